@@ -1,0 +1,1 @@
+"""Labels, checks and the scikit-learn contract."""

@@ -1,0 +1,1 @@
+"""Judging an estimator on rows it has not seen."""

@@ -1,0 +1,1 @@
+"""Returns to moments, plans to numbers, trades to wealth."""

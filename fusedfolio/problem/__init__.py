@@ -1,0 +1,1 @@
+"""The frozen problem and its solution: plain arrays, no pandas, no solver."""

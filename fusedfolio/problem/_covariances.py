@@ -1,0 +1,136 @@
+"""The periods' covariances, dense or as diagonal plus factor, behind one interface.
+
+Both forms have a leading axis of length m, or of length 1 when all periods share one matrix.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fusedfolio._errors import InputError
+from fusedfolio.problem._arrays import Array, frozen
+
+_ROUNDING = 1e-10  # asymmetry, or a negative eigenvalue, relative to the variances
+_SMALL, _MOST_DENSE = 100, 400  # assets: expanded once and kept; ever expanded for speed
+
+
+class DenseCovariance:
+    """One (n, n) matrix, or m of them."""
+
+    def __init__(self, matrices: Any) -> None:
+        array = frozen(matrices, "covariances")
+        if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.size:
+            raise InputError(f"covariances must have shape (n, n) or (m, n, n), not {array.shape}.")
+        array = array.reshape(-1, *array.shape[-2:])
+        for period, matrix in enumerate(array, 1):
+            _check_semidefinite(matrix, period)
+        self.matrices = frozen((array + array.transpose(0, 2, 1)) / 2, "covariances")
+        self.variances = np.einsum("jii->ji", self.matrices).copy()
+        self.mean_variance = self.variances.mean(axis=1)
+
+    def times(self, holdings: Array) -> Array:
+        """C_j w_j for every period."""
+        return _sparse_rows_times(holdings, self.matrices)
+
+    def among(self, assets: Array) -> Array:
+        """The dense matrices of some assets."""
+        return self.matrices.take(assets, axis=1).take(assets, axis=2)
+
+
+class FactorCovariance:
+    """`diag(diagonal) + loadings @ diag(weights) @ loadings.T`, never expanded needlessly.
+
+    Parameters
+    ----------
+    diagonal : array (n,) or (m, n)
+    loadings : array (n, k) or (m, n, k)
+    weights : array (k,) or (m, k), default all 1
+        The factors' variances. One may be negative if the sum stays positive semidefinite.
+    """
+
+    def __init__(self, diagonal: Any, loadings: Any, weights: Any = 1.0) -> None:
+        loadings = frozen(loadings, "loadings")
+        if loadings.ndim not in (2, 3) or not loadings.size:
+            raise InputError(f"loadings must have shape (n, k) or (m, n, k), not {loadings.shape}.")
+        *lead, n, k = loadings.shape
+        self.loadings = loadings.reshape(-1, n, k)
+        self.diagonal = frozen(diagonal, "diagonal", (*lead, n)).reshape(-1, n)
+        self.weights = frozen(weights, "weights", (*lead, k)).reshape(-1, k)
+        self.variances = self.diagonal + np.einsum(
+            "jik,jik,jk->ji", self.loadings, self.loadings, self.weights
+        )
+        self.mean_variance = self.variances.mean(axis=1)
+        doubtful = (self.weights < 0).any(axis=1) | (self.diagonal < 0).any(axis=1)
+        for j in np.flatnonzero(doubtful):
+            if not self._diagonal_outweighs_negative_factors(j):
+                _check_semidefinite(self.matrices[j], int(j) + 1)
+
+    def times(self, holdings: Array) -> Array:
+        """C_j w_j for every period."""
+        common = _rows_times(self.exposures(holdings), self.loadings.transpose(0, 2, 1))
+        return common + self.diagonal * holdings
+
+    def exposures(self, holdings: Array) -> Array:
+        """Each period's exposure to the factors, times their weights."""
+        return _sparse_rows_times(holdings, self.loadings) * self.weights
+
+    def among(self, assets: Array) -> Array:
+        """The dense matrices of some assets."""
+        if self.diagonal.shape[1] <= _SMALL:
+            return self.matrices.take(assets, axis=1).take(assets, axis=2)
+        return self._expand(assets)
+
+    def is_cheaper_dense(self, n_assets: int) -> bool:
+        return n_assets <= min(2 * self.weights.shape[1], _MOST_DENSE)
+
+    def _expand(self, assets: Array) -> Array:
+        loadings = self.loadings.take(assets, axis=1)
+        dense = (loadings * self.weights[:, None]) @ loadings.transpose(0, 2, 1)
+        dense.reshape(len(dense), -1)[:, :: len(assets) + 1] += self.diagonal.take(assets, axis=1)
+        return dense
+
+    @cached_property
+    def matrices(self) -> Array:
+        """The expanded form. The accelerated solver asks for it only when it is small."""
+        return self._expand(np.arange(self.diagonal.shape[1]))
+
+    def _diagonal_outweighs_negative_factors(self, j: int) -> bool:
+        """A sufficient test of semidefiniteness that needs no n × n matrix."""
+        negative = (self.loadings[j] ** 2) @ np.maximum(-self.weights[j], 0)
+        touched = negative > 0
+        if (self.diagonal[j] < 0).any() or not self.diagonal[j, touched].all():
+            return False
+        return bool((negative[touched] / self.diagonal[j, touched]).sum() <= 1 + _ROUNDING)
+
+
+Covariances = DenseCovariance | FactorCovariance
+
+
+def _rows_times(rows: Array, matrices: Array) -> Array:
+    """Row j times matrix j, or every row times the only matrix."""
+    return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
+
+
+def _sparse_rows_times(rows: Array, matrices: Array) -> Array:
+    """The same, passing over the assets that are never held where those are many."""
+    if rows.shape[1] > 200:
+        held = np.flatnonzero(rows.any(axis=0))
+        if 3 * len(held) < rows.shape[1]:
+            return _rows_times(rows[:, held], matrices.take(held, axis=1))
+    return _rows_times(rows, matrices)
+
+
+def _check_semidefinite(matrix: Array, period: int) -> None:
+    variances = np.abs(np.diag(matrix))
+    deviations = np.sqrt(np.maximum(variances, max(1e-16 * variances.max(), 1e-300)))
+    correlation = matrix / np.outer(deviations, deviations)
+    if np.abs(correlation - correlation.T).max() > _ROUNDING:
+        raise InputError(f"The covariance of period {period} is not symmetric; use (C + C.T) / 2.")
+    try:
+        np.linalg.cholesky(correlation + _ROUNDING * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"The covariance of period {period} is not positive semidefinite, so some plan would "
+            "have negative risk. Repair it, for example with skfolio.utils.stats.cov_nearest."
+        ) from None

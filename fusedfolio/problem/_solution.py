@@ -1,0 +1,44 @@
+"""What a solver gives back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fusedfolio.problem._arrays import Array
+
+Status = Literal["optimal", "feasible", "max_iter"]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A plan with its certificate.
+
+    Attributes
+    ----------
+    holdings : array (m, n)
+    objective : float
+    status : str
+        "optimal" only if the certificate holds; "feasible" if Algorithm 1's own rule stopped it
+        short of that; "max_iter" otherwise.
+    n_iter : int
+    violation : float
+        The worst breach of a constraint, as a share of that period's wealth.
+    kkt_residual : float
+        The worst relative breach of the optimality conditions.
+    floor_prices : array (m,)
+        The rise of the objective per unit rise of each floor; 0 where the floor does not bind.
+    budget_prices : array (m,)
+        The same, per unit of money added at the start of each period.
+    """
+
+    holdings: Array = field(repr=False)
+    objective: float
+    status: Status
+    n_iter: int
+    violation: float
+    kkt_residual: float
+    floor_prices: Array = field(repr=False)
+    budget_prices: Array = field(repr=False)
+
+    def __post_init__(self) -> None:
+        for array in (self.holdings, self.floor_prices, self.budget_prices):
+            array.flags.writeable = False

@@ -1,0 +1,155 @@
+"""The paper's Algorithm 1, step for step.
+
+With Aw = b the budgets, Gw ≥ f the floors and limits, and Lw − h the trades, it repeats
+
+    w = H⁻¹ [λ1 Aᵀ(b + b_w) + λ2 Gᵀ(s + f − b_s) + λ3 Lᵀ(d + h − b_d) + λ4 (z − b_z)]
+    s = max(0, Gw − f + b_s),   d = S(Lw − h + b_d, τ2/λ3),   z = S(w + b_z, τ1/λ4)
+    b_w += b − Aw,   b_s += Gw − f − s,   b_d += Lw − h − d,   b_z += w − z
+
+where H = C + λ1 AᵀA + λ2 GᵀG + λ3 LᵀL + λ4 I and S is soft thresholding.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import dtrsv
+
+from fusedfolio.problem._arrays import Array
+from fusedfolio.problem._problem import Problem
+from fusedfolio.solver._certificate import Multipliers
+
+
+class _Operators:
+    """A, G and L, applied to (m, n) arrays. Column 0 of G's result is the floors."""
+
+    def __init__(self, problem: Problem) -> None:
+        m, n = problem.returns.shape
+        limits = problem.limits
+        self.growth, self.carry = 1 + problem.returns, problem.carry()[1:]
+        self.penalised = np.ones((m, 1))
+        self.penalised[0] = problem.previous_weights is not None
+        self.lower = np.flatnonzero(np.isfinite(limits.lower))
+        self.upper = np.flatnonzero(np.isfinite(limits.upper))
+        rules = limits.homogeneous_rules()
+        self.limits = np.vstack(
+            (
+                _unit_rows(self.lower, n) - limits.lower[self.lower, None],
+                limits.upper[self.upper, None] - _unit_rows(self.upper, n),
+                -rules,
+                rules[limits.equal],
+            )
+        )
+        self.b = problem.cash_flows + np.eye(1, m)[0]
+        self.f = np.zeros((m, 1 + len(self.limits)))
+        self.f[:, 0] = problem.floors + np.append(problem.cash_flows[1:], 0)
+        self.h = np.vstack((problem.carry()[0], np.zeros((m - 1, n))))
+
+    def A(self, w: Array) -> Array:
+        rows = w.sum(axis=1)
+        rows[1:] -= (self.growth * w).sum(axis=1)[:-1]
+        return rows
+
+    def At(self, y: Array) -> Array:
+        return y[:, None] - np.append(y[1:], 0)[:, None] * self.growth
+
+    def G(self, w: Array) -> Array:
+        floors = np.append(w[1:].sum(axis=1), self.growth[-1] @ w[-1])
+        return np.column_stack((floors, w @ self.limits.T))
+
+    def Gt(self, y: Array) -> Array:
+        cells = y[:, 1:] @ self.limits
+        cells[1:] += y[:-1, :1]
+        cells[-1] += y[-1, 0] * self.growth[-1]
+        return cells
+
+    def L(self, w: Array) -> Array:
+        trades = w * self.penalised
+        trades[1:] -= self.carry * w[:-1]
+        return trades
+
+    def Lt(self, y: Array) -> Array:
+        cells = y * self.penalised
+        cells[:-1] -= self.carry * y[1:]
+        return cells
+
+
+class _BlockCholesky:
+    """H factored once, block by block. The block below H_jj is −λ1 1gᵀ − λ3 diag(carry)."""
+
+    def __init__(self, problem: Problem, ops: _Operators, penalties: list[float]) -> None:
+        l1, l2, l3, l4 = penalties
+        m, n = problem.returns.shape
+        self._growth, self._carry = l1 * ops.growth, l3 * ops.carry
+        covariances = np.broadcast_to(problem.covariances.matrices, (m, n, n))
+        shared = l1 + l2 * ops.limits.T @ ops.limits + l4 * np.eye(n)
+        self._factors: list[Array] = []
+        for j, growth in enumerate(ops.growth):
+            last = j == m - 1
+            block = covariances[j] + shared + (l2 if j else 0)
+            block += (l2 if last else l1) * np.outer(growth, growth)
+            block[np.diag_indices(n)] += l3 * (
+                ops.penalised[j] + (0 if last else ops.carry[j] ** 2)
+            )
+            if j:
+                below = self._growth[j - 1] + np.diag(self._carry[j - 1])
+                block -= below @ cho_solve((self._factors[-1], True), below.T)
+            self._factors.append(np.asfortranarray(cho_factor(block, lower=True)[0]))
+
+    def solve(self, rhs: Array) -> Array:
+        w = np.empty_like(rhs)
+        w[0] = self._solve_block(0, rhs[0])
+        for j in range(1, len(rhs)):
+            pull = self._growth[j - 1] @ w[j - 1] + self._carry[j - 1] * w[j - 1]
+            w[j] = self._solve_block(j, rhs[j] + pull)
+        for j in range(len(rhs) - 2, -1, -1):
+            w[j] += self._solve_block(
+                j, self._growth[j] * w[j + 1].sum() + self._carry[j] * w[j + 1]
+            )
+        return w
+
+    def _solve_block(self, j: int, rhs: Array) -> Array:
+        factor = self._factors[j]
+        return dtrsv(factor, dtrsv(factor, rhs, lower=1), lower=1, trans=1)
+
+
+def run_algorithm1(
+    problem: Problem, penalties: list[float], tolerance: float, max_iter: int
+) -> tuple[Array, Multipliers, int, bool]:
+    """Returns the plan, its multipliers, the iterations, and whether the paper's rule stopped it."""
+    l1, l2, l3, l4 = penalties
+    ops = _Operators(problem)
+    H = _BlockCholesky(problem, ops, penalties)
+    d, z, b_d, b_z = np.zeros((4, *problem.returns.shape))
+    (s, b_s), b_w = np.zeros((2, *ops.f.shape)), np.zeros(len(ops.b))
+    n_iter, stopped = 0, False
+    while n_iter < max_iter and not stopped:
+        rhs = l1 * ops.At(ops.b + b_w) + l2 * ops.Gt(s + ops.f - b_s)
+        w = H.solve(rhs + l3 * ops.Lt(d + ops.h - b_d) + l4 * (z - b_z))
+        surplus, trades = ops.G(w) - ops.f, ops.L(w) - ops.h
+        s = np.maximum(0, surplus + b_s)
+        d = _soft_threshold(trades + b_d, problem.tau2 / l3)
+        z = _soft_threshold(w + b_z, problem.tau1 / l4)
+        increments = (ops.b - ops.A(w), surplus - s, trades - d, w - z)
+        for vector, increment in zip((b_w, b_s, b_d, b_z), increments):
+            vector += increment
+        n_iter += 1
+        stopped = all(np.vdot(increment, increment) < tolerance**2 for increment in increments)
+    return w, _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0)), n_iter, stopped
+
+
+def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Multipliers:
+    """The paper puts floor j on the next period's holdings, which shifts that budget's price."""
+    cuts = np.cumsum([1, len(ops.lower), len(ops.upper), len(problem.limits.rules)])
+    floors, lower, upper, rules, reversed_rules = np.split(rows, cuts, axis=1)
+    rules[:, problem.limits.equal] -= reversed_rules
+    bounds = np.zeros(problem.returns.shape)
+    bounds[:, ops.upper] += upper
+    bounds[:, ops.lower] -= lower
+    return Multipliers(budgets + np.append(0, floors[:-1]), floors[:, 0].copy(), rules, bounds)
+
+
+def _soft_threshold(x: Array, level: float) -> Array:
+    return x - np.clip(x, -level, level)
+
+
+def _unit_rows(assets: Array, n: int) -> Array:
+    return (assets[:, None] == np.arange(n)).astype(float)

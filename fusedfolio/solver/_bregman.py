@@ -1,0 +1,113 @@
+"""The accelerated solver: split steps, then exact Bregman rounds on a growing shortlist."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fusedfolio.problem._arrays import Array
+from fusedfolio.problem._problem import Problem
+from fusedfolio.problem._solution import Solution
+from fusedfolio.solver._certificate import Certificate, Multipliers, certify
+from fusedfolio.solver._shortlist import Shortlist, unit_costs
+from fusedfolio.solver._start import find_start
+from fusedfolio.solver.kernels._descent import (
+    BREACH,
+    CEILING,
+    FIRMNESS,
+    SLOPE,
+    UNIT,
+    VARIANCE,
+    descend,
+)
+from fusedfolio.solver.kernels._stationarity import DUST
+
+# Firmness: the constraints' penalty, in slope units per unit of wealth. Soft rounds find the face
+# in fewer passes, and hard ones close the constraints in fewer rounds.
+_SOFT, _HARD, _HARDEST = 3e2, 1e6, 1e13
+_MARGIN = 50  # the iteration aims this many times below the certificate's tolerance
+_MOST_SETBACKS = 30
+_LEAST_ADDED = 24
+
+
+class Outcome(NamedTuple):
+    holdings: Array
+    prices: Multipliers
+    certificate: Certificate
+
+
+class BregmanIteration:
+    """The state of one solve."""
+
+    def __init__(
+        self, problem: Problem, tolerance: float, max_iter: int, warm: Solution | None
+    ) -> None:
+        self.problem, self.tolerance, self.max_iter = problem, tolerance, max_iter
+        self.costs = unit_costs(problem)
+        start = find_start(problem, self.costs, warm, max_iter)
+        self.list = Shortlist(problem, self.costs, start.assets)
+        self.x = self.list.pack(start.holdings, start.wealth)
+        self.forces = self.list.forces(start.budget_prices, start.growth_prices, start.date_prices)
+        self.gauges, self.n_iter = np.zeros((BREACH + 1, len(problem.floors))), start.steps
+        self.gauges[FIRMNESS], self.gauges[CEILING] = _SOFT, _HARD
+        self.gauges[VARIANCE] = problem.covariances.mean_variance
+
+    def run(self) -> Outcome:
+        """Iterate until the plan is certified, or until nothing more can be done."""
+        setbacks = 0
+        while True:
+            closed = self._descend()
+            outcome = self._outcome()
+            if outcome.certificate.holds(self.tolerance) and (closed or setbacks > 1):
+                return outcome
+            if self.n_iter >= self.max_iter or outcome.certificate.violation == np.inf:
+                return outcome
+            if not self._lengthen_shortlist(outcome.certificate.gains):
+                setbacks += 1
+                if setbacks > _MOST_SETBACKS:
+                    return outcome
+                self._stiffen()
+
+    def _descend(self) -> bool:
+        """Run Bregman rounds on the shortlist. True if they closed the constraints."""
+        problem, shortlist = self.problem, self.list
+        passes, closed = descend(
+            shortlist.risk,
+            shortlist.costs,
+            shortlist.constraints,
+            problem.tau1 + problem.tau2,
+            self.gauges,
+            self.x,
+            self.forces,
+            self.tolerance / _MARGIN,
+            min(self.max_iter - self.n_iter, 50 + sum(shortlist.costs.shape)),
+        )
+        self.n_iter += passes
+        return closed
+
+    def _outcome(self) -> Outcome:
+        holdings = self.list.holdings(self.x, DUST / 10 * self.gauges[UNIT])
+        prices = self.list.multipliers(self.forces)
+        return Outcome(holdings, prices, certify(self.problem, holdings, prices))
+
+    def _lengthen_shortlist(self, gains: Array) -> bool:
+        """Add the outside assets that would gain most. False if none would gain."""
+        assets, gaining = self.list.assets, gains > self.tolerance / 2
+        gaining[assets] = False
+        wanted = np.flatnonzero(gaining)
+        if not wanted.size:
+            return False
+        wanted = wanted[np.argsort(-gains[wanted])[: max(_LEAST_ADDED, len(assets) // 2)]]
+        m = self.gauges.shape[1]
+        cells = np.hstack((self.x[: -m - 1].reshape(m, -1), np.zeros((m, len(wanted)))))
+        self.list = Shortlist(self.problem, self.costs, np.concatenate((assets, wanted)))
+        self.x = np.append(cells, self.x[-m - 1 :])
+        new_rows = len(self.list.constraints.targets) - len(self.forces)
+        self.forces = np.append(self.forces, np.full(new_rows, -self.gauges[SLOPE].max()))
+        return True
+
+    def _stiffen(self) -> None:
+        """Press harder in the periods whose constraints lag."""
+        breach, firmness = self.gauges[BREACH], self.gauges[FIRMNESS]
+        lagging = breach > max(breach.max() / 100, self.tolerance / _MARGIN)
+        firmness[lagging] = np.minimum(10 * firmness[lagging], _HARDEST)
+        self.gauges[CEILING] = np.maximum(firmness, _HARD)

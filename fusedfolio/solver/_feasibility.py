@@ -1,0 +1,130 @@
+"""Whether any plan exists, decided by carrying the best reachable wealth forward."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fusedfolio._errors import InfeasibleError
+from fusedfolio.problem._arrays import Array
+from fusedfolio.problem._limits import Limits
+from fusedfolio.problem._problem import Problem, withdrawals
+
+_MARGIN = 1e-11  # a floor set to the very best wealth may exceed it by rounding
+_SAME_RETURN = 1e-14  # returns closer than this differ by rounding, which no leverage can exploit
+
+
+def check_feasible(problem: Problem, unit: float = 1.0) -> None:
+    """Raise `InfeasibleError` unless a plan exists. `unit` converts its figures to money."""
+    returns, limits = problem.returns, problem.limits
+    if not limits.restrictive and np.abs(returns[:, 0] - returns[:, -1]).min() > _SAME_RETURN:
+        return  # with free shorts, any spread in returns reaches any floor
+    _check_limits(limits)
+    wealth = 1.0
+    for j, growth in enumerate(_best_growth(returns, limits)):
+        invested = wealth + float(problem.cash_flows[j])
+        if growth == np.inf or growth == 0:
+            wealth = growth
+        elif growth < 0 and j and problem.floors[j - 1] + problem.cash_flows[j] <= 0:
+            wealth = 0.0  # every allowed portfolio loses it all, but there may be nothing to lose
+        else:
+            wealth = invested * growth
+        floor = float(problem.floors[j])
+        if floor > wealth + _MARGIN * max(abs(floor), 1e-3):
+            raise _unreachable(problem, j, wealth, unit)
+
+
+def _unreachable(problem: Problem, j: int, wealth: float, unit: float) -> InfeasibleError:
+    withdrawal = withdrawals(problem.cash_flows)[j]
+    rule = "withdrawal" if 0 < withdrawal >= problem.floors[j] else "floor"
+    required, reachable = float(problem.floors[j]) * unit, wealth * unit
+    digits = 6 if required - reachable > 1e-4 * abs(required) else 13
+    digits = max(digits, len(f"{required:.0f}"))
+    return InfeasibleError(
+        f"No plan meets the {rule} of {required:,.{digits}g} at the end of period {j + 1}: the "
+        f"most expected wealth that can be reached by then is {reachable:,.{digits}g}. "
+        f"Lower the {rule}{' or loosen the limits' if problem.limits.restrictive else ''}.",
+        j + 1,
+        rule,
+        required,
+        reachable,
+    )
+
+
+def _check_limits(limits: Limits) -> None:
+    """Raise unless some shares that sum to 1 satisfy every limit."""
+    crossed = np.flatnonzero(limits.lower > limits.upper)
+    if crossed.size:
+        i = crossed[0]
+        raise _conflict(f"min_weights of asset {i}", limits.lower[i], limits.upper[i], "its cap is")
+    if limits.upper.sum() < 1 - _MARGIN:
+        raise _conflict("max_weights", 1.0, limits.upper.sum(), "the caps sum to")
+    if limits.lower.sum() > 1 + _MARGIN:
+        raise _conflict("min_weights", 1.0, limits.lower.sum(), "the minimums sum to")
+    if not len(limits.rules) or _maximise(np.zeros(len(limits.lower)), limits) > -np.inf:
+        return
+    for k, (rule, bound) in enumerate(zip(limits.rules, limits.bounds)):
+        nearest = np.clip(bound, -_maximise(-rule, limits, k), _maximise(rule, limits, k))
+        if nearest > bound + _MARGIN or (limits.equal[k] and nearest < bound - _MARGIN):
+            sign = -1 if (rule <= 0).all() else 1  # "≥" rules are stored negated
+            reason = "with the bounds and the rules before it, the nearest that can be reached is"
+            raise _conflict(limits.names[k], sign * bound + 0.0, sign * nearest + 0.0, reason)
+
+
+def _conflict(rule: str, required: float, reachable: float, reason: str) -> InfeasibleError:
+    return InfeasibleError(
+        f"No portfolio satisfies {rule} in period 1, or in any other: it takes a share of "
+        f"{required:.12g}, but {reason} {reachable:.12g}. Loosen the limits.",
+        1,
+        rule,
+        float(required),
+        float(reachable),
+    )
+
+
+def _best_growth(returns: Array, limits: Limits) -> Iterator[float]:
+    """The highest expected growth that the limits allow in each period."""
+    best = 0.0
+    for j, row in enumerate(returns):
+        if not j or (row != returns[j - 1]).any():
+            best = 1 + (_maximise(row, limits) if len(limits.rules) else _fill(row, limits))
+        yield best
+
+
+def _fill(returns: Array, limits: Limits) -> float:
+    """The best return under bounds alone: assets above a marginal one full, those below empty."""
+    order = np.argsort(-returns, kind="stable")
+    returns, lower, upper = returns[order], limits.lower[order], limits.upper[order]
+    endless_long, endless_short = returns[upper == np.inf], returns[lower == -np.inf]
+    highest = endless_short.min(initial=np.inf)
+    if endless_long.max(initial=-np.inf) > highest + _SAME_RETURN:
+        return np.inf
+    # By duality, the least over marginal returns t of  t + Σ (r − t) · (upper if r > t else lower).
+    lower, upper = np.where(lower > -np.inf, lower, 0), np.where(upper < np.inf, upper, 0)
+    shares = np.cumsum(upper - lower) + lower.sum()
+    earned = np.cumsum((upper - lower) * returns) + lower @ returns
+    allowed = (returns >= min(endless_long.max(initial=-np.inf), highest)) & (returns <= highest)
+    return float((earned + returns * (1 - shares))[allowed].min())
+
+
+def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> float:
+    """The most of `weights @ shares` under the bounds and the first rules; -inf if none fit."""
+    from scipy.optimize import linprog
+
+    rules, bounds, equal = limits.rules[:n_rules], limits.bounds[:n_rules], limits.equal[:n_rules]
+    size = np.abs(weights - weights.mean()).max()
+    result = linprog(
+        (weights.mean() - weights) / size if size > _SAME_RETURN else np.zeros(len(weights)),
+        A_ub=rules[~equal],
+        b_ub=bounds[~equal],
+        A_eq=np.vstack((np.ones(len(weights)), rules[equal])),
+        b_eq=np.append(1.0, bounds[equal]),
+        bounds=np.column_stack((limits.lower, limits.upper)),
+        options={
+            "presolve": False,  # which would not tell unbounded from infeasible
+            "primal_feasibility_tolerance": 1e-10,
+            "dual_feasibility_tolerance": 1e-10,
+        },
+    )
+    if result.success:
+        return float(weights @ result.x)
+    return -np.inf if result.status == 2 else np.inf  # if undecided, let the solver try

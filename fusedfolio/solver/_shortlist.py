@@ -1,0 +1,131 @@
+"""The problem on a shortlist of assets, in the form that the kernels take.
+
+Wealth is an unknown of its own, W_0..W_m, so that no row spans two periods' holdings:
+
+    W_0 = 1 + c_0        1ᵀw_j = W_j        (1 + r_j)ᵀw_j + c_{j+1} = W_{j+1} ≥ f_j + c_{j+1}
+    rules · w_j ≤ bounds · W_j              lower · W_j ≤ w_j ≤ upper · W_j
+
+A bound of zero is no row: it is an infinite cost of holding that sign.
+"""
+
+import numpy as np
+
+from fusedfolio.problem._arrays import Array
+from fusedfolio.problem._covariances import Covariances, FactorCovariance
+from fusedfolio.problem._problem import Problem
+from fusedfolio.solver._certificate import Multipliers
+from fusedfolio.solver.kernels._records import CARRY, LONG, SHORT, TRADE, Constraints, Risk, Rows
+from fusedfolio.solver.kernels._rows import build_rows, sweep_dust
+
+
+def unit_costs(problem: Problem) -> Array:
+    """The penalties, cell by cell. Where nothing carries over, trading is the same as holding."""
+    costs = np.empty((4, *problem.returns.shape))
+    costs[CARRY] = problem.carry()
+    costs[TRADE] = problem.tau2 * (costs[CARRY] != 0)
+    costs[LONG] = (problem.tau2 - costs[TRADE]) + problem.tau1
+    if problem.previous_weights is None:
+        costs[LONG, 0] = problem.tau1
+    costs[SHORT] = costs[LONG]
+    if problem.limits.restrictive:
+        costs[LONG, :, problem.limits.upper <= 0] = np.inf
+        costs[SHORT, :, problem.limits.lower >= 0] = np.inf
+    return costs
+
+
+class Shortlist:
+    """Some of the assets, the others being held at zero. Adding assets only appends rows."""
+
+    def __init__(self, problem: Problem, costs: Array, assets: Array) -> None:
+        self.problem, self.assets = problem, assets
+        self.costs = costs.take(assets, axis=2)
+        self.risk = risk_of(problem.covariances, assets)
+        limits = problem.limits
+        rules, self._bounds, n_equal = np.empty((0, len(assets) + 1)), np.empty((0, 3)), 0
+        if limits.restrictive:
+            self._bounds = _bound_rows(limits.lower[assets], limits.upper[assets], limits.lower)
+        if limits.names:
+            self._rule_order, n_equal = (
+                np.argsort(~limits.equal, kind="stable"),
+                int(limits.equal.sum()),
+            )
+            rules = (
+                np.column_stack((limits.rules[:, assets], limits.bounds)) / limits.norms[:, None]
+            )
+            rules = np.ascontiguousarray(rules[self._rule_order])
+        growth = 1 + problem.returns.take(assets, axis=1)
+        schedules = np.array((problem.floors, problem.cash_flows))
+        *rows, targets, periods = build_rows(growth, schedules, rules, n_equal, self._bounds)
+        self.constraints = Constraints(
+            Rows(*rows), targets, periods, 1 + len(growth) * (2 + n_equal), growth
+        )
+
+    def pack(self, holdings: Array, wealth: Array) -> Array:
+        """The unknowns x."""
+        return np.concatenate((holdings.take(self.assets, axis=1).ravel(), wealth))
+
+    def holdings(self, x: Array, dust: Array) -> Array:
+        """The holdings of all assets. Holdings and trades within `dust` become exactly zero."""
+        m, n = self.problem.returns.shape
+        cells = x[: -m - 1].reshape(m, -1).copy()
+        sweep_dust(self.costs, cells, dust)
+        holdings = np.zeros((m, n))
+        holdings[:, self.assets] = cells
+        return holdings
+
+    def forces(self, budgets: Array, growths: Array, dates: Array) -> Array:
+        """The rows' multipliers, given those of the wealth rows."""
+        m, first_floor = len(budgets), self.constraints.n_equal
+        forces = np.zeros(len(self.constraints.targets))
+        forces[0], forces[1 : m + 1], forces[m + 1 : 2 * m + 1] = dates[0], budgets, growths
+        forces[first_floor : first_floor + m] = dates[1:]
+        return forces
+
+    def multipliers(self, forces: Array) -> Multipliers:
+        """The multipliers of the problem as the user states it, without W."""
+        limits, (m, n) = self.problem.limits, self.problem.returns.shape
+        q, first_floor = len(limits.names), self.constraints.n_equal
+        pressed = np.maximum(forces[first_floor:], 0).reshape(-1, m)
+        floors, rules, bounds = pressed[0], np.empty((m, q)), np.zeros((m, n))
+        if q:
+            rows = np.vstack((forces[2 * m + 1 : first_floor].reshape(-1, m), pressed[1:]))
+            rules[:, self._rule_order] = rows[:q].T
+            rules /= limits.norms
+        if self._bounds.size:
+            assets = self.assets[self._bounds[:, 0].astype(int)]
+            np.add.at(bounds.T, assets, pressed[-len(assets) :] * -self._bounds[:, 1:2])
+        budgets = np.concatenate((forces[:1], floors[:-1] - forces[m + 1 : 2 * m]))
+        return Multipliers(budgets, floors, rules, bounds)
+
+
+def _bound_rows(lower: Array, upper: Array, all_lower: Array) -> Array:
+    """(position, sign, bound) for each row `sign · (w − bound · W) ≥ 0` that can ever bind."""
+    upper = np.where((upper >= 1) & (all_lower >= 0).all(), np.inf, upper)
+    bounds = np.column_stack((lower, upper))
+    position, side = np.nonzero(np.isfinite(bounds) & (bounds != 0))
+    return np.column_stack((position, 1 - 2 * side, bounds[position, side]))
+
+
+def risk_of(covariances: Covariances, assets: Array | None = None) -> Risk:
+    """The covariances of some assets, or of all: dense if they are few enough to be cheaper so."""
+    variances = _part(covariances.variances, assets)
+    if isinstance(covariances, FactorCovariance) and not covariances.is_cheaper_dense(
+        variances.shape[1]
+    ):
+        table, diagonal = _part(covariances.loadings, assets), _part(covariances.diagonal, assets)
+        return Risk(_read_only(table), diagonal, variances, covariances.weights.copy())
+    table = covariances.matrices if assets is None else covariances.among(assets)
+    return Risk(_read_only(table), np.zeros(variances.shape), variances, np.empty((len(table), 0)))
+
+
+def _part(array: Array, assets: Array | None) -> Array:
+    if assets is None:
+        return array if array.ndim == 3 else array.copy()
+    return array.take(assets, axis=1)
+
+
+def _read_only(table: Array) -> Array:
+    """Flat, and of one type for numba whether or not it is a frozen original."""
+    flat = table.ravel()
+    flat.flags.writeable = False
+    return flat

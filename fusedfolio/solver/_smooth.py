@@ -1,0 +1,55 @@
+"""The optimum in closed form, when there are no penalties and no limits.
+
+Given the wealth at its two ends, a period's least-risk holdings solve a linear system. What is
+left is a small least-squares problem in the wealth, bounded below by the floors.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from fusedfolio.problem._arrays import Array
+from fusedfolio.problem._covariances import Covariances, FactorCovariance
+from fusedfolio.problem._problem import Problem
+
+
+def smooth_optimum(problem: Problem) -> tuple[Array, Array, Array] | None:
+    """The holdings, each date's wealth, and each period's budget and growth prices (m, 2).
+
+    None where a covariance is singular or a period's returns are all alike.
+    """
+    m, n = problem.returns.shape
+    rows = np.stack((np.ones((m, n)), 1 + problem.returns), axis=2)
+    try:
+        funds = _solve(problem.covariances, rows)
+        whiten = np.linalg.inv(np.linalg.cholesky(rows.transpose(0, 2, 1) @ funds))
+        wealth = _best_wealth(problem, whiten)
+    except (np.linalg.LinAlgError, RuntimeError, ValueError):
+        return None
+    ends = np.column_stack((wealth[:-1], wealth[1:] - np.append(problem.cash_flows[1:], 0)))
+    precision = whiten.transpose(0, 2, 1) @ whiten
+    prices = precision @ ends[..., None]
+    holdings = (funds @ prices)[..., 0]
+    reached = np.einsum("ji,jir->jr", holdings, rows)
+    return (holdings, wealth, prices[..., 0]) if np.allclose(reached, ends, 1e-9, 1e-9) else None
+
+
+def _solve(covariances: Covariances, rows: Array) -> Array:
+    """C_j⁻¹ times each period's rows, by Woodbury's identity where C_j has few factors."""
+    if not isinstance(covariances, FactorCovariance) or covariances.is_cheaper_dense(rows.shape[1]):
+        return np.linalg.solve(covariances.matrices, rows)
+    scaled = covariances.loadings / covariances.diagonal[..., None]
+    weighted = (scaled * covariances.weights[:, None]).transpose(0, 2, 1)
+    capacitance = np.eye(scaled.shape[2]) + weighted @ covariances.loadings
+    common = scaled @ np.linalg.solve(capacitance, weighted @ rows)
+    return rows / covariances.diagonal[..., None] - common
+
+
+def _best_wealth(problem: Problem, whiten: Array) -> Array:
+    """Minimise Σ_j ‖whiten_j (W_j, W_{j+1} − c_{j+1})‖² over the surplus above the floors."""
+    m, flows = len(whiten), np.append(problem.cash_flows, 0)
+    least = np.append(1, problem.floors) + flows
+    matrix, periods = np.zeros((m, 2, m + 1)), np.arange(m)
+    matrix[periods, :, periods], matrix[periods, :, periods + 1] = whiten[..., 0], whiten[..., 1]
+    at_floors = whiten @ np.column_stack((least[:-1], problem.floors))[..., None]
+    surplus, _ = nnls(matrix.reshape(2 * m, -1)[:, 1:], -at_floors.ravel())
+    return least + np.append(0, surplus)

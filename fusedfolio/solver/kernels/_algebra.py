@@ -1,0 +1,88 @@
+"""Dot products, sparse products, and the Cholesky factor of a skyline matrix."""
+
+import math
+
+import numpy as np
+
+from fusedfolio.problem._arrays import Array
+from fusedfolio.solver.kernels._jit import check_signals, inner, vectorised
+from fusedfolio.solver.kernels._records import Rows, Skyline
+
+# Added to the diagonal, relatively. A flat direction becomes a long step that a kink stops.
+_LEAST_PIVOT = 1e-14
+
+# An offset of 0. A literal would have a type of its own, and compile the callee anew.
+ZERO = np.int64(0)
+
+
+@vectorised
+def dot(a: Array, i: int, b: Array, j: int, length: int) -> float:
+    """`a[i:i + length] @ b[j:j + length]`. Unsigned indices spare the checks that stop SIMD."""
+    total = 0.0
+    for step in range(length):
+        total += a[np.uintp(i + step)] * b[np.uintp(j + step)]
+    return total
+
+
+@vectorised
+def add_multiple(a: Array, i: int, factor: float, b: Array, j: int, length: int) -> None:
+    """`a[i:i + length] += factor * b[j:j + length]`."""
+    for step in range(length):
+        a[np.uintp(i + step)] += factor * b[np.uintp(j + step)]
+
+
+@vectorised
+def row_times(rows: Rows, row: int, x: Array) -> float:
+    total = 0.0
+    for entry in range(rows.starts[row], rows.starts[row + 1]):
+        total += rows.values[np.uintp(entry)] * x[np.uintp(rows.columns[np.uintp(entry)])]
+    return total
+
+
+@vectorised
+def clear(a: Array, length: int) -> None:
+    for step in range(length):
+        a[np.uintp(step)] = 0.0
+
+
+@inner
+def factorise(matrix: Skyline) -> None:
+    """Overwrite the matrix with its Cholesky factor, whose diagonal is stored inverted."""
+    entries, bases, reach = matrix
+    for v in range(len(bases)):
+        row, start = bases[v], reach[v]
+        if v - start > 100:
+            check_signals()
+        for u in range(start, v):
+            first, other = max(reach[np.uintp(u)], start), bases[np.uintp(u)]
+            left = entries[np.uintp(row + u)] - dot(
+                entries, row + first, entries, other + first, u - first
+            )
+            entries[np.uintp(row + u)] = left * entries[np.uintp(other + u)]
+        least = _LEAST_PIVOT * entries[row + v]
+        known = dot(entries, row + start, entries, row + start, v - start)
+        entries[row + v] = 1 / math.sqrt(abs(entries[row + v] - known) + least)
+
+
+@inner
+def solve_lower(factor: Skyline, x: Array, offset: int) -> None:
+    """Overwrite the vector that starts at `x[offset]` with L⁻¹ times it."""
+    entries, bases, reach = factor
+    zeros = 0
+    while zeros < len(bases) and x[offset + zeros] == 0:
+        zeros += 1
+    for v in range(zeros, len(bases)):
+        first, row, at = max(reach[np.uintp(v)], zeros), bases[np.uintp(v)], np.uintp(offset + v)
+        known = dot(entries, row + first, x, offset + first, v - first)
+        x[at] = (x[at] - known) * entries[np.uintp(row + v)]
+
+
+@vectorised
+def solve_upper(factor: Skyline, x: Array) -> None:
+    """Overwrite x with L⁻ᵀx."""
+    entries, bases, reach = factor
+    for v in range(len(bases) - 1, -1, -1):
+        first, row, at = reach[np.uintp(v)], bases[np.uintp(v)], np.uintp(v)
+        solved = x[at] = x[at] * entries[np.uintp(row + v)]
+        for u in range(first, v):
+            x[np.uintp(u)] -= solved * entries[np.uintp(row + u)]

@@ -1,0 +1,74 @@
+"""How the kernels are compiled, cached and interrupted."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+
+# numba watches only a kernel's own file, and would keep stale copies of what it calls elsewhere.
+_EDITION = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and cache it beside the code or in the user's cache."""
+    function.__qualname__ += f"_{_EDITION:08x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable: compile in every process
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call. Its arithmetic is exactly as written.
+
+    It cannot allocate, and so counts no references, which would cost more than its short loops.
+    """
+    return numba.njit(**_INNER)(function)
+
+
+def inlined(function: F) -> F:
+    """Like `inner`, for a function so short-lived that passing its arguments would show."""
+    return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def vectorised(function: F) -> F:
+    """Like `inlined`, with sums free to be reordered."""
+    return numba.njit(fastmath={"reassoc", "contract"}, forceinline=True, **_INNER)(function)
+
+
+def _emit_signal_check(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    check = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(ir.IntType(32), []), "PyErr_CheckSignals"
+    )
+    with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, builder.call(check, []))):
+        context.call_conv.return_exc(builder)
+    return context.get_dummy_value()
+
+
+def _signal_check(typing_context: Any) -> Any:
+    return numba.void(), _emit_signal_check
+
+
+# Lets Ctrl-C raise inside a kernel. The interpreter needs no such help.
+check_signals: Any = (lambda: None) if numba.config.DISABLE_JIT else intrinsic(_signal_check)
+
+
+@numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+def floats(length: int) -> Any:
+    return np.empty(length, np.float64)
+
+
+@numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+def ints(length: int) -> Any:
+    return np.empty(length, np.int64)
