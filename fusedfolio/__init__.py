@@ -20,7 +20,6 @@ _HOMES = {
     "Orders": "finance._orders",
     "Problem": "problem._problem",
     "SCORERS": "evaluation._scoring",
-    "Simulation": "finance._simulation",
     "Solution": "problem._solution",
     "SplitBregmanSolver": "solver._solver",
     "TauSearchCV": "evaluation._search",

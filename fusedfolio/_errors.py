@@ -1,11 +1,20 @@
 """The package's errors and warnings."""
 
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_QUIET = ContextVar("quiet", default=False)
 
 
 class InputError(ValueError):
     """A file, a value or a parameter that cannot be used. The message names the remedy."""
+
+
+class ShortHistoryError(InputError):
+    """These rows allow no fit, though others might. A backtest records it and goes on."""
 
 
 class InfeasibleError(ValueError):
@@ -37,6 +46,21 @@ class LeverageWarning(UserWarning):
 
 class FitFailedWarning(UserWarning):
     """A fit failed during a backtest or a search, which went on without it."""
+
+
+def warn(message: str, category: type[Warning], stacklevel: int = 2) -> None:
+    if not _QUIET.get():
+        warnings.warn(message, category, stacklevel=stacklevel + 1)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back `warn`, in this thread alone, around fits whose caller reports on them all."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

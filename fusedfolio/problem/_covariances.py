@@ -33,6 +33,10 @@ class DenseCovariance:
         """C_j w_j for every period."""
         return _sparse_rows_times(holdings, self.matrices)
 
+    def risks(self, holdings: Array) -> Array:
+        """w_jᵀ C_j w_j for every period."""
+        return (holdings * self.times(holdings)).sum(axis=1)
+
     def among(self, assets: Array) -> Array:
         """The dense matrices of some assets."""
         return self.matrices.take(assets, axis=1).take(assets, axis=2)
@@ -70,6 +74,11 @@ class FactorCovariance:
         """C_j w_j for every period."""
         common = _rows_times(self.exposures(holdings), self.loadings.transpose(0, 2, 1))
         return common + self.diagonal * holdings
+
+    def risks(self, holdings: Array) -> Array:
+        """w_jᵀ C_j w_j for every period."""
+        common = _sparse_rows_times(holdings, self.loadings) ** 2 * self.weights
+        return common.sum(axis=1) + (self.diagonal * holdings**2).sum(axis=1)
 
     def exposures(self, holdings: Array) -> Array:
         """Each period's exposure to the factors, times their weights."""

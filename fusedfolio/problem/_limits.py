@@ -21,8 +21,8 @@ class Limits:
     bounds : array (q,)
     equal : bool or array (q,)
         The rules that must hold with equality.
-    names : sequence of q str, optional
-        How errors name the rules.
+    names, assets : sequences of q and of n str, optional
+        How errors name the rules and the assets.
     """
 
     def __init__(
@@ -34,7 +34,9 @@ class Limits:
         bounds: Any = (),
         equal: Any = False,
         names: Sequence[str] | None = None,
+        assets: Sequence[str] | None = None,
     ) -> None:
+        self.assets = assets
         self.lower = frozen(lower, "lower", (n_assets,), infinite=True)
         self.upper = frozen(upper, "upper", (n_assets,), infinite=True)
         if (self.lower == np.inf).any() or (self.upper == -np.inf).any():

@@ -97,7 +97,7 @@ class Problem:
 
     def risk(self, holdings: Array) -> float:
         """Σ w_jᵀ C_j w_j."""
-        return float(np.vdot(holdings, self.covariances.times(holdings)))
+        return float(self.covariances.risks(holdings).sum())
 
     def penalty(self, holdings: Array) -> float:
         """The objective's two l1 terms."""

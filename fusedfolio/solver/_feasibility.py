@@ -55,7 +55,8 @@ def _check_limits(limits: Limits) -> None:
     crossed = np.flatnonzero(limits.lower > limits.upper)
     if crossed.size:
         i = crossed[0]
-        raise _conflict(f"min_weights of asset {i}", limits.lower[i], limits.upper[i], "its cap is")
+        asset = limits.assets[i] if limits.assets else f"asset {i}"
+        raise _conflict(f"min_weights of {asset}", limits.lower[i], limits.upper[i], "its cap is")
     if limits.upper.sum() < 1 - _MARGIN:
         raise _conflict("max_weights", 1.0, limits.upper.sum(), "the caps sum to")
     if limits.lower.sum() > 1 + _MARGIN:

@@ -1,0 +1,67 @@
+"""Choosing among scored candidates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fusedfolio._errors import InputError, listing
+from fusedfolio.evaluation._scoring import MEASURES, SCORERS
+from fusedfolio.problem._arrays import Array
+
+
+def paper_rule(cv_results: Mapping[str, Any]) -> int:
+    """A `refit=` callable for `GridSearchCV(scoring=SCORERS)` and `TauSearchCV`.
+
+    Takes the smallest τ1 with the fewest shorts over the τ2 grid, then the τ2 with the best mean
+    rank on M1 to M4. Near-equal scores tie, and ties go to the larger τ2.
+    """
+    if absent := [name for name in SCORERS if f"mean_test_{name}" not in cv_results]:
+        raise InputError(
+            f"paper_rule needs the scores {listing(absent)}. Search with scoring=SCORERS."
+        )
+    shorts = -np.asarray(cv_results["mean_test_neg_shorts"], dtype=float)
+    scored = np.isfinite(shorts)
+    if not scored.any():
+        raise InputError("paper_rule has no candidate to choose: every fit failed.")
+    tau1, tau2 = parameter_values(cv_results, "tau1"), parameter_values(cv_results, "tau2")
+    levels = np.unique(tau1[scored])
+    totals = np.array([shorts[scored & (tau1 == level)].mean() for level in levels])
+    group = np.flatnonzero(scored & (tau1 == levels[np.argmin(ranks(-totals))]))
+    mean_rank = np.mean([ranks(scores[group]) for scores in _measures(cv_results)], axis=0)
+    best = group[mean_rank == mean_rank.min()]
+    return int(best[np.argmax(tau2[best])])
+
+
+def unbeaten(cv_results: Mapping[str, Any]) -> Array:
+    """Marks the candidates that no other matches on all four measures and beats on one."""
+    scored = np.isfinite(np.asarray(cv_results["mean_test_neg_shorts"], dtype=float))
+    beats = np.array([_beats(scores) for scores in _measures(cv_results)])
+    return scored & ~(beats.any(axis=0) & ~beats.any(axis=0).T).any(axis=0)
+
+
+def ranks(scores: Array) -> Array:
+    """1 for the greatest. Near-equal scores share their mean rank, and NaN comes last."""
+    beats = _beats(scores)
+    return (len(scores) + 1 + beats.sum(axis=0) - beats.sum(axis=1)) / 2
+
+
+def parameter_values(cv_results: Mapping[str, Any], name: str) -> Array:
+    """Each candidate's value of a parameter, whatever its prefix; 0 if it is not searched."""
+    return np.array(
+        [
+            next((value for key, value in candidate.items() if key.split("__")[-1] == name), 0.0)
+            for candidate in cv_results["params"]
+        ],
+        dtype=float,
+    )
+
+
+def _measures(cv_results: Mapping[str, Any]) -> list[Array]:
+    return [np.asarray(cv_results[f"mean_test_{name}"], dtype=float) for name in MEASURES]
+
+
+def _beats(scores: Array) -> Array:
+    """Entry (a, b): whether a is greater than b by more than a solver's noise."""
+    scores = np.where(np.isnan(scores), -np.inf, scores)
+    return (scores[:, None] > scores) & ~np.isclose(scores[:, None], scores, rtol=1e-6, atol=1e-9)

@@ -1,0 +1,177 @@
+"""Any skfolio optimiser or Pipeline as a strategy: past rows and holdings in, weights out."""
+
+import copy
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+import pandas as pd
+from skfolio.optimization import BaseOptimization
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from fusedfolio._errors import InfeasibleError, InputError, ShortHistoryError, listing, quietly
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator._fitting import fit_plan
+from fusedfolio.estimator._labels import NAME_REMEDY
+from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.finance._history import History, read_history
+from fusedfolio.finance._missing import complete, exclusions, quoted_rows
+from fusedfolio.finance._plan import Plan
+from fusedfolio.problem._arrays import Array
+from fusedfolio.problem._solution import Solution
+
+
+class Decision(NamedTuple):
+    """Over all the columns of the rows given."""
+
+    weights: Array
+    plan: Plan | None = None
+    solution: Solution | None = None
+    metrics: dict[str, float] | None = None
+    chosen: dict[str, Any] | None = None  # by a search
+
+
+def final_step(estimator: Any) -> Any:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
+    return estimator
+
+
+def planner_in(estimator: Any, fitted: bool = False) -> FusedLassoMultiPeriod | None:
+    """Our estimator, wherever it is inside pipelines and searches."""
+    last = final_step(estimator)
+    if isinstance(last, FusedLassoMultiPeriod):
+        return last
+    inner = getattr(last, "best_estimator_" if fitted else "estimator", None)
+    return planner_in(inner, fitted) if isinstance(last, Optimiser) and inner is not None else None
+
+
+def check_optimiser(estimator: Any) -> None:
+    if not isinstance(final_step(estimator), BaseOptimization):
+        raise InputError(
+            f"estimator must be a skfolio optimiser, or a Pipeline that ends in one, not {estimator!r}."
+        )
+
+
+def variant(estimator: Any, parameters: dict[str, Any]) -> Any:
+    """An estimator with other parameters. Cloning ours would take as long as fitting it."""
+    if type(estimator) is FusedLassoMultiPeriod and set(parameters) <= {"tau1", "tau2"}:
+        estimator = copy.copy(estimator)
+        vars(estimator).update(parameters)
+        return estimator
+    return clone(estimator).set_params(**clone(parameters, safe=False))
+
+
+def eligible(past: History, min_history: int | None, year: int) -> Array:
+    """Marks the assets that can be held after these rows."""
+    if (key := ("eligible", min_history, year)) not in past.cache:
+        marks = past.cache[key] = np.ones(len(past.assets), bool)
+        try:
+            marks[list(exclusions(past.values[quoted_rows(past.values)], min_history, year))] = (
+                False
+            )
+        except ShortHistoryError:
+            marks[:] = False
+    return past.cache[key]
+
+
+def decide(
+    estimator: Any, past: History, offered: Array, warm_start: Solution | None = None
+) -> Decision:
+    """Fit a copy of the estimator. Ours see every column, and others only complete, offered ones."""
+    last, rows = final_step(estimator), past
+    if not isinstance(estimator, Optimiser):
+        rows = _prepared(estimator, past, offered)
+    if type(last) is FusedLassoMultiPeriod and last.fallback is None:
+        fit = fit_plan(last, rows, warm_start)
+        decision = Decision(fit.plan.shares(0), fit.plan, fit.solution, fit.metrics)
+    else:
+        with quietly():
+            decision = _decision_of(clone(last).fit(rows.frame(), rows.y), rows)
+    if decision.solution is not None and decision.solution.status == "max_iter":
+        raise RuntimeError("The solver could not certify the plan.")
+    if rows is past:
+        return decision
+    columns, weights = past.positions(rows.names), np.zeros(len(past.assets))
+    weights[columns] = decision.weights
+    plan = decision.plan and decision.plan.moved_to(columns, len(weights))
+    return decision._replace(weights=weights, plan=plan)
+
+
+def _decision_of(fitted: Any, rows: History) -> Decision:
+    if fitted.weights_ is None:
+        raise RuntimeError(fitted.error_)
+    if np.shape(fitted.weights_) != (len(rows.assets),):
+        raise InputError(
+            f"{type(fitted).__name__} must give one weight per asset, as a 1-D weights_."
+        )
+    if not np.isfinite(fitted.weights_).all():
+        raise RuntimeError("The weights are not finite.")
+    decision = Decision(
+        np.asarray(fitted.weights_, float), chosen=getattr(fitted, "best_params_", None)
+    )
+    planner = planner_in(fitted, fitted=True)
+    if planner is None or not hasattr(planner, "plan_"):
+        return decision
+    return decision._replace(
+        plan=planner._plan_among(rows), solution=planner.solution_, metrics=planner.metrics_
+    )
+
+
+def _prepared(estimator: Any, past: History, offered: Array) -> History:
+    """The offered columns, filled and passed through a pipeline's steps, once for all who share them."""
+    steps = []
+    while isinstance(estimator, Pipeline):
+        *earlier, (_, estimator) = estimator.steps
+        steps += [step for _, step in earlier if step not in (None, "passthrough")]
+    if (key := ("prepared", offered.tobytes(), joblib.hash(steps))) not in past.cache:
+        rows = past.take(np.flatnonzero(quoted_rows(past.values)))
+        if not offered.any():
+            raise ShortHistoryError(
+                f"No asset has enough history in these {len(rows.values)} rows."
+            )
+        X = pd.DataFrame(
+            complete(rows.values[:, offered]), rows.rows, np.array(rows.names)[offered]
+        )
+        with config_context(transform_output="pandas"):
+            for step in steps:
+                X = clone(step).fit_transform(X, rows.y)
+        if not isinstance(X, pd.DataFrame) or not set(X.columns) <= set(past.names):
+            raise InputError(
+                f"The Pipeline's steps ({listing(steps)}) lose the assets' names. {NAME_REMEDY}"
+            )
+        past.cache[key] = read_history(
+            X, rows.y if len(X) == len(rows.values) else None, check=False
+        )
+    return past.cache[key]
+
+
+def _is_mistake(error: Exception) -> bool:
+    """Whether a fit failed by its configuration, so that no other window would do better."""
+    return isinstance(error, InputError | TypeError) and not isinstance(error, ShortHistoryError)
+
+
+def nothing_succeeded(error: Exception) -> Exception:
+    message = f"No fit succeeded. The first failed with: {error}"
+    if isinstance(error, InfeasibleError):
+        return InfeasibleError(message, error.period, error.rule, error.required, error.reachable)
+    return ShortHistoryError(message)
+
+
+def attempt(
+    estimator: Any, past: History, offered: Array, warm_start: Solution | None = None
+) -> Decision | Exception:
+    """A decision, or the error of a fit that failed on these rows."""
+    try:
+        return decide(estimator, past, offered, warm_start)
+    except Exception as error:
+        if _is_mistake(error):
+            raise
+        return error
+
+
+def checks_returns(estimator: Any) -> bool:
+    planner = planner_in(estimator)
+    return planner is None or planner._checks_returns()

@@ -1,0 +1,83 @@
+"""Trades to wealth: the one set of accounts behind `predict_plan`, the scorers and `backtest`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fusedfolio.problem._arrays import Array
+
+
+class Rebalancing(NamedTuple):
+    """Shares of the wealth at that moment, except `paid`, which is money."""
+
+    row: int
+    weights: Array
+    trades: Array
+    turnover: float
+    cost: float
+    paid: float
+
+
+class Account:
+    """Money in assets and in cash, which earns nothing. Once ruined, it stays at zero."""
+
+    def __init__(self, wealth: float, held: Array, rates: Array, elsewhere: float = 0.0) -> None:
+        """`elsewhere` is the size of holdings outside these assets, sold at the first trade."""
+        self.held, self.cash, self.rates = held.astype(float), wealth - held.sum(), rates
+        self.from_cash = not (held.any() or elsewhere)
+        self.rebalancings: list[Rebalancing] = []
+        self.wealth_path: list[Array] = []
+        self.returns: list[Array] = []
+        self.rows_held = 0
+        self.ruined_at: int | None = None
+        self._elsewhere, self._base = elsewhere, wealth
+
+    @property
+    def wealth(self) -> float:
+        return float(self.held.sum() + self.cash)
+
+    def deposit(self, amount: float) -> None:
+        """Money in or out. It moves the wealth, and not the returns."""
+        if self.ruined_at is None:
+            self.cash += amount
+            self._base = self.wealth
+            if amount and self._base <= 0:
+                self._ruin(self.rows_held)
+
+    def trade_to(self, target: Array) -> None:
+        """Trade to `target`, in money. The cost then comes out of all positions in proportion."""
+        if self.ruined_at is not None:
+            return
+        wealth, trades = self.wealth, target - self.held
+        traded = np.abs(trades).sum() + self._elsewhere
+        paid = float(self.rates @ np.abs(trades) + self.rates.mean() * self._elsewhere)
+        record = (target / wealth, trades / wealth, traded / wealth, paid / wealth, paid)
+        self.rebalancings.append(Rebalancing(self.rows_held, *record))
+        kept, self._elsewhere = max(1 - paid / wealth, 0), 0.0
+        self.held, self.cash = target * kept, (wealth - target.sum()) * kept
+
+    def unchanged(self, quoted: Array) -> Array:
+        """The target that keeps what is quoted, selling in proportion to cover a withdrawal."""
+        held = np.where(quoted, self.held, 0)
+        return held * min(1.0, self.wealth / held.sum()) if held.sum() > 0 else held
+
+    def hold(self, returns: Array) -> None:
+        """Let the holdings drift through some rows. An unquoted asset keeps its last price."""
+        path, changes = np.zeros((2, len(returns)))
+        if self.ruined_at is None:
+            assets = np.flatnonzero(self.held)
+            values = self.held[assets] * np.cumprod(1 + np.nan_to_num(returns[:, assets]), axis=0)
+            self.held[assets], path = values[-1], values.sum(axis=1) + self.cash
+            lost = np.flatnonzero(path <= 1e-14 * self._base)
+            alive = lost[0] + 1 if lost.size else len(path)
+            if lost.size:
+                path[lost[0] :] = 0
+                self._ruin(self.rows_held + int(lost[0]))
+            changes[:alive] = path[:alive] / np.append(self._base, path[: alive - 1]) - 1
+            self._base = path[-1]
+        self.wealth_path.append(path)
+        self.returns.append(changes)
+        self.rows_held += len(returns)
+
+    def _ruin(self, row: int) -> None:
+        self.held, self.cash, self.ruined_at = 0 * self.held, 0.0, row

@@ -1,0 +1,186 @@
+"""A strategy's account, kept in step with those of 1/n and the index."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusedfolio.finance._accounting import Account
+from fusedfolio.finance._history import History
+from fusedfolio.finance._metrics import measures
+from fusedfolio.finance._plan import Plan
+from fusedfolio.finance._result import BacktestResult
+from fusedfolio.problem._arrays import Array
+
+
+class Journal:
+    """Records a walk through the rows of `history` from `first` on."""
+
+    def __init__(
+        self,
+        history: History,
+        first: int,
+        wealth: float,
+        held: Array,
+        rates: Array,
+        elsewhere: float = 0.0,
+    ) -> None:
+        self.history, self.first, self.row = history, first, first
+        self.account = Account(wealth, held, rates, elsewhere)
+        self.naive = Account(wealth, held, rates, elsewhere)
+        self.index = Account(wealth, np.zeros(1), np.zeros(1))
+        self.failures: dict[Any, str] = {}
+        self.parameters: dict[Any, dict[str, Any]] = {}
+        self._index_returns = history.index_returns()[:, None] if history.has_index else None
+        self._initial_wealth, self._paid_in, self._fixed_wealth = wealth, wealth, wealth
+        self._offered: list[int] = []
+        self._floors: list[tuple[int, int, float, float]] = []
+        self._delisted: list[tuple[Any, Any, float]] = []
+
+    def quoted(self) -> Array:
+        """Marks the assets that can be traded now, going by the last row that has any quote."""
+        for row in range(self.row - 1, -1, -1):
+            if (quoted := ~np.isnan(self.history.values[row])).any():
+                return quoted
+        return np.ones(len(self.history.assets), bool)
+
+    def rebalance(
+        self, flow: float, offered: Array, target: Callable[[Account], Array] | None
+    ) -> None:
+        """Take in the cash flow and trade; with no `target`, keep the holdings. 1/n buys `offered`."""
+        account, quoted, date = self.account, self.quoted(), self.history.rows[self.row]
+        gone = np.flatnonzero(~quoted & (account.held != 0))
+        self._delisted += [(date, self.history.assets[i], account.held[i]) for i in gone]
+        for each in (account, self.naive, self.index):
+            each.deposit(flow)
+        self._paid_in, self._fixed_wealth = self._paid_in + flow, self._fixed_wealth + flow
+        offered = offered & quoted
+        if account.ruined_at is None:
+            self._offered.append(int(offered.sum()))
+            account.trade_to(
+                np.where(quoted, target(account), 0) if target else account.unchanged(quoted)
+            )
+        self.naive.trade_to(offered * self.naive.wealth / max(offered.sum(), 1))
+        self.index.trade_to(np.array([self.index.wealth]))
+
+    def expect(self, plan: Plan, period: int, rows: int) -> None:
+        """Note a period's floor, due `rows` from now."""
+        due = self.row + rows - 1
+        self._floors.append((due, self.row, plan.floors[period], plan.expected_wealth[period]))
+
+    def hold(self, rows: int, fixed_growth: float = 1.0) -> None:
+        """Pass some rows, over which a benchmark given as numbers grows by `fixed_growth`."""
+        span = slice(self.row, self.row + rows)
+        self.account.hold(self.history.values[span])
+        self.naive.hold(self.history.values[span])
+        if self._index_returns is not None:
+            self.index.hold(self._index_returns[span])
+        self.row, self._fixed_wealth = span.stop, self._fixed_wealth * fixed_growth
+
+    def result(
+        self, rows_per_year: int, benchmark: str | Array, hindsight: bool = False
+    ) -> BacktestResult:
+        accounts = {"1/n": self.naive} | (
+            {} if self._index_returns is None else {"index": self.index}
+        )
+        others = {
+            name: self._result(account, rows_per_year, benchmark, hindsight)
+            for name, account in accounts.items()
+        }
+        rows, wealth = self.history.rows, np.concatenate(self.account.wealth_path)
+        floors = pd.DataFrame(
+            [
+                (rows[due], rows[made], *planned, wealth[due - self.first])
+                for due, made, *planned in self._floors
+                if due < self.row
+            ],
+            columns=["date", "planned", "floor", "expected", "wealth"],
+        ).set_index("date")
+        return self._result(
+            self.account,
+            rows_per_year,
+            benchmark,
+            hindsight,
+            benchmarks=others,
+            floors=floors.assign(met=floors["wealth"] >= floors["floor"] * (1 - 1e-9)),
+            failures=pd.Series(self.failures, dtype=object, name="error"),
+            delistings=pd.DataFrame(self._delisted, columns=["date", "asset", "value"]),
+            parameters=pd.DataFrame(list(self.parameters.values()), index=list(self.parameters)),
+        )
+
+    def metrics(self, benchmark: str | Array, account: Account | None = None) -> dict[str, float]:
+        """M1 to M4 as they came about."""
+        account = account or self.account
+        reached = {"naive": self.naive, "index": self.index}
+        target = reached[benchmark].wealth if isinstance(benchmark, str) else self._fixed_wealth
+        naive, own = (float(np.var(np.concatenate(each.returns))) for each in (self.naive, account))
+        weights = np.array([each.weights for each in account.rebalancings])
+        trades = np.array([each.trades for each in account.rebalancings[1:]])
+        offered = len(weights) if account is self.index else sum(self._offered)
+        return measures(
+            (naive, own),
+            weights,
+            trades,
+            max(offered, 1),
+            account.wealth,
+            max(target, self._paid_in),
+        )
+
+    def _result(
+        self,
+        account: Account,
+        rows_per_year: int,
+        benchmark: str | Array,
+        hindsight: bool,
+        **details: Any,
+    ) -> BacktestResult:
+        rows = self.history.rows[self.first : self.row]
+        rows = rows.rename(f"{rows.name or 'row'} (hindsight)") if hindsight else rows
+        at, weights, _, turnover, costs, paid = (
+            zip(*account.rebalancings) if account.rebalancings else [()] * 6
+        )
+        dates, assets = rows[list(at)], ["index"] if account is self.index else self.history.assets
+        return BacktestResult(
+            returns=pd.Series(np.concatenate(account.returns), rows, name="return"),
+            wealth=pd.Series(np.concatenate(account.wealth_path), rows, name="wealth"),
+            weights=pd.DataFrame(np.reshape(weights, (len(dates), len(assets))), dates, assets),
+            turnover=pd.Series(turnover, dates, float, "turnover"),
+            costs=pd.Series(costs, dates, float, "costs"),
+            costs_paid=float(sum(paid)),
+            metrics=self.metrics(benchmark, account),
+            rows_per_year=rows_per_year,
+            initial_wealth=self._initial_wealth,
+            from_cash=account.from_cash,
+            ruined=None if account.ruined_at is None else rows[account.ruined_at],
+            hindsight=hindsight,
+            **details,
+        )
+
+
+def follow_plan(plan: Plan, history: History, elsewhere: float = 0.0) -> BacktestResult:
+    """Follow a whole plan from the first row, without costs. Past its last period, hold."""
+    if isinstance(plan.benchmark, str) and plan.benchmark == "index":
+        history.index_returns()  # raises if there are none
+    journal = Journal(
+        history, 0, plan.initial_wealth, plan.opening, np.zeros(len(plan.opening)), elsewhere
+    )
+    offered, length = plan.offered & ~np.isnan(history.values).all(axis=0), plan.period_length
+    for period in range(min(len(plan.floors), -(-len(history.values) // length))):
+        rows = min(length, len(history.values) - journal.row)
+        journal.rebalance(plan.cash_flows[period], offered, follower(plan, period))
+        journal.expect(plan, period, length)
+        journal.hold(rows, fixed_growth(plan.benchmark, period, rows / length))
+    if rest := len(history.values) - journal.row:
+        journal.hold(rest, fixed_growth(plan.benchmark, -1, rest / length))
+    return journal.result(plan.rows_per_year, plan.benchmark, plan.hindsight)
+
+
+def follower(plan: Plan, period: int) -> Callable[[Account], Array]:
+    """The target of an account that follows a plan."""
+    return lambda account: plan.target(period, account.held, account.wealth)
+
+
+def fixed_growth(benchmark: str | Array, period: int, periods: float) -> float:
+    """The growth, over some periods, of a benchmark that is given as numbers."""
+    return 1.0 if isinstance(benchmark, str) else float((1 + benchmark[period]) ** periods)
