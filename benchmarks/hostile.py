@@ -127,6 +127,12 @@ def _compound(growth, flows):
     return np.array(path)
 
 
+def _without_empty_rules(limits: Limits) -> Limits:
+    kept = limits.rules.any(axis=1)
+    rules = limits.rules[kept], limits.bounds[kept], limits.equal[kept]
+    return Limits(len(limits.lower), limits.lower, limits.upper, *rules)
+
+
 def _best_growth(returns, limits) -> float:
     """By an interior-point method, and so independently of the solver's own verdict."""
     n, eye = len(returns), np.eye(len(returns))
@@ -139,6 +145,12 @@ def _best_growth(returns, limits) -> float:
     rhs = np.hstack(
         (1, limits.bounds[equal], limits.bounds[~equal], limits.upper[above], -limits.lower[below])
     )
+    if (rhs[~rows.any(axis=1)] != 0).any():  # an empty group, which Clarabel mishandles
+        return (
+            _best_growth(returns, _without_empty_rules(limits))
+            if (rhs[~rows.any(axis=1)] >= 0).all()
+            else -np.inf
+        )
     cones = [
         clarabel.ZeroConeT(1 + equal.sum()),
         clarabel.NonnegativeConeT(len(rhs) - 1 - equal.sum()),

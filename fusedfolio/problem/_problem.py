@@ -76,6 +76,12 @@ class Problem:
         m, n = self.returns.shape
         return f"Problem({m} periods, {n} assets, tau1={self.tau1:g}, tau2={self.tau2:g})"
 
+    @property
+    def penalty_slope(self) -> float:
+        """τ1 + τ2, or τ1 alone if there is no trade to penalise."""
+        trades = len(self.floors) > 1 or self.previous_weights is not None
+        return self.tau1 + self.tau2 * trades
+
     def wealth(self, holdings: Array) -> Array:
         """Expected wealth at the end of each period."""
         return ((1 + self.returns) * holdings).sum(axis=1)

@@ -141,9 +141,8 @@ def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array)
     cuts = np.cumsum([1, len(ops.lower), len(ops.upper), len(problem.limits.rules)])
     floors, lower, upper, rules, reversed_rules = np.split(rows, cuts, axis=1)
     rules[:, problem.limits.equal] -= reversed_rules
-    bounds = np.zeros(problem.returns.shape)
-    bounds[:, ops.upper] += upper
-    bounds[:, ops.lower] -= lower
+    bounds = np.zeros((2, *problem.returns.shape))
+    bounds[0][:, ops.lower], bounds[1][:, ops.upper] = lower, upper
     return Multipliers(budgets + np.append(0, floors[:-1]), floors[:, 0].copy(), rules, bounds)
 
 

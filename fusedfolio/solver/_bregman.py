@@ -25,7 +25,7 @@ from fusedfolio.solver.kernels._stationarity import DUST
 # in fewer passes, and hard ones close the constraints in fewer rounds.
 _SOFT, _HARD, _HARDEST = 3e2, 1e6, 1e13
 _MARGIN = 50  # the iteration aims this many times below the certificate's tolerance
-_MOST_SETBACKS = 30
+_PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 12, 30, 20
 _LEAST_ADDED = 24
 
 
@@ -53,28 +53,33 @@ class BregmanIteration:
 
     def run(self) -> Outcome:
         """Iterate until the plan is certified, or until nothing more can be done."""
-        setbacks = 0
+        setbacks, pauses = 0, 0
         while True:
-            closed = self._descend()
+            breach = self._descend()
             outcome = self._outcome()
-            if outcome.certificate.holds(self.tolerance) and (closed or setbacks > 1):
-                return outcome
             if self.n_iter >= self.max_iter or outcome.certificate.violation == np.inf:
                 return outcome
-            if not self._lengthen_shortlist(outcome.certificate.gains):
-                setbacks += 1
-                if setbacks > _MOST_SETBACKS:
-                    return outcome
-                self._stiffen()
+            if self._lengthen_shortlist(outcome.certificate.gains):
+                continue
+            closed = breach <= self.tolerance / _MARGIN or setbacks + pauses > 1
+            if (closed and outcome.certificate.holds(self.tolerance)) or setbacks >= _MOST_SETBACKS:
+                return outcome
+            if breach == np.inf and pauses < _MOST_PAUSES:  # out of passes, not of progress
+                pauses += 1
+                continue
+            setbacks += 1
+            self._stiffen(everywhere=setbacks > _PATIENCE)
+            if setbacks % _PATIENCE == 0:
+                self._forget_prices()
 
-    def _descend(self) -> bool:
-        """Run Bregman rounds on the shortlist. True if they closed the constraints."""
+    def _descend(self) -> float:
+        """Run Bregman rounds on the shortlist. Returns the worst breach; infinity if cut short."""
         problem, shortlist = self.problem, self.list
-        passes, closed = descend(
+        passes, breach = descend(
             shortlist.risk,
             shortlist.costs,
             shortlist.constraints,
-            problem.tau1 + problem.tau2,
+            problem.penalty_slope,
             self.gauges,
             self.x,
             self.forces,
@@ -82,7 +87,7 @@ class BregmanIteration:
             min(self.max_iter - self.n_iter, 50 + sum(shortlist.costs.shape)),
         )
         self.n_iter += passes
-        return closed
+        return breach
 
     def _outcome(self) -> Outcome:
         holdings = self.list.holdings(self.x, DUST / 10 * self.gauges[UNIT])
@@ -91,7 +96,9 @@ class BregmanIteration:
 
     def _lengthen_shortlist(self, gains: Array) -> bool:
         """Add the outside assets that would gain most. False if none would gain."""
-        assets, gaining = self.list.assets, gains > self.tolerance / 2
+        if gains.max() <= self.tolerance / _MARGIN:
+            return False
+        assets, gaining = self.list.assets, gains > self.tolerance / _MARGIN
         gaining[assets] = False
         wanted = np.flatnonzero(gaining)
         if not wanted.size:
@@ -105,9 +112,13 @@ class BregmanIteration:
         self.forces = np.append(self.forces, np.full(new_rows, -self.gauges[SLOPE].max()))
         return True
 
-    def _stiffen(self) -> None:
+    def _stiffen(self, everywhere: bool) -> None:
         """Press harder in the periods whose constraints lag."""
         breach, firmness = self.gauges[BREACH], self.gauges[FIRMNESS]
-        lagging = breach > max(breach.max() / 100, self.tolerance / _MARGIN)
+        lagging = everywhere | (breach > max(breach.max() / 100, self.tolerance / _MARGIN))
         firmness[lagging] = np.minimum(10 * firmness[lagging], _HARDEST)
         self.gauges[CEILING] = np.maximum(firmness, _HARD)
+
+    def _forget_prices(self) -> None:
+        """Where rows are redundant, huge multipliers can cancel, and take for ever to wear off."""
+        self.forces[:], self.gauges[FIRMNESS], self.gauges[CEILING] = 0, _HARD, _HARD

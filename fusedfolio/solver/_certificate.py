@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio.problem._arrays import Array
+from fusedfolio.problem._limits import Limits
 from fusedfolio.problem._problem import Problem
 from fusedfolio.solver.kernels import _stationarity as scan
 
@@ -19,7 +20,7 @@ class Multipliers(NamedTuple):
     budgets: Array  # (m,)
     floors: Array  # (m,)
     rules: Array  # (m, q)
-    bounds: Array  # (m, n): positive at an upper bound, negative at a lower one
+    bounds: Array  # (2, m, n): lower, upper
 
 
 class Certificate(NamedTuple):
@@ -41,13 +42,12 @@ def certify(problem: Problem, holdings: Array, prices: Multipliers) -> Certifica
     gradient = problem.covariances.times(holdings)
     risk = float(np.vdot(holdings, gradient))
     growth = 1 + problem.returns
-    violation, residual = scan.check_wealth(holdings, growth, tau1 + tau2, table, gradient)
+    violation, residual = scan.check_wealth(
+        holdings, growth, problem.penalty_slope, table, gradient
+    )
     if limits.restrictive:
-        units, scale = table[scan.UNIT], table[scan.SCALE]
-        scale += np.abs(prices.bounds).sum(axis=1) + np.abs(prices.rules) @ limits.norms
-        breach, mismatch = _check_limits(problem, holdings, prices, units, scale)
+        breach, mismatch = _check_limits(limits, holdings, prices, table, gradient)
         violation, residual = max(violation, breach), max(residual, mismatch)
-        gradient += _limit_gradient(problem, prices)
     first_tau2 = 0.0 if problem.previous_weights is None else tau2
     bounds = np.array((limits.lower, limits.upper))
     gains, penalty = scan.steepest_gains(
@@ -60,23 +60,25 @@ def certify(problem: Problem, holdings: Array, prices: Multipliers) -> Certifica
 
 
 def _check_limits(
-    problem: Problem, holdings: Array, prices: Multipliers, units: Array, scale: Array
+    limits: Limits, holdings: Array, prices: Multipliers, table: Array, gradient: Array
 ) -> tuple[float, float]:
-    """The worst breach of a limit, and the worst price on a limit that does not bind."""
-    limits, wealth = problem.limits, holdings.sum(axis=1, keepdims=True)
-    rule_slack = -holdings @ limits.homogeneous_rules().T / limits.norms
-    with np.errstate(invalid="ignore"):  # an absent bound times a wealth of zero
-        above = np.where(np.isfinite(limits.lower), holdings - limits.lower * wealth, np.inf)
-        below = np.where(np.isfinite(limits.upper), limits.upper * wealth - holdings, np.inf)
-    slack = np.hstack((above, below, np.where(limits.equal, -np.abs(rule_slack), rule_slack)))
-    slack /= units[:, None]
-    rule_prices = np.where(limits.equal, 0, prices.rules * limits.norms)
-    price = np.hstack((np.maximum(-prices.bounds, 0), np.maximum(prices.bounds, 0), rule_prices))
-    return -slack.min(), np.abs(np.minimum(price / scale[:, None], np.maximum(slack, 0))).max()
+    """The worst breach of a limit, and the worst price on a limit that does not bind.
 
-
-def _limit_gradient(problem: Problem, prices: Multipliers) -> Array:
-    limits = problem.limits
-    bound = np.where(prices.bounds > 0, limits.upper, np.where(prices.bounds < 0, limits.lower, 0))
-    through_wealth = (prices.bounds * bound).sum(axis=1, keepdims=True)
-    return prices.bounds - through_wealth + prices.rules @ limits.homogeneous_rules()
+    Adds the limits' part to the gradient and to the table's SCALE.
+    """
+    bounds, rules = np.array((limits.lower, limits.upper))[:, None], limits.homogeneous_rules()
+    exists, sign = np.isfinite(bounds), np.array((-1.0, 1.0))[:, None, None]
+    bounds = np.where(exists, bounds, 0)
+    pushes = sign * prices.bounds
+    gradient += pushes.sum(axis=0) - (pushes * bounds).sum(axis=(0, 2))[:, None]
+    slack = np.where(exists, sign * (bounds * holdings.sum(axis=1)[:, None] - holdings), np.inf)
+    slack, price = np.hstack(slack), np.hstack(prices.bounds)  # type: ignore[call-overload]
+    table[scan.SCALE] += np.abs(price).sum(axis=1)
+    if limits.names:
+        gradient += prices.rules @ rules
+        table[scan.SCALE] += np.abs(prices.rules) @ limits.norms
+        spare = -holdings @ rules.T / limits.norms
+        slack = np.hstack((slack, np.where(limits.equal, -np.abs(spare), spare)))
+        price = np.hstack((price, np.where(limits.equal, 0, prices.rules * limits.norms)))
+    slack, price = slack / table[scan.UNIT, :, None], price / table[scan.SCALE, :, None]
+    return -slack.min(), np.abs(np.minimum(price, np.maximum(slack, 0))).max()

@@ -86,14 +86,14 @@ class Shortlist:
         limits, (m, n) = self.problem.limits, self.problem.returns.shape
         q, first_floor = len(limits.names), self.constraints.n_equal
         pressed = np.maximum(forces[first_floor:], 0).reshape(-1, m)
-        floors, rules, bounds = pressed[0], np.empty((m, q)), np.zeros((m, n))
+        floors, rules, bounds = pressed[0], np.empty((m, q)), np.zeros((2, m, n))
         if q:
             rows = np.vstack((forces[2 * m + 1 : first_floor].reshape(-1, m), pressed[1:]))
             rules[:, self._rule_order] = rows[:q].T
             rules /= limits.norms
         if self._bounds.size:
-            assets = self.assets[self._bounds[:, 0].astype(int)]
-            np.add.at(bounds.T, assets, pressed[-len(assets) :] * -self._bounds[:, 1:2])
+            position, sign, _ = self._bounds.T.astype(int)
+            bounds[(1 - sign) // 2, :, self.assets[position]] = pressed[-len(sign) :]
         budgets = np.concatenate((forces[:1], floors[:-1] - forces[m + 1 : 2 * m]))
         return Multipliers(budgets, floors, rules, bounds)
 

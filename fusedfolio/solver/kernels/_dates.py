@@ -30,7 +30,7 @@ def start_dates(dates: Array, returns: Array, z: Array, pull: float) -> None:
         dates[j, LEAST], most_paid_in = dates[j, LEAST] + dates[j, FLOW], max(most_paid_in, paid_in)
         dates[j, WEALTH] = max(dates[j, WEALTH], max(dates[j, LEAST], most_paid_in))
     for j in range(m):
-        mean, spread, total, excess = 0.0, 1e-12, 0.0, 0.0
+        mean, spread, total, excess = 0.0, 1e-6, 0.0, 0.0
         for i in range(n):
             mean += returns[j, i] / n
         for i in range(n):

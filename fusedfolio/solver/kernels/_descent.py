@@ -45,11 +45,11 @@ def descend(
     forces: Array,
     tolerance: float,
     most_passes: int,
-) -> tuple[int, bool]:
+) -> tuple[int, float]:
     """Improve x and its multipliers, `forces`, in place.
 
     Stops when the constraints close or stop improving, with x optimal for its last round.
-    Returns the number of Newton passes, and whether the constraints closed.
+    Returns the number of Newton passes, and the worst breach, or infinity if cut short.
     """
     _, m, k = costs.shape
     n_rows, n_cells, most_walls = len(forces), len(x), len(forces) + 2 * len(x)
@@ -78,7 +78,7 @@ def descend(
             if not found and _wealth_is_balanced(gradient, noise):
                 breach = _measure_breach(constraints, x, forces, gauges)
                 if not _CLOSED < breach < previous / 5:
-                    return passes, breach <= tolerance
+                    return passes, breach
                 for j in range(m):
                     gauges[FIRMNESS, j] = min(_HARDENING * gauges[FIRMNESS, j], gauges[CEILING, j])
                 _gauge(x, taus, gauges)
@@ -103,7 +103,7 @@ def descend(
         take_step(constraints, gauges[STIFFNESS], face, walls, n_walls, step, x, forces, signs)
         impose_signs(costs, signs, x)
         at_face_minimum, passes = blocks < most_blocks, passes + 1
-    return passes, False
+    return passes, np.inf
 
 
 @inner

@@ -29,20 +29,21 @@ def find_lots(
 ) -> int:
     """List each run's best lot that gains more than `noise[j]` for each period it spans.
 
-    A lot is four entries of `lots` (asset, first, last, way); its gain is in units of that noise. Returns their number.
+    A lot is four entries of `lots`: asset, first, last, way. Its gain is in units of the noise
+    where it is largest. Returns their number.
     """
     _, m, k = costs.shape
     found = 0
     for i in range(k):
-        best, up, down, up_from, down_from = 0.0, np.inf, np.inf, 0, 0
+        # Kadane's scan, both ways: the cheapest open lot, per unit held in period j.
+        best, up, down, up_from, down_from, up_peak, down_peak = 0.0, np.inf, np.inf, 0, 0, 1.0, 1.0
         for j in range(m):
-            # Kadane's scan, both ways: the cheapest open lots, per unit held in period j.
             side, toll, move = signs[SIDE, j, i], costs[TRADE, j, i], signs[MOVE, j, i]
             buying, selling = (toll * move, -toll * move) if move else (toll, toll)
             if buying <= up:
-                up, up_from = buying, j
+                up, up_from, up_peak = buying, j, 1.0
             if selling <= down:
-                down, down_from = selling, j
+                down, down_from, down_peak = selling, j, 1.0
             long, short, slope = costs[LONG, j, i], costs[SHORT, j, i], gradient[j * k + i]
             up += noise[j] + slope + (long if side >= 0 else -short)
             down += noise[j] - slope + (short if side <= 0 else -long)
@@ -50,20 +51,20 @@ def find_lots(
             if j + 1 < m:
                 carry, move = costs[CARRY, j + 1, i], signs[MOVE, j + 1, i]
                 toll = carry * costs[TRADE, j + 1, i]
-            raised, lowered = (
-                (up - toll * move, down + toll * move) if move else (up + toll, down + toll)
-            )
-            if min(raised, lowered) < -best * noise[j]:
-                best = gains[found] = -min(raised, lowered) / noise[j]
-                lots[4 * found], lots[4 * found + 2] = i, j
-                lots[4 * found + 1], lots[4 * found + 3] = (
-                    (up_from, 1) if raised < lowered else (down_from, -1)
-                )
+            raised, lowered = up + toll * (-move or 1), down + toll * (move or 1)
+            if raised < 0 or lowered < 0:
+                gain, first, way = -raised / (up_peak * noise[j]), up_from, 1
+                if lowered < raised:
+                    gain, first, way = -lowered / (down_peak * noise[j]), down_from, -1
+                if gain > best:
+                    best, gains[found], at = gain, gain, 4 * found
+                    lots[at], lots[at + 1], lots[at + 2], lots[at + 3] = i, first, j, way
             if move:
                 found += best > 0
                 best, up, down = 0.0, np.inf, np.inf
             elif carry != 1:
                 up, down = up / carry, down / carry
+                up_peak, down_peak = max(up_peak / carry, 1.0), max(down_peak / carry, 1.0)
     return found
 
 

@@ -41,7 +41,8 @@ def check_wealth(
         scale = typical_slope(table[VARIANCE, j], max(exposure, unit), taus)
         scale = table[SCALE, j] = scale + abs(table[BUDGET_PRICE, j]) + abs(growth_price)
         slack = (reached - table[FLOOR, j]) / max(abs(reached), LEAST_UNIT * highest)
-        violation = max(violation, max(abs(total - budget) / unit, -slack))
+        rounding = 2.3e-16 * exposure  # of these very sums, which counts against the plan
+        violation = max(violation, max((abs(total - budget) + rounding) / unit, -slack))
         mismatch = max(mismatch, abs(min(table[FLOOR_PRICE, j] / scale, max(slack, 0.0))))
     return violation, mismatch
 

@@ -1,0 +1,208 @@
+"""A file as a grid of text cells, whatever its format, encoding and separator."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fusedfolio._errors import InputError, listing
+from fusedfolio.problem._arrays import Array
+
+MAX_BYTES = 400_000_000  # of a file, or of a workbook's unpacked contents
+MAX_CELLS = 25_000_000
+MAX_COLUMNS = 50_000
+MAX_WORKBOOK_CELLS = 5_000_000
+
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
+    b"\x1f\x8b": "compressed",
+    b"%PDF": "a PDF",
+    b"MATLAB": "a MATLAB file",
+}
+
+
+class Grid(NamedTuple):
+    """Row r of `cells` is line r + 1 of the file. `separator` is None for typed formats."""
+
+    cells: Array
+    separator: str | None
+
+
+def read_grids(
+    path: Path, encoding: str | None = None, sheet: str | int | None = None
+) -> dict[str, Grid]:
+    """The file's grid, or one for each sheet of a workbook."""
+    try:
+        if path.is_dir():
+            raise InputError("This is a folder. Name a file in it.")
+        _refuse_above(path.stat().st_size, MAX_BYTES, "bytes")
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1 if not path.is_file() else -1)
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Check the path.") from None
+    _refuse_above(len(data), MAX_BYTES, "bytes")
+    for magic, what in _FOREIGN.items():
+        if data.startswith(magic):
+            raise InputError(f"The file is {what}. Save the table as CSV, .xlsx or Parquet.")
+    if not data.startswith((b"PK\x03\x04", b"PAR1")):
+        return {"": _text_grid(_decode(data, encoding))}
+    try:
+        return _sheets(data, sheet) if data.startswith(b"PK") else {"": _parquet_grid(data)}
+    except InputError:
+        raise
+    except Exception as error:  # these parsers raise whatever a damaged file runs into
+        raise InputError(
+            f"The file is damaged, or is no .xlsx or Parquet file ({type(error).__name__}). Save it again."
+        ) from None
+
+
+def _refuse_above(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"The file has {size:,} {what}; the limit is {limit:,}. Keep fewer dates or assets."
+        )
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = data.decode(attempt)
+        except (UnicodeError, LookupError):
+            continue
+        if "\0" not in text:
+            return (
+                text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            )
+    raise InputError(
+        f"The file is not {encoding or 'plain'} text. Save it as CSV, or set encoding (--encoding)."
+    )
+
+
+def _text_grid(text: str) -> Grid:
+    if not text.strip():
+        raise InputError("The file is empty. Export the table again.")
+    _refuse_above(text.count("\n"), MAX_CELLS, "lines")
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
+        text = text[declared.end() - 1 :]
+    separator = declared[1] if declared and declared[1] in ",;\t| " else _separator(text)
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
+    lines = text.split("\n")
+    width = 1 + max(
+        len(line.split()) if separator == " " else line.count(separator) for line in lines
+    )
+    _refuse_above(width, MAX_COLUMNS, "columns")
+    _refuse_above(width * len(lines), MAX_CELLS, "cells")
+    del lines
+    try:
+        frame = pd.read_csv(
+            io.BytesIO((separator.join("x" * width) + "\n" + text).encode(errors="replace")),
+            sep=separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        line = re.search(r"(?:row|line) (\d+)", str(error))
+        place = f" near line {line[1]}" if line else ""
+        raise InputError(f"A quotation mark{place} is never closed. Close or remove it.") from None
+    return Grid(frame.to_numpy()[1:], separator)
+
+
+def _separator(text: str) -> str:
+    """The one that splits most lines alike. A comma may be a decimal mark, so it must do better."""
+    lines = [line[:100_000] for line in text[:2_000_000].split("\n", 400)[:400] if line.strip()]
+    agreement = {}
+    for separator in "\t;|, ":
+        widths = Counter(
+            len(next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), []))
+            for line in lines
+        )
+        weight = {",": 0.6, " ": 0.2}.get(separator, 1)
+        agreement[separator] = weight * max(
+            (n for width, n in widths.items() if width > 1), default=0
+        )
+    best = max(agreement, key=lambda separator: agreement[separator])
+    return best if agreement[best] > 0.1 * len(lines) * (best == " ") else ","
+
+
+def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _refuse_above(
+            sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes unpacked"
+        )
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        pages = {page.title: page for page in book.worksheets}
+        if sheet is None:
+            return {
+                name: _sheet_grid(page)
+                for name, page in pages.items()
+                if page.sheet_state == "visible"
+            }
+        name = (
+            list(pages)[sheet] if isinstance(sheet, int) and 0 <= sheet < len(pages) else str(sheet)
+        )
+        if name not in pages:
+            raise InputError(
+                f"There is no sheet {sheet!r}. Set sheet (--sheet) to one of {listing(pages)}."
+            )
+        return {name: _sheet_grid(pages[name])}
+
+
+def _sheet_grid(page: Any) -> Grid:
+    page.reset_dimensions()  # which programs often record wrongly
+    rows, width = [], 1
+    for row in page.iter_rows(values_only=True):
+        rows.append([_as_text(value) for value in row])
+        width = max(width, len(rows[-1]))
+        _refuse_above(width * len(rows), MAX_WORKBOOK_CELLS, "cells or more in a sheet")
+    cells = np.full((len(rows), width), "", object)
+    for line, row in zip(cells, rows):
+        line[: len(row)] = row
+    return Grid(cells, None)
+
+
+def _parquet_grid(data: bytes) -> Grid:
+    import pyarrow.parquet
+
+    metadata = pyarrow.parquet.read_metadata(io.BytesIO(data))
+    _refuse_above(metadata.num_rows * metadata.num_columns, MAX_CELLS, "cells")
+    frame = pd.read_parquet(io.BytesIO(data))
+    if frame.index.names != [None] or not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
+    return Grid(np.frompyfunc(_as_text, 1, 1)(np.vstack((*header, frame.to_numpy(object)))), None)
+
+
+def _as_text(value: Any) -> str:
+    """Typed numbers get an exponent, a spelling that no decimal mark can make ambiguous."""
+    if isinstance(value, float | np.floating):
+        return "" if value != value else f"{value:.0f}" if value.is_integer() else f"{value:.17e}"
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)

@@ -1,0 +1,127 @@
+"""Numbers as people spell them."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fusedfolio._errors import InputError
+from fusedfolio.problem._arrays import Array
+
+_MISSING = (
+    r"|-+|[–—.?]|n[./]?[ad]\.?|nan|nat|null|none|nil|missing|<na>|\\n"
+    r"|#(n/a.*|nv|value!|wert!|div/0!|ref!|num!|name\?|null!)"
+)
+_CURRENCY = (
+    r"(US|AU|CA|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|GBX|GBp|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK"
+    r"|PLN|CZK|HUF|CNY|HKD|SGD|INR|BRL|ZAR|MXN|KRW|kr\.?|Fr\.|zł|Kč"
+)
+_EXACT = r"-?[0-9]\.[0-9]{17}e[+-][0-9]+"  # a typed number; see `_grid`
+_PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?"
+
+
+def _spelling(decimal: str, group: str) -> str:
+    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}([{group}][0-9]{{2,3}})*[{group}][0-9]{{3}})"
+    return rf"[+-]?({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)([eE][+-]?[0-9]{{1,3}})?"
+
+
+_SPELLINGS = {".": _spelling(".", ", '"), ",": _spelling(",", ". '")}
+_REWRITES = (
+    (_CURRENCY, ""),
+    ("[−–‒]", "-"),
+    ("[’`]", "'"),
+    (r"^[\s']+|\s+$", ""),
+    (r"^\(\s*([^()]*[^()\s])\s*\)\s*(%?)$", r"-\1\2"),
+    (r"^([^-]+)-$", r"-\1"),
+    (r"^([+-])\s+", r"\1"),
+    (r"\s*%$", "%"),
+)
+
+
+class Numbers(NamedTuple):
+    """Arrays shaped like the cells. Values written with % are already fractions."""
+
+    values: Array
+    percent: Array
+    text: Array  # marks the cells that are neither numbers nor marks of a missing value
+
+
+def is_number(cell: str) -> bool:
+    """Whether one cell is a number in any spelling."""
+    if len(cell) > 60 or not re.search(r"\d", cell):
+        return False
+    cell = unicodedata.normalize("NFKC", cell)
+    for pattern, replacement in _REWRITES:
+        cell = re.sub(pattern, replacement, cell)
+    return any(re.fullmatch(pattern, cell.removesuffix("%")) for pattern in _SPELLINGS.values())
+
+
+def is_missing(cell: str) -> bool:
+    return bool(re.fullmatch(_MISSING, cell.strip().lower()))
+
+
+def parse_numbers(
+    cells: Array, separator: str | None, decimal: str | None, place: Callable[[int, int], str]
+) -> Numbers:
+    """Read all cells with one decimal mark: the given one, or the only one that fits."""
+    text = pd.Series(cells.ravel(), dtype="string[pyarrow]")
+    missing, percent = (text == "").to_numpy(bool, copy=True), np.zeros(len(text), bool)
+    if (odd := ~missing & ~_matches(text, _PLAIN)).any():
+        tidy = text[odd].str.normalize("NFKC").astype(text.dtype).str.strip()
+        missing[odd] = _matches(tidy.str.lower(), _MISSING)
+        for pattern, replacement in _REWRITES:
+            tidy = tidy.str.replace(pattern, replacement, regex=True)
+        percent[odd], text[odd] = tidy.str.endswith("%").to_numpy(bool), tidy.str.removesuffix("%")
+    exact = _matches(text, _EXACT)
+    fits = {mark: _matches(text, pattern) & ~exact for mark, pattern in _SPELLINGS.items()}
+
+    def quote(flat: int) -> str:
+        row, column = divmod(int(flat), cells.shape[1])
+        return f"{cells[row, column]!r} ({place(row, column)})"
+
+    decimal = decimal or _decimal_mark(text, fits, separator, quote)
+    plain = text[fits[decimal]].str.replace("[, ']" if decimal == "." else "[. ']", "", regex=True)
+    values = np.full(len(text), np.nan)
+    values[fits[decimal]], values[exact] = (
+        _floats(plain.str.replace(",", ".")),
+        _floats(text[exact]),
+    )
+    values[percent] /= 100
+    unread = ~missing & ~np.isfinite(values)
+    return Numbers(*(flat.reshape(cells.shape) for flat in (values, percent, unread)))
+
+
+def _decimal_mark(
+    text: pd.Series, fits: dict[str, Array], separator: str | None, quote: Callable[[int], str]
+) -> str:
+    point, comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
+    if point.any() and comma.any():
+        raise InputError(
+            f"{quote(point.argmax())} has a decimal point, but {quote(comma.argmax())} has a decimal "  # type: ignore[arg-type]
+            "comma. Write all numbers one way."
+        )
+    if point.any() or comma.any():
+        return "." if point.any() else ","
+    commas, points = (
+        fits["."] & text.str.contains(mark, regex=False).to_numpy(bool) for mark in ",."
+    )
+    whole = fits["."] & ~points
+    if not commas.any() and (
+        separator == "," or not points.any() or (separator != ";" and not whole.any())
+    ):
+        return "."
+    raise InputError(
+        f"In {quote((commas | points).argmax())} the mark could be a decimal or separate thousands. "
+        'Set decimal="." or decimal="," (--decimal).'
+    )
+
+
+def _matches(text: pd.Series, pattern: str) -> Array:
+    return text.str.fullmatch(f"(?:{pattern})").to_numpy(bool, copy=True)
+
+
+def _floats(text: pd.Series) -> Array:
+    return text.to_numpy(object).astype(np.float64)

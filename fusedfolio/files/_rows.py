@@ -1,0 +1,117 @@
+"""What the rows are: their dates or numbers, one row for each."""
+
+import numpy as np
+import pandas as pd
+
+from fusedfolio._errors import InputError
+from fusedfolio.files._dates import numeric_dates, parse_dates
+from fusedfolio.files._grid import MAX_CELLS
+from fusedfolio.files._layout import Layout
+from fusedfolio.files._numbers import is_missing, is_number
+from fusedfolio.files._words import COUNTERS, folded, means_date, name, word
+from fusedfolio.finance._calendar import label
+from fusedfolio.problem._arrays import Array
+
+
+def key_column(layout: Layout) -> int:
+    """The column that labels the rows, if any does."""
+    if layout.date_column is not None:
+        return layout.date_column
+    titled = (c for row in layout.above[-3:] for c, title in enumerate(row) if means_date(title))
+    titles = layout.above[-1] if layout.above else [""]
+    last_is_dates = titles[0] and not titles[-1] and (_numbers(layout.body[:, -1]) % 1 == 0).all()
+    return next(titled, len(titles) - 1 if last_is_dates else 0)
+
+
+def row_labels(
+    layout: Layout, titles: list[str], dayfirst: bool | None
+) -> tuple[pd.Index, list[int]]:
+    """The rows' dates, else their numbers; and the columns that only date or count them."""
+    body, key, counters = layout.body, key_column(layout), _counters(layout.body, titles)
+    if layout.date_column is not None:
+        dates = parse_dates(body[:, key], dayfirst, lambda row: f"line {layout.lines[row]}")
+        return dates.rename("Date"), [key, *counters]
+    values, parts = _numbers(body[:, key]), {word(titles[c]): v for c, v in counters.items()}
+    if {"year", "month"} <= set(parts):
+        values = parts["year"] * 10_000 + parts["month"] * 100 + parts.get("day", 0)
+    if (labels := _numeric_labels(values, titles[key])) is not None:
+        return labels, [key, *counters]
+    if means_date(titles[key]) and word(titles[key]) not in ("period", "time", "data"):
+        row = int(np.isnan(values).argmax())
+        raise InputError(
+            f"{body[row, key][:40]!r} (line {layout.lines[row]}) is no date that we know. Write dates as YYYY-MM-DD."
+        )
+    cells = body[:50, key]
+    labelled = not any(map(is_number, cells)) and not any(map(is_missing, cells))
+    return pd.RangeIndex(1, len(body) + 1), [*counters, *[key] * labelled]
+
+
+def _numbers(cells: Array) -> Array:
+    """NaN for anything but a plain number of sensible size."""
+    values = pd.to_numeric(pd.Series(cells).str.slice(0, 40), errors="coerce").to_numpy(float)
+    return np.where(abs(values) < 1e15, values, np.nan)
+
+
+def _counters(body: Array, titles: list[str]) -> dict[int, Array]:
+    """Whole numbers at either edge, titled as a count or a part of the date."""
+    found = {}
+    for c in {*range(min(4, len(titles))), len(titles) - 1}:
+        if word(titles[c]) in COUNTERS and ((values := _numbers(body[:, c])) % 1 == 0).all():
+            could_be_an_asset = word(titles[c]) in ("", "index", "no")
+            if not could_be_an_asset or (abs(np.diff(values)) == 1).all():
+                found[c] = values
+    return found
+
+
+def _numeric_labels(values: Array, title: str) -> pd.Index | None:
+    """Numbers label the rows if their title says so, or if they rise as steadily as only labels do."""
+    if np.isnan(values).any():
+        return None
+    whole, steps = (values % 1 == 0).all(), np.diff(values)
+    steady = whole and len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
+    titled = means_date(title) or (word(title) in COUNTERS and word(title) != "index")
+    if (titled or steady) and (dates := numeric_dates(values)) is not None:
+        gaps = abs(np.diff(dates.values) / np.timedelta64(1, "D"))
+        if titled or np.median(gaps) in (1, 7) or np.ptp(gaps) <= 5:
+            return dates.rename("Date")
+    if whole and (titled or (steady and values.min() <= 1 and (abs(steps) == 1).all())):
+        return pd.Index(values.astype(np.int64), name=title or None)
+    return None
+
+
+def widened(frame: pd.DataFrame, cells: Array) -> pd.DataFrame:
+    """A long table, with each row's asset in `cells`, as a column per asset."""
+    codes, distinct = pd.factorize(cells)
+    spellings: dict[str, str] = {}  # "alfa" and "ALFA." are ALFA, if that is commonest
+    for cell in distinct[np.argsort(-np.bincount(codes), kind="stable")]:
+        spellings.setdefault(folded(cell), name(cell))
+    tickers = np.array([spellings[folded(cell)] for cell in distinct], object)[codes]
+    if (tickers == "").any():
+        raise InputError(
+            f"A row for {label(frame.index[(tickers == '').argmax()])} names no asset. Fill it in."
+        )
+    if frame.index.nunique() * len(distinct) > MAX_CELLS:
+        raise InputError(f"Dates times assets exceed the limit of {MAX_CELLS:,} cells. Keep fewer.")
+    groups = frame.iloc[:, 0].groupby([frame.index, tickers], sort=False)
+    lowest = groups.min()
+    if (clash := groups.max() > lowest).any():
+        raise _conflict(*clash.idxmax())
+    return lowest.unstack().reindex(columns=list(dict.fromkeys(tickers))).rename_axis(columns=None)
+
+
+def one_row_per_date(frame: pd.DataFrame) -> pd.DataFrame:
+    """Oldest first. Repeats are merged, unless they disagree."""
+    if frame.index.is_unique:
+        return frame.sort_index()
+    groups = frame.groupby(level=0)
+    lowest = groups.min()
+    if (clash := (groups.max() > lowest).to_numpy()).any():
+        row, column = np.argwhere(clash)[0]
+        raise _conflict(lowest.index[row], lowest.columns[column])
+    return lowest
+
+
+def _conflict(row: object, asset: object) -> InputError:
+    return InputError(
+        f"{label(row)} appears more than once, with different values for {asset}. Keep the right row."
+    )
