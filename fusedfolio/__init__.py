@@ -39,7 +39,36 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    pass  # IMPORTS
+    from fusedfolio._errors import DataWarning as DataWarning
+    from fusedfolio._errors import FitFailedWarning as FitFailedWarning
+    from fusedfolio._errors import InfeasibleError as InfeasibleError
+    from fusedfolio._errors import InputError as InputError
+    from fusedfolio._errors import LeverageWarning as LeverageWarning
+    from fusedfolio.estimator._estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
+    from fusedfolio.evaluation._backtest import backtest as backtest
+    from fusedfolio.evaluation._scoring import SCORERS as SCORERS
+    from fusedfolio.evaluation._search import TauSearchCV as TauSearchCV
+    from fusedfolio.evaluation._selection import paper_rule as paper_rule
+    from fusedfolio.files._lists import read_groups as read_groups
+    from fusedfolio.files._lists import read_holdings as read_holdings
+    from fusedfolio.files._returns import read_prices as read_prices
+    from fusedfolio.files._returns import read_returns as read_returns
+    from fusedfolio.finance._orders import Orders as Orders
+    from fusedfolio.finance._result import BacktestResult as BacktestResult
+    from fusedfolio.finance._result import compare as compare
+    from fusedfolio.finance._shrinkage import (
+        ConstantCorrelationShrinkage as ConstantCorrelationShrinkage,
+    )
+    from fusedfolio.problem._covariances import FactorCovariance as FactorCovariance
+    from fusedfolio.problem._limits import Limits as Limits
+    from fusedfolio.problem._problem import Problem as Problem
+    from fusedfolio.problem._solution import Solution as Solution
+    from fusedfolio.reporting._plots import plot_backtest as plot_backtest
+    from fusedfolio.reporting._plots import plot_holdings as plot_holdings
+    from fusedfolio.reporting._plots import plot_tau_grid as plot_tau_grid
+    from fusedfolio.reporting._plots import plot_trades as plot_trades
+    from fusedfolio.reporting._plots import plot_wealth as plot_wealth
+    from fusedfolio.solver._solver import SplitBregmanSolver as SplitBregmanSolver
 
 
 def __getattr__(name: str) -> Any:

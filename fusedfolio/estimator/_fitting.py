@@ -10,7 +10,7 @@ from fusedfolio._errors import InfeasibleError, InputError, listing
 from fusedfolio.estimator._labels import current_holdings
 from fusedfolio.estimator._mandate import read_limits
 from fusedfolio.estimator._settings import Settings, own_returns, read_settings
-from fusedfolio.finance._floors import benchmark_floors
+from fusedfolio.finance._floors import benchmark_wealth, paid_in
 from fusedfolio.finance._history import History
 from fusedfolio.finance._metrics import plan_measures
 from fusedfolio.finance._moments import Moments, Recipe, estimate_moments
@@ -40,10 +40,11 @@ def fit_plan(estimator: Any, history: History, warm_start: Solution | None = Non
     limits, notes = read_limits(estimator, history, moments.offered)
     returns, unit = _returns(estimator, history, moments, settings.n_periods), settings.invested
     opening = np.zeros(len(history.assets)) if held is None else held * settings.initial_wealth
+    benchmark = _benchmark_wealth(settings, returns, moments)
     problem = Problem(
         moments.covariances,
         returns,
-        _floors(settings, returns, moments) / unit,
+        _floors(settings, benchmark) / unit,
         estimator.tau1,
         estimator.tau2,
         previous_weights=None if held is None else opening[moments.offered] / unit,
@@ -59,7 +60,7 @@ def fit_plan(estimator: Any, history: History, warm_start: Solution | None = Non
     return Fit(
         problem,
         solution,
-        _in_money(problem, solution, settings, moments.offered, opening),
+        _in_money(problem, solution, settings, moments.offered, opening, benchmark),
         plan_measures(problem, solution.holdings, moments.naive_risks),
         {name: share * settings.initial_wealth for name, share in elsewhere.items()},
         left_out,
@@ -86,18 +87,22 @@ def _returns(estimator: Any, history: History, moments: Moments, m: int) -> Arra
     return returns if len(returns) == m else returns.repeat(m, axis=0)
 
 
-def _floors(settings: Settings, returns: Array, moments: Moments) -> Array:
-    if settings.floors is not None:
-        return np.maximum(settings.floors, 0)
+def _benchmark_wealth(settings: Settings, returns: Array, moments: Moments) -> Array:
     if not isinstance(settings.benchmark, str):
         growth = 1 + settings.benchmark
     elif moments.index_growth is None:
         growth = 1 + returns.mean(axis=1)
     else:
         growth = np.broadcast_to(moments.index_growth, len(returns))
-    return benchmark_floors(
-        growth, settings.initial_wealth, settings.cash_flows, settings.capital_floor
-    )
+    return benchmark_wealth(growth, settings.initial_wealth, settings.cash_flows)
+
+
+def _floors(settings: Settings, benchmark: Array) -> Array:
+    """f_j = max(B_j, κ × the money paid in, 0). The benchmark's recursion runs on B, not on f."""
+    if settings.floors is not None:
+        return np.maximum(settings.floors, 0)
+    capital = settings.capital_floor * paid_in(settings.initial_wealth, settings.cash_flows)
+    return np.maximum(benchmark, np.maximum(capital, 0))
 
 
 def _solve(solver: Any, problem: Problem, unit: float, warm_start: Solution | None) -> Solution:
@@ -115,7 +120,12 @@ def _solve(solver: Any, problem: Problem, unit: float, warm_start: Solution | No
 
 
 def _in_money(
-    problem: Problem, solution: Solution, settings: Settings, offered: Array, opening: Array
+    problem: Problem,
+    solution: Solution,
+    settings: Settings,
+    offered: Array,
+    opening: Array,
+    benchmark: Array,
 ) -> Plan:
     """Scale the plan so that what was exactly unchanged still is."""
     unit, (m, n) = settings.invested, (settings.n_periods, len(opening))
@@ -132,6 +142,7 @@ def _in_money(
         holdings - np.vstack((opening, growth[:-1] * holdings[:-1])),
         (growth * holdings).sum(axis=1),
         problem.floors * unit,
+        benchmark if settings.floors is None else None,
         settings.cash_flows,
         settings.initial_wealth,
         opening,

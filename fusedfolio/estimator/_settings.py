@@ -11,6 +11,8 @@ from fusedfolio.finance._history import History
 from fusedfolio.finance._moments import Recipe
 from fusedfolio.problem._arrays import Array, count, flag, frozen, number
 
+MAX_PERIODS, MAX_HOLDINGS = 2_000, 1_000_000
+
 
 class Settings(NamedTuple):
     n_periods: int
@@ -30,6 +32,11 @@ class Settings(NamedTuple):
 def read_settings(estimator: Any, history: History) -> Settings:
     """Raises an `InputError` that names the first parameter that is wrong."""
     m = count(estimator.n_periods, "n_periods")
+    if m > MAX_PERIODS or m * len(history.assets) > MAX_HOLDINGS:
+        raise InputError(
+            f"{len(history.assets):,} assets over {m:,} periods exceed the limits of {MAX_PERIODS:,} "
+            f"periods and {MAX_HOLDINGS:,} assets × periods. Lower n_periods, or keep fewer assets."
+        )
     number(estimator.tau1, "tau1"), number(estimator.tau2, "tau2"), flag(estimator.drift, "drift")
     floors = None if estimator.floors is None else _schedule(estimator.floors, "floors", m)
     benchmark = _benchmark(estimator.benchmark, m)

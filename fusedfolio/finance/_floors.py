@@ -1,4 +1,4 @@
-"""The wealth of a benchmark, and the floors that it sets."""
+"""What floors are made of: a benchmark's wealth, and the money paid in."""
 
 import numpy as np
 
@@ -17,11 +17,3 @@ def benchmark_wealth(growth: Array, initial_wealth: float, cash_flows: Array) ->
 def paid_in(initial_wealth: float, cash_flows: Array) -> Array:
     """The money put in, less that taken out, by each period."""
     return initial_wealth + np.cumsum(cash_flows)
-
-
-def benchmark_floors(
-    growth: Array, initial_wealth: float, cash_flows: Array, capital_floor: float
-) -> Array:
-    """f_j = max(B_j, κ × the money paid in, 0). The recursion runs on B, not on f."""
-    capital = capital_floor * paid_in(initial_wealth, cash_flows)
-    return np.maximum(benchmark_wealth(growth, initial_wealth, cash_flows), np.maximum(capital, 0))

@@ -15,6 +15,7 @@ class Plan:
     trades: Array
     expected_wealth: Array
     floors: Array
+    benchmark_wealth: Array | None  # None if the floors were given in money
     cash_flows: Array
     initial_wealth: float
     opening: Array  # the money held before the first trade

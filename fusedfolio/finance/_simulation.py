@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import ShortHistoryError, listing
+from fusedfolio._errors import InputError, ShortHistoryError, listing
 from fusedfolio.finance._floors import paid_in
 from fusedfolio.finance._history import History
 from fusedfolio.finance._missing import complete, quoted_rows
@@ -11,6 +11,7 @@ from fusedfolio.finance._plan import Plan
 from fusedfolio.problem._arrays import Array
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+MAX_OUTCOMES = 50_000_000
 _CHUNK = 500_000  # values in memory at a time: paths × assets
 
 
@@ -39,6 +40,8 @@ def simulate_plan(
     plan: Plan, history: History, n_paths: int, block: int | None, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row per exit date. Ruin is seen at those dates only, and is final."""
+    if n_paths * len(plan.floors) > MAX_OUTCOMES:
+        raise InputError(f"n_paths × periods exceeds the limit of {MAX_OUTCOMES:,}. Lower n_paths.")
     assets = np.flatnonzero(plan.holdings.any(axis=0))
     rows = _rows_to_draw(history, assets)
     block = min(block or round(len(rows) ** (1 / 3)), plan.period_length, len(rows))

@@ -72,7 +72,7 @@ def steepest_gains(
     for i in range(n):
         worst = 0.0
         for way in range(-1, 2, 2):
-            barred = bounds[(way + 1) // 2, i] == 0
+            barred = way * bounds[(way + 1) // 2, i] <= 0  # under limits, wealth is never negative
             for attempt in range(
                 50
             ):  # Dinkelbach's iteration on the ratio; it ends in two or three

@@ -1,0 +1,27 @@
+"""The entry point."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from fusedfolio.cli._parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console without τ should still get the plan
+    try:
+        from fusedfolio.cli._run import run  # takes seconds, which --help should not wait for
+
+        status = run(args)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        print("fusedfolio: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as in `fusedfolio plan ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

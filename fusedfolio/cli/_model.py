@@ -1,0 +1,111 @@
+"""The estimator that the options describe."""
+
+import re
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+from skfolio.moments import ShrunkMu
+from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
+
+from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio.cli._inputs import Inputs, read_expected_returns, shared_options
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.files._lists import read_groups
+from fusedfolio.solver._solver import SplitBregmanSolver
+
+_COVARIANCES = {
+    "shrinkage": None,
+    "ledoit-wolf": LedoitWolf(),
+    "oas": OAS(),
+    "sample": EmpiricalCovariance(),
+}
+
+
+def build_model(
+    args: Namespace, inputs: Inputs, wealth: float | None, holdings: dict[str, float] | None
+) -> FusedLassoMultiPeriod:
+    if wealth is None and (args.cash_flows is not None or args.floors is not None):
+        raise InputError("--cash-flows and --floors are in money, so give --wealth too.")
+    if args.benchmark == "index" and inputs.y is None:
+        raise InputError("--benchmark index needs the index: give --index FILE.")
+    expected = read_expected_returns(args, inputs) if args.expected_returns else None
+    schedules = [
+        len(s)
+        for s in (args.cash_flows, args.floors, args.benchmark, expected)
+        if np.ndim(s) and len(s) > 1
+    ]
+    groups = _groups(args, inputs)
+    return FusedLassoMultiPeriod(
+        **({} if args.command == "search" else {"tau1": args.tau1, "tau2": args.tau2}),
+        n_periods=next(iter(schedules), 10) if args.periods is None else args.periods,
+        period_length=args.period_length,
+        rows_per_year=inputs.rows_per_year,
+        moments="hindsight" if args.hindsight else "forecast",
+        benchmark=("index" if args.index else "naive")
+        if args.benchmark is None
+        else args.benchmark,
+        capital_floor=args.capital_floor,
+        floors=args.floors,
+        initial_wealth=1.0 if wealth is None else wealth,
+        covariance_estimator=_COVARIANCES[args.covariance],
+        mu_estimator=ShrunkMu() if args.mean == "shrunk" else None,
+        solver=SplitBregmanSolver(_tolerance(args), args.max_iter, accelerate=not args.algorithm1),
+        expected_returns=expected,
+        previous_weights=holdings,
+        drift=args.drift,
+        min_weights=per_asset(
+            [(None, 0.0)] * args.long_only + (args.min_weight or []),
+            inputs,
+            -np.inf,
+            "--min-weight",
+        ),
+        max_weights=per_asset(args.max_weight, inputs, np.inf, "--max-weight"),
+        groups=groups,
+        linear_constraints=args.limit and [_rule(text) for text in args.limit],
+        cash_flows=args.cash_flows,
+        min_history=args.min_history,
+        check_returns=getattr(args, "kind", "auto") == "auto",
+    )
+
+
+def per_asset(
+    given: list[tuple[str | None, float]] | None, inputs: Inputs, default: float, option: str
+) -> Any:
+    """None, one value for all, or a dict of all assets."""
+    if not given:
+        return None
+    values = dict(given)
+    default = values.pop(None, default)
+    named = dict(zip(inputs.spelled(map(str, values)), values.values()))
+    if unknown := [name for name in named if name not in inputs.X]:
+        raise InputError(
+            f"{option} names {listing(unknown)}, which the data do not have. They have {listing(inputs.X)}."
+        )
+    return dict.fromkeys(inputs.X, default) | named if named else default
+
+
+def _tolerance(args: Namespace) -> float:
+    return (1e-6 if args.algorithm1 else 1e-9) if args.tol is None else args.tol
+
+
+def _groups(args: Namespace, inputs: Inputs) -> dict[str, list[str]] | None:
+    if not args.groups:
+        return None
+    groups = read_groups(args.groups, **shared_options(args))
+    groups = dict(zip(inputs.spelled(groups), groups.values()))
+    if ungrouped := [name for name in inputs.X if name not in groups]:
+        warn(
+            f"{args.groups} does not list {listing(ungrouped)}, so no group limit counts that.",
+            DataWarning,
+        )
+    return groups
+
+
+def _rule(text: str) -> str:
+    """skfolio's form has fractions only, and a bare 30 would be 3000%."""
+    if (bare := re.search(r"[<>=]\s*([\d.]+)\s*$", text)) and re.fullmatch(
+        r"0*([2-9]|[1-9]\d+)(\.\d*)?", bare[1]
+    ):
+        raise InputError(f"In --limit {text!r}, write {bare[1]}% or a fraction.")
+    return re.sub(r"(\d+\.?\d*)\s*%", lambda found: f"{float(found[1]) / 100:.10g}", text)

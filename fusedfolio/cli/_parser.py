@@ -1,0 +1,274 @@
+"""The commands and their options. Nothing heavy is imported here, so that --help is quick."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from fusedfolio import __version__
+from fusedfolio.cli._values import amount, benchmark, by_asset, schedule, several, share
+
+_SCORES = ("risk_ratio", "neg_density", "neg_transactions", "excess_return", "neg_shorts")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        self._negative_number_matcher = re.compile(r"^-[\d.]")  # -5% and -100,-200 are values
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fusedfolio",
+        description="Plan an investment over many periods: least risk, few holdings, few trades, and a floor on expected wealth.",
+        epilog="Start with: fusedfolio demo --report demo.html",
+    )
+    parser.add_argument("--version", action="version", version=f"fusedfolio {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose, groups in (
+        (
+            "demo",
+            "plan from the S&P 500 prices that come with skfolio",
+            (_taus, _model, _investor, _results),
+        ),
+        (
+            "plan",
+            "make a plan, its order list and its odds",
+            (_file, _taus, _model, _investor, _results),
+        ),
+        (
+            "backtest",
+            "judge the plan on dates it has not seen",
+            (_file, _taus, _model, _investor, _folds, _backtest),
+        ),
+        (
+            "search",
+            "choose tau1 and tau2, and plan with them",
+            (_file, _model, _investor, _folds, _search, _results),
+        ),
+        ("reproduce", "the paper's tables and figures", (_reproduce,)),
+    ):
+        command = commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
+        for add_options in (*groups, _output):
+            add_options(command)
+    return parser
+
+
+def _file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="prices or returns, a row per date: CSV, TSV, .xlsx or Parquet",
+    )
+    add = parser.add_argument_group("reading files (needed only when a message asks)").add_argument
+    kinds = ("auto", "prices", "returns", "percent")
+    add("--kind", choices=kinds, default="auto", help="what the numbers are")
+    add("--index-kind", choices=kinds, default="auto", help="the same, for --index")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add(
+        "--day-first",
+        dest="dayfirst",
+        action="store_const",
+        const=True,
+        help="01/02/2024 is in February",
+    )
+    add(
+        "--month-first",
+        dest="dayfirst",
+        action="store_const",
+        const=False,
+        help="01/02/2024 is in January",
+    )
+    add("--sheet", help="the sheet of FILE, if it is a workbook")
+    add("--column", help="the field to take from a download or a long table")
+    add("--encoding", help="of text files")
+    add("--rows-per-year", type=int, metavar="N", help="for rows with no dates: 52 if weekly")
+
+
+def _taus(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("penalties").add_argument
+    add("--tau1", type=amount, default=1e-2, help="on holdings: higher gives fewer shorts (0.01)")
+    add("--tau2", type=amount, default=1e-3, help="on trades: higher gives fewer (0.001)")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("horizon, floors and forecast").add_argument
+    add("--periods", type=int, metavar="N", help="how many (10, or as many as a schedule has)")
+    add("--period-length", type=int, metavar="ROWS", help="rows per period (a year)")
+    add(
+        "--index",
+        type=Path,
+        metavar="FILE",
+        help="an index's prices or returns; it becomes the benchmark",
+    )
+    add(
+        "--benchmark",
+        type=benchmark,
+        help="whose wealth sets the floors: naive (1/n), index, or returns such as 4%%",
+    )
+    add(
+        "--capital-floor",
+        type=share,
+        default=1.0,
+        metavar="SHARE",
+        help="no floor below this share of the money paid in (100%%)",
+    )
+    add(
+        "--floors",
+        type=schedule(amount),
+        metavar="A,B,..",
+        help="floors in money, in place of the two above",
+    )
+    add("--hindsight", action="store_true", help="use each period's own returns, as the paper does")
+    add(
+        "--expected-returns",
+        type=Path,
+        metavar="FILE",
+        help="your own: a column per asset, one row or one per period",
+    )
+    add(
+        "--covariance",
+        choices=("shrinkage", "ledoit-wolf", "oas", "sample"),
+        default="shrinkage",
+        help="the estimator (shrinkage)",
+    )
+    add("--mean", choices=("sample", "shrunk"), default="sample", help="the estimator (sample)")
+    add(
+        "--min-history",
+        type=int,
+        metavar="ROWS",
+        help="rows that an asset needs to be held (a year)",
+    )
+    add(
+        "--algorithm1",
+        action="store_true",
+        help="solve as the paper does, which stops short of the optimum",
+    )
+    add("--tol", type=amount, help="the solver's tolerance")
+    add("--max-iter", type=int, default=100_000, metavar="N", help="the solver's most iterations")
+
+
+def _investor(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the investor").add_argument
+    add(
+        "--wealth",
+        type=amount,
+        metavar="MONEY",
+        help="holdings plus cash (the holdings' value, else 1)",
+    )
+    add(
+        "--holdings",
+        type=Path,
+        metavar="FILE",
+        help="a row per asset, with its value, shares or weight",
+    )
+    add(
+        "--holdings-unit",
+        choices=("value", "shares", "weight"),
+        help="if the file's header does not tell",
+    )
+    add("--prices", type=Path, metavar="FILE", help="prices for shares and orders (FILE's last)")
+    add(
+        "--cash-flows",
+        type=schedule(amount),
+        metavar="A,B,..",
+        help="in (+) or out (-) at each period's start; one value repeats",
+    )
+    add("--drift", action="store_true", help="count buying and holding as no trade")
+    add("--long-only", action="store_true", help="no short sales")
+    for option, bound in (("--min-weight", "least"), ("--max-weight", "largest")):
+        add(
+            option,
+            f"{option}s",
+            type=by_asset(share),
+            action="append",
+            metavar="[ASSET=]SHARE",
+            help=f"the {bound} share of wealth, such as 10%%; repeatable",
+        )
+    add("--groups", type=Path, metavar="FILE", help="a row per asset, with its groups")
+    add("--limit", action="append", metavar="RULE", help='such as "Tech <= 30%%"; repeatable')
+
+
+def _results(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("orders and odds").add_argument
+    add(
+        "--lot-size",
+        type=by_asset(amount),
+        action="append",
+        metavar="[ASSET=]N",
+        help="shares per lot (1); repeatable",
+    )
+    add(
+        "--paths", type=int, default=10_000, metavar="N", help="simulated paths; 0 for none (10000)"
+    )
+    add("--seed", type=int, default=0, help="of the simulation (0)")
+    add("--block-size", type=int, metavar="ROWS", help="consecutive rows drawn together")
+
+
+def _folds(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("walking forward").add_argument
+    add("--train", type=int, metavar="ROWS", help="rows that each fit learns from (three years)")
+    add("--test", type=int, metavar="ROWS", help="rows between fits (one period)")
+    add("--expanding", action="store_true", help="learn from all earlier rows")
+    add(
+        "--costs",
+        type=share,
+        default=0.0,
+        metavar="SHARE",
+        help="per unit of money traded, such as 10bp (0)",
+    )
+    add("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
+
+
+def _backtest(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("strategies").add_argument
+    add("--follow", action="store_true", help="follow each plan to its end before planning again")
+    add("--search", action="store_true", help="choose the taus at each date, from the past alone")
+    add("--min-variance", action="store_true", help="show skfolio's long-only minimum variance too")
+
+
+def _search(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the search").add_argument
+    for option in ("--tau1", "--tau2"):
+        add(
+            option,
+            type=several(amount),
+            default=[1e-4, 1e-3, 1e-2],
+            metavar="A,B,..",
+            help="values to try (0.0001,0.001,0.01)",
+        )
+    add(
+        "--in-sample",
+        action="store_true",
+        help="score each plan on its own rows, as the paper does",
+    )
+    add("--score", choices=_SCORES, help="choose by this score, not by the paper's rule")
+
+
+def _reproduce(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder",
+        type=Path,
+        metavar="DIR",
+        help="the data of Bruni et al. (2016), doi:10.1016/j.dib.2016.06.031, as .mat or CSV",
+    )
+    parser.add_argument(
+        "--sets",
+        type=lambda text: text.split(","),
+        metavar="A,B,..",
+        help="only these, such as DowJones,FF49",
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
+
+
+def _output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the tables")
+    add("--report", type=Path, metavar="OUT.html", help="write a page that opens offline")
+    add("--export", type=Path, metavar="OUT", help="write the tables, to OUT.xlsx or OUT.csv")

@@ -1,0 +1,80 @@
+"""A document on the terminal. Every string is printed as text, never as markup."""
+
+import re
+import sys
+from collections.abc import Iterator
+
+import pandas as pd
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fusedfolio.reporting._document import Document, Section
+
+_MOST_ROWS, _WIDEST_NAME = 40, 32
+
+
+def printable(value: object) -> str:
+    """On one line, and without the control characters that would drive the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", "\ufffd", " ".join(str(value).split()))
+
+
+def show(document: Document) -> None:
+    console = Console(width=None if sys.stdout.isatty() else 120, highlight=False)
+    console.print(Text(f"\n{document.title}", "bold"))
+    for warning in document.warnings:
+        console.print(Text(printable(warning), "yellow"))
+    console.print()
+    console.print(_pairs(document.answers))
+    for section in document.sections:
+        if section.brief:
+            _show_section(console, section)
+
+
+def _show_section(console: Console, section: Section) -> None:
+    console.print(Text(f"\n{section.title}", "bold"))
+    if section.text:
+        console.print(Text(printable(section.text), "dim"))
+    if section.table is not None:
+        for table in _tables(section.table.head(_MOST_ROWS), console.width):
+            console.print(table)
+        if (hidden := len(section.table) - _MOST_ROWS) > 0:
+            console.print(Text(f"{hidden} more rows are in --report, --export and --json.", "dim"))
+    if section.facts:
+        console.print(_pairs(list(section.facts)))
+
+
+def _pairs(pairs: list[tuple[str, str]]) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="cyan", no_wrap=True)
+    table.add_column(overflow="fold")
+    for pair in pairs:
+        table.add_row(*(Text(printable(part)) for part in pair))
+    return table
+
+
+def _tables(frame: pd.DataFrame, width: int) -> Iterator[Table]:
+    """As many columns at a time as fit, so that no number is ever cut."""
+
+    def needed(title: object, cells: pd.Index | pd.Series) -> int:
+        return max(map(cell_len, [*str(title).split(), *map(printable, cells)]), default=1)
+
+    names = min(needed(frame.index.name or "", frame.index), _WIDEST_NAME, width // 2)
+    widths = {
+        column: max(needed(column, frame[column]), min(len(str(column)), 7)) for column in frame
+    }
+    groups: list[list[object]] = [[]]
+    for column in frame:
+        if groups[-1] and names + sum(widths[c] + 3 for c in [*groups[-1], column]) > width:
+            groups.append([])
+        groups[-1].append(column)
+    for columns in groups:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        table.add_column(Text(str(frame.index.name or "")), overflow="fold", width=names)
+        for column in columns:
+            table.add_column(Text(str(column)), justify="right", width=widths[column])
+        for row in frame[columns].itertuples():
+            table.add_row(*(Text(printable(cell)) for cell in row))
+        yield table

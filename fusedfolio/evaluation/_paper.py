@@ -1,0 +1,130 @@
+"""The paper's experiments: what it published, what its Algorithm 1 gives, and the true optimum.
+
+All use the last 520 weeks as ten periods, with hindsight.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.parallel import Parallel, delayed
+
+from fusedfolio._errors import quietly
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.evaluation._progress import progress
+from fusedfolio.finance._shrinkage import ConstantCorrelationShrinkage
+from fusedfolio.problem._arrays import Array
+from fusedfolio.solver._solver import SplitBregmanSolver
+
+Sets = dict[str, tuple[pd.DataFrame, Array | None]]
+
+
+class Case(NamedTuple):
+    data: str
+    benchmark: str
+    tau1: float
+    tau2: float
+
+
+def _published(*values: float | None) -> dict[str, float]:
+    names = ("n_shorts", "density", "transactions", "excess_return", "risk_ratio")
+    return {name: value for name, value in zip(names, values) if value is not None}
+
+
+# From Corsaro, De Simone and Marino. The figures' values are those that its text gives.
+CONDITION_NUMBERS = {
+    "DowJones": (2.1053e4, 2.1431e3),
+    "NASDAQ100": (7.0926e20, 1.0375e4),
+    "FTSE100": (2.0993e21, 2.4305e4),
+    "SP500": (2.4678e23, 3.6621e5),
+    "NASDAQComp": (1.2587e23, 7.6804e5),
+    "FF49": (3.5266e7, 6.3079e4),
+}
+EXHIBITS = {
+    "Table 3": {
+        Case("DowJones", "index", 1e-2, 1e-3): _published(0, 0.37, 0.16, 0.02),
+        Case("NASDAQ100", "index", 1e-2, 1e-4): _published(0, 0.22, 0.16, 0.02),
+        Case("FTSE100", "index", 1e-2, 1e-3): _published(0, 0.16, 0.06, 0.14),
+        Case("SP500", "index", 1e-3, 1e-3): _published(4, 0.06, 0.02, 0.13),
+        Case("NASDAQComp", "index", 1e-2, 1e-4): _published(0, 0.05, 0.02, 0.06),
+    },
+    "Table 4": {
+        Case("DowJones", "naive", 1e-2, 1e-2): _published(0, 0.46, 0.16, 0.08, 1.5098),
+        Case("NASDAQ100", "naive", 1e-2, 1e-2): _published(0, 0.20, 0.07, 0.09, 1.9324),
+        Case("FTSE100", "naive", 1e-2, 1e-3): _published(0, 0.23, 0.09, 0.10, 1.7007),
+        Case("SP500", "naive", 1e-2, 1e-3): _published(0, 0.06, 0.02, 0.17, 3.1837),
+        Case("NASDAQComp", "naive", 1e-2, 1e-2): _published(0, 0.04, 0.01, 0.13, 4.9615),
+        Case("FF49", "naive", 1e-2, 1e-4): _published(0, 0.17, 0.14, 0.16, 2.2732),
+    },
+    "Figure 1": {
+        Case("FTSE100", "naive", 1e-4, 1e-3): _published(102, None, 0.15),
+        Case("FTSE100", "naive", 1e-3, 1e-3): {},
+        Case("FTSE100", "naive", 1e-2, 1e-3): _published(0, None, 0.09),
+        Case("DowJones", "index", 1e-4, 1e-3): _published(30, None, 0.23),
+        Case("DowJones", "index", 1e-3, 1e-3): {},
+        Case("DowJones", "index", 1e-2, 1e-3): _published(0, None, 0.16),
+    },
+    "Figure 2": {
+        Case("FTSE100", "naive", 1e-3, 1e-4): _published(None, None, 0.22),
+        Case("FTSE100", "naive", 1e-3, 1e-3): {},
+        Case("FTSE100", "naive", 1e-3, 1e-2): _published(None, None, 0.05),
+        Case("DowJones", "index", 1e-3, 1e-4): _published(None, None, 0.47),
+        Case("DowJones", "index", 1e-3, 1e-3): {},
+        Case("DowJones", "index", 1e-3, 1e-2): _published(None, None, 0.10),
+    },
+}
+
+
+def run_cases(sets: Sets, n_jobs: int | None = None) -> dict[Case, dict[str, dict[str, Any]]]:
+    """Both solvers' results on every case whose data are present."""
+    wanted = dict.fromkeys(
+        case for exhibit in EXHIBITS.values() for case in exhibit if case.data in sets
+    )
+    cases = [case for case in wanted if case.benchmark == "naive" or sets[case.data][1] is not None]
+    runs = Parallel(n_jobs, return_as="generator")(
+        delayed(_run)(case, *sets[case.data]) for case in cases
+    )
+    return dict(zip(cases, list(progress(runs, len(cases), "Reproducing"))))
+
+
+def condition_numbers(sets: Sets) -> pd.DataFrame:
+    """Table 2: the 1-norm condition number of the block-diagonal C. Infinite where it is singular."""
+    rows = {}
+    for name, (X, _) in sets.items():
+        blocks = X.to_numpy()[-520:].reshape(10, 52, -1)
+        sample = _condition([np.cov(block.T) for block in blocks]) if X.shape[1] < 52 else math.inf
+        shrunk = _condition(
+            [ConstantCorrelationShrinkage().fit(block).covariance_ for block in blocks]
+        )
+        rows[name] = CONDITION_NUMBERS[name][0], sample, CONDITION_NUMBERS[name][1], shrunk
+    columns = ["sample, published", "sample, here", "shrunk, published", "shrunk, here"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("data")
+
+
+def _condition(blocks: list[Array]) -> float:
+    largest = max(float(np.linalg.norm(block, 1)) for block in blocks)
+    return largest * max(float(np.linalg.norm(np.linalg.inv(block), 1)) for block in blocks)
+
+
+def _run(case: Case, X: pd.DataFrame, y: Array | None) -> dict[str, dict[str, Any]]:
+    results = {}
+    for name, solver in (
+        ("Algorithm 1", SplitBregmanSolver(1e-6, accelerate=False)),
+        ("optimum", None),
+    ):
+        model = FusedLassoMultiPeriod(
+            case.tau1,
+            case.tau2,
+            period_length=52,
+            moments="hindsight",
+            benchmark=case.benchmark,
+            solver=solver,
+        )
+        with quietly():
+            solution = model.fit(X, y).solution_
+        paths = {"wealth": model.wealth_.tolist(), "floors": model.floors_.tolist()}
+        results[name] = (
+            model.metrics_ | {"iterations": solution.n_iter, "status": solution.status} | paths
+        )
+    return results

@@ -1,0 +1,49 @@
+"""The paper's data sets, as CSV files or as the MATLAB files that their authors publish."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.io import loadmat
+
+from fusedfolio._errors import InputError
+from fusedfolio.files._returns import read_returns
+
+SETS = ("DowJones", "NASDAQ100", "FTSE100", "SP500", "NASDAQComp", "FF49")
+SOURCE = (
+    "The data are the supplement to Bruni, Cesarone, Scozzari and Tardella, Data in Brief 8 (2016), "
+    "https://doi.org/10.1016/j.dib.2016.06.031 (CC BY 4.0)."
+)
+
+
+def find_sets(folder: Path) -> dict[str, Path]:
+    """The sets that are in the folder, or up to three levels below it."""
+    files = [path for depth in range(4) for path in sorted(folder.glob("*/" * depth + "*.*"))]
+    by_name = {path.name.lower().replace("industries", ""): path for path in reversed(files)}
+    paths = {
+        name: by_name.get(f"{name.lower()}.mat") or by_name.get(f"{name.lower()}.csv")
+        for name in SETS
+    }
+    if not any(paths.values()):
+        raise InputError(
+            f"{folder} holds none of the paper's sets, such as DowJones.mat. {SOURCE} Unpack it there."
+        )
+    return {name: path for name, path in paths.items() if path}
+
+
+def read_set(path: Path) -> tuple[pd.DataFrame, np.ndarray | None]:
+    """Weekly returns of the assets, and of the index if there is one."""
+    if path.suffix.lower() == ".csv":
+        index = path.with_stem(f"{path.stem}_index")
+        y = read_returns(index, "returns").to_numpy().ravel() if index.exists() else None
+        return read_returns(path, "returns"), y
+    try:
+        variables = loadmat(path)
+        returns = np.asarray(variables["Assets_Returns"], float)
+    except Exception as error:  # whatever a damaged file runs into
+        raise InputError(
+            f"{path} is no MATLAB file with Assets_Returns ({error!r}). {SOURCE}"
+        ) from None
+    y = np.ravel(variables.get("Index_Returns", ())).astype(float)
+    X = pd.DataFrame(returns, columns=[f"S{i + 1}" for i in range(returns.shape[1])])
+    return X, y if len(y) == len(X) else None

@@ -1,0 +1,195 @@
+"""A backtest and a search in plain words, tables and pictures."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from fusedfolio._errors import listing
+from fusedfolio.evaluation._search import TauSearchCV
+from fusedfolio.finance._calendar import label
+from fusedfolio.finance._result import BacktestResult, compare
+from fusedfolio.reporting._document import (
+    MEASURE_NAMES,
+    MEASURES_EXPLAINED,
+    Document,
+    Section,
+    counted,
+    fixed,
+    measure,
+    money_format,
+    percent,
+)
+from fusedfolio.reporting._plots import plot_backtest, plot_tau_grid
+
+_SURVIVORS = (
+    "If the data hold only companies that survived to the last date, every return here is too high."
+)
+
+
+def backtest_document(
+    result: BacktestResult, others: dict[str, BacktestResult], facts: list[tuple[str, str]]
+) -> Document:
+    summary, money = compare({"plan": result} | others), money_format(result.initial_wealth)
+    sections = [
+        Section(
+            "Side by side",
+            f"After costs. {MEASURES_EXPLAINED} {_SURVIVORS}",
+            _summary_table(summary, money),
+            lambda: plot_backtest(result, others),
+        ),
+        Section(
+            "Floors as planned, and what came about",
+            "A floor is on expected wealth, so it is often missed.",
+            _floors_table(result, money),
+        ),
+        Section(
+            "Rebalancings",
+            "Turnover is purchases plus sales, as a share of wealth.",
+            _rebalancings(result),
+            brief=False,
+        ),
+        *_incidents(result, money),
+        Section("Assumptions", facts=facts, brief=False),
+    ]
+    trading = pd.concat([result.turnover, result.costs], axis=1)
+    paths = {
+        name: each.wealth
+        for name, each in ({"wealth": result} | others | result.benchmarks).items()
+    }
+    tables = {
+        "summary": summary.rename_axis("figure"),
+        "wealth": pd.DataFrame({"return": result.returns} | paths),
+        "weights": result.weights,
+        "trading": trading,
+        "floors": result.floors,
+    }
+    data = {name: table for name, table in tables.items() if name not in ("summary", "weights")} | {
+        "summary": summary.to_dict(),
+        "metrics": result.metrics,
+        "weights": dict(zip(result.weights.index, result.weights.to_dict("records"))),
+        "failures": result.failures,
+        "delistings": result.delistings.to_dict("records"),
+        "parameters": result.parameters,
+        "ruined": result.ruined,
+    }
+    return Document(
+        "A backtest, without hindsight", _answers(result, summary, money), sections, data, tables
+    )
+
+
+def search_document(search: TauSearchCV, plan: Document) -> Document:
+    """The grid and its choice, ahead of the plan that was chosen."""
+    table, chosen, best = search.results_table(), search.best_index_, search.best_estimator_
+    shown = pd.DataFrame({"τ2": table["tau2"].map("{:g}".format)})
+    for name, title in MEASURE_NAMES.items():
+        shown[title] = [measure(name, value) for value in table[name]]
+    shown["Verdict"] = table["unbeaten"].map({True: "unbeaten", False: ""})
+    shown.loc[chosen, "Verdict"] = "chosen"
+    shown.index = pd.Index(table["tau1"].map("{:g}".format), name="τ1")
+    how = (
+        "on the rows it was fitted to" if search.cv == "in_sample" else "by a walk-forward backtest"
+    )
+    rule = (
+        "the paper's rule: fewest shorts, then the best mean rank"
+        if callable(search.refit)
+        else f"the best {search.refit}"
+    )
+    answer = (
+        f"τ1 = {best.tau1:g} and τ2 = {best.tau2:g}, by {rule}. Each of {counted(len(table), 'candidate')} was scored "
+        f"{how}. The winner's own scores flatter it; backtest --search judges the search itself."
+    )
+    text = f"An unbeaten candidate is one that no other beats on all four measures. {MEASURES_EXPLAINED}"
+    grid = Section("The candidates", text, shown, lambda: plot_tau_grid(search))
+    return Document(
+        f"The choice of τ. {plan.title}",
+        [("The choice", answer), *plan.answers],
+        [
+            grid,
+            *(section._replace(brief=section.title == "Certificate") for section in plan.sections),
+        ],
+        {"best_params": search.best_params_, "candidates": table} | plan.data,
+        {"candidates": table} | plan.tables,
+        plan.warnings,
+    )
+
+
+def _answers(
+    result: BacktestResult, summary: pd.DataFrame, money: Callable[[float], str]
+) -> list[tuple[str, str]]:
+    own, naive, rows = summary["plan"], summary["1/n"], result.wealth.index
+    lesser = "less" if own["annual_return"] < naive["annual_return"] else "more"
+    answers = [
+        (
+            "What it earned",
+            f"From {label(rows[0])} to {label(rows[-1])}, wealth went from {money(result.initial_wealth)} to "
+            f"{money(own['final_wealth'])}. The return was {percent(own['annual_return'])} a year, {lesser} than "
+            f"the {percent(naive['annual_return'])} of an even split (1/n).",
+        ),
+        (
+            "At what risk",
+            f"Volatility was {percent(own['annual_volatility'])} a year and the worst fall {percent(own['max_drawdown'])}, "
+            f"against {percent(naive['annual_volatility'])} and {percent(naive['max_drawdown'])} for 1/n.",
+        ),
+        (
+            "With how much trading",
+            f"{percent(own['annual_turnover'], 0)} of wealth a year, against {percent(naive['annual_turnover'], 0)} "
+            f"for 1/n. Costs came to {money(own['costs_paid'])}.",
+        ),
+    ]
+    if len(met := result.floors["met"]):
+        answers.append(
+            (
+                "The floors",
+                f"Wealth reached {met.sum()} of the {counted(len(met), 'floor')} that fell due.",
+            )
+        )
+    if result.ruined is not None:
+        answers.insert(0, ("Ruin", f"The wealth ran out on {label(result.ruined)}."))
+    return answers
+
+
+def _summary_table(summary: pd.DataFrame, money: Callable[[float], str]) -> pd.DataFrame:
+    forms: dict[str, tuple[str, Callable[[float], str]]] = {
+        "final_wealth": ("Final wealth", money),
+        "annual_return": ("Return a year", percent),
+        "annual_volatility": ("Volatility a year", percent),
+        "sharpe_ratio": ("Sharpe ratio", fixed),
+        "max_drawdown": ("Worst fall", percent),
+        "annual_turnover": ("Turnover a year", percent),
+        "costs_paid": ("Costs paid", money),
+    }
+    rows = {title: summary.loc[key].map(form) for key, (title, form) in forms.items()}
+    rows |= {
+        title: [measure(key, value) for value in summary.loc[key]]
+        for key, title in MEASURE_NAMES.items()
+    }
+    return pd.DataFrame(rows, summary.columns).T
+
+
+def _floors_table(result: BacktestResult, money: Callable[[float], str]) -> pd.DataFrame | None:
+    floors = result.floors
+    table = floors[["floor", "expected", "wealth"]].map(money).rename(columns=str.capitalize)
+    table["Met"] = floors["met"].map({True: "yes", False: "no"})
+    return table.rename(index=label).rename_axis("Date") if len(table) else None
+
+
+def _rebalancings(result: BacktestResult) -> pd.DataFrame:
+    table = pd.DataFrame({"Assets": (result.weights != 0).sum(axis=1).map(str)})
+    table["Turnover"], table["Costs"] = (
+        result.turnover.map(percent),
+        result.costs.map(lambda cost: percent(cost, 3)),
+    )
+    for name, column in result.parameters.items():
+        table[name.replace("tau", "τ")] = column.map("{:g}".format)
+    return table.fillna("–").rename(index=label).rename_axis("Date")
+
+
+def _incidents(result: BacktestResult, money: Callable[[float], str]) -> list[Section]:
+    sold = [
+        f"{asset} for {money(value)} ({label(date)})"
+        for date, asset, value in result.delistings.itertuples(index=False)
+    ]
+    failures = [(label(date), error) for date, error in result.failures.items()]
+    delisted = Section("Sold because no longer quoted", f"At the last price: {listing(sold, 30)}.")
+    failed = Section("Fits that failed", "The holdings were kept.", facts=failures)
+    return [delisted] * bool(sold) + [failed] * bool(failures)

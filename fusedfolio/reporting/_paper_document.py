@@ -1,0 +1,135 @@
+"""The paper's tables and figures: published, by its Algorithm 1, and at the true optimum."""
+
+import math
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from fusedfolio.evaluation._paper import EXHIBITS, Case
+from fusedfolio.reporting._document import (
+    HINDSIGHT,
+    MEASURE_NAMES,
+    Document,
+    Section,
+    fixed,
+    measure,
+    percent,
+)
+from fusedfolio.reporting._style import AMBER, BLUE, RED, styled
+
+Runs = dict[Case, dict[str, dict[str, Any]]]
+
+_CAPTIONS = {
+    "Table 3": "against the index",
+    "Table 4": "against 1/n",
+    "Figure 1": "wealth as τ1 grows",
+    "Figure 2": "wealth as τ2 grows",
+}
+_DIFFERENCES = (
+    "The paper's rule stops Algorithm 1 once its constraints hold, short of the optimum. Density and "
+    "transactions follow the paper's printed definitions and come out below its tables; the cause is not known."
+)
+
+
+def paper_document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Document:
+    tables = {"table2": conditions}
+    shown = conditions.map(lambda value: f"{value:.4e}" if math.isfinite(value) else "singular")
+    sections = [
+        Section(
+            "Table 2: condition numbers",
+            "For a singular matrix, the published figure is rounding noise.",
+            shown,
+        )
+    ]
+    for name, published in EXHIBITS.items():
+        if cases := [case for case in published if case in runs]:
+            table = tables[name.lower().replace(" ", "")] = _side_by_side(published, runs, cases)
+            figure = (
+                partial(_wealth_figure, name, runs, cases) if name.startswith("Figure") else None
+            )
+            sections.append(Section(f"{name}: {_CAPTIONS[name]}", "", _as_text(table), figure))
+    data = {name: table for name, table in tables.items()} | {"hindsight": True}
+    data["wealth"] = [
+        case._asdict()
+        | {"floors": run["optimum"]["floors"]}
+        | {name: each["wealth"] for name, each in run.items()}
+        for case, run in runs.items()
+    ]
+    answers = [("Data", coverage), ("Agreement", _agreement(runs)), ("Differences", _DIFFERENCES)]
+    return Document(
+        "The paper, reproduced (hindsight)", answers, sections, data, tables, [HINDSIGHT]
+    )
+
+
+def _agreement(runs: Runs) -> str:
+    same = [
+        f"{runs[case]['Algorithm 1']['risk_ratio']:.4f}" == f"{values['risk_ratio']:.4f}"
+        for case, values in EXHIBITS["Table 4"].items()
+        if case in runs
+    ]
+    return f"Algorithm 1 gives {sum(same)} of Table 4's {len(same)} risk ratios for these sets to four decimals."
+
+
+def _side_by_side(
+    published: dict[Case, dict[str, float]], runs: Runs, cases: list[Case]
+) -> pd.DataFrame:
+    rows = [
+        case._asdict()
+        | {"source": source}
+        | {name: values.get(name) for name in (*MEASURE_NAMES, "iterations", "status")}
+        for case in cases
+        for source, values in ({"published": published[case]} | runs[case]).items()
+        if values
+    ]
+    return (
+        pd.DataFrame(rows)
+        .astype(dict.fromkeys((*MEASURE_NAMES, "iterations"), float))
+        .set_index("data")
+        .rename_axis("data (hindsight)")
+    )
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table.reset_index(names="data")
+    shown = pd.DataFrame(
+        {"Source": rows["source"], "M1": rows["risk_ratio"].map(lambda value: fixed(value, 4))}
+    )
+    for title, name in (("M2", "density"), ("M3", "transactions"), ("M4", "excess_return")):
+        shown[title] = [
+            percent(value, int(source != "published"))
+            for value, source in zip(rows[name], rows["source"])
+        ]
+    shown["Shorts"] = [measure("n_shorts", value) for value in rows["n_shorts"]]
+    shown["Iterations"] = rows["iterations"].map(lambda value: fixed(value, 0))
+    cases = pd.Series([f"{row.data}, {row.tau1:g}, {row.tau2:g}" for row in rows.itertuples()])
+    return shown.set_axis(pd.Index(cases.mask(cases.duplicated(), ""), name="Data, τ1, τ2"))
+
+
+def _wealth_figure(title: str, runs: Runs, cases: list[Case]) -> go.Figure:
+    titles = [
+        f"{case.data}, {case.benchmark}<br>τ1 {case.tau1:g}, τ2 {case.tau2:g}" for case in cases
+    ]
+    figure = make_subplots(
+        len(cases) // 3,
+        3,
+        subplot_titles=titles,
+        shared_yaxes=True,
+        horizontal_spacing=0.03,
+        vertical_spacing=0.2,
+    )
+    for k, case in enumerate(cases):
+        lines = {
+            "Floor": (runs[case]["optimum"]["floors"], {"color": RED, "dash": "dot"}),
+            "Algorithm 1": (runs[case]["Algorithm 1"]["wealth"], {"color": AMBER, "width": 4}),
+            "Optimum": (runs[case]["optimum"]["wealth"], {"color": BLUE, "width": 1.5}),
+        }
+        for name, (wealth, line) in lines.items():
+            shared = {"name": name, "legendgroup": name, "showlegend": not k, "mode": "lines"}
+            figure.add_scatter(y=[1, *wealth], line=line, row=k // 3 + 1, col=k % 3 + 1, **shared)
+    figure.update_annotations(font_size=10)
+    return styled(figure, f"{title}: wealth by year", True, 120 + 80 * len(cases)).update_layout(
+        margin_t=85
+    )

@@ -1,0 +1,261 @@
+"""A plan in plain words, tables and pictures."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusedfolio._errors import listing
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.finance._metrics import NEGLIGIBLE
+from fusedfolio.finance._orders import Orders
+from fusedfolio.reporting._assumptions import assumptions, certificate, period_name
+from fusedfolio.reporting._document import (
+    HINDSIGHT,
+    MEASURE_NAMES,
+    MEASURES_EXPLAINED,
+    Document,
+    Section,
+    counted,
+    fixed,
+    measure,
+    money_format,
+    percent,
+)
+from fusedfolio.reporting._plots import plot_holdings, plot_trades, plot_wealth
+
+_ODDS_EXPLAINED = (
+    "A floor is on expected wealth: the average over all the futures that the forecast allows. The "
+    "wealth that comes about is often below it, and about half the time where the floor binds. The "
+    "odds come from following the plan through resampled history, without costs."
+)
+
+
+def plan_document(
+    model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, orders: Orders | None, source: str
+) -> Document:
+    plan = model._fitted_plan()
+    invested = plan.initial_wealth + plan.cash_flows[0]
+    money, least = money_format(invested), NEGLIGIBLE * invested
+    now = _now(model, least)
+    periods = pd.DataFrame(
+        {"expected": model.wealth_, "floor": model.floors_, "leverage": model.leverage_}
+    )
+    periods = (
+        periods.assign(floor_binds=model.floor_prices_ > 0, floor_price=model.floor_prices_)
+        if odds is None
+        else odds
+    )
+    by_period = model.plan_.T[(model.plan_.abs() > least).any()].rename_axis(
+        index="Asset", columns=None
+    )
+    by_period = by_period.iloc[np.argsort(-by_period.abs().sum(axis=1).to_numpy(), kind="stable")]
+    answers = [
+        ("What to hold", _what_to_hold(now)),
+        ("What to trade now", _what_to_trade(now, orders, money)),
+        ("Expected wealth", _what_to_expect(model, odds, money)),
+        *([] if odds is None else [("The odds", _the_odds(odds, period_name(plan)))]),
+    ]
+    sections = [
+        Section(
+            "Wealth and the odds" if odds is not None else "Wealth",
+            _ODDS_EXPLAINED if odds is not None else "",
+            _wealth_table(periods, money),
+            lambda: plot_wealth(model, odds),
+        ),
+        *([] if orders is None else [_orders_section(orders)]),
+        Section("Holdings now", "", _now_table(now, money)),
+        Section(
+            "The plan, period by period",
+            "The money in each asset at the start of each period, if returns are as expected.",
+            by_period.map(lambda v: money(v) if abs(v) > least else "·"),
+            lambda: plot_holdings(model),
+        ),
+        Section(
+            "Trades", _trades_explained(plan.drift), figure=lambda: plot_trades(model), brief=False
+        ),
+        Section(
+            "Floors and leverage",
+            "A floor binds when it holds the plan back. Its price is the rise of the objective (risk plus penalties) per unit by which the floor is raised. Leverage is all positions, long and short, over wealth.",
+            _floors_table(periods),
+            brief=False,
+        ),
+        Section(
+            "Measures",
+            MEASURES_EXPLAINED,
+            facts=[(MEASURE_NAMES[k], measure(k, v)) for k, v in model.metrics_.items()],
+        ),
+        Section("Assumptions", facts=assumptions(model, source), brief=False),
+        certificate(model.solution_),
+    ]
+    tables = {"plan": model.plan_, "trades": model.trades_, "wealth": periods} | (
+        {} if orders is None else {"orders": orders.table}
+    )
+    title = (
+        f"A plan for {counted(len(periods), period_name(plan))}" + " (hindsight)" * plan.hindsight
+    )
+    return Document(
+        title, answers, sections, _data(model, odds, orders), tables, [HINDSIGHT] * plan.hindsight
+    )
+
+
+def _now(model: FusedLassoMultiPeriod, least: float) -> pd.DataFrame:
+    """The first period, largest holding first, with the assets that are sold off."""
+    now = pd.DataFrame(
+        {"share": model.weights_, "hold": model.plan_.iloc[0], "trade": model.trades_.iloc[0]}
+    )
+    for asset, value in model.sold_.items():
+        now.loc[asset] = 0.0, 0.0, -value
+    now[["hold", "trade"]] = now[["hold", "trade"]].mask(lambda values: values.abs() <= least, 0.0)
+    return now[(now["hold"] != 0) | (now["trade"] != 0)].sort_values(
+        "hold", ascending=False, kind="stable"
+    )
+
+
+def _what_to_hold(now: pd.DataFrame) -> str:
+    longs, shorts = now["share"][now["hold"] > 0], now["share"][now["hold"] < 0]
+    named = listing((f"{asset} {percent(share)}" for asset, share in longs.items()), most=5)
+    borrowed = (
+        f" Sell short {counted(len(shorts), 'asset')}, worth {percent(-shorts.sum())} of wealth."
+    )
+    return f"{counted(len(longs), 'asset')}: {named}." + borrowed * bool(len(shorts))
+
+
+def _what_to_trade(now: pd.DataFrame, orders: Orders | None, money: Callable[[float], str]) -> str:
+    trades = now["trade"] if orders is None else orders.table["value"]
+    sides = (("sell", -trades[trades < 0]), ("buy", trades[trades > 0]))
+    parts = [
+        f"{verb} {counted(len(side), 'asset')} for {money(side.sum())}"
+        for verb, side in sides
+        if len(side)
+    ]
+    sentence = (" and ".join(parts) or "nothing").capitalize()
+    return sentence + (
+        "."
+        if orders is None
+        else f", in whole shares. That leaves {fixed(orders.cash_left)} in cash."
+    )
+
+
+def _what_to_expect(
+    model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, money: Callable[[float], str]
+) -> str:
+    plan = model._fitted_plan()
+    flows = plan.cash_flows
+    paid = f"{money(plan.initial_wealth + flows[flows > 0].sum())} paid in"
+    paid += f" and {money(-flows[flows < 0].sum())} taken out" * bool((flows < 0).any())
+    premise = (
+        ""
+        if plan.hindsight
+        else ", if the forecast holds"
+        if model.expected_returns is not None
+        else ", if the future is like the past"
+    )
+    answer = f"{money(plan.expected_wealth[-1])} after {counted(len(flows), period_name(plan))}, with {paid}{premise}."
+    if odds is None:
+        return answer
+    return f"{answer} Nine in ten simulated paths end between {money(odds['q05'].iloc[-1])} and {money(odds['q95'].iloc[-1])}."
+
+
+def _the_odds(odds: pd.DataFrame, period: str) -> str:
+    missed, lost = (
+        odds[column].map(lambda p: percent(p, 0)) for column in ("p_below_floor", "p_below_paid_in")
+    )
+    if len(odds) == 1:
+        return f"The chance of ending below the floor is {missed.iloc[0]}, and below the money paid in {lost.iloc[0]}."
+    low, high = missed[odds["p_below_floor"].idxmin()], missed[odds["p_below_floor"].idxmax()]
+    return (
+        f"The chance of missing a floor is {low if low == high else f'{low} to {high}'}, depending on the {period}. "
+        f"The chance of having less than was paid in is {lost.iloc[0]} after the first {period}, and {lost.iloc[-1]} at the end."
+    )
+
+
+def _wealth_table(periods: pd.DataFrame, money: Callable[[float], str]) -> pd.DataFrame:
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {
+        "floor": ("Floor", money),
+        "expected": ("Expected", money),
+        "p_below_floor": ("Chance below floor", lambda p: percent(p, 0)),
+        "p_below_paid_in": ("Chance below paid in", lambda p: percent(p, 0)),
+        "p_below_index": ("Chance below index", lambda p: percent(p, 0)),
+        "mean_shortfall": ("Mean shortfall", money),
+        "q05": ("Bad case (5%)", money),
+        "median": ("Median", money),
+        "q95": ("Good case (95%)", money),
+    }
+    return pd.DataFrame(
+        {title: periods[key].map(form) for key, (title, form) in columns.items() if key in periods}
+    ).rename_axis("Period")
+
+
+def _floors_table(periods: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "Floor binds": periods["floor_binds"].map({True: "yes", False: "no"}),
+        "Its price": periods["floor_price"].map("{:.3g}".format),
+        "Leverage": periods["leverage"].map(fixed),
+    }
+    return pd.DataFrame(columns).rename_axis("Period")
+
+
+def _now_table(now: pd.DataFrame, money: Callable[[float], str]) -> pd.DataFrame:
+    columns = {
+        "Share": now["share"].map(percent),
+        "Hold": now["hold"].map(money),
+        "Buy or sell (-)": now["trade"].map(money),
+    }
+    return pd.DataFrame(columns).rename_axis("Asset")
+
+
+def _orders_section(orders: Orders) -> Section:
+    table = orders.table
+    columns = {
+        "Order": table["action"],
+        "Shares": table["shares"]
+        .abs()
+        .map(lambda count: "all" if np.isnan(count) else fixed(count, 0)),
+        "Price": table["price"].map(lambda price: fixed(price, 2 if price >= 1 else 4)),
+        "Value": table["value"].abs().map(fixed),
+    }
+    text = f"At the last prices given, before commissions. Cash left: {fixed(orders.cash_left)}."
+    return Section(
+        "Orders", text, pd.DataFrame(columns).rename_axis("Asset") if len(table) else None
+    )
+
+
+def _trades_explained(drift: bool) -> str:
+    selling_growth = (
+        " A holding that stays the same in money sells its own growth, which shows here as a sale."
+    )
+    return (
+        "Later trades are those expected today. Plan again when the time comes."
+        + selling_growth * (not drift)
+    )
+
+
+def _data(
+    model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, orders: Orders | None
+) -> dict[str, Any]:
+    solution = model.solution_
+    return {
+        "status": solution.status,
+        "hindsight": model._fitted_plan().hindsight,
+        "tau1": model.tau1,
+        "tau2": model.tau2,
+        "metrics": model.metrics_,
+        "plan": model.plan_.to_dict("records"),
+        "trades": model.trades_.to_dict("records"),
+        "weights": dict(zip(model.plan_.columns, model.weights_)),
+        "expected_wealth": model.wealth_.tolist(),
+        "floors": model.floors_.tolist(),
+        "floor_prices": solution.floor_prices,
+        "leverage": model.leverage_.tolist(),
+        "sold": model.sold_,
+        "left_out": model.left_out_,
+        "odds": odds,
+        "orders": orders and orders.table,
+        "cash_left": orders and orders.cash_left,
+        "certificate": {
+            name: getattr(solution, name)
+            for name in ("objective", "violation", "kkt_residual", "n_iter")
+        },
+    }

@@ -1,0 +1,226 @@
+"""Pictures of fitted objects, as plotly figures."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from fusedfolio._errors import InputError
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.evaluation._selection import parameter_values
+from fusedfolio.evaluation._strategy import planner_in
+from fusedfolio.finance._result import BacktestResult
+from fusedfolio.reporting._style import AMBER, BLUE, GREY, PALETTE, RED, styled, text
+
+_GRID_PANELS = (
+    ("risk_ratio", "Risk ratio (high is good)", ".2f", 1),
+    ("density", "Density (low is good)", ".1%", -1),
+    ("transactions", "Transactions (low is good)", ".1%", -1),
+    ("excess_return", "Excess return (high is good)", ".1%", 1),
+)
+
+
+def plot_wealth(model: Any, odds: pd.DataFrame | None = None) -> go.Figure:
+    """Expected wealth against its floor and the benchmark; with `simulate`'s table, the band too."""
+    plan = _planner(model)._fitted_plan()
+    dates, figure = list(range(len(plan.floors) + 1)), go.Figure()
+
+    def add(values: Any, name: str, **style: Any) -> None:
+        figure.add_scatter(
+            x=dates, y=[plan.initial_wealth, *values], name=name, **{"mode": "lines"} | style
+        )
+
+    if odds is not None:
+        for low, high, name in (
+            ("q05", "q95", "9 in 10 simulated paths"),
+            ("q25", "q75", "Half of the paths"),
+        ):
+            band = {"line_width": 0, "legendgroup": name}
+            add(odds[high], name, showlegend=False, **band)
+            add(
+                odds[low],
+                name,
+                fill="tonexty",
+                fillcolor=f"rgba(31,95,168,{0.1 if low == 'q05' else 0.2})",
+                **band,
+            )
+    add(plan.expected_wealth, "Expected wealth", line={"color": BLUE, "width": 3})
+    if plan.benchmark_wealth is not None:
+        add(plan.benchmark_wealth, "Benchmark", line={"color": AMBER, "dash": "dot"})
+    marker = {"color": RED, "symbol": "triangle-up", "size": 9}
+    figure.add_scatter(
+        x=dates[1:],
+        y=plan.floors.tolist(),
+        name="Floor on expected wealth",
+        mode="markers",
+        marker=marker,
+    )
+    figure.update_layout(xaxis=_period_axis("End of period", len(dates)), hovermode="x unified")
+    return styled(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", plan.hindsight)
+
+
+def plot_holdings(model: Any, most: int = 12) -> go.Figure:
+    """Each period's shares of wealth: the `most` largest holdings, and the others together."""
+    planner = _planner(model)
+    plan = planner._fitted_plan()
+    shares = pd.DataFrame(
+        [plan.shares(j) for j in range(len(plan.floors))],
+        planner.plan_.index,
+        planner.plan_.columns,
+    )
+    figure = _stacked(shares, most, "Period").update_yaxes(tickformat=".0%", hoverformat=".1%")
+    return styled(figure, "Holdings, as shares of wealth", plan.hindsight, 460)
+
+
+def plot_trades(model: Any, most: int = 12) -> go.Figure:
+    """The money bought (up) and sold (down) at the start of each period."""
+    planner = _planner(model)
+    trades = planner.trades_.assign(
+        **{
+            name: [-money] + [0] * (len(planner.trades_) - 1)
+            for name, money in planner.sold_.items()
+        }
+    )
+    figure = _stacked(trades, most, "Start of period").update_yaxes(hoverformat=",.6~r")
+    return styled(figure, "Purchases and sales", planner._fitted_plan().hindsight, 460)
+
+
+def plot_tau_grid(search: Any) -> go.Figure:
+    """M1 to M4 over a fitted `TauSearchCV`'s grid, darker being better, with its choice framed.
+
+    Where other parameters were searched too, they are held at the chosen values.
+    """
+    table, results = search.results_table(), search.cv_results_
+    best = getattr(search, "best_index_", None)
+    others = [
+        repr({k: v for k, v in p.items() if not k.endswith(("tau1", "tau2"))})
+        for p in results["params"]
+    ]
+    table["τ1"], table["τ2"] = parameter_values(results, "tau1"), parameter_values(results, "tau2")
+    table = table[np.array(others) == others[best or 0]].drop_duplicates(["τ1", "τ2"])
+    titles = [title.replace(" (", "<br>(") for _, title, *_ in _GRID_PANELS]
+    figure = make_subplots(
+        2,
+        2,
+        subplot_titles=titles,
+        shared_yaxes=True,
+        horizontal_spacing=0.04,
+        vertical_spacing=0.22,
+    )
+    for k, (metric, _, form, sign) in enumerate(_GRID_PANELS):
+        grid, place = (
+            table.pivot(index="τ1", columns="τ2", values=metric),
+            {"row": k // 2 + 1, "col": k % 2 + 1},
+        )
+        figure.add_heatmap(
+            z=grid.replace(np.inf, np.nan).to_numpy().tolist(),
+            x=[f"{tau:.2g}" for tau in grid.columns],
+            y=[f"{tau:.2g}" for tau in grid.index],
+            texttemplate=f"%{{z:{form}}}" if len(grid.columns) <= 6 else None,
+            hovertemplate=f"τ1 %{{y}}, τ2 %{{x}}: %{{z:{form}}}<extra></extra>",
+            colorscale=["#eef3fa", BLUE][::sign],
+            showscale=False,
+            **place,
+        )
+        if best is not None:
+            x, y = (
+                grid.columns.get_loc(table.at[best, "τ2"]),
+                grid.index.get_loc(table.at[best, "τ1"]),
+            )
+            figure.add_shape(
+                x0=x - 0.5,
+                x1=x + 0.5,
+                y0=y - 0.5,
+                y1=y + 0.5,
+                line={"color": AMBER, "width": 3},
+                **place,
+            )
+    figure.update_xaxes(type="category", title={"text": "τ2", "standoff": 4}).update_yaxes(
+        type="category"
+    )
+    figure.update_yaxes(title="τ1", col=1).update_annotations(font_size=12)
+    return styled(figure, "The τ grid", "hindsight" in table.index.name, 600).update_layout(
+        margin_t=90
+    )
+
+
+def plot_backtest(
+    result: BacktestResult, others: dict[str, BacktestResult] | None = None
+) -> go.Figure:
+    """Wealth and drawdown, beside 1/n, the index and any `others`, with the floors as planned."""
+    figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.68, 0.32], vertical_spacing=0.05)
+    colours = iter(PALETTE[1:] * 10)
+    for name, each in ({"Strategy": result} | (others or {}) | result.benchmarks).items():
+        line = (
+            {"color": BLUE, "width": 2} if each is result else {"color": next(colours), "width": 1}
+        )
+        for row, series in enumerate((each.wealth, each.drawdown), 1):
+            shared = {
+                "name": text(name),
+                "legendgroup": name,
+                "showlegend": row == 1,
+                "mode": "lines",
+            }
+            figure.add_scatter(
+                x=_dates(series.index), y=series.to_numpy(), line=line, row=row, col=1, **shared
+            )
+    if len(floors := result.floors):
+        marker = {"color": RED, "symbol": "triangle-up", "size": 7}
+        figure.add_scatter(
+            x=_dates(floors.index),
+            y=floors["floor"],
+            name="Floor as planned",
+            mode="markers",
+            marker=marker,
+        )
+    figure.update_yaxes(title="Wealth", row=1).update_yaxes(
+        title="Drawdown", tickformat=".0%", row=2
+    )
+    return styled(
+        figure.update_layout(hovermode="x unified"), "Wealth and drawdown", result.hindsight, 520
+    )
+
+
+def _planner(model: Any) -> FusedLassoMultiPeriod:
+    if (planner := planner_in(model, fitted=True)) is None:
+        raise InputError(
+            "Give a fitted FusedLassoMultiPeriod, or a Pipeline or search that ends in one."
+        )
+    planner._fitted_plan()
+    return planner
+
+
+def _stacked(table: pd.DataFrame, most: int, axis: str) -> go.Figure:
+    sizes = table.abs().sum()
+    ranked, periods = (
+        sizes[sizes > 1e-6 * sizes.max()].sort_values(ascending=False).index,
+        list(table.index),
+    )
+    figure = go.Figure(
+        [go.Bar(x=periods, y=table[asset].tolist(), name=text(asset)) for asset in ranked[:most]]
+    )
+    if len(rest := table[ranked[most:]].T):
+        for part, shown in ((rest.clip(lower=0), True), (rest.clip(upper=0), False)):
+            name = f"{len(rest)} others"
+            figure.add_bar(
+                x=periods,
+                y=part.sum().tolist(),
+                name=name,
+                legendgroup=name,
+                showlegend=shown,
+                marker_color=GREY,
+                opacity=0.45,
+            )
+    return figure.update_layout(
+        barmode="relative", xaxis=_period_axis(axis, len(periods)), showlegend=True
+    )
+
+
+def _period_axis(title: str, ticks: int) -> dict[str, Any]:
+    return {"title": title, "dtick": 1 if ticks <= 12 else None}
+
+
+def _dates(index: pd.Index) -> pd.Index:
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
