@@ -1,0 +1,1 @@
+"""Speed, stress and out-of-sample measurements. Run them from the checkout."""

@@ -49,6 +49,16 @@ def hostile_case(seed: int, most_cells: int = 6000) -> Case:
     return Case(problem, feasible, traits)
 
 
+def least_growth(problem: Problem) -> float:
+    """How far wealth grows in every plan: by its floors, or because no allowed portfolio earns less."""
+    wealth, most = 1.0, 1.0
+    for returns, floor, flow in zip(problem.returns, problem.floors, problem.cash_flows):
+        worst = 2 - _best_growth(-returns, problem.limits)
+        wealth = max(floor, (wealth + flow) * worst) if worst > 0 else floor
+        most = max(most, wealth)
+    return most
+
+
 def _market(rng, m, n, chance):
     periods = 1 if chance(0.3, "one forecast") else m
     years = min(1.0, 10 / m) if rng.random() < 0.8 else 1.0

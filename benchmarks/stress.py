@@ -10,7 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
-from benchmarks.hostile import hostile_case
+from benchmarks.hostile import hostile_case, least_growth
 from benchmarks.peers import clarabel, forms, programme
 from fusedfolio import InfeasibleError, Problem, Solution, SplitBregmanSolver
 
@@ -88,9 +88,9 @@ def _against_clarabel(problem: Problem, solution: Solution) -> str:
 
 
 def _least_growth(problem: Problem, solution: Solution) -> float:
-    """How far wealth grows: by the floors, or in a plan that at least meets its constraints."""
+    """How far wealth grows: in every plan, or in ours if it at least meets its constraints."""
     met = solution.violation < 1e-3
-    return max(problem.floors.max(), problem.wealth(solution.holdings).max() if met else 0)
+    return max(least_growth(problem), problem.wealth(solution.holdings).max() if met else 0)
 
 
 def main() -> int:

@@ -49,7 +49,7 @@ class Limits:
         self.names = tuple(names or (f"rule {k + 1}" for k in range(q)))
         if len(self.names) != q:
             raise InputError(f"names must have one entry for each of the {q} rules.")
-        self.norms = np.maximum(np.abs(self.rules).max(axis=1), 1e-300)
+        self.norms = np.where(self.rules.any(axis=1), np.abs(self.rules).max(axis=1), 1.0)
         self.restrictive = bool(q or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     def homogeneous_rules(self) -> Array:

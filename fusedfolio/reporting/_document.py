@@ -48,6 +48,11 @@ def percent(value: float, digits: int = 1) -> str:
     return "–" if math.isnan(value) else f"{round(value, digits + 2) + 0.0:.{digits}%}"
 
 
+def chance(value: float) -> str:
+    """A simulation shows nothing to be impossible, or certain."""
+    return "<1%" if value < 0.005 else ">99%" if value > 0.995 else percent(value, 0)
+
+
 def fixed(value: float, digits: int = 2) -> str:
     return "–" if math.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
 

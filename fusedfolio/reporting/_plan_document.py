@@ -17,6 +17,7 @@ from fusedfolio.reporting._document import (
     MEASURES_EXPLAINED,
     Document,
     Section,
+    chance,
     counted,
     fixed,
     measure,
@@ -115,7 +116,7 @@ def _now(model: FusedLassoMultiPeriod, least: float) -> pd.DataFrame:
 
 def _what_to_hold(now: pd.DataFrame) -> str:
     longs, shorts = now["share"][now["hold"] > 0], now["share"][now["hold"] < 0]
-    named = listing((f"{asset} {percent(share)}" for asset, share in longs.items()), most=5)
+    named = listing((f"{asset} ({percent(share)})" for asset, share in longs.items()), most=5)
     borrowed = (
         f" Sell short {counted(len(shorts), 'asset')}, worth {percent(-shorts.sum())} of wealth."
     )
@@ -159,9 +160,7 @@ def _what_to_expect(
 
 
 def _the_odds(odds: pd.DataFrame, period: str) -> str:
-    missed, lost = (
-        odds[column].map(lambda p: percent(p, 0)) for column in ("p_below_floor", "p_below_paid_in")
-    )
+    missed, lost = (odds[column].map(chance) for column in ("p_below_floor", "p_below_paid_in"))
     if len(odds) == 1:
         return f"The chance of ending below the floor is {missed.iloc[0]}, and below the money paid in {lost.iloc[0]}."
     low, high = missed[odds["p_below_floor"].idxmin()], missed[odds["p_below_floor"].idxmax()]
@@ -175,9 +174,9 @@ def _wealth_table(periods: pd.DataFrame, money: Callable[[float], str]) -> pd.Da
     columns: dict[str, tuple[str, Callable[[float], str]]] = {
         "floor": ("Floor", money),
         "expected": ("Expected", money),
-        "p_below_floor": ("Chance below floor", lambda p: percent(p, 0)),
-        "p_below_paid_in": ("Chance below paid in", lambda p: percent(p, 0)),
-        "p_below_index": ("Chance below index", lambda p: percent(p, 0)),
+        "p_below_floor": ("Chance below floor", chance),
+        "p_below_paid_in": ("Chance below paid in", chance),
+        "p_below_index": ("Chance below index", chance),
         "mean_shortfall": ("Mean shortfall", money),
         "q05": ("Bad case (5%)", money),
         "median": ("Median", money),

@@ -12,6 +12,7 @@ from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.evaluation._selection import parameter_values
 from fusedfolio.evaluation._strategy import planner_in
 from fusedfolio.finance._result import BacktestResult
+from fusedfolio.reporting._document import counted
 from fusedfolio.reporting._style import AMBER, BLUE, GREY, PALETTE, RED, styled, text
 
 _GRID_PANELS = (
@@ -70,7 +71,9 @@ def plot_holdings(model: Any, most: int = 12) -> go.Figure:
         planner.plan_.index,
         planner.plan_.columns,
     )
-    figure = _stacked(shares, most, "Period").update_yaxes(tickformat=".0%", hoverformat=".1%")
+    figure = _stacked(shares, _ranked(planner)[:most], "Period").update_yaxes(
+        tickformat=".0%", hoverformat=".1%"
+    )
     return styled(figure, "Holdings, as shares of wealth", plan.hindsight, 460)
 
 
@@ -83,7 +86,9 @@ def plot_trades(model: Any, most: int = 12) -> go.Figure:
             for name, money in planner.sold_.items()
         }
     )
-    figure = _stacked(trades, most, "Start of period").update_yaxes(hoverformat=",.6~r")
+    figure = _stacked(trades, _ranked(planner)[:most], "Start of period").update_yaxes(
+        hoverformat=",.6~r"
+    )
     return styled(figure, "Purchases and sales", planner._fitted_plan().hindsight, 460)
 
 
@@ -151,8 +156,8 @@ def plot_backtest(
 ) -> go.Figure:
     """Wealth and drawdown, beside 1/n, the index and any `others`, with the floors as planned."""
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.68, 0.32], vertical_spacing=0.05)
-    colours = iter(PALETTE[1:] * 10)
-    for name, each in ({"Strategy": result} | (others or {}) | result.benchmarks).items():
+    colours = iter([c for c in PALETTE if c not in (BLUE, RED)] * 10)
+    for name, each in ({"plan": result} | (others or {}) | result.benchmarks).items():
         line = (
             {"color": BLUE, "width": 2} if each is result else {"color": next(colours), "width": 1}
         )
@@ -192,30 +197,23 @@ def _planner(model: Any) -> FusedLassoMultiPeriod:
     return planner
 
 
-def _stacked(table: pd.DataFrame, most: int, axis: str) -> go.Figure:
-    sizes = table.abs().sum()
-    ranked, periods = (
-        sizes[sizes > 1e-6 * sizes.max()].sort_values(ascending=False).index,
-        list(table.index),
-    )
-    figure = go.Figure(
-        [go.Bar(x=periods, y=table[asset].tolist(), name=text(asset)) for asset in ranked[:most]]
-    )
-    if len(rest := table[ranked[most:]].T):
+def _ranked(planner: FusedLassoMultiPeriod) -> list[Any]:
+    """The assets by size, in one order for all pictures so that each keeps its colour."""
+    sizes = planner.plan_.abs().sum() + planner.trades_.abs().sum()
+    return list(sizes[sizes > 1e-6 * sizes.max()].sort_values(ascending=False, kind="stable").index)
+
+
+def _stacked(table: pd.DataFrame, named: list[Any], axis: str) -> go.Figure:
+    periods, rest = list(table.index), table.drop(columns=named)
+    figure = go.Figure([go.Bar(x=periods, y=table[a].tolist(), name=text(a)) for a in named])
+    rest = rest.loc[:, rest.abs().max() > 1e-6 * table.abs().max(axis=None)]
+    if rest.size:
+        name = counted(rest.shape[1], "other")
+        shared = {"name": name, "legendgroup": name, "marker_color": GREY, "opacity": 0.45}
         for part, shown in ((rest.clip(lower=0), True), (rest.clip(upper=0), False)):
-            name = f"{len(rest)} others"
-            figure.add_bar(
-                x=periods,
-                y=part.sum().tolist(),
-                name=name,
-                legendgroup=name,
-                showlegend=shown,
-                marker_color=GREY,
-                opacity=0.45,
-            )
-    return figure.update_layout(
-        barmode="relative", xaxis=_period_axis(axis, len(periods)), showlegend=True
-    )
+            figure.add_bar(x=periods, y=part.sum(axis=1).tolist(), showlegend=shown, **shared)
+    layout = {"barmode": "relative", "xaxis": _period_axis(axis, len(periods)), "showlegend": True}
+    return figure.update_traces(marker_line_width=0).update_layout(layout)
 
 
 def _period_axis(title: str, ticks: int) -> dict[str, Any]:

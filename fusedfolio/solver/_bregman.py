@@ -23,9 +23,9 @@ from fusedfolio.solver.kernels._stationarity import DUST
 
 # Firmness: the constraints' penalty, in slope units per unit of wealth. Soft rounds find the face
 # in fewer passes, and hard ones close the constraints in fewer rounds.
-_SOFT, _HARD, _HARDEST = 3e2, 1e6, 1e13
+_SOFT, _HARD, _HARDEST = 3e2, 1e6, 1e16
 _MARGIN = 50  # the iteration aims this many times below the certificate's tolerance
-_PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 12, 30, 20
+_PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
 _LEAST_ADDED = 24
 
 

@@ -101,7 +101,7 @@ def descend(
         face_slopes(costs, signs, face, gradient, slopes)
         blocks = walk(hessian, slopes, walls, n_walls, step, scratch, normals)
         take_step(constraints, gauges[STIFFNESS], face, walls, n_walls, step, x, forces, signs)
-        impose_signs(costs, signs, x)
+        impose_signs(costs, signs, gauges[UNIT], x)
         at_face_minimum, passes = blocks < most_blocks, passes + 1
     return passes, np.inf
 

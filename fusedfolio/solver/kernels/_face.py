@@ -118,23 +118,30 @@ def add_kinks(costs: Array, signs: Array, face: Face, x: Array, walls: Walls, ro
 
 
 @inner
-def impose_signs(costs: Array, signs: Array, x: Array) -> None:
-    """Make pinned holdings and trades exactly zero."""
+def impose_signs(costs: Array, signs: Array, units: Array, x: Array) -> None:
+    """Make pinned holdings and trades exactly zero.
+
+    With drift a run can span many orders of magnitude, and only its largest cell can be trusted.
+    """
     _, m, k = costs.shape
     for i in range(k):
-        first = 0
+        first, share, largest, peak, held, pinned = 0, 1.0, 0.0, 0.0, 0.0, False
         for last in range(m):
+            pinned |= not signs[SIDE, last, i]
+            peak = max(peak, abs(x[last * k + i]) / units[last])
+            if share > largest:
+                largest, held = share, x[last * k + i] / share
             if last + 1 < m and not signs[MOVE, last + 1, i]:
+                share *= costs[CARRY, last + 1, i]
                 continue
-            held = x[first * k + i] if signs[MOVE, first, i] else costs[CARRY, 0, i]
+            if not signs[MOVE, first, i]:
+                held = costs[CARRY, 0, i]
+            if (pinned and peak <= 1e-10) or costs[LONG if held > 0 else SHORT, first, i] == np.inf:
+                held, pinned = 0.0, False
             for j in range(first, last + 1):
-                if not signs[SIDE, j, i] or costs[LONG if held > 0 else SHORT, j, i] == np.inf:
-                    held = 0.0
-            for j in range(first, last + 1):
-                x[j * k + i] = held
-                if j < last:
-                    held *= costs[CARRY, j + 1, i]
-            first = last + 1
+                x[j * k + i] = x[j * k + i] * abs(signs[SIDE, j, i]) if pinned else held
+                held *= costs[CARRY, min(j + 1, m - 1), i]
+            first, share, largest, peak, pinned = last + 1, 1.0, 0.0, 0.0, False
 
 
 @inner

@@ -48,10 +48,12 @@ def build_rows(
 def sweep_dust(costs: Array, cells: Array, dust: Array) -> None:
     """Make exactly zero the holdings and trades that only rounding keeps from it."""
     m, k = cells.shape
-    for j in range(m):
-        for i in range(k):
-            untraded = costs[CARRY, j, i] * (cells[j - 1, i] if j else 1.0)
-            if abs(cells[j, i]) <= dust[j]:
+    for i in range(k):
+        for j in range(m - 1, -1, -1):
+            grows = j + 1 < m and 0 != cells[j + 1, i] == costs[CARRY, j + 1, i] * cells[j, i]
+            if abs(cells[j, i]) <= dust[j] and not grows:
                 cells[j, i] = 0.0
-            elif abs(cells[j, i] - untraded) <= dust[j]:
+        for j in range(m):
+            untraded = costs[CARRY, j, i] * (cells[j - 1, i] if j else 1.0)
+            if cells[j, i] != 0 and untraded != 0 and abs(cells[j, i] - untraded) <= dust[j]:
                 cells[j, i] = untraded

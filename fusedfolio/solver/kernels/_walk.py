@@ -57,10 +57,13 @@ def walk(
         for v in range(width):
             normals[start + v] = 0.0
             z[v] *= 1 - length
+        norm = 0.0  # a run that has decayed for long has entries whose squares would underflow
         for entry in range(rows.starts[blocker], rows.starts[blocker + 1]):
-            normals[start + rows.columns[entry]] = rows.values[entry]
+            norm += abs(rows.values[entry])
+        for entry in range(rows.starts[blocker], rows.starts[blocker + 1]):
+            normals[start + rows.columns[entry]] = rows.values[entry] / norm
         solve_lower(factor, normals, start)
-        normals[start + used - 1] = math.sqrt(give[blocker])
+        normals[start + used - 1] = math.sqrt(give[blocker]) / norm
         scale = _orthogonalise(normals, start, normals, ZERO, blocks, width, used)
         for v in range(used):
             normals[start + v] *= scale

@@ -1,0 +1,43 @@
+"""The table of docs/backtesting.md: `python -m benchmarks.out_of_sample`."""
+
+import sys
+
+from skfolio.optimization import MeanRisk
+
+from benchmarks.markets import MISSING, SETS, has_data, load
+from fusedfolio import FusedLassoMultiPeriod, TauSearchCV, backtest, compare
+
+COSTS = 0.001
+FIGURES = {
+    "annual_return": "{:.1%}",
+    "annual_volatility": "{:.1%}",
+    "sharpe_ratio": "{:.2f}",
+    "max_drawdown": "{:.0%}",
+    "annual_turnover": "{:.2f}",
+    "floors_met": "{:.0%}",
+}
+
+
+def main() -> None:
+    if not has_data():
+        sys.exit(MISSING)
+    plan = FusedLassoMultiPeriod()
+    strategies = {
+        "default plan": plan,
+        "nested search": TauSearchCV(plan, cv_costs=COSTS),
+        "minimum variance": MeanRisk(),
+    }
+    print("| data | strategy | return | volatility | Sharpe | worst fall | turnover | floors met |")
+    print("|---|---|" + "--:|" * len(FIGURES))
+    for data in SETS:
+        results = {
+            name: backtest(each, load(data), rows_per_year=52, transaction_costs=COSTS)
+            for name, each in strategies.items()
+        }
+        for k, (name, column) in enumerate(compare(results).items()):
+            cells = [form.format(column[key]).replace("nan%", "") for key, form in FIGURES.items()]
+            print(f"| {data if not k else ''} | {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

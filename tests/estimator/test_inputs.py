@@ -1,0 +1,147 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from fusedfolio import DataWarning, FusedLassoMultiPeriod, InputError
+from tests.support import market
+
+
+def plan(X, y=None, **settings):
+    return FusedLassoMultiPeriod(**{"n_periods": 3} | settings).fit(X, y).plan_
+
+
+def put(X, value):
+    X = X.astype(object) if isinstance(value, str) else X.copy()
+    X.iloc[4, 2] = value
+    return X
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda X: 100 * (1 + X).cumprod(), "prices.*pct_change"),
+        (lambda X: 0.1 * (1 + X).cumprod(), "prices"),
+        (lambda X: X.assign(C=50 * (1 + X["C"]).cumprod()), "prices, not returns, in C"),
+        (lambda X: 1 + X, "prices"),
+        (lambda X: 100 * X, "percent.*/ 100"),
+        (lambda X: put(X, -1.2), "C has a return of -1.2 on 2015-01-30"),
+        (lambda X: put(X, np.inf), "C has a return of inf on 2015-01-30"),
+        (lambda X: put(X, "oops"), "C holds 'oops' on 2015-01-30"),
+        (lambda X: X.reset_index(), "dates belong in the index"),
+        (lambda X: pd.concat([X, X[4:5]]), "more than one row for 2015-01-30"),
+        (lambda X: X.rename(columns={"B": "A"}), "more than one column named A"),
+        (lambda X: X[:1], "at least 2 rows|dates"),
+        (lambda X: X.to_numpy(), "period_length.*rows_per_year"),
+        (lambda X: X.set_axis(X.index.strftime("%d/%m/%Y")), "pd.to_datetime"),
+    ],
+)
+def test_bad_returns_are_named(X, spoil, message):
+    with pytest.raises(InputError, match=message):
+        plan(spoil(X))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"moments": "future"}, "moments"),
+        ({"n_periods": 2.5}, "n_periods"),
+        ({"n_periods": 10**9}, "exceed the limits"),
+        ({"n_periods": 7, "moments": "hindsight"}, "needs 364 rows"),
+        ({"benchmark": "index"}, "pass them as y"),
+        ({"benchmark": "spx"}, "benchmark"),
+        ({"floors": [1, 1]}, "floors has 2 entries"),
+        ({"cash_flows": [-1, 0, 0]}, "nothing to invest"),
+        ({"previous_weights": {"A": 5000}}, "divide them by initial_wealth"),
+        ({"max_weights": {"A": "10%"}}, "max_weights of A"),
+        ({"expected_returns": np.zeros((3, 8)), "benchmark": "index"}, "unrelated views"),
+        ({"expected_returns": np.zeros((2, 8))}, "3 rows"),
+        ({"expected_returns": {"A": 0.1}}, "lacks B"),
+        ({"groups": {"A": "Tech"}, "linear_constraints": ["Tehc <= 0.3"]}, "Tehc"),
+        ({"linear_constraints": ["A at most 0.3"]}, "A at most"),
+        ({"covariance_estimator": "ledoit"}, "covariance_estimator"),
+        ({"min_history": 400}, "at least 400 rows"),
+    ],
+)
+def test_bad_parameters_are_named(X, settings, message):
+    with pytest.raises(InputError, match=message):
+        plan(X, **settings)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda X: put(X, 1.5),
+        lambda X: put(X, -1.0),
+        lambda X: X.assign(cash=0.0004),
+        lambda X: X.assign(twin=X["A"]),
+        lambda X: market(20, 60),
+        lambda X: X[["A"]],
+    ],
+)
+def test_odd_but_real_data_get_a_certified_plan(X, change):
+    assert FusedLassoMultiPeriod(capital_floor=0).fit(change(X)).solution_.status == "optimal"
+
+
+@pytest.mark.parametrize(
+    "same",
+    [
+        lambda X: X[::-1],
+        lambda X: X.set_axis(X.index.strftime("%Y-%m-%d"))[::-1],
+        lambda X: X.to_period("W"),
+        lambda X: X.tz_localize("Europe/Rome"),
+        lambda X: X.astype("Float64"),
+        lambda X: pd.concat([X[:1].shift(-7, "D") * np.nan, X]),
+    ],
+)
+def test_other_forms_of_the_same_data(X, same):
+    pd.testing.assert_frame_equal(plan(same(X), moments="hindsight"), plan(X, moments="hindsight"))
+
+
+def test_y_is_matched_by_date(X):
+    y, settings = X["A"], {"benchmark": "index", "moments": "hindsight", "tau1": 1}
+    expected = plan(X, y, **settings)
+    pd.testing.assert_frame_equal(plan(X, y[::-1], **settings), expected)
+    pd.testing.assert_frame_equal(plan(X[::-1], y.to_numpy()[::-1], **settings), expected)
+    with pytest.raises(InputError, match="same dates.*2015-01-02"):
+        plan(X, y.shift(1, "W-FRI"), **settings)
+
+
+@pytest.mark.parametrize(
+    ("freq", "rows"), [("B", 252), ("D", 365), ("W", 52), ("ME", 12), ("QS", 4)]
+)
+def test_a_period_is_a_year_by_default(freq, rows):
+    X = market(80, freq=freq)
+    model = FusedLassoMultiPeriod(n_periods=1, min_weights=0).fit(X)
+    np.testing.assert_allclose(model.problem_.returns[0], (1 + X.mean()) ** rows - 1)
+    assert model.predict(X).annualization_factor == rows
+
+
+def test_late_listings_delistings_and_gaps(X):
+    holed = X.copy()
+    holed.iloc[:-20, 0] = holed.iloc[-3:, 1] = holed.iloc[50:53, 2] = holed.iloc[:200, 3] = np.nan
+    with pytest.warns(
+        DataWarning, match=r"A \(20 rows, needs 52\), B \(no longer quoted\)"
+    ) as caught:
+        model = FusedLassoMultiPeriod(previous_weights={"B": 0.3}).fit(holed)
+    assert len(caught) == 1 and not model.plan_[["A", "B"]].any(axis=None)
+    assert model.trades_.at[1, "B"] == -0.3
+    np.testing.assert_allclose(model.problem_.returns[0], (1 + holed.mean()[2:]) ** 52 - 1)
+    variances = model.problem_.covariances.variances[0]
+    np.testing.assert_allclose(variances[2:], X.var(ddof=0)[4:])
+    assert variances[1] == pytest.approx(
+        holed["D"].var(), rel=0.15
+    )  # a new listing is not made to look safe
+
+
+def test_a_misspelt_bound_warns(X):
+    with pytest.warns(DataWarning, match="max_weights names AA"):
+        plan(X, max_weights={"AA": 0.1})
+
+
+def test_the_caller_s_data_are_never_changed(X):
+    X.iloc[5, 1] = np.nan
+    values, held = X.to_numpy(copy=True), np.full(8, 0.1)
+    values.flags.writeable = held.flags.writeable = False
+    model = FusedLassoMultiPeriod(period_length=52, previous_weights=held).fit(values)
+    model.predict(values), model.predict_plan(values), model.simulate(values, n_paths=5)
+    np.testing.assert_array_equal(values, X)

@@ -1,0 +1,8 @@
+import pytest
+
+from benchmarks.fuzz import crashes
+
+
+@pytest.mark.parametrize("first", range(0, 1000, 250))
+def test_every_outcome_is_a_result_or_our_error(first):
+    assert crashes(range(first, first + 250)) == {}

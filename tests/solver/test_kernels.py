@@ -1,0 +1,124 @@
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from fusedfolio import FactorCovariance, Limits, Problem, SplitBregmanSolver
+from fusedfolio.solver.kernels import _descent, _prox, _rows, _split_steps, _stationarity
+from fusedfolio.solver.kernels._records import CARRY, LONG, SHORT, TRADE
+from tests.support import random_problem
+
+ROOT = Path(__file__).parents[2]
+compiled = pytest.mark.skipif(
+    "NUMBA_DISABLE_JIT" in os.environ, reason="the kernels are not compiled"
+)
+
+
+def python(script, **env):
+    run = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        cwd=ROOT,
+        env=os.environ | env,
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_proximal_map_is_exact(seed):
+    rng, m = np.random.default_rng(seed), 7
+    costs, table = np.empty((4, m, 1)), np.zeros((2 * m + 2, 8))
+    costs[CARRY, :, 0], costs[LONG], costs[SHORT] = rng.uniform(0.5, 1.5, m), 0.2, 0.4
+    costs[TRADE, :, 0] = rng.choice([0, 0.5, 0.5, 0.5], m)
+    curvature, pull = table[:m, _prox.CURVATURE], table[:m, _prox.PULL]
+    curvature[:], pull[:] = rng.uniform(0.5, 2, m), rng.normal(0, 1, m)
+    getattr(_prox.fused_prox, "py_func", _prox.fused_prox)(costs, 0, table)
+    z = cp.Variable(m)
+    trades = z - cp.multiply(costs[CARRY, :, 0], cp.hstack([1, z[:-1]]))
+    penalties = cp.sum(0.2 * cp.pos(z) + 0.4 * cp.neg(z)) + costs[TRADE, :, 0] @ cp.abs(trades)
+    cp.Problem(cp.Minimize(curvature @ z**2 / 2 - pull @ z + penalties)).solve(solver="CLARABEL")
+    np.testing.assert_allclose(table[:m, _prox.HELD], z.value, atol=1e-5)
+
+
+@compiled
+def test_no_argument_type_compiles_a_kernel_again():
+    base, solve = random_problem(0), SplitBregmanSolver().solve
+    for change in (
+        {"tau1": 1, "tau2": np.float32(0.5), "floors": [1, 1, 1, 1]},
+        {"tau1": 0, "tau2": 0},
+        {
+            "returns": np.asfortranarray(base.returns, np.float32),
+            "covariances": np.eye(12)[::2, ::2],
+        },
+        {
+            "covariances": FactorCovariance(1, np.ones((6, 1), int)),
+            "previous_weights": 0.1,
+            "drift": np.True_,
+        },
+        {"limits": Limits(6, 0, 0.5, [[1, 1, 0, 0, 0, 0]], [0.3], True)},
+    ):
+        problem = replace(base, **change)
+        solve(problem, solve(problem))
+    solve(Problem([[1]], [[0]], [1], 1, 1))
+    kernels = _descent.descend, _rows.build_rows, _rows.sweep_dust, _split_steps.split_steps
+    assert {
+        len(k.signatures)
+        for k in (*kernels, _stationarity.steepest_gains, _stationarity.check_wealth)
+    } == {1}
+
+
+SOLVE = """
+from fusedfolio import *
+import numpy as np
+rng = np.random.default_rng(0)
+problem = Problem(FactorCovariance(1e-3, rng.normal(0, 0.03, (9, 2))), rng.normal(0.05, 0.1, (4, 9)),
+                  [1.05, 1.1, 1.15, 1.2], 1e-3, 1e-3, drift=True, limits=Limits(9, 0, 0.3))
+solution = SplitBregmanSolver().solve(problem)
+print(solution.status, solution.objective)
+"""
+
+
+@compiled
+def test_uncompiled_kernels_agree_and_a_second_process_uses_the_cache():
+    status, objective = python(SOLVE, NUMBA_DISABLE_JIT="1").split()
+    python(SOLVE)
+    misses = "from fusedfolio.solver.kernels._descent import descend; print(len(descend.stats.cache_misses))"
+    again = python(SOLVE + misses).split()
+    assert (status, again[0], again[2]) == ("optimal", "optimal", "0")
+    assert float(again[1]) == pytest.approx(float(objective), rel=1e-10)
+
+
+@compiled
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
+def test_ctrl_c_is_raised_from_inside_a_kernel():
+    """The handler runs, and raises, while the kernel is at work; afterwards the solver still works."""
+    script = """
+import signal, traceback
+from fusedfolio.solver import _start
+real = _start.split_steps
+def armed(*args):
+    signal.setitimer(signal.ITIMER_REAL, 0.002)
+    try:
+        real(*args)
+    except KeyboardInterrupt:
+        print("swept", np.count_nonzero(args[6].any(axis=0)))
+        raise
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+_start.split_steps, n = armed, 4000
+try:
+    SplitBregmanSolver().solve(Problem(FactorCovariance(1e-3, rng.normal(0, 0.01, (n, 300))),
+                                       rng.normal(0.05, 0.1, (20, n)), np.ones(20), 0, 1e-9))
+except KeyboardInterrupt:
+    _start.split_steps = real
+    print(SplitBregmanSolver().solve(problem).status)
+"""
+    *_, swept, status = python(SOLVE + script).split()
+    assert int(swept) < 2000 and status == "optimal"
