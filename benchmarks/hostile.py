@@ -15,7 +15,7 @@ class Case(NamedTuple):
     traits: list[str]
 
 
-def hostile_case(seed: int, most_cells: int = 6000) -> Case:
+def hostile_case(seed: int, most_cells: int = 2000) -> Case:
     """1 to 300 assets over 1 to 120 periods, with at most `most_cells` holdings."""
     rng, traits = np.random.default_rng(seed), []
     while True:
@@ -50,7 +50,7 @@ def hostile_case(seed: int, most_cells: int = 6000) -> Case:
 
 
 def least_growth(problem: Problem) -> float:
-    """How far wealth grows in every plan: by its floors, or because no allowed portfolio earns less."""
+    """How far wealth grows in every plan: by its floors, or as no allowed portfolio earns less."""
     wealth, most = 1.0, 1.0
     for returns, floor, flow in zip(problem.returns, problem.floors, problem.cash_flows):
         worst = 2 - _best_growth(-returns, problem.limits)

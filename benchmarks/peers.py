@@ -55,7 +55,7 @@ class _Builder:
 
 
 def programme(problem: Problem, factor: bool, split: bool = True) -> Programme:
-    """`factor`: keep the covariance as diagonal plus factor. `split`: |x| as x⁺ + x⁻, not t ≥ ±x."""
+    """`factor`: keep C as diagonal plus factor. `split`: |x| as x⁺ + x⁻, not t ≥ ±x."""
     m, n = problem.returns.shape
     size, limits, qp = m * n, problem.limits, _Builder()
     eye = sp.eye(size, format="csr")

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import tracemalloc
 import warnings
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -51,7 +52,10 @@ def contest(name: str, model, X, target: float | None, fit_target: float | None 
     calls += [("  the whole fit", lambda: model.fit(X), fit_target)] * bool(fit_target)
     for label, call, least in calls:
         ours, theirs = side_by_side(call, race)
-        text = f"{ours * 1e3:8.2f} ms {theirs / ours:8,.1f}x  target {least or '-':>3}  best peer {theirs * 1e3:,.1f} ms ({peers})"
+        text = (
+            f"{ours * 1e3:8.2f} ms {theirs / ours:8,.1f}x  target {least or '-':>3}  best peer "
+            f"{theirs * 1e3:,.1f} ms ({peers})"
+        )
         verdict(label, theirs / ours >= (least or 0), text)
 
 
@@ -94,7 +98,10 @@ def search() -> None:
         each.fit(X.iloc[52 * window :][:156])
         sample.append(race_peers(each.problem_, each.solution_.objective).best)
     theirs = 72 * np.mean(sample)
-    text = f"{ours * 1e3:8.0f} ms {theirs / ours:8,.1f}x  target 100  best peer {theirs:.0f} s, from a sample of 3"
+    text = (
+        f"{ours * 1e3:8.0f} ms {theirs / ours:8,.1f}x  target 100  best peer {theirs:.0f} s, from "
+        "a sample of 3"
+    )
     verdict("SP500, 3 x 3 search, 8 windows", theirs / ours >= 100, text)
 
 
@@ -115,7 +122,10 @@ def warm_grid() -> None:
             for _ in range(4)
         ]
         together, apart = np.min(turns, axis=0)
-        text = f"{together * 1e3:8.0f} ms  {together / apart:.2f} of 100 fits ({apart * 1e3:.0f} ms)  target 0.33"
+        text = (
+            f"{together * 1e3:8.0f} ms  {together / apart:.2f} of 100 fits ({apart * 1e3:.0f} ms) "
+            " target 0.33"
+        )
         verdict(f"{name}, 10 x 10 grid", together <= apart / 3, text)
 
 
@@ -132,12 +142,13 @@ def time_and_memory(call) -> tuple[float, float]:
 def scale() -> None:
     for moments in ("forecast", "hindsight"):
         model = FusedLassoMultiPeriod(period_length=52, moments=moments)
-        (t0, m0), (t1, m1) = (
-            time_and_memory(lambda X=factor_market(n), model=model: model.fit(X))
-            for n in (500, 5000)
-        )
+        fits = (partial(model.fit, factor_market(n)) for n in (500, 5000))
+        (t0, m0), (t1, m1) = map(time_and_memory, fits)
         met = model.solution_.status == "optimal" and m1 < 500 and max(t1 / t0, m1 / m0) <= 15
-        text = f"{t1 * 1e3:8.0f} ms, {m1:.0f} MB; from 500 assets, time {t1 / t0:.1f}x and memory {m1 / m0:.1f}x  target 15"
+        text = (
+            f"{t1 * 1e3:8.0f} ms, {m1:.0f} MB; from 500 assets, time {t1 / t0:.1f}x and memory "
+            f"{m1 / m0:.1f}x  target 15"
+        )
         verdict(f"5,000 assets, {moments}", met, text)
     X = factor_market(2000, 20 * 252, 252)
     for moments in ("forecast", "hindsight"):
@@ -162,14 +173,18 @@ def reading() -> None:
             prices.set_axis(pd.bdate_range("2000", periods=rows)).to_csv(path, float_format="%.4f")
             figures.append(time_and_memory(lambda path=path: read_returns(path)))
     (t0, m0), (t1, m1) = figures
-    text = f"{t1 * 1e3:8.0f} ms, {m1:.0f} MB; from a tenth, time {t1 / t0:.1f}x and memory {m1 / m0:.1f}x  target 13"
+    text = (
+        f"{t1 * 1e3:8.0f} ms, {m1:.0f} MB; from a tenth, time {t1 / t0:.1f}x and memory "
+        f"{m1 / m0:.1f}x  target 13"
+    )
     verdict("reading 2,000,000 prices", max(t1 / t0, m1 / m0) <= 13, text)
 
 
 def start() -> None:
     script = (
-        "import time; from fusedfolio import Problem, SplitBregmanSolver; t = time.perf_counter();"
-        "SplitBregmanSolver().solve(Problem([[1, 0], [0, 1]], [[0, .1]], [1], .1, .1)); print(time.perf_counter() - t)"
+        "import time; from fusedfolio import Problem, SplitBregmanSolver; t = "
+        "time.perf_counter();SplitBregmanSolver().solve(Problem([[1, 0], [0, 1]], [[0, .1]], "
+        "[1], .1, .1)); print(time.perf_counter() - t)"
     )
     with tempfile.TemporaryDirectory() as cache:
         for name, most in (("compiling the kernels", 20), ("loading them in a second process", 1)):

@@ -87,3 +87,12 @@ class Scripted(BaseOptimization):
             pd.Series(self.rule(X), dtype=float).reindex(X.columns, fill_value=0).to_numpy()
         )
         return self
+
+
+def prices_of(returns):
+    """Prices whose returns these are, from 100 a week before the first."""
+    start = pd.DataFrame(100.0, [returns.index[0] - pd.Timedelta(weeks=1)], returns.columns)
+    return pd.concat([start, 100 * (1 + returns).cumprod()]).rename_axis("Date")
+
+
+HOSTILE_NAMES = ["<script>alert(1)</script>", "=1+1", "[bold]x", "<b>&amp;", "</script>%{y}"]

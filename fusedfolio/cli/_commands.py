@@ -32,7 +32,7 @@ Say = Callable[[str], None]
 
 
 def demo(args: Namespace, say: Say) -> Document:
-    """A saver with 100,000, no shorts, a cap of 15% and drifting holdings, unless told otherwise."""
+    """A saver with 100,000, no shorts, a cap of 15% and drift, unless told otherwise."""
     prices = load_sp500_dataset().loc["2013":]
     args.long_only, args.drift = args.long_only or not args.min_weight, True
     args.max_weight = [(None, 0.15), *(args.max_weight or [])]
@@ -148,7 +148,8 @@ def _document(
     odds, orders, fitted = None, None, model._fitted_plan()
     if len(inputs.X) < fitted.rows_per_year:
         warn(
-            f"The data span under a year ({len(inputs.X)} rows), so the forecast and the odds mean little.",
+            f"The data span under a year ({len(inputs.X)} rows), so the forecast and the odds "
+            "mean little.",
             DataWarning,
         )
     if args.paths:
@@ -159,7 +160,8 @@ def _document(
         orders = _orders(model, inputs, per_asset(args.lot_size, inputs, 1, "--lot-size"))
     elif args.lot_size or (args.prices and not args.holdings):
         raise InputError(
-            "An order list needs --wealth or holdings in money, prices (--prices), and no --hindsight."
+            "An order list needs --wealth or holdings in money, prices (--prices), and no "
+            "--hindsight."
         )
     return plan_document(model, odds, orders, inputs.description)
 
@@ -179,7 +181,8 @@ def _orders(model: FusedLassoMultiPeriod, inputs: Inputs, lots: Any) -> Orders:
 def _year(args: Namespace, inputs: Inputs) -> int:
     if not (year := inputs.rows_per_year or args.period_length):
         raise InputError(
-            "The rows have no dates that tell how long a year is. Set --rows-per-year (52 if weekly)."
+            "The rows have no dates that tell how long a year is. Set --rows-per-year (52 if "
+            "weekly)."
         )
     return year
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -32,12 +32,12 @@ class Inputs(NamedTuple):
         return [name if name in self.X.columns else known.get(folded(name), name) for name in names]
 
 
-def shared_options(args: Namespace) -> dict[str, str | None]:
+def shared_options(args: Namespace) -> dict[str, Any]:
     return {name: getattr(args, name, None) for name in ("decimal", "dayfirst", "encoding")}
 
 
 def read_inputs(args: Namespace) -> Inputs:
-    options = Options(sheet=args.sheet, column=args.column, **shared_options(args))  # type: ignore[arg-type]
+    options = Options(sheet=args.sheet, column=args.column, **shared_options(args))
     return inputs_from(read_market(args.file, args.kind, options), str(args.file.name), args)
 
 
@@ -64,7 +64,7 @@ def inputs_from(market: Market, name: str, args: Namespace) -> Inputs:
 
 def read_expected_returns(args: Namespace, inputs: Inputs) -> pd.DataFrame:
     with naming(args.expected_returns) as file:
-        frame = read_table(file, Options(**shared_options(args))).frame  # type: ignore[arg-type]
+        frame = read_table(file, Options(**shared_options(args))).frame
         if frame.abs().stack().median() > 1:
             raise InputError("The returns look like percent. Write 5% or 0.05, not 5.")
         return frame.set_axis(inputs.spelled(frame.columns), axis=1)
@@ -94,7 +94,8 @@ def read_wealth(
     wealth = held.sum() + cash if args.wealth is None else args.wealth
     if wealth <= 0 or held.sum() > wealth * (1 + 1e-9):
         raise InputError(
-            f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}. Set --wealth to holdings plus cash."
+            f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}. Set "
+            "--wealth to holdings plus cash."
         )
     return float(wealth), (held / wealth).to_dict()
 
@@ -105,7 +106,8 @@ def _prices_of(assets: pd.Index, inputs: Inputs, row: int) -> pd.Series:
     )
     if prices.isna().any():
         raise InputError(
-            f"The holdings are in shares, and there is no price for {listing(assets[prices.isna()])}. Give --prices, or their value."
+            "The holdings are in shares, and there is no price for "
+            f"{listing(assets[prices.isna()])}. Give --prices, or their value."
         )
     return prices
 
@@ -114,11 +116,12 @@ def _index_returns(args: Namespace, market: Market) -> pd.Series:
     """On the assets' dates. The index may span more time, and its prices may come more often."""
     index = read_market(
         args.index, getattr(args, "index_kind", "auto"), Options(**shared_options(args))
-    )  # type: ignore[arg-type]
+    )
     y, rows = index.returns, market.returns.index
     if y.shape[1] != 1:
         raise InputError(
-            f"{args.index}: an index is one column, not {y.shape[1]} ({listing(y.columns)}). Keep one."
+            f"{args.index}: an index is one column, not {y.shape[1]} ({listing(y.columns)}). Keep "
+            "one."
         )
     if (as_dates(y.index) is None) != (as_dates(rows) is None):
         raise InputError(

@@ -30,11 +30,8 @@ def build_model(
     if args.benchmark == "index" and inputs.y is None:
         raise InputError("--benchmark index needs the index: give --index FILE.")
     expected = read_expected_returns(args, inputs) if args.expected_returns else None
-    schedules = [
-        len(s)
-        for s in (args.cash_flows, args.floors, args.benchmark, expected)
-        if np.ndim(s) and len(s) > 1
-    ]
+    given: list[Any] = [args.cash_flows, args.floors, args.benchmark, expected]
+    schedules = [len(each) for each in given if np.ndim(each) and len(each) > 1]
     groups = _groups(args, inputs)
     return FusedLassoMultiPeriod(
         **({} if args.command == "search" else {"tau1": args.tau1, "tau2": args.tau2}),
@@ -65,7 +62,7 @@ def build_model(
         linear_constraints=args.limit and [_rule(text) for text in args.limit],
         cash_flows=args.cash_flows,
         min_history=args.min_history,
-        check_returns=getattr(args, "kind", "auto") == "auto",
+        check_returns=not args.no_checks,
     )
 
 
@@ -80,7 +77,8 @@ def per_asset(
     named = dict(zip(inputs.spelled(map(str, values)), values.values()))
     if unknown := [name for name in named if name not in inputs.X]:
         raise InputError(
-            f"{option} names {listing(unknown)}, which the data do not have. They have {listing(inputs.X)}."
+            f"{option} names {listing(unknown)}, which the data do not have. They have "
+            f"{listing(inputs.X)}."
         )
     return dict.fromkeys(inputs.X, default) | named if named else default
 

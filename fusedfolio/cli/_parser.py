@@ -23,7 +23,10 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="fusedfolio",
-        description="Plan an investment over many periods: least risk, few holdings, few trades, and a floor on expected wealth.",
+        description=(
+            "Plan an investment over many periods: least risk, few holdings, few trades, and a "
+            "floor on expected wealth."
+        ),
         epilog="Start with: fusedfolio demo --report demo.html",
     )
     parser.add_argument("--version", action="version", version=f"fusedfolio {__version__}")
@@ -145,6 +148,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
         metavar="ROWS",
         help="rows that an asset needs to be held (a year)",
     )
+    add("--no-checks", action="store_true", help="accept returns that look like prices or percent")
     add(
         "--algorithm1",
         action="store_true",

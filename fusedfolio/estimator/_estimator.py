@@ -165,7 +165,8 @@ class FusedLassoMultiPeriod(Optimiser):
         if self.leverage_.max() > MOST_LEVERAGE:
             warn(
                 f"The plan holds {self.leverage_.max():.1f} times its wealth in period "
-                f"{self.leverage_.idxmax()}, by selling short. Set min_weights=0, or lower the floors.",
+                f"{self.leverage_.idxmax()}, by selling short. Set min_weights=0, or lower the "
+                "floors.",
                 LeverageWarning,
                 stacklevel=3,
             )

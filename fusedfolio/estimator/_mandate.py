@@ -30,7 +30,10 @@ def read_limits(
             notes.append(f"{parameter} names {listing(unknown)}, which X does not have.")
     rules, limits, equal, names = _rules(estimator.groups, estimator.linear_constraints, history)
     assets = [history.names[i] for i in offered]
-    return Limits(len(offered), *bounds, rules[:, offered], limits, equal, names, assets), notes  # type: ignore[misc]
+    lower, upper = bounds
+    return Limits(
+        len(offered), lower, upper, rules[:, offered], limits, equal, names, assets
+    ), notes
 
 
 def _rules(

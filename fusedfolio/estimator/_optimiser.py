@@ -1,4 +1,4 @@
-"""What our two skfolio optimisers share: the parts of the contract that the base class gets wrong."""
+"""What our two skfolio optimisers share, beyond what skfolio's base class gives."""
 
 from typing import Any
 

@@ -34,8 +34,9 @@ def read_settings(estimator: Any, history: History) -> Settings:
     m = count(estimator.n_periods, "n_periods")
     if m > MAX_PERIODS or m * len(history.assets) > MAX_HOLDINGS:
         raise InputError(
-            f"{len(history.assets):,} assets over {m:,} periods exceed the limits of {MAX_PERIODS:,} "
-            f"periods and {MAX_HOLDINGS:,} assets × periods. Lower n_periods, or keep fewer assets."
+            f"{len(history.assets):,} assets over {m:,} periods exceed the limits of "
+            f"{MAX_PERIODS:,} periods and {MAX_HOLDINGS:,} assets × periods. Lower n_periods, or "
+            "keep fewer assets."
         )
     number(estimator.tau1, "tau1"), number(estimator.tau2, "tau2"), flag(estimator.drift, "drift")
     floors = None if estimator.floors is None else _schedule(estimator.floors, "floors", m)
@@ -52,8 +53,8 @@ def read_settings(estimator: Any, history: History) -> Settings:
     )
     if settings.invested <= 0:
         raise InputError(
-            f"initial_wealth plus the first cash flow is {settings.invested:g}, which leaves nothing "
-            "to invest. Raise initial_wealth."
+            f"initial_wealth plus the first cash flow is {settings.invested:g}, which leaves "
+            "nothing to invest. Raise initial_wealth."
         )
     return settings
 

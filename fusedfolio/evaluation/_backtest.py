@@ -113,6 +113,9 @@ def _reported(walk: Walk) -> BacktestResult:
     result = walk.result()
     leverage = result.weights.abs().sum(axis=1)
     if leverage.max() > MOST_LEVERAGE:
-        message = f"The strategy held {leverage.max():.1f} times its wealth on {label(leverage.idxmax())}."
+        message = (
+            f"The strategy held {leverage.max():.1f} times its wealth on "
+            f"{label(leverage.idxmax())}."
+        )
         warn(f"{message} Set min_weights=0 to bar short sales.", LeverageWarning, stacklevel=3)
     return result

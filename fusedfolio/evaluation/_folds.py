@@ -59,14 +59,14 @@ def splitter_folds(cv: Any, history: History) -> list[Fold]:
             )
         if np.max(train) >= np.min(test):
             raise InputError(
-                f"cv trains on the future: fold {len(folds) + 1} learns from row {np.max(train)} and "
-                f"is tested from row {np.min(test)}. Use WalkForward or TimeSeriesSplit."
+                f"cv trains on the future: fold {len(folds) + 1} learns from row {np.max(train)} "
+                f"and is tested from row {np.min(test)}. Use WalkForward or TimeSeriesSplit."
             )
         start = folds[-1].start + folds[-1].rows if folds else int(test[0])
         if not np.array_equal(test, np.arange(start, start + len(test))):
             raise InputError(
-                f"The test rows of fold {len(folds) + 1} do not carry on from row {start}. Holdings "
-                "pass from fold to fold, so use WalkForward or TimeSeriesSplit."
+                f"The test rows of fold {len(folds) + 1} do not carry on from row {start}. "
+                "Holdings pass from fold to fold, so use WalkForward or TimeSeriesSplit."
             )
         folds.append(Fold(np.sort(train), start, len(test), getattr(cv, "freq", None) is not None))
     if not folds:

@@ -89,7 +89,7 @@ def run_cases(sets: Sets, n_jobs: int | None = None) -> dict[Case, dict[str, dic
 
 
 def condition_numbers(sets: Sets) -> pd.DataFrame:
-    """Table 2: the 1-norm condition number of the block-diagonal C. Infinite where it is singular."""
+    """Table 2: the 1-norm condition number of the block-diagonal C; infinite if singular."""
     rows = {}
     for name, (X, _) in sets.items():
         blocks = X.to_numpy()[-520:].reshape(10, 52, -1)

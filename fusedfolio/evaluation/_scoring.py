@@ -23,8 +23,8 @@ class Scorer:
         planner = planner_in(estimator, fitted=True)
         if planner is None:
             raise InputError(
-                "These scorers take a fitted FusedLassoMultiPeriod, alone or at the end of a Pipeline "
-                "or search. For any other optimiser, use backtest(...).metrics."
+                "These scorers take a fitted FusedLassoMultiPeriod, alone or at the end of a "
+                "Pipeline or search. For any other optimiser, use backtest(...).metrics."
             )
         if hasattr(planner, "weights_") and not hasattr(planner, "plan_"):
             return math.nan  # the fit failed
@@ -74,6 +74,7 @@ def named_scores(scoring: Any) -> dict[str, Any]:
     for score in scoring.values():
         if not callable(score) and score not in SCORERS:
             raise InputError(
-                f"scoring takes callables of a BacktestResult, or {listing(SCORERS)}; not {score!r}."
+                f"scoring takes callables of a BacktestResult, or {listing(SCORERS)}; not "
+                f"{score!r}."
             )
     return {name: score if callable(score) else SCORERS[score] for name, score in scoring.items()}

@@ -168,7 +168,7 @@ class TauSearchCV(Optimiser):
         return Trial(history, folds, cost_rates(self.cv_costs, history, "cv_costs"), year, own)
 
     def _folds(self, history: History, year: int) -> list[Fold]:
-        """By default, at least two folds wherever the rows allow, so that τ2 has a trade to weigh."""
+        """By default, at least two folds if the rows allow, so that τ2 has a trade to weigh."""
         if self.cv is not None:
             return splitter_folds(
                 TimeSeriesSplit(self.cv) if isinstance(self.cv, Integral) else self.cv, history
@@ -227,5 +227,8 @@ def _report_failures(verdicts: list[Verdict]) -> None:
     if errors and not any(verdict.scores for verdict in verdicts):
         raise nothing_succeeded(errors[0]) from errors[0]
     if errors:
-        message = f"{len(errors)} of {len(verdicts)} candidates had fits that failed. The first: {errors[0]}"
+        message = (
+            f"{len(errors)} of {len(verdicts)} candidates had fits that failed. The first: "
+            f"{errors[0]}"
+        )
         warn(message, FitFailedWarning, stacklevel=4)

@@ -51,7 +51,8 @@ def planner_in(estimator: Any, fitted: bool = False) -> FusedLassoMultiPeriod | 
 def check_optimiser(estimator: Any) -> None:
     if not isinstance(final_step(estimator), BaseOptimization):
         raise InputError(
-            f"estimator must be a skfolio optimiser, or a Pipeline that ends in one, not {estimator!r}."
+            "estimator must be a skfolio optimiser, or a Pipeline that ends in one, not "
+            f"{estimator!r}."
         )
 
 
@@ -80,7 +81,7 @@ def eligible(past: History, min_history: int | None, year: int) -> Array:
 def decide(
     estimator: Any, past: History, offered: Array, warm_start: Solution | None = None
 ) -> Decision:
-    """Fit a copy of the estimator. Ours see every column, and others only complete, offered ones."""
+    """Fit a copy of the estimator. Ours see every column, others only the offered, filled in."""
     last, rows = final_step(estimator), past
     if not isinstance(estimator, Optimiser):
         rows = _prepared(estimator, past, offered)
@@ -121,7 +122,7 @@ def _decision_of(fitted: Any, rows: History) -> Decision:
 
 
 def _prepared(estimator: Any, past: History, offered: Array) -> History:
-    """The offered columns, filled and passed through a pipeline's steps, once for all who share them."""
+    """The offered columns, filled and passed through a pipeline's steps; kept for reuse."""
     steps = []
     while isinstance(estimator, Pipeline):
         *earlier, (_, estimator) = estimator.steps

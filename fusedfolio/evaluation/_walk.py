@@ -74,7 +74,7 @@ class Walk:
         warm_start: Solution | None = None,
         ready: Decision | Exception | None = None,
     ) -> Solution | None:
-        """Decide from `past` alone, unless that is `ready`; trade; hold through the fold's test rows."""
+        """Decide from `past` alone, unless that is `ready`; trade; hold through the test rows."""
         if elapsed >= len(self.folds):
             return None
         journal, clock, fold = self.journal, self.clock, self.folds[elapsed]
@@ -109,11 +109,11 @@ class Walk:
         return self.journal.result(self.year, self.clock.benchmark)
 
     def _now(self, elapsed: int) -> Any:
-        """The estimator as of now: the wealth and holdings reached, and what is left of schedules."""
+        """The estimator as of now: the wealth and holdings reached, and the schedules left."""
         estimator, account = variant(self.estimator, {}), self.journal.account
         last, planner = final_step(estimator), planner_in(estimator)
         if planner is not None:
-            vars(planner).update(self.clock.after(elapsed), initial_wealth=account.wealth)
+            planner.__dict__.update(self.clock.after(elapsed), initial_wealth=account.wealth)
             planner.rows_per_year = planner.rows_per_year or self.year
         if elapsed and planner is not None:
             planner.previous_weights = None
@@ -137,8 +137,8 @@ class Walk:
     def failure_note(self) -> str:
         (date, error), count = next(iter(self.journal.failures.items())), len(self.journal.failures)
         return (
-            f"{count} of {len(self.folds)} fits failed, and the holdings were kept; see `failures`. "
-            f"The first, for {label(date)}: {error}"
+            f"{count} of {len(self.folds)} fits failed, and the holdings were kept; see "
+            f"`failures`. The first, for {label(date)}: {error}"
         )
 
 

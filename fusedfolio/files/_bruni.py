@@ -11,8 +11,8 @@ from fusedfolio.files._returns import read_returns
 
 SETS = ("DowJones", "NASDAQ100", "FTSE100", "SP500", "NASDAQComp", "FF49")
 SOURCE = (
-    "The data are the supplement to Bruni, Cesarone, Scozzari and Tardella, Data in Brief 8 (2016), "
-    "https://doi.org/10.1016/j.dib.2016.06.031 (CC BY 4.0)."
+    "The data are the supplement to Bruni, Cesarone, Scozzari and Tardella, Data in Brief 8 "
+    "(2016), https://doi.org/10.1016/j.dib.2016.06.031 (CC BY 4.0)."
 )
 
 
@@ -26,7 +26,8 @@ def find_sets(folder: Path) -> dict[str, Path]:
     }
     if not any(paths.values()):
         raise InputError(
-            f"{folder} holds none of the paper's sets, such as DowJones.mat. {SOURCE} Unpack it there."
+            f"{folder} holds none of the paper's sets, such as DowJones.mat. {SOURCE} Unpack it "
+            "there."
         )
     return {name: path for name, path in paths.items() if path}
 

@@ -12,7 +12,7 @@ import pandas as pd
 from fusedfolio._errors import InputError
 from fusedfolio.problem._arrays import Array
 
-# The starts of the months' names in English, German, French, Spanish, Italian, Dutch and Portuguese.
+# How months start in English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = (
     "jan|ene|gen",
     "feb|fev",
@@ -28,7 +28,8 @@ _MONTHS = (
     "dec|dez|dic",
 )
 _TIME = re.compile(
-    r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:[a-z]{1,4})? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
+    r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?"
+    r" ?([ap]m)? ?(?:[a-z]{1,4})? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
 )
 _FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|[.日]$|^'"
@@ -91,7 +92,7 @@ def _named_month(text: str) -> Spelled | None:
 def parse_dates(
     cells: Array, dayfirst: bool | None, place: Callable[[int], str]
 ) -> pd.DatetimeIndex:
-    """Cells that all `spell` a date. Times and UTC offsets are dropped, unless the rows are intraday."""
+    """Cells that all `spell` a date. UTC offsets are dropped, and times unless they are needed."""
     codes, distinct = pd.factorize(cells)
     spelled = [date for date in map(spell, distinct) if date]
     open_orders = [set(date.orders) for date in spelled if len(date.orders) > 1]
@@ -123,7 +124,7 @@ def parse_dates(
 
 
 def numeric_dates(values: Array) -> pd.DatetimeIndex | None:
-    """Read numbers as years, YYYYMM, YYYYMMDD, spreadsheet serials or Unix times, if they all fit one."""
+    """Read numbers as years, YYYYMM, YYYYMMDD, serials or Unix times, if all fit one."""
     low, high, whole = values.min(), values.max(), values.astype(np.int64)
     if low >= 1e4 and high < 8e4:
         return _index(np.datetime64("1899-12-30") + whole.astype("timedelta64[D]"))

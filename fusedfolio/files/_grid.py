@@ -68,7 +68,8 @@ def read_grids(
         raise
     except Exception as error:  # these parsers raise whatever a damaged file runs into
         raise InputError(
-            f"The file is damaged, or is no .xlsx or Parquet file ({type(error).__name__}). Save it again."
+            f"The file is damaged, or is no .xlsx or Parquet file ({type(error).__name__}). Save "
+            "it again."
         ) from None
 
 

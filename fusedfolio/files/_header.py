@@ -81,7 +81,7 @@ def _as_names(row: list[str], values: list[int], key: int) -> tuple[int, bool]:
 
 def _spread(row: list[str]) -> list[str]:
     """Merged cells leave their text in the first column only."""
-    return list(accumulate(row, lambda before, cell: cell or before))
+    return list(accumulate(row, lambda before, cell: cell or before, initial=""))[1:]
 
 
 def _split_flat(titles: list[str], values: list[int], notes: str) -> Header:

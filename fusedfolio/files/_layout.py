@@ -152,5 +152,5 @@ def _end_of_table(cells: Array, is_data: Array, first: int, rows: Array, key: in
             and is_data[r + 1]
             and (row != "").sum() >= max(2, (cells[r + 1] != "").sum() - 1)
         ):
-            return r
+            return int(r)
     return len(cells)

@@ -84,7 +84,7 @@ def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> 
                 f"{found.cells[row, column][:40]!r}. Give a number like the others, or 0."
             )
         holdings = pd.Series(values, found.assets).groupby(level=0, sort=False).sum()
-        return _in_unit(holdings, unit, signed.any(), found.titles[column])
+        return _in_unit(holdings, unit, bool(signed.any()), found.titles[column])
 
 
 def read_groups(path: str | Path, **options: Any) -> dict[str, list[str]]:
@@ -126,7 +126,8 @@ def _find_list(cells: Array) -> _List:
     ]
     if not body or (nameless := [r for r in body if not name(cells[r, key])]):
         raise InputError(
-            f"Line {rows[nameless[0] if body else first] + 1} names no asset. Name it, or remove the line."
+            f"Line {rows[nameless[0] if body else first] + 1} names no asset. Name it, or remove "
+            "the line."
         )
     others = [c for c in range(len(titles)) if c != key and any(map(str.strip, cells[body, c]))]
     if not others:
@@ -138,7 +139,8 @@ def _find_list(cells: Array) -> _List:
     ):
         row = body[(cells[body, untitled[0]] != "").argmax()]
         raise InputError(
-            f"Line {rows[row] + 1} has a value under no title. Put quotes round any that contain the separator."
+            f"Line {rows[row] + 1} has a value under no title. Put quotes round any that contain "
+            "the separator."
         )
     return _List(
         [name(cells[r, key]) for r in body],
@@ -200,7 +202,7 @@ def _in_unit(holdings: pd.Series, unit: str | None, signed: bool, title: str) ->
         unit = "weight"
     if unit is None:
         raise InputError(
-            'The holdings could be money or shares. Title their column "value", "shares" or "weight", '
+            'The holdings could be money or shares. Title their column "value" or "shares", '
             "or set unit (--holdings-unit)."
         )
     if unit == "weight" and not signed and (total > 2 or "%" in title):

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -95,13 +95,13 @@ def parse_numbers(
 
 
 def _decimal_mark(
-    text: pd.Series, fits: dict[str, Array], separator: str | None, quote: Callable[[int], str]
+    text: pd.Series, fits: dict[str, Array], separator: str | None, quote: Callable[[Any], str]
 ) -> str:
     point, comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
     if point.any() and comma.any():
         raise InputError(
-            f"{quote(point.argmax())} has a decimal point, but {quote(comma.argmax())} has a decimal "  # type: ignore[arg-type]
-            "comma. Write all numbers one way."
+            f"{quote(point.argmax())} has a decimal point, but {quote(comma.argmax())} has a "
+            "decimal comma. Write all numbers one way."
         )
     if point.any() or comma.any():
         return "." if point.any() else ","
@@ -114,7 +114,7 @@ def _decimal_mark(
     ):
         return "."
     raise InputError(
-        f"In {quote((commas | points).argmax())} the mark could be a decimal or separate thousands. "
+        f"In {quote((commas | points).argmax())} the mark could be for decimals or thousands. "
         'Set decimal="." or decimal="," (--decimal).'
     )
 

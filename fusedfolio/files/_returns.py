@@ -97,8 +97,8 @@ def _checked_prices(table: Table, path: Path) -> pd.DataFrame:
     _refuse(prices, revived, "price", "If the price is missing, leave the cell empty.")
     if (bankrupt := (prices == 0).any()).any():
         warn(
-            f"{path}: the price of {listing(prices.columns[bankrupt])} falls to 0, which was read as "
-            "a total loss. If it is only missing, leave the cells empty.",
+            f"{path}: the price of {listing(prices.columns[bankrupt])} falls to 0, which was read "
+            "as a total loss. If it is only missing, leave the cells empty.",
             DataWarning,
         )
     return prices
@@ -124,7 +124,8 @@ def _kind_of(table: Table) -> str:
     if table.field in PRICE_FIELDS or (negative <= values.size / 20 and _move_like_prices(values)):
         if _look_like_gross_returns(values):
             raise _ask(
-                "All values hover round 1, like gross returns, from which 1 must first be subtracted"
+                "All values hover round 1, like gross returns, from which 1 must first be "
+                "subtracted"
             )
         if np.nanmax(values) > 0.03 or table.field or "price" in notes:
             return "prices"

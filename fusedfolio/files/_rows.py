@@ -39,7 +39,8 @@ def row_labels(
     if means_date(titles[key]) and word(titles[key]) not in ("period", "time", "data"):
         row = int(np.isnan(values).argmax())
         raise InputError(
-            f"{body[row, key][:40]!r} (line {layout.lines[row]}) is no date that we know. Write dates as YYYY-MM-DD."
+            f"{body[row, key][:40]!r} (line {layout.lines[row]}) is no date that we know. Write "
+            "dates as YYYY-MM-DD."
         )
     cells = body[:50, key]
     labelled = not any(map(is_number, cells)) and not any(map(is_missing, cells))
@@ -64,7 +65,7 @@ def _counters(body: Array, titles: list[str]) -> dict[int, Array]:
 
 
 def _numeric_labels(values: Array, title: str) -> pd.Index | None:
-    """Numbers label the rows if their title says so, or if they rise as steadily as only labels do."""
+    """Numbers label the rows if their title says so, or if they rise too steadily for prices."""
     if np.isnan(values).any():
         return None
     whole, steps = (values % 1 == 0).all(), np.diff(values)
@@ -113,5 +114,6 @@ def one_row_per_date(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _conflict(row: object, asset: object) -> InputError:
     return InputError(
-        f"{label(row)} appears more than once, with different values for {asset}. Keep the right row."
+        f"{label(row)} appears more than once, with different values for {asset}. Keep the right "
+        "row."
     )

@@ -96,7 +96,8 @@ def _value_columns(
     field = best_field([fields[c] for c in columns], column)
     if field is None and len(columns) > 1:
         raise InputError(
-            f"Set column (--column) to the one with the prices or returns: {listing(fields[c] for c in columns)}."
+            "Set column (--column) to the one with the prices or returns: "
+            f"{listing(fields[c] for c in columns)}."
         )
     chosen = [c for c, w in zip(columns, words) if field in (None, w)]
     if len(chosen) > 1 and not header.fields:
@@ -111,7 +112,7 @@ def _numeric_columns(
 ) -> list[int]:
     """Columns of text are left out. Text among numbers, and numbers under no name, are errors."""
     counts, texts = np.isfinite(numbers.values).sum(axis=0), numbers.text.sum(axis=0)
-    for k in np.flatnonzero((texts > 0) & ((counts > 0) | (not counts.any()))):
+    for k in np.flatnonzero((texts > 0) & ((counts > 0) | (not counts.any()))).tolist():
         row = int(numbers.text[:, k].argmax())
         cell, place = layout.body[row, columns[k]][:40], _placer(layout, names)(row, int(k))
         raise InputError(
@@ -120,8 +121,8 @@ def _numeric_columns(
     for k in (k for k in range(len(names)) if named and counts[k] and not names[k]):
         line = layout.lines[np.isfinite(numbers.values[:, k]).argmax()]
         raise InputError(
-            f"Line {line} has a value under no name. Name every column, and put quotes round numbers "
-            "that contain the separator."
+            f"Line {line} has a value under no name. Name every column, and put quotes round "
+            "numbers that contain the separator."
         )
     if not counts.any():
         raise InputError(
@@ -146,6 +147,7 @@ def _percent_signs(numbers: Numbers, kept: list[int], place: Callable[[int, int]
     ):
         row, k = np.argwhere(bare)[0]
         raise InputError(
-            f"Some numbers have a % sign, but not the one on {place(row, kept[k])}. Write all one way."
+            f"Some numbers have a % sign, but not the one on {place(row, kept[k])}. Write all one "
+            "way."
         )
     return bool(signed.any())

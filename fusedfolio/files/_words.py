@@ -11,7 +11,7 @@ TICKERS |= {"permno", "id", "name", "ric", "wertpapier", "titre", "variable", "t
 TOTALS = {"total", "totals", "sum", "average", "mean", "grandtotal", "subtotal", "summe", "gesamt"}
 
 # The fields of a download that can stand for an asset, best first; then those that cannot.
-PRICE_FIELDS = (
+PRICE_FIELDS: tuple[str, ...] = (
     "adjclose",
     "adjustedclose",
     "closeadj",

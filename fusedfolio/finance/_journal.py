@@ -48,7 +48,7 @@ class Journal:
     def rebalance(
         self, flow: float, offered: Array, target: Callable[[Account], Array] | None
     ) -> None:
-        """Take in the cash flow and trade; with no `target`, keep the holdings. 1/n buys `offered`."""
+        """Take in the flow and trade; with no `target`, keep the holdings. 1/n buys `offered`."""
         account, quoted, date = self.account, self.quoted(), self.history.rows[self.row]
         gone = np.flatnonzero(~quoted & (account.held != 0))
         self._delisted += [(date, self.history.assets[i], account.held[i]) for i in gone]

@@ -8,7 +8,7 @@ from fusedfolio.problem._arrays import Array
 
 def quoted_rows(values: Array) -> Array:
     """Marks the rows in which something is quoted; the first row of `pct_change` has nothing."""
-    return ~np.isnan(values).all(axis=1)
+    return np.asarray(~np.isnan(values).all(axis=1))
 
 
 def exclusions(values: Array, min_history: int | None, year: int) -> dict[int, str]:

@@ -18,7 +18,7 @@ class Orders:
     Attributes
     ----------
     table : DataFrame, a row per order, sales first
-        `action`, `shares` (negative to sell), `price`, their product `value`, and the `planned` value.
+        `action`, `shares` (negative to sell), `price`, `value`, and the `planned` value.
     cash_left : float
         What remains of the cash and the sales' proceeds. Never negative; commissions not counted.
     """
@@ -48,7 +48,8 @@ def round_to_orders(
         room = np.flatnonzero(lots > fewest)
         if not room.size:
             raise InputError(
-                f"Selling every whole lot leaves the withdrawal {-spare:,.2f} short. Lower lot_size."
+                f"Selling every whole lot leaves the withdrawal {-spare:,.2f} short. Lower "
+                "lot_size."
             )
         # Give up the lot whose loss adds least to the squared distance from the plan.
         harm = (lot_values**2 * (2 * (wanted - lots) + 1))[room]

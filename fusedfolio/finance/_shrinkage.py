@@ -91,7 +91,7 @@ class ConstantCorrelationShrinkage(BaseCovariance):
     def fit(self, X: Any, y: None = None) -> Self:
         """Estimate from returns, a row per date."""
         rows = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
-        vars(self).pop("covariance_", None)
+        self.__dict__.pop("covariance_", None)
         self._shrunk = shrink(rows)
         self.shrinkage_, self.mean_correlation_ = self._shrunk.intensity, self._shrunk.correlation
         self.location_ = rows.mean(axis=0)

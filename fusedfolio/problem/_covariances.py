@@ -66,9 +66,9 @@ class FactorCovariance:
         )
         self.mean_variance = self.variances.mean(axis=1)
         doubtful = (self.weights < 0).any(axis=1) | (self.diagonal < 0).any(axis=1)
-        for j in np.flatnonzero(doubtful):
+        for j in np.flatnonzero(doubtful).tolist():
             if not self._diagonal_outweighs_negative_factors(j):
-                _check_semidefinite(self.matrices[j], int(j) + 1)
+                _check_semidefinite(self.matrices[j], j + 1)
 
     def times(self, holdings: Array) -> Array:
         """C_j w_j for every period."""

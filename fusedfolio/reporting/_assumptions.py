@@ -12,9 +12,15 @@ from fusedfolio.problem._solution import Solution
 from fusedfolio.reporting._document import Section, counted, money_format, percent
 
 _VERDICTS = {
-    "optimal": "The plan is certified optimal for these assumptions, by a check apart from the solver.",
-    "feasible": "The plan is not certified optimal: the paper's Algorithm 1 stopped by its own rule, short of the optimum.",
-    "max_iter": "The plan is NOT certified. The solver stopped early, and the plan may break its constraints.",
+    "optimal": "The plan is certified optimal for these assumptions, by an independent check.",
+    "feasible": (
+        "The plan is not certified optimal: the paper's Algorithm 1 stopped by its own rule, "
+        "short of the optimum."
+    ),
+    "max_iter": (
+        "The plan is NOT certified. The solver stopped early, and the plan may break its "
+        "constraints."
+    ),
 }
 
 
@@ -42,7 +48,10 @@ def assumptions(
     length = model._fitted_plan().period_length if fitted else model.period_length
     facts = {
         "Data": source,
-        "Horizon": f"{counted(model.n_periods, 'period')} of {counted(length, 'row') if length else 'a year'}",
+        "Horizon": (
+            f"{counted(model.n_periods, 'period')} of "
+            f"{counted(length, 'row') if length else 'a year'}"
+        ),
         "Expected returns": _forecast(model),
         "Floors": _floors(model, money),
         "Penalties": f"τ1 = {model.tau1:g} on holdings, τ2 = {model.tau2:g} on trades",
@@ -60,7 +69,7 @@ def assumptions(
         "Group limits": "; ".join(model.linear_constraints or ()),
         "Left out": fitted
         and listing((f"{asset} ({why})" for asset, why in model.left_out_.items()), 50),
-        "Not modelled": "taxes, inflation, the cost of borrowing, and the effect of orders on prices",
+        "Not modelled": "taxes, inflation, the cost of borrowing, and market impact",
     }
     return [(name, fact) for name, fact in facts.items() if isinstance(fact, str) and fact]
 
@@ -70,7 +79,10 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
         return "your own; risk and any odds come from the history"
     if model.moments == "hindsight":
         return "each period's own, with hindsight"
-    return "the history's averages, which are a poor forecast, and too high if the data hold only survivors"
+    return (
+        "the history's averages, which are a poor forecast, and too high if the data hold only "
+        "survivors"
+    )
 
 
 def _floors(model: FusedLassoMultiPeriod, money: Callable[[float], str]) -> str:
@@ -80,7 +92,10 @@ def _floors(model: FusedLassoMultiPeriod, money: Callable[[float], str]) -> str:
         benchmark = "the index" if model.benchmark == "index" else "an even split (1/n)"
     else:
         benchmark = f"a return of {_each(model.benchmark, percent)}"
-    return f"the expected wealth of {benchmark}, and at least {percent(model.capital_floor, 0)} of the money paid in"
+    return (
+        f"the expected wealth of {benchmark}, and at least {percent(model.capital_floor, 0)} of "
+        "the money paid in"
+    )
 
 
 def _each(schedule: Any, form: Callable[[float], str]) -> str:

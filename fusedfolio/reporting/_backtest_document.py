@@ -95,10 +95,14 @@ def search_document(search: TauSearchCV, plan: Document) -> Document:
         else f"the best {search.refit}"
     )
     answer = (
-        f"τ1 = {best.tau1:g} and τ2 = {best.tau2:g}, by {rule}. Each of {counted(len(table), 'candidate')} was scored "
-        f"{how}. The winner's own scores flatter it; backtest --search judges the search itself."
+        f"τ1 = {best.tau1:g} and τ2 = {best.tau2:g}, by {rule}. Each of "
+        f"{counted(len(table), 'candidate')} was scored {how}. The winner's own scores flatter "
+        "it; backtest --search judges the search itself."
     )
-    text = f"An unbeaten candidate is one that no other beats on all four measures. {MEASURES_EXPLAINED}"
+    text = (
+        "An unbeaten candidate is one that no other beats on all four measures. "
+        f"{MEASURES_EXPLAINED}"
+    )
     grid = Section("The candidates", text, shown, lambda: plot_tau_grid(search))
     return Document(
         f"The choice of τ. {plan.title}",
@@ -121,19 +125,22 @@ def _answers(
     answers = [
         (
             "What it earned",
-            f"From {label(rows[0])} to {label(rows[-1])}, wealth went from {money(result.initial_wealth)} to "
-            f"{money(own['final_wealth'])}. The return was {percent(own['annual_return'])} a year, {lesser} than "
-            f"the {percent(naive['annual_return'])} of an even split (1/n).",
+            f"From {label(rows[0])} to {label(rows[-1])}, wealth went from "
+            f"{money(result.initial_wealth)} to {money(own['final_wealth'])}. The return was "
+            f"{percent(own['annual_return'])} a year, {lesser} than the "
+            f"{percent(naive['annual_return'])} of an even split (1/n).",
         ),
         (
             "At what risk",
-            f"Volatility was {percent(own['annual_volatility'])} a year and the worst fall {percent(own['max_drawdown'])}, "
-            f"against {percent(naive['annual_volatility'])} and {percent(naive['max_drawdown'])} for 1/n.",
+            f"Volatility was {percent(own['annual_volatility'])} a year and the worst fall "
+            f"{percent(own['max_drawdown'])}, against {percent(naive['annual_volatility'])} and "
+            f"{percent(naive['max_drawdown'])} for 1/n.",
         ),
         (
             "With how much trading",
-            f"{percent(own['annual_turnover'], 0)} of wealth a year, against {percent(naive['annual_turnover'], 0)} "
-            f"for 1/n. Costs came to {money(own['costs_paid'])}.",
+            f"{percent(own['annual_turnover'], 0)} of wealth a year, against "
+            f"{percent(naive['annual_turnover'], 0)} for 1/n. Costs came to "
+            f"{money(own['costs_paid'])}.",
         ),
     ]
     if len(met := result.floors["met"]):

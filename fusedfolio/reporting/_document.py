@@ -21,8 +21,8 @@ MEASURE_NAMES = {
     "n_shorts": "Shorts",
 }
 MEASURES_EXPLAINED = (
-    "The risk ratio is the variance of an even split (1/n) over the plan's. Density and transactions "
-    "are the holdings and trades made, as shares of all that were possible."
+    "The risk ratio is the variance of an even split (1/n) over the plan's. Density and "
+    "transactions are the holdings and trades made, as shares of all that were possible."
 )
 
 

@@ -29,8 +29,9 @@ _CAPTIONS = {
     "Figure 2": "wealth as τ2 grows",
 }
 _DIFFERENCES = (
-    "The paper's rule stops Algorithm 1 once its constraints hold, short of the optimum. Density and "
-    "transactions follow the paper's printed definitions and come out below its tables; the cause is not known."
+    "The paper's rule stops Algorithm 1 once its constraints hold, short of the optimum. Density "
+    "and transactions follow the paper's printed definitions and come out below its tables; the "
+    "cause is not known."
 )
 
 
@@ -51,7 +52,7 @@ def paper_document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Docum
                 partial(_wealth_figure, name, runs, cases) if name.startswith("Figure") else None
             )
             sections.append(Section(f"{name}: {_CAPTIONS[name]}", "", _as_text(table), figure))
-    data = {name: table for name, table in tables.items()} | {"hindsight": True}
+    data: dict[str, Any] = tables | {"hindsight": True}
     data["wealth"] = [
         case._asdict()
         | {"floors": run["optimum"]["floors"]}
@@ -70,7 +71,10 @@ def _agreement(runs: Runs) -> str:
         for case, values in EXHIBITS["Table 4"].items()
         if case in runs
     ]
-    return f"Algorithm 1 gives {sum(same)} of Table 4's {len(same)} risk ratios for these sets to four decimals."
+    return (
+        f"Algorithm 1 gives {sum(same)} of Table 4's {len(same)} risk ratios for these sets to "
+        "four decimals."
+    )
 
 
 def _side_by_side(

@@ -78,7 +78,9 @@ def plan_document(
         ),
         Section(
             "Floors and leverage",
-            "A floor binds when it holds the plan back. Its price is the rise of the objective (risk plus penalties) per unit by which the floor is raised. Leverage is all positions, long and short, over wealth.",
+            "A floor binds when it holds the plan back. Its price is the rise of the objective "
+            "(risk plus penalties) per unit by which the floor is raised. Leverage is all "
+            "positions, long and short, over wealth.",
             _floors_table(periods),
             brief=False,
         ),
@@ -153,20 +155,30 @@ def _what_to_expect(
         if model.expected_returns is not None
         else ", if the future is like the past"
     )
-    answer = f"{money(plan.expected_wealth[-1])} after {counted(len(flows), period_name(plan))}, with {paid}{premise}."
+    answer = (
+        f"{money(plan.expected_wealth[-1])} after {counted(len(flows), period_name(plan))}, with "
+        f"{paid}{premise}."
+    )
     if odds is None:
         return answer
-    return f"{answer} Nine in ten simulated paths end between {money(odds['q05'].iloc[-1])} and {money(odds['q95'].iloc[-1])}."
+    return (
+        f"{answer} Nine in ten simulated paths end between {money(odds['q05'].iloc[-1])} and "
+        f"{money(odds['q95'].iloc[-1])}."
+    )
 
 
 def _the_odds(odds: pd.DataFrame, period: str) -> str:
     missed, lost = (odds[column].map(chance) for column in ("p_below_floor", "p_below_paid_in"))
     if len(odds) == 1:
-        return f"The chance of ending below the floor is {missed.iloc[0]}, and below the money paid in {lost.iloc[0]}."
+        return (
+            f"The chance of ending below the floor is {missed.iloc[0]}, and below the money paid "
+            f"in {lost.iloc[0]}."
+        )
     low, high = missed[odds["p_below_floor"].idxmin()], missed[odds["p_below_floor"].idxmax()]
     return (
-        f"The chance of missing a floor is {low if low == high else f'{low} to {high}'}, depending on the {period}. "
-        f"The chance of having less than was paid in is {lost.iloc[0]} after the first {period}, and {lost.iloc[-1]} at the end."
+        f"The chance of missing a floor is {low if low == high else f'{low} to {high}'}, "
+        f"depending on the {period}. The chance of having less than was paid in is {lost.iloc[0]} "
+        f"after the first {period}, and {lost.iloc[-1]} at the end."
     )
 
 

@@ -24,7 +24,7 @@ _GRID_PANELS = (
 
 
 def plot_wealth(model: Any, odds: pd.DataFrame | None = None) -> go.Figure:
-    """Expected wealth against its floor and the benchmark; with `simulate`'s table, the band too."""
+    """Expected wealth against floor and benchmark; with `simulate`'s table, the band too."""
     plan = _planner(model)._fitted_plan()
     dates, figure = list(range(len(plan.floors) + 1)), go.Figure()
 

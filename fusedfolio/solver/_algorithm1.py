@@ -114,7 +114,7 @@ class _BlockCholesky:
 def run_algorithm1(
     problem: Problem, penalties: list[float], tolerance: float, max_iter: int
 ) -> tuple[Array, Multipliers, int, bool]:
-    """Returns the plan, its multipliers, the iterations, and whether the paper's rule stopped it."""
+    """Returns the plan, its multipliers, the iterations, and whether its own rule stopped it."""
     l1, l2, l3, l4 = penalties
     ops = _Operators(problem)
     H = _BlockCholesky(problem, ops, penalties)

@@ -24,7 +24,8 @@ from fusedfolio.solver.kernels._stationarity import DUST
 # Firmness: the constraints' penalty, in slope units per unit of wealth. Soft rounds find the face
 # in fewer passes, and hard ones close the constraints in fewer rounds.
 _SOFT, _HARD, _HARDEST = 3e2, 1e6, 1e16
-_MARGIN = 50  # the iteration aims this many times below the certificate's tolerance
+_MARGIN = 50  # the iteration first aims this many times below the certificate's tolerance
+_FINEST_AIM = 1e-15
 _PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
 _LEAST_ADDED = 24
 
@@ -42,7 +43,7 @@ class BregmanIteration:
         self, problem: Problem, tolerance: float, max_iter: int, warm: Solution | None
     ) -> None:
         self.problem, self.tolerance, self.max_iter = problem, tolerance, max_iter
-        self.costs = unit_costs(problem)
+        self.aim, self.costs = tolerance / _MARGIN, unit_costs(problem)
         start = find_start(problem, self.costs, warm, max_iter)
         self.list = Shortlist(problem, self.costs, start.assets)
         self.x = self.list.pack(start.holdings, start.wealth)
@@ -68,6 +69,8 @@ class BregmanIteration:
                 pauses += 1
                 continue
             setbacks += 1
+            if closed and outcome.certificate.violation <= self.tolerance:
+                self.aim = max(self.aim / 10, _FINEST_AIM)
             self._stiffen(everywhere=setbacks > _PATIENCE)
             if setbacks % _PATIENCE == 0:
                 self._forget_prices()
@@ -83,7 +86,7 @@ class BregmanIteration:
             self.gauges,
             self.x,
             self.forces,
-            self.tolerance / _MARGIN,
+            self.aim,
             min(self.max_iter - self.n_iter, 50 + sum(shortlist.costs.shape)),
         )
         self.n_iter += passes
@@ -96,9 +99,9 @@ class BregmanIteration:
 
     def _lengthen_shortlist(self, gains: Array) -> bool:
         """Add the outside assets that would gain most. False if none would gain."""
-        if gains.max() <= self.tolerance / _MARGIN:
+        if gains.max() <= self.aim:
             return False
-        assets, gaining = self.list.assets, gains > self.tolerance / _MARGIN
+        assets, gaining = self.list.assets, gains > self.aim
         gaining[assets] = False
         wanted = np.flatnonzero(gaining)
         if not wanted.size:

@@ -56,7 +56,18 @@ def certify(problem: Problem, holdings: Array, prices: Multipliers) -> Certifica
     objective = risk / 2 + penalty
     if not math.isfinite(objective + gradient.sum()):  # which `max` would pass over
         return Certificate(objective, math.inf, math.inf, gains)
-    return Certificate(objective, float(violation), float(max(residual, gains.max())), gains)
+    gain = float(gains.max())
+    residual = max(residual, gain, _doubt(gain, objective, table) / 100)
+    return Certificate(objective, float(violation), float(residual), gains)
+
+
+def _doubt(gain: float, objective: float, table: Array) -> float:
+    """The share of the objective that the gain, on a trade the size of the plan, and rounding
+    leave open. It matters where a well-hedged plan's objective is tiny beside its terms.
+    """
+    exposure = table[scan.EXPOSURE]
+    slopes = gain * table[scan.SCALE] + 1e-16 * table[scan.VARIANCE] * exposure
+    return float(slopes @ exposure) / (max(objective, 0) + 1e-4)
 
 
 def _check_limits(

@@ -1,6 +1,7 @@
 """scikit-learn's and skfolio's expectations."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,7 @@ def test_pipeline_passes_y_and_holdings_by_name(X):
     pipeline, y = pipeline.set_output(transform="pandas"), X.min(axis=1)
     assert isinstance(pipeline.fit_predict(X, y), Portfolio)
     folds = cross_val_predict(pipeline, X, y, cv=WalkForward(52, 52))
-    for before, after in zip(folds, folds[1:]):
+    for before, after in pairwise(folds):
         kept = set(before.assets) & set(after.assets)
         assert all(after.previous_weights_dict[a] == before.weights_dict[a] for a in kept)
 

@@ -17,7 +17,8 @@ def saved(tmp_path):
     [
         ("asset,value\nA,1500\nB,500\n", "value", [1500, 500]),
         (
-            'My account\n\nName,Symbol,Quantity,Market Value\nAy Inc,A,3,"$1,500.00"\nBee,B,2,$500.00\nTotal,Total,,"$2,000.00"\n',
+            "My account\n\nName,Symbol,Quantity,Market Value\n"
+            'Ay Inc,A,3,"$1,500.00"\nBee,B,2,$500.00\nTotal,Total,,"$2,000.00"\n',
             "value",
             [1500, 500],
         ),

@@ -31,8 +31,18 @@ def read(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    "prices.csv newest_first.csv european.csv titled_with_currency.csv percent_signs.tsv three_row_header.csv "
-    "long_format.csv repeated_row.csv prices_below_one.csv expected_returns.csv".split(),
+    [
+        "prices.csv",
+        "newest_first.csv",
+        "european.csv",
+        "titled_with_currency.csv",
+        "percent_signs.tsv",
+        "three_row_header.csv",
+        "long_format.csv",
+        "repeated_row.csv",
+        "prices_below_one.csv",
+        "expected_returns.csv",
+    ],
 )
 def test_samples_give_the_same_returns(name):
     assert_expected(read_returns(SAMPLES / name))

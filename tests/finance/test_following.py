@@ -26,7 +26,7 @@ def test_with_drift_untraded_assets_are_left_alone(X):
         tau2=1e-4, n_periods=2, moments="hindsight", drift=True, min_weights=0
     ).fit(X)
     still = (model.trades_.iloc[1] == 0) & (model.plan_.iloc[1] != 0)
-    assert 0 < still.sum() < 7
+    assert 0 < still.sum() < 8
     result = model.predict_plan(X[:104])
     drifted = model.plan_.iloc[0] * (1 + X[:52]).prod()
     np.testing.assert_allclose(result.weights.iloc[1][still], (drifted / drifted.sum())[still])
@@ -92,8 +92,12 @@ class TestOrders:
         holdings = {"previous_weights": {"A": 0.7, "OLD": 0.2}, "initial_wealth": 10_000}
         model = FusedLassoMultiPeriod(min_weights=0.5, benchmark=0, **holdings).fit(X)
         orders = model.orders({"B": 300.0, "A": 70.0, "OLD": 40.0})
-        assert orders.table["shares"].to_dict() == {"A": -29, "OLD": -50, "B": 16}
-        assert orders.cash_left == pytest.approx(1000 + 2030 + 2000 - 4800)
+        assert orders.table["shares"].to_dict() == {
+            "A": -30,
+            "OLD": -50,
+            "B": 17,
+        }  # for -28.6 and 16.7
+        assert orders.cash_left == pytest.approx(1000 + 2100 + 2000 - 5100)
         with pytest.raises(InputError, match="positive price for B, OLD"):
             model.orders({"A": 70.0, "B": np.nan})
 

@@ -79,7 +79,8 @@ SOLVE = """
 from fusedfolio import *
 import numpy as np
 rng = np.random.default_rng(0)
-problem = Problem(FactorCovariance(1e-3, rng.normal(0, 0.03, (9, 2))), rng.normal(0.05, 0.1, (4, 9)),
+risk = FactorCovariance(1e-3, rng.normal(0, 0.03, (9, 2)))
+problem = Problem(risk, rng.normal(0.05, 0.1, (4, 9)),
                   [1.05, 1.1, 1.15, 1.2], 1e-3, 1e-3, drift=True, limits=Limits(9, 0, 0.3))
 solution = SplitBregmanSolver().solve(problem)
 print(solution.status, solution.objective)
@@ -90,7 +91,10 @@ print(solution.status, solution.objective)
 def test_uncompiled_kernels_agree_and_a_second_process_uses_the_cache():
     status, objective = python(SOLVE, NUMBA_DISABLE_JIT="1").split()
     python(SOLVE)
-    misses = "from fusedfolio.solver.kernels._descent import descend; print(len(descend.stats.cache_misses))"
+    misses = (
+        "from fusedfolio.solver.kernels._descent import descend; "
+        "print(len(descend.stats.cache_misses))"
+    )
     again = python(SOLVE + misses).split()
     assert (status, again[0], again[2]) == ("optimal", "optimal", "0")
     assert float(again[1]) == pytest.approx(float(objective), rel=1e-10)
@@ -99,7 +103,7 @@ def test_uncompiled_kernels_agree_and_a_second_process_uses_the_cache():
 @compiled
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 def test_ctrl_c_is_raised_from_inside_a_kernel():
-    """The handler runs, and raises, while the kernel is at work; afterwards the solver still works."""
+    """The kernel is stopped with its first sweep unfinished, and the solver still works."""
     script = """
 import signal, traceback
 from fusedfolio.solver import _start

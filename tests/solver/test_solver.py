@@ -128,7 +128,7 @@ def test_threads_and_pickles_give_the_same_plan():
 
 
 class TestCertificate:
-    problem = random_problem(5, 5, 12, limits=Limits(12, 0, 0.3))
+    problem = random_problem(5, 5, 12, limits=Limits(12, 0, 0.12))
 
     def optimum(self, problem=None):
         return BregmanIteration(problem or self.problem, 1e-9, 10_000, None).run()
@@ -194,4 +194,4 @@ class TestFeasibility:
 
     def test_the_very_best_wealth_is_reachable(self):
         solution = assert_optimal(self.problem([1, 1.21], limits=Limits(3, 0)))
-        assert np.count_nonzero(solution.holdings) == 2
+        assert solution.holdings == pytest.approx(np.array([[1, 0, 0], [1.1, 0, 0]]), abs=1e-9)

@@ -13,6 +13,7 @@ REGRESSIONS = {
     "both bounds at zero wealth": (1587, 4000),
     "tau2 with no trade to penalise": (3042, 4000),
     "a holding that grows from dust": (3184, 4000),
+    "a barred sign left by rounding": (33171, 1200),
     "an empty group": (24395, 1200),
     "barely feasible, steep growth": (20713, 1200),
     "barely feasible, long horizon": (22830, 1200),
@@ -25,8 +26,9 @@ def test_regressions_are_certified(case):
     assert judge(*REGRESSIONS[case])[0] in CERTIFIED
 
 
-def test_rounding_in_the_certificate_counts_against_the_plan():
-    assert judge(1843, 4000)[0] in (*CERTIFIED, RUNAWAY)
+@pytest.mark.parametrize("case", [(1843, 4000), (32463, 1200), (36048, 1200), (37157, 1200)])
+def test_huge_hedged_plans_are_right_or_warn(case):
+    assert judge(*case)[0] in (*CERTIFIED, RUNAWAY)
 
 
 @pytest.mark.parametrize("first", range(0, 300, 50))

@@ -1,6 +1,7 @@
 """Dot products, sparse products, and the Cholesky factor of a skyline matrix."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from fusedfolio.solver.kernels._records import Rows, Skyline
 _LEAST_PIVOT = 1e-14
 
 # An offset of 0. A literal would have a type of its own, and compile the callee anew.
-ZERO = np.int64(0)
+ZERO: Any = np.int64(0)
 
 
 @vectorised

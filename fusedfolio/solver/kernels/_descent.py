@@ -22,7 +22,7 @@ from fusedfolio.solver.kernels._jit import floats, inner, ints, kernel
 from fusedfolio.solver.kernels._pricing import find_lots, open_lots, read_signs
 from fusedfolio.solver.kernels._records import Constraints, Face, Risk, Rows, Skyline, Walls
 from fusedfolio.solver.kernels._risk import add_risk_gradient, add_smooth_hessian
-from fusedfolio.solver.kernels._stationarity import LEAST_UNIT, typical_slope
+from fusedfolio.solver.kernels._stationarity import HEDGED, LEAST_UNIT, typical_slope
 from fusedfolio.solver.kernels._walk import walk
 
 # Rows of the table `gauges`, a column per period: the penalty relative to SLOPE / exposure, the
@@ -118,8 +118,9 @@ def _gauge(x: Array, taus: float, gauges: Array) -> None:
         highest = max(highest, wealth)
         exposure = max(max(exposure, wealth), LEAST_UNIT * highest)
         gauges[UNIT, j] = max(min(wealth, abs(x[m * k + j + 1])), LEAST_UNIT * highest)
-        gauges[SLOPE, j] = typical_slope(gauges[VARIANCE, j], exposure, taus)
-        gauges[STIFFNESS, j] = gauges[FIRMNESS, j] * gauges[SLOPE, j] / exposure
+        gauges[SLOPE, j] = typical_slope(HEDGED * gauges[VARIANCE, j], exposure, taus)
+        slope = typical_slope(gauges[VARIANCE, j], exposure, taus)
+        gauges[STIFFNESS, j] = gauges[FIRMNESS, j] * slope / exposure
 
 
 @inner

@@ -136,10 +136,11 @@ def impose_signs(costs: Array, signs: Array, units: Array, x: Array) -> None:
                 continue
             if not signs[MOVE, first, i]:
                 held = costs[CARRY, 0, i]
-            if (pinned and peak <= 1e-10) or costs[LONG if held > 0 else SHORT, first, i] == np.inf:
+            if pinned and peak <= 1e-10:
                 held, pinned = 0.0, False
             for j in range(first, last + 1):
-                x[j * k + i] = x[j * k + i] * abs(signs[SIDE, j, i]) if pinned else held
+                value = x[j * k + i] * abs(signs[SIDE, j, i]) if pinned else held
+                x[j * k + i] = value if costs[LONG if value > 0 else SHORT, j, i] < np.inf else 0.0
                 held *= costs[CARRY, min(j + 1, m - 1), i]
             first, share, largest, peak, pinned = last + 1, 1.0, 0.0, 0.0, False
 

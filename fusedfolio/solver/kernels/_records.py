@@ -64,7 +64,7 @@ class Skyline(NamedTuple):
 
 
 class Walls(NamedTuple):
-    """What can stop a step on a face: `gaps + rows @ step ≥ 0`, for the constraints, then the kinks.
+    """What can stop a step on a face: `gaps + rows @ step ≥ 0`, for constraints, then kinks.
 
     A kink has no `give`, and `cells` is its flat position in the signs. A constraint gives way by
     1 / stiffness. A wall that is `held` is already pressed against.

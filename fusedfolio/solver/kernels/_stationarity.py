@@ -7,9 +7,10 @@ from fusedfolio.solver.kernels._jit import floats, inner, kernel
 
 DUST = 1e-11  # a holding or trade below this share of wealth is zero
 LEAST_UNIT = 1e-3  # a collapsed wealth is measured against this share of the highest before it
+HEDGED = 1e-3  # the prices show a plan's marginal risk; the assets' own variance counts this much
 
 # Rows of the certificate's table, a column per period. The caller fills the first five.
-FLOOR, FLOW, BUDGET_PRICE, FLOOR_PRICE, VARIANCE, UNIT, SCALE = range(7)
+FLOOR, FLOW, BUDGET_PRICE, FLOOR_PRICE, VARIANCE, UNIT, EXPOSURE, SCALE = range(8)
 
 
 @inner
@@ -25,7 +26,7 @@ def check_wealth(
 ) -> tuple[float, float]:
     """The worst breach of a budget or floor, and the worst price on a floor that does not bind.
 
-    Adds those rows' part to the gradient, and fills in each period's UNIT of money and slope SCALE.
+    Adds those rows' part to the gradient, and fills in each period's UNIT, EXPOSURE and SCALE.
     """
     m, n = holdings.shape
     violation, mismatch, reached, highest = 0.0, 0.0, 1.0, 0.0
@@ -36,9 +37,9 @@ def check_wealth(
             total, exposure = total + holdings[j, i], exposure + abs(holdings[j, i])
             reached += growth[j, i] * holdings[j, i]
             gradient[j, i] -= table[BUDGET_PRICE, j] + growth_price * growth[j, i]
-        highest = max(highest, abs(budget))
+        highest, table[EXPOSURE, j] = max(highest, abs(budget)), exposure
         unit = table[UNIT, j] = max(abs(budget), LEAST_UNIT * highest)
-        scale = typical_slope(table[VARIANCE, j], max(exposure, unit), taus)
+        scale = typical_slope(HEDGED * table[VARIANCE, j], max(exposure, unit), taus)
         scale = table[SCALE, j] = scale + abs(table[BUDGET_PRICE, j]) + abs(growth_price)
         slack = (reached - table[FLOOR, j]) / max(abs(reached), LEAST_UNIT * highest)
         rounding = 2.3e-16 * exposure  # of these very sums, which counts against the plan

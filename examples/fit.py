@@ -1,0 +1,16 @@
+"""Fit a plan, and read what it says."""
+
+from skfolio.datasets import load_sp500_dataset
+from skfolio.preprocessing import prices_to_returns
+
+from fusedfolio import FusedLassoMultiPeriod, plot_wealth
+
+X = prices_to_returns(load_sp500_dataset().loc["2013":])
+model = FusedLassoMultiPeriod(n_periods=5, initial_wealth=100_000).fit(X)
+
+print(model.solution_.status, model.metrics_)
+print(model.plan_.T.loc[lambda plan: plan.any(axis=1)].round())
+
+odds = model.simulate(X, random_state=0)
+print(odds[["floor", "expected", "q05", "p_below_floor"]].round(2))
+plot_wealth(model, odds).write_html("wealth.html")

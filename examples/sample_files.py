@@ -1,0 +1,21 @@
+"""Write the files that the manual's commands read, into the current folder."""
+
+from pathlib import Path
+
+from skfolio.datasets import load_sp500_dataset, load_sp500_index
+
+load_sp500_dataset().loc["2015":].to_csv("prices.csv")
+load_sp500_index().loc["2015":].to_csv("index.csv")
+Path("holdings.csv").write_text("asset,shares\nAAPL,150\nKO,120\nXOM,80\nJNJ,25\n")
+
+sectors = {
+    "Tech": "AAPL AMD MSFT",
+    "Health": "JNJ LLY MRK PFE UNH",
+    "Energy": "CVX RRC XOM",
+    "Banks": "BAC JPM",
+    "Consumer": "BBY HD KO PEP PG WMT",
+    "Industry": "GE",
+}
+rows = [f"{asset},{sector}\n" for sector, assets in sectors.items() for asset in assets.split()]
+Path("sectors.csv").write_text("asset,sector\n" + "".join(rows))
+print("Wrote prices.csv, index.csv, holdings.csv and sectors.csv")

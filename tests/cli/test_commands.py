@@ -1,0 +1,190 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from scipy.io import savemat
+
+from fusedfolio import FusedLassoMultiPeriod, TauSearchCV, backtest
+from tests.support import HOSTILE_NAMES, market, prices_of
+
+
+def as_json(cli, command):
+    code, out, err = cli(f"{command} --json")
+    assert code == 0, err
+    return json.loads(out, parse_constant=pytest.fail)
+
+
+def test_demo(cli):
+    code, out, _ = cli("demo --report demo.html")
+    assert code == 0 and "daily prices of 20 assets" in out and "certified optimal" in out
+    assert "What to trade now" in Path("demo.html").read_text("utf-8") and "guarantee" not in out
+
+
+def test_plan_is_the_library_s_with_every_feature(cli, X):
+    prices = prices_of(X)
+    Path("held.csv").write_text("Ticker;Stück\na;100\nB;50\nCash;2000\n", encoding="utf-8")
+    Path("groups.csv").write_text(
+        "asset,sector\n" + "".join(f"{a},{'Tech' if a < 'D' else 'Rest'}\n" for a in X)
+    )
+    found = as_json(
+        cli,
+        "plan prices.csv --tau1 0.02 --tau2 0.002 --holdings held.csv --cash-flows "
+        "-500,1000,1000 --drift --long-only --max-weight 30% --max-weight c=5% --groups "
+        "groups.csv --limit 'Tech >= 35%' --benchmark 3% --lot-size 5 --paths 500",
+    )
+    held = prices.iloc[-1][["A", "B"]] * [100, 50]
+    model = FusedLassoMultiPeriod(
+        0.02,
+        0.002,
+        n_periods=3,
+        initial_wealth=held.sum() + 2000,
+        previous_weights=held / (held.sum() + 2000),
+        cash_flows=[-500, 1000, 1000],
+        drift=True,
+        min_weights=0,
+        max_weights=dict.fromkeys(X, 0.3) | {"C": 0.05},
+        linear_constraints=["A + B + C >= 0.35"],
+        benchmark=0.03,
+    ).fit(X)
+    np.testing.assert_allclose(pd.DataFrame(found["plan"]), model.plan_, atol=1e-4)
+    assert (found["status"], found["metrics"]) == ("optimal", pytest.approx(model.metrics_))
+    assert {row["asset"]: row["shares"] for row in found["orders"]} == model.orders(
+        prices, 5
+    ).table["shares"].to_dict()
+    odds = model.simulate(X, n_paths=500, random_state=0)
+    assert [row["p_below_floor"] for row in found["odds"]] == odds["p_below_floor"].tolist()
+
+
+def test_an_index_may_be_quoted_more_often(cli, X):
+    prices_of(X)[["A"]].resample("D").ffill().to_csv("index.csv")
+    found = as_json(
+        cli, "plan prices.csv --index index.csv --periods 2 --hindsight --capital-floor 0"
+    )
+    assert found["hindsight"] and found["floors"][1] == pytest.approx((1 + X["A"][-104:]).prod())
+
+
+def test_own_expected_returns_and_an_unknown_holding(cli, X):
+    Path("views.csv").write_text(",".join(X) + "\n" + ",".join(["5%"] * 8) + "\n")
+    Path("held.csv").write_text("asset,value\nOLD,700\nA,300\n")
+    found = as_json(
+        cli, "plan prices.csv --expected-returns views.csv --holdings held.csv --periods 2"
+    )
+    assert (
+        found["expected_wealth"] == pytest.approx([1050, 1102.5]) and "OLD" in found["warnings"][0]
+    )
+    assert {"asset": "OLD", "shares": None, "value": -700}.items() <= found["orders"][0].items()
+
+
+def test_backtest_and_search_are_the_library_s(cli, X):
+    found = as_json(
+        cli,
+        "backtest prices.csv --train 104 --test 26 --costs 10bp --min-variance --export out.xlsx",
+    )
+    expected = backtest(
+        FusedLassoMultiPeriod(), X, train_size=104, test_size=26, transaction_costs=0.001
+    )
+    assert found["metrics"] == pytest.approx(expected.metrics) and list(found["summary"]) == [
+        "plan",
+        "min. variance",
+        "1/n",
+    ]
+    np.testing.assert_allclose(pd.read_excel("out.xlsx", "wealth")["wealth"], expected.wealth)
+    assert (
+        len(as_json(cli, "backtest prices.csv --search --expanding --periods 2")["parameters"]) == 3
+    )
+    found = as_json(cli, "search prices.csv --tau1 0.001,0.01 --periods 3")
+    search = TauSearchCV(
+        FusedLassoMultiPeriod(n_periods=3), {"tau1": [1e-3, 1e-2], "tau2": [1e-4, 1e-3, 1e-2]}
+    ).fit(X)
+    assert (found["best_params"], len(found["candidates"])) == (search.best_params_, 6)
+
+
+def test_reproduce_reads_the_authors_files(cli, load):
+    Path("Datasets/DowJones").mkdir(parents=True)
+    savemat(
+        "Datasets/DowJones/DowJones.mat",
+        {
+            "Assets_Returns": load("DowJones").to_numpy(),
+            "Index_Returns": load("DowJones_index").to_numpy(),
+        },
+    )
+    code, out, _ = cli("reproduce . --export paper.xlsx --report paper.html")
+    assert code == 0 and "Hindsight" in out and "doi.org" in out and "Not found: NASDAQ100" in out
+    table = pd.read_excel("paper.xlsx", "table4").set_index("source")
+    assert table["risk_ratio"].round(4).to_dict() == {
+        "published": 1.5098,
+        "Algorithm 1": 1.5098,
+        "optimum": 1.527,
+    }
+
+
+@pytest.mark.parametrize(
+    ("command", "code", "message"),
+    [
+        ("", 2, "COMMAND"),
+        ("plan", 2, "FILE"),
+        ("plan prices.csv --tau1 abc", 2, "--tau1"),
+        ("plan prices.csv --max-weight 10", 2, "write 10%"),
+        ("plan prices.csv --wealth 9 --cash-flows 5,000", 2, "thousands"),
+        ("plan nothing.csv", 1, "nothing.csv: No such file"),
+        ("plan .", 1, "folder"),
+        ("plan prices.csv --periods 0", 1, "--periods must be"),
+        ("plan prices.csv --periods 99999999999", 1, "limits"),
+        ("plan prices.csv --paths 99999999999", 1, "--paths"),
+        ("plan prices.csv --hindsight", 1, "needs 520 rows"),
+        ("plan prices.csv --max-weight 5%", 1, "caps sum to 0.4"),
+        ("plan prices.csv --max-weight Z=5%", 1, "names Z"),
+        ("plan prices.csv --long-only --benchmark 90%", 1, "period 1"),
+        ("plan prices.csv --limit 'Tech <= 30'", 1, "write 30%"),
+        ("plan prices.csv --cash-flows 100", 1, "--wealth"),
+        ("plan prices.csv --benchmark index", 1, "--index"),
+        ("plan prices.csv --index prices.csv", 1, "one column"),
+        ("plan prices.csv --kind returns", 1, "prices"),
+        ("plan prices.csv --export prices.csv", 1, "overwritten"),
+        ("plan prices.csv --export out.pdf", 1, ".csv or .xlsx"),
+        ("plan prices.csv --report no/where.html", 1, "Cannot write"),
+        ("backtest prices.csv --hindsight", 1, "--hindsight plans the past"),
+        ("backtest prices.csv --train 999", 1, "lower --train"),
+        ("reproduce .", 1, "doi.org"),
+    ],
+)
+def test_a_mistake_gets_one_line(cli, command, code, message):
+    found, _, err = cli(command)
+    assert (found, err.count("\n")) == (code, 1) and message in err
+
+
+def test_an_uncertified_plan_says_so_and_exits_with_3(cli):
+    code, out, err = cli("plan prices.csv --max-iter 2")
+    assert code == 3 and "NOT certified" in out and "--max-iter" in err
+
+
+def test_ctrl_c_leaves_an_earlier_report_whole(cli, monkeypatch):
+    Path("report.html").write_text("earlier")
+
+    def interrupted(path, data):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
+    assert cli("plan prices.csv --report report.html")[0] == 130
+    assert {path.name: path.read_text()[:7] for path in Path().iterdir()} == {
+        "report.html": "earlier",
+        "prices.csv": "Date,A,",
+    }
+
+
+def test_names_stay_text_on_the_terminal_and_in_exports(cli):
+    names = [*HOSTILE_NAMES, "red\x1b[31m"]
+    prices_of(market(n=6).set_axis(names, axis=1)).to_csv("odd.csv")
+    _, out, _ = cli("plan odd.csv --min-weight 5% --wealth 100000 --export out.csv")
+    assert all(name in out for name in HOSTILE_NAMES) and "\x1b" not in out
+    assert "'=1+1" in pd.read_csv("out.csv").columns and "'=1+1" in set(
+        pd.read_csv("out-orders.csv")["asset"]
+    )
+    cli("plan odd.csv --min-weight 5% --wealth 100000 --export out.xlsx")
+    book = openpyxl.load_workbook("out.xlsx")
+    assert [cell.value for cell in book["plan"][1]][1:6] == HOSTILE_NAMES
+    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
