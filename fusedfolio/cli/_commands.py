@@ -52,7 +52,7 @@ def plan(args: Namespace, say: Say) -> Document:
 def search(args: Namespace, say: Say) -> Document:
     inputs = read_inputs(args)
     say(f"Read {inputs.description}.")
-    wealth, holdings = read_wealth(args, inputs)
+    wealth, holdings = read_wealth(args, inputs, say)
     model = build_model(args, inputs, wealth, None)
     custom = args.train is not None or args.test is not None or args.expanding
     cv = (
@@ -76,7 +76,7 @@ def run_backtest(args: Namespace, say: Say) -> Document:
     say(f"Read {inputs.description}.")
     cv = _walk_forward(args, inputs)
     first_day = -1 if args.prices else min(cv.train_size, len(inputs.X))
-    model = build_model(args, inputs, *read_wealth(args, inputs, first_day))
+    model = build_model(args, inputs, *read_wealth(args, inputs, say, first_day))
     windows: dict[str, Any] = (
         {"cv": cv} if args.expanding else {"train_size": cv.train_size, "test_size": cv.test_size}
     )
@@ -136,7 +136,7 @@ COMMANDS = {
 
 def _plan(args: Namespace, inputs: Inputs, say: Say) -> Document:
     say(f"Read {inputs.description}.")
-    wealth, holdings = read_wealth(args, inputs)
+    wealth, holdings = read_wealth(args, inputs, say)
     model = build_model(args, inputs, wealth, holdings).fit(inputs.X, inputs.y)
     return _document(args, inputs, model, wealth is not None)
 

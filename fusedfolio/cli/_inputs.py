@@ -1,7 +1,7 @@
 """The files that the options name, read and matched to one another."""
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -71,16 +71,14 @@ def read_expected_returns(args: Namespace, inputs: Inputs) -> pd.DataFrame:
 
 
 def read_wealth(
-    args: Namespace, inputs: Inputs, price_row: int = -1
+    args: Namespace, inputs: Inputs, say: Callable[[str], None], price_row: int = -1
 ) -> tuple[float | None, dict[str, float] | None]:
     """The wealth, if it is known in money, and the holdings as shares of it."""
     if not args.holdings:
         return args.wealth, None
     held = read_holdings(args.holdings, args.holdings_unit, **shared_options(args))
     unit, held = held.name, held.groupby(inputs.spelled(held.index), sort=False).sum()
-    is_cash = [
-        word(name) in ("cash", "cashbalance") and name not in inputs.X for name in held.index
-    ]
+    is_cash = ["cash" in map(word, name.split()) and name not in inputs.X for name in held.index]
     cash, held = held[is_cash].sum(), held.drop(held.index[is_cash]).loc[lambda shares: shares != 0]
     if unknown := [name for name in held.index if name not in inputs.X]:
         warn(
@@ -88,6 +86,10 @@ def read_wealth(
             DataWarning,
         )
     if unit == "weight":
+        say(
+            f"Read {args.holdings.name} by weight: {held.sum():.1%} in "
+            f"{counted(len(held), 'asset')}."
+        )
         return args.wealth, held.to_dict()
     if unit == "shares":
         held = held * _prices_of(held.index, inputs, price_row)
@@ -97,6 +99,10 @@ def read_wealth(
             f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}. Set "
             "--wealth to holdings plus cash."
         )
+    say(
+        f"Read {args.holdings.name} by {unit}: {held.sum():,.2f} in "
+        f"{counted(len(held), 'asset')}, and {wealth - held.sum():,.2f} in cash."
+    )
     return float(wealth), (held / wealth).to_dict()
 
 
@@ -114,23 +120,32 @@ def _prices_of(assets: pd.Index, inputs: Inputs, row: int) -> pd.Series:
 
 def _index_returns(args: Namespace, market: Market) -> pd.Series:
     """On the assets' dates. The index may span more time, and its prices may come more often."""
-    index = read_market(
-        args.index, getattr(args, "index_kind", "auto"), Options(**shared_options(args))
-    )
+    try:
+        index = read_market(
+            args.index, getattr(args, "index_kind", "auto"), Options(**shared_options(args))
+        )
+    except InputError as error:
+        raise InputError(str(error).replace("--kind", "--index-kind")) from None
     y, rows = index.returns, market.returns.index
     if y.shape[1] != 1:
         raise InputError(
-            f"{args.index}: an index is one column, not {y.shape[1]} ({listing(y.columns)}). Keep "
-            "one."
+            f"{args.index}: an index is one column, not {listing(y.columns)}. Keep one."
         )
     if (as_dates(y.index) is None) != (as_dates(rows) is None):
         raise InputError(
             f"{args.index}: only one of the index and the assets has dates. Date both."
         )
-    if (
-        index.prices is not None
-        and market.prices is not None
-        and market.prices.index.isin(index.prices.index).all()
-    ):
-        y = returns_of(index.prices.loc[market.prices.index])
-    return y.iloc[:, 0].loc[rows[0] : rows[-1]] if as_dates(rows) is not None else y.iloc[:, 0]
+    if as_dates(rows) is None:
+        return y.iloc[:, 0]
+    if rows_per_year(rows) == 12 == rows_per_year(y.index):  # whichever day stands for a month
+        by_month = y.groupby(y.index.to_period("M")).last()
+        y = by_month.reindex(rows.to_period("M")).set_axis(rows)
+    elif index.prices is not None and market.prices is not None:
+        over_a_holiday = {"method": "ffill", "tolerance": pd.Timedelta(days=4)}
+        y = returns_of(index.prices.dropna().reindex(market.prices.index, **over_a_holiday))
+    y = y.iloc[:, 0].loc[rows[0] : rows[-1]]
+    if len(lacking := rows.difference(y.dropna().index)):
+        raise InputError(
+            f"{args.index} has no return for {listing(map(label, lacking))}. Add those dates."
+        )
+    return y

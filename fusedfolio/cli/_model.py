@@ -106,4 +106,5 @@ def _rule(text: str) -> str:
         r"0*([2-9]|[1-9]\d+)(\.\d*)?", bare[1]
     ):
         raise InputError(f"In --limit {text!r}, write {bare[1]}% or a fraction.")
+    text = re.sub(r"([<>])(?!=)", r"\1=", text.replace("≤", "<=").replace("≥", ">="))
     return re.sub(r"(\d+\.?\d*)\s*%", lambda found: f"{float(found[1]) / 100:.10g}", text)

@@ -113,7 +113,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add(
         "--benchmark",
         type=benchmark,
-        help="whose wealth sets the floors: naive (1/n), index, or returns such as 4%%",
+        help="whose wealth sets the floors: naive (1/n), index, or a return per period: 4%%",
     )
     add(
         "--capital-floor",
@@ -133,7 +133,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
         "--expected-returns",
         type=Path,
         metavar="FILE",
-        help="your own: a column per asset, one row or one per period",
+        help="your own, per period: a column per asset, in one row or a row each",
     )
     add(
         "--covariance",

@@ -45,6 +45,7 @@ _OPTIONS = {
     r'moments="hindsight" plans.*': "--hindsight plans the past, so it has no backtest. Drop it.",
     r"X and y are": "The index and the assets are",
     r"Align them, for example.*": "Give both the same dates.",
+    r"none of X's columns": "not in the data",
     r"Give it a DatetimeIndex, or set": "Set",
     r"; see `failures`": "",
     r"(^|(?<=\. ))X (has|looks)\b": r"The file \2",

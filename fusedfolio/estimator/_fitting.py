@@ -53,6 +53,10 @@ def fit_plan(estimator: Any, history: History, warm_start: Solution | None = Non
         limits=limits,
     )
     solution = _solve(estimator.solver, problem, unit, warm_start)
+    if elsewhere and held is not None and not held.any():
+        notes.append(
+            f"The holdings ({listing(elsewhere)}) are none of X's columns, so all are sold."
+        )
     left_out = {history.assets[i]: reason for i, reason in moments.left_out.items()}
     if left_out:
         reasons = listing((f"{asset} ({reason})" for asset, reason in left_out.items()), most=20)

@@ -1,5 +1,6 @@
 """What our two skfolio optimisers share, beyond what skfolio's base class gives."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from skfolio.prior import ReturnDistribution
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from fusedfolio.estimator._labels import CarriedWeights, current_holdings
+from fusedfolio.estimator._labels import CarriedWeights, by_asset, current_holdings
 from fusedfolio.finance._history import History, read_history
 
 _SET_BY_BASE = ("error_", "fallback_", "fallback_chain_")
@@ -18,6 +19,8 @@ _SET_BY_BASE = ("error_", "fallback_", "fallback_chain_")
 
 class Optimiser(BaseOptimization):
     """Matches assets by name, annualises by the data's frequency, and keeps no stale result."""
+
+    previous_weights: Any
 
     @property
     def needs_previous_weights(self) -> bool:
@@ -60,6 +63,21 @@ class Optimiser(BaseOptimization):
         carried.rows = ours.values
         object.__setattr__(portfolio, "ending_weights", carried)
         return portfolio
+
+    def _run_fallback_chain(self, X: Any, y: Any, primary_error: Exception, **params: Any) -> None:
+        """skfolio would read a Series of holdings by position, so hand it an array in X's order."""
+        given = self.previous_weights
+        if (
+            self.fallback is not None
+            and hasattr(X, "columns")
+            and isinstance(given, Mapping | pd.Series)
+        ):
+            names = [str(name) for name in X.columns]
+            self.previous_weights, _ = by_asset(given, names, True, "previous_weights", 0.0)
+        try:
+            super()._run_fallback_chain(X, y, primary_error, **params)
+        finally:
+            self.previous_weights = given
 
     def _start_fit(self, X: Any, y: Any) -> History:
         """Forget the last fit, which a fallback would leave standing, and check the data."""

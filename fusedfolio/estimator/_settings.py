@@ -40,8 +40,8 @@ def read_settings(estimator: Any, history: History) -> Settings:
         )
     number(estimator.tau1, "tau1"), number(estimator.tau2, "tau2"), flag(estimator.drift, "drift")
     floors = None if estimator.floors is None else _schedule(estimator.floors, "floors", m)
-    benchmark = _benchmark(estimator.benchmark, m)
-    with_index = floors is None and isinstance(benchmark, str) and benchmark == "index"
+    benchmark = _benchmark(estimator.benchmark, m) if floors is None else "naive"
+    with_index = isinstance(benchmark, str) and benchmark == "index"
     settings = Settings(
         m,
         number(estimator.initial_wealth, "initial_wealth"),

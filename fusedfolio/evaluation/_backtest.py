@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from fusedfolio._errors import FitFailedWarning, InputError, LeverageWarning, warn
+from fusedfolio._errors import DataWarning, FitFailedWarning, InputError, LeverageWarning, warn
 from fusedfolio.estimator._estimator import MOST_LEVERAGE
 from fusedfolio.evaluation._clock import Clock, year_of
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
@@ -108,7 +108,9 @@ def _fitted_ahead(
 def _reported(walk: Walk) -> BacktestResult:
     if walk.first_error and not walk.succeeded:
         raise nothing_succeeded(walk.first_error) from walk.first_error
-    if walk.first_error:
+    if walk.notes:
+        warn(" ".join(walk.notes), DataWarning, stacklevel=3)
+    if walk.journal.failures:
         warn(walk.failure_note(), FitFailedWarning, stacklevel=3)
     result = walk.result()
     leverage = result.weights.abs().sum(axis=1)

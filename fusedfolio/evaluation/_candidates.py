@@ -118,11 +118,14 @@ def tabulate(
     results |= {
         f"param_{key}": column.to_numpy() for key, column in pd.DataFrame(candidates).items()
     }
+    # Sitting in cash through a failed fold looks like low risk, so it must not be scored.
+    fewest = min(verdict.failed_fits for verdict in verdicts if verdict.scores)
+    scored = [verdict.scores if verdict.failed_fits == fewest else {} for verdict in verdicts]
     standard = {scorer: name for name, scorer in SCORERS.items()}
     for name, score in (SCORERS | scoring).items():
         source = standard[score] if isinstance(score, Scorer) else name
         scores = results[f"mean_test_{name}"] = np.array(
-            [each.scores.get(source, np.nan) for each in verdicts]
+            [each.get(source, np.nan) for each in scored]
         )
         results[f"rank_test_{name}"] = rankdata(ranks(scores), "min")
     results["failed_fits"] = np.array([verdict.failed_fits for verdict in verdicts])

@@ -10,6 +10,11 @@ from fusedfolio.evaluation._strategy import planner_in, variant
 from fusedfolio.finance._history import History
 from fusedfolio.problem._arrays import Array, count
 
+NO_HINDSIGHT = (
+    'moments="hindsight" plans the past, and cannot be judged on later rows. Use '
+    'moments="forecast", or search with cv="in_sample".'
+)
+
 
 def year_of(estimator: Any, history: History, rows_per_year: int | None = None) -> int:
     """Rows per year: as given, else from the dates, else from the estimator."""
@@ -39,10 +44,7 @@ class Clock:
         planner.rows_per_year = planner.rows_per_year or year
         settings = read_settings(planner, history)
         if settings.recipe.hindsight_periods:
-            raise InputError(
-                'moments="hindsight" plans the past, and cannot be judged on later rows. Use '
-                'moments="forecast", or search with cv="in_sample".'
-            )
+            raise InputError(NO_HINDSIGHT)
         if isinstance(settings.benchmark, str) and settings.benchmark == "index":
             history.index_returns()  # raises if there are none
         self.period_length, self.wealth = settings.recipe.period_length, settings.initial_wealth
@@ -50,7 +52,9 @@ class Clock:
         schedules = {
             "cash_flows": None if planner.cash_flows is None else settings.cash_flows,
             "floors": settings.floors,
-            "benchmark": settings.benchmark if np.ndim(planner.benchmark) else None,
+            "benchmark": settings.benchmark
+            if np.ndim(planner.benchmark) and settings.floors is None
+            else None,
             "expected_returns": _returns_schedule(planner.expected_returns, settings.n_periods),
         }
         self.schedules = {name: value for name, value in schedules.items() if value is not None}
@@ -70,5 +74,6 @@ class Clock:
 
 
 def _returns_schedule(value: Any, m: int) -> Any:
-    value = as_table(value)
-    return value if np.ndim(value) == 2 and len(value) == m else None
+    """One view for all periods is no schedule, even if there is only one period."""
+    table, one_view = as_table(value), m == 1 and np.ndim(value) < 2
+    return table if np.ndim(table) == 2 and len(table) == m and not one_view else None

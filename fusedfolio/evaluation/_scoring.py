@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError, listing
+from fusedfolio.evaluation._clock import NO_HINDSIGHT
 from fusedfolio.evaluation._strategy import planner_in
 
 
@@ -26,6 +27,8 @@ class Scorer:
                 "These scorers take a fitted FusedLassoMultiPeriod, alone or at the end of a "
                 "Pipeline or search. For any other optimiser, use backtest(...).metrics."
             )
+        if planner.moments == "hindsight":
+            raise InputError(NO_HINDSIGHT)
         if hasattr(planner, "weights_") and not hasattr(planner, "plan_"):
             return math.nan  # the fit failed
         if self.sign < 0:

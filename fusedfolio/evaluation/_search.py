@@ -23,13 +23,16 @@ from fusedfolio.evaluation._selection import paper_rule
 from fusedfolio.evaluation._strategy import (
     check_optimiser,
     checks_returns,
+    complete_rows,
+    eligible,
     final_step,
     nothing_succeeded,
     planner_in,
     variant,
+    with_text_keys,
 )
 from fusedfolio.evaluation._walk import cost_rates
-from fusedfolio.finance._history import History
+from fusedfolio.finance._history import History, read_history
 
 PAPER_GRID = {"tau1": (1e-4, 1e-3, 1e-2), "tau2": (1e-4, 1e-3, 1e-2)}
 
@@ -103,16 +106,18 @@ class TauSearchCV(Optimiser):
         if choose is not None:
             self.best_index_ = int(choose(self.cv_results_))
             self.best_params_ = candidates[self.best_index_]
-            self._refit(X, y, history)
+            self._refit(X, y, history, trial.year)
         return self
 
     def predict(self, X: Any) -> Portfolio:
         """The best estimator's."""
-        return (
-            self.best_estimator_.predict(X)
-            if hasattr(self, "best_estimator_")
-            else super().predict(X)
-        )
+        best = getattr(self, "best_estimator_", None)
+        if best is None or isinstance(best, Optimiser):
+            return super().predict(X) if best is None else best.predict(X)
+        history = read_history(X, check=self._checks_returns())
+        names, named = self._fitted_names()
+        frame = history.frame().iloc[:, history.positions(names, named)].set_axis(names, axis=1)
+        return best.predict(frame[self._offered_].fillna(0))
 
     def results_table(self) -> pd.DataFrame:
         """A row per candidate: its parameters, M1 to M4, shorts, and any other score."""
@@ -191,30 +196,32 @@ class TauSearchCV(Optimiser):
             last.portfolio_params = (last.portfolio_params or {}) | self.portfolio_params
         return estimator
 
-    def _refit(self, X: Any, y: Any, history: History) -> None:
+    def _refit(self, X: Any, y: Any, history: History, year: int) -> None:
+        """On the rows as the folds saw theirs: in order, and complete unless it is ours."""
         best = variant(self._as_of_now(), self.best_params_)
-        if isinstance(best, Pipeline):
-            best.set_output(transform="pandas")
-        direct = type(best) is FusedLassoMultiPeriod and best.fallback is None  # reuses the moments
-        last = final_step(best.fit(history if direct else X, y))
+        last, names = with_text_keys(final_step(best)), history.names
+        if isinstance(best, Optimiser):
+            plain = type(best) is FusedLassoMultiPeriod and best.fallback is None
+            best.fit(
+                history if plain else X, y
+            )  # the history has the moments of an in-sample search
+        else:
+            rows = complete_rows(
+                history, eligible(history, getattr(planner_in(best), "min_history", None), year)
+            )
+            best = best.set_output(transform="pandas") if isinstance(best, Pipeline) else best
+            best.fit(rows.frame(), rows.y)
+            self._offered_, names = rows.names, getattr(last, "feature_names_in_", rows.names)
         if last.weights_ is None:
             raise RuntimeError(
                 f"The best candidate could not be fitted on all the rows: {last.error_}"
             )
-        self.best_estimator_, self.weights_ = best, last.weights_
-        if isinstance(best, Pipeline) and len(last.weights_) == len(
-            getattr(last, "feature_names_in_", ())
-        ):
-            names = (
-                history.names
-                if hasattr(self, "feature_names_in_")
-                else [f"x{i}" for i in range(len(history.names))]
-            )
-            self.weights_ = (
-                pd.Series(last.weights_, last.feature_names_in_)
-                .reindex(names, fill_value=0.0)
-                .to_numpy()
-            )
+        self.best_estimator_ = best
+        self.weights_ = (
+            pd.Series(last.weights_, names)
+            .reindex(history.names, fill_value=0.0)
+            .to_numpy(copy=True)
+        )
         if hasattr(last, "plan_"):
             self.plan_ = last.plan_
 

@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from fusedfolio._errors import InfeasibleError, InputError, ShortHistoryError, listing, quietly
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._fitting import fit_plan
-from fusedfolio.estimator._labels import NAME_REMEDY
+from fusedfolio.estimator._labels import NAME_REMEDY, named_items
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.finance._history import History, read_history
 from fusedfolio.finance._missing import complete, exclusions, quoted_rows
@@ -31,6 +31,7 @@ class Decision(NamedTuple):
     solution: Solution | None = None
     metrics: dict[str, float] | None = None
     chosen: dict[str, Any] | None = None  # by a search
+    fallen_back: str | None = None  # the error after which a fallback gave these weights
 
 
 def final_step(estimator: Any) -> Any:
@@ -65,14 +66,29 @@ def variant(estimator: Any, parameters: dict[str, Any]) -> Any:
     return clone(estimator).set_params(**clone(parameters, safe=False))
 
 
+def with_text_keys(optimiser: Any) -> Any:
+    """Fits see the assets' names as text, so parameters keyed by other labels must follow."""
+    for name, value in optimiser.get_params(deep=False).items():
+        if isinstance(value, dict | pd.Series) and not isinstance(optimiser, Optimiser):
+            setattr(optimiser, name, named_items(value, name))
+    return optimiser
+
+
+def complete_rows(past: History, offered: Array) -> History:
+    """The offered columns with their holes filled, for estimators that take no NaN."""
+    rows = past.take(np.flatnonzero(quoted_rows(past.values)))
+    if not offered.any():
+        raise ShortHistoryError(f"No asset has enough history in these {len(rows.values)} rows.")
+    return History(complete(rows.values[:, offered]), rows.rows, rows.assets[offered], True, rows.y)
+
+
 def eligible(past: History, min_history: int | None, year: int) -> Array:
     """Marks the assets that can be held after these rows."""
     if (key := ("eligible", min_history, year)) not in past.cache:
         marks = past.cache[key] = np.ones(len(past.assets), bool)
         try:
-            marks[list(exclusions(past.values[quoted_rows(past.values)], min_history, year))] = (
-                False
-            )
+            left_out = exclusions(past.values[quoted_rows(past.values)], min_history, year)
+            marks[list(left_out)] = False
         except ShortHistoryError:
             marks[:] = False
     return past.cache[key]
@@ -90,12 +106,12 @@ def decide(
         decision = Decision(fit.plan.shares(0), fit.plan, fit.solution, fit.metrics)
     else:
         with quietly():
-            decision = _decision_of(clone(last).fit(rows.frame(), rows.y), rows)
+            decision = _decision_of(with_text_keys(clone(last)).fit(rows.frame(), rows.y), rows)
     if decision.solution is not None and decision.solution.status == "max_iter":
         raise RuntimeError("The solver could not certify the plan.")
     if rows is past:
         return decision
-    columns, weights = past.positions(rows.names), np.zeros(len(past.assets))
+    columns, weights = pd.Index(past.names).get_indexer(rows.names), np.zeros(len(past.assets))
     weights[columns] = decision.weights
     plan = decision.plan and decision.plan.moved_to(columns, len(weights))
     return decision._replace(weights=weights, plan=plan)
@@ -111,7 +127,9 @@ def _decision_of(fitted: Any, rows: History) -> Decision:
     if not np.isfinite(fitted.weights_).all():
         raise RuntimeError("The weights are not finite.")
     decision = Decision(
-        np.asarray(fitted.weights_, float), chosen=getattr(fitted, "best_params_", None)
+        np.asarray(fitted.weights_, float),
+        chosen=getattr(fitted, "best_params_", None),
+        fallen_back=fitted.fallback_chain_[0][1] if getattr(fitted, "fallback_", None) else None,
     )
     planner = planner_in(fitted, fitted=True)
     if planner is None or not hasattr(planner, "plan_"):
@@ -128,14 +146,8 @@ def _prepared(estimator: Any, past: History, offered: Array) -> History:
         *earlier, (_, estimator) = estimator.steps
         steps += [step for _, step in earlier if step not in (None, "passthrough")]
     if (key := ("prepared", offered.tobytes(), joblib.hash(steps))) not in past.cache:
-        rows = past.take(np.flatnonzero(quoted_rows(past.values)))
-        if not offered.any():
-            raise ShortHistoryError(
-                f"No asset has enough history in these {len(rows.values)} rows."
-            )
-        X = pd.DataFrame(
-            complete(rows.values[:, offered]), rows.rows, np.array(rows.names)[offered]
-        )
+        rows = complete_rows(past, offered)
+        X = rows.frame()
         with config_context(transform_output="pandas"):
             for step in steps:
                 X = clone(step).fit_transform(X, rows.y)

@@ -1,12 +1,13 @@
 """One strategy's walk through the folds: the clock, the refits and the failures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio.estimator._labels import by_asset, current_holdings
+from fusedfolio.estimator._labels import by_asset, current_holdings, named_items
+from fusedfolio.estimator._mandate import read_limits
 from fusedfolio.evaluation._clock import Clock
 from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._strategy import (
@@ -17,6 +18,7 @@ from fusedfolio.evaluation._strategy import (
     planner_in,
     variant,
 )
+from fusedfolio.finance._accounting import Account
 from fusedfolio.finance._calendar import label
 from fusedfolio.finance._history import History
 from fusedfolio.finance._journal import Journal, fixed_growth, follower
@@ -24,6 +26,9 @@ from fusedfolio.finance._plan import Plan
 from fusedfolio.finance._result import BacktestResult
 from fusedfolio.problem._arrays import Array
 from fusedfolio.problem._solution import Solution
+
+# What the accounts take from the estimator once, at the start.
+_FIXED_AT_START = {"initial_wealth", "previous_weights", "cash_flows", "floors", "benchmark"}
 
 
 def cost_rates(costs: Any, history: History, parameter: str) -> Array:
@@ -53,8 +58,8 @@ class Walk:
         self.estimator, self.year, self.replan = estimator, year, replan
         clock = self.clock = Clock(estimator, history, year)
         self.folds = folds[: clock.n_periods] if clock.schedules else folds
-        if planner_in(estimator) and (clock.schedules or not replan):
-            _require_whole_periods(self.folds, clock.period_length)
+        planner, everyone = planner_in(estimator), np.arange(len(history.assets))
+        self.notes = read_limits(planner, history, everyone)[1] if planner else []
         held, elsewhere = current_holdings(_opening_weights(estimator), history)
         held = np.zeros(len(history.assets)) if held is None else held * clock.wealth
         outside = clock.wealth * sum(map(abs, elsewhere.values()))
@@ -77,33 +82,36 @@ class Walk:
         """Decide from `past` alone, unless that is `ready`; trade; hold through the test rows."""
         if elapsed >= len(self.folds):
             return None
-        journal, clock, fold = self.journal, self.clock, self.folds[elapsed]
-        flow, decision, target = clock.flow(elapsed), None, None
+        journal, flow, decision = self.journal, self.clock.flow(elapsed), None
         self._period += 1
         if self.replan or (self._plan and self._period == len(self._plan.floors)):
             self._plan = None
-        if (
-            self._plan is None
-            and journal.account.wealth + flow > 0
-            and journal.account.ruined_at is None
-        ):
-            decision = self._record(
-                ready or attempt(self._now(elapsed), past, self.offered(past), warm_start)
-            )
+        solvent = journal.account.wealth + flow > 0 and journal.account.ruined_at is None
+        if self._plan is None and solvent:
+            outcome = ready or attempt(self._now(elapsed), past, self.offered(past), warm_start)
+            decision = self._record(outcome)
             self._plan, self._period = decision and decision.plan, 0
-        if self._plan:
-            target = follower(self._plan, self._period)
-        elif decision:
-            target = lambda account: decision.weights * account.wealth  # noqa: E731
-        journal.rebalance(flow, self.offered(past), target)
-        whole = fold.is_one(clock.period_length)
-        if self._plan:
-            journal.expect(self._plan, self._period, fold.rows if whole else clock.period_length)
-        periods = 1.0 if whole else fold.rows / clock.period_length
-        journal.hold(
-            fold.rows, fixed_growth(clock.benchmark, elapsed if clock.schedules else 0, periods)
-        )
+        journal.rebalance(flow, self.offered(past), self._target(decision))
+        self._hold(elapsed)
         return decision and decision.solution
+
+    def _target(self, decision: Decision | None) -> Callable[[Account], Array] | None:
+        if self._plan:
+            return follower(self._plan, self._period)
+        return decision and (lambda account: decision.weights * account.wealth)
+
+    def _hold(self, elapsed: int) -> None:
+        fold, clock = self.folds[elapsed], self.clock
+        if self._plan:
+            length = self._plan.period_length  # which a search may have chosen
+            if clock.schedules or not self.replan:
+                _require_whole_periods(self.folds, length)
+            self.journal.expect(
+                self._plan, self._period, fold.rows if fold.is_one(length) else length
+            )
+        periods = 1.0 if fold.is_one(clock.period_length) else fold.rows / clock.period_length
+        growth = fixed_growth(clock.benchmark, elapsed if clock.schedules else 0, periods)
+        self.journal.hold(fold.rows, growth)
 
     def result(self) -> BacktestResult:
         return self.journal.result(self.year, self.clock.benchmark)
@@ -115,8 +123,11 @@ class Walk:
         if planner is not None:
             planner.__dict__.update(self.clock.after(elapsed), initial_wealth=account.wealth)
             planner.rows_per_year = planner.rows_per_year or self.year
-        if elapsed and planner is not None:
-            planner.previous_weights = None
+            planner.previous_weights = None if elapsed else planner.previous_weights
+            if planner.linear_constraints and np.ndim(planner.groups) == 0:
+                # A rule may name an asset that this window does not offer.
+                groups = named_items({} if planner.groups is None else planner.groups, "groups")
+                planner.groups = {name: [] for name in self.journal.history.names} | (groups or {})
         if account.held.any() and last.needs_previous_weights:
             names, held = self.journal.history.names, np.flatnonzero(account.held)
             shares = account.held[held] / account.wealth
@@ -129,7 +140,13 @@ class Walk:
             self.journal.failures[date] = f"{type(outcome).__name__}: {outcome}"
             self.first_error = self.first_error or outcome
             return None
+        if outcome.fallen_back:
+            self.journal.failures[date] = f"A fallback was used, after: {outcome.fallen_back}"
         if outcome.chosen:
+            if own := {key.split("__")[-1] for key in outcome.chosen} & _FIXED_AT_START:
+                raise InputError(
+                    f"A search inside a backtest cannot tune {min(own)}. Set it on the estimator."
+                )
             self.journal.parameters[date] = outcome.chosen
         self.succeeded = True
         return outcome
@@ -137,8 +154,8 @@ class Walk:
     def failure_note(self) -> str:
         (date, error), count = next(iter(self.journal.failures.items())), len(self.journal.failures)
         return (
-            f"{count} of {len(self.folds)} fits failed, and the holdings were kept; see "
-            f"`failures`. The first, for {label(date)}: {error}"
+            f"{count} of {len(self.folds)} fits failed, so the holdings were kept or a fallback "
+            f"used; see `failures`. The first, for {label(date)}: {error}"
         )
 
 

@@ -178,14 +178,23 @@ def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
 def _sheet_grid(page: Any) -> Grid:
     page.reset_dimensions()  # which programs often record wrongly
     rows, width = [], 1
-    for row in page.iter_rows(values_only=True):
-        rows.append([_as_text(value) for value in row])
+    for row in page.iter_rows():
+        rows.append([_as_shown(cell) for cell in row])
         width = max(width, len(rows[-1]))
         _refuse_above(width * len(rows), MAX_WORKBOOK_CELLS, "cells or more in a sheet")
     cells = np.full((len(rows), width), "", object)
     for line, row in zip(cells, rows):
         line[: len(row)] = row
     return Grid(cells, None)
+
+
+def _as_shown(cell: Any) -> str:
+    """A cell formatted as a percentage holds 0.6 and shows 60%."""
+    if type(cell.value) in (int, float) and "%" in re.sub(
+        r'"[^"]*"|\\.', "", cell.number_format or ""
+    ):
+        return f"{100 * cell.value:.17e}%"
+    return _as_text(cell.value)
 
 
 def _parquet_grid(data: bytes) -> Grid:

@@ -63,7 +63,7 @@ def _names_beside_fields(
     at, spread = near.index(fields), _spread(fields)
     if any(word(fields[c]) in TICKERS for c in values):
         return None
-    for row in near[max(at - 1, 0) : at + 2]:
+    for row in near[max(at - 1, 0) : at + 3]:
         names = _spread([cell if c != key else "" for c, cell in enumerate(row)])
         pairs = {(spread[c], names[c]) for c in values if names[c]}
         tells_apart = len({spread[c] for c in values}) < len(values) or word(row[key]) in TICKERS

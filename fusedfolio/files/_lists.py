@@ -11,44 +11,17 @@ from fusedfolio.files._dates import spell
 from fusedfolio.files._layout import filled
 from fusedfolio.files._numbers import is_number, parse_numbers
 from fusedfolio.files._source import Options, naming, only_sheet
-from fusedfolio.files._words import TICKERS, TOTALS, name, word
+from fusedfolio.files._words import PRICE_FIELDS, TICKERS, TOTALS, folded, name, spaced, word
 from fusedfolio.problem._arrays import Array
 
 UNITS = {
-    "value": (
-        "marketvalue",
-        "value",
-        "currentvalue",
-        "amount",
-        "money",
-        "balance",
-        "wert",
-        "betrag",
-        "valeur",
+    "value": spaced(
+        "marketvalue mktval value currentvalue money balance wert betrag valeur amount"
     ),
-    "shares": (
-        "shares",
-        "quantity",
-        "qty",
-        "units",
-        "numberofshares",
-        "stuck",
-        "anzahl",
-        "quantite",
-    ),
-    "weight": ("weight", "weights", "allocation", "percent", "pct", "gewicht", "anteil"),
+    "shares": spaced("shares quantity qty units numberofshares stuck anzahl quantite"),
+    "weight": spaced("weight weights allocation percent pct gewicht anteil"),
 }
-_LEVELS = {
-    "group",
-    "groups",
-    "sector",
-    "industry",
-    "country",
-    "region",
-    "class",
-    "assetclass",
-    "category",
-}
+_LEVELS = set(spaced("group groups sector industry country region class assetclass category"))
 _FIGURES = {title for titles in UNITS.values() for title in titles}
 
 
@@ -70,21 +43,10 @@ def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> 
     with naming(path) as file:
         grid, found = only_sheet(file, settings, _find_list)
         column, unit = _figure_column(found, unit)
-        numbers = parse_numbers(
-            found.cells[:, [column]],
-            grid.separator,
-            settings.decimal,
-            lambda row, _: f"line {found.lines[row]}",
-        )
-        values, signed = numbers.values[:, 0], numbers.percent[:, 0]
-        if (bad := ~np.isfinite(values) | (signed.any() & ~signed & (values != 0))).any():
-            row = bad.argmax()
-            raise InputError(
-                f"The holding of {found.assets[row]} (line {found.lines[row]}) is "
-                f"{found.cells[row, column][:40]!r}. Give a number like the others, or 0."
-            )
-        holdings = pd.Series(values, found.assets).groupby(level=0, sort=False).sum()
-        return _in_unit(holdings, unit, bool(signed.any()), found.titles[column])
+        values, signed = _figures(found, column, grid.separator, settings.decimal)
+        holdings = pd.Series(values, found.assets)[~_are_totals(found.assets, values)]
+        holdings = holdings.groupby(level=0, sort=False).sum()
+        return _in_unit(holdings, unit, signed, found.titles[column])
 
 
 def read_groups(path: str | Path, **options: Any) -> dict[str, list[str]]:
@@ -92,13 +54,67 @@ def read_groups(path: str | Path, **options: Any) -> dict[str, list[str]]:
     with naming(path) as file:
         _, found = only_sheet(file, Options(**options), _find_list)
         groups: dict[str, list[str]] = {}
+        spellings: dict[str, str] = {}  # "tech" is Tech, if that came first
         for asset, row, line in zip(found.assets, found.cells, found.lines):
-            levels = [name(cell) or f"(no group at level {k + 1})" for k, cell in enumerate(row)]
+            levels = [spellings.setdefault(folded(cell), name(cell)) for cell in row]
+            if not all(levels):
+                raise InputError(
+                    f"A group of {asset} (line {line}) is empty. Fill in every row, with Other if "
+                    "need be."
+                )
             if groups.setdefault(asset, levels) != levels:
                 raise InputError(
                     f"{asset} is in other groups on line {line} than above. Keep one row."
                 )
         return groups
+
+
+def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:
+    """A list of assets with a price each, as a table of one row. None if it is no such list."""
+    try:
+        grid, found = only_sheet(path, options, _find_list)
+    except InputError:
+        return None
+    words = [word(title) for title in found.titles]
+    field = next((field for field in PRICE_FIELDS if field in words), None)
+    first = found.assets[0]
+    if (
+        field is None
+        or spell(first)
+        or is_number(first)
+        or len(set(found.assets)) < len(found.assets)
+    ):
+        return None
+    values, _ = _figures(found, words.index(field), grid.separator, options.decimal)
+    return pd.DataFrame([values], columns=found.assets)
+
+
+def _figures(
+    found: _List, column: int, separator: str | None, decimal: str | None
+) -> tuple[Array, bool]:
+    """A column's numbers, and whether they have % signs."""
+    cells = found.cells[:, [column]]
+    numbers = parse_numbers(cells, separator, decimal, lambda row, _: f"line {found.lines[row]}")
+    values, signed = numbers.values[:, 0], numbers.percent[:, 0]
+    if (bad := ~np.isfinite(values) | (signed.any() & ~signed & (values != 0))).any():
+        row = bad.argmax()
+        raise InputError(
+            f"The figure for {found.assets[row]} (line {found.lines[row]}) is "
+            f"{cells[row, 0][:40]!r}. Give a number like the others, or remove the line."
+        )
+    return values, bool(signed.any())
+
+
+def _are_totals(assets: list[str], values: Array) -> Array:
+    """Rows such as "Account Total" that add up the rows above. A Total Market fund does not."""
+    totals, since_last, overall = np.zeros(len(assets), bool), 0.0, 0.0
+    for row, (asset, value) in enumerate(zip(assets, values.tolist())):
+        titled = bool(TOTALS & set(map(word, asset.split())))
+        totals[row] = titled and any(abs(value - s) <= 2e-3 * abs(s) for s in (since_last, overall))
+        since_last, overall = (
+            (0.0, overall) if totals[row] else (since_last + value, overall + value)
+        )
+    return totals
 
 
 def _find_list(cells: Array) -> _List:
@@ -188,7 +204,8 @@ def _figure_column(found: _List, unit: str | None) -> tuple[int, str | None]:
     for candidate in [unit] if unit else UNITS:
         for title in UNITS[candidate]:
             if title in words:
-                return words.index(title), candidate
+                could_be_shares = title == "amount" and not unit and set(words) & set(PRICE_FIELDS)
+                return words.index(title), None if could_be_shares else candidate
     numeric = [c for c in range(len(words)) if any(map(is_number, found.cells[:, c]))]
     if len(numeric) != 1:
         raise InputError('Title the column of the holdings "value", "shares" or "weight".')
@@ -209,6 +226,6 @@ def _in_unit(holdings: pd.Series, unit: str | None, signed: bool, title: str) ->
         holdings = holdings / 100
     if unit == "weight" and holdings.sum() > 1.005:
         raise InputError(f"The weights sum to {holdings.sum():.1%}. Make them sum to at most 100%.")
-    return (holdings / max(holdings.sum(), 1) if unit == "weight" else holdings).rename(
-        unit
-    )  # rounded up
+    if unit == "weight":
+        holdings = holdings / max(holdings.sum(), 1)  # they may have been rounded up
+    return holdings.rename(unit)

@@ -1,13 +1,15 @@
 """From a table of prices or returns to simple returns."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio.files._lists import read_quotes
 from fusedfolio.files._source import Options, naming
 from fusedfolio.files._table import Table, read_table
 from fusedfolio.files._words import PRICE_FIELDS, RETURN_FIELDS
@@ -53,10 +55,15 @@ def read_returns(
     return read_market(path, kind, Options(decimal, dayfirst, sheet, column, encoding)).returns
 
 
-def read_prices(path: str | Path, **options: str | int | None) -> pd.DataFrame:
-    """A table of prices, oldest first, as `orders` takes it. The options are `read_returns`'s."""
+def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
+    """Prices as `orders` takes them: from a table by date, or from a list with a row per asset.
+
+    The options are `read_returns`'s.
+    """
+    settings = Options(**options)
     with naming(path) as file:
-        return _checked_prices(read_table(file, Options(**options)), file)  # type: ignore[arg-type]
+        quotes = read_quotes(file, settings)
+        return _checked_prices(read_table(file, settings), file) if quotes is None else quotes
 
 
 def read_market(path: str | Path, kind: str, options: Options) -> Market:
@@ -78,7 +85,30 @@ def read_market(path: str | Path, kind: str, options: Options) -> Market:
             "return",
             'None is below -100%: correct it, or set kind="percent" (--kind percent).',
         )
+        for oddity in _oddities(returns):
+            warn(f"{file}: {oddity}", DataWarning)
         return Market(returns, prices, kind)
+
+
+def _oddities(returns: pd.DataFrame) -> Iterator[str]:
+    """What can be true, but is more often a slip that would wreck a forecast."""
+    wild = ((returns > 4) | ((returns < -0.95) & (returns > -1))).to_numpy()
+    if wild.any():
+        row, column = np.argwhere(wild)[0]
+        yield (
+            f"{returns.columns[column]} has a return of {returns.iat[row, column]:.3g} (as a "
+            f"fraction) on {label(returns.index[row])}. Check for a mistyped price, a split or a "
+            "change of unit."
+        )
+    if (dates := as_dates(returns.index)) is not None and len(dates) > 2:
+        gaps = np.diff(dates.values) / np.timedelta64(1, "D")
+        long = gaps > 2 * np.median(gaps) + 9
+        if gaps[long].sum() > 0.05 * gaps.sum():
+            yield (
+                f"the rows are mostly {np.median(gaps):.0f} day(s) apart, but {gaps[long][0]:.0f} "
+                f"before {label(dates[long.argmax() + 1])}. Each counts as one row, which "
+                "distorts the forecast. Keep a stretch of one frequency."
+            )
 
 
 def returns_of(prices: pd.DataFrame) -> pd.DataFrame:
@@ -150,6 +180,7 @@ def _kind_of(table: Table) -> str:
 
 def _move_like_prices(values: Array) -> bool:
     """Whether each column's steps are small beside its level."""
+    values = np.clip(values, -1e150, 1e150)
     if len(values) < 2:
         return bool(np.nanmin(values) > 0.5)
     level = pd.DataFrame(values).median()
@@ -163,7 +194,7 @@ def _move_like_prices(values: Array) -> bool:
 
 def _look_like_gross_returns(values: Array) -> bool:
     """Prices wander, so that their steps are smaller than their spread. Gross returns do not."""
-    frame = pd.DataFrame(values)
+    frame = pd.DataFrame(np.clip(values, -1e150, 1e150))
     near_one = ((frame.median() - 1).abs() < 0.05).all()
     return bool(values.size >= 20 and near_one and (frame.diff().std() > frame.std()).all())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
-from fusedfolio.files._dates import numeric_dates, parse_dates
+from fusedfolio.files._dates import numeric_dates, parse_dates, spell
 from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
@@ -30,7 +30,7 @@ def row_labels(
     body, key, counters = layout.body, key_column(layout), _counters(layout.body, titles)
     if layout.date_column is not None:
         dates = parse_dates(body[:, key], dayfirst, lambda row: f"line {layout.lines[row]}")
-        return dates.rename("Date"), [key, *counters]
+        return dates.rename("Date"), [key, *counters, *_twin_date_columns(layout, titles)]
     values, parts = _numbers(body[:, key]), {word(titles[c]): v for c, v in counters.items()}
     if {"year", "month"} <= set(parts):
         values = parts["year"] * 10_000 + parts["month"] * 100 + parts.get("day", 0)
@@ -45,6 +45,24 @@ def row_labels(
     cells = body[:50, key]
     labelled = not any(map(is_number, cells)) and not any(map(is_missing, cells))
     return pd.RangeIndex(1, len(body) + 1), [*counters, *[key] * labelled]
+
+
+def _twin_date_columns(layout: Layout, titles: list[str]) -> list[int]:
+    """Where each asset has a column of dates beside it, they must all agree."""
+    body, key = layout.body, key_column(layout)
+    twins = [
+        c
+        for c in range(key + 1, len(titles) - 1)
+        if spell(body[0, c]) and is_number(body[0, c + 1]) and is_number(body[0, c - 1])
+    ]
+    for c in twins:
+        if (differ := body[:, c] != body[:, key]).any():
+            row = differ.argmax()
+            raise InputError(
+                f"The columns of dates differ on line {layout.lines[row]}: {body[row, key]!r} and "
+                f"{body[row, c][:40]!r}. Put all assets on one column of dates."
+            )
+    return twins
 
 
 def _numbers(cells: Array) -> Array:

@@ -13,7 +13,7 @@ from fusedfolio.files._layout import Layout, find_table
 from fusedfolio.files._numbers import Numbers, is_number, parse_numbers
 from fusedfolio.files._rows import key_column, one_row_per_date, row_labels, widened
 from fusedfolio.files._source import Options, only_sheet
-from fusedfolio.files._words import FIELDS, OTHER_FIELDS, TICKERS, word
+from fusedfolio.files._words import FIELDS, MONTHS, OTHER_FIELDS, TICKERS, TOTALS, word
 
 
 class Table(NamedTuple):
@@ -49,11 +49,21 @@ def read_table(path: Path, options: Options) -> Table:
     if ticker is not None:
         frame = widened(frame, layout.body[:, ticker])
     return Table(
-        one_row_per_date(frame),
+        one_row_per_date(_without_total(frame)),
         _percent_signs(numbers, kept, _placer(layout, names)),
         field,
         header.notes,
     )
+
+
+def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
+    """A column titled as a total or an average is no asset if it is just that."""
+    for title in [title for title in frame if word(title) in TOTALS and frame.shape[1] > 2]:
+        others = frame.drop(columns=title)
+        made = (others.sum(axis=1), others.mean(axis=1))
+        if any(np.allclose(frame[title], each, 1e-3, 1e-4, equal_nan=True) for each in made):
+            frame = others
+    return frame
 
 
 def _placer(layout: Layout, names: list[str]) -> Callable[[int, int], str]:
@@ -88,6 +98,10 @@ def _value_columns(
     words = [word(fields[c]) for c in columns]
     if not columns:
         raise InputError("The table has dates but no asset. Check the separator and the header.")
+    if len({w[:3] for w in words} & MONTHS) == 12 and len(words) < 16:
+        raise InputError(
+            "The table has a column per month. Give a row per month, and a column per asset."
+        )
     one_asset = any(w in FIELDS for w in words) and (
         len(words) == 1 or len(set(words) & OTHER_FIELDS) > 0 or set(words) <= set(FIELDS)
     )

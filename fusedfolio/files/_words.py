@@ -3,38 +3,35 @@
 import re
 import unicodedata
 
-DATES = {"date", "dates", "datum", "data", "fecha", "day", "time", "timestamp", "datetime", "month"}
-DATES |= {"year", "period", "tag", "jour", "monat", "mois", "jahr", "yyyymm", "dt", "日期", "日付"}
-COUNTERS = {"", "week", "row", "index", "no", "nr", "obs", "quarter", "step", "unnamed0"} | DATES
-TICKERS = {"ticker", "symbol", "asset", "stock", "security", "instrument", "fund", "isin", "code"}
-TICKERS |= {"permno", "id", "name", "ric", "wertpapier", "titre", "variable", "tickers", "assets"}
-TOTALS = {"total", "totals", "sum", "average", "mean", "grandtotal", "subtotal", "summe", "gesamt"}
+
+def spaced(text: str) -> tuple[str, ...]:
+    """A list of titles, written on few lines."""
+    return tuple(text.split())
+
+
+DATES = set(spaced("date dates datum data fecha day time timestamp datetime month year period"))
+DATES |= set(spaced("tag jour monat mois jahr yyyymm dt 日期 日付"))
+COUNTERS = {"", *spaced("week row index no nr obs quarter step unnamed0")} | DATES
+TICKERS = set(spaced("ticker tickers symbol asset assets stock security instrument fund name"))
+TICKERS |= set(spaced("isin code permno id ric wertpapier titre variable"))
+TOTALS = set(spaced("total totals sum average mean grandtotal subtotal summe gesamt"))
+MONTHS = set(spaced("jan feb mar apr may jun jul aug sep oct nov dec"))
 
 # The fields of a download that can stand for an asset, best first; then those that cannot.
-PRICE_FIELDS: tuple[str, ...] = (
-    "adjclose",
-    "adjustedclose",
-    "closeadj",
-    "adjusted",
-    "adjprice",
-    "close",
-    "closelast",
+PRICE_FIELDS = spaced(
+    "adjclose adjustedclose closeadj adjusted adjprice close closelast closeprice closingprice "
+    "pxlast last lastprice price nav schluss schlusskurs zuletzt kurs zamkniecie cloture dernier "
+    "cierre ultimo chiusura"
 )
-PRICE_FIELDS += (
-    "closeprice",
-    "closingprice",
-    "pxlast",
-    "last",
-    "price",
-    "nav",
-    "schluss",
-    "schlusskurs",
-    "kurs",
-)
-RETURN_FIELDS = ("return", "returns", "ret", "totalreturn")
+RETURN_FIELDS = spaced("return returns ret totalreturn")
 FIELDS = PRICE_FIELDS + RETURN_FIELDS
-OTHER_FIELDS = {"open", "high", "low", "volume", "vol", "dividends", "stocksplits", "capitalgains"}
-OTHER_FIELDS |= {"change", "openint", "vwap", "volumen", "eroffnung", "hoch", "tief", "marketcap"}
+OTHER_FIELDS = set(
+    spaced(
+        "open high low volume vol dividends stocksplits capitalgains change openint vwap marketcap "
+        "volumen eroffn eroffnung hoch tief otwarcie najwyzszy najnizszy wolumen ouverture "
+        "apertura maximo minimo massimo"
+    )
+)
 
 
 def word(title: str) -> str:

@@ -7,8 +7,9 @@ from fusedfolio.problem._arrays import Array
 
 
 def quoted_rows(values: Array) -> Array:
-    """Marks the rows in which something is quoted; the first row of `pct_change` has nothing."""
-    return np.asarray(~np.isnan(values).all(axis=1))
+    """Marks the rows from the first quote to the last; the first row of `pct_change` has none."""
+    quoted = np.asarray(~np.isnan(values).all(axis=1))
+    return np.logical_or.accumulate(quoted) & np.logical_or.accumulate(quoted[::-1])[::-1]
 
 
 def exclusions(values: Array, min_history: int | None, year: int) -> dict[int, str]:
@@ -36,14 +37,17 @@ def exclusions(values: Array, min_history: int | None, year: int) -> dict[int, s
 def complete(values: Array) -> Array:
     """Fill the holes for estimators that take none, so that no asset costs another its rows.
 
-    A hole gets the asset's response to that row's average return. The asset's own noise is scaled
-    up to make good the rows that lack it. So each column keeps its mean, its residual variance and
-    its beta, where filling with a constant would make a new listing look safe.
+    In a gap an asset keeps its last price, as it does in the accounts, for the next return spans
+    the gap. Before its listing it gets its response to each row's average return, and its own
+    noise is scaled up for those rows. So it keeps its mean, its beta and its residual variance,
+    where filling with a constant would make a new listing look safe.
     """
     missing = np.isnan(values)
-    gappy = np.flatnonzero(missing.any(axis=0))
-    if not gappy.size:
+    if not missing.any():
         return values
+    unlisted = np.logical_and.accumulate(missing, axis=0)
+    values, missing = np.where(missing & ~unlisted, 0, values), unlisted
+    gappy = np.flatnonzero(missing[0])
     means = np.nanmean(values, axis=0)
     centred = np.where(missing, 0, values - means)
     market = centred.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)

@@ -198,5 +198,5 @@ def _incidents(result: BacktestResult, money: Callable[[float], str]) -> list[Se
     ]
     failures = [(label(date), error) for date, error in result.failures.items()]
     delisted = Section("Sold because no longer quoted", f"At the last price: {listing(sold, 30)}.")
-    failed = Section("Fits that failed", "The holdings were kept.", facts=failures)
+    failed = Section("Fits that failed", "The holdings were then kept.", facts=failures)
     return [delisted] * bool(sold) + [failed] * bool(failures)

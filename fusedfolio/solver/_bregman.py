@@ -19,7 +19,6 @@ from fusedfolio.solver.kernels._descent import (
     VARIANCE,
     descend,
 )
-from fusedfolio.solver.kernels._stationarity import DUST
 
 # Firmness: the constraints' penalty, in slope units per unit of wealth. Soft rounds find the face
 # in fewer passes, and hard ones close the constraints in fewer rounds.
@@ -53,27 +52,25 @@ class BregmanIteration:
         self.gauges[VARIANCE] = problem.covariances.mean_variance
 
     def run(self) -> Outcome:
-        """Iterate until the plan is certified, or until nothing more can be done."""
-        setbacks, pauses = 0, 0
+        """Iterate until the plan is certified. If nothing more can be done, give the best seen."""
+        setbacks, pauses, best = 0, 0, None
         while True:
             breach = self._descend()
             outcome = self._outcome()
-            if self.n_iter >= self.max_iter or outcome.certificate.violation == np.inf:
-                return outcome
-            if self._lengthen_shortlist(outcome.certificate.gains):
+            certificate = outcome.certificate
+            best = outcome if best is None or certificate.error <= best.certificate.error else best
+            if self.n_iter >= self.max_iter or certificate.error == np.inf:
+                return best
+            if self._lengthen_shortlist(certificate.gains):
                 continue
             closed = breach <= self.tolerance / _MARGIN or setbacks + pauses > 1
-            if (closed and outcome.certificate.holds(self.tolerance)) or setbacks >= _MOST_SETBACKS:
-                return outcome
+            if (closed and certificate.holds(self.tolerance)) or setbacks >= _MOST_SETBACKS:
+                return best
             if breach == np.inf and pauses < _MOST_PAUSES:  # out of passes, not of progress
                 pauses += 1
-                continue
-            setbacks += 1
-            if closed and outcome.certificate.violation <= self.tolerance:
-                self.aim = max(self.aim / 10, _FINEST_AIM)
-            self._stiffen(everywhere=setbacks > _PATIENCE)
-            if setbacks % _PATIENCE == 0:
-                self._forget_prices()
+            else:
+                setbacks += 1
+                self._try_harder(setbacks, closed and certificate.violation <= self.tolerance)
 
     def _descend(self) -> float:
         """Run Bregman rounds on the shortlist. Returns the worst breach; infinity if cut short."""
@@ -93,7 +90,7 @@ class BregmanIteration:
         return breach
 
     def _outcome(self) -> Outcome:
-        holdings = self.list.holdings(self.x, DUST / 10 * self.gauges[UNIT])
+        holdings = self.list.holdings(self.x, self.aim / 20 * self.gauges[UNIT])
         prices = self.list.multipliers(self.forces)
         return Outcome(holdings, prices, certify(self.problem, holdings, prices))
 
@@ -115,13 +112,15 @@ class BregmanIteration:
         self.forces = np.append(self.forces, np.full(new_rows, -self.gauges[SLOPE].max()))
         return True
 
-    def _stiffen(self, everywhere: bool) -> None:
-        """Press harder in the periods whose constraints lag."""
+    def _try_harder(self, setbacks: int, feasible: bool) -> None:
+        """Aim finer if only optimality is in doubt, and press harder where constraints lag."""
+        if feasible:
+            self.aim = max(self.aim / 10, _FINEST_AIM)
         breach, firmness = self.gauges[BREACH], self.gauges[FIRMNESS]
-        lagging = everywhere | (breach > max(breach.max() / 100, self.tolerance / _MARGIN))
+        lagging = breach > max(breach.max() / 100, self.tolerance / _MARGIN)
+        lagging |= setbacks > _PATIENCE
         firmness[lagging] = np.minimum(10 * firmness[lagging], _HARDEST)
+        if setbacks % _PATIENCE == 0:
+            # Where rows are redundant, huge multipliers can cancel, and take for ever to wear off.
+            self.forces[:], firmness[:] = 0, _HARD
         self.gauges[CEILING] = np.maximum(firmness, _HARD)
-
-    def _forget_prices(self) -> None:
-        """Where rows are redundant, huge multipliers can cancel, and take for ever to wear off."""
-        self.forces[:], self.gauges[FIRMNESS], self.gauges[CEILING] = 0, _HARD, _HARD

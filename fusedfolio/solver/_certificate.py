@@ -29,6 +29,10 @@ class Certificate(NamedTuple):
     kkt_residual: float
     gains: Array  # each asset's part in the residual
 
+    @property
+    def error(self) -> float:
+        return max(self.violation, self.kkt_residual)
+
     def holds(self, tolerance: float) -> bool:
         return self.violation <= tolerance and self.kkt_residual <= tolerance
 

@@ -66,6 +66,16 @@ def test_an_index_may_be_quoted_more_often(cli, X):
     assert found["hindsight"] and found["floors"][1] == pytest.approx((1 + X["A"][-104:]).prod())
 
 
+def test_a_monthly_index_is_matched_by_month(cli):
+    prices = 100 * (1 + market(40, freq="BME")).cumprod()
+    prices.to_csv("monthly.csv")
+    prices[["A"]].to_period("M").to_timestamp().to_csv("index.csv")
+    found = as_json(
+        cli, "plan monthly.csv --index index.csv --periods 1 --hindsight --capital-floor 0"
+    )
+    assert found["floors"] == pytest.approx([prices["A"].iloc[-1] / prices["A"].iloc[-13]])
+
+
 def test_own_expected_returns_and_an_unknown_holding(cli, X):
     Path("views.csv").write_text(",".join(X) + "\n" + ",".join(["5%"] * 8) + "\n")
     Path("held.csv").write_text("asset,value\nOLD,700\nA,300\n")

@@ -87,6 +87,17 @@ def test_stacking(X):
     assert StackingOptimization(parts, cv=2).fit(X).weights_.sum() == pytest.approx(1)
 
 
+def test_a_fallback_matches_holdings_by_name(X):
+    held = pd.Series({"H": 0.0, "B": 0.25, "A": 0.75})
+    model = FusedLassoMultiPeriod(
+        max_weights=0.01, previous_weights=held, fallback="previous_weights"
+    )
+    assert (
+        model.fit(X).weights_.tolist() == [0.75, 0.25, 0, 0, 0, 0, 0, 0]
+        and model.previous_weights is held
+    )
+
+
 def test_a_fallback_leaves_no_stale_plan(X):
     model = (
         FusedLassoMultiPeriod(fallback=EqualWeighted()).fit(X).set_params(max_weights=0.01).fit(X)

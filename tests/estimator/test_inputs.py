@@ -125,12 +125,27 @@ def test_late_listings_delistings_and_gaps(X):
         model = FusedLassoMultiPeriod(previous_weights={"B": 0.3}).fit(holed)
     assert len(caught) == 1 and not model.plan_[["A", "B"]].any(axis=None)
     assert model.trades_.at[1, "B"] == -0.3
-    np.testing.assert_allclose(model.problem_.returns[0], (1 + holed.mean()[2:]) ** 52 - 1)
+    np.testing.assert_allclose(
+        model.problem_.returns[0], (1 + holed.fillna({"C": 0}).mean()[2:]) ** 52 - 1
+    )
     variances = model.problem_.covariances.variances[0]
     np.testing.assert_allclose(variances[2:], X.var(ddof=0)[4:])
     assert variances[1] == pytest.approx(
         holed["D"].var(), rel=0.15
     )  # a new listing is not made to look safe
+
+
+def test_an_asset_quoted_less_often_keeps_its_expected_return(X):
+    prices = (1 + X).cumprod()
+    prices.iloc[np.arange(len(X)) % 4 != 3, 0] = np.nan
+    sparse = (prices / prices.ffill().shift() - 1)[4:]
+    whole, gappy = (FusedLassoMultiPeriod().fit(d).problem_.returns[0, 0] for d in (X[4:], sparse))
+    assert gappy == pytest.approx(whole, abs=0.015)
+
+
+def test_holdings_that_match_no_column_warn(X):
+    with pytest.warns(DataWarning, match="none of X's columns"):
+        plan(X, previous_weights=pd.Series(np.full(8, 0.1)))
 
 
 def test_a_misspelt_bound_warns(X):

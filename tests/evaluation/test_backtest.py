@@ -10,6 +10,7 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
 from fusedfolio import (
+    DataWarning,
     FitFailedWarning,
     FusedLassoMultiPeriod,
     InfeasibleError,
@@ -230,12 +231,49 @@ def test_a_failed_fit_keeps_the_holdings_and_warns_once(X):
         (TauSearchCV(FusedLassoMultiPeriod(moments="hindsight"), cv="in_sample"), {}, "hindsight"),
         (FusedLassoMultiPeriod(tau1=-1), {}, "^tau1"),
         (FusedLassoMultiPeriod(linear_constraints=["Z <= 1"]), {}, "^Cannot use"),
+        (
+            FusedLassoMultiPeriod(linear_constraints=["Z <= 1"], fallback=EqualWeighted()),
+            {},
+            "^Cannot use",
+        ),
+        (TauSearchCV(FusedLassoMultiPeriod(), {"benchmark": [0.01]}), {}, "cannot tune benchmark"),
         (SelectKExtremes(), {}, "skfolio optimiser"),
     ],
 )
 def test_mistakes_raise_at_once(X, estimator, settings, message):
     with pytest.raises(InputError, match=message):
         backtest(estimator, X, **settings)
+
+
+def test_a_fallback_is_recorded_and_a_misspelt_bound_warns(X):
+    with pytest.warns(FitFailedWarning, match="3 of 3.*fallback.*caps sum"):
+        backtest(FusedLassoMultiPeriod(max_weights=0.1, fallback=EqualWeighted()), X)
+    with pytest.warns(DataWarning, match="max_weights names a"):
+        backtest(FusedLassoMultiPeriod(max_weights={"a": 0.1}), X)
+
+
+def test_limits_hold_for_numbered_columns_and_for_assets_not_yet_listed(X):
+    numbered = backtest(
+        MeanRisk(max_weights=dict.fromkeys(range(8), 0.15)), X.set_axis(range(8), axis=1)
+    )
+    assert numbered.weights.max(axis=None) == pytest.approx(0.15)
+    X.iloc[:150, 0] = np.nan
+    weights = backtest(
+        make_pipeline(FusedLassoMultiPeriod(linear_constraints=["A + B == 0.2"])), X
+    ).weights
+    np.testing.assert_allclose(weights["A"] + weights["B"], 0.2)
+
+
+def test_a_period_that_a_search_chose_sets_the_floor_s_date(X):
+    search = TauSearchCV(FusedLassoMultiPeriod(n_periods=2), {"period_length": [13]})
+    assert list(backtest(search, X).floors.index) == list(X.index[156 + 12 :: 52])
+    with pytest.raises(InputError, match="one period, 13 rows"):
+        backtest(search, X, replan=False)
+
+
+def test_one_view_is_no_schedule(X):
+    model = FusedLassoMultiPeriod(n_periods=1, expected_returns=X.mean() * 52)
+    assert len(backtest(model, X).weights) == 3
 
 
 def test_a_run_in_which_no_fit_succeeds_raises(X):

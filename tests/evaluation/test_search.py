@@ -161,6 +161,32 @@ def test_any_parameter_of_a_pipeline_and_nesting_in_skfolio(X):
     assert list(ours.parameters.index) == list(ours.weights.index)
 
 
+def test_a_pipeline_is_refitted_on_rows_like_its_folds(X):
+    X.iloc[:290, 0] = X.iloc[100, 1] = np.nan
+    search = TauSearchCV(
+        selecting(FusedLassoMultiPeriod(period_length=52, n_periods=2)), {"tau2": [0.01]}
+    )
+    weights = search.fit(X).weights_
+    for same in (X[::-1], X.set_axis(range(8), axis=1), X.to_numpy()):
+        np.testing.assert_allclose(search.fit(same).weights_, weights, atol=1e-9)
+        np.testing.assert_allclose(search.predict(same).returns, X.fillna(0) @ weights, atol=1e-9)
+
+
+def test_sitting_out_a_failed_fold_earns_no_score(X):
+    X.iloc[:156] -= 0.003
+    model = FusedLassoMultiPeriod(n_periods=2, min_weights=0, benchmark=-1.0)
+    with pytest.warns(FitFailedWarning):
+        search = TauSearchCV(model, {"capital_floor": [1.1, 0.0]}, scoring="risk_ratio").fit(X)
+    assert 0 < search.cv_results_["failed_fits"][0] < 3 and search.best_params_ == {
+        "capital_floor": 0
+    }
+
+
+def test_scorers_refuse_hindsight(X):
+    with pytest.raises(InputError, match="hindsight"):
+        SCORERS["risk_ratio"](FusedLassoMultiPeriod(n_periods=2, moments="hindsight").fit(X), X)
+
+
 def test_default_folds_fit_short_data(X):
     assert TauSearchCV(FusedLassoMultiPeriod(min_weights=0, capital_floor=0)).fit(
         X[:20]

@@ -24,6 +24,11 @@ def saved(tmp_path):
         ),
         ("Wert;Wertpapier\n1.000,50;A\n500,00;B\n499,50;A\n", "value", [1500, 500]),
         ("Ticker\tShares\nA\t10\nB\t-4\n", "shares", [10, -4]),
+        (
+            "Symbol,Mkt Val (Market Value)\nA,10\nTech total,10\nB,5\nAccount Total,15\n",
+            "value",
+            [10, 5],
+        ),
         ("A,60%\nB,25%\n", "weight", [0.6, 0.25]),
         ("A,0.6\nB,0.25\n", "weight", [0.6, 0.25]),
         ("asset,Weight (%)\nA,60\nB,25\n", "weight", [0.6, 0.25]),
@@ -42,6 +47,7 @@ def test_holdings(saved, text, unit, values):
         ("asset,value\nA,1\nB,\n", r"B \(line 3\)"),
         ("asset,value\nA,1,500\nB,2\n", "Line 2 has a value under no title"),
         ("asset,weight\nA,70%\nB,50%\n", "120.0%"),
+        ("Symbol,Amount,Price\nA,10,130\n", "money or shares"),
         ("asset,value\n", "no assets"),
     ],
 )
@@ -60,6 +66,12 @@ def test_bad_holdings(saved, text, message):
 )
 def test_groups(saved, text):
     assert read_groups(saved(text)) == {"A": ["Tech", "US"], "B": ["Oil", "EU"]}
+
+
+def test_groups_miss_no_member(saved):
+    assert read_groups(saved("asset,sector\nA,Tech\nB,tech\n")) == {"A": ["Tech"], "B": ["Tech"]}
+    with pytest.raises(InputError, match=r"B \(line 3\) is empty"):
+        read_groups(saved("Sector,Ticker\nTech,A\n,B\nOil,C\n"))
 
 
 def test_an_asset_in_two_groups_of_one_level(saved):

@@ -105,6 +105,11 @@ VARIANTS = {
     "units and totals": CLEAN.replace("\n", "\n,USD,EUR,GBP\n", 1) + "Total,1,2,3\n",
     "group row": ",Equities,,Bonds\n" + CLEAN,
     "repeated header": CLEAN.replace("2024-02-02", "Date,ALFA,BRAVO,CHARLIE\n2024-02-02"),
+    "total column": PRICES.assign(Total=PRICES.sum(axis=1)).to_csv(),
+    "dates beside each asset": PRICES.reset_index().iloc[:, [0, 1, 0, 2, 0, 3]].to_csv(index=False),
+    "fields under tickers": CLEAN.replace("Date", "").replace(
+        "\n", "\n,Last Price,Last Price,Last Price\nDates,PX_LAST,PX_LAST,PX_LAST\n", 1
+    ),
     "row numbers": PRICES.reset_index().to_csv(),
     "dates last": PRICES.reset_index().iloc[:, [1, 2, 3, 0]].to_csv(index=False),
     "dates along the top": PRICES.T.to_csv(),
@@ -207,6 +212,30 @@ def test_ambiguity_names_the_option_that_settles_it(read, content, option, first
     assert (str(returns.index[0].date()), returns.iat[0, 0]) == (first[0], pytest.approx(first[1]))
 
 
+def test_likely_slips_warn(read):
+    with pytest.warns(DataWarning, match="ALFA has a return of 97.* on 2024-01-19"):
+        read(CLEAN.replace("99.96", "9996"))
+    with pytest.warns(DataWarning, match="7 day.* 372 before 2025-02-01"):
+        read(CLEAN.replace("2024-02-02", "2025-02-01").replace("2024-02", "2025-02"))
+
+
+def test_percent_formats_in_a_workbook(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx", engine="openpyxl") as book:
+        EXPECTED.to_excel(book, startrow=1)
+        (sheet,) = book.sheets.values()
+        sheet["A1"] = "Returns (%)"
+        for row in sheet["B3:D9"]:
+            for cell in row:
+                cell.number_format = "0.0%"
+    assert_expected(read_returns(path))
+    assert_expected(read_returns(path, "percent"))
+
+
+def test_a_list_of_quotes(tmp_path):
+    (path := tmp_path / "quotes.csv").write_text("Symbol,Name,Price\nA,Ay,$130.50\nB,Bee,$7.00\n")
+    assert read_prices(path).to_dict("records") == [{"A": 130.5, "B": 7}]
+
+
 def test_tickers_that_are_also_fields_stay_assets(read):
     assert list(read(CLEAN.replace("ALFA", "LOW").replace("BRAVO", "OPEN"))) == [
         "LOW",
@@ -226,6 +255,14 @@ def test_monthly_dates_settle_their_own_order(read):
     ("content", "message"),
     [
         ("", "empty"),
+        (
+            "Date,A,,Date,B\n2024-01-02,10,,2024-01-03,5\n2024-01-03,11,,2024-01-04,6\n",
+            "dates differ on line 2",
+        ),
+        (
+            "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n2020" + ",1%" * 12,
+            "column per month",
+        ),
         ("Date,A\n", "No rows of numbers"),
         (CLEAN.replace("99.96", "about 100"), r"'about 100' \(line 4, ALFA\)"),
         (CLEAN.replace("99.96", "0"), "ALFA has a price of 0 on 2024-01-19"),

@@ -14,6 +14,7 @@ REGRESSIONS = {
     "tau2 with no trade to penalise": (3042, 4000),
     "a holding that grows from dust": (3184, 4000),
     "a barred sign left by rounding": (33171, 1200),
+    "wealth that dwindles with no penalty": (39, 300),
     "an empty group": (24395, 1200),
     "barely feasible, steep growth": (20713, 1200),
     "barely feasible, long horizon": (22830, 1200),

@@ -19,11 +19,11 @@ def read_signs(costs: Array, x: Array, signs: Array) -> None:
         for i in range(k):
             held = x[j * k + i]
             trade = held - costs[CARRY, j, i] * (x[(j - 1) * k + i] if j else 1.0)
+            if held == 0 and j and abs(trade) < 1e-15 * abs(x[m * k + j]):
+                trade = 0.0  # a run that has decayed to dust is not sold, but decays on
             move = int(trade > 0) - int(trade < 0) if costs[TRADE, j, i] else 1
-            # A run keeps its side even where it has decayed to an underflow.
-            signs[SIDE, j, i] = (
-                int(held > 0) - int(held < 0) if move or not j else signs[SIDE, j - 1, i]
-            )
+            side = int(held > 0) - int(held < 0)
+            signs[SIDE, j, i] = side if move or not j else signs[SIDE, j - 1, i]
             signs[MOVE, j, i] = move
 
 
