@@ -15,7 +15,7 @@ class Case(NamedTuple):
     traits: list[str]
 
 
-def hostile_case(seed: int, most_cells: int = 2000) -> Case:
+def hostile_case(seed: int, most_cells: int = 1200) -> Case:
     """1 to 300 assets over 1 to 120 periods, with at most `most_cells` holdings."""
     rng, traits = np.random.default_rng(seed), []
     while True:

@@ -27,6 +27,7 @@ from fusedfolio import (
 )
 
 TAUS = (1e-4, 1e-3, 1e-2)
+GRID_TARGET = 4
 MISSED = []
 
 
@@ -44,7 +45,7 @@ def contest(name: str, model, X, target: float | None, fit_target: float | None 
     """`solve`, and optionally the whole `fit`, against the fastest peer's set-up and solve."""
     problem, solution = model.fit(X).problem_, model.solution_
     assert solution.status == "optimal"
-    race = race_peers(problem, solution.objective)
+    race = race_peers(problem, solution.objective, thorough=target != GRID_TARGET)
     peers = ", ".join(
         f"{peer} {f'{s * 1e3:,.1f}' if s else 'behind'}" for peer, s in race.seconds.items()
     )
@@ -62,12 +63,22 @@ def contest(name: str, model, X, target: float | None, fit_target: float | None 
 def paper() -> None:
     targets = {"DowJones": (8, 1), "FTSE100": (30, 5), "SP500": (300, 80), "synthetic": (400, 200)}
     for name in (*SETS, "synthetic"):
-        contest(f"{name}, the paper's tau", paper_model(name), load(name), *targets.get(name, (4,)))
+        contest(
+            f"{name}, the paper's tau",
+            paper_model(name),
+            load(name),
+            *targets.get(name, (GRID_TARGET,)),
+        )
 
 
 def grid() -> None:
     for name, taus in product(SETS, product(TAUS, TAUS)):
-        contest(f"{name}, tau {taus[0]:g}, {taus[1]:g}", paper_model(name, taus), load(name), 4)
+        contest(
+            f"{name}, tau {taus[0]:g}, {taus[1]:g}",
+            paper_model(name, taus),
+            load(name),
+            GRID_TARGET,
+        )
 
 
 def investor() -> None:

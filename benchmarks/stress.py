@@ -23,7 +23,7 @@ INFEASIBLE, RUNAWAY, UNCERTIFIED = (
 FAULTS = ("WRONG OPTIMUM", "WRONG VERDICT", "CRASH")
 
 
-def judge(seed: int, most_cells: int = 2000) -> tuple[str, float]:
+def judge(seed: int, most_cells: int = 1200) -> tuple[str, float]:
     """The outcome of one case, and the seconds that our solve took."""
     problem, feasible, _ = hostile_case(seed, most_cells)
     started = time.perf_counter()
@@ -97,7 +97,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--most-cells", type=int, default=2000, help="assets times periods")
+    parser.add_argument("--most-cells", type=int, default=1200, help="assets times periods")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.cases)

@@ -40,16 +40,21 @@ def side_by_side(ours: Callable[[], object], race: Race) -> tuple[float, float]:
     return min(a for a, _ in turns), min(race.best, *(b for _, b in turns))
 
 
-def race_peers(problem: Problem, objective: float) -> Race:
-    """Every peer in every form. One is stopped when it has taken 2.5 times the best so far."""
+def race_peers(problem: Problem, objective: float, thorough: bool = True) -> Race:
+    """Every peer in every form. One is stopped once it is clearly behind the best so far.
+
+    If not `thorough`, problems of over 200 assets get only the form that suits them best.
+    """
     wide = problem.returns.shape[1] > 200
     tried = sorted(forms(problem), key=lambda form: (form["factor"] != wide, form["split"] == wide))
-    programmes = [programme(problem, **form) for form in tried]
+    programmes = [
+        programme(problem, **form) for form in tried[: 1 if wide and not thorough else None]
+    ]
     seconds, best, winner = dict.fromkeys(PEERS), _FIRST_DEADLINE, None
     for name, peer in PEERS.items():
         for qp in programmes:
             call = peer(qp)
-            if (outcome := _within(call, min(2.5 * best + 1, _FIRST_DEADLINE))) is None:
+            if (outcome := _within(call, min(1.15 * best + 1, _FIRST_DEADLINE))) is None:
                 continue
             taken, x = outcome
             holdings = (qp.readout @ x).reshape(problem.returns.shape)

@@ -72,6 +72,8 @@ class FactorCovariance:
 
     def times(self, holdings: Array) -> Array:
         """C_j w_j for every period."""
+        if holdings.shape[1] <= min(_SMALL, self.weights.shape[1]):
+            return _rows_times(holdings, self.matrices)
         common = _rows_times(self.exposures(holdings), self.loadings.transpose(0, 2, 1))
         return common + self.diagonal * holdings
 

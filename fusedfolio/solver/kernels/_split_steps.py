@@ -132,7 +132,7 @@ def _move(
 def _block_cost(costs: Array, z: Array) -> float:
     """Roughly, the work that one misplaced kink would cause on z's face."""
     m, n = z.shape
-    entries = 2000.0
+    entries = 1000.0
     for j in range(m):
         held, ended = 0, 0
         for i in range(n):
