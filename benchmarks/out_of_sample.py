@@ -1,6 +1,7 @@
 """The table of docs/backtesting.md: `python -m benchmarks.out_of_sample`."""
 
 import sys
+import warnings
 
 from skfolio.optimization import MeanRisk
 
@@ -21,6 +22,7 @@ FIGURES = {
 def main() -> None:
     if not has_data():
         sys.exit(MISSING)
+    warnings.filterwarnings("ignore", "The covariance matrix is not positive")  # skfolio repairs it
     plan = FusedLassoMultiPeriod()
     strategies = {
         "default plan": plan,

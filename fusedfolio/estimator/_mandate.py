@@ -46,7 +46,7 @@ def _rules(
         if isinstance(constraints, str)
         else list(constraints)
     )
-    table = _group_table(groups, history) if texts else None
+    table = _group_table(groups, history) if texts else np.empty((0, 0))
     rules, bounds, equal = np.empty((len(texts), len(history.names))), [], []
     for k, text in enumerate(texts):
         try:
@@ -54,7 +54,7 @@ def _rules(
                 table, [text], raise_if_group_missing=True
             )
         except (SkfolioError, ValueError, TypeError, StopIteration, IndexError) as error:
-            known = listing(dict.fromkeys(name for name in np.ravel(table[::-1]) if name))  # type: ignore[index]
+            known = listing(dict.fromkeys(name for name in np.ravel(table[::-1]) if name))
             raise InputError(
                 f"Cannot use the linear constraint {text!r}: {str(error)[:200].rstrip('.')}. Write "
                 f'it like "Tech <= 0.3", with shares as fractions and names among {known}.'

@@ -11,15 +11,9 @@ from fusedfolio.estimator._estimator import MOST_LEVERAGE
 from fusedfolio.evaluation._clock import Clock, year_of
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
 from fusedfolio.evaluation._progress import progress
-from fusedfolio.evaluation._strategy import (
-    Decision,
-    attempt,
-    check_optimiser,
-    checks_returns,
-    final_step,
-    nothing_succeeded,
-)
+from fusedfolio.evaluation._strategy import Decision, attempt, nothing_succeeded
 from fusedfolio.evaluation._walk import Walk, cost_rates
+from fusedfolio.evaluation._wrappers import check_optimiser, checks_returns, final_step
 from fusedfolio.finance._calendar import label
 from fusedfolio.finance._history import History, read_history
 from fusedfolio.finance._result import BacktestResult

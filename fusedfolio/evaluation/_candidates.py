@@ -14,8 +14,9 @@ from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._progress import progress
 from fusedfolio.evaluation._scoring import SCORERS, Scorer
 from fusedfolio.evaluation._selection import ranks, unbeaten
-from fusedfolio.evaluation._strategy import Decision, attempt, eligible, planner_in, variant
+from fusedfolio.evaluation._strategy import Decision, attempt, eligible
 from fusedfolio.evaluation._walk import Walk
+from fusedfolio.evaluation._wrappers import planner_in, variant
 from fusedfolio.finance._history import History
 from fusedfolio.finance._result import BacktestResult
 from fusedfolio.problem._arrays import Array

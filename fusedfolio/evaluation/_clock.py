@@ -6,7 +6,7 @@ import numpy as np
 
 from fusedfolio._errors import InputError
 from fusedfolio.estimator._settings import as_table, read_settings
-from fusedfolio.evaluation._strategy import planner_in, variant
+from fusedfolio.evaluation._wrappers import planner_in, variant
 from fusedfolio.finance._history import History
 from fusedfolio.problem._arrays import Array, count
 

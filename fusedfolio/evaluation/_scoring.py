@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError, listing
 from fusedfolio.evaluation._clock import NO_HINDSIGHT
-from fusedfolio.evaluation._strategy import planner_in
+from fusedfolio.evaluation._wrappers import planner_in
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Scorer:
             raise InputError(NO_HINDSIGHT)
         if hasattr(planner, "weights_") and not hasattr(planner, "plan_"):
             return math.nan  # the fit failed
-        if self.sign < 0:
+        if self.sign < 0:  # the three counts come from the plan
             return self.of(planner.metrics_)
         # With names, the plan meets the raw returns, and 1/n holds what a selector dropped too.
         while not (

@@ -20,18 +20,16 @@ from fusedfolio.evaluation._clock import Clock, year_of
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
 from fusedfolio.evaluation._scoring import SCORERS, Scorer, named_scores
 from fusedfolio.evaluation._selection import paper_rule
-from fusedfolio.evaluation._strategy import (
+from fusedfolio.evaluation._strategy import complete_rows, eligible, nothing_succeeded
+from fusedfolio.evaluation._walk import cost_rates
+from fusedfolio.evaluation._wrappers import (
     check_optimiser,
     checks_returns,
-    complete_rows,
-    eligible,
     final_step,
-    nothing_succeeded,
     planner_in,
     variant,
     with_text_keys,
 )
-from fusedfolio.evaluation._walk import cost_rates
 from fusedfolio.finance._history import History, read_history
 
 PAPER_GRID = {"tau1": (1e-4, 1e-3, 1e-2), "tau2": (1e-4, 1e-3, 1e-2)}

@@ -1,12 +1,10 @@
 """Any skfolio optimiser or Pipeline as a strategy: past rows and holdings in, weights out."""
 
-import copy
 from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
 import pandas as pd
-from skfolio.optimization import BaseOptimization
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
@@ -14,8 +12,9 @@ from sklearn.pipeline import Pipeline
 from fusedfolio._errors import InfeasibleError, InputError, ShortHistoryError, listing, quietly
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._fitting import fit_plan
-from fusedfolio.estimator._labels import NAME_REMEDY, named_items
+from fusedfolio.estimator._labels import NAME_REMEDY
 from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.evaluation._wrappers import final_step, planner_in, with_text_keys
 from fusedfolio.finance._history import History, read_history
 from fusedfolio.finance._missing import complete, exclusions, quoted_rows
 from fusedfolio.finance._plan import Plan
@@ -32,46 +31,6 @@ class Decision(NamedTuple):
     metrics: dict[str, float] | None = None
     chosen: dict[str, Any] | None = None  # by a search
     fallen_back: str | None = None  # the error after which a fallback gave these weights
-
-
-def final_step(estimator: Any) -> Any:
-    while isinstance(estimator, Pipeline):
-        estimator = estimator.steps[-1][1]
-    return estimator
-
-
-def planner_in(estimator: Any, fitted: bool = False) -> FusedLassoMultiPeriod | None:
-    """Our estimator, wherever it is inside pipelines and searches."""
-    last = final_step(estimator)
-    if isinstance(last, FusedLassoMultiPeriod):
-        return last
-    inner = getattr(last, "best_estimator_" if fitted else "estimator", None)
-    return planner_in(inner, fitted) if isinstance(last, Optimiser) and inner is not None else None
-
-
-def check_optimiser(estimator: Any) -> None:
-    if not isinstance(final_step(estimator), BaseOptimization):
-        raise InputError(
-            "estimator must be a skfolio optimiser, or a Pipeline that ends in one, not "
-            f"{estimator!r}."
-        )
-
-
-def variant(estimator: Any, parameters: dict[str, Any]) -> Any:
-    """An estimator with other parameters. Cloning ours would take as long as fitting it."""
-    if type(estimator) is FusedLassoMultiPeriod and set(parameters) <= {"tau1", "tau2"}:
-        estimator = copy.copy(estimator)
-        vars(estimator).update(parameters)
-        return estimator
-    return clone(estimator).set_params(**clone(parameters, safe=False))
-
-
-def with_text_keys(optimiser: Any) -> Any:
-    """Fits see the assets' names as text, so parameters keyed by other labels must follow."""
-    for name, value in optimiser.get_params(deep=False).items():
-        if isinstance(value, dict | pd.Series) and not isinstance(optimiser, Optimiser):
-            setattr(optimiser, name, named_items(value, name))
-    return optimiser
 
 
 def complete_rows(past: History, offered: Array) -> History:
@@ -183,8 +142,3 @@ def attempt(
         if _is_mistake(error):
             raise
         return error
-
-
-def checks_returns(estimator: Any) -> bool:
-    planner = planner_in(estimator)
-    return planner is None or planner._checks_returns()

@@ -10,14 +10,8 @@ from fusedfolio.estimator._labels import by_asset, current_holdings, named_items
 from fusedfolio.estimator._mandate import read_limits
 from fusedfolio.evaluation._clock import Clock
 from fusedfolio.evaluation._folds import Fold
-from fusedfolio.evaluation._strategy import (
-    Decision,
-    attempt,
-    eligible,
-    final_step,
-    planner_in,
-    variant,
-)
+from fusedfolio.evaluation._strategy import Decision, attempt, eligible
+from fusedfolio.evaluation._wrappers import final_step, planner_in, variant
 from fusedfolio.finance._accounting import Account
 from fusedfolio.finance._calendar import label
 from fusedfolio.finance._history import History

@@ -1,35 +1,22 @@
-"""Files with a row per asset: holdings and groups."""
+"""Files with a row per asset: holdings, groups and quotes."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
 from fusedfolio.files._dates import spell
-from fusedfolio.files._layout import filled
+from fusedfolio.files._list_layout import (
+    UNITS,
+    AssetList,
+    find_list,
+)
 from fusedfolio.files._numbers import is_number, parse_numbers
 from fusedfolio.files._source import Options, naming, only_sheet
-from fusedfolio.files._words import PRICE_FIELDS, TICKERS, TOTALS, folded, name, spaced, word
+from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, name, word
 from fusedfolio.problem._arrays import Array
-
-UNITS = {
-    "value": spaced(
-        "marketvalue mktval value currentvalue money balance wert betrag valeur amount"
-    ),
-    "shares": spaced("shares quantity qty units numberofshares stuck anzahl quantite"),
-    "weight": spaced("weight weights allocation percent pct gewicht anteil"),
-}
-_LEVELS = set(spaced("group groups sector industry country region class assetclass category"))
-_FIGURES = {title for titles in UNITS.values() for title in titles}
-
-
-class _List(NamedTuple):
-    assets: list[str]
-    titles: list[str]  # of the other columns; empty strings if the file has no header
-    cells: Array
-    lines: Array
 
 
 def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> pd.Series:
@@ -41,7 +28,7 @@ def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> 
         raise InputError(f'unit must be "value", "shares" or "weight", not {unit!r}.')
     settings = Options(**options)
     with naming(path) as file:
-        grid, found = only_sheet(file, settings, _find_list)
+        grid, found = only_sheet(file, settings, find_list)
         column, unit = _figure_column(found, unit)
         values, signed = _figures(found, column, grid.separator, settings.decimal)
         holdings = pd.Series(values, found.assets)[~_are_totals(found.assets, values)]
@@ -52,7 +39,7 @@ def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> 
 def read_groups(path: str | Path, **options: Any) -> dict[str, list[str]]:
     """Each asset's groups, a column per level, as the estimator's `groups` takes them."""
     with naming(path) as file:
-        _, found = only_sheet(file, Options(**options), _find_list)
+        _, found = only_sheet(file, Options(**options), find_list)
         groups: dict[str, list[str]] = {}
         spellings: dict[str, str] = {}  # "tech" is Tech, if that came first
         for asset, row, line in zip(found.assets, found.cells, found.lines):
@@ -72,7 +59,7 @@ def read_groups(path: str | Path, **options: Any) -> dict[str, list[str]]:
 def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:
     """A list of assets with a price each, as a table of one row. None if it is no such list."""
     try:
-        grid, found = only_sheet(path, options, _find_list)
+        grid, found = only_sheet(path, options, find_list)
     except InputError:
         return None
     words = [word(title) for title in found.titles]
@@ -90,7 +77,7 @@ def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:
 
 
 def _figures(
-    found: _List, column: int, separator: str | None, decimal: str | None
+    found: AssetList, column: int, separator: str | None, decimal: str | None
 ) -> tuple[Array, bool]:
     """A column's numbers, and whether they have % signs."""
     cells = found.cells[:, [column]]
@@ -117,89 +104,7 @@ def _are_totals(assets: list[str], values: Array) -> Array:
     return totals
 
 
-def _find_list(cells: Array) -> _List:
-    rows, columns = filled(cells)
-    cells = cells[np.ix_(rows, columns)]
-    wide = np.flatnonzero((cells != "").sum(axis=1) > 1)
-    if not wide.size:
-        raise InputError("The file needs a row per asset, with its name and one more column.")
-    header = _header_row(cells, wide)
-    titles = [""] * cells.shape[1] if header is None else [name(cell) for cell in cells[header]]
-    first, last = wide[0] if header is None else header + 1, wide[-1]
-    if first > last:
-        raise InputError("The file has a header but no assets. Add a row for each.")
-    while (
-        last + 1 < len(cells)
-        and len(" ".join(cells[last + 1]).split()) == 1
-        and "`" not in cells[last + 1, 0]
-    ):
-        last += 1  # an asset whose other cell is empty, not a footer
-    key = _asset_column(cells[first : last + 1], titles)
-    body = [
-        r
-        for r in range(first, last + 1)
-        if word(cells[r, key]) not in TOTALS and not _is_note(cells[r], key)
-    ]
-    if not body or (nameless := [r for r in body if not name(cells[r, key])]):
-        raise InputError(
-            f"Line {rows[nameless[0] if body else first] + 1} names no asset. Name it, or remove "
-            "the line."
-        )
-    others = [c for c in range(len(titles)) if c != key and any(map(str.strip, cells[body, c]))]
-    if not others:
-        raise InputError("The file needs a row per asset, with its name and one more column.")
-    if (
-        header is not None
-        and (untitled := [c for c in others if not titles[c]])
-        and len(others) > 1
-    ):
-        row = body[(cells[body, untitled[0]] != "").argmax()]
-        raise InputError(
-            f"Line {rows[row] + 1} has a value under no title. Put quotes round any that contain "
-            "the separator."
-        )
-    return _List(
-        [name(cells[r, key]) for r in body],
-        [titles[c] for c in others],
-        cells[np.ix_(body, others)],
-        rows[body] + 1,
-    )
-
-
-def _header_row(cells: Array, wide: Array) -> int | None:
-    """The row with most known titles; else a row of text above the first with a number."""
-    known = [
-        sum(word(cell) in TICKERS | _FIGURES | _LEVELS for cell in cells[r, :50]) for r in wide[:30]
-    ]
-    best = int(np.argmax(known))
-    if known[best] and not any(map(is_number, cells[wide[best], :50])):
-        return int(wide[best])
-    numeric = [r for r in wide[:30] if any(map(is_number, cells[r, :50]))]
-    above = [r for r in wide[:30] if numeric and r < numeric[0]]
-    return int(above[-1]) if above else None
-
-
-def _asset_column(body: Array, titles: list[str]) -> int:
-    words = [word(title) for title in titles]
-    named = [c for c, each in enumerate(words) if each in TICKERS]
-    if named:
-        return min(named, key=lambda c: words[c] not in ("ticker", "symbol"))
-    text = (
-        c
-        for c, each in enumerate(words)
-        if each not in _FIGURES | _LEVELS and not is_number(body[0, c]) and not spell(body[0, c])
-    )
-    return next(text, 0)
-
-
-def _is_note(row: Array, key: int) -> bool:
-    """A comment, or a row of units."""
-    return row[key].lstrip().startswith("#") or all(
-        cell.strip()[:1] in "([" and cell.strip()[-1:] in ")]" for cell in row
-    )
-
-
-def _figure_column(found: _List, unit: str | None) -> tuple[int, str | None]:
+def _figure_column(found: AssetList, unit: str | None) -> tuple[int, str | None]:
     words = [word(title) for title in found.titles]
     for candidate in [unit] if unit else UNITS:
         for title in UNITS[candidate]:

@@ -1,6 +1,5 @@
 """From a table of prices or returns to simple returns."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio.files._kind import kind_of
 from fusedfolio.files._lists import read_quotes
 from fusedfolio.files._source import Options, naming
 from fusedfolio.files._table import Table, read_table
-from fusedfolio.files._words import PRICE_FIELDS, RETURN_FIELDS
-from fusedfolio.finance._calendar import as_dates, label, rows_per_year
-from fusedfolio.finance._looks import looks_like_percent, price_columns
-from fusedfolio.problem._arrays import Array
+from fusedfolio.finance._calendar import as_dates, label
 
 KINDS = ("auto", "prices", "returns", "percent")
 _SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
@@ -72,7 +69,7 @@ def read_market(path: str | Path, kind: str, options: Options) -> Market:
     with naming(path) as file:
         table = read_table(file, options)
         table = table._replace(frame=table.frame.mask(np.isin(table.frame, _SENTINELS)))
-        kind = _kind_of(table) if kind == "auto" else kind
+        kind = kind_of(table) if kind == "auto" else kind
         prices = _checked_prices(table, file) if kind == "prices" else None
         returns = table.frame / (100 if kind == "percent" and not table.percent_signs else 1)
         returns = returns if prices is None else returns_of(prices)
@@ -139,67 +136,3 @@ def _refuse(frame: pd.DataFrame, bad: pd.DataFrame, what: str, remedy: str) -> N
         row, column = np.argwhere(bad.to_numpy())[0]
         value, date = frame.iat[row, column], label(frame.index[row])
         raise InputError(f"{frame.columns[column]} has a {what} of {value:g} on {date}. {remedy}")
-
-
-def _kind_of(table: Table) -> str:
-    """What the numbers must be. Where they could be two things, ask."""
-    frame = table.frame.dropna(axis=1, how="all")
-    values, notes = frame.to_numpy(), table.notes.lower()
-    if re.search(r"\blog(arithmic)?[ _-]?ret", notes):
-        raise _ask("The notes speak of log returns, which must first be converted with exp(r) - 1")
-    if table.percent_signs or not values.size:
-        return "percent"
-    says_returns = table.field in RETURN_FIELDS or bool(re.search(r"\breturns?\b(?! ind)", notes))
-    negative = np.count_nonzero(values < 0)
-    if table.field in PRICE_FIELDS or (negative <= values.size / 20 and _move_like_prices(values)):
-        if _look_like_gross_returns(values):
-            raise _ask(
-                "All values hover round 1, like gross returns, from which 1 must first be "
-                "subtracted"
-            )
-        if np.nanmax(values) > 0.03 or table.field or "price" in notes:
-            return "prices"
-    large = looks_like_percent(values, rows_per_year(as_dates(frame.index)))
-    says_percent = bool(re.search(r"per ?cent|\bin %|[(\[]%[)\]]|prozent", notes))
-    if not negative and not (says_returns or says_percent):
-        raise _ask("No value is negative, yet they do not move like prices")
-    if says_percent and (large or np.nanmax(np.abs(values)) > 0.5):
-        return "percent"
-    if not large and (prices := price_columns(values)).size:
-        raise _ask(
-            f"{listing(frame.columns[prices])} look like prices, and the other columns like returns"
-        )
-    if large or says_percent:
-        raise _ask(
-            "The values are too large for fractions; they look like percent"
-            if large
-            else "The notes say percent, but the values look like fractions"
-        )
-    return "returns"
-
-
-def _move_like_prices(values: Array) -> bool:
-    """Whether each column's steps are small beside its level."""
-    values = np.clip(values, -1e150, 1e150)
-    if len(values) < 2:
-        return bool(np.nanmin(values) > 0.5)
-    level = pd.DataFrame(values).median()
-    steps = pd.DataFrame(values).ffill().diff().abs().median().fillna(0)
-    return bool(
-        (level >= 0).all()
-        and (steps <= 0.25 * level).mean() >= 0.75
-        and (steps.any() or level.max() > 0.5)
-    )
-
-
-def _look_like_gross_returns(values: Array) -> bool:
-    """Prices wander, so that their steps are smaller than their spread. Gross returns do not."""
-    frame = pd.DataFrame(np.clip(values, -1e150, 1e150))
-    near_one = ((frame.median() - 1).abs() < 0.05).all()
-    return bool(values.size >= 20 and near_one and (frame.diff().std() > frame.std()).all())
-
-
-def _ask(cause: str) -> InputError:
-    return InputError(
-        f'{cause}. Set kind (--kind) to "prices", "returns" or "percent" to say what they are.'
-    )

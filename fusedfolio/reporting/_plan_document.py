@@ -31,6 +31,11 @@ _ODDS_EXPLAINED = (
     "wealth that comes about is often below it, and about half the time where the floor binds. The "
     "odds come from following the plan through resampled history, without costs."
 )
+_PRICES_EXPLAINED = (
+    "A floor binds when it holds the plan back. Its price is the rise of the objective (risk plus "
+    "penalties) per unit by which the floor is raised. Leverage is all positions, long and short, "
+    "over wealth."
+)
 
 
 def plan_document(
@@ -39,67 +44,60 @@ def plan_document(
     plan = model._fitted_plan()
     invested = plan.initial_wealth + plan.cash_flows[0]
     money, least = money_format(invested), NEGLIGIBLE * invested
-    now = _now(model, least)
-    periods = pd.DataFrame(
-        {"expected": model.wealth_, "floor": model.floors_, "leverage": model.leverage_}
-    )
-    periods = (
-        periods.assign(floor_binds=model.floor_prices_ > 0, floor_price=model.floor_prices_)
-        if odds is None
-        else odds
-    )
-    by_period = model.plan_.T[(model.plan_.abs() > least).any()].rename_axis(
-        index="Asset", columns=None
-    )
-    by_period = by_period.iloc[np.argsort(-by_period.abs().sum(axis=1).to_numpy(), kind="stable")]
+    now, periods = _now(model, least), _periods(model) if odds is None else odds
     answers = [
         ("What to hold", _what_to_hold(now)),
         ("What to trade now", _what_to_trade(now, orders, money)),
         ("Expected wealth", _what_to_expect(model, odds, money)),
-        *([] if odds is None else [("The odds", _the_odds(odds, period_name(plan)))]),
+    ]
+    wealth = Section("Wealth", "", _wealth_table(periods, money), lambda: plot_wealth(model, odds))
+    if odds is not None:
+        answers.append(("The odds", _the_odds(odds, period_name(plan))))
+        wealth = wealth._replace(title="Wealth and the odds", text=_ODDS_EXPLAINED)
+    measures = [
+        (MEASURE_NAMES[name], measure(name, value)) for name, value in model.metrics_.items()
     ]
     sections = [
-        Section(
-            "Wealth and the odds" if odds is not None else "Wealth",
-            _ODDS_EXPLAINED if odds is not None else "",
-            _wealth_table(periods, money),
-            lambda: plot_wealth(model, odds),
-        ),
-        *([] if orders is None else [_orders_section(orders)]),
+        wealth,
         Section("Holdings now", "", _now_table(now, money)),
+        _plan_section(model, money, least),
         Section(
-            "The plan, period by period",
-            "The money in each asset at the start of each period, if returns are as expected.",
-            by_period.map(lambda v: money(v) if abs(v) > least else "·"),
-            lambda: plot_holdings(model),
+            "Trades", _trades_explained(plan.drift), None, lambda: plot_trades(model), brief=False
         ),
-        Section(
-            "Trades", _trades_explained(plan.drift), figure=lambda: plot_trades(model), brief=False
-        ),
-        Section(
-            "Floors and leverage",
-            "A floor binds when it holds the plan back. Its price is the rise of the objective "
-            "(risk plus penalties) per unit by which the floor is raised. Leverage is all "
-            "positions, long and short, over wealth.",
-            _floors_table(periods),
-            brief=False,
-        ),
-        Section(
-            "Measures",
-            MEASURES_EXPLAINED,
-            facts=[(MEASURE_NAMES[k], measure(k, v)) for k, v in model.metrics_.items()],
-        ),
+        Section("Floors and leverage", _PRICES_EXPLAINED, _floors_table(periods), brief=False),
+        Section("Measures", MEASURES_EXPLAINED, facts=measures),
         Section("Assumptions", facts=assumptions(model, source), brief=False),
         certificate(model.solution_),
     ]
-    tables = {"plan": model.plan_, "trades": model.trades_, "wealth": periods} | (
-        {} if orders is None else {"orders": orders.table}
-    )
+    tables = {"plan": model.plan_, "trades": model.trades_, "wealth": periods}
+    if orders is not None:
+        sections.insert(1, _orders_section(orders))
+        tables["orders"] = orders.table
     title = (
         f"A plan for {counted(len(periods), period_name(plan))}" + " (hindsight)" * plan.hindsight
     )
     return Document(
         title, answers, sections, _data(model, odds, orders), tables, [HINDSIGHT] * plan.hindsight
+    )
+
+
+def _periods(model: FusedLassoMultiPeriod) -> pd.DataFrame:
+    """The columns of `simulate` that need no simulation."""
+    prices = model.floor_prices_
+    table = pd.DataFrame({"expected": model.wealth_, "floor": model.floors_})
+    return table.assign(leverage=model.leverage_, floor_binds=prices > 0, floor_price=prices)
+
+
+def _plan_section(
+    model: FusedLassoMultiPeriod, money: Callable[[float], str], least: float
+) -> Section:
+    held = model.plan_.T[(model.plan_.abs() > least).any()].rename_axis(index="Asset", columns=None)
+    held = held.iloc[np.argsort(-held.abs().sum(axis=1).to_numpy(), kind="stable")]
+    return Section(
+        "The plan, period by period",
+        "The money in each asset at the start of each period, if returns are as expected.",
+        held.map(lambda value: money(value) if abs(value) > least else "·"),
+        lambda: plot_holdings(model),
     )
 
 

@@ -10,7 +10,7 @@ from plotly.subplots import make_subplots
 from fusedfolio._errors import InputError
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.evaluation._selection import parameter_values
-from fusedfolio.evaluation._strategy import planner_in
+from fusedfolio.evaluation._wrappers import planner_in
 from fusedfolio.finance._result import BacktestResult
 from fusedfolio.reporting._document import counted
 from fusedfolio.reporting._style import AMBER, BLUE, GREY, PALETTE, RED, styled, text
@@ -97,58 +97,27 @@ def plot_tau_grid(search: Any) -> go.Figure:
 
     Where other parameters were searched too, they are held at the chosen values.
     """
-    table, results = search.results_table(), search.cv_results_
-    best = getattr(search, "best_index_", None)
-    others = [
-        repr({k: v for k, v in p.items() if not k.endswith(("tau1", "tau2"))})
-        for p in results["params"]
-    ]
-    table["τ1"], table["τ2"] = parameter_values(results, "tau1"), parameter_values(results, "tau2")
-    table = table[np.array(others) == others[best or 0]].drop_duplicates(["τ1", "τ2"])
+    table, best = _tau_plane(search), getattr(search, "best_index_", None)
     titles = [title.replace(" (", "<br>(") for _, title, *_ in _GRID_PANELS]
-    figure = make_subplots(
-        2,
-        2,
-        subplot_titles=titles,
-        shared_yaxes=True,
-        horizontal_spacing=0.04,
-        vertical_spacing=0.22,
-    )
+    spacing = {"horizontal_spacing": 0.04, "vertical_spacing": 0.22}
+    figure = make_subplots(2, 2, subplot_titles=titles, shared_yaxes=True, **spacing)
     for k, (metric, _, form, sign) in enumerate(_GRID_PANELS):
         grid, place = (
             table.pivot(index="τ1", columns="τ2", values=metric),
             {"row": k // 2 + 1, "col": k % 2 + 1},
         )
-        figure.add_heatmap(
-            z=grid.replace(np.inf, np.nan).to_numpy().tolist(),
-            x=[f"{tau:.2g}" for tau in grid.columns],
-            y=[f"{tau:.2g}" for tau in grid.index],
-            texttemplate=f"%{{z:{form}}}" if len(grid.columns) <= 6 else None,
-            hovertemplate=f"τ1 %{{y}}, τ2 %{{x}}: %{{z:{form}}}<extra></extra>",
-            colorscale=["#eef3fa", BLUE][::sign],
-            showscale=False,
-            **place,
-        )
+        figure.add_trace(_heatmap(grid, form, sign), **place)
         if best is not None:
             x, y = (
                 grid.columns.get_loc(table.at[best, "τ2"]),
                 grid.index.get_loc(table.at[best, "τ1"]),
             )
-            figure.add_shape(
-                x0=x - 0.5,
-                x1=x + 0.5,
-                y0=y - 0.5,
-                y1=y + 0.5,
-                line={"color": AMBER, "width": 3},
-                **place,
-            )
-    figure.update_xaxes(type="category", title={"text": "τ2", "standoff": 4}).update_yaxes(
-        type="category"
-    )
-    figure.update_yaxes(title="τ1", col=1).update_annotations(font_size=12)
-    return styled(figure, "The τ grid", "hindsight" in table.index.name, 600).update_layout(
-        margin_t=90
-    )
+            frame = {"x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
+            figure.add_shape(line={"color": AMBER, "width": 3}, **frame, **place)
+    figure.update_xaxes(type="category", title={"text": "τ2", "standoff": 4})
+    figure.update_yaxes(type="category").update_yaxes(title="τ1", col=1)
+    figure = styled(figure, "The τ grid", "hindsight" in table.index.name, 600)
+    return figure.update_annotations(font_size=12).update_layout(margin_t=90)
 
 
 def plot_backtest(
@@ -185,6 +154,29 @@ def plot_backtest(
     )
     return styled(
         figure.update_layout(hovermode="x unified"), "Wealth and drawdown", result.hindsight, 520
+    )
+
+
+def _tau_plane(search: Any) -> pd.DataFrame:
+    """The candidates that differ from the chosen one in τ alone."""
+    table, results = search.results_table(), search.cv_results_
+    table["τ1"], table["τ2"] = parameter_values(results, "tau1"), parameter_values(results, "tau2")
+    rest = [
+        {k: v for k, v in p.items() if not k.endswith(("tau1", "tau2"))} for p in results["params"]
+    ]
+    chosen = repr(rest[getattr(search, "best_index_", 0)])
+    return table[[repr(each) == chosen for each in rest]].drop_duplicates(["τ1", "τ2"])
+
+
+def _heatmap(grid: pd.DataFrame, form: str, sign: int) -> go.Heatmap:
+    return go.Heatmap(
+        z=grid.replace(np.inf, np.nan).to_numpy().tolist(),
+        x=[f"{tau:.3g}" for tau in grid.columns],
+        y=[f"{tau:.3g}" for tau in grid.index],
+        texttemplate=f"%{{z:{form}}}" if len(grid.columns) <= 6 else None,
+        hovertemplate=f"τ1 %{{y}}, τ2 %{{x}}: %{{z:{form}}}<extra></extra>",
+        colorscale=["#eef3fa", BLUE][::sign],
+        showscale=False,
     )
 
 

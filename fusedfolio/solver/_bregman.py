@@ -8,7 +8,8 @@ from fusedfolio.problem._arrays import Array
 from fusedfolio.problem._problem import Problem
 from fusedfolio.problem._solution import Solution
 from fusedfolio.solver._certificate import Certificate, Multipliers, certify
-from fusedfolio.solver._shortlist import Shortlist, unit_costs
+from fusedfolio.solver._encoding import unit_costs
+from fusedfolio.solver._shortlist import Shortlist
 from fusedfolio.solver._start import find_start
 from fusedfolio.solver.kernels._descent import (
     BREACH,

@@ -1,4 +1,4 @@
-"""The problem on a shortlist of assets, in the form that the kernels take.
+"""The unknowns and the constraints of the problem on a shortlist of assets.
 
 Wealth is an unknown of its own, W_0..W_m, so that no row spans two periods' holdings:
 
@@ -11,26 +11,11 @@ A bound of zero is no row: it is an infinite cost of holding that sign.
 import numpy as np
 
 from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._covariances import Covariances, FactorCovariance
 from fusedfolio.problem._problem import Problem
 from fusedfolio.solver._certificate import Multipliers
-from fusedfolio.solver.kernels._records import CARRY, LONG, SHORT, TRADE, Constraints, Risk, Rows
+from fusedfolio.solver._encoding import risk_of
+from fusedfolio.solver.kernels._records import Constraints, Rows
 from fusedfolio.solver.kernels._rows import build_rows, sweep_dust
-
-
-def unit_costs(problem: Problem) -> Array:
-    """The penalties, cell by cell. Where nothing carries over, trading is the same as holding."""
-    costs = np.empty((4, *problem.returns.shape))
-    costs[CARRY] = problem.carry()
-    costs[TRADE] = problem.tau2 * (costs[CARRY] != 0)
-    costs[LONG] = (problem.tau2 - costs[TRADE]) + problem.tau1
-    if problem.previous_weights is None:
-        costs[LONG, 0] = problem.tau1
-    costs[SHORT] = costs[LONG]
-    if problem.limits.restrictive:
-        costs[LONG, :, problem.limits.upper <= 0] = np.inf
-        costs[SHORT, :, problem.limits.lower >= 0] = np.inf
-    return costs
 
 
 class Shortlist:
@@ -104,28 +89,3 @@ def _bound_rows(lower: Array, upper: Array, all_lower: Array) -> Array:
     bounds = np.column_stack((lower, upper))
     position, side = np.nonzero(np.isfinite(bounds) & (bounds != 0))
     return np.column_stack((position, 1 - 2 * side, bounds[position, side]))
-
-
-def risk_of(covariances: Covariances, assets: Array | None = None) -> Risk:
-    """The covariances of some assets, or of all: dense if they are few enough to be cheaper so."""
-    variances = _part(covariances.variances, assets)
-    if isinstance(covariances, FactorCovariance) and not covariances.is_cheaper_dense(
-        variances.shape[1]
-    ):
-        table, diagonal = _part(covariances.loadings, assets), _part(covariances.diagonal, assets)
-        return Risk(_read_only(table), diagonal, variances, covariances.weights.copy())
-    table = covariances.matrices if assets is None else covariances.among(assets)
-    return Risk(_read_only(table), np.zeros(variances.shape), variances, np.empty((len(table), 0)))
-
-
-def _part(array: Array, assets: Array | None) -> Array:
-    if assets is None:
-        return array if array.ndim == 3 else array.copy()
-    return array.take(assets, axis=1)
-
-
-def _read_only(table: Array) -> Array:
-    """Flat, and of one type for numba whether or not it is a frozen original."""
-    flat = table.ravel()
-    flat.flags.writeable = False
-    return flat

@@ -8,7 +8,7 @@ import numpy as np
 from fusedfolio.problem._arrays import Array
 from fusedfolio.problem._problem import Problem
 from fusedfolio.problem._solution import Solution
-from fusedfolio.solver._shortlist import risk_of
+from fusedfolio.solver._encoding import risk_of
 from fusedfolio.solver._smooth import smooth_optimum
 from fusedfolio.solver.kernels import _dates as column
 from fusedfolio.solver.kernels._records import Risk
@@ -31,20 +31,16 @@ def find_start(problem: Problem, costs: Array, warm: Solution | None, max_iter: 
     """The closed form if there is one; else split steps, from cash or from a similar solution."""
     smooth = not (problem.tau1 or problem.tau2 or problem.limits.restrictive)
     if smooth and (optimum := smooth_optimum(problem)):
-        holdings, wealth, prices = optimum
-        date_prices = np.append(prices[:, 0], 0) + np.append(0, prices[:, 1])
-        date_prices[1:] *= wealth[1:] == problem.floors + np.append(problem.cash_flows[1:], 0)
-        budget_prices, growth_prices = prices.T
-        return Start(
-            holdings,
-            wealth,
-            budget_prices,
-            growth_prices,
-            date_prices,
-            np.arange(holdings.shape[1]),
-            0,
-        )
+        return _closed_form_start(problem, *optimum)
     return _split_start(problem, costs, warm, min(max_iter, _MOST_STEPS))
+
+
+def _closed_form_start(problem: Problem, holdings: Array, wealth: Array, prices: Array) -> Start:
+    budget_prices, growth_prices = prices.T
+    date_prices = np.append(budget_prices, 0) + np.append(0, growth_prices)
+    date_prices[1:] *= wealth[1:] == problem.floors + np.append(problem.cash_flows[1:], 0)
+    everyone = np.arange(holdings.shape[1])
+    return Start(holdings, wealth, budget_prices, growth_prices, date_prices, everyone, 0)
 
 
 def _split_start(problem: Problem, costs: Array, warm: Solution | None, most_steps: int) -> Start:
@@ -60,13 +56,13 @@ def _split_start(problem: Problem, costs: Array, warm: Solution | None, most_ste
     if warm is not None:
         holdings, sums = _warm_up(problem, risk, dates, warm)
     bounds, table = np.array((limits.lower, limits.upper)), np.empty((2 * m + 2, 8))
-    pull = 0.3 * problem.tau1 + 1.3 * problem.tau2
+    pull = 0.3 * problem.tau1 + 1.3 * problem.tau2  # these weights were tuned on the paper's data
     last_held, steps = split_steps(
         risk, costs, problem.returns.copy(), bounds, pull, dates, holdings, sums, table, most_steps
     )
     if not math.isfinite(dates.sum()):  # overflow: start from nothing
         dates[:], holdings[:], dates[:, column.WEALTH] = 0, 0, 1
-    wanted = last_held >= 0.4 * (steps - 1)
+    wanted = last_held >= 0.4 * (steps - 1)  # held after the first, wild steps
     if limits.restrictive:
         wanted |= (limits.lower > 0) | (limits.upper < 0)
     wanted[0] |= not wanted.any()

@@ -24,7 +24,10 @@ from fusedfolio.solver.kernels._records import (
 def build_face(
     costs: Array, signs: Array, face: Face, bases: Array, scratch: Array
 ) -> tuple[int, int]:
-    """Give a variable to each date's wealth, and to each run neither empty nor still untraded."""
+    """Give a variable to each date's wealth, and to each run neither empty nor still untraded.
+
+    Fills in the face and the Hessian's `bases`. Returns the numbers of variables and of entries.
+    """
     _, m, k = costs.shape
     owners, shares, reach = face
     begun, first_of, size = scratch, bases, 0

@@ -42,7 +42,7 @@ def split_steps(
     """Improve the holdings z and the `dates` in place, while that saves more than it costs.
 
     `sums` holds C_j z_j, or the weighted factor exposures; `table` is scratch. Returns the last
-    step in which each asset was held, and the number of steps.
+    step in which each asset moved or was held, and the number of steps.
     """
     m, n = z.shape
     start_dates(dates, returns, z, pull)
@@ -53,6 +53,7 @@ def split_steps(
     for step in range(most_steps):
         whole = step == 0 or step % _BATCH == _BATCH - 1
         for position in range(n):
+            # A fixed order converges slowly on assets that all move with the market.
             seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF
             other = position + (seed * (n - position) >> 31)
             order[position], order[other] = order[other], order[position]
@@ -67,6 +68,7 @@ def split_steps(
                 last_held[i], swept = step, swept + 1
         update_dates(dates)
         if whole and step:
+            # Go on while the kinks still moving would cost Newton more than a batch costs here.
             if flips * _block_cost(costs, z) <= 0.7 * swept * (len(sums) + 200 * m) + 15 * m * n:
                 break
             flips, swept = 0, 0

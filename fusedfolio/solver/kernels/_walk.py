@@ -32,10 +32,10 @@ def walk(
     scratch: Array,
     normals: Array,
 ) -> int:
-    """Descend until the minimum, or until `most` rows have blocked the way.
+    """Find the `step` to the minimum. Returns the number of walls that blocked it, now `held`.
 
-    Rows not yet `held` keep `gaps + rows @ step ≥ 0`: a kink exactly, a constraint with the
-    `give` of its penalty. Marks those that block. Returns the step and their number.
+    `z` comes in as the slopes, with an extra entry for each block allowed; the walk ends early if
+    they are used up. A kink holds exactly, and a constraint with the `give` of its penalty.
     """
     rows, gaps, give, held, _ = walls
     size, width = len(factor.bases), len(z)
