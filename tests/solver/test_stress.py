@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.stress import CERTIFIED, INFEASIBLE, RUNAWAY, judge
+from benchmarks.stress import CERTIFIED, INFEASIBLE, RUNAWAY, UNCERTIFIED, judge
 
 # (seed, most cells) of cases that once failed.
 REGRESSIONS = {
@@ -30,6 +30,11 @@ def test_regressions_are_certified(case):
 @pytest.mark.parametrize("case", [(1843, 4000), (32463, 1200), (36048, 1200), (37157, 1200)])
 def test_huge_hedged_plans_are_right_or_warn(case):
     assert judge(*case)[0] in (*CERTIFIED, RUNAWAY)
+
+
+@pytest.mark.parametrize("seed", [4497, 5195, 7294, 7680, 7973])
+def test_cases_not_yet_certified_are_right_or_warn(seed):
+    assert judge(seed)[0] in (*CERTIFIED, UNCERTIFIED)
 
 
 @pytest.mark.parametrize("first", range(0, 300, 50))
