@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from calendar import monthrange
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -154,7 +155,7 @@ def _read(spelled: list[Spelled], order: str) -> pd.DatetimeIndex:
             first = datetime.date(year, month, day or 1)
         except ValueError:
             first = datetime.date.min
-        last = first if day else (np.datetime64(first, "M") + 1).astype("datetime64[D]") - 1
+        last = first.replace(day=day or monthrange(first.year, first.month)[1])
         days.append(last if 1700 < first.year < 2200 else None)
     return _index(np.array(days, "datetime64[D]"))
 

@@ -55,12 +55,12 @@ def rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
     """The usual count for the dates' spacing: 252, 52, 12 and so on. None if they do not tell."""
     if dates is None or len(dates) < 2:
         return None
-    gaps = np.diff(dates.values) / np.timedelta64(1, "D")
+    gaps = np.diff(dates.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     gap = float(np.median(gaps))
     if gap < 0.9:
         return None
     if gap < 1.5 or (gap < 5 and gaps.min() < 1.5 and len(gaps) < 10):
-        return 365 if np.mean(dates.dayofweek >= 5) > 0.25 else 252
+        return 365 if np.mean(dates.day_of_week >= 5) > 0.25 else 252
     usual = min(FREQUENCIES, key=lambda count: abs(np.log(count * gap / 365.25)))
     if abs(np.log(usual * gap / 365.25)) < 0.15:
         return usual
