@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
+from fusedfolio.finance._calendar import days_between
 from fusedfolio.problem._arrays import Array
 
 # How months start in English, German, French, Spanish, Italian, Dutch and Portuguese.
@@ -184,5 +185,5 @@ def _in_order(dates: pd.DatetimeIndex) -> bool:
 
 
 def _evenly_spaced(dates: pd.DatetimeIndex) -> bool:
-    gaps = np.diff(np.unique(dates.values)) / np.timedelta64(1, "D")
+    gaps = days_between(dates.unique().sort_values())
     return len(gaps) < 2 or gaps.max() <= 12 * np.median(gaps)

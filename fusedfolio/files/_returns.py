@@ -12,7 +12,7 @@ from fusedfolio.files._kind import kind_of
 from fusedfolio.files._lists import read_quotes
 from fusedfolio.files._source import Options, naming
 from fusedfolio.files._table import Table, read_table
-from fusedfolio.finance._calendar import as_dates, label
+from fusedfolio.finance._calendar import as_dates, days_between, label
 
 KINDS = ("auto", "prices", "returns", "percent")
 _SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
@@ -98,7 +98,7 @@ def _oddities(returns: pd.DataFrame) -> Iterator[str]:
             "change of unit."
         )
     if (dates := as_dates(returns.index)) is not None and len(dates) > 2:
-        gaps = np.diff(dates.values) / np.timedelta64(1, "D")
+        gaps = days_between(dates)
         long = gaps > 2 * np.median(gaps) + 9
         if gaps[long].sum() > 0.05 * gaps.sum():
             yield (

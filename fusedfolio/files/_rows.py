@@ -9,7 +9,7 @@ from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
 from fusedfolio.files._words import COUNTERS, folded, means_date, name, word
-from fusedfolio.finance._calendar import label
+from fusedfolio.finance._calendar import days_between, label
 from fusedfolio.problem._arrays import Array
 
 
@@ -90,7 +90,7 @@ def _numeric_labels(values: Array, title: str) -> pd.Index | None:
     steady = whole and len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
     titled = means_date(title) or (word(title) in COUNTERS and word(title) != "index")
     if (titled or steady) and (dates := numeric_dates(values)) is not None:
-        gaps = abs(np.diff(dates.values) / np.timedelta64(1, "D"))
+        gaps = abs(days_between(dates))
         if titled or np.median(gaps) in (1, 7) or np.ptp(gaps) <= 5:
             return dates.rename("Date")
     if whole and (titled or (steady and values.min() <= 1 and (abs(steps) == 1).all())):

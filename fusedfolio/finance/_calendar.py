@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
+from fusedfolio.problem._arrays import Array
 
 FREQUENCIES = {
     365: "daily",
@@ -51,11 +52,16 @@ def label(row: Any) -> str:
     return str(row) if isinstance(row, str | datetime.date | pd.Period) else f"row {row}"
 
 
+def days_between(dates: pd.DatetimeIndex) -> Array:
+    """The days from each date to the next, by the local calendar."""
+    return np.diff(dates.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+
+
 def rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
     """The usual count for the dates' spacing: 252, 52, 12 and so on. None if they do not tell."""
     if dates is None or len(dates) < 2:
         return None
-    gaps = np.diff(dates.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+    gaps = days_between(dates)
     gap = float(np.median(gaps))
     if gap < 0.9:
         return None
