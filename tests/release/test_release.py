@@ -1,0 +1,117 @@
+"""Both promises: a program written against the release runs, and what it stored opens."""
+
+import json
+import pickle
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import fusedfolio as ff
+from tests.release import program, record
+
+RELEASE = Path(__file__).with_name("21f86d8")
+NUMBERS, INTERFACE = (
+    json.loads((RELEASE / f"{name}.json").read_text()) for name in ("numbers", "interface")
+)
+ESTIMATORS = ["estimator", "hindsight", "nameless", "unfitted", "search", "pipeline_search"]
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_same(found, released, place="", tolerance=1e-7):
+    """A later release may add keys, and nothing else."""
+    if isinstance(released, dict):
+        for key, item in released.items():
+            assert_same(found[key], item, f"{place}/{key}", tolerance)
+    elif isinstance(released, list):
+        assert len(found) == len(released), place
+        for k, item in enumerate(released):
+            assert_same(found[k], item, f"{place}/{k}", tolerance)
+    elif isinstance(released, float):
+        assert found == pytest.approx(released, rel=tolerance, abs=1e-9, nan_ok=True), place
+    else:
+        assert found == released, place
+
+
+def load(name):
+    if int(pd.__version__.split(".")[0]) < int(INTERFACE["pandas"].split(".")[0]):
+        pytest.skip("pandas does not read the pickles of a later major version")
+    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("part", program.PARTS)
+def test_the_program_gives_the_released_numbers(part):
+    assert_same(program.as_json(part()), NUMBERS[part.__name__])
+
+
+@pytest.mark.parametrize("k", range(len(program.COMMANDS)))
+def test_the_commands_give_the_released_numbers(k):
+    line = program.COMMANDS[k]
+    tolerance = 1e-4 if "--min-variance" in line else 1e-7  # skfolio's solver stops sooner
+    assert_same(program.as_json(program.command(line)), NUMBERS["commands"][k], line, tolerance)
+
+
+def test_the_program_uses_every_released_name_and_option():
+    text = Path(program.__file__).read_text("utf-8")
+    names = {name.split(".")[0] for name in INTERFACE["signatures"]}
+    assert [name for name in names if f"ff.{name}" not in text] == []
+    options = {option for each in INTERFACE["options"].values() for option in each}
+    assert options - set(re.findall(r"--[\w-]+", text)) == {"-h", "--help"}
+
+
+def test_released_parameters_keep_their_names_places_and_defaults():
+    signatures = record.signatures()
+    for name, released in INTERFACE["signatures"].items():
+        positional = [each for each in released if each[1] == "POSITIONAL_OR_KEYWORD"]
+        assert signatures[name][: len(positional)] == positional, name
+        assert [each for each in released if each not in signatures[name]] == [], name
+        added = [each for each in signatures[name] if each not in released]
+        assert [each for each in added if each[2] == "required" and "VAR" not in each[1]] == []
+    for command, options in INTERFACE["options"].items():
+        assert set(options) <= set(record.options()[command])
+
+
+@pytest.mark.parametrize("name", NUMBERS["stored"])
+def test_a_pickle_opens_whole_prints_and_can_be_stored_again(name):
+    stored = load(name)
+    assert repr(stored)
+    for each in (stored, pickle.loads(pickle.dumps(stored))):
+        assert_same(program.as_json(record.describe(program, each)), NUMBERS["stored"][name])
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_stored_estimator_clones_and_refits_as_a_new_one(name):
+    stored, new = load(name), record.stored_objects(program)[name]
+    X = program.X.to_numpy() if name == "nameless" else program.X
+    assert stored.get_params().keys() == new.get_params().keys()
+    for each in (clone(stored), stored):
+        pd.testing.assert_frame_equal(each.fit(X, program.Y).plan_, new.fit(X, program.Y).plan_)
+
+
+def test_stored_objects_work_with_new_ones():
+    for name in ("problem", "dense_problem"):
+        assert ff.SplitBregmanSolver().solve(load(name)).status == "optimal"
+    again = ff.SplitBregmanSolver().solve(load("problem"), load("solution"))
+    assert again.objective == pytest.approx(load("solution").objective)
+    new = ff.backtest(load("search"), program.X, train_size=208)
+    assert list(ff.compare({"old": load("result"), "new": new}))[:2] == ["old", "new"]
+    for plot in (ff.plot_wealth, ff.plot_holdings, ff.plot_trades):
+        assert plot(load("estimator")).data and plot(load("pipeline_search")).data
+    assert ff.plot_tau_grid(load("search")).data and ff.plot_backtest(load("result")).data
+
+
+def test_a_pickle_opens_in_a_process_that_has_imported_nothing():
+    load("result")
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).costs_paid)"
+    out = subprocess.check_output([sys.executable, "-c", script, RELEASE / "result.pickle"])
+    assert float(out) == pytest.approx(load("result").costs_paid)
