@@ -20,15 +20,19 @@ INFEASIBLE, RUNAWAY, UNCERTIFIED = (
     "warned, wealth over 100,000-fold",
     "warned",
 )
-FAULTS = ("WRONG OPTIMUM", "WRONG VERDICT", "CRASH")
+FAULTS = ("WRONG OPTIMUM", "WRONG VERDICT", "NO WARNING", "CRASH")
 
 
 def judge(seed: int, most_cells: int = 1200) -> tuple[str, float]:
     """The outcome of one case, and the seconds that our solve took."""
     problem, feasible, _ = hostile_case(seed, most_cells)
+    return judge_problem(problem, feasible)
+
+
+def judge_problem(problem: Problem, feasible: bool | None = True) -> tuple[str, float]:
     started = time.perf_counter()
     try:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with warnings.catch_warnings(record=True, action="always") as caught:
             solution = SplitBregmanSolver().solve(problem)
     except InfeasibleError:
         return "WRONG VERDICT" if feasible else INFEASIBLE, time.perf_counter() - started
@@ -38,6 +42,8 @@ def judge(seed: int, most_cells: int = 1200) -> tuple[str, float]:
     if feasible is False:
         return "WRONG VERDICT", seconds
     if solution.status != "optimal":
+        if not any(each.category is ConvergenceWarning for each in caught):
+            return "NO WARNING", seconds
         return RUNAWAY if _least_growth(problem, solution) > 1e5 else UNCERTIFIED, seconds
     return _against_clarabel(problem, solution), seconds
 

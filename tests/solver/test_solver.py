@@ -101,8 +101,10 @@ def test_prices_are_the_objective_s_slopes():
 
 def test_a_warm_start_changes_nothing_but_the_way():
     problem = random_problem(4, 6, 30)
-    warm = solve(problem, solve(replace(problem, tau1=3e-3)))
-    np.testing.assert_allclose(warm.holdings, solve(problem).holdings, atol=1e-8)
+    cold = solve(problem)
+    near, same = solve(problem, solve(replace(problem, tau1=3e-3))), solve(problem, cold)
+    np.testing.assert_allclose([near.holdings, same.holdings], [cold.holdings] * 2, atol=1e-8)
+    assert same.n_iter < cold.n_iter / 2
 
 
 @pytest.mark.parametrize("accelerate", [True, False])
