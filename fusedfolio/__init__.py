@@ -3,38 +3,42 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fusedfolio._compat import register_moved_modules
+
 __version__ = "0.1.0"
+
+register_moved_modules()
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
-    "BacktestResult": "finance._result",
-    "ConstantCorrelationShrinkage": "finance._shrinkage",
+    "BacktestResult": "simulation",
+    "ConstantCorrelationShrinkage": "forecast",
     "DataWarning": "_errors",
-    "FactorCovariance": "problem._covariances",
+    "FactorCovariance": "problem",
     "FitFailedWarning": "_errors",
-    "FusedLassoMultiPeriod": "estimator._estimator",
+    "FusedLassoMultiPeriod": "estimator",
     "InfeasibleError": "_errors",
     "InputError": "_errors",
     "LeverageWarning": "_errors",
-    "Limits": "problem._limits",
-    "Orders": "finance._orders",
-    "Problem": "problem._problem",
-    "SCORERS": "evaluation._scoring",
-    "Solution": "problem._solution",
-    "SplitBregmanSolver": "solver._solver",
-    "TauSearchCV": "evaluation._search",
-    "backtest": "evaluation._backtest",
-    "compare": "finance._result",
-    "paper_rule": "evaluation._selection",
-    "plot_backtest": "reporting._plots",
-    "plot_holdings": "reporting._plots",
-    "plot_tau_grid": "reporting._plots",
-    "plot_trades": "reporting._plots",
-    "plot_wealth": "reporting._plots",
-    "read_groups": "files._lists",
-    "read_holdings": "files._lists",
-    "read_prices": "files._returns",
-    "read_returns": "files._returns",
+    "Limits": "problem",
+    "Orders": "planning",
+    "Problem": "problem",
+    "SCORERS": "evaluation",
+    "Solution": "problem",
+    "SplitBregmanSolver": "solver",
+    "TauSearchCV": "evaluation",
+    "backtest": "evaluation",
+    "compare": "simulation",
+    "paper_rule": "evaluation",
+    "plot_backtest": "reporting",
+    "plot_holdings": "reporting",
+    "plot_tau_grid": "reporting",
+    "plot_trades": "reporting",
+    "plot_wealth": "reporting",
+    "read_groups": "files",
+    "read_holdings": "files",
+    "read_prices": "files",
+    "read_returns": "files",
 }
 __all__ = list(_HOMES)
 
@@ -44,31 +48,29 @@ if TYPE_CHECKING:
     from fusedfolio._errors import InfeasibleError as InfeasibleError
     from fusedfolio._errors import InputError as InputError
     from fusedfolio._errors import LeverageWarning as LeverageWarning
-    from fusedfolio.estimator._estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
-    from fusedfolio.evaluation._backtest import backtest as backtest
-    from fusedfolio.evaluation._scoring import SCORERS as SCORERS
-    from fusedfolio.evaluation._search import TauSearchCV as TauSearchCV
-    from fusedfolio.evaluation._selection import paper_rule as paper_rule
-    from fusedfolio.files._lists import read_groups as read_groups
-    from fusedfolio.files._lists import read_holdings as read_holdings
-    from fusedfolio.files._returns import read_prices as read_prices
-    from fusedfolio.files._returns import read_returns as read_returns
-    from fusedfolio.finance._orders import Orders as Orders
-    from fusedfolio.finance._result import BacktestResult as BacktestResult
-    from fusedfolio.finance._result import compare as compare
-    from fusedfolio.finance._shrinkage import (
-        ConstantCorrelationShrinkage as ConstantCorrelationShrinkage,
-    )
-    from fusedfolio.problem._covariances import FactorCovariance as FactorCovariance
-    from fusedfolio.problem._limits import Limits as Limits
-    from fusedfolio.problem._problem import Problem as Problem
-    from fusedfolio.problem._solution import Solution as Solution
-    from fusedfolio.reporting._plots import plot_backtest as plot_backtest
-    from fusedfolio.reporting._plots import plot_holdings as plot_holdings
-    from fusedfolio.reporting._plots import plot_tau_grid as plot_tau_grid
-    from fusedfolio.reporting._plots import plot_trades as plot_trades
-    from fusedfolio.reporting._plots import plot_wealth as plot_wealth
-    from fusedfolio.solver._solver import SplitBregmanSolver as SplitBregmanSolver
+    from fusedfolio.estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
+    from fusedfolio.evaluation import SCORERS as SCORERS
+    from fusedfolio.evaluation import TauSearchCV as TauSearchCV
+    from fusedfolio.evaluation import backtest as backtest
+    from fusedfolio.evaluation import paper_rule as paper_rule
+    from fusedfolio.files import read_groups as read_groups
+    from fusedfolio.files import read_holdings as read_holdings
+    from fusedfolio.files import read_prices as read_prices
+    from fusedfolio.files import read_returns as read_returns
+    from fusedfolio.forecast import ConstantCorrelationShrinkage as ConstantCorrelationShrinkage
+    from fusedfolio.planning import Orders as Orders
+    from fusedfolio.problem import FactorCovariance as FactorCovariance
+    from fusedfolio.problem import Limits as Limits
+    from fusedfolio.problem import Problem as Problem
+    from fusedfolio.problem import Solution as Solution
+    from fusedfolio.reporting import plot_backtest as plot_backtest
+    from fusedfolio.reporting import plot_holdings as plot_holdings
+    from fusedfolio.reporting import plot_tau_grid as plot_tau_grid
+    from fusedfolio.reporting import plot_trades as plot_trades
+    from fusedfolio.reporting import plot_wealth as plot_wealth
+    from fusedfolio.simulation import BacktestResult as BacktestResult
+    from fusedfolio.simulation import compare as compare
+    from fusedfolio.solver import SplitBregmanSolver as SplitBregmanSolver
 
 
 def __getattr__(name: str) -> Any:

@@ -1,8 +1,9 @@
-"""Each layer imports only from those before it."""
+"""Each layer imports only from those before it, and only what their `__init__` offers."""
 
 import ast
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -10,53 +11,71 @@ import pytest
 import fusedfolio
 
 PACKAGE = Path(fusedfolio.__file__).parent
-LAYERS = [
-    "_errors",
-    "problem",
-    "solver",
-    "finance",
-    "estimator",
-    "evaluation",
-    "files",
-    "reporting",
-    "cli",
-]
+MODULES = ["_compat", "_errors", "_validation"]
+FOLDERS = ["problem", "solver", "data", "forecast", "planning", "simulation", "estimator"]
+FOLDERS += ["evaluation", "files", "reporting", "paper", "cli"]
+LAYERS = MODULES + FOLDERS
 STRANGERS = {
     "problem": {"pandas", "skfolio", "sklearn", "numba"},
     "solver": {"pandas", "skfolio"},
-    "finance": {"fusedfolio.solver"},
-    "files": {"fusedfolio.solver", "fusedfolio.estimator", "fusedfolio.evaluation"},
-    "reporting": {"fusedfolio.solver"},
-    "cli": {"fusedfolio.solver.kernels"},
+    "data": {"problem", "solver"},
+    "forecast": {"solver"},
+    "simulation": {"solver"},
+    "files": {"solver", "planning", "estimator", "evaluation"},
+    "reporting": {"solver"},
 }
+DRAWING = ("reporting", "paper")
 
 
-def imports(layer):
-    for path in [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]:
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                yield from (
-                    [node.module]
-                    if hasattr(node, "module")
-                    else (alias.name for alias in node.names)
-                )
+def sources(layer):
+    paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]
+    return [path.read_text("utf-8") for path in paths]
+
+
+def imports(layer, source):
+    """Everything imported, as a dotted name that ends with the thing itself."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), f"fusedfolio.{layer}")
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def is_allowed(layer, name):
+    barred = STRANGERS.get(layer, set()) | {"cvxpy", "benchmarks", "tests"}
+    library, *inside = name.split(".")
+    if library != "fusedfolio":
+        return library not in barred and (library != "plotly" or layer in DRAWING)
+    if inside[:1] in ([layer], ["__version__"]):
+        return True
+    earlier = set(LAYERS[: LAYERS.index(layer)]) - barred
+    return len(inside) == 2 and inside[0] in earlier and not inside[1].startswith("_")
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_go_one_way(layer):
-    later = {f"fusedfolio.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]}
-    barred = (
-        later
-        | STRANGERS.get(layer, set())
-        | {"cvxpy", "benchmarks"}
-        | (set() if layer == "reporting" else {"plotly"})
-    )
-    found = set(imports(layer))
-    assert found and {name for name in found if name.startswith(tuple(barred))} == set()
+    found = {name for source in sources(layer) for name in imports(layer, source)}
+    assert found and {name for name in found if not is_allowed(layer, name)} == set()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from fusedfolio import backtest",
+        "import fusedfolio",
+        "from .. import backtest",
+        "from fusedfolio.evaluation import backtest",
+        "from fusedfolio.problem._problem import Problem",
+        "import pandas",
+    ],
+)
+def test_a_wrong_import_is_caught(line):
+    assert [is_allowed("solver", name) for name in imports("solver", line)] == [False]
 
 
 def test_every_folder_is_a_layer_and_every_public_name_exists():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS[1:])
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(FOLDERS)
     assert all(getattr(fusedfolio, name) for name in fusedfolio.__all__)
 
 

@@ -11,22 +11,30 @@ from skfolio.model_selection import WalkForward
 from skfolio.optimization import MeanRisk
 
 from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio._validation import count
 from fusedfolio.cli._inputs import Inputs, inputs_from, read_inputs, read_wealth
 from fusedfolio.cli._model import build_model, per_asset
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation._backtest import TRAIN_YEARS, backtest
-from fusedfolio.evaluation._paper import condition_numbers, run_cases
-from fusedfolio.evaluation._search import TauSearchCV
-from fusedfolio.evaluation._selection import paper_rule
-from fusedfolio.files._bruni import SETS, SOURCE, find_sets, read_set
-from fusedfolio.files._returns import Market, returns_of
-from fusedfolio.finance._orders import Orders
-from fusedfolio.problem._arrays import count
-from fusedfolio.reporting._assumptions import assumptions
-from fusedfolio.reporting._backtest_document import backtest_document, search_document
-from fusedfolio.reporting._document import Document, percent
-from fusedfolio.reporting._paper_document import paper_document
-from fusedfolio.reporting._plan_document import plan_document
+from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
+from fusedfolio.files import Market, returns_of
+from fusedfolio.paper import (
+    SETS,
+    SOURCE,
+    condition_numbers,
+    find_sets,
+    paper_document,
+    read_set,
+    run_cases,
+)
+from fusedfolio.planning import Orders
+from fusedfolio.reporting import (
+    Document,
+    assumptions,
+    backtest_document,
+    percent,
+    plan_document,
+    search_document,
+)
 
 Say = Callable[[str], None]
 

@@ -7,13 +7,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, listing, warn
-from fusedfolio.files._lists import read_holdings
-from fusedfolio.files._returns import Market, read_market, read_prices, returns_of
-from fusedfolio.files._source import Options, naming
-from fusedfolio.files._table import read_table
-from fusedfolio.files._words import folded, word
-from fusedfolio.finance._calendar import FREQUENCIES, as_dates, label, rows_per_year
-from fusedfolio.reporting._document import counted
+from fusedfolio.data import FREQUENCIES, as_dates, label, rows_per_year
+from fusedfolio.files import (
+    Market,
+    Options,
+    folded,
+    naming,
+    read_holdings,
+    read_market,
+    read_prices,
+    read_table,
+    returns_of,
+    word,
+)
+from fusedfolio.reporting import counted
 
 _KINDS = {"prices": "prices", "returns": "returns", "percent": "returns in percent"}
 _ROWS_PER_YEAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}

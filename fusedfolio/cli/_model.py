@@ -10,9 +10,9 @@ from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
 from fusedfolio._errors import DataWarning, InputError, listing, warn
 from fusedfolio.cli._inputs import Inputs, read_expected_returns, shared_options
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.files._lists import read_groups
-from fusedfolio.solver._solver import SplitBregmanSolver
+from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.files import read_groups
+from fusedfolio.solver import SplitBregmanSolver
 
 _COVARIANCES = {
     "shrinkage": None,

@@ -18,9 +18,8 @@ from fusedfolio._errors import (
 )
 from fusedfolio.cli._commands import COMMANDS
 from fusedfolio.cli._terminal import printable, show
-from fusedfolio.files._export import check_writable, csv_paths, export, write_whole
-from fusedfolio.reporting._document import Document, plain
-from fusedfolio.reporting._html import render_html
+from fusedfolio.files import check_writable, csv_paths, export, write_whole
+from fusedfolio.reporting import Document, plain, render_html
 
 FAILED, UNCERTIFIED = 1, 3
 

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fusedfolio.reporting._document import Document, Section
+from fusedfolio.reporting import Document, Section
 
 _MOST_ROWS, _WIDEST_NAME = 40, 32
 

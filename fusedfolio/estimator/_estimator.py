@@ -8,18 +8,13 @@ from skfolio.moments import EmpiricalMu
 from sklearn.exceptions import NotFittedError
 
 from fusedfolio._errors import DataWarning, InputError, LeverageWarning, listing, warn
-from fusedfolio.estimator._fitting import Fit, fit_plan
-from fusedfolio.estimator._labels import by_asset, named_items
+from fusedfolio._validation import count, flag
+from fusedfolio.data import History, by_asset, named_items, read_history
 from fusedfolio.estimator._optimiser import Optimiser
-from fusedfolio.finance._history import History, read_history
-from fusedfolio.finance._journal import follow_plan
-from fusedfolio.finance._orders import Orders, round_to_orders
-from fusedfolio.finance._plan import Plan
-from fusedfolio.finance._result import BacktestResult
-from fusedfolio.finance._shrinkage import ConstantCorrelationShrinkage
-from fusedfolio.finance._simulation import simulate_plan
-from fusedfolio.problem._arrays import count, flag
-from fusedfolio.solver._solver import SplitBregmanSolver
+from fusedfolio.forecast import ConstantCorrelationShrinkage
+from fusedfolio.planning import Fit, Orders, Plan, fit_plan, round_to_orders
+from fusedfolio.simulation import BacktestResult, follow_plan, simulate_plan
+from fusedfolio.solver import SplitBregmanSolver
 
 MOST_LEVERAGE = 2.0
 _DEFAULT_PARTS = {

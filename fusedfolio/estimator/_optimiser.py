@@ -11,8 +11,7 @@ from skfolio.prior import ReturnDistribution
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from fusedfolio.estimator._labels import CarriedWeights, by_asset, current_holdings
-from fusedfolio.finance._history import History, read_history
+from fusedfolio.data import CarriedWeights, History, by_asset, current_holdings, read_history
 
 _SET_BY_BASE = ("error_", "fallback_", "fallback_chain_")
 

@@ -7,17 +7,16 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from fusedfolio._errors import DataWarning, FitFailedWarning, InputError, LeverageWarning, warn
-from fusedfolio.estimator._estimator import MOST_LEVERAGE
+from fusedfolio._validation import count, flag
+from fusedfolio.data import History, label, read_history
+from fusedfolio.estimator import MOST_LEVERAGE
 from fusedfolio.evaluation._clock import Clock, year_of
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
 from fusedfolio.evaluation._progress import progress
 from fusedfolio.evaluation._strategy import Decision, attempt, nothing_succeeded
 from fusedfolio.evaluation._walk import Walk, cost_rates
 from fusedfolio.evaluation._wrappers import check_optimiser, checks_returns, final_step
-from fusedfolio.finance._calendar import label
-from fusedfolio.finance._history import History, read_history
-from fusedfolio.finance._result import BacktestResult
-from fusedfolio.problem._arrays import count, flag
+from fusedfolio.simulation import BacktestResult
 
 TRAIN_YEARS = 3
 

@@ -10,6 +10,8 @@ import pandas as pd
 from scipy.stats import rankdata
 from sklearn.utils.parallel import Parallel, delayed
 
+from fusedfolio._validation import Array
+from fusedfolio.data import History
 from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._progress import progress
 from fusedfolio.evaluation._scoring import SCORERS, Scorer
@@ -17,9 +19,7 @@ from fusedfolio.evaluation._selection import ranks, unbeaten
 from fusedfolio.evaluation._strategy import Decision, attempt, eligible
 from fusedfolio.evaluation._walk import Walk
 from fusedfolio.evaluation._wrappers import planner_in, variant
-from fusedfolio.finance._history import History
-from fusedfolio.finance._result import BacktestResult
-from fusedfolio.problem._arrays import Array
+from fusedfolio.simulation import BacktestResult
 
 # Candidates that differ in τ2 alone, each warm-starting the next. A chain is never split between
 # workers, so the results do not depend on their number.

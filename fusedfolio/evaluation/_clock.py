@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio.estimator._settings import as_table, read_settings
+from fusedfolio._validation import Array, count
+from fusedfolio.data import History
 from fusedfolio.evaluation._wrappers import planner_in, variant
-from fusedfolio.finance._history import History
-from fusedfolio.problem._arrays import Array, count
+from fusedfolio.planning import as_table, read_settings
 
 NO_HINDSIGHT = (
     'moments="hindsight" plans the past, and cannot be judged on later rows. Use '

@@ -9,9 +9,8 @@ import pandas as pd
 from skfolio.model_selection import WalkForward
 
 from fusedfolio._errors import InputError, ShortHistoryError
-from fusedfolio.finance._calendar import as_dates
-from fusedfolio.finance._history import History
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
+from fusedfolio.data import History, as_dates
 
 _CALENDAR_SLACK = 0.15  # a month has 19 to 23 trading days
 

@@ -12,8 +12,8 @@ from sklearn.model_selection import ParameterGrid, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import FitFailedWarning, InputError, listing, warn
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.data import History, read_history
+from fusedfolio.estimator import FusedLassoMultiPeriod, Optimiser
 from fusedfolio.evaluation._backtest import TRAIN_YEARS
 from fusedfolio.evaluation._candidates import Trial, Verdict, judge_all, tabulate
 from fusedfolio.evaluation._clock import Clock, year_of
@@ -30,7 +30,6 @@ from fusedfolio.evaluation._wrappers import (
     variant,
     with_text_keys,
 )
-from fusedfolio.finance._history import History, read_history
 
 PAPER_GRID = {"tau1": (1e-4, 1e-3, 1e-2), "tau2": (1e-4, 1e-3, 1e-2)}
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import InputError, listing
+from fusedfolio._validation import Array
 from fusedfolio.evaluation._scoring import MEASURES, SCORERS
-from fusedfolio.problem._arrays import Array
 
 
 def paper_rule(cv_results: Mapping[str, Any]) -> int:

@@ -10,16 +10,12 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InfeasibleError, InputError, ShortHistoryError, listing, quietly
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.estimator._fitting import fit_plan
-from fusedfolio.estimator._labels import NAME_REMEDY
-from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio._validation import Array
+from fusedfolio.data import NAME_REMEDY, History, complete, exclusions, quoted_rows, read_history
+from fusedfolio.estimator import FusedLassoMultiPeriod, Optimiser
 from fusedfolio.evaluation._wrappers import final_step, planner_in, with_text_keys
-from fusedfolio.finance._history import History, read_history
-from fusedfolio.finance._missing import complete, exclusions, quoted_rows
-from fusedfolio.finance._plan import Plan
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._solution import Solution
+from fusedfolio.planning import Plan, fit_plan
+from fusedfolio.problem import Solution
 
 
 class Decision(NamedTuple):

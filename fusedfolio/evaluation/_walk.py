@@ -6,20 +6,15 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio.estimator._labels import by_asset, current_holdings, named_items
-from fusedfolio.estimator._mandate import read_limits
+from fusedfolio._validation import Array
+from fusedfolio.data import History, by_asset, current_holdings, label, named_items
 from fusedfolio.evaluation._clock import Clock
 from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._strategy import Decision, attempt, eligible
 from fusedfolio.evaluation._wrappers import final_step, planner_in, variant
-from fusedfolio.finance._accounting import Account
-from fusedfolio.finance._calendar import label
-from fusedfolio.finance._history import History
-from fusedfolio.finance._journal import Journal, fixed_growth, follower
-from fusedfolio.finance._plan import Plan
-from fusedfolio.finance._result import BacktestResult
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._solution import Solution
+from fusedfolio.planning import Plan, read_limits
+from fusedfolio.problem import Solution
+from fusedfolio.simulation import Account, BacktestResult, Journal, fixed_growth, follower
 
 # What the accounts take from the estimator once, at the start.
 _FIXED_AT_START = {"initial_wealth", "previous_weights", "cash_flows", "floors", "benchmark"}

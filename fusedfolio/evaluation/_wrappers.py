@@ -9,9 +9,8 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.estimator._labels import named_items
-from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.data import named_items
+from fusedfolio.estimator import FusedLassoMultiPeriod, Optimiser
 
 
 def final_step(estimator: Any) -> Any:

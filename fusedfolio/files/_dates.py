@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
-from fusedfolio.finance._calendar import days_between
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
+from fusedfolio.data import days_between
 
 # How months start in English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = (

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 MAX_BYTES = 400_000_000  # of a file, or of a workbook's unpacked contents
 MAX_CELLS = 25_000_000

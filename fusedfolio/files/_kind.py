@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError, listing
+from fusedfolio._validation import Array
+from fusedfolio.data import as_dates, looks_like_percent, price_columns, rows_per_year
 from fusedfolio.files._table import Table
 from fusedfolio.files._words import PRICE_FIELDS, RETURN_FIELDS
-from fusedfolio.finance._calendar import as_dates, rows_per_year
-from fusedfolio.finance._looks import looks_like_percent, price_columns
-from fusedfolio.problem._arrays import Array
 
 
 def kind_of(table: Table) -> str:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._errors import InputError
+from fusedfolio._validation import Array
 from fusedfolio.files._dates import spell
 from fusedfolio.files._numbers import is_missing, is_number
 from fusedfolio.files._words import TICKERS, TOTALS, means_date, name, word
-from fusedfolio.problem._arrays import Array
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 300, 12
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._errors import InputError
+from fusedfolio._validation import Array
 from fusedfolio.files._dates import spell
 from fusedfolio.files._layout import filled
 from fusedfolio.files._numbers import is_number
 from fusedfolio.files._words import TICKERS, TOTALS, name, spaced, word
-from fusedfolio.problem._arrays import Array
 
 UNITS = {
     "value": spaced(

@@ -7,16 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
+from fusedfolio._validation import Array
 from fusedfolio.files._dates import spell
-from fusedfolio.files._list_layout import (
-    UNITS,
-    AssetList,
-    find_list,
-)
+from fusedfolio.files._list_layout import UNITS, AssetList, find_list
 from fusedfolio.files._numbers import is_number, parse_numbers
 from fusedfolio.files._source import Options, naming, only_sheet
 from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, name, word
-from fusedfolio.problem._arrays import Array
 
 
 def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> pd.Series:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 _MISSING = (
     r"|-+|[–—.?]|n[./]?[ad]\.?|nan|nat|null|none|nil|missing|<na>|\\n"

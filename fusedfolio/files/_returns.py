@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio.data import as_dates, days_between, label
 from fusedfolio.files._kind import kind_of
 from fusedfolio.files._lists import read_quotes
 from fusedfolio.files._source import Options, naming
 from fusedfolio.files._table import Table, read_table
-from fusedfolio.finance._calendar import as_dates, days_between, label
 
 KINDS = ("auto", "prices", "returns", "percent")
 _SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
+from fusedfolio._validation import Array
+from fusedfolio.data import days_between, label
 from fusedfolio.files._dates import numeric_dates, parse_dates, spell
 from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
 from fusedfolio.files._words import COUNTERS, folded, means_date, name, word
-from fusedfolio.finance._calendar import days_between, label
-from fusedfolio.problem._arrays import Array
 
 
 def key_column(layout: Layout) -> int:

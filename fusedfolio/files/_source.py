@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from fusedfolio._errors import InputError, listing
+from fusedfolio._validation import Array
 from fusedfolio.files._grid import Grid, read_grids
-from fusedfolio.problem._arrays import Array
 
 T = TypeVar("T")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio.problem._arrays import Array, frozen
+from fusedfolio._validation import Array, frozen
 
 _ROUNDING = 1e-10  # asymmetry, or a negative eigenvalue, relative to the variances
 _SMALL, _MOST_DENSE = 100, 400  # assets: expanded once and kept; ever expanded for speed

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio.problem._arrays import Array, frozen
+from fusedfolio._validation import Array, frozen
 
 
 class Limits:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio.problem._arrays import Array, flag, frozen, number
+from fusedfolio._validation import Array, flag, frozen, number
 from fusedfolio.problem._covariances import Covariances, DenseCovariance
 from fusedfolio.problem._limits import Limits
 

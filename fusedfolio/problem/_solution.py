@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 Status = Literal["optimal", "feasible", "max_iter"]
 

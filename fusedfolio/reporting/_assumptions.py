@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import listing
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.finance._plan import Plan
-from fusedfolio.problem._solution import Solution
+from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.planning import Plan
+from fusedfolio.problem import Solution
 from fusedfolio.reporting._document import Section, counted, money_format, percent
 
 _VERDICTS = {

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from fusedfolio._errors import listing
-from fusedfolio.evaluation._search import TauSearchCV
-from fusedfolio.finance._calendar import label
-from fusedfolio.finance._result import BacktestResult, compare
+from fusedfolio.data import label
+from fusedfolio.evaluation import TauSearchCV
 from fusedfolio.reporting._document import (
     MEASURE_NAMES,
     MEASURES_EXPLAINED,
@@ -20,6 +19,7 @@ from fusedfolio.reporting._document import (
     percent,
 )
 from fusedfolio.reporting._plots import plot_backtest, plot_tau_grid
+from fusedfolio.simulation import BacktestResult, compare
 
 _SURVIVORS = (
     "If the data hold only companies that survived to the last date, every return here is too high."

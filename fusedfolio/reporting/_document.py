@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio.finance._calendar import label
+from fusedfolio.data import label
 
 HINDSIGHT = (
     "Hindsight: each period was planned from that period's own returns, which no investor knows in "

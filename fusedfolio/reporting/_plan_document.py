@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import listing
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.finance._metrics import NEGLIGIBLE
-from fusedfolio.finance._orders import Orders
+from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.planning import NEGLIGIBLE, Orders
 from fusedfolio.reporting._assumptions import assumptions, certificate, period_name
 from fusedfolio.reporting._document import (
     HINDSIGHT,

@@ -8,12 +8,11 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from fusedfolio._errors import InputError
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation._selection import parameter_values
-from fusedfolio.evaluation._wrappers import planner_in
-from fusedfolio.finance._result import BacktestResult
+from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.evaluation import parameter_values, planner_in
 from fusedfolio.reporting._document import counted
 from fusedfolio.reporting._style import AMBER, BLUE, GREY, PALETTE, RED, styled, text
+from fusedfolio.simulation import BacktestResult
 
 _GRID_PANELS = (
     ("risk_ratio", "Risk ratio (high is good)", ".2f", 1),

@@ -1,1 +1,6 @@
 """Plain arrays in, certified plan out."""
+
+from fusedfolio.solver._feasibility import check_feasible
+from fusedfolio.solver._solver import SplitBregmanSolver
+
+__all__ = ["SplitBregmanSolver", "check_feasible"]

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import dtrsv
 
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._problem import Problem
+from fusedfolio._validation import Array
+from fusedfolio.problem import Problem
 from fusedfolio.solver._certificate import Multipliers
 
 

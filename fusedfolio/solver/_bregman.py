@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._problem import Problem
-from fusedfolio.problem._solution import Solution
+from fusedfolio._validation import Array
+from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver._certificate import Certificate, Multipliers, certify
 from fusedfolio.solver._encoding import unit_costs
 from fusedfolio.solver._shortlist import Shortlist

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._limits import Limits
-from fusedfolio.problem._problem import Problem
+from fusedfolio._validation import Array
+from fusedfolio.problem import Limits, Problem
 from fusedfolio.solver.kernels import _stationarity as scan
 
 TOLERANCE = 1e-9

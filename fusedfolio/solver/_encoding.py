@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._covariances import Covariances, FactorCovariance
-from fusedfolio.problem._problem import Problem
+from fusedfolio._validation import Array
+from fusedfolio.problem import Covariances, FactorCovariance, Problem
 from fusedfolio.solver.kernels._records import CARRY, LONG, SHORT, TRADE, Risk
 
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fusedfolio._errors import InfeasibleError
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._limits import Limits
-from fusedfolio.problem._problem import Problem, withdrawals
+from fusedfolio._validation import Array
+from fusedfolio.problem import Limits, Problem, withdrawals
 
 _MARGIN = 1e-11  # a floor set to the very best wealth may exceed it by rounding
 _SAME_RETURN = 1e-14  # returns closer than this differ by rounding, which no leverage can exploit

@@ -10,8 +10,8 @@ A bound of zero is no row: it is an infinite cost of holding that sign.
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._problem import Problem
+from fusedfolio._validation import Array
+from fusedfolio.problem import Problem
 from fusedfolio.solver._certificate import Multipliers
 from fusedfolio.solver._encoding import risk_of
 from fusedfolio.solver.kernels._records import Constraints, Rows

@@ -7,9 +7,8 @@ left is a small least-squares problem in the wealth, bounded below by the floors
 import numpy as np
 from scipy.optimize import nnls
 
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._covariances import Covariances, FactorCovariance
-from fusedfolio.problem._problem import Problem
+from fusedfolio._validation import Array
+from fusedfolio.problem import Covariances, FactorCovariance, Problem
 
 
 def smooth_optimum(problem: Problem) -> tuple[Array, Array, Array] | None:

@@ -8,9 +8,8 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from fusedfolio._errors import InputError
-from fusedfolio.problem._arrays import count, flag, number
-from fusedfolio.problem._problem import Problem
-from fusedfolio.problem._solution import Solution, Status
+from fusedfolio._validation import count, flag, number
+from fusedfolio.problem import Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
 from fusedfolio.solver._bregman import BregmanIteration
 from fusedfolio.solver._certificate import TOLERANCE, certify

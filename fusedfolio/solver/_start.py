@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._problem import Problem
-from fusedfolio.problem._solution import Solution
+from fusedfolio._validation import Array
+from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver._encoding import risk_of
 from fusedfolio.solver._smooth import smooth_optimum
 from fusedfolio.solver.kernels import _dates as column

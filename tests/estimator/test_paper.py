@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.markets import DATA, PAPER_TAUS, SETS
 from fusedfolio import FusedLassoMultiPeriod, SplitBregmanSolver
-from fusedfolio.evaluation._paper import condition_numbers
+from fusedfolio.paper._experiments import condition_numbers
 from tests.support import oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusedfolio.LeverageWarning")

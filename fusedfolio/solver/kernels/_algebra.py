@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import check_signals, inner, vectorised
 from fusedfolio.solver.kernels._records import Rows, Skyline
 

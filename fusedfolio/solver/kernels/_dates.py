@@ -8,7 +8,7 @@ penalty times its residual.
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inner
 
 # Columns of the table `dates`, which has m + 1 rows. The caller fills the first six: the floor,

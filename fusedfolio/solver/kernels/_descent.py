@@ -7,7 +7,7 @@ than recomputed, which would multiply the rounding of x by the stiffness.
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import clear, factorise, row_times
 from fusedfolio.solver.kernels._face import (
     add_kinks,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import clear, row_times
 from fusedfolio.solver.kernels._jit import inner
 from fusedfolio.solver.kernels._records import (

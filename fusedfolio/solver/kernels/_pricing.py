@@ -6,7 +6,7 @@ does, since every change is a sum of lots on which the penalties add up.
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inner
 from fusedfolio.solver.kernels._records import CARRY, LONG, MOVE, SHORT, SIDE, TRADE
 

@@ -7,7 +7,7 @@ does so bound that period's no-trade zone. Going forward, each holding is clampe
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inlined
 from fusedfolio.solver.kernels._records import CARRY, LONG, SHORT, TRADE
 

@@ -6,7 +6,7 @@ m + 1 dates. A *run* is a stretch of one asset's cells with no trade in between.
 
 from typing import NamedTuple
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 # Layers of the (4, m, k) array of costs: `Problem.carry`, then the cost of a unit held long, held
 # short (infinite where that is barred) and traded into the cell (0 where cells are not linked).

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear, dot
 from fusedfolio.solver.kernels._jit import check_signals, inner
 from fusedfolio.solver.kernels._records import Face, Risk, Skyline

@@ -1,6 +1,6 @@
 """The constraints as sparse rows. `_shortlist` states them."""
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import floats, ints, kernel
 from fusedfolio.solver.kernels._records import CARRY
 

@@ -7,7 +7,7 @@ is only a start.
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import dot
 from fusedfolio.solver.kernels._dates import (
     BUDGET_FORCE,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import floats, inner, kernel
 
 DUST = 1e-11  # a holding or trade below this share of wealth is zero

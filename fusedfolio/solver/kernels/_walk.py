@@ -6,7 +6,7 @@ orthogonal to L⁻¹a, so the factor never changes.
 
 import math
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import (
     ZERO,
     add_multiple,

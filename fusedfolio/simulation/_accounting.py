@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 
 class Rebalancing(NamedTuple):

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio.finance._accounting import Account
-from fusedfolio.finance._history import History
-from fusedfolio.finance._metrics import measures
-from fusedfolio.finance._plan import Plan
-from fusedfolio.finance._result import BacktestResult
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
+from fusedfolio.data import History
+from fusedfolio.planning import Plan, measures
+from fusedfolio.simulation._accounting import Account
+from fusedfolio.simulation._result import BacktestResult
 
 
 class Journal:

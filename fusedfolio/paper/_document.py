@@ -8,17 +8,20 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fusedfolio.evaluation._paper import EXHIBITS, Case
-from fusedfolio.reporting._document import (
+from fusedfolio.paper._experiments import EXHIBITS, Case
+from fusedfolio.reporting import (
+    AMBER,
+    BLUE,
     HINDSIGHT,
     MEASURE_NAMES,
+    RED,
     Document,
     Section,
     fixed,
     measure,
     percent,
+    styled,
 )
-from fusedfolio.reporting._style import AMBER, BLUE, RED, styled
 
 Runs = dict[Case, dict[str, dict[str, Any]]]
 

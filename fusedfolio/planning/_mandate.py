@@ -7,10 +7,9 @@ from skfolio.exceptions import SkfolioError
 from skfolio.utils.equations import equations_to_matrix
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.estimator._labels import NAME_REMEDY, by_asset, named_items
-from fusedfolio.finance._history import History
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._limits import Limits
+from fusedfolio._validation import Array
+from fusedfolio.data import NAME_REMEDY, History, by_asset, named_items
+from fusedfolio.problem import Limits
 
 
 def read_limits(

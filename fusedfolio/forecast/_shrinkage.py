@@ -7,7 +7,7 @@ import numpy as np
 from skfolio.moments import BaseCovariance
 from sklearn.utils.validation import validate_data
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 
 class Shrunk(NamedTuple):

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.io import loadmat
 
 from fusedfolio._errors import InputError
-from fusedfolio.files._returns import read_returns
+from fusedfolio.files import read_returns
 
 SETS = ("DowJones", "NASDAQ100", "FTSE100", "SP500", "NASDAQComp", "FF49")
 SOURCE = (

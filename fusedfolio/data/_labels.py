@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.finance._history import History
-from fusedfolio.problem._arrays import Array, frozen
+from fusedfolio._validation import Array, frozen
+from fusedfolio.data._history import History
 
 NAME_REMEDY = 'Pass X as a DataFrame; in a Pipeline, call set_output(transform="pandas").'
 

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.estimator._labels import NAME_REMEDY, named_items
-from fusedfolio.finance._history import History
-from fusedfolio.finance._moments import Recipe
-from fusedfolio.problem._arrays import Array, count, flag, frozen, number
+from fusedfolio._validation import Array, count, flag, frozen, number
+from fusedfolio.data import NAME_REMEDY, History, named_items
+from fusedfolio.forecast import Recipe
 
 MAX_PERIODS, MAX_HOLDINGS = 2_000, 1_000_000
 

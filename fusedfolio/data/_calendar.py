@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 FREQUENCIES = {
     365: "daily",

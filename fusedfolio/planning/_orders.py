@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 _FUZZ = 1e-9  # lots; 99.999999999 held is 100
 

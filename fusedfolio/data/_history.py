@@ -9,9 +9,9 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.finance._calendar import as_dates, label, rows_per_year
-from fusedfolio.finance._looks import looks_like_percent, price_columns
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
+from fusedfolio.data._calendar import as_dates, label, rows_per_year
+from fusedfolio.data._plausibility import looks_like_percent, price_columns
 
 
 @dataclass(frozen=True, eq=False)

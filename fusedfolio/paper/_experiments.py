@@ -11,11 +11,11 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
 from fusedfolio._errors import quietly
-from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation._progress import progress
-from fusedfolio.finance._shrinkage import ConstantCorrelationShrinkage
-from fusedfolio.problem._arrays import Array
-from fusedfolio.solver._solver import SplitBregmanSolver
+from fusedfolio._validation import Array
+from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.evaluation import progress
+from fusedfolio.forecast import ConstantCorrelationShrinkage
+from fusedfolio.solver import SplitBregmanSolver
 
 Sets = dict[str, tuple[pd.DataFrame, Array | None]]
 

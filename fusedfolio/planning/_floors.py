@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 
 def benchmark_wealth(growth: Array, initial_wealth: float, cash_flows: Array) -> Array:

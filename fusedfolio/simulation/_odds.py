@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError, ShortHistoryError, listing
-from fusedfolio.finance._floors import paid_in
-from fusedfolio.finance._history import History
-from fusedfolio.finance._missing import complete, quoted_rows
-from fusedfolio.finance._plan import Plan
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
+from fusedfolio.data import History, complete, quoted_rows
+from fusedfolio.planning import Plan, paid_in
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 MAX_OUTCOMES = 50_000_000

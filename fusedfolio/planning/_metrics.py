@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fusedfolio.finance._floors import benchmark_wealth
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._problem import Problem
+from fusedfolio._validation import Array
+from fusedfolio.planning._floors import benchmark_wealth
+from fusedfolio.problem import Problem
 
 NEGLIGIBLE = 1e-6  # the share of wealth below which a holding or a trade does not count
 

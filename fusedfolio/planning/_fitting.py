@@ -7,19 +7,16 @@ import joblib
 import numpy as np
 
 from fusedfolio._errors import InfeasibleError, InputError, listing
-from fusedfolio.estimator._labels import current_holdings
-from fusedfolio.estimator._mandate import read_limits
-from fusedfolio.estimator._settings import Settings, own_returns, read_settings
-from fusedfolio.finance._floors import benchmark_wealth, paid_in
-from fusedfolio.finance._history import History
-from fusedfolio.finance._metrics import plan_measures
-from fusedfolio.finance._moments import Moments, Recipe, estimate_moments
-from fusedfolio.finance._plan import Plan
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._problem import Problem
-from fusedfolio.problem._solution import Solution
-from fusedfolio.solver._feasibility import check_feasible
-from fusedfolio.solver._solver import SplitBregmanSolver
+from fusedfolio._validation import Array
+from fusedfolio.data import History, current_holdings
+from fusedfolio.forecast import Moments, Recipe, estimate_moments
+from fusedfolio.planning._floors import benchmark_wealth, paid_in
+from fusedfolio.planning._mandate import read_limits
+from fusedfolio.planning._metrics import plan_measures
+from fusedfolio.planning._plan import Plan
+from fusedfolio.planning._settings import Settings, own_returns, read_settings
+from fusedfolio.problem import Problem, Solution
+from fusedfolio.solver import SplitBregmanSolver, check_feasible
 
 
 class Fit(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fusedfolio._errors import ShortHistoryError
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 
 def quoted_rows(values: Array) -> Array:

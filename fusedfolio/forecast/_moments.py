@@ -9,11 +9,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from fusedfolio._errors import InputError, ShortHistoryError, listing
-from fusedfolio.finance._history import History
-from fusedfolio.finance._missing import complete, exclusions, quoted_rows
-from fusedfolio.finance._shrinkage import ConstantCorrelationShrinkage, shrink
-from fusedfolio.problem._arrays import Array
-from fusedfolio.problem._covariances import Covariances, DenseCovariance, FactorCovariance
+from fusedfolio._validation import Array
+from fusedfolio.data import History, complete, exclusions, quoted_rows
+from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage, shrink
+from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance
 
 _PAPER_ROWS = 52  # C is a row's covariance times period_length / 52, so the paper's τ carry over
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusedfolio.problem._arrays import Array
+from fusedfolio._validation import Array
 
 _SAMPLE = 20_000  # values; more would tell nothing new
 

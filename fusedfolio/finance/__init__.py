@@ -1,1 +1,0 @@
-"""Returns to moments, plans to numbers, trades to wealth."""
