@@ -32,12 +32,12 @@ def frozen(
     return array
 
 
-def number(value: Any, name: str, *, positive: bool = False) -> float:
-    """A finite number that is at least 0, or above it."""
+def number(value: Any, name: str, *, positive: bool = False, signed: bool = False) -> float:
+    """A finite number: at least 0, unless it must be `positive` or may be `signed`."""
     real = isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not real or value < 0 or (positive and value == 0):
-        bound = "above 0" if positive else "of at least 0"
-        raise InputError(f"{name} must be a finite number {bound}, not {value!r}.")
+    if not real or (value < 0 and not signed) or (positive and value == 0):
+        bound = " above 0" if positive else " of at least 0"
+        raise InputError(f"{name} must be a finite number{'' if signed else bound}, not {value!r}.")
     return float(value)
 
 

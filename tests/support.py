@@ -28,11 +28,22 @@ def random_problem(seed, m=4, n=6, tau1=1e-3, tau2=1e-3, **extensions):
 
 
 def cvxpy_optimum(
-    C, r, floors, tau1, tau2, held=None, drift=False, flows=None, limits=lambda w, wealth: []
+    C,
+    r,
+    floors,
+    tau1,
+    tau2,
+    held=None,
+    drift=False,
+    flows=None,
+    limits=lambda w, wealth: [],
+    short=0,
+    linear=0,
 ):
     """The optimal objective and plan, or (None, None) if there is no plan."""
     (m, n), flows = r.shape, np.zeros(len(r)) if flows is None else flows
     w, cost, rules = cp.Variable((m, n)), 0, []
+    tau1, tau2, short, linear = (np.broadcast_to(c, (m, n)) for c in (tau1, tau2, short, linear))
     for j in range(m):
         arriving = (1 + r[j - 1]) @ w[j - 1] if j else 1
         rules += [
@@ -40,11 +51,14 @@ def cvxpy_optimum(
             (1 + r[j]) @ w[j] >= floors[j],
             *limits(w[j], cp.sum(w[j])),
         ]
-        cost += cp.quad_form(w[j], cp.psd_wrap(C[min(j, len(C) - 1)])) / 2 + tau1 * cp.norm1(w[j])
+        cost += cp.quad_form(w[j], cp.psd_wrap(C[min(j, len(C) - 1)])) / 2 + tau1[j] @ cp.abs(w[j])
+        cost += linear[j] @ w[j]
+        if short[j].any():
+            cost += short[j] @ cp.neg(w[j])
         if j:
-            cost += tau2 * cp.norm1(w[j] - cp.multiply(1 + drift * r[j - 1], w[j - 1]))
+            cost += tau2[j] @ cp.abs(w[j] - cp.multiply(1 + drift * r[j - 1], w[j - 1]))
         elif held is not None:
-            cost += tau2 * cp.norm1(w[0] - held)
+            cost += tau2[j] @ cp.abs(w[0] - held)
     programme = cp.Problem(cp.Minimize(1e3 * cost), rules)
     programme.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     return (None, None) if "infeasible" in programme.status else (programme.value / 1e3, w.value)
@@ -65,7 +79,8 @@ def oracle(problem):
             yield rule @ w == bound * wealth if equal else rule @ w <= bound * wealth
 
     data = problem.covariances.matrices, problem.returns, problem.floors, problem.tau1, problem.tau2
-    return cvxpy_optimum(*data, problem.previous_weights, problem.drift, problem.cash_flows, rules)
+    extensions = problem.previous_weights, problem.drift, problem.cash_flows, rules
+    return cvxpy_optimum(*data, *extensions, problem.short_costs, problem.linear)
 
 
 class Scripted(BaseOptimization):

@@ -1,7 +1,8 @@
 """The optimisation problem."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,41 +12,59 @@ from fusedfolio.problem._covariances import Covariances, DenseCovariance
 from fusedfolio.problem._limits import Limits
 
 
+class Costs(NamedTuple):
+    """The objective's terms besides risk, each an array (m, n), per unit of money."""
+
+    long: Array  # held long
+    short: Array  # held short
+    trade: Array  # bought or sold at the period's start; row 0 is zero without current holdings
+    linear: Array  # times the signed holding
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Plan the money w_j held in n assets during each of m periods, from a wealth of 1.
 
-        minimise   ½ Σ w_jᵀ C_j w_j + τ1 Σ ‖w_j‖₁ + τ2 Σ ‖w_{j+1} − w_j‖₁
+        minimise   Σ_j  ½ w_jᵀ C_j w_j + τ1ᵀ|w_j| + τ2ᵀ|w_j − w_{j−1}| + sᵀ max(−w_j, 0) + qᵀw_j
         such that  1ᵀw_1 = 1 + c_1,   1ᵀw_j = (1 + r_{j−1})ᵀ w_{j−1} + c_j,   (1 + r_j)ᵀ w_j ≥ f_j
 
     Parameters
     ----------
     covariances : array (m, n, n), array (n, n) or FactorCovariance
+        The risk C_j of each period, or one for all.
     returns : array (m, n)
         Expected returns over each period.
     floors : array (m,)
         Least expected wealth at the end of each period. With limits or cash flows, each is
         raised to `max(0, −c_{j+1})`: shares of a debt mean nothing, and withdrawals must be paid.
-    tau1, tau2 : float
+    tau1, tau2 : float, array (n,) or array (m, n)
+        The cost of a unit held, and of a unit traded at the start of a period. At least 0.
     previous_weights : array (n,), optional
-        Current holdings h. Adds `τ2 ‖w_1 − h‖₁`.
-    drift : bool
+        Current holdings w_0. Without them, the first period's trades are free.
+    drift : bool, default False
         Count a trade as `w_{j+1} − (1 + r_j) ∘ w_j`.
     cash_flows : array (m,), optional
         The money c_j that arrives at the start of each period.
     limits : Limits, optional
+        Bounds and rules on the shares of each period's wealth.
+    short_costs : float, array (n,) or array (m, n), default 0
+        The further cost s of a unit held short. At least 0.
+    linear : float, array (n,) or array (m, n), default 0
+        The linear term q, of either sign.
     """
 
     covariances: Any
     returns: Array
     floors: Array
-    tau1: float
-    tau2: float
+    tau1: float | Array
+    tau2: float | Array
     _: KW_ONLY
     previous_weights: Array | None = None
     drift: bool = False
     cash_flows: Any = None
     limits: Any = None
+    short_costs: float | Array = 0.0
+    linear: float | Array = 0.0
 
     def __post_init__(self) -> None:
         returns = _checked_returns(self.returns)
@@ -64,8 +83,10 @@ class Problem:
             covariances=_checked_covariances(self.covariances, m, n),
             returns=returns,
             floors=floors,
-            tau1=number(self.tau1, "tau1"),
-            tau2=number(self.tau2, "tau2"),
+            tau1=_checked_cost(self.tau1, "tau1", m, n),
+            tau2=_checked_cost(self.tau2, "tau2", m, n),
+            short_costs=_checked_cost(self.short_costs, "short_costs", m, n),
+            linear=_checked_cost(self.linear, "linear", m, n, signed=True),
             previous_weights=None if held is None else frozen(held, "previous_weights", (n,)),
             drift=flag(self.drift, "drift"),
             cash_flows=flows,
@@ -74,13 +95,35 @@ class Problem:
 
     def __repr__(self) -> str:
         m, n = self.returns.shape
-        return f"Problem({m} periods, {n} assets, tau1={self.tau1:g}, tau2={self.tau2:g})"
+        return f"Problem({m} periods, {n} assets, tau1={_span(self.tau1)}, tau2={_span(self.tau2)})"
+
+    @cached_property
+    def costs(self) -> Costs:
+        """The costs by period and asset, from which the solver and the certificate read them."""
+        table = np.empty((len(Costs._fields), *self.returns.shape))
+        costs = Costs(*table)
+        costs.long[:], costs.short[:] = self.tau1, self.tau1 + self.short_costs
+        costs.trade[:], costs.linear[:] = self.tau2, self.linear
+        if self.previous_weights is None:
+            costs.trade[0] = 0.0
+        table.flags.writeable = False
+        return Costs(*table)
+
+    @cached_property
+    def typical_costs(self) -> tuple[float, float]:
+        """The usual cost of holding a unit and of trading one: τ1 and τ2 in the paper's problem.
+
+        They are medians, so that a prohibitive cost on a few assets loosens no tolerance.
+        """
+        return _median(self.tau1) + _median(abs(self.linear)), _median(self.tau2)
 
     @property
     def penalty_slope(self) -> float:
         """τ1 + τ2, or τ1 alone if there is no trade to penalise."""
-        trades = len(self.floors) > 1 or self.previous_weights is not None
-        return self.tau1 + self.tau2 * trades
+        holding, trading = self.typical_costs
+        if len(self.floors) == 1 and self.previous_weights is None:
+            return holding
+        return holding + trading
 
     def wealth(self, holdings: Array) -> Array:
         """Expected wealth at the end of each period."""
@@ -106,9 +149,15 @@ class Problem:
         return float(self.covariances.risks(holdings).sum())
 
     def penalty(self, holdings: Array) -> float:
-        """The objective's two l1 terms."""
-        traded = np.abs(self.changes(holdings)).sum()
-        return float(self.tau1 * np.abs(holdings).sum() + self.tau2 * traded)
+        """The costs of holding and of trading: the objective's l1 terms."""
+        costs = self.costs
+        held = np.where(holdings > 0, costs.long, -costs.short)
+        return float(np.vdot(held, holdings) + np.vdot(costs.trade, np.abs(self.changes(holdings))))
+
+    def objective(self, holdings: Array) -> float:
+        """Half the risk, plus the penalty and the linear term."""
+        linear = float(np.vdot(self.costs.linear, holdings))
+        return self.risk(holdings) / 2 + self.penalty(holdings) + linear
 
 
 def withdrawals(cash_flows: Array) -> Array:
@@ -138,3 +187,28 @@ def _checked_covariances(value: Any, m: int, n: int) -> Covariances:
             f"but returns describe {m} of {n}."
         )
     return covariances
+
+
+def _checked_cost(value: Any, name: str, m: int, n: int, signed: bool = False) -> float | Array:
+    if not isinstance(value, list | tuple) and not getattr(value, "ndim", 0):
+        return number(value, name, signed=signed)
+    cost = frozen(value, name)
+    if cost.shape not in ((n,), (m, n)):
+        raise InputError(
+            f"{name} must be a number, or have shape {(n,)} or {(m, n)}, not {cost.shape}."
+        )
+    if not signed and cost.min() < 0:
+        place = np.argwhere(cost < 0)[0].tolist()
+        raise InputError(
+            f"{name} is negative at {place}. A cost is at least 0; a gain goes in linear."
+        )
+    return cost
+
+
+def _median(cost: float | Array) -> float:
+    return cost if isinstance(cost, float) else float(np.median(cost))
+
+
+def _span(cost: float | Array) -> str:
+    least, most = np.min(cost), np.max(cost)
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"

@@ -2,11 +2,12 @@
 
 With Aw = b the budgets, Gw ≥ f the floors and limits, and Lw − h the trades, it repeats
 
-    w = H⁻¹ [λ1 Aᵀ(b + b_w) + λ2 Gᵀ(s + f − b_s) + λ3 Lᵀ(d + h − b_d) + λ4 (z − b_z)]
+    w = H⁻¹ [λ1 Aᵀ(b + b_w) + λ2 Gᵀ(s + f − b_s) + λ3 Lᵀ(d + h − b_d) + λ4 (z − b_z) − q]
     s = max(0, Gw − f + b_s),   d = S(Lw − h + b_d, τ2/λ3),   z = S(w + b_z, τ1/λ4)
     b_w += b − Aw,   b_s += Gw − f − s,   b_d += Lw − h − d,   b_z += w − z
 
-where H = C + λ1 AᵀA + λ2 GᵀG + λ3 LᵀL + λ4 I and S is soft thresholding.
+where H = C + λ1 AᵀA + λ2 GᵀG + λ3 LᵀL + λ4 I and S is soft thresholding, cell by cell at
+the problem's costs. The paper has no linear term q.
 """
 
 import numpy as np
@@ -118,16 +119,18 @@ def run_algorithm1(
     l1, l2, l3, l4 = penalties
     ops = _Operators(problem)
     H = _BlockCholesky(problem, ops, penalties)
+    costs = problem.costs
+    trade, long, short = costs.trade / l3, costs.long / l4, costs.short / l4
     d, z, b_d, b_z = np.zeros((4, *problem.returns.shape))
     (s, b_s), b_w = np.zeros((2, *ops.f.shape)), np.zeros(len(ops.b))
     n_iter, stopped = 0, False
     while n_iter < max_iter and not stopped:
         rhs = l1 * ops.At(ops.b + b_w) + l2 * ops.Gt(s + ops.f - b_s)
-        w = H.solve(rhs + l3 * ops.Lt(d + ops.h - b_d) + l4 * (z - b_z))
+        w = H.solve(rhs + l3 * ops.Lt(d + ops.h - b_d) + l4 * (z - b_z) - costs.linear)
         surplus, trades = ops.G(w) - ops.f, ops.L(w) - ops.h
         s = np.maximum(0, surplus + b_s)
-        d = _soft_threshold(trades + b_d, problem.tau2 / l3)
-        z = _soft_threshold(w + b_z, problem.tau1 / l4)
+        d = _soft_threshold(trades + b_d, trade, trade)
+        z = _soft_threshold(w + b_z, short, long)
         increments = (ops.b - ops.A(w), surplus - s, trades - d, w - z)
         for vector, increment in zip((b_w, b_s, b_d, b_z), increments):
             vector += increment
@@ -146,8 +149,8 @@ def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array)
     return Multipliers(budgets + np.append(0, floors[:-1]), floors[:, 0].copy(), rules, bounds)
 
 
-def _soft_threshold(x: Array, level: float) -> Array:
-    return x - np.clip(x, -level, level)
+def _soft_threshold(x: Array, below: Array, above: Array) -> Array:
+    return x - np.clip(x, -below, above)
 
 
 def _unit_rows(assets: Array, n: int) -> Array:

@@ -38,29 +38,29 @@ class Certificate(NamedTuple):
 
 def certify(problem: Problem, holdings: Array, prices: Multipliers) -> Certificate:
     """Measure feasibility, stationarity, the multipliers' signs and complementary slackness."""
-    tau1, tau2, limits = problem.tau1, problem.tau2, problem.limits
+    costs, limits = problem.costs, problem.limits
     table = np.empty((scan.SCALE + 1, len(holdings)))
     table[: scan.VARIANCE] = problem.floors, problem.cash_flows, prices.budgets, prices.floors
     table[scan.VARIANCE] = problem.covariances.mean_variance
     gradient = problem.covariances.times(holdings)
     risk = float(np.vdot(holdings, gradient))
-    growth = 1 + problem.returns
+    growth, linear = 1 + problem.returns, float(np.vdot(costs.linear, holdings))
+    gradient += costs.linear
     violation, residual = scan.check_wealth(
         holdings, growth, problem.penalty_slope, table, gradient
     )
     if limits.restrictive:
         breach, mismatch = _check_limits(limits, holdings, prices, table, gradient)
         violation, residual = max(violation, breach), max(residual, mismatch)
-    first_tau2 = 0.0 if problem.previous_weights is None else tau2
     bounds = np.array((limits.lower, limits.upper))
     gains, penalty = scan.steepest_gains(
-        holdings, problem.carry(), gradient, bounds, tau1, first_tau2, tau2, table
+        holdings, problem.carry(), gradient, bounds, costs.long, costs.short, costs.trade, table
     )
-    objective = risk / 2 + penalty
+    objective, size = risk / 2 + penalty + linear, risk / 2 + penalty + abs(linear)
     if not math.isfinite(objective + gradient.sum()):  # which `max` would pass over
         return Certificate(objective, math.inf, math.inf, gains)
     gain = float(gains.max())
-    residual = max(residual, gain, _doubt(gain, objective, table) / 100)
+    residual = max(residual, gain, _doubt(gain, size, table) / 100)
     return Certificate(objective, float(violation), float(residual), gains)
 
 

@@ -8,14 +8,16 @@ from fusedfolio.solver.kernels._records import CARRY, LONG, SHORT, TRADE, Risk
 
 
 def unit_costs(problem: Problem) -> Array:
-    """The penalties, cell by cell. Where nothing carries over, trading is the same as holding."""
-    costs = np.empty((4, *problem.returns.shape))
+    """The costs, cell by cell. The linear term tilts those of holding long and short.
+
+    Where nothing carries over, trading is the same as holding.
+    """
+    own, costs = problem.costs, np.empty((4, *problem.returns.shape))
     costs[CARRY] = problem.carry()
-    costs[TRADE] = problem.tau2 * (costs[CARRY] != 0)
-    costs[LONG] = (problem.tau2 - costs[TRADE]) + problem.tau1
-    if problem.previous_weights is None:
-        costs[LONG, 0] = problem.tau1
-    costs[SHORT] = costs[LONG]
+    costs[TRADE] = np.where(costs[CARRY] != 0, own.trade, 0.0)
+    as_holding = own.trade - costs[TRADE]
+    costs[LONG] = as_holding + own.long + own.linear
+    costs[SHORT] = as_holding + own.short - own.linear
     if problem.limits.restrictive:
         costs[LONG, :, problem.limits.upper <= 0] = np.inf
         costs[SHORT, :, problem.limits.lower >= 0] = np.inf

@@ -28,7 +28,7 @@ class Start(NamedTuple):
 
 def find_start(problem: Problem, costs: Array, warm: Solution | None, max_iter: int) -> Start:
     """The closed form if there is one; else split steps, from cash or from a similar solution."""
-    smooth = not (problem.tau1 or problem.tau2 or problem.limits.restrictive)
+    smooth = not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs))
     if smooth and (optimum := smooth_optimum(problem)):
         return _closed_form_start(problem, *optimum)
     return _split_start(problem, costs, warm, min(max_iter, _MOST_STEPS))
@@ -55,7 +55,8 @@ def _split_start(problem: Problem, costs: Array, warm: Solution | None, most_ste
     if warm is not None:
         holdings, sums = _warm_up(problem, risk, dates, warm)
     bounds, table = np.array((limits.lower, limits.upper)), np.empty((2 * m + 2, 8))
-    pull = 0.3 * problem.tau1 + 1.3 * problem.tau2  # these weights were tuned on the paper's data
+    holding, trading = problem.typical_costs
+    pull = 0.3 * holding + 1.3 * trading  # these weights were tuned on the paper's data
     last_held, steps = split_steps(
         risk, costs, problem.returns.copy(), bounds, pull, dates, holdings, sums, table, most_steps
     )

@@ -39,6 +39,7 @@ def fused_prox(costs: Array, i: int, table: Array) -> None:
     for j in range(m - 1, -1, -1):
         # In `unit`s, which shrink with the carry, not trading means staying put.
         steep = 1e3 * (abs(table[j, PULL]) + table[j, CURVATURE])  # for an infinite cost
+        steep -= min(costs[LONG, j, i], costs[SHORT, j, i], 0.0)
         long, short = min(costs[LONG, j, i], steep) * unit, min(costs[SHORT, j, i], steep) * unit
         slope, pull = table[j, CURVATURE] * unit * unit, table[j, PULL] * unit
         left, right, jump = -clip - pull - short, clip - pull + long, jump + long + short

@@ -60,9 +60,9 @@ def steepest_gains(
     carry: Array,
     gradient: Array,
     bounds: Array,
-    tau1: float,
-    first_tau2: float,
-    tau2: float,
+    long: Array,
+    short: Array,
+    traded: Array,
     table: Array,
 ) -> tuple[Array, float]:
     """For each asset, the most that raising or lowering it over consecutive periods gains, per
@@ -78,21 +78,24 @@ def steepest_gains(
                 50
             ):  # Dinkelbach's iteration on the ratio; it ends in two or three
                 level, cost, size = worst, np.inf, 0.0
-                toll, trade = first_tau2, holdings[0, i] - carry[0, i]
+                toll, trade = traded[0, i], holdings[0, i] - carry[0, i]
                 for j in range(m):
                     held, dust = holdings[j, i], DUST * table[UNIT, j]
+                    is_long = way > 0 if abs(held) <= dust else held > 0
+                    holding = long[j, i] if is_long else -short[j, i]
                     if attempt == 0 and way > 0:
-                        penalty += tau1 * abs(held) + toll * abs(trade)
+                        penalty += held * (long[j, i] if held > 0 else -short[j, i])
+                        penalty += toll * abs(trade)
                     entering = toll * _slope(trade, way, dust)
                     if not cost + level * size < entering or abs(trade) > dust:
                         cost, size = entering, 0.0
-                    cost += way * gradient[j, i] + tau1 * _slope(held, way, dust)
+                    cost += way * gradient[j, i] + way * holding
                     size += table[SCALE, j]
                     if barred and abs(held) <= dust:
                         cost = np.inf
-                    growth, leaving, toll = 1.0, 0.0, tau2
+                    growth, leaving = 1.0, 0.0
                     if j + 1 < m:
-                        growth = carry[j + 1, i]
+                        growth, toll = carry[j + 1, i], traded[j + 1, i]
                         trade = holdings[j + 1, i] - growth * held
                         leaving = growth * toll * _slope(-trade, way, DUST * table[UNIT, j + 1])
                     if cost + leaving < -worst * size:
