@@ -13,6 +13,7 @@ from fusedfolio._validation import Array, frozen
 
 _ROUNDING = 1e-10  # asymmetry, or a negative eigenvalue, relative to the variances
 _SMALL, _MOST_DENSE = 100, 400  # assets: expanded once and kept; ever expanded for speed
+_WIDE, _FEW = 200, 1 / 3  # beyond so many assets, with under this share held, the rest are skipped
 
 
 class DenseCovariance:
@@ -125,9 +126,9 @@ def _rows_times(rows: Array, matrices: Array) -> Array:
 
 def _sparse_rows_times(rows: Array, matrices: Array) -> Array:
     """The same, passing over the assets that are never held where those are many."""
-    if rows.shape[1] > 200:
+    if rows.shape[1] > _WIDE:
         held = np.flatnonzero(rows.any(axis=0))
-        if 3 * len(held) < rows.shape[1]:
+        if len(held) < _FEW * rows.shape[1]:
             return _rows_times(rows[:, held], matrices.take(held, axis=1))
     return _rows_times(rows, matrices)
 

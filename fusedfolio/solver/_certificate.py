@@ -10,9 +10,13 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
-from fusedfolio.solver.kernels import _stationarity as scan
+from fusedfolio.solver._encoding import read_only
+from fusedfolio.solver.kernels._stationarity import CHECKED_PERIOD, check_wealth, steepest_gains
 
 TOLERANCE = 1e-9
+
+_DOUBT_WEIGHT = 0.01  # the objective is held to a hundred times the tolerance
+_LEAST_OBJECTIVE, _ROUNDING = 1e-4, 1e-16
 
 
 class Multipliers(NamedTuple):
@@ -36,63 +40,69 @@ class Certificate(NamedTuple):
         return self.violation <= tolerance and self.kkt_residual <= tolerance
 
 
-def certify(problem: Problem, holdings: Array, prices: Multipliers) -> Certificate:
+def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Certificate:
     """Measure feasibility, stationarity, the multipliers' signs and complementary slackness."""
-    costs, limits = problem.costs, problem.limits
-    table = np.empty((scan.SCALE + 1, len(holdings)))
-    table[: scan.VARIANCE] = problem.floors, problem.cash_flows, prices.budgets, prices.floors
-    table[scan.VARIANCE] = problem.covariances.mean_variance
+    costs, limits, periods = problem.costs, problem.limits, _periods(problem, multipliers)
     gradient = problem.covariances.times(holdings)
-    risk = float(np.vdot(holdings, gradient))
-    growth, linear = 1 + problem.returns, float(np.vdot(costs.linear, holdings))
+    risk, linear = float(np.vdot(holdings, gradient)), float(np.vdot(costs.linear, holdings))
     gradient += costs.linear
-    violation, residual = scan.check_wealth(
-        holdings, growth, problem.penalty_slope, table, gradient
-    )
+    growth = 1 + problem.returns
+    violation, residual = check_wealth(holdings, growth, problem.penalty_slope, periods, gradient)
     if limits.restrictive:
-        breach, mismatch = _check_limits(limits, holdings, prices, table, gradient)
-        violation, residual = max(violation, breach), max(residual, mismatch)
-    bounds = np.array((limits.lower, limits.upper))
-    gains, penalty = scan.steepest_gains(
-        holdings, problem.carry(), gradient, bounds, costs.long, costs.short, costs.trade, table
+        broken, mismatch = _check_limits(limits, holdings, multipliers, periods, gradient)
+        violation, residual = max(violation, broken), max(residual, mismatch)
+    terms = limits.lower, limits.upper, costs.long, costs.short, costs.trade
+    gains, penalty = steepest_gains(
+        holdings, problem.carry(), gradient, *map(read_only, terms), periods
     )
     objective, size = risk / 2 + penalty + linear, risk / 2 + penalty + abs(linear)
     if not math.isfinite(objective + gradient.sum()):  # which `max` would pass over
         return Certificate(objective, math.inf, math.inf, gains)
     gain = float(gains.max())
-    residual = max(residual, gain, _doubt(gain, size, table) / 100)
+    residual = max(residual, gain, _DOUBT_WEIGHT * _doubt(gain, size, periods))
     return Certificate(objective, float(violation), float(residual), gains)
 
 
-def _doubt(gain: float, objective: float, table: Array) -> float:
+def _periods(problem: Problem, multipliers: Multipliers) -> Array:
+    periods = np.empty(len(problem.floors), CHECKED_PERIOD)
+    periods["floor"], periods["flow"] = problem.floors, problem.cash_flows
+    periods["budget_multiplier"], periods["floor_multiplier"] = (
+        multipliers.budgets,
+        multipliers.floors,
+    )
+    periods["variance"] = problem.covariances.mean_variance
+    return periods
+
+
+def _doubt(gain: float, objective: float, periods: Array) -> float:
     """The share of the objective that the gain, on a trade the size of the plan, and rounding
     leave open. It matters where a well-hedged plan's objective is tiny beside its terms.
     """
-    exposure = table[scan.EXPOSURE]
-    slopes = gain * table[scan.SCALE] + 1e-16 * table[scan.VARIANCE] * exposure
-    return float(slopes @ exposure) / (max(objective, 0) + 1e-4)
+    exposure = periods["exposure"]
+    slopes = gain * periods["scale"] + _ROUNDING * periods["variance"] * exposure
+    return float(slopes @ exposure) / (max(objective, 0) + _LEAST_OBJECTIVE)
 
 
 def _check_limits(
-    limits: Limits, holdings: Array, prices: Multipliers, table: Array, gradient: Array
+    limits: Limits, holdings: Array, multipliers: Multipliers, periods: Array, gradient: Array
 ) -> tuple[float, float]:
-    """The worst breach of a limit, and the worst price on a limit that does not bind.
+    """The worst violation of a limit, and the worst multiplier on a limit that does not bind.
 
-    Adds the limits' part to the gradient and to the table's SCALE.
+    Adds the limits' part to the gradient and to the periods' scale.
     """
     bounds, rules = np.array((limits.lower, limits.upper))[:, None], limits.homogeneous_rules()
     exists, sign = np.isfinite(bounds), np.array((-1.0, 1.0))[:, None, None]
     bounds = np.where(exists, bounds, 0)
-    pushes = sign * prices.bounds
+    pushes = sign * multipliers.bounds
     gradient += pushes.sum(axis=0) - (pushes * bounds).sum(axis=(0, 2))[:, None]
     slack = np.where(exists, sign * (bounds * holdings.sum(axis=1)[:, None] - holdings), np.inf)
-    slack, price = np.hstack(slack), np.hstack(prices.bounds)  # type: ignore[call-overload]
-    table[scan.SCALE] += np.abs(price).sum(axis=1)
+    slack, price = np.hstack(slack), np.hstack(multipliers.bounds)  # type: ignore[call-overload]
+    periods["scale"] += np.abs(price).sum(axis=1)
     if limits.names:
-        gradient += prices.rules @ rules
-        table[scan.SCALE] += np.abs(prices.rules) @ limits.norms
+        gradient += multipliers.rules @ rules
+        periods["scale"] += np.abs(multipliers.rules) @ limits.norms
         spare = -holdings @ rules.T / limits.norms
         slack = np.hstack((slack, np.where(limits.equal, -np.abs(spare), spare)))
-        price = np.hstack((price, np.where(limits.equal, 0, prices.rules * limits.norms)))
-    slack, price = slack / table[scan.UNIT, :, None], price / table[scan.SCALE, :, None]
+        price = np.hstack((price, np.where(limits.equal, 0, multipliers.rules * limits.norms)))
+    slack, price = slack / periods["unit"][:, None], price / periods["scale"][:, None]
     return -slack.min(), np.abs(np.minimum(price, np.maximum(slack, 0))).max()

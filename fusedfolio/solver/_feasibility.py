@@ -9,6 +9,8 @@ from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem, withdrawals
 
 _MARGIN = 1e-11  # a floor set to the very best wealth may exceed it by rounding
+_LEAST_FLOOR = 1e-3  # a smaller floor gets the margin of this one
+_LP_TOLERANCE, _LP_INFEASIBLE = 1e-10, 2  # the latter is a status of `linprog`
 _SAME_RETURN = 1e-14  # returns closer than this differ by rounding, which no leverage can exploit
 
 
@@ -28,7 +30,7 @@ def check_feasible(problem: Problem, unit: float = 1.0) -> None:
         else:
             wealth = invested * growth
         floor = float(problem.floors[j])
-        if floor > wealth + _MARGIN * max(abs(floor), 1e-3):
+        if floor > wealth + _MARGIN * max(abs(floor), _LEAST_FLOOR):
             raise _unreachable(problem, j, wealth, unit)
 
 
@@ -121,10 +123,12 @@ def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> flo
         bounds=np.column_stack((limits.lower, limits.upper)),
         options={
             "presolve": False,  # which would not tell unbounded from infeasible
-            "primal_feasibility_tolerance": 1e-10,
-            "dual_feasibility_tolerance": 1e-10,
+            "primal_feasibility_tolerance": _LP_TOLERANCE,
+            "dual_feasibility_tolerance": _LP_TOLERANCE,
         },
     )
     if result.success:
         return float(weights @ result.x)
-    return -np.inf if result.status == 2 else np.inf  # if undecided, let the solver try
+    return (
+        -np.inf if result.status == _LP_INFEASIBLE else np.inf
+    )  # if undecided, let the solver try

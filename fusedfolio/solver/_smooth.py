@@ -9,10 +9,11 @@ from scipy.optimize import nnls
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances, FactorCovariance, Problem
+from fusedfolio.solver._certificate import TOLERANCE
 
 
 def smooth_optimum(problem: Problem) -> tuple[Array, Array, Array] | None:
-    """The holdings, each date's wealth, and each period's budget and growth prices (m, 2).
+    """The holdings, each date's wealth, and each period's budget and growth multipliers.
 
     None where a covariance is singular or a period's returns are all alike.
     """
@@ -26,10 +27,14 @@ def smooth_optimum(problem: Problem) -> tuple[Array, Array, Array] | None:
         return None
     ends = np.column_stack((wealth[:-1], wealth[1:] - np.append(problem.cash_flows[1:], 0)))
     precision = whiten.transpose(0, 2, 1) @ whiten
-    prices = precision @ ends[..., None]
-    holdings = (funds @ prices)[..., 0]
+    multipliers = precision @ ends[..., None]
+    holdings = (funds @ multipliers)[..., 0]
     reached = np.einsum("ji,jir->jr", holdings, rows)
-    return (holdings, wealth, prices[..., 0]) if np.allclose(reached, ends, 1e-9, 1e-9) else None
+    return (
+        (holdings, wealth, multipliers[..., 0])
+        if np.allclose(reached, ends, TOLERANCE, TOLERANCE)
+        else None
+    )
 
 
 def _solve(covariances: Covariances, rows: Array) -> Array:

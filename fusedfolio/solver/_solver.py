@@ -25,7 +25,7 @@ class SplitBregmanSolver(BaseEstimator):
         Algorithm 1 stops when its four increments fall below this. The certificate is checked at
         the smaller of `tol` and 1e-9, so a looser value never makes a worse plan "optimal".
     max_iter : int
-        The most iterations: of Algorithm 1, or Newton passes plus split steps.
+        The most iterations: of Algorithm 1, or Newton passes plus ADMM steps.
     penalty : float or four floats
         The paper's λ. Only Algorithm 1 uses it.
     accelerate : bool
@@ -57,13 +57,13 @@ class SplitBregmanSolver(BaseEstimator):
         with np.errstate(all="ignore"):  # an overflow fails the certificate, which is what counts
             if flag(self.accelerate, "accelerate"):
                 iteration = BregmanIteration(problem, strict, max_iter, warm_start)
-                holdings, prices, certificate = iteration.run()
+                holdings, multipliers, certificate = iteration.run()
                 n_iter, stopped = iteration.n_iter, False
             else:
-                holdings, prices, n_iter, stopped = run_algorithm1(
+                holdings, multipliers, n_iter, stopped = run_algorithm1(
                     problem, penalties, tol, max_iter
                 )
-                certificate = certify(problem, holdings, prices)
+                certificate = certify(problem, holdings, multipliers)
         unproven: Status = "feasible" if stopped else "max_iter"
         status: Status = "optimal" if certificate.holds(strict) else unproven
         objective, violation, residual, _ = certificate
@@ -76,7 +76,14 @@ class SplitBregmanSolver(BaseEstimator):
                 stacklevel=2,
             )
         return Solution(
-            holdings, objective, status, n_iter, violation, residual, prices.floors, prices.budgets
+            holdings,
+            objective,
+            status,
+            n_iter,
+            violation,
+            residual,
+            multipliers.floors,
+            multipliers.budgets,
         )
 
     def _penalties(self) -> list[float]:

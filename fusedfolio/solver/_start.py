@@ -6,84 +6,86 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Problem, Solution
-from fusedfolio.solver._encoding import risk_of
+from fusedfolio.problem import Limits, Problem, Solution
+from fusedfolio.solver._encoding import read_only, risk_of
 from fusedfolio.solver._smooth import smooth_optimum
-from fusedfolio.solver.kernels import _dates as column
+from fusedfolio.solver.kernels._admm import admm_steps
+from fusedfolio.solver.kernels._prox import PROX
 from fusedfolio.solver.kernels._records import Risk
-from fusedfolio.solver.kernels._split_steps import split_steps
+from fusedfolio.solver.kernels._wealth_block import DATE
 
 _MOST_STEPS = 1000
+_WILD_STEPS = 0.4  # the first share of the steps, in which being held says little about an asset
+_HOLDING_WEIGHT, _TRADING_WEIGHT = 0.3, 1.3  # of the costs in ρ; tuned on the paper's data
 
 
 class Start(NamedTuple):
     holdings: Array
     wealth: Array  # at each of the m + 1 dates
-    budget_prices: Array
-    growth_prices: Array
-    date_prices: Array  # of the initial wealth, then of the floors
-    assets: Array  # those worth a place on the shortlist
+    budget_multipliers: Array
+    growth_multipliers: Array
+    date_multipliers: Array  # of the initial wealth, then of the floors
+    assets: Array  # the first working set
     steps: int
 
 
 def find_start(problem: Problem, costs: Array, warm: Solution | None, max_iter: int) -> Start:
-    """The closed form if there is one; else split steps, from cash or from a similar solution."""
+    """The closed form if there is one; else ADMM steps, from cash or from a similar solution."""
     smooth = not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs))
     if smooth and (optimum := smooth_optimum(problem)):
         return _closed_form_start(problem, *optimum)
-    return _split_start(problem, costs, warm, min(max_iter, _MOST_STEPS))
+    return _admm_start(problem, costs, warm, min(max_iter, _MOST_STEPS))
 
 
-def _closed_form_start(problem: Problem, holdings: Array, wealth: Array, prices: Array) -> Start:
-    budget_prices, growth_prices = prices.T
-    date_prices = np.append(budget_prices, 0) + np.append(0, growth_prices)
-    date_prices[1:] *= wealth[1:] == problem.floors + np.append(problem.cash_flows[1:], 0)
-    everyone = np.arange(holdings.shape[1])
-    return Start(holdings, wealth, budget_prices, growth_prices, date_prices, everyone, 0)
+def _closed_form_start(
+    problem: Problem, holdings: Array, wealth: Array, multipliers: Array
+) -> Start:
+    budgets, growths = multipliers.T
+    dates = np.append(budgets, 0) + np.append(0, growths)
+    dates[1:] *= wealth[1:] == problem.floors + np.append(problem.cash_flows[1:], 0)
+    return Start(holdings, wealth, budgets, growths, dates, np.arange(holdings.shape[1]), 0)
 
 
-def _split_start(problem: Problem, costs: Array, warm: Solution | None, most_steps: int) -> Start:
-    risk = risk_of(problem.covariances)
-    (m, n), limits = problem.returns.shape, problem.limits
-    dates = np.zeros((m + 1, column.N_COLUMNS))
-    dates[0, column.LEAST], dates[1:, column.LEAST] = 1, problem.floors
-    dates[:m, column.FLOW], dates[:m, column.VARIANCE] = (
-        problem.cash_flows,
-        problem.covariances.mean_variance,
-    )
+def _admm_start(problem: Problem, costs: Array, warm: Solution | None, most_steps: int) -> Start:
+    risk, (m, n), limits = risk_of(problem.covariances), problem.returns.shape, problem.limits
+    dates = np.zeros(m + 1, DATE)
+    dates["floor"][0], dates["floor"][1:] = 1, problem.floors
+    dates["flow"][:m], dates["variance"][:m] = problem.cash_flows, problem.covariances.mean_variance
     holdings, sums = np.zeros((m, n)), np.zeros(m * (risk.weights.shape[1] or n))
     if warm is not None:
         holdings, sums = _warm_up(problem, risk, dates, warm)
-    bounds, table = np.array((limits.lower, limits.upper)), np.empty((2 * m + 2, 8))
     holding, trading = problem.typical_costs
-    pull = 0.3 * holding + 1.3 * trading  # these weights were tuned on the paper's data
-    last_held, steps = split_steps(
-        risk, costs, problem.returns.copy(), bounds, pull, dates, holdings, sums, table, most_steps
+    slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
+    data = map(read_only, (problem.returns, limits.lower, limits.upper))
+    last_held, steps = admm_steps(
+        risk, costs, *data, slope, dates, holdings, sums, prox, most_steps
     )
-    if not math.isfinite(dates.sum()):  # overflow: start from nothing
-        dates[:], holdings[:], dates[:, column.WEALTH] = 0, 0, 1
-    wanted = last_held >= 0.4 * (steps - 1)  # held after the first, wild steps
+    if not math.isfinite(dates.view(np.float64).sum()):  # overflow: start from nothing
+        dates[:], holdings[:], dates["wealth"] = 0, 0, 1
+    growths = dates["excess_multiplier"][:m]
+    budgets = dates["budget_multiplier"][:m] - growths * (1 + dates["mean_return"][:m])
+    assets = _first_working_set(limits, last_held, steps)
+    return Start(
+        holdings, dates["wealth"], budgets, growths, dates["floor_multiplier"], assets, steps
+    )
+
+
+def _first_working_set(limits: Limits, last_held: Array, steps: int) -> Array:
+    wanted = last_held >= _WILD_STEPS * (steps - 1)
     if limits.restrictive:
         wanted |= (limits.lower > 0) | (limits.upper < 0)
     wanted[0] |= not wanted.any()
-    growth_prices = dates[:m, column.EXCESS_PRICE]
-    budget_prices = dates[:m, column.BUDGET_PRICE] - growth_prices * (1 + dates[:m, column.MEAN])
-    wealth, date_prices = dates[:, column.WEALTH], dates[:, column.FLOOR_PRICE]
-    return Start(
-        holdings, wealth, budget_prices, growth_prices, date_prices, wanted.nonzero()[0], steps
-    )
+    return wanted.nonzero()[0]
 
 
 def _warm_up(problem: Problem, risk: Risk, dates: Array, warm: Solution) -> tuple[Array, Array]:
-    """Take over a solution's wealth and prices. Returns its holdings and their `sums`."""
+    """Take over a solution's wealth and multipliers. Returns its holdings and their `sums`."""
     holdings, covariances = warm.holdings.copy(), problem.covariances
-    dates[1:, column.WEALTH] = problem.wealth(holdings) + dates[1:, column.FLOW]
-    growth_prices = warm.floor_prices - np.append(warm.budget_prices[1:], 0)
-    growth = 1 + problem.returns.mean(axis=1)
-    dates[:-1, column.EXCESS_PRICE], dates[1:, column.FLOOR_PRICE] = (
-        growth_prices,
-        warm.floor_prices,
+    dates["wealth"][1:] = problem.wealth(holdings) + dates["flow"][1:]
+    growths = warm.floor_prices - np.append(warm.budget_prices[1:], 0)
+    dates["excess_multiplier"][:-1], dates["floor_multiplier"][1:] = growths, warm.floor_prices
+    dates["budget_multiplier"][:-1] = warm.budget_prices + growths * (
+        1 + problem.returns.mean(axis=1)
     )
-    dates[:-1, column.BUDGET_PRICE] = warm.budget_prices + growth_prices * growth
     sums = covariances.exposures(holdings) if risk.weights.size else covariances.times(holdings)
     return holdings, sums.ravel()

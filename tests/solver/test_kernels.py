@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -10,8 +11,14 @@ import numpy as np
 import pytest
 
 from fusedfolio import FactorCovariance, Limits, Problem, SplitBregmanSolver
-from fusedfolio.solver.kernels import _descent, _prox, _rows, _split_steps, _stationarity
-from fusedfolio.solver.kernels._records import CARRY, LONG, SHORT, TRADE
+from fusedfolio.solver.kernels import (
+    _admm,
+    _augmented_lagrangian,
+    _constraints,
+    _prox,
+    _stationarity,
+)
+from fusedfolio.solver.kernels._records import COST
 from tests.support import random_problem
 
 ROOT = Path(__file__).parents[2]
@@ -35,17 +42,17 @@ def python(script, **env):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_proximal_map_is_exact(seed):
     rng, m = np.random.default_rng(seed), 7
-    costs, table = np.empty((4, m, 1)), np.zeros((2 * m + 2, 8))
-    costs[CARRY, :, 0], costs[LONG], costs[SHORT] = rng.uniform(0.5, 1.5, m), 0.2, 0.4
-    costs[TRADE, :, 0] = rng.choice([0, 0.5, 0.5, 0.5], m)
-    curvature, pull = table[:m, _prox.CURVATURE], table[:m, _prox.PULL]
+    costs, prox = np.empty((m, 1), COST), np.zeros(2 * m + 2, _prox.PROX)
+    costs["carry"][:, 0], costs["long"], costs["short"] = rng.uniform(0.5, 1.5, m), 0.2, 0.4
+    costs["trade"][:, 0] = rng.choice([0, 0.5, 0.5, 0.5], m)
+    curvature, pull = prox["curvature"][:m], prox["target"][:m]
     curvature[:], pull[:] = rng.uniform(0.5, 2, m), rng.normal(0, 1, m)
-    getattr(_prox.fused_prox, "py_func", _prox.fused_prox)(costs, 0, table)
+    getattr(_prox.fused_prox, "py_func", _prox.fused_prox)(costs, 0, prox)
     z = cp.Variable(m)
-    trades = z - cp.multiply(costs[CARRY, :, 0], cp.hstack([1, z[:-1]]))
-    penalties = cp.sum(0.2 * cp.pos(z) + 0.4 * cp.neg(z)) + costs[TRADE, :, 0] @ cp.abs(trades)
+    trades = z - cp.multiply(costs["carry"][:, 0], cp.hstack([1, z[:-1]]))
+    penalties = cp.sum(0.2 * cp.pos(z) + 0.4 * cp.neg(z)) + costs["trade"][:, 0] @ cp.abs(trades)
     cp.Problem(cp.Minimize(curvature @ z**2 / 2 - pull @ z + penalties)).solve(solver="CLARABEL")
-    np.testing.assert_allclose(table[:m, _prox.HELD], z.value, atol=1e-5)
+    np.testing.assert_allclose(prox["holding"][:m], z.value, atol=1e-5)
 
 
 @compiled
@@ -67,8 +74,14 @@ def test_no_argument_type_compiles_a_kernel_again():
     ):
         problem = replace(base, **change)
         solve(problem, solve(problem))
+        solve(pickle.loads(pickle.dumps(problem, protocol=4)))
     solve(Problem([[1]], [[0]], [1], 1, 1))
-    kernels = _descent.descend, _rows.build_rows, _rows.sweep_dust, _split_steps.split_steps
+    kernels = (
+        _augmented_lagrangian.minimise,
+        _constraints.build_rows,
+        _constraints.sweep_dust,
+        _admm.admm_steps,
+    )
     assert {
         len(k.signatures)
         for k in (*kernels, _stationarity.steepest_gains, _stationarity.check_wealth)
@@ -92,8 +105,8 @@ def test_uncompiled_kernels_agree_and_a_second_process_uses_the_cache():
     status, objective = python(SOLVE, NUMBA_DISABLE_JIT="1").split()
     python(SOLVE)
     misses = (
-        "from fusedfolio.solver.kernels._descent import descend; "
-        "print(len(descend.stats.cache_misses))"
+        "from fusedfolio.solver.kernels._augmented_lagrangian import minimise; "
+        "print(len(minimise.stats.cache_misses))"
     )
     again = python(SOLVE + misses).split()
     assert (status, again[0], again[2]) == ("optimal", "optimal", "0")
@@ -107,21 +120,21 @@ def test_ctrl_c_is_raised_from_inside_a_kernel():
     script = """
 import signal, traceback
 from fusedfolio.solver import _start
-real = _start.split_steps
+real = _start.admm_steps
 def armed(*args):
     signal.setitimer(signal.ITIMER_REAL, 0.002)
     try:
         real(*args)
     except KeyboardInterrupt:
-        print("swept", np.count_nonzero(args[6].any(axis=0)))
+        print("swept", np.count_nonzero(args[7].any(axis=0)))
         raise
 signal.signal(signal.SIGALRM, signal.default_int_handler)
-_start.split_steps, n = armed, 4000
+_start.admm_steps, n = armed, 4000
 try:
     SplitBregmanSolver().solve(Problem(FactorCovariance(1e-3, rng.normal(0, 0.01, (n, 300))),
                                        rng.normal(0.05, 0.1, (20, n)), np.ones(20), 0, 1e-9))
 except KeyboardInterrupt:
-    _start.split_steps = real
+    _start.admm_steps = real
     print(SplitBregmanSolver().solve(problem).status)
 """
     *_, swept, status = python(SOLVE + script).split()

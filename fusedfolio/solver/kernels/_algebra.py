@@ -7,13 +7,16 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import check_signals, inner, vectorised
-from fusedfolio.solver.kernels._records import Rows, Skyline
+from fusedfolio.solver.kernels._records import CSR, Skyline
 
 # Added to the diagonal, relatively. A flat direction becomes a long step that a kink stops.
 _LEAST_PIVOT = 1e-14
 
 # An offset of 0. A literal would have a type of its own, and compile the callee anew.
 ZERO: Any = np.int64(0)
+
+
+LONG_ROW = 100  # entries; a longer one takes long enough to check for Ctrl-C
 
 
 @vectorised
@@ -33,10 +36,10 @@ def add_multiple(a: Array, i: int, factor: float, b: Array, j: int, length: int)
 
 
 @vectorised
-def row_times(rows: Rows, row: int, x: Array) -> float:
+def row_times(rows: CSR, row: int, x: Array) -> float:
     total = 0.0
-    for entry in range(rows.starts[row], rows.starts[row + 1]):
-        total += rows.values[np.uintp(entry)] * x[np.uintp(rows.columns[np.uintp(entry)])]
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        total += rows.data[np.uintp(entry)] * x[np.uintp(rows.indices[np.uintp(entry)])]
     return total
 
 
@@ -52,7 +55,7 @@ def factorise(matrix: Skyline) -> None:
     entries, bases, reach = matrix
     for v in range(len(bases)):
         row, start = bases[v], reach[v]
-        if v - start > 100:
+        if v - start > LONG_ROW:
             check_signals()
         for u in range(start, v):
             first, other = max(reach[np.uintp(u)], start), bases[np.uintp(u)]

@@ -37,6 +37,11 @@ def inner(function: F) -> F:
     return numba.njit(**_INNER)(function)
 
 
+def allocating(function: F) -> F:
+    """Like `inner`, for a function that makes arrays."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def inlined(function: F) -> F:
     """Like `inner`, for a function so short-lived that passing its arguments would show."""
     return numba.njit(forceinline=True, **_INNER)(function)
@@ -64,11 +69,11 @@ def _signal_check(typing_context: Any) -> Any:
 check_signals: Any = (lambda: None) if numba.config.DISABLE_JIT else intrinsic(_signal_check)
 
 
-@numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+@allocating
 def floats(length: int) -> Any:
     return np.empty(length, np.float64)
 
 
-@numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+@allocating
 def ints(length: int) -> Any:
     return np.empty(length, np.int64)

@@ -1,68 +1,70 @@
-"""Which change would improve a plan: the best lot of every run.
+"""Which change would improve a plan: the best interval direction of every run.
 
-A *lot* raises or lowers one asset from period a through period b. If no lot gains, no change
-does, since every change is a sum of lots on which the penalties add up.
+An *interval direction* raises or lowers one asset from period a through period b. If none gains,
+no change does, since every change is a sum of them on which the costs add up.
 """
 
 import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inner
-from fusedfolio.solver.kernels._records import CARRY, LONG, MOVE, SHORT, SIDE, TRADE
+
+_DECAYED = 1e-15  # of the wealth
+_WORTH_OPENING = 0.25  # of the best gain
 
 
 @inner
 def read_signs(costs: Array, x: Array, signs: Array) -> None:
     """The sign of every holding and of the trade into it. Cells with no link count as traded."""
-    _, m, k = costs.shape
+    m, k = costs.shape
     for j in range(m):
         for i in range(k):
             held = x[j * k + i]
-            trade = held - costs[CARRY, j, i] * (x[(j - 1) * k + i] if j else 1.0)
-            if held == 0 and j and abs(trade) < 1e-15 * abs(x[m * k + j]):
+            trade = held - costs[j, i].carry * (x[(j - 1) * k + i] if j else 1.0)
+            if held == 0 and j and abs(trade) < _DECAYED * abs(x[m * k + j]):
                 trade = 0.0  # a run that has decayed to dust is not sold, but decays on
-            move = int(trade > 0) - int(trade < 0) if costs[TRADE, j, i] else 1
+            move = int(trade > 0) - int(trade < 0) if costs[j, i].trade else 1
             side = int(held > 0) - int(held < 0)
-            signs[SIDE, j, i] = side if move or not j else signs[SIDE, j - 1, i]
-            signs[MOVE, j, i] = move
+            signs[j, i].holding = side if move or not j else signs[j - 1, i].holding
+            signs[j, i].trade = move
 
 
 @inner
-def find_lots(
-    costs: Array, signs: Array, gradient: Array, noise: Array, gains: Array, lots: Array
+def find_intervals(
+    costs: Array, signs: Array, gradient: Array, noise: Array, gains: Array, intervals: Array
 ) -> int:
-    """List each run's best lot that gains more than `noise[j]` for each period it spans.
+    """List each run's best interval that gains more than `noise[j]` for each period it spans.
 
-    A lot is four entries of `lots`: asset, first, last, way. Its gain is in units of the noise
-    where it is largest. Returns their number.
+    Its gain is in units of the noise where it is largest. Returns their number.
     """
-    _, m, k = costs.shape
+    m, k = costs.shape
     found = 0
     for i in range(k):
-        # Kadane's scan, both ways: the cheapest open lot, per unit held in period j.
+        # Kadane's scan, both ways: the cheapest open interval, per unit held in period j.
         best, up, down, up_from, down_from, up_peak, down_peak = 0.0, np.inf, np.inf, 0, 0, 1.0, 1.0
         for j in range(m):
-            side, toll, move = signs[SIDE, j, i], costs[TRADE, j, i], signs[MOVE, j, i]
-            buying, selling = (toll * move, -toll * move) if move else (toll, toll)
+            side, fee, move = signs[j, i].holding, costs[j, i].trade, signs[j, i].trade
+            buying, selling = (fee * move, -fee * move) if move else (fee, fee)
             if buying <= up:
                 up, up_from, up_peak = buying, j, 1.0
             if selling <= down:
                 down, down_from, down_peak = selling, j, 1.0
-            long, short, slope = costs[LONG, j, i], costs[SHORT, j, i], gradient[j * k + i]
+            long, short, slope = costs[j, i].long, costs[j, i].short, gradient[j * k + i]
             up += noise[j] + slope + (long if side >= 0 else -short)
             down += noise[j] - slope + (short if side <= 0 else -long)
-            carry, toll, move = 1.0, 0.0, 1
+            carry, fee, move = 1.0, 0.0, 1
             if j + 1 < m:
-                carry, move = costs[CARRY, j + 1, i], signs[MOVE, j + 1, i]
-                toll = carry * costs[TRADE, j + 1, i]
-            raised, lowered = up + toll * (-move or 1), down + toll * (move or 1)
+                carry, move = costs[j + 1, i].carry, signs[j + 1, i].trade
+                fee = carry * costs[j + 1, i].trade
+            raised = up + fee * (-move if move else 1)
+            lowered = down + fee * (move if move else 1)
             if raised < 0 or lowered < 0:
                 gain, first, way = -raised / (up_peak * noise[j]), up_from, 1
                 if lowered < raised:
                     gain, first, way = -lowered / (down_peak * noise[j]), down_from, -1
                 if gain > best:
-                    best, gains[found], at = gain, gain, 4 * found
-                    lots[at], lots[at + 1], lots[at + 2], lots[at + 3] = i, first, j, way
+                    best, gains[found], interval = gain, gain, intervals[found]
+                    interval.asset, interval.first, interval.last, interval.way = i, first, j, way
             if move:
                 found += best > 0
                 best, up, down = 0.0, np.inf, np.inf
@@ -73,19 +75,22 @@ def find_lots(
 
 
 @inner
-def open_lots(signs: Array, gains: Array, lots: Array, found: int) -> int:
-    """Unpin what the lots that gain at least a quarter of the best would move. Returns how many."""
+def open_intervals(signs: Array, gains: Array, intervals: Array, found: int) -> int:
+    """Unpin what the intervals that gain most would move. Returns how many."""
     best, opened = 0.0, 0
-    for lot in range(found):
-        best = max(best, gains[lot])
-    for lot in range(found):
-        if gains[lot] < best / 4:
+    for each in range(found):
+        best = max(best, gains[each])
+    for each in range(found):
+        if gains[each] < _WORTH_OPENING * best:
             continue
-        i, first, last, way = lots[4 * lot], lots[4 * lot + 1], lots[4 * lot + 2], lots[4 * lot + 3]
+        interval = intervals[each]
+        i, first, last, way = interval.asset, interval.first, interval.last, interval.way
         for j in range(first, last + 1):
-            signs[SIDE, j, i] = signs[SIDE, j, i] or way
-        signs[MOVE, first, i] = signs[MOVE, first, i] or way
-        if last + 1 < signs.shape[1]:
-            signs[MOVE, last + 1, i] = signs[MOVE, last + 1, i] or -way
+            if not signs[j, i].holding:
+                signs[j, i].holding = way
+        if not signs[first, i].trade:
+            signs[first, i].trade = way
+        if last + 1 < len(signs) and not signs[last + 1, i].trade:
+            signs[last + 1, i].trade = -way
         opened += 1
     return opened

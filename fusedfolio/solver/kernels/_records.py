@@ -1,57 +1,87 @@
-"""The arrays that the kernels share.
+"""The state that the kernels share, as tuples of arrays and as arrays of records.
 
 The unknowns x are the m × k holdings (*cells*, period by period), then the wealth at each of the
 m + 1 dates. A *run* is a stretch of one asset's cells with no trade in between.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fusedfolio._validation import Array
 
-# Layers of the (4, m, k) array of costs: `Problem.carry`, then the cost of a unit held long, held
-# short (infinite where that is barred) and traded into the cell (0 where cells are not linked).
-CARRY, LONG, SHORT, TRADE = range(4)
 
-# Layers of the (2, m, k) array of signs. 0 pins the holding, or the trade into it, at zero.
-SIDE, MOVE = range(2)
+def record(*fields: str, kind: type = np.float64) -> np.dtype[Any]:
+    """A type of array entry whose fields read as attributes, compiled or not."""
+    return np.dtype((np.record, [(name, kind) for name in fields]))
+
+
+# A cell's costs per unit of money.
+COST = record(
+    "carry",  # see `Problem.carry`
+    "long",  # of holding long, with the linear term; infinite where that is barred
+    "short",  # likewise
+    "trade",  # of trading into the cell; 0 where it is not linked to the one before
+)
+
+# A cell's signs. 0 pins the holding, or the trade into it, at zero.
+SIGN = record("holding", "trade", kind=np.int8)
+
+# An interval direction raises (way 1) or lowers (way -1) an asset over consecutive periods.
+INTERVAL = record("asset", "first", "last", "way", kind=np.int64)
 
 
 class Risk(NamedTuple):
-    """The covariances, flat: matrices if `weights` is empty, and loadings otherwise."""
+    """The covariances, flat: `entries` are matrices if `weights` is empty, and else loadings."""
 
-    table: Array
+    entries: Array
     diagonal: Array
     variances: Array
     weights: Array
 
 
-class Rows(NamedTuple):
-    """A sparse matrix, row by row."""
+class CSR(NamedTuple):
+    """A matrix in compressed sparse rows, as in scipy."""
 
-    starts: Array
-    columns: Array
-    values: Array
+    indptr: Array
+    indices: Array
+    data: Array
+
+
+class RowBlocks(NamedTuple):
+    """The first row of each kind of constraint. Each constraint has m rows, one per period.
+
+    Row 0 fixes the initial wealth. The rows before `floors` are equalities.
+    """
+
+    budgets: int
+    growths: int
+    equal_rules: int
+    floors: int
+    rules: int
+    bounds: int
+    end: int
 
 
 class Constraints(NamedTuple):
-    """`rows @ x` equals `targets` in the first `n_equal` rows, and is no less in the others."""
+    """`rows @ x` equals `targets` in the equalities, and is no less in the other rows."""
 
-    rows: Rows
+    rows: CSR
     targets: Array
     periods: Array
-    n_equal: int
+    blocks: RowBlocks
     growth: Array
 
 
 class Face(NamedTuple):
-    """The plans with given signs: `x[c]` moves by `shares[c]` per unit of variable `owners[c]`.
+    """The plans with given signs: `x[c]` moves by `coefficients[c]` per unit of `owners[c]`.
 
-    A variable is a free run or a date's wealth; -1 owns what cannot move. Variables are numbered
-    by their last period, so variable v meets none before `reach[v]`.
+    An owner is a variable of the face: a free run or a date's wealth; -1 owns what cannot move.
+    Variables are numbered by their last period, so variable v meets none before `reach[v]`.
     """
 
     owners: Array
-    shares: Array
+    coefficients: Array
     reach: Array
 
 
@@ -63,15 +93,15 @@ class Skyline(NamedTuple):
     reach: Array
 
 
-class Walls(NamedTuple):
-    """What can stop a step on a face: `gaps + rows @ step ≥ 0`, for constraints, then kinks.
+class Blocking(NamedTuple):
+    """What can block a step on a face: `slack + rows @ step ≥ 0`, for constraints, then kinks.
 
-    A kink has no `give`, and `cells` is its flat position in the signs. A constraint gives way by
-    1 / stiffness. A wall that is `held` is already pressed against.
+    An `active` row already binds. A constraint yields by `inverse_rho`, and a kink not at all.
+    `kinks` has each kink's cell, doubled, plus 1 if it is the trade into that cell.
     """
 
-    rows: Rows
-    gaps: Array
-    give: Array
-    held: Array
-    cells: Array
+    rows: CSR
+    slack: Array
+    inverse_rho: Array
+    active: Array
+    kinks: Array

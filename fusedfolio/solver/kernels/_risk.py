@@ -3,7 +3,7 @@
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear, dot
+from fusedfolio.solver.kernels._algebra import LONG_ROW, ZERO, add_multiple, clear, dot
 from fusedfolio.solver.kernels._jit import check_signals, inner
 from fusedfolio.solver.kernels._records import Face, Risk, Skyline
 
@@ -18,13 +18,13 @@ def add_risk_gradient(risk: Risk, m: int, x: Array, gradient: Array, exposure: A
         for i in range(k):
             held = x[j * k + i]
             if held != 0 and rank:
-                add_multiple(exposure, ZERO, held, risk.table, (p * k + i) * rank, rank)
+                add_multiple(exposure, ZERO, held, risk.entries, (p * k + i) * rank, rank)
             elif held != 0:
-                add_multiple(gradient, j * k, held, risk.table, (p * k + i) * k, k)
+                add_multiple(gradient, j * k, held, risk.entries, (p * k + i) * k, k)
         for f in range(rank):
             exposure[f] *= risk.weights[p, f]
         for i in range(k if rank else 0):
-            common = dot(risk.table, (p * k + i) * rank, exposure, ZERO, rank)
+            common = dot(risk.entries, (p * k + i) * rank, exposure, ZERO, rank)
             gradient[j * k + i] += common + risk.diagonal[p, i] * x[j * k + i]
 
 
@@ -32,7 +32,7 @@ def add_risk_gradient(risk: Risk, m: int, x: Array, gradient: Array, exposure: A
 def add_smooth_hessian(
     risk: Risk,
     growth: Array,
-    stiffness: Array,
+    periods: Array,
     face: Face,
     hessian: Skyline,
     weighted: Array,
@@ -41,27 +41,31 @@ def add_smooth_hessian(
     """For every two runs, add over the periods they share their covariance and their product in
     the budget and growth rows. `weighted` and `free` are scratch.
     """
-    (m, k), (periods, rank), (entries, bases, _) = growth.shape, risk.weights.shape, hessian
+    (m, k), (n_matrices, rank), (entries, bases, _) = growth.shape, risk.weights.shape, hessian
     for j in range(m):
-        p, n_free, stiff = min(j, periods - 1), 0, stiffness[j]
+        p, n_free, rho = min(j, n_matrices - 1), 0, periods[j].rho
         for i in range(k):
             free[n_free] = i
             n_free += face.owners[j * k + i] >= 0
         for position in range(n_free):
             i = free[position]
-            v, share, grown = face.owners[j * k + i], face.shares[j * k + i], stiff * growth[j, i]
+            v, part, grown = (
+                face.owners[j * k + i],
+                face.coefficients[j * k + i],
+                rho * growth[j, i],
+            )
             for f in range(rank):
-                weighted[f] = risk.table[(p * k + i) * rank + f] * risk.weights[p, f]
-            entries[bases[v] + v] += share * share * risk.diagonal[p, i]
+                weighted[f] = risk.entries[(p * k + i) * rank + f] * risk.weights[p, f]
+            entries[bases[v] + v] += part * part * risk.diagonal[p, i]
             for other in range(position + 1):
                 a = free[np.uintp(other)]
                 if rank:
-                    product = dot(risk.table, (p * k + a) * rank, weighted, ZERO, rank)
+                    product = dot(risk.entries, (p * k + a) * rank, weighted, ZERO, rank)
                 else:
-                    product = risk.table[np.uintp((p * k + i) * k + a)]
-                product += stiff + grown * growth[j, np.uintp(a)]
+                    product = risk.entries[np.uintp((p * k + i) * k + a)]
+                product += rho + grown * growth[j, np.uintp(a)]
                 u = face.owners[np.uintp(j * k + a)]
                 place = np.uintp(bases[np.uintp(max(u, v))] + min(u, v))
-                entries[place] += share * face.shares[np.uintp(j * k + a)] * product
-            if position > 100:
+                entries[place] += part * face.coefficients[np.uintp(j * k + a)] * product
+            if position > LONG_ROW:
                 check_signals()

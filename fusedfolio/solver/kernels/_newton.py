@@ -1,4 +1,4 @@
-"""Newton steps on one factorised face, bent by each row that gets in the way.
+"""Newton steps on one factorised face, bent by each blocking constraint or kink.
 
 With the Hessian L Lᵀ, the step is L⁻ᵀz. A row a that blocks it is held from then on by keeping z
 orthogonal to L⁻¹a, so the factor never changes.
@@ -17,29 +17,30 @@ from fusedfolio.solver.kernels._algebra import (
     solve_upper,
 )
 from fusedfolio.solver.kernels._jit import check_signals, inner
-from fusedfolio.solver.kernels._records import Rows, Skyline, Walls
+from fusedfolio.solver.kernels._records import CSR, Blocking, Skyline
 
 _DEPENDENT = 1e-20  # the share of its squared length below which a normal adds nothing new
+_CANCELLED = 1e-3  # the share left below which rounding may have spoilt the orthogonality
 
 
 @inner
-def walk(
+def newton_step(
     factor: Skyline,
     z: Array,
-    walls: Walls,
-    n_walls: int,
+    blocking: Blocking,
+    n_blocking: int,
     step: Array,
     scratch: Array,
     normals: Array,
 ) -> int:
-    """Find the `step` to the minimum. Returns the number of walls that blocked it, now `held`.
+    """Find the `step` to the minimum. Returns the number of rows that blocked it, now active.
 
-    `z` comes in as the slopes, with an extra entry for each block allowed; the walk ends early if
-    they are used up. A kink holds exactly, and a constraint with the `give` of its penalty.
+    `z` comes in as the slopes, with an extra entry for each block allowed; the step ends early if
+    they are used up. A kink holds exactly, and a constraint as firmly as its penalty ρ.
     """
-    rows, gaps, give, held, _ = walls
+    rows, slack, inverse_rho, active, _ = blocking
     size, width = len(factor.bases), len(z)
-    direction, rates, most = scratch[:size], scratch[size : size + n_walls], width - size
+    direction, rates, most = scratch[:size], scratch[size : size + n_blocking], width - size
     clear(step, size)
     solve_lower(factor, z, ZERO)
     for blocks in range(most):
@@ -47,23 +48,23 @@ def walk(
         for v in range(size):
             direction[v] = -z[v]
         solve_upper(factor, direction)
-        length, blocker = _first_block(rows, gaps, held, direction, rates)
+        length, blocker = _first_block(rows, slack, active, direction, rates)
         add_multiple(step, ZERO, length, direction, ZERO, size)
         if blocker < 0:
             return blocks
-        add_multiple(gaps, ZERO, length, rates, ZERO, len(rates))
-        held[blocker] = True
+        add_multiple(slack, ZERO, length, rates, ZERO, len(rates))
+        active[blocker] = True
         start, used = blocks * width, size + blocks + 1
         for v in range(width):
             normals[start + v] = 0.0
             z[v] *= 1 - length
         norm = 0.0  # a run that has decayed for long has entries whose squares would underflow
-        for entry in range(rows.starts[blocker], rows.starts[blocker + 1]):
-            norm += abs(rows.values[entry])
-        for entry in range(rows.starts[blocker], rows.starts[blocker + 1]):
-            normals[start + rows.columns[entry]] = rows.values[entry] / norm
+        for entry in range(rows.indptr[blocker], rows.indptr[blocker + 1]):
+            norm += abs(rows.data[entry])
+        for entry in range(rows.indptr[blocker], rows.indptr[blocker + 1]):
+            normals[start + rows.indices[entry]] = rows.data[entry] / norm
         solve_lower(factor, normals, start)
-        normals[start + used - 1] = math.sqrt(give[blocker]) / norm
+        normals[start + used - 1] = math.sqrt(inverse_rho[blocker]) / norm
         scale = _orthogonalise(normals, start, normals, ZERO, blocks, width, used)
         for v in range(used):
             normals[start + v] *= scale
@@ -73,17 +74,17 @@ def walk(
 
 @inner
 def _first_block(
-    rows: Rows, gaps: Array, held: Array, direction: Array, rates: Array
+    rows: CSR, slack: Array, active: Array, direction: Array, rates: Array
 ) -> tuple[float, int]:
     """How much of the direction can be taken, and the row that stops it (-1: none)."""
     length, blocker, steepest = 1.0, -1, 0.0
     for row in range(len(rates)):
         rates[row] = 0.0
-        if not held[row]:
+        if not active[row]:
             rate = rates[row] = row_times(rows, row, direction)
-            room = max(gaps[row], 0.0) + length * rate
+            room = max(slack[row], 0.0) + length * rate
             if room < 0 or (length == 0 and room == 0 and rate < steepest):
-                length, blocker, steepest = max(gaps[row], 0.0) / -rate, row, rate
+                length, blocker, steepest = max(slack[row], 0.0) / -rate, row, rate
     return length, blocker
 
 
@@ -98,7 +99,7 @@ def _orthogonalise(
             along = dot(x, start, normals, normal * width, used)
             add_multiple(x, start, -along, normals, normal * width, used)
         after = dot(x, start, x, start, used)
-        if after > 1e-3 * before:
+        if after > _CANCELLED * before:
             break
         before, first = after, ZERO  # cancellation: go again, against them all
     return 1 / math.sqrt(after) if after > _DEPENDENT * original else 0.0

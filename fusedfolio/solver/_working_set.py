@@ -1,0 +1,110 @@
+"""The unknowns and the constraints of the problem on a working set of assets.
+
+Wealth is an unknown of its own, W_0..W_m, so that no row spans two periods' holdings:
+
+    W_0 = 1 + c_0        1ᵀw_j = W_j        (1 + r_j)ᵀw_j + c_{j+1} = W_{j+1} ≥ f_j + c_{j+1}
+    rules · w_j ≤ bounds · W_j              lower · W_j ≤ w_j ≤ upper · W_j
+
+A bound of zero is no row: it is an infinite cost of holding that sign.
+"""
+
+from itertools import accumulate
+
+import numpy as np
+
+from fusedfolio._validation import Array
+from fusedfolio.problem import Limits, Problem
+from fusedfolio.solver._certificate import Multipliers
+from fusedfolio.solver._encoding import read_only, risk_of
+from fusedfolio.solver.kernels._constraints import BOUND, build_rows, sweep_dust
+from fusedfolio.solver.kernels._records import CSR, Constraints, RowBlocks
+
+_NO_BOUNDS = np.empty(0, BOUND)
+
+
+class WorkingSet:
+    """Some of the assets, the others being held at zero. Adding assets only appends rows."""
+
+    def __init__(self, problem: Problem, costs: Array, assets: Array) -> None:
+        self.problem, self.assets = problem, assets
+        self.costs, self.risk = costs.take(assets, axis=1), risk_of(problem.covariances, assets)
+        limits, growth = problem.limits, 1 + problem.returns.take(assets, axis=1)
+        self._bounds = _bound_rows(limits, assets) if limits.restrictive else _NO_BOUNDS
+        rules, n_equal = np.empty((0, len(assets) + 1)), 0
+        if limits.names:
+            self._rule_order, n_equal = (
+                np.argsort(~limits.equal, kind="stable"),
+                int(limits.equal.sum()),
+            )
+            rules = (
+                np.column_stack((limits.rules[:, assets], limits.bounds)) / limits.norms[:, None]
+            )
+            rules = np.ascontiguousarray(rules[self._rule_order])
+        blocks = _row_blocks(len(growth), n_equal, len(rules) - n_equal, len(self._bounds))
+        schedules = read_only(problem.floors), read_only(problem.cash_flows)
+        *rows, targets, periods = build_rows(growth, *schedules, rules, self._bounds, blocks)
+        self.constraints = Constraints(CSR(*rows), targets, periods, blocks, growth)
+
+    def pack(self, holdings: Array, wealth: Array) -> Array:
+        """The unknowns x."""
+        return np.concatenate((holdings.take(self.assets, axis=1).ravel(), wealth))
+
+    def unpack(self, x: Array) -> tuple[Array, Array]:
+        """The working set's holdings, and the wealth."""
+        return x[: self.costs.size].reshape(self.costs.shape), x[self.costs.size :]
+
+    def holdings(self, x: Array, dust: Array) -> Array:
+        """The holdings of all assets. Holdings and trades within `dust` become exactly zero."""
+        cells, holdings = self.unpack(x)[0].copy(), np.zeros(self.problem.returns.shape)
+        sweep_dust(self.costs, cells, dust)
+        holdings[:, self.assets] = cells
+        return holdings
+
+    def row_multipliers(self, budgets: Array, growths: Array, dates: Array) -> Array:
+        """The rows' multipliers, given those of the wealth rows."""
+        blocks = self.constraints.blocks
+        rows = np.zeros(blocks.end)
+        rows[: blocks.budgets], rows[blocks.floors : blocks.rules] = dates[0], dates[1:]
+        rows[blocks.budgets : blocks.growths] = budgets
+        rows[blocks.growths : blocks.equal_rules] = growths
+        return rows
+
+    def multipliers(self, rows: Array) -> Multipliers:
+        """The multipliers of the problem as the user states it, without W."""
+        limits, blocks = self.problem.limits, self.constraints.blocks
+        (m, n), positive = self.problem.returns.shape, np.maximum(rows, 0)
+        floors, growths = (
+            positive[blocks.floors : blocks.rules],
+            rows[blocks.growths : blocks.equal_rules],
+        )
+        rules, bounds = np.empty((m, len(limits.names))), np.zeros((2, m, n))
+        if limits.names:
+            both = rows[blocks.equal_rules : blocks.floors], positive[blocks.rules : blocks.bounds]
+            rules[:, self._rule_order] = np.concatenate(both).reshape(-1, m).T
+            rules /= limits.norms
+        if self._bounds.size:
+            assets = self.assets[self._bounds["position"].astype(int)]
+            is_upper = (self._bounds["sign"] < 0).astype(int)
+            bounds[is_upper, :, assets] = positive[blocks.bounds :].reshape(-1, m)
+        budgets = np.concatenate((rows[: blocks.budgets], (floors - growths)[:-1]))
+        return Multipliers(budgets, floors, rules, bounds)
+
+
+def _row_blocks(m: int, n_equal_rules: int, n_rules: int, n_bounds: int) -> RowBlocks:
+    sizes = (m, m, m * n_equal_rules, m, m * n_rules, m * n_bounds)
+    return RowBlocks(*accumulate(sizes, initial=1))
+
+
+def _bound_rows(limits: Limits, assets: Array) -> Array:
+    """A `BOUND` for each that can ever bind."""
+    upper = limits.upper[assets]
+    upper = np.where((upper >= 1) & (limits.lower >= 0).all(), np.inf, upper)
+    shares = np.column_stack((limits.lower[assets], upper))
+    position, is_upper = np.nonzero(np.isfinite(shares) & (shares != 0))
+    rows = np.empty(len(position), BOUND)
+    rows["position"], rows["sign"], rows["share"] = (
+        position,
+        1 - 2 * is_upper,
+        shares[position, is_upper],
+    )
+    return rows

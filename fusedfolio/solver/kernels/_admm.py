@@ -1,0 +1,148 @@
+"""ADMM (split Bregman) steps that bring a plan near its optimal face, at a linear cost.
+
+One block is the holdings, swept by coordinate descent: asset by asset in random order, with the
+exact proximal map. The other is the wealth at each date (see `_wealth_block`). Bounds are clipped
+and rules are ignored, for this is only a start.
+"""
+
+import numpy as np
+
+from fusedfolio._validation import Array
+from fusedfolio.solver.kernels._algebra import dot
+from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
+from fusedfolio.solver.kernels._prox import fused_prox, stays_empty
+from fusedfolio.solver.kernels._records import Risk
+from fusedfolio.solver.kernels._wealth_block import start_wealth, update_wealth
+
+_BATCH = 5  # every so many steps, sweep the empty assets too and ask whether to go on
+_RECENT = 2  # steps; in between, only assets held this recently are swept
+_LCG_FACTOR, _LCG_SHIFT, _LCG_BITS = 1103515245, 12345, 31  # the C library's random numbers
+
+# A rough model of work, in multiplications. Here: the proximal map and the test of an empty asset,
+# per cell. In a Newton pass: a blocked step, and a run.
+_MAP_COST, _SCAN_COST, _SWEEP_WEIGHT = 200, 15, 0.7
+_BLOCK_COST, _RUN_COST = 1000.0, 20
+
+
+@kernel
+def admm_steps(
+    risk: Risk,
+    costs: Array,
+    returns: Array,
+    lower: Array,
+    upper: Array,
+    cost_slope: float,
+    dates: Array,
+    z: Array,
+    sums: Array,
+    prox: Array,
+    most_steps: int,
+) -> tuple[Array, int]:
+    """Improve the holdings z and the `dates` in place, while that saves more than it costs.
+
+    `sums` holds C_j z_j, or the weighted factor exposures; `prox` is scratch. Returns the last
+    step in which each asset moved or was held, and the number of steps.
+    """
+    m, n = z.shape
+    start_wealth(dates, returns, z, cost_slope)
+    last_held, order, seed = ints(n), ints(n), 1
+    for i in range(n):
+        last_held[i], order[i] = -_BATCH, i
+    flips, swept = 0, 0
+    for step in range(most_steps):
+        whole = step == 0 or step % _BATCH == _BATCH - 1
+        for position in range(n):
+            # A fixed order converges slowly on assets that all move with the market.
+            seed = (seed * _LCG_FACTOR + _LCG_SHIFT) & ((1 << _LCG_BITS) - 1)
+            other = position + (seed * (n - position) >> _LCG_BITS)
+            order[position], order[other] = order[other], order[position]
+            i = position if whole and step else order[position]  # in order, memory streams
+            if whole or last_held[i] >= step - _RECENT:
+                check_signals()
+                empty = _linearise(risk, returns, dates, sums, z, i, prox)
+                if empty and lower[i] <= 0 <= upper[i] and stays_empty(costs, i, prox):
+                    continue
+                fused_prox(costs, i, prox)
+                flips += _move(risk, costs, returns, lower, upper, dates, sums, z, i, prox)
+                last_held[i], swept = step, swept + 1
+        update_wealth(dates)
+        if whole and step:
+            # Go on while the kinks still moving would cost Newton more than a batch costs here.
+            sweeps = _SWEEP_WEIGHT * swept * (len(sums) + _MAP_COST * m) + _SCAN_COST * m * n
+            if flips * _block_cost(costs, z) <= sweeps:
+                break
+            flips, swept = 0, 0
+    return last_held, step + 1
+
+
+@inlined
+def _linearise(
+    risk: Risk, returns: Array, dates: Array, sums: Array, z: Array, i: int, prox: Array
+) -> bool:
+    """Put the smooth part, as a function of asset i alone, in `prox`. True if it is not held."""
+    (m, n), (periods, rank) = z.shape, risk.weights.shape
+    empty = True
+    for j in range(m):
+        p, excess, held = min(j, periods - 1), returns[j, i] - dates[j].mean_return, z[j, i]
+        slope = (
+            dot(risk.entries, (p * n + i) * rank, sums, j * rank, rank) if rank else sums[j * n + i]
+        )
+        slope += (
+            risk.diagonal[p, i] * held
+            - dates[j].budget_estimate
+            - dates[j].excess_estimate * excess
+        )
+        curvature = risk.variances[p, i] + dates[j].budget_rho
+        curvature += dates[j].excess_rho * excess * excess
+        prox[j].curvature, prox[j].target = curvature, curvature * held - slope
+        empty &= held == 0
+    return empty
+
+
+@inlined
+def _move(
+    risk: Risk,
+    costs: Array,
+    returns: Array,
+    lower: Array,
+    upper: Array,
+    dates: Array,
+    sums: Array,
+    z: Array,
+    i: int,
+    prox: Array,
+) -> int:
+    """Give asset i the map's path. Returns the number of kinks that it reaches or leaves."""
+    (m, n), (periods, rank) = z.shape, risk.weights.shape
+    flips, old, new, width = 0, 1.0, 1.0, rank if rank else n
+    for j in range(m):
+        wealth, carry, was = abs(dates[j].wealth), costs[j, i].carry, z[j, i]
+        held = z[j, i] = min(max(prox[j].holding, lower[i] * wealth), upper[i] * wealth)
+        flips += (held == 0) != (was == 0)
+        flips += (costs[j, i].trade > 0) & ((held == carry * new) != (was == carry * old))
+        old, new, change, p = was, held, held - was, min(j, periods - 1)
+        if change != 0:
+            excess = returns[j, i] - dates[j].mean_return
+            dates[j].budget_estimate -= dates[j].budget_rho * change
+            dates[j].excess_estimate -= dates[j].excess_rho * change * excess
+            for f in range(width):
+                entry = risk.entries[np.uintp((p * n + i) * width + f)]
+                sums[np.uintp(j * width + f)] += (
+                    change * entry * (risk.weights[p, f] if rank else 1)
+                )
+    return flips
+
+
+@inner
+def _block_cost(costs: Array, z: Array) -> float:
+    """Roughly, the work that one misplaced kink would cause on z's face."""
+    m, n = z.shape
+    entries = _BLOCK_COST
+    for j in range(m):
+        held, ended = 0, 0
+        for i in range(n):
+            if z[j, i] != 0:
+                held += 1
+                ended += j + 1 == m or z[j + 1, i] != costs[j + 1, i].carry * z[j, i]
+        entries += ended * (held - ended / 2) + _RUN_COST * ended
+    return entries

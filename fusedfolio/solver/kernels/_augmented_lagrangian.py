@@ -1,0 +1,263 @@
+"""Bregman iteration, that is, the augmented Lagrangian method, on the working set.
+
+Each subproblem is solved exactly by an active-set method over runs; docs/solver.md has its formula
+and the pseudocode. `multipliers` holds the estimates y − ρ (Ax − b). They are carried along with
+each step rather than recomputed, which would multiply the rounding of x by ρ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fusedfolio._validation import Array
+from fusedfolio.solver.kernels._algebra import clear, factorise, row_times
+from fusedfolio.solver.kernels._face import (
+    add_kinks,
+    build_face,
+    face_slopes,
+    impose_signs,
+    penalty_hessian,
+    restrict,
+    take_step,
+)
+from fusedfolio.solver.kernels._jit import allocating, floats, inner, ints, kernel
+from fusedfolio.solver.kernels._newton import newton_step
+from fusedfolio.solver.kernels._pricing import find_intervals, open_intervals, read_signs
+from fusedfolio.solver.kernels._records import (
+    CSR,
+    INTERVAL,
+    SIGN,
+    Blocking,
+    Constraints,
+    Face,
+    Risk,
+    Skyline,
+    record,
+)
+from fusedfolio.solver.kernels._risk import add_risk_gradient, add_smooth_hessian
+from fusedfolio.solver.kernels._stationarity import HEDGED, LEAST_UNIT, typical_slope
+
+# A period's penalty, and what its errors are measured against.
+PERIOD = record(
+    # The caller's.
+    "relative_rho",  # ρ in units of the objective's slope per unit of exposure
+    "most_relative_rho",
+    "variance",  # the assets' mean
+    # The kernel's.
+    "rho",
+    "slope",  # the unit of the optimality conditions
+    "unit",  # the money that is the unit of the constraints
+    "violation",  # the worst after the last subproblem, in that unit
+)
+
+_CLOSED = 1e-12  # multipliers can dwarf the objective, so rows close beyond the certificate's need
+_RHO_GROWTH = 100.0
+_LEAST_PROGRESS = 5  # the factor by which a subproblem must cut the violation to earn another
+_SPARE_BLOCKS = 24  # blocked steps allowed on one factor, however small the face
+_TINY = 1e-300
+
+
+class Workspace(NamedTuple):
+    """Scratch arrays, sized once."""
+
+    signs: Array
+    gradient: Array
+    noise: Array  # by period: the slope that counts as zero
+    intervals: Array
+    gains: Array
+    face: Face
+    bases: Array
+    blocking: Blocking
+    step: Array
+    floats: Array
+    ints: Array
+
+
+@kernel
+def minimise(
+    risk: Risk,
+    costs: Array,
+    constraints: Constraints,
+    cost_slope: float,
+    periods: Array,
+    x: Array,
+    multipliers: Array,
+    tolerance: float,
+    most_passes: int,
+) -> tuple[int, float]:
+    """Improve x and the `multipliers` in place.
+
+    Stops when the constraints close or stop improving, with x optimal for its last subproblem.
+    Returns the number of Newton passes, and the worst violation, or infinity if cut short.
+    """
+    work = _workspace(risk, costs, constraints)
+    passes, previous = 0, np.inf
+    _set_scales(x, cost_slope, periods)
+    at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= _CLOSED
+    subproblem_solved = not at_face_minimum
+    while passes < most_passes:
+        if subproblem_solved:
+            _update_multipliers(constraints, x, multipliers, periods)
+            subproblem_solved = at_face_minimum = False
+        _constraint_gradient(
+            constraints, multipliers, periods, tolerance, work.gradient, work.noise
+        )
+        add_risk_gradient(risk, len(periods), x, work.gradient, work.floats)
+        read_signs(costs, x, work.signs)
+        opened = 0
+        if at_face_minimum:
+            found = find_intervals(
+                costs, work.signs, work.gradient, work.noise, work.gains, work.intervals
+            )
+            if not found and _wealth_is_balanced(work.gradient, work.noise):
+                violation = _measure_violation(constraints, x, multipliers, periods)
+                if not _CLOSED < violation < previous / _LEAST_PROGRESS:
+                    return passes, violation
+                _raise_rho(periods)
+                _set_scales(x, cost_slope, periods)
+                previous, subproblem_solved = violation, True
+                continue
+            opened = open_intervals(work.signs, work.gains, work.intervals, found)
+        at_face_minimum = _newton_pass(
+            risk, costs, constraints, periods, x, multipliers, work, opened
+        )
+        passes += 1
+    return passes, np.inf
+
+
+@allocating
+def _workspace(risk: Risk, costs: Array, constraints: Constraints) -> Workspace:
+    m, k = costs.shape
+    size = m * k + m + 1
+    most_rows = len(constraints.targets) + 2 * size  # a cell has up to two kinks,
+    most_entries = len(constraints.rows.data) + 3 * size + 1  # with three entries between them
+    rows = CSR(ints(most_rows + 1), ints(most_entries), floats(most_entries))
+    return Workspace(
+        signs=np.empty((m, k), SIGN),
+        gradient=floats(size),
+        noise=floats(m),
+        intervals=np.empty(size, INTERVAL),
+        gains=floats(size),
+        face=Face(ints(size), floats(size), ints(size)),
+        bases=ints(size),
+        blocking=Blocking(
+            rows, floats(most_rows), floats(most_rows), ints(most_rows), ints(most_rows)
+        ),
+        step=floats(size),
+        floats=floats(size + most_rows + risk.weights.shape[1]),
+        ints=ints(k + 1),
+    )
+
+
+@allocating
+def _newton_pass(
+    risk: Risk,
+    costs: Array,
+    constraints: Constraints,
+    periods: Array,
+    x: Array,
+    multipliers: Array,
+    work: Workspace,
+    opened: int,
+) -> bool:
+    """Factor the Hessian on the face of the signs, and step. True if that reached its minimum."""
+    signs, face, blocking, step = work.signs, work.face, work.blocking, work.step
+    size, entries = build_face(costs, signs, face, work.bases, work.ints)
+    restrict(constraints.rows, face, blocking.rows)
+    n_blocking = add_kinks(costs, signs, face, x, blocking, len(multipliers))
+    hessian = Skyline(floats(entries), work.bases[:size], face.reach)
+    penalty_hessian(constraints, periods, multipliers, blocking, n_blocking, hessian)
+    add_smooth_hessian(risk, constraints.growth, periods, face, hessian, work.floats, work.ints)
+    factorise(hessian)
+
+    most_blocks = 2 * opened + _SPARE_BLOCKS + entries // (2 * size)  # beyond that, factor afresh
+    slopes, normals = floats(size + most_blocks), floats((size + most_blocks) * most_blocks)
+    face_slopes(costs, signs, face, work.gradient, slopes)
+    blocks = newton_step(hessian, slopes, blocking, n_blocking, step, work.floats, normals)
+    take_step(constraints, periods, face, blocking, n_blocking, step, x, multipliers, signs)
+    impose_signs(costs, signs, periods, x)
+    return blocks < most_blocks
+
+
+@inner
+def _raise_rho(periods: Array) -> None:
+    for j in range(len(periods)):
+        period = periods[j]
+        period.relative_rho = min(_RHO_GROWTH * period.relative_rho, period.most_relative_rho)
+
+
+@inner
+def _set_scales(x: Array, cost_slope: float, periods: Array) -> None:
+    """Measure each period by the wealth and the exposure that the plan now has in it."""
+    m = len(periods)
+    k, highest = (len(x) - m - 1) // m, _TINY
+    for j in range(m):
+        period, wealth, exposure = periods[j], abs(x[m * k + j]), 0.0
+        for i in range(k):
+            exposure += abs(x[j * k + i])
+        highest = max(highest, wealth)
+        exposure = max(max(exposure, wealth), LEAST_UNIT * highest)
+        period.unit = max(min(wealth, abs(x[m * k + j + 1])), LEAST_UNIT * highest)
+        period.slope = typical_slope(HEDGED * period.variance, exposure, cost_slope)
+        slope = typical_slope(period.variance, exposure, cost_slope)
+        period.rho = period.relative_rho * slope / exposure
+
+
+@inner
+def _measure_violation(
+    constraints: Constraints, x: Array, multipliers: Array, periods: Array
+) -> float:
+    """How far a constraint is broken, or one with a positive multiplier is slack, at worst."""
+    for j in range(len(periods)):
+        periods[j].violation = 0.0
+    worst = 0.0
+    for row in range(len(multipliers)):
+        period = periods[constraints.periods[row]]
+        residual = (row_times(constraints.rows, row, x) - constraints.targets[row]) / period.unit
+        binds = row < constraints.blocks.floors or multipliers[row] > 0
+        violation = abs(residual) if binds else -residual
+        period.violation, worst = max(period.violation, violation), max(worst, violation)
+    return worst
+
+
+@inner
+def _update_multipliers(
+    constraints: Constraints, x: Array, multipliers: Array, periods: Array
+) -> None:
+    """The Bregman update: the estimates become the multipliers of a new subproblem."""
+    for row in range(len(multipliers)):
+        y = multipliers[row] if row < constraints.blocks.floors else max(multipliers[row], 0.0)
+        residual = row_times(constraints.rows, row, x) - constraints.targets[row]
+        multipliers[row] = y - periods[constraints.periods[row]].rho * residual
+
+
+@inner
+def _constraint_gradient(
+    constraints: Constraints,
+    multipliers: Array,
+    periods: Array,
+    tolerance: float,
+    gradient: Array,
+    noise: Array,
+) -> None:
+    """The constraints' part of the gradient, and the slope that counts as noise in each period."""
+    indptr, indices, data = constraints.rows
+    clear(gradient, len(gradient))
+    for j in range(len(noise)):
+        noise[j] = tolerance * periods[j].slope
+    for row in range(len(multipliers)):
+        y = multipliers[row]
+        if row < constraints.blocks.floors or y > 0:
+            noise[constraints.periods[row]] += tolerance * abs(y)
+            for entry in range(indptr[row], indptr[row + 1]):
+                gradient[np.uintp(indices[np.uintp(entry)])] -= y * data[np.uintp(entry)]
+
+
+@inner
+def _wealth_is_balanced(gradient: Array, noise: Array) -> bool:
+    m = len(noise)
+    balanced = True
+    for date in range(m + 1):
+        allowed = noise[max(date - 1, 0)] + noise[min(date, m - 1)]
+        balanced &= abs(gradient[len(gradient) - m - 1 + date]) <= allowed
+    return balanced

@@ -1,0 +1,124 @@
+"""The wealth block of the ADMM steps. It meets the holdings in two rows per period,
+
+    1ᵀw_j = W_j        (r_j − r̄_j)ᵀw_j = W_{j+1} − c_{j+1} − (1 + r̄_j) W_j
+
+the *budget* and the *excess*, which centring makes orthogonal. A row's *estimate* is its
+multiplier less ρ times its residual: the multiplier that the next update would give.
+"""
+
+import numpy as np
+
+from fusedfolio._validation import Array
+from fusedfolio.solver.kernels._jit import inner
+from fusedfolio.solver.kernels._records import record
+
+# One of the m + 1 dates, with the period that starts there.
+DATE = record(
+    # The caller's: the data, and guesses or zeros for the wealth and the multipliers.
+    "floor",
+    "flow",
+    "variance",
+    "wealth",
+    "budget_multiplier",
+    "excess_multiplier",
+    "floor_multiplier",
+    # The kernels' own.
+    "mean_return",
+    "budget_rho",
+    "excess_rho",
+    "budget_estimate",
+    "excess_estimate",
+    "pivot",  # of the tridiagonal elimination
+    "rhs",
+)
+
+_OVER_RELAXATION = 0.2  # the relaxation parameter, less 1
+_ACTIVE_SET_ROUNDS = 2  # guesses at which floors bind, per step
+_LEAST_SPREAD, _LEAST_RHO = 1e-6, 1e-20
+# Tuned on the paper's data: the variance's weight in ρ, and the excess row's ρ beside the budget's.
+_VARIANCE_WEIGHT, _EXCESS_WEIGHT = 0.25, 0.3
+
+
+@inner
+def start_wealth(dates: Array, returns: Array, z: Array, cost_slope: float) -> None:
+    """Choose each ρ, from the costs' slope and the variance, and set the estimates."""
+    m, n = z.shape
+    paid_in, most_paid_in = 1.0, 0.0
+    for j in range(m + 1):  # guess the wealth as the most yet paid in, or the floor if higher
+        date = dates[j]
+        paid_in += date.flow
+        date.floor, most_paid_in = date.floor + date.flow, max(most_paid_in, paid_in)
+        date.wealth = max(date.wealth, max(date.floor, most_paid_in))
+    for j in range(m):
+        date, mean, spread, total, excess = dates[j], 0.0, _LEAST_SPREAD, 0.0, 0.0
+        for i in range(n):
+            mean += returns[j, i] / n
+        for i in range(n):
+            spread += (returns[j, i] - mean) * (returns[j, i] - mean) / n
+            total, excess = total + z[j, i], excess + (returns[j, i] - mean) * z[j, i]
+        due = dates[j + 1].wealth - dates[j + 1].flow - (1 + mean) * date.wealth
+        rho = cost_slope / date.wealth + _LEAST_RHO + _VARIANCE_WEIGHT * date.variance
+        date.mean_return, date.budget_rho = mean, rho
+        date.excess_rho = _EXCESS_WEIGHT * rho / spread
+        date.budget_estimate = date.budget_multiplier - rho * (total - date.wealth)
+        date.excess_estimate = date.excess_multiplier - date.excess_rho * (excess - due)
+
+
+@inner
+def update_wealth(dates: Array) -> None:
+    """Minimise over the wealth, a tridiagonal problem with floors; then update the multipliers."""
+    for j in range(len(dates)):
+        date = dates[j]
+        budget = _OVER_RELAXATION * (date.budget_estimate - date.budget_multiplier)
+        excess = _OVER_RELAXATION * (date.excess_estimate - date.excess_multiplier)
+        date.budget_multiplier += budget
+        date.budget_estimate += budget
+        date.excess_multiplier += excess
+        date.excess_estimate += excess
+    for _ in range(_ACTIVE_SET_ROUNDS):
+        _eliminate(dates)
+        _substitute(dates)
+    for j in range(len(dates)):
+        date = dates[j]
+        budget, excess = date.budget_estimate, date.excess_estimate
+        date.budget_estimate = 2 * budget - date.budget_multiplier
+        date.excess_estimate = 2 * excess - date.excess_multiplier
+        date.budget_multiplier, date.excess_multiplier = budget, excess
+
+
+@inner
+def _eliminate(dates: Array) -> None:
+    """Guess which floors bind, and sweep forward for the Newton step of the other dates."""
+    pivot, rhs = 0.0, 0.0
+    for j in range(len(dates)):
+        date = dates[j]
+        growth, rho, below = 1 + date.mean_return, date.excess_rho, date.floor - date.wealth
+        if j == 0 or date.floor_multiplier > 0 or below > 0:
+            inverse, step = 0.0, below
+        else:
+            inverse = 1 / (pivot + date.budget_rho + rho * growth * growth)
+            step = inverse * (rhs - date.budget_estimate + growth * date.excess_estimate)
+        date.pivot, date.rhs = inverse * rho * growth, step
+        date.floor_multiplier = np.inf if inverse == 0 else 0.0
+        pivot = rho - date.pivot * rho * growth
+        rhs = rho * growth * step - date.excess_estimate
+
+
+@inner
+def _substitute(dates: Array) -> None:
+    """Sweep backward: move the wealth and the estimates, and price the floors that bind."""
+    later = 0.0
+    for j in range(len(dates) - 1, -1, -1):
+        date = dates[j]
+        step, growth = date.rhs + date.pivot * later, 1 + date.mean_return
+        date.wealth += step
+        date.budget_estimate += date.budget_rho * step
+        date.excess_estimate += date.excess_rho * (later - growth * step)
+        later = step
+    earlier = 0.0
+    for j in range(len(dates)):
+        date = dates[j]
+        if date.floor_multiplier:
+            slope = date.budget_estimate - (1 + date.mean_return) * date.excess_estimate
+            date.floor_multiplier = slope + earlier
+        earlier = date.excess_estimate
