@@ -17,11 +17,14 @@ _HOMES = {
     "FactorCovariance": "problem",
     "FitFailedWarning": "_errors",
     "FusedLassoMultiPeriod": "estimator",
+    "History": "data",
     "InfeasibleError": "_errors",
     "InputError": "_errors",
     "LeverageWarning": "_errors",
     "Limits": "problem",
     "Orders": "planning",
+    "Policy": "evaluation",
+    "Position": "data",
     "Problem": "problem",
     "SCORERS": "evaluation",
     "Solution": "problem",
@@ -48,8 +51,11 @@ if TYPE_CHECKING:
     from fusedfolio._errors import InfeasibleError as InfeasibleError
     from fusedfolio._errors import InputError as InputError
     from fusedfolio._errors import LeverageWarning as LeverageWarning
+    from fusedfolio.data import History as History
+    from fusedfolio.data import Position as Position
     from fusedfolio.estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
     from fusedfolio.evaluation import SCORERS as SCORERS
+    from fusedfolio.evaluation import Policy as Policy
     from fusedfolio.evaluation import TauSearchCV as TauSearchCV
     from fusedfolio.evaluation import backtest as backtest
     from fusedfolio.evaluation import paper_rule as paper_rule

@@ -6,16 +6,16 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-# A released module: the names that pickles take from it, and the module that has them now.
+# A released module: the names that pickles take from it, and what stands for them now.
 _MOVED = {
-    "estimator._labels": {"CarriedWeights": "data._labels"},
+    "estimator._labels": {"CarriedWeights": "data._labels.CarriedWeights"},
     "finance": {},
-    "finance._orders": {"Orders": "planning._orders"},
-    "finance._plan": {"Plan": "planning._plan"},
-    "finance._result": {"BacktestResult": "simulation._result"},
-    "finance._shrinkage": dict.fromkeys(
-        ("ConstantCorrelationShrinkage", "Shrunk"), "forecast._shrinkage"
-    ),
+    "finance._orders": {"Orders": "planning._orders.Orders"},
+    "finance._plan": {"Plan": "estimator._stored.FirstPlan"},
+    "finance._result": {"BacktestResult": "simulation._result.BacktestResult"},
+    "finance._shrinkage": {
+        name: f"forecast._shrinkage.{name}" for name in ("ConstantCorrelationShrinkage", "Shrunk")
+    },
 }
 
 
@@ -30,4 +30,5 @@ def register_moved_modules() -> None:
 def _moved(homes: dict[str, str], name: str) -> Any:
     if name not in homes:
         raise AttributeError(name)
-    return getattr(import_module(f"fusedfolio.{homes[name]}"), name)
+    module, _, new_name = homes[name].rpartition(".")
+    return getattr(import_module(f"fusedfolio.{module}"), new_name)

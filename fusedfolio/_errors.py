@@ -1,6 +1,7 @@
 """The package's errors and warnings."""
 
 import math
+import string
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,19 +10,111 @@ from contextvars import ContextVar
 _QUIET = ContextVar("quiet", default=False)
 
 
-class InputError(ValueError):
-    """A file, a value or a parameter that cannot be used. The message names the remedy."""
+class Parameter(str):
+    """A parameter as a message names it: `n_periods`, or with a value, `min_weights=0`."""
+
+    @property
+    def name(self) -> str:
+        return self.partition("=")[0]
+
+
+class Advice(str):
+    """Words that only someone writing Python can act on. Others are told `otherwise`."""
+
+    otherwise: str
+
+
+class Message(str):
+    """Text that knows its `parts`, so that the command line can word parameters as options."""
+
+    parts: tuple[str, ...]
+
+
+def phrase(template: str, *values: object) -> Message:
+    """`str.format`, where a named field is a parameter: `phrase("Lower {n_paths} to {}.", 9)`."""
+    parts, rest = [], iter(values)
+    for text, name, form, conversion in string.Formatter().parse(template):
+        parts.append(text)
+        if name:
+            parts.append(Parameter(name))
+        elif name is not None:
+            value = repr(next(rest)) if conversion else next(rest)
+            parts += (
+                parts_of(value)
+                if isinstance(value, str | Exception)
+                else [format(value, form or "")]
+            )
+    return _message(parts)
+
+
+def advice(text: str, otherwise: str = "") -> Advice:
+    made = Advice(text)
+    made.otherwise = otherwise
+    return made
+
+
+def joined(sentences: Iterable[str]) -> Message:
+    return _message([part for each in sentences for part in (" ", *parts_of(each))][1:])
+
+
+def parts_of(said: str | Exception) -> tuple[str, ...]:
+    """The parts of a text, or of an error's or a warning's."""
+    if isinstance(said, Exception):
+        said = said.args[0] if said.args and isinstance(said.args[0], Message) else str(said)
+    return said.parts if isinstance(said, Message) else (said,)
+
+
+def _message(parts: list[str]) -> Message:
+    message = Message("".join(parts))
+    message.parts = tuple(parts)
+    return message
+
+
+class _NamesParameters(ValueError):
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that the message names, in its order, with the data `X` last."""
+        names = dict.fromkeys(part.name for part in parts_of(self) if isinstance(part, Parameter))
+        return tuple(sorted(names, key=lambda name: name == "X"))
+
+    @property
+    def parameter(self) -> str | None:
+        """The first of `parameters`, or None."""
+        return next(iter(self.parameters), None)
+
+
+class InputError(_NamesParameters):
+    """A file, a value or a parameter that cannot be used. The message names the remedy.
+
+    Attributes
+    ----------
+    parameter : str or None
+        The parameter that is wrong, or that would put it right.
+    parameters : tuple of str
+        All that the message names.
+    """
 
 
 class ShortHistoryError(InputError):
     """These rows allow no fit, though others might. A backtest records it and goes on."""
 
 
-class InfeasibleError(ValueError):
+class InfeasibleError(_NamesParameters):
     """No plan meets the request.
 
-    `period` counts from 1. `required` is what `rule` asks for and `reachable` the nearest that
-    any plan comes: money for a floor or a withdrawal, a share of wealth for a limit.
+    Parameters
+    ----------
+    message : str
+        What cannot be met, and the remedy.
+    period : int
+        The first that fails, counted from 1.
+    rule : str
+        "floor", "withdrawal", or the limit's name.
+    required, reachable : float
+        What the rule asks for, and the nearest that any plan comes: money for a floor or a
+        withdrawal, a share of wealth for a limit.
+
+    Each but the message is also an attribute, as are `InputError`'s `parameter` and `parameters`.
     """
 
     def __init__(
@@ -37,7 +130,7 @@ class InfeasibleError(ValueError):
 
 
 class DataWarning(UserWarning):
-    """Part of the input was left out."""
+    """Part of the input was left out, or may not mean what it was taken to."""
 
 
 class LeverageWarning(UserWarning):

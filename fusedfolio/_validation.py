@@ -1,13 +1,15 @@
 """Checked conversion of arguments to numbers and frozen arrays."""
 
 import math
+import pickle
+from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fusedfolio._errors import InputError
+from fusedfolio._errors import InputError, Parameter, phrase
 
 Array = NDArray[Any]
 
@@ -19,15 +21,15 @@ def frozen(
     try:
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers only: {error}") from None
+        raise wrong(name, f"must hold numbers only: {error}") from None
     if shape is not None and array.ndim == 0:
         array = np.full(shape, array)
     if shape is not None and array.shape != shape:
-        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
+        raise wrong(name, f"must have shape {shape}, not {array.shape}.")
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
     if bad.any():
         place = np.argwhere(np.atleast_1d(bad))[0].tolist()
-        raise InputError(f"{name} holds {array[bad][0]} at {place}; give a finite number there.")
+        raise wrong(name, f"holds {array[bad][0]} at {place}; give a finite number there.")
     array.flags.writeable = False
     return array
 
@@ -37,19 +39,50 @@ def number(value: Any, name: str, *, positive: bool = False, signed: bool = Fals
     real = isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value)
     if not real or (value < 0 and not signed) or (positive and value == 0):
         bound = " above 0" if positive else " of at least 0"
-        raise InputError(f"{name} must be a finite number{'' if signed else bound}, not {value!r}.")
+        raise wrong(name, f"must be a finite number{'' if signed else bound}, not {value!r}.")
     return float(value)
 
 
 def count(value: Any, name: str, least: int = 1) -> int:
     """A whole number that is at least `least`."""
     if not isinstance(value, int | Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise wrong(name, f"must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def optional_count(value: Any, name: str) -> int | None:
+    return None if value is None else count(value, name)
 
 
 def flag(value: Any, name: str) -> bool:
     """True or False, and nothing that merely converts to one."""
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
+        raise wrong(name, f"must be True or False, not {value!r}.")
     return bool(value)
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """From a seed, or from numpy's generators old and new."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(np.iinfo(np.int32).max + 1)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise wrong(
+            "random_state", f"must be a whole number of at least 0, not {random_state!r}."
+        ) from None
+
+
+def wrong(parameter: str, complaint: str) -> InputError:
+    """The error whose message starts with a parameter."""
+    return InputError(phrase("{} {}", Parameter(parameter), complaint))
+
+
+def fingerprint(parameters: object) -> Hashable:
+    """Equal for estimators that are configured alike. One with a lambda in it equals no other."""
+    import joblib
+
+    try:
+        return joblib.hash(parameters)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return object()

@@ -98,6 +98,7 @@ class Scripted(BaseOptimization):
         self.rule = rule
 
     def fit(self, X, y=None):
+        self.n_features_in_ = X.shape[1]
         self.weights_ = (
             pd.Series(self.rule(X), dtype=float).reindex(X.columns, fill_value=0).to_numpy()
         )

@@ -53,6 +53,26 @@ def is_allowed(layer, name):
     return len(inside) == 2 and inside[0] in earlier and not inside[1].startswith("_")
 
 
+def foreign_members(layer_sources):
+    """The private attributes that some code reads on other objects, and does not define."""
+    nodes = [node for source in layer_sources for node in ast.walk(ast.parse(source))]
+    defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    used = set()
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            (defined if ast.unparse(node.value) in ("self", "super()") else used).add(node.attr)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
+            used.add(str(getattr(node.args[1], "value", "")))
+    private = {name for name in used if name.startswith("_") and not name.endswith("__")}
+    return private - defined - {"_replace", "_asdict", "_fields"}
+
+
+@pytest.mark.parametrize("layer", FOLDERS)
+def test_no_folder_touches_another_s_private_members(layer):
+    assert foreign_members(sources(layer)) == set()
+    assert foreign_members([*sources(layer), "model._of_another()"]) == {"_of_another"}
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_go_one_way(layer):
     found = {name for source in sources(layer) for name in imports(layer, source)}

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from skfolio.datasets import load_sp500_dataset
@@ -14,7 +14,7 @@ from fusedfolio._errors import DataWarning, InputError, listing, warn
 from fusedfolio._validation import count
 from fusedfolio.cli._inputs import Inputs, inputs_from, read_inputs, read_wealth
 from fusedfolio.cli._model import build_model, per_asset
-from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator import FusedLassoMultiPeriod, fitted_planner, plan_of
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
 from fusedfolio.files import Market, returns_of
 from fusedfolio.paper import (
@@ -75,7 +75,7 @@ def search(args: Namespace, say: Say) -> Document:
         model, grid, cv, None, args.score or paper_rule, args.costs, args.jobs, holdings
     ).fit(inputs.X, inputs.y)
     return search_document(
-        found, _document(args, inputs, found.best_estimator_, wealth is not None)
+        found, _document(args, inputs, fitted_planner(found), wealth is not None)
     )
 
 
@@ -83,7 +83,7 @@ def run_backtest(args: Namespace, say: Say) -> Document:
     inputs = read_inputs(args)
     say(f"Read {inputs.description}.")
     cv = _walk_forward(args, inputs)
-    first_day = -1 if args.prices else min(cv.train_size, len(inputs.X))
+    first_day = -1 if args.prices else min(cast(int, cv.train_size), len(inputs.X))
     model = build_model(args, inputs, *read_wealth(args, inputs, say, first_day))
     windows: dict[str, Any] = (
         {"cv": cv} if args.expanding else {"train_size": cv.train_size, "test_size": cv.test_size}
@@ -153,7 +153,7 @@ def _document(
     args: Namespace, inputs: Inputs, model: FusedLassoMultiPeriod, in_money: bool
 ) -> Document:
     """The plan with its odds, and its orders if it is for today, in money, and has prices."""
-    odds, orders, fitted = None, None, model._fitted_plan()
+    odds, orders, fitted = None, None, plan_of(model)
     if len(inputs.X) < fitted.rows_per_year:
         warn(
             f"The data span under a year ({len(inputs.X)} rows), so the forecast and the odds "

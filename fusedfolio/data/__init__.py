@@ -1,33 +1,47 @@
 """Checked returns, names, calendars and missing values."""
 
 from fusedfolio.data._calendar import FREQUENCIES, as_dates, days_between, label, rows_per_year
-from fusedfolio.data._history import History, read_history
+from fusedfolio.data._history import History, as_pandas, checked_dates, oldest_first, read_history
 from fusedfolio.data._labels import (
     NAME_REMEDY,
+    ByAsset,
     CarriedWeights,
     by_asset,
-    current_holdings,
+    by_known_asset,
     named_items,
 )
 from fusedfolio.data._missing import complete, exclusions, quoted_rows
+from fusedfolio.data._offer import digestible, eligible, frame_for, offered_rows, year_of
 from fusedfolio.data._plausibility import looks_like_percent, price_columns
+from fusedfolio.data._position import Position, read_position
 
 __all__ = [
     "FREQUENCIES",
     "NAME_REMEDY",
+    "ByAsset",
     "CarriedWeights",
     "History",
+    "Position",
     "as_dates",
+    "as_pandas",
     "by_asset",
+    "by_known_asset",
+    "checked_dates",
     "complete",
-    "current_holdings",
     "days_between",
+    "digestible",
+    "eligible",
     "exclusions",
+    "frame_for",
     "label",
     "looks_like_percent",
     "named_items",
+    "offered_rows",
+    "oldest_first",
     "price_columns",
     "quoted_rows",
     "read_history",
+    "read_position",
     "rows_per_year",
+    "year_of",
 ]

@@ -20,6 +20,7 @@ FREQUENCIES = {
     2: "half-yearly",
     1: "yearly",
 }
+_TITLED_YEARS = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 _DATE_LIKE = re.compile(
     r"\d{1,4}[-/. ]+(\d{1,2}|[A-Za-z]{3,9})([-/. ]+\d{1,4})?|[A-Za-z]{3,9}[-. ]+\d+,? \d{4}"
 )
@@ -71,3 +72,8 @@ def rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
     if abs(np.log(usual * gap / 365.25)) < 0.15:
         return usual
     return max(1, round(365.25 / gaps.mean()))
+
+
+def titled_year(rows: pd.Index) -> int | None:
+    """The rows per year that a title such as "week" tells."""
+    return _TITLED_YEARS.get("".join(filter(str.isalpha, str(rows.name).split("(")[0])).lower())

@@ -1,32 +1,59 @@
 """Returns as the user gives them, checked once and put oldest first."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from fusedfolio._errors import InputError, listing
-from fusedfolio._validation import Array
+from fusedfolio._errors import InputError, Parameter, advice, listing, phrase
+from fusedfolio._validation import Array, wrong
 from fusedfolio.data._calendar import as_dates, label, rows_per_year
 from fusedfolio.data._plausibility import looks_like_percent, price_columns
 
+_T = TypeVar("_T")
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class History:
-    """Simple returns, a row per date, NaN where an asset is not quoted."""
+    """Checked simple returns, oldest first, NaN where an asset is not quoted.
+
+    A `Policy` is handed one that holds a copy of past rows, and nothing later.
+
+    Parameters
+    ----------
+    values : array (rows, assets)
+        The returns. `frame()` gives them as a DataFrame.
+    rows, assets : Index
+        Their labels.
+    named : bool
+        Whether the user named the assets.
+    y : Series or array, optional
+        The index's returns, on the same rows.
+    """
 
     values: Array
     rows: pd.Index
     assets: pd.Index
-    named: bool  # whether the user named the assets
-    y: Any = None  # on the same rows
-    cache: dict[Any, Any] = field(default_factory=dict, init=False)  # what was estimated from it
+    named: bool
+    y: Any = None
+    cache: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"History({len(self.rows)} rows, {len(self.assets)} assets)"
+
+    def cached(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """What `make` gives, made once for all who share these rows."""
+        if key not in self.cache:
+            self.cache[key] = make()
+        return self.cache[key]
 
     @cached_property
     def rows_per_year(self) -> int | None:
+        """By the dates; None if they do not tell."""
         return rows_per_year(as_dates(self.rows))
 
     @cached_property
@@ -36,22 +63,30 @@ class History:
 
     @property
     def has_index(self) -> bool:
+        """Whether y is one column."""
         return self.y is not None and np.size(self.y) == len(self.values)
+
+    def check_index(self) -> None:
+        """Refuse a y that is not one column."""
+        if self.y is not None and not self.has_index:
+            raise wrong("y", f"must be one column, the index's returns, not {np.shape(self.y)}.")
 
     def index_returns(self) -> Array:
         """y, checked as the returns of one index."""
         if self.y is None:
-            raise InputError('benchmark="index" needs the index\'s returns: pass them as y.')
-        if not self.has_index:
-            raise InputError(f"y must be one column, the index's returns, not {np.shape(self.y)}.")
+            raise InputError(
+                phrase('{benchmark="index"} needs the index\'s returns: pass them as {y}.')
+            )
+        self.check_index()
         column = pd.DataFrame({"y": np.asarray(self.y).ravel()}, index=self.rows)
         values = read_history(column, check=False).values
         _check_values(History(values, self.rows, column.columns, True), "y", True)
         missing = np.isnan(values[:, 0]) & ~np.isnan(self.values).all(axis=1)
         if missing.any():
             dates = listing(map(label, self.rows[missing]))
-            raise InputError(
-                f"y has no value on {dates}. Fill those rows, or drop them from X too."
+            raise wrong(
+                "y",
+                phrase("has no value on {}. Fill those rows, or drop them from {X} too.", dates),
             )
         return np.nan_to_num(values[:, 0])
 
@@ -62,22 +97,28 @@ class History:
             self, values=self.values[rows].copy(), rows=self.rows[rows].copy(deep=True), y=y
         )
 
+    def among(self, columns: Array) -> "History":
+        """Some of the assets, which keep their names even if those are only their positions."""
+        return History(self.values[:, columns], self.rows, self.assets[columns], True, self.y)
+
     def frame(self) -> pd.DataFrame:
+        """A copy of the returns, with the assets' names as text."""
         return pd.DataFrame(self.values, self.rows, self.names, copy=True)
 
     def positions(self, names: list[str], named: bool = True) -> Array:
         """Where a fit's assets are among these: by name if both sides have names."""
         if not (named and self.named):
             if len(names) != len(self.assets):
-                raise InputError(
-                    f"X has {len(self.assets)} features, but FusedLassoMultiPeriod is expecting "
-                    f"{len(names)} features as input. Give the same assets as to fit."
+                raise wrong(
+                    "X",
+                    f"has {len(self.assets)} features, but FusedLassoMultiPeriod is expecting "
+                    f"{len(names)} features as input. Give the same assets as to fit.",
                 )
             return np.arange(len(names))
         found = pd.Index(self.names).get_indexer(names)
         if (found < 0).any():
             absent = listing(np.array(names)[found < 0])
-            raise InputError(f"X lacks {absent}, which fit was given. Add those columns.")
+            raise wrong("X", f"lacks {absent}, which fit was given. Add those columns.")
         return found
 
 
@@ -85,26 +126,30 @@ def read_history(X: Any, y: Any = None, check: bool = True) -> History:
     """Check X and y. With `check`, also refuse values that do not look like simple returns."""
     if isinstance(X, History):
         return X
+    X = as_pandas(X)
     X = X.to_frame() if isinstance(X, pd.Series) else X
-    if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):
-        X = X.to_pandas()
     if isinstance(X, pd.DataFrame):
         history = History(_numbers(X), X.index, X.columns, True)
         if len(set(history.names)) < len(history.names):
             repeated = listing(X.columns[pd.Index(history.names).duplicated()].unique())
-            raise InputError(f"X has more than one column named {repeated}. Rename or drop them.")
+            raise wrong("X", f"has more than one column named {repeated}. Rename or drop them.")
     else:
         values = check_array(X, dtype=np.float64, order="C", ensure_all_finite=False)
         rows, assets = pd.RangeIndex(len(values)), pd.RangeIndex(values.shape[1])
         history = History(values, rows, assets, False)
-    history = _oldest_first(history, y)
+    history = _in_order(history, y)
     _check_values(history, "X", check)
     return history
 
 
+def as_pandas(value: Any) -> Any:
+    """A table of polars or pyarrow as pandas'; anything else as it is."""
+    return value.to_pandas() if hasattr(type(value), "to_pandas") else value
+
+
 def _numbers(X: pd.DataFrame) -> Array:
     if not X.size:
-        raise InputError(f"X is empty, with shape {X.shape}. At least 2 rows are needed.")
+        raise wrong("X", f"is empty, with shape {X.shape}. At least 2 rows are needed.")
     values = X.to_numpy()
     if values.dtype.kind in "fiu":
         return np.ascontiguousarray(values, dtype=np.float64)
@@ -122,21 +167,29 @@ def _numbers(X: pd.DataFrame) -> Array:
     return np.column_stack(columns)
 
 
-def _oldest_first(history: History, y: Any) -> History:
-    dates = _checked_dates(history.rows, "X")
+def _in_order(history: History, y: Any) -> History:
+    dates = checked_dates(history.rows, "X")
     history = replace(history, y=None if y is None else _on_same_rows(history, dates, y))
     if dates is None or dates.is_monotonic_increasing:
         return history
     return history.take(dates.argsort())
 
 
-def _checked_dates(rows: pd.Index, name: str) -> pd.DatetimeIndex | None:
+def oldest_first(table: Any, name: str) -> Any:
+    """A Series or a DataFrame that has dates, in their order; anything else as it is."""
+    dates = (
+        checked_dates(table.index, name) if isinstance(table, pd.Series | pd.DataFrame) else None
+    )
+    return table if dates is None else table.iloc[dates.argsort()]
+
+
+def checked_dates(rows: pd.Index, name: str) -> pd.DatetimeIndex | None:
     dates = as_dates(rows)
     if dates is not None and dates.hasnans:
-        raise InputError(f"Row {dates.isna().argmax()} of {name} has no date. Date it or drop it.")
+        raise wrong(name, f"has no date in row {dates.isna().argmax()}. Date it or drop it.")
     if dates is not None and not dates.is_unique:
         repeated = listing(map(label, dates[dates.duplicated()].unique()))
-        raise InputError(f"{name} has more than one row for {repeated}. Keep one row per date.")
+        raise wrong(name, f"has more than one row for {repeated}. Keep one row per date.")
     return dates
 
 
@@ -145,19 +198,26 @@ def _on_same_rows(history: History, dates: pd.DatetimeIndex | None, y: Any) -> A
         y = np.asarray(y)
     elif history.named:
         ours, theirs = history.rows, y.index
-        if dates is not None and (y_dates := _checked_dates(theirs, "y")) is not None:
+        if dates is not None and (y_dates := checked_dates(theirs, "y")) is not None:
             ours, theirs = dates.tz_localize(None), y_dates.tz_localize(None)
         if not ours.equals(theirs):
             odd = ours.difference(theirs, sort=False).append(theirs.difference(ours, sort=False))
             if len(odd) or not theirs.is_unique:
                 raise InputError(
-                    f"X and y are not on the same dates: only one has {listing(map(label, odd))}. "
-                    'Align them, for example with X, y = X.align(y, join="inner", axis=0).'
+                    phrase(
+                        "{X} and {y} are not on the same dates: only one has {}. Align them{}.",
+                        listing(map(label, odd)),
+                        advice(', for example with X, y = X.align(y, join="inner", axis=0)'),
+                    )
                 )
             y = y.iloc[theirs.get_indexer(ours)]
     if not np.ndim(y) or len(y) != len(history.values):
         raise InputError(
-            f"X has {len(history.values)} rows but y has shape {np.shape(y)}. Align them."
+            phrase(
+                "{X} has {} rows but {y} has shape {}. Align them.",
+                len(history.values),
+                np.shape(y),
+            )
         )
     return y
 
@@ -169,19 +229,22 @@ def _check_values(history: History, name: str, as_returns: bool) -> None:
         raise _bad_cell(history, np.isinf(values), "An infinite return follows a price of 0")
     if not as_returns:
         return
-    override = "If these are returns after all, pass check_returns=False."
     if (prices := price_columns(values)).size and not _some_are_percent(history, prices):
-        raise InputError(
-            f"{name} looks like prices, not returns, in {listing(history.assets[prices])}. Convert "
-            f"it with {name}.pct_change().iloc[1:], or read the file with read_returns. {override}"
-        )
+        looks = f"prices, not returns, in {listing(history.assets[prices])}"
+        convert = f"{name}.pct_change().iloc[1:], or read the file with read_returns"
+        raise _no_returns(name, looks, convert, "prices")
     if looks_like_percent(values, history.rows_per_year):
-        raise InputError(
-            f"{name} looks like percent numbers (2.5 for 2.5%), not fractions (0.025). Convert it "
-            f"with {name} / 100. {override}"
-        )
+        looks = "percent numbers (2.5 for 2.5%), not fractions (0.025)"
+        raise _no_returns(name, looks, f"{name} / 100", "percent")
     if lowest < -1:
         raise _bad_cell(history, values < -1, "No simple return is below -100%")
+
+
+def _no_returns(name: str, looks: str, convert: str, kind: str) -> InputError:
+    option = Parameter(f"{'index_kind' if name == 'y' else 'kind'}={kind}")
+    remedy = advice(f"Convert it with {convert}.", phrase("Set {}.", option))
+    override = "If these are returns after all, pass {check_returns=False}."
+    return wrong(name, phrase("looks like {}. {} " + override, looks, remedy))
 
 
 def _some_are_percent(history: History, prices: Array) -> bool:

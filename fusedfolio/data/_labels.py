@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from fusedfolio._errors import InputError, listing
-from fusedfolio._validation import Array, frozen
-from fusedfolio.data._history import History
+from fusedfolio._errors import listing, phrase
+from fusedfolio._validation import Array, frozen, wrong
+
+ByAsset = ArrayLike | Mapping[Any, Any]  # by position, or by name
 
 NAME_REMEDY = 'Pass X as a DataFrame; in a Pipeline, call set_output(transform="pandas").'
 
@@ -37,7 +39,7 @@ def named_items(value: Any, parameter: str) -> dict[str, Any] | None:
     items = {str(name): item for name, item in value.items()}
     if len(items) < len(value):
         names = pd.Index([str(name) for name in value.keys()])  # noqa: SIM118 (a Series iterates values)
-        raise InputError(f"{parameter} names {listing(names[names.duplicated()])} twice. Keep one.")
+        raise wrong(parameter, f"names {listing(names[names.duplicated()])} twice. Keep one.")
     return items
 
 
@@ -49,36 +51,23 @@ def by_asset(
     if items is None:
         return frozen(value, parameter, (len(names),), infinite=infinite), {}
     if not named and not set(items) <= set(names):
-        raise InputError(f"{parameter} is given by name, but X has no column names. {NAME_REMEDY}")
+        raise wrong(parameter, f"is given by name, but X has no column names. {NAME_REMEDY}")
     for name, item in items.items():
         if (
             not isinstance(item, float | Real)
             or item != item
             or (abs(item) == np.inf and not infinite)
         ):
-            raise InputError(f"{parameter} of {name} is {item!r}. Give a number.")
+            raise wrong(parameter, f"of {name} is {item!r}. Give a number.")
     return np.array([items.pop(name, fill) for name in names], dtype=np.float64), items
 
 
-def current_holdings(
-    previous_weights: Any, history: History
-) -> tuple[Array | None, dict[str, float]]:
-    """The shares held in X's assets (None from cash), and those held in other assets."""
-    if previous_weights is None:
-        return None, {}
-    if isinstance(previous_weights, CarriedWeights) and not previous_weights.belong_to(
-        history.values
-    ):
-        raise InputError(
-            f"previous_weights were held in other columns than X now has. {NAME_REMEDY}"
+def by_known_asset(value: Any, names: list[str], named: bool, parameter: str, fill: float) -> Array:
+    """Like `by_asset`, where an unknown name can only be a slip."""
+    values, unknown = by_asset(value, names, named, parameter, fill)
+    if unknown:
+        raise wrong(
+            parameter,
+            phrase("names {}, which {X} does not have. Correct or drop it.", listing(unknown)),
         )
-    held, elsewhere = by_asset(
-        previous_weights, history.names, history.named, "previous_weights", 0.0
-    )
-    total = held.sum() + sum(elsewhere.values())
-    if total > 1 + 1e-6:
-        raise InputError(
-            f"previous_weights sum to {total:,.7g}, but they are shares of initial_wealth and sum "
-            "to at most 1. If they are money, divide them by initial_wealth."
-        )
-    return held, {name: share for name, share in elsewhere.items() if share}
+    return values

@@ -1,8 +1,10 @@
 """Late listings, delistings and gaps."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from fusedfolio._errors import ShortHistoryError
+from fusedfolio._errors import ShortHistoryError, phrase
 from fusedfolio._validation import Array
 
 
@@ -19,9 +21,14 @@ def exclusions(values: Array, min_history: int | None, year: int) -> dict[int, s
     """
     needed = max(2, min(year, len(values)) if min_history is None else min_history)
     if len(values) < needed:
+        remedy = phrase(" Give more, or lower {min_history}.") if needed > 2 else ""
         raise ShortHistoryError(
-            f"X has {len(values)} sample(s), but at least {needed} rows are needed"
-            + (". Give more, or lower min_history." if needed > 2 else ".")
+            phrase(
+                "{X} has {} sample(s), but at least {} rows are needed.{}",
+                len(values),
+                needed,
+                remedy,
+            )
         )
     quoted = ~np.isnan(values)
     counts = quoted.sum(axis=0)
@@ -35,28 +42,49 @@ def exclusions(values: Array, min_history: int | None, year: int) -> dict[int, s
 
 
 def complete(values: Array) -> Array:
-    """Fill the holes for estimators that take none, so that no asset costs another its rows.
+    """Fill the holes for an estimate that weighs all rows alike. No asset costs another its rows.
 
     In a gap an asset keeps its last price, as it does in the accounts, for the next return spans
     the gap. Before its listing it gets its response to each row's average return, and its own
     noise is scaled up for those rows. So it keeps its mean, its beta and its residual variance,
     where filling with a constant would make a new listing look safe.
     """
+    return _filled(values, _stretch)
+
+
+def backfill(values: Array) -> Array:
+    """Fill the holes for an estimate that may weigh recent rows more: quoted rows stay as they are.
+
+    Before its listing an asset gets its response to the average return, and its own noise again.
+    """
+    return _filled(values, _repeat)
+
+
+def _filled(values: Array, extend: Callable[[Array, float, Array, Array], Array]) -> Array:
     missing = np.isnan(values)
     if not missing.any():
         return values
     unlisted = np.logical_and.accumulate(missing, axis=0)
-    values, missing = np.where(missing & ~unlisted, 0, values), unlisted
-    gappy = np.flatnonzero(missing[0])
-    means = np.nanmean(values, axis=0)
-    centred = np.where(missing, 0, values - means)
-    market = centred.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
-    filled = values.copy()
-    for i in gappy:
-        seen = ~missing[:, i]
+    filled = np.where(missing & ~unlisted, 0, values)
+    means = np.nanmean(filled, axis=0)
+    centred = np.where(unlisted, 0, filled - means)
+    market = centred.sum(axis=1) / np.maximum((~unlisted).sum(axis=1), 1)
+    for i in np.flatnonzero(unlisted[0]):
+        seen = ~unlisted[:, i]
         moves = market[seen] - market[seen].mean()
         beta = moves @ centred[seen, i] / (moves @ moves) if moves.any() else 0.0
-        filled[:, i] = means[i] + beta * (market - market.mean())
-        filled[seen, i] += (centred[seen, i] - beta * moves) / np.sqrt(seen.mean())
-    filled[:, gappy] = np.maximum(filled[:, gappy], -1)
+        noise = centred[seen, i] - beta * moves
+        filled[:, i] = np.maximum(extend(filled[seen, i], means[i], beta * market, noise), -1)
     return filled
+
+
+def _stretch(own: Array, mean: float, response: Array, noise: Array) -> Array:
+    column = mean + response - response.mean()
+    column[-len(own) :] += noise / np.sqrt(len(own) / len(column))
+    return column
+
+
+def _repeat(own: Array, mean: float, response: Array, noise: Array) -> Array:
+    absent = len(response) - len(own)
+    swings = response[:absent] + noise[np.arange(-absent, 0) % len(own)]
+    return np.append(mean + swings - swings.mean(), own)

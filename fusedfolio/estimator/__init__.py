@@ -1,6 +1,31 @@
 """The scikit-learn contract."""
 
-from fusedfolio.estimator._estimator import MOST_LEVERAGE, FusedLassoMultiPeriod
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.estimator._wrappers import (
+    Estimator,
+    check_optimiser,
+    checks_returns,
+    final_step,
+    fitted_planner,
+    plan_of,
+    planner_in,
+    rows_in_a_year,
+    unpacked,
+    variant,
+)
 
-__all__ = ["MOST_LEVERAGE", "FusedLassoMultiPeriod", "Optimiser"]
+__all__ = [
+    "Estimator",
+    "FusedLassoMultiPeriod",
+    "Optimiser",
+    "check_optimiser",
+    "checks_returns",
+    "final_step",
+    "fitted_planner",
+    "plan_of",
+    "planner_in",
+    "rows_in_a_year",
+    "unpacked",
+    "variant",
+]

@@ -1,22 +1,24 @@
 """The estimator."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from skfolio.moments import EmpiricalMu
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from fusedfolio._errors import DataWarning, InputError, LeverageWarning, listing, warn
-from fusedfolio._validation import count, flag
-from fusedfolio.data import History, by_asset, named_items, read_history
+from fusedfolio._errors import warn
+from fusedfolio._validation import count, flag, generator, optional_count
+from fusedfolio.data import ByAsset, History, read_history, read_position
 from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
 from fusedfolio.forecast import ConstantCorrelationShrinkage
-from fusedfolio.planning import Fit, Orders, Plan, fit_plan, round_to_orders
-from fusedfolio.simulation import BacktestResult, follow_plan, simulate_plan
+from fusedfolio.planning import Orders, Plan, cautions, labelled, make_plan, plan_orders, read_spec
+from fusedfolio.simulation import BacktestResult, follow_plan, read_costs, simulate_plan
 from fusedfolio.solver import SplitBregmanSolver
 
-MOST_LEVERAGE = 2.0
 _DEFAULT_PARTS = {
     "solver": SplitBregmanSolver,
     "covariance_estimator": ConstantCorrelationShrinkage,
@@ -97,28 +99,29 @@ class FusedLassoMultiPeriod(Optimiser):
         period_length: int | None = None,
         rows_per_year: int | None = None,
         moments: str = "forecast",
-        benchmark: Any = "naive",
+        benchmark: str | ArrayLike = "naive",
         capital_floor: float = 1.0,
-        floors: Any = None,
+        floors: ArrayLike | None = None,
         initial_wealth: float = 1.0,
-        covariance_estimator: Any = None,
-        mu_estimator: Any = None,
+        covariance_estimator: BaseEstimator | None = None,
+        mu_estimator: BaseEstimator | None = None,
         solver: SplitBregmanSolver | None = None,
-        expected_returns: Any = None,
-        previous_weights: Any = None,
+        expected_returns: ByAsset | None = None,
+        previous_weights: ByAsset | None = None,
         drift: bool = False,
-        min_weights: Any = None,
-        max_weights: Any = None,
-        groups: Any = None,
-        linear_constraints: Any = None,
-        cash_flows: Any = None,
+        min_weights: ByAsset | None = None,
+        max_weights: ByAsset | None = None,
+        groups: ByAsset | None = None,
+        linear_constraints: Iterable[str] | None = None,
+        cash_flows: ArrayLike | None = None,
         min_history: int | None = None,
         check_returns: bool = True,
         portfolio_params: dict[str, Any] | None = None,
         fallback: Any = None,
         raise_on_failure: bool = True,
     ) -> None:
-        super().__init__(portfolio_params, fallback, previous_weights, raise_on_failure)
+        super().__init__(portfolio_params, fallback, None, raise_on_failure)
+        self.previous_weights = previous_weights
         self.tau1 = tau1
         self.tau2 = tau2
         self.n_periods = n_periods
@@ -151,26 +154,49 @@ class FusedLassoMultiPeriod(Optimiser):
         return super().set_params(**params)
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Make the plan from simple returns X, a row per date. y is the index's returns."""
+        """Make the plan.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns, a row per date and a column per asset.
+        y : Series or array, optional
+            The index's returns, on the same dates.
+
+        Returns
+        -------
+        self
+        """
         history = self._start_fit(X, y)
-        fit = fit_plan(self, history)
-        self._publish(fit, history.assets)
-        if fit.notes:
-            warn(" ".join(fit.notes), DataWarning, stacklevel=3)
-        if self.leverage_.max() > MOST_LEVERAGE:
-            warn(
-                f"The plan holds {self.leverage_.max():.1f} times its wealth in period "
-                f"{self.leverage_.idxmax()}, by selling short. Set min_weights=0, or lower the "
-                "floors.",
-                LeverageWarning,
-                stacklevel=3,
-            )
+        spec = read_spec(self, history)
+        plan = make_plan(
+            spec, history, read_position(self.initial_wealth, self.previous_weights, history)
+        )
+        self._publish(plan)
+        for message, category in cautions(plan, spec, history):
+            warn(message, category, stacklevel=3)
         return self
 
-    def predict_plan(self, X: Any, y: Any = None) -> BacktestResult:
-        """Follow the whole plan through X, from its first row and without costs."""
+    def predict_plan(
+        self, X: Any, y: Any = None, *, transaction_costs: ByAsset = 0.0
+    ) -> BacktestResult:
+        """Follow the whole plan through X, from its first row.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns of at least the fitted assets.
+        y : Series or array, optional
+            The index's returns.
+        transaction_costs : float, dict or array, default 0
+            Per unit of money traded.
+
+        Returns
+        -------
+        BacktestResult
+        """
         history = read_history(X, y, self._checks_returns())
-        return follow_plan(self._plan_among(history), history, sum(map(abs, self.sold_.values())))
+        return follow_plan(self._fitted_plan(), history, read_costs(transaction_costs, history))
 
     def simulate(
         self,
@@ -179,92 +205,87 @@ class FusedLassoMultiPeriod(Optimiser):
         n_paths: int = 10_000,
         random_state: Any = None,
         block_size: int | None = None,
+        *,
+        transaction_costs: ByAsset = 0.0,
     ) -> pd.DataFrame:
         """The odds at each exit date, from following the plan through resampled rows of X.
 
-        Rows are drawn in runs of `block_size`, by default the cube root of their number.
+        Parameters
+        ----------
+        X : DataFrame or array
+            The returns to draw from.
+        y : Series or array, optional
+            The index's returns, for the chance of trailing it.
+        n_paths : int, default 10,000
+            How many futures are drawn.
+        random_state : int, Generator or RandomState, optional
+            The seed.
+        block_size : int, optional
+            Consecutive rows drawn together; by default the cube root of their number.
+        transaction_costs : float, dict or array, default 0
+            Per unit of money traded, charged as in `backtest`.
+
+        Returns
+        -------
+        DataFrame
+            A row per period, with the quantiles of wealth and the chances of missing the floor.
         """
         history = read_history(X, y, self._checks_returns())
-        block = None if block_size is None else count(block_size, "block_size")
-        if isinstance(random_state, np.random.RandomState):
-            random_state = random_state.randint(2**31)
-        rng = np.random.default_rng(random_state)
-        odds = simulate_plan(
-            self._plan_among(history), history, count(n_paths, "n_paths"), block, rng
-        )
-        prices = self.floor_prices_
-        return odds.set_axis(prices.index).assign(
-            leverage=self.leverage_, floor_binds=prices > 0, floor_price=prices
-        )
+        paths, block = count(n_paths, "n_paths"), optional_count(block_size, "block_size")
+        rng, costs = generator(random_state), read_costs(transaction_costs, history)
+        return simulate_plan(self._fitted_plan(), history, paths, block, rng, costs)
 
     def orders(self, prices: Any, lot_size: Any = 1) -> Orders:
-        """The first period's trades in whole lots, at `prices`: by asset, or a table's last row."""
-        plan, (names, named) = self._fitted_plan(), self._fitted_names()
-        sold = np.array(list(self.sold_.values()))
-        held, trades = np.append(plan.opening, sold), np.append(plan.trades[0], -sold)
-        assets, names = self.plan_.columns.append(pd.Index(list(self.sold_))), [*names, *self.sold_]
-        quotes = _quotes(prices, names)
-        lots, _ = by_asset(lot_size, names, named, "lot_size", 1.0)
-        if (lots < 1).any() or (lots % 1).any():
-            raise InputError("lot_size must be a whole number of shares, at least 1.")
-        traded = trades != 0
-        if (unpriced := traded & ~((quotes > 0) & np.isfinite(quotes))).any():
-            raise InputError(
-                f"prices needs a positive price for {listing(assets[unpriced])}, to trade it."
-            )
-        cash = plan.initial_wealth + plan.cash_flows[0] - held.sum()
-        assets = assets.rename("asset (hindsight)" if plan.hindsight else "asset")
-        return round_to_orders(
-            assets[traded], held[traded], trades[traded], quotes[traded], lots[traded], cash
-        )
+        """The first period's trades in whole lots.
 
-    def _publish(self, fit: Fit, assets: pd.Index) -> None:
-        plan = self._plan_ = fit.plan
-        periods = pd.RangeIndex(
-            1, len(plan.floors) + 1, name="period (hindsight)" if plan.hindsight else "period"
+        Parameters
+        ----------
+        prices : dict, Series, array or DataFrame
+            By asset, or a table whose last row counts.
+        lot_size : int, dict or array, default 1
+            Shares per lot.
+
+        Returns
+        -------
+        Orders
+        """
+        return plan_orders(self._fitted_plan(), prices, lot_size)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(state.get("_plan_"), FirstPlan):
+            state = state | {"_plan_": upgraded_plan(state)}
+        super().__setstate__(state)
+
+    def _publish(self, plan: Plan) -> None:
+        self._plan_, periods = plan, plan.periods
+        self.problem_, self.solution_, self.metrics_ = (
+            plan.problem,
+            plan.solution,
+            dict(plan.metrics),
         )
-        self.problem_, self.solution_, self.metrics_ = fit.problem, fit.solution, fit.metrics
-        self.sold_, self.left_out_, self.weights_ = fit.sold, fit.left_out, plan.shares(0)
-        self.plan_ = pd.DataFrame(plan.holdings, periods, assets, copy=True)
-        self.trades_ = pd.DataFrame(plan.trades, periods, assets, copy=True)
+        self.sold_, self.left_out_, self.weights_ = dict(plan.sold), plan.left_out, plan.shares(0)
+        self.plan_ = pd.DataFrame(plan.holdings, periods, plan.assets, copy=True)
+        self.trades_ = pd.DataFrame(plan.trades, periods, plan.assets, copy=True)
         self.wealth_ = pd.Series(plan.expected_wealth, periods, name="expected wealth", copy=True)
         self.floors_ = pd.Series(plan.floors, periods, name="floor", copy=True)
         self.leverage_ = pd.Series(plan.leverage(), periods, name="leverage")
         self.floor_prices_ = pd.Series(
-            fit.solution.floor_prices, periods, name="floor price", copy=True
+            plan.solution.floor_prices, periods, name="floor price", copy=True
         )
 
     def _fitted_plan(self) -> Plan:
         if not hasattr(self, "_plan_"):
-            why = (
-                "its fit failed, and a fallback gives only weights_"
-                if hasattr(self, "weights_")
-                else "call fit"
-            )
+            fell_back = hasattr(self, "weights_")
+            why = "its fit failed, and a fallback gives only weights_" if fell_back else "call fit"
             raise NotFittedError(f"This {type(self).__name__} has no plan: {why}.")
         return self._plan_
 
-    def _plan_among(self, history: History) -> Plan:
-        plan = self._fitted_plan()
-        return plan.moved_to(history.positions(*self._fitted_names()), len(history.assets))
+    def _portfolio_name(self) -> str:
+        return labelled(type(self).__name__, self.moments == "hindsight")
 
     def _checks_returns(self) -> bool:
         return flag(self.check_returns, "check_returns")
 
-    def _portfolio_name(self) -> str:
-        return type(self).__name__ + " (hindsight)" * (self.moments == "hindsight")
-
     def _rows_per_year(self, history: History) -> int | None:
         fitted = self._plan_.rows_per_year if hasattr(self, "_plan_") else self.period_length
         return self.rows_per_year or history.rows_per_year or fitted
-
-
-def _quotes(prices: Any, names: list[str]) -> np.ndarray:
-    """NaN where there is no price, which matters only for an asset that is traded."""
-    if isinstance(prices, pd.DataFrame):
-        prices = prices.sort_index().ffill().iloc[-1]
-    if (items := named_items(prices, "prices")) is not None:
-        prices = [items.get(name) for name in names]
-    if np.shape(prices) != (len(names),):
-        raise InputError(f"prices must be given by name, or one for each of {len(names)} assets.")
-    return pd.to_numeric(pd.Series(prices, dtype=object), errors="coerce").to_numpy(np.float64)

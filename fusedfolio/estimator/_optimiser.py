@@ -1,7 +1,7 @@
 """What our two skfolio optimisers share, beyond what skfolio's base class gives."""
 
-from collections.abc import Mapping
-from typing import Any
+import inspect
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,18 @@ from skfolio.prior import ReturnDistribution
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from fusedfolio.data import CarriedWeights, History, by_asset, current_holdings, read_history
+from fusedfolio._errors import InputError, ShortHistoryError
+from fusedfolio._validation import Array
+from fusedfolio.data import (
+    CarriedWeights,
+    History,
+    eligible,
+    frame_for,
+    offered_rows,
+    quoted_rows,
+    read_history,
+    read_position,
+)
 
 _SET_BY_BASE = ("error_", "fallback_", "fallback_chain_")
 
@@ -20,6 +31,7 @@ class Optimiser(BaseOptimization):
     """Matches assets by name, annualises by the data's frequency, and keeps no stale result."""
 
     previous_weights: Any
+    weights_: Any
 
     @property
     def needs_previous_weights(self) -> bool:
@@ -31,22 +43,57 @@ class Optimiser(BaseOptimization):
         tags.input_tags.allow_nan = True
         return tags
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A parameter that is newer than the pickle gets its default."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {
+            each.name: each.default for each in parameters if each.default is not each.empty
+        }
+        super().__setstate__(defaults | state)
+
     def fit_predict(self, X: Any, y: Any = None) -> Portfolio:
-        """Fit, then predict on the same rows."""
-        return self.fit(X, y).predict(X)
+        """Fit, then predict on the same rows.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns, a row per date.
+        y : Series or array, optional
+            The index's returns.
+
+        Returns
+        -------
+        skfolio.Portfolio
+        """
+        self.fit(X, y)
+        return self.predict(X)
 
     def predict(self, X: Any) -> Portfolio:
-        """The first period's weights held through X, as a skfolio `Portfolio`."""
+        """The first period's weights held through X.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns of at least the fitted assets.
+
+        Returns
+        -------
+        skfolio.Portfolio
+            Annualised by the data's frequency.
+        """
         check_is_fitted(self, "weights_")
         if self.weights_ is None or isinstance(X, ReturnDistribution):
-            return super().predict(X)
+            return cast(Portfolio, super().predict(X))
         history = read_history(X, check=self._checks_returns())
         names, named = self._fitted_names()
         columns = history.positions(names, named)
         ours = History(
             history.values[:, columns], history.rows, history.assets[columns], history.named
         )
-        parameters = {"name": self._portfolio_name(), "fallback_chain": self.fallback_chain_}
+        parameters: dict[str, Any] = {
+            "name": self._portfolio_name(),
+            "fallback_chain": self.fallback_chain_,
+        }
         if self.previous_weights is not None:
             parameters["previous_weights"] = self._previous_for_portfolio(names, named, ours)
         parameters |= self.portfolio_params or {}
@@ -64,19 +111,39 @@ class Optimiser(BaseOptimization):
         return portfolio
 
     def _run_fallback_chain(self, X: Any, y: Any, primary_error: Exception, **params: Any) -> None:
-        """skfolio would read a Series of holdings by position, so hand it an array in X's order."""
-        given = self.previous_weights
-        if (
-            self.fallback is not None
-            and hasattr(X, "columns")
-            and isinstance(given, Mapping | pd.Series)
-        ):
-            names = [str(name) for name in X.columns]
-            self.previous_weights, _ = by_asset(given, names, True, "previous_weights", 0.0)
+        """A fallback gets checked rows of the assets that can be held, and hides no input error."""
+        is_input_error = isinstance(primary_error, InputError) and not isinstance(
+            primary_error, ShortHistoryError
+        )
+        if self.fallback is None or is_input_error:
+            raise primary_error
+        history = read_history(X, y, self._checks_returns())
+        offered, given = self._offered_to_fallback(history), self.previous_weights
+        held, _ = read_position(1.0, given, history).split(history.names)
+        rows = offered_rows(history, offered)
+        # skfolio would read a Series of holdings by position, so hand it an array in X's order.
+        self.previous_weights = None if given is None else held[offered]
         try:
-            super()._run_fallback_chain(X, y, primary_error, **params)
+            filled = frame_for(None, rows).set_axis(rows.assets, axis=1)
+            super()._run_fallback_chain(
+                filled if history.named else filled.to_numpy(), rows.y, primary_error, **params
+            )
         finally:
             self.previous_weights = given
+            self._take_names(history)
+        if self.fallback_ == "previous_weights":
+            self.weights_ = np.where(np.isnan(history.values).all(axis=0), 0, held)
+        else:
+            weights = np.zeros((*np.shape(self.weights_)[:-1], len(offered)))
+            weights[..., offered] = self.weights_
+            self.weights_ = weights
+
+    def _offered_to_fallback(self, history: History) -> Array:
+        """Those that a plan could hold; or, if the rows are too few for any, those quoted last."""
+        year = self._rows_per_year(history) or len(history.values)
+        offered = eligible(history, getattr(self, "min_history", None), year)
+        last_row = history.values[quoted_rows(history.values)][-1:]
+        return offered if offered.any() else np.isfinite(last_row).sum(axis=0) > 0
 
     def _start_fit(self, X: Any, y: Any) -> History:
         """Forget the last fit, which a fallback would leave standing, and check the data."""
@@ -85,6 +152,10 @@ class Optimiser(BaseOptimization):
         ]:
             delattr(self, name)
         history = read_history(X, y, self._checks_returns())
+        self._take_names(history)
+        return history
+
+    def _take_names(self, history: History) -> None:
         self.n_features_in_, self._assets_, self._named_ = (
             len(history.names),
             history.names,
@@ -92,7 +163,6 @@ class Optimiser(BaseOptimization):
         )
         if history.named and history.assets.inferred_type == "string":
             self.feature_names_in_ = np.array(history.names, dtype=object)
-        return history
 
     def _fitted_names(self) -> tuple[list[str], bool]:
         if hasattr(self, "_assets_"):
@@ -103,10 +173,11 @@ class Optimiser(BaseOptimization):
     def _previous_for_portfolio(self, names: list[str], named: bool, ours: History) -> Any:
         weights = self.previous_weights
         weights = np.asarray(weights) if isinstance(weights, CarriedWeights) else weights
-        held, elsewhere = current_holdings(
-            weights, History(ours.values, ours.rows, pd.Index(names), named)
+        position = read_position(
+            1.0, weights, History(ours.values, ours.rows, pd.Index(names), named)
         )
-        return dict(zip(ours.assets, held)) | elsewhere if elsewhere and ours.named else held  # type: ignore[arg-type]
+        held, elsewhere = position.split(names)
+        return dict(zip(ours.assets, held)) | elsewhere if elsewhere and ours.named else held
 
     def _checks_returns(self) -> bool:
         return True

@@ -1,44 +1,62 @@
 """Walk-forward backtests."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, cast
 
+from skfolio.optimization import BaseOptimization
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
-from fusedfolio._errors import DataWarning, FitFailedWarning, InputError, LeverageWarning, warn
-from fusedfolio._validation import count, flag
-from fusedfolio.data import History, label, read_history
-from fusedfolio.estimator import MOST_LEVERAGE
-from fusedfolio.evaluation._clock import Clock, year_of
+from fusedfolio._errors import (
+    DataWarning,
+    FitFailedWarning,
+    InputError,
+    LeverageWarning,
+    joined,
+    phrase,
+    warn,
+)
+from fusedfolio._validation import count, flag, number, optional_count
+from fusedfolio.data import ByAsset, History, Position, label, read_history
+from fusedfolio.estimator import (
+    Estimator,
+    check_optimiser,
+    checks_returns,
+    final_step,
+    rows_in_a_year,
+)
+from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
-from fusedfolio.evaluation._progress import progress
-from fusedfolio.evaluation._strategy import Decision, attempt, nothing_succeeded
-from fusedfolio.evaluation._walk import Walk, cost_rates
-from fusedfolio.evaluation._wrappers import check_optimiser, checks_returns, final_step
-from fusedfolio.simulation import BacktestResult
+from fusedfolio.evaluation._policy import Adapter, Decision, Policy, Terms, nothing_succeeded
+from fusedfolio.evaluation._progress import in_parallel, progress
+from fusedfolio.evaluation._walk import Walk, shared_folds
+from fusedfolio.planning import MOST_LEVERAGE
+from fusedfolio.simulation import BacktestResult, read_costs
 
 TRAIN_YEARS = 3
 
 
 def backtest(
-    estimator: Any,
+    estimator: Estimator | Policy,
     X: Any,
     y: Any = None,
     train_size: int | None = None,
     test_size: int | None = None,
     rows_per_year: int | None = None,
-    transaction_costs: Any = 0.0,
+    transaction_costs: ByAsset = 0.0,
     replan: bool = True,
     *,
     cv: Any = None,
     n_jobs: int | None = None,
+    initial_wealth: float | None = None,
 ) -> BacktestResult:
     """Judge a strategy on rows it has not seen. Each fit is handed a copy of past rows only.
 
     Parameters
     ----------
-    estimator : skfolio optimiser, or a Pipeline that ends in one
+    estimator : skfolio optimiser, a Pipeline that ends in one, or a Policy
+        The strategy. An estimator is cloned, and left as it is.
     X : DataFrame or array
         Simple returns, a row per date.
     y : Series or array, optional
@@ -49,68 +67,95 @@ def backtest(
         Rows between fits; by default one period of the estimator, else a year.
     rows_per_year : int, optional
         By default from the dates, else from the estimator.
-    transaction_costs : float, dict or array
+    transaction_costs : float, dict or array, default 0
         Per unit of money traded.
-    replan : bool
+    replan : bool, default True
         False follows each plan to its end before fitting again.
     cv : forward splitter, optional
         In place of `train_size` and `test_size`.
     n_jobs : int, optional
         Runs fits that need no holdings side by side, and is passed to a nested search.
+    initial_wealth : float, optional
+        By default the estimator's, else 1.
+
+    Returns
+    -------
+    BacktestResult
     """
-    check_optimiser(estimator)
-    estimator = clone(estimator)
-    if getattr(final_step(estimator), "n_jobs", 0) is None:
-        final_step(estimator).n_jobs = n_jobs
-    history = read_history(X, y, checks_returns(estimator))
-    year = year_of(estimator, history, rows_per_year)
-    if cv is None:
-        train = TRAIN_YEARS * year if train_size is None else count(train_size, "train_size", 2)
-        test = (
-            Clock(estimator, history, year).period_length
-            if test_size is None
-            else count(test_size, "test_size")
+    policy, history = _prepared(estimator, X, y, rows_per_year, n_jobs)
+    if initial_wealth is not None:
+        wealth = number(initial_wealth, "initial_wealth", positive=True)
+        policy.terms = replace(policy.terms, opening=replace(policy.terms.opening, wealth=wealth))
+    folds, notes = shared_folds(
+        _folds(policy.terms, history, train_size, test_size, cv), [policy.terms], history
+    )
+    walk = Walk(
+        policy, history, folds, read_costs(transaction_costs, history), flag(replan, "replan")
+    )
+    steps = zip(_decided_ahead(policy, history, folds, n_jobs), folds)
+    for ready, fold in progress(steps, len(folds), "Backtest"):
+        walk.step(history.take(fold.train), ready)
+    if history.y is not None and not history.has_index:
+        notes.append(
+            phrase("{y} is not one column, so it is passed to the strategy but is no index.")
         )
-        folds = rolling_folds(len(history.values), train, test)
-    elif train_size is None and test_size is None:
-        folds = splitter_folds(cv, history)
-    else:
-        raise InputError("Give either cv, or train_size and test_size, not both.")
-    rates = cost_rates(transaction_costs, history, "transaction_costs")
-    walk = Walk(estimator, history, folds, rates, year, flag(replan, "replan"))
-    steps = zip(_fitted_ahead(walk, history, n_jobs), walk.folds)
-    for elapsed, (ready, fold) in enumerate(progress(steps, len(walk.folds), "Backtest")):
-        walk.step(elapsed, history.take(fold.train), ready=ready)
-    return _reported(walk)
+    return _reported(walk, [*policy.terms.notes, *notes])
 
 
-def _fitted_ahead(
-    walk: Walk, history: History, n_jobs: int | None
+def _prepared(
+    strategy: Estimator | Policy, X: Any, y: Any, rows_per_year: int | None, n_jobs: int | None
+) -> tuple[Adapter, History]:
+    estimator = None
+    if isinstance(strategy, BaseOptimization | type) or not hasattr(strategy, "decide"):
+        check_optimiser(cast(Estimator, strategy))
+        strategy = estimator = clone(strategy)
+        if getattr(final_step(estimator), "n_jobs", 0) is None:
+            final_step(estimator).set_params(n_jobs=n_jobs)
+    history = read_history(X, y, estimator is None or checks_returns(estimator))
+    return adapt(strategy, history, rows_in_a_year(estimator, history, rows_per_year)), history
+
+
+def _folds(
+    terms: Terms, history: History, train_size: int | None, test_size: int | None, cv: Any
+) -> list[Fold]:
+    if cv is None:
+        train = (
+            TRAIN_YEARS * terms.year if train_size is None else count(train_size, "train_size", 2)
+        )
+        test = optional_count(test_size, "test_size") or terms.period_length
+        return rolling_folds(len(history.values), train, test)
+    if train_size is not None or test_size is not None:
+        raise InputError(phrase("Give either {cv}, or {train_size} and {test_size}, not both."))
+    return splitter_folds(cv, history)
+
+
+def _decided_ahead(
+    policy: Adapter, history: History, folds: Sequence[Fold], n_jobs: int | None
 ) -> Iterable[Decision | Exception | None]:
-    """Fit in parallel where no fit depends on what the earlier ones left."""
-    if n_jobs in (None, 1) or final_step(walk.estimator).needs_previous_weights:
-        return [None] * len(walk.folds)
-
-    def task(fold: Fold) -> Any:
-        past = history.take(fold.train)
-        return delayed(attempt)(walk.estimator, past, walk.offered(past))
-
-    return Parallel(n_jobs, return_as="generator")(map(task, walk.folds))
+    """Decide in parallel where no decision depends on what the earlier ones left."""
+    if n_jobs in (None, 1) or policy.terms.needs_position:
+        return [None] * len(folds)
+    return in_parallel(
+        (delayed(policy.attempt)(history.take(fold.train), Position()) for fold in folds), n_jobs
+    )
 
 
-def _reported(walk: Walk) -> BacktestResult:
+def _reported(walk: Walk, notes: list[str]) -> BacktestResult:
     if walk.first_error and not walk.succeeded:
-        raise nothing_succeeded(walk.first_error) from walk.first_error
-    if walk.notes:
-        warn(" ".join(walk.notes), DataWarning, stacklevel=3)
+        raise nothing_succeeded(walk.first_error)
+    if notes:
+        warn(joined(notes), DataWarning, stacklevel=3)
     if walk.journal.failures:
         warn(walk.failure_note(), FitFailedWarning, stacklevel=3)
     result = walk.result()
     leverage = result.weights.abs().sum(axis=1)
     if leverage.max() > MOST_LEVERAGE:
-        message = (
-            f"The strategy held {leverage.max():.1f} times its wealth on "
-            f"{label(leverage.idxmax())}."
+        held = (
+            f"The strategy held {leverage.max():.1f} times its wealth on {label(leverage.idxmax())}"
         )
-        warn(f"{message} Set min_weights=0 to bar short sales.", LeverageWarning, stacklevel=3)
+        warn(
+            phrase("{}. Set {min_weights=0} to bar short sales.", held),
+            LeverageWarning,
+            stacklevel=3,
+        )
     return result

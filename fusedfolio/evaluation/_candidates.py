@@ -1,4 +1,4 @@
-"""Scoring a grid of candidates, with each window's moments estimated once for them all."""
+"""Scoring a grid of candidates, with each window's forecast estimated once for them all."""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -8,22 +8,22 @@ import joblib
 import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
-from fusedfolio._validation import Array
 from fusedfolio.data import History
+from fusedfolio.estimator import Estimator, variant
+from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold
-from fusedfolio.evaluation._progress import progress
+from fusedfolio.evaluation._policy import Adapter
+from fusedfolio.evaluation._progress import in_parallel, progress
 from fusedfolio.evaluation._scoring import SCORERS, Scorer
 from fusedfolio.evaluation._selection import ranks, unbeaten
-from fusedfolio.evaluation._strategy import Decision, attempt, eligible
 from fusedfolio.evaluation._walk import Walk
-from fusedfolio.evaluation._wrappers import planner_in, variant
-from fusedfolio.simulation import BacktestResult
+from fusedfolio.simulation import BacktestResult, CostModel
 
 # Candidates that differ in τ2 alone, each warm-starting the next. A chain is never split between
 # workers, so the results do not depend on their number.
-Chain = list[dict[str, Any]]
+Chain = list[Adapter]
 
 
 class Trial(NamedTuple):
@@ -31,8 +31,7 @@ class Trial(NamedTuple):
 
     history: History
     folds: Sequence[Fold] | None
-    rates: Array
-    year: int
+    costs: CostModel
     own_scores: dict[str, Callable[[BacktestResult], float]]
 
 
@@ -42,65 +41,55 @@ class Verdict(NamedTuple):
     error: Exception | None
 
 
-def judge_all(
-    estimator: Any, candidates: list[dict[str, Any]], trial: Trial, n_jobs: int | None
-) -> list[Verdict]:
+def chains_of(
+    estimator: Estimator, candidates: list[dict[str, Any]], history: History, year: int
+) -> list[Chain]:
     def all_but_tau2(candidate: dict[str, Any]) -> list[str]:
         return [repr(item) for item in candidate.items() if item[0].split("__")[-1] != "tau2"]
 
-    chains = [list(chain) for _, chain in groupby(candidates, all_but_tau2)]
+    return [
+        [adapt(variant(estimator, candidate), history, year, k) for candidate in chain]
+        for k, (_, chain) in enumerate(groupby(candidates, all_but_tau2))
+    ]
+
+
+def judge_all(chains: list[Chain], trial: Trial, n_jobs: int | None) -> list[Verdict]:
     workers = min(joblib.effective_n_jobs(n_jobs), len(chains))
+    shares = [
+        [policy for k in share for policy in chains[k]]
+        for share in np.array_split(range(len(chains)), workers)
+    ]
     if workers == 1:
-        return _judge(estimator, chains, trial)
-    shares = np.array_split(np.arange(len(chains)), workers)
-    tasks = (
-        delayed(_judge)(estimator, [chains[i] for i in share], trial, False) for share in shares
-    )
-    done = progress(Parallel(n_jobs, return_as="generator")(tasks), workers, "Search")
+        return _judge(shares[0], trial)
+    tasks = (delayed(_judge)(share, trial, False) for share in shares)
+    done = progress(in_parallel(tasks, n_jobs), workers, "Search")
     return [verdict for verdicts in done for verdict in verdicts]
 
 
-def _judge(estimator: Any, chains: list[Chain], trial: Trial, shown: bool = True) -> list[Verdict]:
-    variants = [[variant(estimator, candidate) for candidate in chain] for chain in chains]
-    if trial.folds is None:
-        rows = progress(variants, len(variants), "Search") if shown else variants
-        return [verdict for chain in rows for verdict in _in_sample(chain, trial)]
+def _judge(policies: list[Adapter], trial: Trial, shown: bool = True) -> list[Verdict]:
     history, folds = trial.history, trial.folds
-    walks = [
-        [Walk(each, history, folds, trial.rates, trial.year) for each in chain]
-        for chain in variants
-    ]
-    for elapsed, fold in enumerate(progress(folds, len(folds), "Search") if shown else folds):
+    if folds is None:
+        each = progress(policies, len(policies), "Search") if shown else policies
+        return [_in_sample(policy, history) for policy in each]
+    walks = [Walk(policy, history, folds, trial.costs) for policy in policies]
+    for fold in progress(folds, len(folds), "Search") if shown else folds:
         past = history.take(fold.train)
-        for chain in walks:
-            solution = None
-            for walk in chain:
-                solution = walk.step(elapsed, past, solution)
-    return [_walked(walk, trial) for chain in walks for walk in chain]
+        for walk in walks:
+            walk.step(past)
+    return [_walked(walk, trial) for walk in walks]
 
 
-def _in_sample(chain: list[Any], trial: Trial) -> list[Verdict]:
-    verdicts, solution = [], None
-    for estimator in chain:
-        offered = eligible(
-            trial.history, getattr(planner_in(estimator), "min_history", None), trial.year
-        )
-        outcome = attempt(estimator, trial.history, offered, solution)
-        if isinstance(outcome, Decision) and outcome.metrics:
-            solution = outcome.solution
-            verdicts.append(Verdict(_scores(outcome.metrics), 0, None))
-        else:
-            error = (
-                outcome
-                if isinstance(outcome, Exception)
-                else RuntimeError("A fallback gives no plan.")
-            )
-            verdicts.append(Verdict({}, 1, error))
-    return verdicts
+def _in_sample(policy: Adapter, history: History) -> Verdict:
+    outcome = policy.attempt(history, policy.terms.opening)
+    if isinstance(outcome, Exception):
+        return Verdict({}, 1, outcome)
+    if outcome.plan is None:
+        return Verdict({}, 1, RuntimeError("A fallback gives no plan."))
+    return Verdict(_scores(outcome.plan.metrics), 0, None)
 
 
 def _walked(walk: Walk, trial: Trial) -> Verdict:
-    scores = _scores(walk.journal.metrics(walk.clock.benchmark)) if walk.succeeded else {}
+    scores = _scores(walk.journal.metrics()) if walk.succeeded else {}
     if scores and trial.own_scores:
         result = walk.result()
         scores |= {name: float(score(result)) for name, score in trial.own_scores.items()}

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from skfolio.model_selection import WalkForward
 
-from fusedfolio._errors import InputError, ShortHistoryError
-from fusedfolio._validation import Array
+from fusedfolio._errors import InputError, ShortHistoryError, phrase
+from fusedfolio._validation import Array, wrong
 from fusedfolio.data import History, as_dates
 
 _CALENDAR_SLACK = 0.15  # a month has 19 to 23 trading days
@@ -23,18 +23,14 @@ class Fold(NamedTuple):
 
     def is_one(self, period_length: int) -> bool:
         """Whether the test rows make one period."""
-        return abs(self.rows - period_length) <= self.by_calendar * max(
-            1, _CALENDAR_SLACK * period_length
-        )
+        slack = max(1, _CALENDAR_SLACK * period_length) if self.by_calendar else 0
+        return abs(self.rows - period_length) <= slack
 
 
 def rolling_folds(n_rows: int, train_size: int, test_size: int) -> list[Fold]:
     """The last window is kept even if it is short."""
     if n_rows <= train_size:
-        raise ShortHistoryError(
-            f"X has {n_rows} rows, but training on {train_size} needs at least {train_size + 1}. "
-            "Give more, or lower train_size."
-        )
+        raise _too_few_rows(n_rows, train_size)
     starts = range(train_size, n_rows, test_size)
     return [Fold(np.arange(s - train_size, s), s, min(test_size, n_rows - s)) for s in starts]
 
@@ -45,21 +41,22 @@ def splitter_folds(cv: Any, history: History) -> list[Fold]:
         cv = copy.copy(cv)
         cv.reduce_test = True
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise InputError(
-            f"cv must be a forward splitter, such as WalkForward or TimeSeriesSplit, not {cv!r}."
+        raise wrong(
+            "cv", f"must be a forward splitter, such as WalkForward or TimeSeriesSplit, not {cv!r}."
         )
     dates = as_dates(history.rows)
     rows = pd.DataFrame({"row": 0}, index=range(len(history.rows)) if dates is None else dates)
     folds: list[Fold] = []
-    for train, test, *columns in cv.split(rows) if hasattr(cv, "split") else cv:
+    for train, test, *columns in _splits(cv, rows):
         if columns or not len(train) or not len(test) or np.ndim(test[0]):
-            raise InputError(
-                "cv must give one non-empty set of training rows and of test rows per fold."
+            raise wrong(
+                "cv", "must give one non-empty set of training rows and of test rows per fold."
             )
         if np.max(train) >= np.min(test):
-            raise InputError(
-                f"cv trains on the future: fold {len(folds) + 1} learns from row {np.max(train)} "
-                f"and is tested from row {np.min(test)}. Use WalkForward or TimeSeriesSplit."
+            raise wrong(
+                "cv",
+                f"trains on the future: fold {len(folds) + 1} learns from row {np.max(train)} "
+                f"and is tested from row {np.min(test)}. Use WalkForward or TimeSeriesSplit.",
             )
         start = folds[-1].start + folds[-1].rows if folds else int(test[0])
         if not np.array_equal(test, np.arange(start, start + len(test))):
@@ -70,6 +67,25 @@ def splitter_folds(cv: Any, history: History) -> list[Fold]:
         folds.append(Fold(np.sort(train), start, len(test), getattr(cv, "freq", None) is not None))
     if not folds:
         raise ShortHistoryError(
-            f"cv makes no fold of X's {len(rows)} rows. Give more, or shorten its windows."
+            phrase(
+                "{cv} makes no fold of {X}'s {} rows. Give more, or shorten its windows.", len(rows)
+            )
         )
     return folds
+
+
+def _splits(cv: Any, rows: pd.DataFrame) -> list[Any]:
+    by_rows = isinstance(cv, WalkForward) and cv.freq is None and isinstance(cv.train_size, int)
+    if by_rows and len(rows) <= cv.train_size:
+        raise _too_few_rows(len(rows), cv.train_size)
+    try:
+        return list(cv.split(rows) if hasattr(cv, "split") else cv)
+    except ValueError as error:
+        raise ShortHistoryError(
+            phrase("{cv} cannot split {X}'s {} rows: {}", len(rows), error)
+        ) from error
+
+
+def _too_few_rows(n_rows: int, train_size: int) -> ShortHistoryError:
+    needs = f"has {n_rows} rows, but training on {train_size} needs at least {train_size + 1}"
+    return ShortHistoryError(phrase("{X} {}. Give more, or lower {train_size}.", needs))

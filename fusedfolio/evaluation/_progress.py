@@ -1,25 +1,28 @@
-"""A progress bar that shows only on a terminal, only on long work, and only one at a time."""
+"""Long work: side by side, and with a bar that shows only on a terminal and one at a time."""
 
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
-T = TypeVar("T")
+from sklearn.utils.parallel import Parallel
+
+_T = TypeVar("_T")
 
 _PATIENCE = 1.0  # seconds before a bar appears
 _TERMINAL = threading.Lock()
 
 
-def progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
+def progress(items: Iterable[_T], total: int, description: str) -> Iterator[_T]:
     if not (sys.stderr and sys.stderr.isatty() and _TERMINAL.acquire(blocking=False)):
         yield from items
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    bar, started = Progress(console=Console(stderr=True), transient=True), time.monotonic()
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    started = time.monotonic()
     task = bar.add_task(description, total=total)
     try:
         for item in items:
@@ -31,3 +34,12 @@ def progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
         if bar.live.is_started:
             bar.stop()
         _TERMINAL.release()
+
+
+def in_parallel(tasks: Iterable[Any], n_jobs: int | None) -> Iterable[Any]:
+    """The results in order: as they come, unless joblib's backend gives them only all at once."""
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:
+        parallel = Parallel(n_jobs)
+    return parallel(tasks)

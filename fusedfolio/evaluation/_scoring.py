@@ -3,24 +3,30 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.evaluation._clock import NO_HINDSIGHT
-from fusedfolio.evaluation._wrappers import planner_in
+from fusedfolio._validation import wrong
+from fusedfolio.estimator import Estimator, plan_of, planner_in
+from fusedfolio.evaluation._walk import NO_HINDSIGHT
+from fusedfolio.planning import Plan
 
 
 @dataclass(frozen=True)
 class Scorer:
-    """`scorer(estimator, X, y=None)`: greater is better."""
+    """`scorer(estimator, X, y=None)`: greater is better.
+
+    It `reads` its metric from the fitted plan, or from that plan's backtest through X.
+    """
 
     metric: str
     sign: int
+    reads: Literal["plan", "backtest"] = "backtest"
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+    def __call__(self, estimator: Estimator, X: Any, y: Any = None) -> float:
         planner = planner_in(estimator, fitted=True)
         if planner is None:
             raise InputError(
@@ -31,29 +37,36 @@ class Scorer:
             raise InputError(NO_HINDSIGHT)
         if hasattr(planner, "weights_") and not hasattr(planner, "plan_"):
             return math.nan  # the fit failed
-        if self.sign < 0:  # the three counts come from the plan
-            return self.of(planner.metrics_)
-        # With names, the plan meets the raw returns, and 1/n holds what a selector dropped too.
-        while not (
-            planner._named_ and isinstance(X, pd.DataFrame) and set(planner.plan_) <= set(X)
-        ):
-            estimator = getattr(estimator, "best_estimator_", estimator)
-            if not isinstance(estimator, Pipeline):
-                break
-            X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-            estimator = estimator[-1]
-        return self.of(planner.predict_plan(X, y).metrics)
+        plan = plan_of(planner)
+        if self.reads == "plan":
+            return self.of(plan.metrics)
+        return self.of(planner.predict_plan(_rows_to_follow(plan, estimator, X), y).metrics)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 21f86d8 stored no `reads`, and read the plan for every negative score."""
+        vars(self).update({"reads": "plan" if state["sign"] < 0 else "backtest"} | state)
 
     def of(self, metrics: dict[str, float]) -> float:
         return float(self.sign * metrics[self.metric])
 
 
+def _rows_to_follow(plan: Plan, estimator: Estimator, X: Any) -> Any:
+    """With names, the plan meets the raw returns, and 1/n holds what a selector dropped too."""
+    while not (plan.named and isinstance(X, pd.DataFrame) and set(plan.assets) <= set(X)):
+        estimator = getattr(estimator, "best_estimator_", estimator)
+        if not isinstance(estimator, Pipeline):
+            break
+        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        estimator = estimator[-1]
+    return X
+
+
 SCORERS = {
     "risk_ratio": Scorer("risk_ratio", 1),
-    "neg_density": Scorer("density", -1),
-    "neg_transactions": Scorer("transactions", -1),
+    "neg_density": Scorer("density", -1, "plan"),
+    "neg_transactions": Scorer("transactions", -1, "plan"),
     "excess_return": Scorer("excess_return", 1),
-    "neg_shorts": Scorer("n_shorts", -1),
+    "neg_shorts": Scorer("n_shorts", -1, "plan"),
 }
 MEASURES = ("risk_ratio", "neg_density", "neg_transactions", "excess_return")
 
@@ -76,8 +89,8 @@ def named_scores(scoring: Any) -> dict[str, Any]:
         }
     for score in scoring.values():
         if not callable(score) and score not in SCORERS:
-            raise InputError(
-                f"scoring takes callables of a BacktestResult, or {listing(SCORERS)}; not "
-                f"{score!r}."
+            raise wrong(
+                "scoring",
+                f"takes callables of a BacktestResult, or {listing(SCORERS)}; not {score!r}.",
             )
     return {name: score if callable(score) else SCORERS[score] for name, score in scoring.items()}

@@ -1,6 +1,7 @@
 """The search over τ and any other parameter."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -11,25 +12,32 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
 
-from fusedfolio._errors import FitFailedWarning, InputError, listing, warn
-from fusedfolio.data import History, read_history
-from fusedfolio.estimator import FusedLassoMultiPeriod, Optimiser
-from fusedfolio.evaluation._backtest import TRAIN_YEARS
-from fusedfolio.evaluation._candidates import Trial, Verdict, judge_all, tabulate
-from fusedfolio.evaluation._clock import Clock, year_of
-from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
-from fusedfolio.evaluation._scoring import SCORERS, Scorer, named_scores
-from fusedfolio.evaluation._selection import paper_rule
-from fusedfolio.evaluation._strategy import complete_rows, eligible, nothing_succeeded
-from fusedfolio.evaluation._walk import cost_rates
-from fusedfolio.evaluation._wrappers import (
+from fusedfolio._errors import DataWarning, FitFailedWarning, joined, listing, phrase, warn
+from fusedfolio._validation import wrong
+from fusedfolio.data import History, frame_for, offered_rows, read_history
+from fusedfolio.estimator import (
+    Estimator,
+    FusedLassoMultiPeriod,
+    Optimiser,
     check_optimiser,
     checks_returns,
     final_step,
     planner_in,
+    rows_in_a_year,
+    unpacked,
     variant,
-    with_text_keys,
 )
+from fusedfolio.evaluation._adapters import adapt
+from fusedfolio.evaluation._backtest import TRAIN_YEARS
+from fusedfolio.evaluation._candidates import Chain, Trial, Verdict, chains_of, judge_all, tabulate
+from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
+from fusedfolio.evaluation._policy import Terms, nothing_succeeded
+from fusedfolio.evaluation._scoring import SCORERS, Scorer, named_scores
+from fusedfolio.evaluation._selection import paper_rule
+from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
+from fusedfolio.evaluation._walk import shared_folds
+from fusedfolio.planning import labelled, read_spec
+from fusedfolio.simulation import read_costs
 
 PAPER_GRID = {"tau1": (1e-4, 1e-3, 1e-2), "tau2": (1e-4, 1e-3, 1e-2)}
 
@@ -68,7 +76,7 @@ class TauSearchCV(Optimiser):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: Estimator,
         param_grid: Any = None,
         cv: Any = None,
         scoring: Any = None,
@@ -90,24 +98,50 @@ class TauSearchCV(Optimiser):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Score every candidate, and fit the best on all the rows."""
+        """Score every candidate, and fit the best on all the rows.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns, a row per date.
+        y : Series or array, optional
+            The index's returns.
+
+        Returns
+        -------
+        self
+        """
         check_optimiser(self.estimator)
         history = self._start_fit(X, y)
         scoring, candidates = named_scores(self.scoring), self._candidates()
-        choose, trial = self._chooser(scoring), self._trial(history, scoring)
-        base = self._as_of_now() if trial.folds is None else clone(self.estimator)
-        verdicts = judge_all(base, candidates, trial, self.n_jobs)
+        choose, year = self._chooser(scoring), rows_in_a_year(self.estimator, history)
+        in_sample = isinstance(self.cv, str) and self.cv == "in_sample"
+        chains = chains_of(
+            self._as_of_now() if in_sample else self.estimator, candidates, history, year
+        )
+        folds = None if in_sample else self._folds(history, year, chains)
+        verdicts = judge_all(chains, self._trial(history, folds, scoring), self.n_jobs)
         _report_failures(verdicts)
         self.cv_results_ = tabulate(candidates, verdicts, scoring)
         self.pareto_ = self.results_table()[self.cv_results_["unbeaten"]].drop(columns="unbeaten")
         if choose is not None:
             self.best_index_ = int(choose(self.cv_results_))
             self.best_params_ = candidates[self.best_index_]
-            self._refit(X, y, history, trial.year)
+            self._refit(X, y, history, year)
         return self
 
     def predict(self, X: Any) -> Portfolio:
-        """The best estimator's."""
+        """The best estimator's first period, held through X.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns of at least the fitted assets.
+
+        Returns
+        -------
+        skfolio.Portfolio
+        """
         best = getattr(self, "best_estimator_", None)
         if best is None or isinstance(best, Optimiser):
             return super().predict(X) if best is None else best.predict(X)
@@ -126,7 +160,7 @@ class TauSearchCV(Optimiser):
             scorer = SCORERS.get(name, Scorer(name, 1))
             table[scorer.metric] = scorer.sign * results[f"mean_test_{name}"] + 0.0
         hindsight = planner is not None and planner.moments == "hindsight"
-        table = table.rename_axis("candidate (hindsight)" if hindsight else "candidate")
+        table = table.rename_axis(labelled("candidate", hindsight))
         return table.assign(failed_fits=results["failed_fits"], unbeaten=results["unbeaten"])
 
     def _candidates(self) -> list[dict[str, Any]]:
@@ -138,9 +172,7 @@ class TauSearchCV(Optimiser):
             if key.split("__")[0] in known:
                 return key
             if prefix + key.split("__")[0] not in known:
-                raise InputError(
-                    f"param_grid names {key!r}, which is no parameter of the estimator."
-                )
+                raise wrong("param_grid", f"names {key!r}, which is no parameter of the estimator.")
             return prefix + key
 
         grid = ParameterGrid(PAPER_GRID if self.param_grid is None else self.param_grid)
@@ -150,41 +182,41 @@ class TauSearchCV(Optimiser):
         name = self.refit
         if len(scoring) == 1 and (name is True or name is paper_rule):
             (name,) = scoring
-        if name is False or callable(name):
-            return name or None
+        if name is False:
+            return None
+        if callable(name):
+            return name
         if not isinstance(name, str) or name not in SCORERS | scoring:
-            raise InputError(
-                f"refit must be a callable, False, or one of {listing(SCORERS | scoring)}."
+            raise wrong(
+                "refit", f"must be a callable, False, or one of {listing(SCORERS | scoring)}."
             )
         return lambda results: int(np.argmin(results[f"rank_test_{name}"]))
 
-    def _trial(self, history: History, scoring: dict[str, Any]) -> Trial:
+    def _trial(
+        self, history: History, folds: Sequence[Fold] | None, scoring: dict[str, Any]
+    ) -> Trial:
         own = {name: score for name, score in scoring.items() if not isinstance(score, Scorer)}
-        year, folds = year_of(self.estimator, history), None
-        if not (isinstance(self.cv, str) and self.cv == "in_sample"):
-            folds = self._folds(history, year)
-        elif own or planner_in(self.estimator) is None:
-            raise InputError(
-                'cv="in_sample" scores a FusedLassoMultiPeriod by names from SCORERS only.'
+        if folds is None and (own or planner_in(self.estimator) is None):
+            raise wrong(
+                'cv="in_sample"', "scores a FusedLassoMultiPeriod by names from SCORERS only."
             )
-        return Trial(history, folds, cost_rates(self.cv_costs, history, "cv_costs"), year, own)
+        return Trial(history, folds, read_costs(self.cv_costs, history, "cv_costs"), own)
 
-    def _folds(self, history: History, year: int) -> list[Fold]:
-        """By default, at least two folds if the rows allow, so that τ2 has a trade to weigh."""
-        if self.cv is not None:
-            return splitter_folds(
-                TimeSeriesSplit(self.cv) if isinstance(self.cv, Integral) else self.cv, history
-            )
-        clock, rows = Clock(self.estimator, history, year), len(history.values)
-        train = max(min(TRAIN_YEARS * year, rows // 2), clock.min_history or 2)
-        test = (
-            clock.period_length
-            if clock.schedules
-            else min(clock.period_length, max(1, -((train - rows) // 2)))
+    def _folds(self, history: History, year: int, chains: list[Chain]) -> Sequence[Fold]:
+        """The same for every candidate, so that their scores compare."""
+        if self.cv is None:
+            folds = _default_folds(adapt(self.estimator, history, year).terms, len(history.values))
+        else:
+            cv = TimeSeriesSplit(self.cv) if isinstance(self.cv, Integral) else self.cv
+            folds = splitter_folds(cv, history)
+        shared, notes = shared_folds(
+            folds, [policy.terms for chain in chains for policy in chain], history
         )
-        return rolling_folds(rows, train, test)
+        if notes:
+            warn(joined(notes), DataWarning, stacklevel=4)
+        return shared
 
-    def _as_of_now(self) -> Any:
+    def _as_of_now(self) -> Estimator:
         estimator = clone(self.estimator)
         last = final_step(estimator)
         if self.previous_weights is not None:
@@ -194,21 +226,15 @@ class TauSearchCV(Optimiser):
         return estimator
 
     def _refit(self, X: Any, y: Any, history: History, year: int) -> None:
-        """On the rows as the folds saw theirs: in order, and complete unless it is ours."""
+        """On all the rows, handed over as the folds' were."""
         best = variant(self._as_of_now(), self.best_params_)
-        last, names = with_text_keys(final_step(best)), history.names
+        last, names = keyed_by_name(final_step(best), history.names), history.names
         if isinstance(best, Optimiser):
-            plain = type(best) is FusedLassoMultiPeriod and best.fallback is None
-            best.fit(
-                history if plain else X, y
-            )  # the history has the moments of an in-sample search
+            # The history has the estimates of an in-sample search; a subclass expects a table.
+            given: Any = history if type(best) is FusedLassoMultiPeriod else X
+            best.fit(given, y)
         else:
-            rows = complete_rows(
-                history, eligible(history, getattr(planner_in(best), "min_history", None), year)
-            )
-            best = best.set_output(transform="pandas") if isinstance(best, Pipeline) else best
-            best.fit(rows.frame(), rows.y)
-            self._offered_, names = rows.names, getattr(last, "feature_names_in_", rows.names)
+            self._offered_, names = _fit_on_offered(best, history, year)
         if last.weights_ is None:
             raise RuntimeError(
                 f"The best candidate could not be fitted on all the rows: {last.error_}"
@@ -226,13 +252,39 @@ class TauSearchCV(Optimiser):
         return checks_returns(self.estimator)
 
 
+def _default_folds(terms: Terms, rows: int) -> list[Fold]:
+    """At least two if the rows allow, so that τ2 has a trade to weigh."""
+    train = max(min(TRAIN_YEARS * terms.year, rows // 2), terms.min_history or 2)
+    half = max(1, math.ceil((rows - train) / 2))
+    return rolling_folds(
+        rows, train, terms.period_length if terms.schedules else min(terms.period_length, half)
+    )
+
+
+def _fit_on_offered(
+    estimator: Estimator, history: History, year: int
+) -> tuple[list[str], list[str]]:
+    """Returns the names of the assets that it was shown, and of those that its last step was."""
+    (steps, last), planner = unpacked(estimator), planner_in(estimator)
+    shown = offered_rows(history, adapt(estimator, history, year).terms.offered(history))
+    if isinstance(estimator, Pipeline):
+        estimator.set_output(transform="pandas")
+    if planner is not None and (mandate := read_spec(planner, history, year).mandate).rules:
+        planner.set_params(groups=mandate.groups)  # which knows the assets that are not shown
+    rows = fit_steps(steps, shown)
+    last.fit(frame_for(last, rows), rows.y)
+    return shown.names, rows.names
+
+
 def _report_failures(verdicts: list[Verdict]) -> None:
     errors = [verdict.error for verdict in verdicts if verdict.error]
     if errors and not any(verdict.scores for verdict in verdicts):
-        raise nothing_succeeded(errors[0]) from errors[0]
+        raise nothing_succeeded(errors[0])
     if errors:
-        message = (
-            f"{len(errors)} of {len(verdicts)} candidates had fits that failed. The first: "
-            f"{errors[0]}"
+        message = phrase(
+            "{} of {} candidates had fits that failed. The first: {}",
+            len(errors),
+            len(verdicts),
+            errors[0],
         )
         warn(message, FitFailedWarning, stacklevel=4)

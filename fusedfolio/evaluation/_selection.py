@@ -9,6 +9,8 @@ from fusedfolio._errors import InputError, listing
 from fusedfolio._validation import Array
 from fusedfolio.evaluation._scoring import MEASURES, SCORERS
 
+_NOISE: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-9}
+
 
 def paper_rule(cv_results: Mapping[str, Any]) -> int:
     """A `refit=` callable for `GridSearchCV(scoring=SCORERS)` and `TauSearchCV`.
@@ -64,4 +66,4 @@ def _measures(cv_results: Mapping[str, Any]) -> list[Array]:
 def _beats(scores: Array) -> Array:
     """Entry (a, b): whether a is greater than b by more than a solver's noise."""
     scores = np.where(np.isnan(scores), -np.inf, scores)
-    return (scores[:, None] > scores) & ~np.isclose(scores[:, None], scores, rtol=1e-6, atol=1e-9)
+    return (scores[:, None] > scores) & ~np.isclose(scores[:, None], scores, **_NOISE)

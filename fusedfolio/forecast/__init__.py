@@ -1,6 +1,18 @@
 """The past in, a `Forecast` out."""
 
-from fusedfolio.forecast._moments import Moments, Recipe, estimate_moments
+from fusedfolio.forecast._estimation import Recipe, estimate
+from fusedfolio.forecast._forecast import Forecast
+from fusedfolio.forecast._scenarios import Resampler, rows_to_draw
 from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage
+from fusedfolio.forecast._views import Views, read_views
 
-__all__ = ["ConstantCorrelationShrinkage", "Moments", "Recipe", "estimate_moments"]
+__all__ = [
+    "ConstantCorrelationShrinkage",
+    "Forecast",
+    "Recipe",
+    "Resampler",
+    "Views",
+    "estimate",
+    "read_views",
+    "rows_to_draw",
+]

@@ -88,7 +88,7 @@ class ConstantCorrelationShrinkage(BaseCovariance):
     def __init__(self) -> None:
         super().__init__(nearest=False)
 
-    def fit(self, X: Any, y: None = None) -> Self:
+    def fit(self, X: Any, y: None = None, **fit_params: Any) -> Self:
         """Estimate from returns, a row per date."""
         rows = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
         self.__dict__.pop("covariance_", None)
@@ -98,7 +98,7 @@ class ConstantCorrelationShrinkage(BaseCovariance):
         return self
 
     @cached_property
-    def covariance_(self) -> Array:
+    def covariance_(self) -> Array:  # type: ignore[override]
         diagonal, loadings, weights, *_ = self._shrunk
         common = (loadings * weights) @ loadings.T
         return (common + common.T) / 2 + np.diag(diagonal)

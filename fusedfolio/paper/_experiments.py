@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
 from fusedfolio._errors import quietly
 from fusedfolio._validation import Array
 from fusedfolio.estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation import progress
+from fusedfolio.evaluation import in_parallel, progress
 from fusedfolio.forecast import ConstantCorrelationShrinkage
 from fusedfolio.solver import SplitBregmanSolver
 
@@ -82,9 +82,7 @@ def run_cases(sets: Sets, n_jobs: int | None = None) -> dict[Case, dict[str, dic
         case for exhibit in EXHIBITS.values() for case in exhibit if case.data in sets
     )
     cases = [case for case in wanted if case.benchmark == "naive" or sets[case.data][1] is not None]
-    runs = Parallel(n_jobs, return_as="generator")(
-        delayed(_run)(case, *sets[case.data]) for case in cases
-    )
+    runs = in_parallel((delayed(_run)(case, *sets[case.data]) for case in cases), n_jobs)
     return dict(zip(cases, list(progress(runs, len(cases), "Reproducing"))))
 
 

@@ -1,23 +1,26 @@
 """A spec, a forecast and a position in, a `Plan` out."""
 
-from fusedfolio.planning._fitting import Fit, fit_plan
-from fusedfolio.planning._floors import paid_in
-from fusedfolio.planning._mandate import read_limits
+from fusedfolio.planning._cautions import cautions
+from fusedfolio.planning._floors import Benchmark, paid_in
 from fusedfolio.planning._metrics import NEGLIGIBLE, measures
-from fusedfolio.planning._orders import Orders, round_to_orders
-from fusedfolio.planning._plan import Plan
-from fusedfolio.planning._settings import as_table, read_settings
+from fusedfolio.planning._orders import Orders, plan_orders
+from fusedfolio.planning._plan import MOST_LEVERAGE, Plan, labelled
+from fusedfolio.planning._planner import PAPER_SCALE, make_plan
+from fusedfolio.planning._spec import Spec, read_spec
 
 __all__ = [
+    "MOST_LEVERAGE",
     "NEGLIGIBLE",
-    "Fit",
+    "PAPER_SCALE",
+    "Benchmark",
     "Orders",
     "Plan",
-    "as_table",
-    "fit_plan",
+    "Spec",
+    "cautions",
+    "labelled",
+    "make_plan",
     "measures",
     "paid_in",
-    "read_limits",
-    "read_settings",
-    "round_to_orders",
+    "plan_orders",
+    "read_spec",
 ]

@@ -1,8 +1,34 @@
 """What floors are made of: a benchmark's wealth, and the money paid in."""
 
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
 import numpy as np
 
 from fusedfolio._validation import Array
+from fusedfolio.forecast import Forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    """Whose wealth sets the floors: 1/n's, the index's, or that of fixed `returns` by period."""
+
+    kind: Literal["naive", "index", "fixed"] = "naive"
+    returns: Array = field(default_factory=lambda: np.empty(0))
+
+    def advanced(self, periods: int) -> "Benchmark":
+        return replace(self, returns=self.returns[periods:])
+
+    def expected_growth(self, forecast: Forecast, n_periods: int) -> Array:
+        if self.kind == "fixed":
+            return 1 + self.returns
+        if forecast.index_growth is not None:
+            return np.broadcast_to(forecast.index_growth, n_periods)
+        return 1 + forecast.by_period(n_periods).mean(axis=1)
+
+    def fixed_growth(self, period: int, periods: float) -> float:
+        """The growth over some periods at one period's fixed return; 1 if there is none."""
+        return float((1 + self.returns[period]) ** periods) if self.kind == "fixed" else 1.0
 
 
 def benchmark_wealth(growth: Array, initial_wealth: float, cash_flows: Array) -> Array:

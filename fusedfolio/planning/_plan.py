@@ -1,16 +1,27 @@
-"""A fitted plan in money, and what following it means."""
+"""A plan in money, and what following it means."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fusedfolio._validation import Array
+from fusedfolio.data import History
+from fusedfolio.forecast import Forecast
+from fusedfolio.planning._floors import Benchmark
+from fusedfolio.problem import Problem, Solution
+
+MOST_LEVERAGE = 2.0  # gross holdings over wealth, beyond which the user is warned
+_NO_WEALTH = 1e-9  # of the gross holdings
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """A row per period. `benchmark` is "naive", "index", or its return in each period."""
+    """The whole result of a fit. Arrays have a row per period, and a column per asset."""
 
+    assets: pd.Index
+    named: bool  # whether the user named the assets
     holdings: Array
     trades: Array
     expected_wealth: Array
@@ -19,37 +30,71 @@ class Plan:
     cash_flows: Array
     initial_wealth: float
     opening: Array  # the money held before the first trade
+    sold: dict[str, float]  # the money held in other assets than these
     offered: Array  # marks the assets that could be held
     drift: bool
     period_length: int
     rows_per_year: int
-    benchmark: str | Array
+    benchmark: Benchmark
     hindsight: bool
+    forecast: Forecast
+    problem: Problem
+    solution: Solution  # with the certificate
+    metrics: dict[str, float]
 
-    def moved_to(self, positions: Array, n_assets: int) -> "Plan":
+    @property
+    def names(self) -> list[str]:
+        return [str(asset) for asset in self.assets.tolist()]
+
+    @property
+    def periods(self) -> pd.Index:
+        return pd.RangeIndex(1, len(self.floors) + 1, name=labelled("period", self.hindsight))
+
+    @property
+    def left_out(self) -> dict[Any, str]:
+        return {self.assets[i]: reason for i, reason in self.forecast.left_out.items()}
+
+    @property
+    def sold_size(self) -> float:
+        return sum(map(abs, self.sold.values()))
+
+    def among(self, history: History) -> "Plan":
+        """The same plan over the columns of other rows."""
+        return self.moved_to(history.positions(self.names, self.named), history.assets)
+
+    def moved_to(self, positions: Array, assets: pd.Index) -> "Plan":
         """The same plan among more assets, or in another order."""
 
         def spread(array: Array, fill: float = 0) -> Array:
-            wide = np.full((*array.shape[:-1], n_assets), fill, array.dtype)
+            wide = np.full((*array.shape[:-1], len(assets)), fill, array.dtype)
             wide[..., positions] = array
             return wide
 
-        holdings, trades, opening = map(spread, (self.holdings, self.trades, self.opening))
         return replace(
-            self, holdings=holdings, trades=trades, opening=opening, offered=spread(self.offered, 1)
+            self,
+            assets=assets,
+            holdings=spread(self.holdings),
+            trades=spread(self.trades),
+            opening=spread(self.opening),
+            offered=spread(self.offered, True),
+            forecast=self.forecast.moved_to(positions),
         )
 
     def shares(self, period: int) -> Array:
         """The period's holdings as shares of their sum; all cash where the plan has no wealth."""
         holdings = self.holdings[period]
         total = holdings.sum()
-        return holdings / total if total > 1e-9 * np.abs(self.holdings[0]).sum() else 0 * holdings
+        return (
+            holdings / total
+            if total > _NO_WEALTH * np.abs(self.holdings[0]).sum()
+            else 0 * holdings
+        )
 
     def leverage(self) -> Array:
         """Gross holdings over wealth; NaN where the plan holds nothing."""
         gross, net = np.abs(self.holdings).sum(axis=1), self.holdings.sum(axis=1)
         return np.divide(
-            gross, net, out=np.where(gross > 0, np.inf, np.nan), where=net > 1e-9 * gross
+            gross, net, out=np.where(gross > 0, np.inf, np.nan), where=net > _NO_WEALTH * gross
         )
 
     def target(
@@ -77,3 +122,7 @@ def _share_missing(target: Array, adjusted: Array, absorbing: Array) -> Array:
         absorbing.sum(axis=-1, keepdims=True),
     )
     return np.divide(missing, room, out=np.zeros_like(room), where=room > 0)
+
+
+def labelled(name: str, hindsight: bool) -> str:
+    return f"{name} (hindsight)" if hindsight else name

@@ -3,8 +3,9 @@
 Both forms have a leading axis of length m, or of length 1 when all periods share one matrix.
 """
 
+import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class DenseCovariance:
     def among(self, assets: Array) -> Array:
         """The dense matrices of some assets."""
         return self.matrices.take(assets, axis=1).take(assets, axis=2)
+
+    def scaled(self, factor: float) -> Self:
+        """These covariances times a positive number."""
+        return _scaled(self, factor, ("matrices", "variances", "mean_variance"))
 
 
 class FactorCovariance:
@@ -93,7 +98,14 @@ class FactorCovariance:
             return self.matrices.take(assets, axis=1).take(assets, axis=2)
         return self._expand(assets)
 
+    def scaled(self, factor: float) -> Self:
+        """These covariances times a positive number, on the same loadings."""
+        scaled = _scaled(self, factor, ("diagonal", "weights", "variances", "mean_variance"))
+        vars(scaled).pop("matrices", None)
+        return scaled
+
     def is_cheaper_dense(self, n_assets: int) -> bool:
+        """Whether the solver is faster on the expanded matrix of so many assets."""
         return n_assets <= min(2 * self.weights.shape[1], _MOST_DENSE)
 
     def _expand(self, assets: Array) -> Array:
@@ -117,6 +129,14 @@ class FactorCovariance:
 
 
 Covariances = DenseCovariance | FactorCovariance
+_C = TypeVar("_C", bound=Covariances)
+
+
+def _scaled(covariances: _C, factor: float, names: tuple[str, ...]) -> _C:
+    """A copy that needs no new check."""
+    scaled = copy.copy(covariances)
+    vars(scaled).update({name: factor * getattr(covariances, name) for name in names})
+    return scaled
 
 
 def _rows_times(rows: Array, matrices: Array) -> Array:

@@ -115,7 +115,7 @@ class Problem:
 
         They are medians, so that a prohibitive cost on a few assets loosens no tolerance.
         """
-        return _median(self.tau1) + _median(abs(self.linear)), _median(self.tau2)
+        return _median(self.tau1) + _median(np.abs(self.linear)), _median(self.tau2)
 
     @property
     def penalty_slope(self) -> float:
@@ -206,7 +206,7 @@ def _checked_cost(value: Any, name: str, m: int, n: int, signed: bool = False) -
 
 
 def _median(cost: float | Array) -> float:
-    return cost if isinstance(cost, float) else float(np.median(cost))
+    return float(cost) if isinstance(cost, float) else float(np.median(cost))
 
 
 def _span(cost: float | Array) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import listing
-from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
 from fusedfolio.planning import Plan
 from fusedfolio.problem import Solution
 from fusedfolio.reporting._document import Section, counted, money_format, percent
@@ -45,7 +45,7 @@ def assumptions(
 ) -> list[tuple[str, str]]:
     """The settings in words. Those that are off are left unsaid."""
     money = money_format(model.initial_wealth)
-    length = model._fitted_plan().period_length if fitted else model.period_length
+    length = plan_of(model).period_length if fitted else model.period_length
     facts = {
         "Data": source,
         "Horizon": (

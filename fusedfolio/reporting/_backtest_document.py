@@ -6,6 +6,7 @@ import pandas as pd
 
 from fusedfolio._errors import listing
 from fusedfolio.data import label
+from fusedfolio.estimator import fitted_planner
 from fusedfolio.evaluation import TauSearchCV
 from fusedfolio.reporting._document import (
     MEASURE_NAMES,
@@ -79,7 +80,7 @@ def backtest_document(
 
 def search_document(search: TauSearchCV, plan: Document) -> Document:
     """The grid and its choice, ahead of the plan that was chosen."""
-    table, chosen, best = search.results_table(), search.best_index_, search.best_estimator_
+    table, chosen, best = search.results_table(), search.best_index_, fitted_planner(search)
     shown = pd.DataFrame({"τ2": table["tau2"].map("{:g}".format)})
     for name, title in MEASURE_NAMES.items():
         shown[title] = [measure(name, value) for value in table[name]]

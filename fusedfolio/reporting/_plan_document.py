@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import listing
-from fusedfolio.estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
 from fusedfolio.planning import NEGLIGIBLE, Orders
 from fusedfolio.reporting._assumptions import assumptions, certificate, period_name
 from fusedfolio.reporting._document import (
@@ -40,7 +40,7 @@ _PRICES_EXPLAINED = (
 def plan_document(
     model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, orders: Orders | None, source: str
 ) -> Document:
-    plan = model._fitted_plan()
+    plan = plan_of(model)
     invested = plan.initial_wealth + plan.cash_flows[0]
     money, least = money_format(invested), NEGLIGIBLE * invested
     now, periods = _now(model, least), _periods(model) if odds is None else odds
@@ -141,7 +141,7 @@ def _what_to_trade(now: pd.DataFrame, orders: Orders | None, money: Callable[[fl
 def _what_to_expect(
     model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, money: Callable[[float], str]
 ) -> str:
-    plan = model._fitted_plan()
+    plan = plan_of(model)
     flows = plan.cash_flows
     paid = f"{money(plan.initial_wealth + flows[flows > 0].sum())} paid in"
     paid += f" and {money(-flows[flows < 0].sum())} taken out" * bool((flows < 0).any())
@@ -246,7 +246,7 @@ def _data(
     solution = model.solution_
     return {
         "status": solution.status,
-        "hindsight": model._fitted_plan().hindsight,
+        "hindsight": plan_of(model).hindsight,
         "tau1": model.tau1,
         "tau2": model.tau2,
         "metrics": model.metrics_,

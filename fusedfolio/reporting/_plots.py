@@ -7,9 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fusedfolio._errors import InputError
-from fusedfolio.estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation import parameter_values, planner_in
+from fusedfolio.estimator import Estimator, FusedLassoMultiPeriod, fitted_planner, plan_of
+from fusedfolio.evaluation import TauSearchCV, parameter_values
 from fusedfolio.reporting._document import counted
 from fusedfolio.reporting._style import AMBER, BLUE, GREY, PALETTE, RED, styled, text
 from fusedfolio.simulation import BacktestResult
@@ -22,9 +21,9 @@ _GRID_PANELS = (
 )
 
 
-def plot_wealth(model: Any, odds: pd.DataFrame | None = None) -> go.Figure:
+def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure:
     """Expected wealth against floor and benchmark; with `simulate`'s table, the band too."""
-    plan = _planner(model)._fitted_plan()
+    plan = plan_of(model)
     dates, figure = list(range(len(plan.floors) + 1)), go.Figure()
 
     def add(values: Any, name: str, **style: Any) -> None:
@@ -61,10 +60,9 @@ def plot_wealth(model: Any, odds: pd.DataFrame | None = None) -> go.Figure:
     return styled(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", plan.hindsight)
 
 
-def plot_holdings(model: Any, most: int = 12) -> go.Figure:
+def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
     """Each period's shares of wealth: the `most` largest holdings, and the others together."""
-    planner = _planner(model)
-    plan = planner._fitted_plan()
+    planner, plan = fitted_planner(model), plan_of(model)
     shares = pd.DataFrame(
         [plan.shares(j) for j in range(len(plan.floors))],
         planner.plan_.index,
@@ -76,9 +74,9 @@ def plot_holdings(model: Any, most: int = 12) -> go.Figure:
     return styled(figure, "Holdings, as shares of wealth", plan.hindsight, 460)
 
 
-def plot_trades(model: Any, most: int = 12) -> go.Figure:
+def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
     """The money bought (up) and sold (down) at the start of each period."""
-    planner = _planner(model)
+    planner, plan = fitted_planner(model), plan_of(model)
     trades = planner.trades_.assign(
         **{
             name: [-money] + [0] * (len(planner.trades_) - 1)
@@ -88,10 +86,10 @@ def plot_trades(model: Any, most: int = 12) -> go.Figure:
     figure = _stacked(trades, _ranked(planner)[:most], "Start of period").update_yaxes(
         hoverformat=",.6~r"
     )
-    return styled(figure, "Purchases and sales", planner._fitted_plan().hindsight, 460)
+    return styled(figure, "Purchases and sales", plan.hindsight, 460)
 
 
-def plot_tau_grid(search: Any) -> go.Figure:
+def plot_tau_grid(search: TauSearchCV) -> go.Figure:
     """M1 to M4 over a fitted `TauSearchCV`'s grid, darker being better, with its choice framed.
 
     Where other parameters were searched too, they are held at the chosen values.
@@ -156,7 +154,7 @@ def plot_backtest(
     )
 
 
-def _tau_plane(search: Any) -> pd.DataFrame:
+def _tau_plane(search: TauSearchCV) -> pd.DataFrame:
     """The candidates that differ from the chosen one in τ alone."""
     table, results = search.results_table(), search.cv_results_
     table["τ1"], table["τ2"] = parameter_values(results, "tau1"), parameter_values(results, "tau2")
@@ -177,15 +175,6 @@ def _heatmap(grid: pd.DataFrame, form: str, sign: int) -> go.Heatmap:
         colorscale=["#eef3fa", BLUE][::sign],
         showscale=False,
     )
-
-
-def _planner(model: Any) -> FusedLassoMultiPeriod:
-    if (planner := planner_in(model, fitted=True)) is None:
-        raise InputError(
-            "Give a fitted FusedLassoMultiPeriod, or a Pipeline or search that ends in one."
-        )
-    planner._fitted_plan()
-    return planner
 
 
 def _ranked(planner: FusedLassoMultiPeriod) -> list[Any]:

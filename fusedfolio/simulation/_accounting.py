@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
+from fusedfolio.simulation._costs import CostModel
+
+_ALL_LOST = 1e-14  # of the wealth before
 
 
 class Rebalancing(NamedTuple):
@@ -21,9 +24,11 @@ class Rebalancing(NamedTuple):
 class Account:
     """Money in assets and in cash, which earns nothing. Once ruined, it stays at zero."""
 
-    def __init__(self, wealth: float, held: Array, rates: Array, elsewhere: float = 0.0) -> None:
+    def __init__(
+        self, wealth: float, held: Array, costs: CostModel, elsewhere: float = 0.0
+    ) -> None:
         """`elsewhere` is the size of holdings outside these assets, sold at the first trade."""
-        self.held, self.cash, self.rates = held.astype(float), wealth - held.sum(), rates
+        self.held, self.cash, self.costs = held.astype(float), wealth - held.sum(), costs
         self.from_cash = not (held.any() or elsewhere)
         self.rebalancings: list[Rebalancing] = []
         self.wealth_path: list[Array] = []
@@ -50,10 +55,10 @@ class Account:
             return
         wealth, trades = self.wealth, target - self.held
         traded = np.abs(trades).sum() + self._elsewhere
-        paid = float(self.rates @ np.abs(trades) + self.rates.mean() * self._elsewhere)
+        paid = float(self.costs.paid(trades, self._elsewhere))
         record = (target / wealth, trades / wealth, traded / wealth, paid / wealth, paid)
         self.rebalancings.append(Rebalancing(self.rows_held, *record))
-        kept, self._elsewhere = max(1 - paid / wealth, 0), 0.0
+        kept, self._elsewhere = float(self.costs.kept(paid, wealth)), 0.0
         self.held, self.cash = target * kept, (wealth - target.sum()) * kept
 
     def unchanged(self, quoted: Array) -> Array:
@@ -68,7 +73,7 @@ class Account:
             assets = np.flatnonzero(self.held)
             values = self.held[assets] * np.cumprod(1 + np.nan_to_num(returns[:, assets]), axis=0)
             self.held[assets], path = values[-1], values.sum(axis=1) + self.cash
-            lost = np.flatnonzero(path <= 1e-14 * self._base)
+            lost = np.flatnonzero(path <= _ALL_LOST * self._base)
             alive = lost[0] + 1 if lost.size else len(path)
             if lost.size:
                 path[lost[0] :] = 0

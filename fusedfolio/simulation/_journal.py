@@ -1,5 +1,6 @@
 """A strategy's account, kept in step with those of 1/n and the index."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,9 +9,12 @@ import pandas as pd
 
 from fusedfolio._validation import Array
 from fusedfolio.data import History
-from fusedfolio.planning import Plan, measures
+from fusedfolio.planning import Benchmark, Plan, labelled, measures
 from fusedfolio.simulation._accounting import Account
+from fusedfolio.simulation._costs import CostModel
 from fusedfolio.simulation._result import BacktestResult
+
+ROUNDING = 1e-9  # the share of a floor by which wealth may be below it, and still meet it
 
 
 class Journal:
@@ -22,16 +26,19 @@ class Journal:
         first: int,
         wealth: float,
         held: Array,
-        rates: Array,
-        elsewhere: float = 0.0,
+        elsewhere: float,
+        costs: CostModel,
+        benchmark: Benchmark,
     ) -> None:
         self.history, self.first, self.row = history, first, first
-        self.account = Account(wealth, held, rates, elsewhere)
-        self.naive = Account(wealth, held, rates, elsewhere)
-        self.index = Account(wealth, np.zeros(1), np.zeros(1))
+        self.account = Account(wealth, held, costs, elsewhere)
+        self.naive = Account(wealth, held, costs, elsewhere)
+        self.index = Account(wealth, np.zeros(1), CostModel(np.zeros(1)))
+        self.benchmark = benchmark
         self.failures: dict[Any, str] = {}
         self.parameters: dict[Any, dict[str, Any]] = {}
-        self._index_returns = history.index_returns()[:, None] if history.has_index else None
+        with_index = history.has_index or benchmark.kind == "index"
+        self._index_returns = history.index_returns()[:, None] if with_index else None
         self._initial_wealth, self._paid_in, self._fixed_wealth = wealth, wealth, wealth
         self._offered: list[int] = []
         self._floors: list[tuple[int, int, float, float]] = []
@@ -68,23 +75,22 @@ class Journal:
         due = self.row + rows - 1
         self._floors.append((due, self.row, plan.floors[period], plan.expected_wealth[period]))
 
-    def hold(self, rows: int, fixed_growth: float = 1.0) -> None:
-        """Pass some rows, over which a benchmark given as numbers grows by `fixed_growth`."""
+    def hold(self, rows: int, period: int, periods: float) -> None:
+        """Pass some rows, which make so many `periods` at the benchmark's return for `period`."""
         span = slice(self.row, self.row + rows)
         self.account.hold(self.history.values[span])
         self.naive.hold(self.history.values[span])
         if self._index_returns is not None:
             self.index.hold(self._index_returns[span])
-        self.row, self._fixed_wealth = span.stop, self._fixed_wealth * fixed_growth
+        self.row = span.stop
+        self._fixed_wealth *= self.benchmark.fixed_growth(period, periods)
 
-    def result(
-        self, rows_per_year: int, benchmark: str | Array, hindsight: bool = False
-    ) -> BacktestResult:
+    def result(self, rows_per_year: int, hindsight: bool = False) -> BacktestResult:
         accounts = {"1/n": self.naive} | (
             {} if self._index_returns is None else {"index": self.index}
         )
         others = {
-            name: self._result(account, rows_per_year, benchmark, hindsight)
+            name: self._result(account, rows_per_year, hindsight)
             for name, account in accounts.items()
         }
         rows, wealth = self.history.rows, np.concatenate(self.account.wealth_path)
@@ -99,20 +105,27 @@ class Journal:
         return self._result(
             self.account,
             rows_per_year,
-            benchmark,
             hindsight,
             benchmarks=others,
-            floors=floors.assign(met=floors["wealth"] >= floors["floor"] * (1 - 1e-9)),
-            failures=pd.Series(self.failures, dtype=object, name="error"),
+            floors=floors.assign(met=floors["wealth"] >= floors["floor"] * (1 - ROUNDING)),
+            failures=pd.Series(
+                {date: str(error) for date, error in self.failures.items()},
+                dtype=object,
+                name="error",
+            ),
             delistings=pd.DataFrame(self._delisted, columns=["date", "asset", "value"]),
             parameters=pd.DataFrame(list(self.parameters.values()), index=list(self.parameters)),
         )
 
-    def metrics(self, benchmark: str | Array, account: Account | None = None) -> dict[str, float]:
+    def metrics(self, account: Account | None = None) -> dict[str, float]:
         """M1 to M4 as they came about."""
         account = account or self.account
-        reached = {"naive": self.naive, "index": self.index}
-        target = reached[benchmark].wealth if isinstance(benchmark, str) else self._fixed_wealth
+        reached = {
+            "naive": self.naive.wealth,
+            "index": self.index.wealth,
+            "fixed": self._fixed_wealth,
+        }
+        target = reached[self.benchmark.kind]
         naive, own = (float(np.var(np.concatenate(each.returns))) for each in (self.naive, account))
         weights = np.array([each.weights for each in account.rebalancings])
         trades = np.array([each.trades for each in account.rebalancings[1:]])
@@ -130,12 +143,11 @@ class Journal:
         self,
         account: Account,
         rows_per_year: int,
-        benchmark: str | Array,
         hindsight: bool,
         **details: Any,
     ) -> BacktestResult:
         rows = self.history.rows[self.first : self.row]
-        rows = rows.rename(f"{rows.name or 'row'} (hindsight)") if hindsight else rows
+        rows = rows.rename(labelled(rows.name or "row", True)) if hindsight else rows
         at, weights, _, turnover, costs, paid = (
             zip(*account.rebalancings) if account.rebalancings else [()] * 6
         )
@@ -147,7 +159,7 @@ class Journal:
             turnover=pd.Series(turnover, dates, float, "turnover"),
             costs=pd.Series(costs, dates, float, "costs"),
             costs_paid=float(sum(paid)),
-            metrics=self.metrics(benchmark, account),
+            metrics=self.metrics(account),
             rows_per_year=rows_per_year,
             initial_wealth=self._initial_wealth,
             from_cash=account.from_cash,
@@ -157,29 +169,24 @@ class Journal:
         )
 
 
-def follow_plan(plan: Plan, history: History, elsewhere: float = 0.0) -> BacktestResult:
-    """Follow a whole plan from the first row, without costs. Past its last period, hold."""
-    if isinstance(plan.benchmark, str) and plan.benchmark == "index":
-        history.index_returns()  # raises if there are none
+def follow_plan(plan: Plan, history: History, costs: CostModel) -> BacktestResult:
+    """Follow a whole plan from the first row. Past its last period, hold."""
+    history.check_index()
+    plan, benchmark = plan.among(history), plan.benchmark
     journal = Journal(
-        history, 0, plan.initial_wealth, plan.opening, np.zeros(len(plan.opening)), elsewhere
+        history, 0, plan.initial_wealth, plan.opening, plan.sold_size, costs, benchmark
     )
     offered, length = plan.offered & ~np.isnan(history.values).all(axis=0), plan.period_length
-    for period in range(min(len(plan.floors), -(-len(history.values) // length))):
+    for period in range(min(len(plan.floors), math.ceil(len(history.values) / length))):
         rows = min(length, len(history.values) - journal.row)
         journal.rebalance(plan.cash_flows[period], offered, follower(plan, period))
         journal.expect(plan, period, length)
-        journal.hold(rows, fixed_growth(plan.benchmark, period, rows / length))
+        journal.hold(rows, period, rows / length)
     if rest := len(history.values) - journal.row:
-        journal.hold(rest, fixed_growth(plan.benchmark, -1, rest / length))
-    return journal.result(plan.rows_per_year, plan.benchmark, plan.hindsight)
+        journal.hold(rest, -1, rest / length)
+    return journal.result(plan.rows_per_year, plan.hindsight)
 
 
 def follower(plan: Plan, period: int) -> Callable[[Account], Array]:
     """The target of an account that follows a plan."""
     return lambda account: plan.target(period, account.held, account.wealth)
-
-
-def fixed_growth(benchmark: str | Array, period: int, periods: float) -> float:
-    """The growth, over some periods, of a benchmark that is given as numbers."""
-    return 1.0 if isinstance(benchmark, str) else float((1 + benchmark[period]) ** periods)

@@ -10,6 +10,9 @@ import pandas as pd
 from skfolio import Portfolio, measures
 
 from fusedfolio._errors import InputError
+from fusedfolio.planning import labelled
+
+_NO_RISK = 1e-14  # a volatility that is only rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +80,7 @@ class BacktestResult:
 
     def to_portfolio(self) -> Portfolio:
         """The net returns as a skfolio `Portfolio` of one asset, for its measures and plots."""
-        name = _labelled("strategy", self)
+        name = labelled("strategy", self.hindsight)
         X = self.returns.to_frame(name)
         return Portfolio(
             X, [1.0], name=name, annualization_factor=self.rows_per_year, compounded=True
@@ -93,7 +96,7 @@ class BacktestResult:
             "annual_return": np.prod(1 + returns) ** (1 / years) - 1,
             "annual_volatility": volatility,
             "sharpe_ratio": returns.mean() * per_year / volatility
-            if volatility > 1e-14
+            if volatility > _NO_RISK
             else math.nan,
             "max_drawdown": abs(self.drawdown.min()),
             "annual_turnover": self.turnover.iloc[int(self.from_cash) :].sum() / years,
@@ -115,12 +118,10 @@ def compare(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
                 f"{name} and {first_name} were tested on different rows. Give both backtests the "
                 "same X and train_size."
             )
-    columns = {_labelled(name, result): result._figures() for name, result in results.items()}
+    columns = {
+        labelled(name, result.hindsight): result._figures() for name, result in results.items()
+    }
     others = {
         name: result._figures() for name, result in first.benchmarks.items() if name not in columns
     }
     return pd.DataFrame(columns | others)
-
-
-def _labelled(name: str, result: BacktestResult) -> str:
-    return f"{name} (hindsight)" if result.hindsight else name

@@ -51,9 +51,10 @@ def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Cert
     if limits.restrictive:
         broken, mismatch = _check_limits(limits, holdings, multipliers, periods, gradient)
         violation, residual = max(violation, broken), max(residual, mismatch)
-    terms = limits.lower, limits.upper, costs.long, costs.short, costs.trade
+    lower, upper = read_only(limits.lower), read_only(limits.upper)
+    long, short, trade = map(read_only, (costs.long, costs.short, costs.trade))
     gains, penalty = steepest_gains(
-        holdings, problem.carry(), gradient, *map(read_only, terms), periods
+        holdings, problem.carry(), gradient, lower, upper, long, short, trade, periods
     )
     objective, size = risk / 2 + penalty + linear, risk / 2 + penalty + abs(linear)
     if not math.isfinite(objective + gradient.sum()):  # which `max` would pass over

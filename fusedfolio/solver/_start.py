@@ -56,9 +56,9 @@ def _admm_start(problem: Problem, costs: Array, warm: Solution | None, most_step
         holdings, sums = _warm_up(problem, risk, dates, warm)
     holding, trading = problem.typical_costs
     slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
-    data = map(read_only, (problem.returns, limits.lower, limits.upper))
+    returns, lower, upper = map(read_only, (problem.returns, limits.lower, limits.upper))
     last_held, steps = admm_steps(
-        risk, costs, *data, slope, dates, holdings, sums, prox, most_steps
+        risk, costs, returns, lower, upper, slope, dates, holdings, sums, prox, most_steps
     )
     if not math.isfinite(dates.view(np.float64).sum()):  # overflow: start from nothing
         dates[:], holdings[:], dates["wealth"] = 0, 0, 1

@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from fusedfolio import ConstantCorrelationShrinkage, FusedLassoMultiPeriod, InputError
+from tests.support import Scripted
 
 EXPECTED_FAILURES = {
     "check_methods_sample_order_invariance": "predict gives one Portfolio, not a value per row"
@@ -109,3 +110,22 @@ def test_a_fallback_leaves_no_stale_plan(X):
     with pytest.warns(UserWarning, match="caps sum to"):
         model.set_params(fallback=None, raise_on_failure=False).fit(X)
     assert isinstance(model.predict(X), FailedPortfolio)
+
+
+def test_a_fallback_gets_checked_rows(X):
+    X.iloc[:100, 0] = X.iloc[-3:, 1] = np.nan
+    seen = []
+    fallback = Scripted(lambda rows: seen.append(rows) or {"A": 0.25, "H": 0.75})
+    model = FusedLassoMultiPeriod(max_weights=0.01, fallback=fallback).fit(X[::-1])
+    assert seen[0].index.equals(X.index) and seen[0].notna().all(axis=None) and "B" not in seen[0]
+    assert model.weights_.tolist() == [0.25, 0, 0, 0, 0, 0, 0, 0.75]
+    assert model.feature_names_in_.tolist() == list(X)
+    too_few = FusedLassoMultiPeriod(min_history=999, fallback=EqualWeighted()).fit(X)
+    assert too_few.weights_.tolist() == pytest.approx([1 / 7, 0] + [1 / 7] * 6)
+
+
+def test_a_fallback_hides_no_input_error(X):
+    with pytest.raises(InputError, match="looks like prices"):
+        FusedLassoMultiPeriod(fallback=EqualWeighted()).fit(100 * (1 + X).cumprod())
+    with pytest.raises(InputError, match="tau1"):
+        FusedLassoMultiPeriod(tau1=-1, fallback=EqualWeighted()).fit(X)

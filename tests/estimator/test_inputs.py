@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+from skfolio.moments import EmpiricalCovariance, EWCovariance
 
 from fusedfolio import DataWarning, FusedLassoMultiPeriod, InputError
 from tests.support import market
@@ -160,3 +162,38 @@ def test_the_caller_s_data_are_never_changed(X):
     model = FusedLassoMultiPeriod(period_length=52, previous_weights=held).fit(values)
     model.predict(values), model.predict_plan(values), model.simulate(values, n_paths=5)
     np.testing.assert_array_equal(values, X)
+
+
+def test_views_are_matched_by_name_and_ordered_by_date(X):
+    views = pd.DataFrame(np.random.default_rng(0).uniform(0, 0.1, (3, 8)), X.index[:3], X.columns)
+    turned = views.iloc[::-1, ::-1]
+    for same in (turned, dict(turned.items()), pl.from_pandas(turned.reset_index())):
+        model = FusedLassoMultiPeriod(n_periods=3, expected_returns=same).fit(X)
+        np.testing.assert_array_equal(model.problem_.returns, views)
+
+
+def test_dated_cash_flows_are_taken_oldest_first(X):
+    flows = pd.Series([0.1, 0.2, 0.3], X.index[:3])
+    pd.testing.assert_frame_equal(plan(X, cash_flows=flows[::-1]), plan(X, cash_flows=list(flows)))
+
+
+def test_y_of_several_columns_is_refused(X):
+    model = FusedLassoMultiPeriod().fit(X)
+    for call in (model.predict_plan, model.simulate, model.fit):
+        with pytest.raises(InputError, match="y must be one column"):
+            call(X, X.iloc[:, :5])
+
+
+@pytest.mark.parametrize(
+    "estimator", [EWCovariance(half_life=10), EmpiricalCovariance(window_size=52)]
+)
+def test_a_late_listing_keeps_its_recent_volatility(X, estimator):
+    late = X.copy()
+    late.iloc[:-70, 0] = np.nan
+    whole, short = (
+        FusedLassoMultiPeriod(covariance_estimator=estimator)
+        .fit(each)
+        .problem_.covariances.variances
+        for each in (X, late)
+    )
+    np.testing.assert_allclose(short, whole, rtol=0.02)

@@ -155,9 +155,9 @@ def test_no_look_ahead(estimator, seed):
 
 def test_each_refit_starts_from_what_was_reached_and_schedules_run_down(X):
     schedules = {"cash_flows": [10, 20, 30], "floors": [105, 120, 150]}
-    result = backtest(
-        FusedLassoMultiPeriod(n_periods=3, initial_wealth=100, **schedules), X, train_size=52
-    )
+    model = FusedLassoMultiPeriod(n_periods=3, initial_wealth=100, **schedules)
+    with pytest.warns(DataWarning, match="ends on 2018-12-21.*cash_flows.*104 rows untested"):
+        result = backtest(model, X, train_size=52)
     assert len(result.wealth) == 156 and result.floors["floor"].tolist() == pytest.approx(
         schedules["floors"]
     )

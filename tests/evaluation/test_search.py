@@ -24,6 +24,7 @@ from fusedfolio import (
     paper_rule,
 )
 from fusedfolio.evaluation import _progress
+from tests.support import Scripted
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusedfolio.LeverageWarning")
 GRID = {"tau1": [1e-4, 1e-3, 1e-2], "tau2": [1e-4, 1e-3, 1e-2]}
@@ -233,6 +234,12 @@ def test_joblib_gives_the_serial_results(X):
     assert_same(run_both(X, 2), run_both(X, None))
 
 
+def test_the_multiprocessing_backend_gives_the_serial_results(X):
+    with joblib.parallel_config(backend="multiprocessing"):
+        results = run_both(X, 2)
+    assert_same(results, run_both(X, None))
+
+
 def test_dask_gives_the_serial_results(X):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     local = {
@@ -250,10 +257,12 @@ def test_dask_gives_the_serial_results(X):
     assert_same(results, run_both(X, None))
 
 
-def test_a_progress_bar_shows_on_a_terminal(X, monkeypatch):
+def test_a_progress_bar_shows_on_a_terminal(X, monkeypatch, capsys):
     terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
     monkeypatch.setattr(sys, "stderr", terminal)
     monkeypatch.setattr(_progress, "_PATIENCE", 0)
     monkeypatch.setenv("TERM", "xterm")
     backtest(TauSearchCV(FusedLassoMultiPeriod(n_periods=2)), X)
     assert "Backtest" in terminal.getvalue() and "Search" not in terminal.getvalue()
+    backtest(Scripted(lambda rows: print("deciding") or {"A": 1}), X)
+    assert capsys.readouterr().out == "deciding\n" * 3

@@ -80,6 +80,24 @@ class TestOdds:
         odds = FusedLassoMultiPeriod(n_periods=1, period_length=4).fit(X).simulate(X, block_size=2)
         assert odds[["q05", "q95"]].iloc[0].tolist() == pytest.approx([1.08**2] * 2)
 
+    @pytest.mark.parametrize("drift", [True, False])
+    def test_a_path_is_followed_and_charged_as_in_a_backtest(self, X, drift):
+        """Where every row is the same, there is one future, and `predict_plan` can be shown it."""
+        model = FusedLassoMultiPeriod(
+            tau2=1e-4,
+            n_periods=4,
+            moments="hindsight",
+            drift=drift,
+            cash_flows=[0.1, 0.2, -0.3, 0],
+            previous_weights={"A": 0.3, "OLD": 0.2},
+        ).fit(X)
+        future = X * 0 + np.linspace(-0.002, 0.004, 8)
+        costs = {"transaction_costs": np.linspace(0.01, 0.03, 8)}
+        followed = model.predict_plan(future, **costs)
+        odds = model.simulate(future, n_paths=3, **costs)
+        np.testing.assert_allclose(odds["median"], followed.floors["wealth"], rtol=1e-12)
+        assert followed.costs_paid > 0.02
+
     def test_is_seeded(self, X):
         model = FusedLassoMultiPeriod().fit(X)
         a, b, c = (model.simulate(X, n_paths=500, random_state=seed) for seed in (1, 1, 2))
@@ -98,8 +116,26 @@ class TestOrders:
             "B": 17,
         }  # for -28.6 and 16.7
         assert orders.cash_left == pytest.approx(1000 + 2100 + 2000 - 5100)
-        with pytest.raises(InputError, match="positive price for B, OLD"):
+        with pytest.raises(InputError, match="positive price for B, to"):
             model.orders({"A": 70.0, "B": np.nan})
+        unpriced = model.orders({"B": 300.0, "A": 70.0}).table.loc["OLD"]
+        assert (unpriced["action"], unpriced["value"]) == ("sell", -2000) and np.isnan(
+            unpriced["shares"]
+        )
+
+    def test_a_misspelt_lot_size_is_refused(self, X):
+        with pytest.raises(InputError, match="lot_size names AA"):
+            FusedLassoMultiPeriod(initial_wealth=1e5).fit(X).orders(np.ones(8), {"AA": 100})
+
+    def test_columns_of_several_levels(self, X):
+        levels = pd.MultiIndex.from_product([["US", "EU"], list("ABCD")])
+        model = FusedLassoMultiPeriod(initial_wealth=1e5, previous_weights={"OLD": 0.1, "A": 0.1})
+        prices = 100 * (1 + X).cumprod()
+        flat = model.fit(X).orders(prices).table
+        model.set_params(previous_weights={"OLD": 0.1, ("US", "A"): 0.1})
+        table = model.fit(X.set_axis(levels, axis=1)).orders(prices.set_axis(levels, axis=1)).table
+        np.testing.assert_array_equal(table["shares"], flat["shares"])
+        assert set(table.index) <= {*levels, "OLD"}
 
     @pytest.mark.parametrize("seed", range(25))
     def test_never_spend_more_than_there_is(self, seed):

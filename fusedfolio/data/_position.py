@@ -1,0 +1,62 @@
+"""Where an investor stands when a decision is due."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fusedfolio._errors import phrase
+from fusedfolio._validation import Array, number, wrong
+from fusedfolio.data._history import History
+from fusedfolio.data._labels import NAME_REMEDY, CarriedWeights, by_asset
+
+_ROUNDED_SHARES = 1e-6  # by which weights may sum to more than 1
+
+
+@dataclass(frozen=True)
+class Position:
+    """The wealth and the holdings from which a plan or a policy starts.
+
+    Parameters
+    ----------
+    wealth : float, default 1
+        In money, before the period's cash flow.
+    weights : dict, optional
+        The holdings as shares of `wealth`, by the assets' names as text. None if all is cash.
+    period : int, default 0
+        How many decisions of a backtest came before this one.
+    """
+
+    wealth: float = 1.0
+    weights: dict[str, float] | None = None
+    period: int = 0
+
+    def split(self, names: list[str]) -> tuple[Array, dict[str, float]]:
+        """The shares held in these assets, and those held in others."""
+        rest = dict(self.weights or {})
+        held = np.array([rest.pop(name, 0.0) for name in names]) if rest else np.zeros(len(names))
+        return held, rest
+
+
+def read_position(wealth: float, previous_weights: Any, history: History) -> Position:
+    """From an estimator's `initial_wealth` and `previous_weights`."""
+    wealth = number(wealth, "initial_wealth")
+    if previous_weights is None:
+        return Position(wealth)
+    carried = isinstance(previous_weights, CarriedWeights)
+    if carried and not previous_weights.belong_to(history.values):
+        raise wrong("previous_weights", f"were held in other columns than X now has. {NAME_REMEDY}")
+    held, elsewhere = by_asset(
+        previous_weights, history.names, history.named, "previous_weights", 0.0
+    )
+    weights = dict(zip(history.names, held.tolist())) | elsewhere
+    if (total := sum(weights.values())) > 1 + _ROUNDED_SHARES:
+        raise wrong(
+            "previous_weights",
+            phrase(
+                "sum to {:,.7g}, but they are shares of {initial_wealth} and sum to at most 1. If "
+                "they are money, divide them by {initial_wealth}.",
+                total,
+            ),
+        )
+    return Position(wealth, {name: share for name, share in weights.items() if share})

@@ -1,0 +1,36 @@
+"""Bringing the pickles of earlier releases up to date."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from fusedfolio.forecast import Forecast
+from fusedfolio.planning import PAPER_SCALE, Benchmark, Plan
+
+
+class FirstPlan(SimpleNamespace):
+    """A plan as release 21f86d8 stored it: its arrays, with the rest on the estimator."""
+
+
+def upgraded_plan(estimator: dict[str, Any]) -> Plan:
+    """The plan of an estimator whose stored attributes these are."""
+    old, problem, assets = estimator["_plan_"], estimator["problem_"], estimator["plan_"].columns
+    fixed = not isinstance(old.benchmark, str)
+    forecast = Forecast(
+        offered=np.flatnonzero(old.offered),
+        left_out={assets.get_loc(asset): why for asset, why in estimator["left_out_"].items()},
+        returns=problem.returns,
+        covariances=problem.covariances.scaled(1 / PAPER_SCALE),
+    )
+    benchmark = Benchmark("fixed", old.benchmark) if fixed else Benchmark(old.benchmark)
+    return Plan(
+        **vars(old) | {"benchmark": benchmark},
+        assets=assets,
+        named=estimator["_named_"],
+        sold=dict(estimator["sold_"]),
+        forecast=forecast,
+        problem=problem,
+        solution=estimator["solution_"],
+        metrics=dict(estimator["metrics_"]),
+    )

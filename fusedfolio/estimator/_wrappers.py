@@ -1,0 +1,82 @@
+"""Looking inside pipelines and searches, and making variants of what is there."""
+
+from typing import Any
+
+from skfolio.optimization import BaseOptimization
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+
+from fusedfolio._errors import InputError
+from fusedfolio._validation import optional_count, wrong
+from fusedfolio.data import History, year_of
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.planning import Plan
+
+Estimator = BaseOptimization | Pipeline  # a Pipeline ends in an optimiser
+
+
+def unpacked(estimator: Estimator) -> tuple[list[BaseEstimator], BaseOptimization]:
+    """A pipeline's earlier steps, however nested, and its optimiser."""
+    steps = []
+    while isinstance(estimator, Pipeline):
+        *earlier, (_, estimator) = estimator.steps
+        steps += [step for _, step in earlier if step not in (None, "passthrough")]
+    return steps, estimator
+
+
+def final_step(estimator: Estimator) -> BaseOptimization:
+    return unpacked(estimator)[1]
+
+
+def planner_in(estimator: Estimator, fitted: bool = False) -> FusedLassoMultiPeriod | None:
+    """Our estimator, wherever it is inside pipelines and searches."""
+    last = final_step(estimator)
+    if isinstance(last, FusedLassoMultiPeriod):
+        return last
+    inner = getattr(last, "best_estimator_" if fitted else "estimator", None)
+    return planner_in(inner, fitted) if isinstance(last, Optimiser) and inner is not None else None
+
+
+def fitted_planner(estimator: Estimator) -> FusedLassoMultiPeriod:
+    if (planner := planner_in(estimator, fitted=True)) is None:
+        raise InputError(
+            "Give a fitted FusedLassoMultiPeriod, or a Pipeline or search that ends in one."
+        )
+    return planner
+
+
+def plan_of(estimator: Estimator) -> Plan:
+    """The plan that a fitted estimator, pipeline or search arrived at."""
+    return fitted_planner(estimator)._fitted_plan()
+
+
+def check_optimiser(estimator: Estimator) -> None:
+    if not isinstance(final_step(estimator), BaseOptimization):
+        raise wrong(
+            "estimator",
+            f"must be a skfolio optimiser, or a Pipeline that ends in one, not {estimator!r}.",
+        )
+
+
+def variant(estimator: Estimator, parameters: dict[str, Any]) -> Estimator:
+    """An estimator with other parameters. Cloning ours would take as long as fitting it."""
+    if type(estimator) is FusedLassoMultiPeriod and set(parameters) <= {"tau1", "tau2"}:
+        other = object.__new__(FusedLassoMultiPeriod)
+        vars(other).update(vars(estimator) | parameters)
+        return other
+    return clone(estimator).set_params(**clone(parameters, safe=False))
+
+
+def checks_returns(estimator: Estimator) -> bool:
+    planner = planner_in(estimator)
+    return planner is None or planner._checks_returns()
+
+
+def rows_in_a_year(estimator: Estimator | None, history: History, given: int | None = None) -> int:
+    """As given, else from the dates, else from the estimator."""
+    planner = None if estimator is None else planner_in(estimator)
+    own = None if planner is None else planner.rows_per_year or planner.period_length
+    return year_of(
+        history, optional_count(given, "rows_per_year"), optional_count(own, "rows_per_year")
+    )

@@ -1,0 +1,64 @@
+"""Handing rows and parameters to estimators that are not ours."""
+
+from typing import Any, cast
+
+import pandas as pd
+from skfolio.optimization import BaseOptimization
+from sklearn import config_context
+from sklearn.base import BaseEstimator
+
+from fusedfolio._errors import InputError, listing
+from fusedfolio._validation import wrong
+from fusedfolio.data import NAME_REMEDY, History, frame_for, named_items, read_history
+from fusedfolio.estimator import Optimiser
+
+
+def fit_steps(steps: list[BaseEstimator], rows: History) -> History:
+    """Fit a pipeline's steps, and give what they pass on. Mere selection keeps the holes."""
+    for step in steps:
+        given = frame_for(step, rows)
+        with config_context(transform_output="pandas"):
+            X = cast(Any, step).fit_transform(given.copy(), rows.y)
+        if not isinstance(X, pd.DataFrame) or not set(X.columns) <= set(rows.names):
+            raise InputError(
+                f"The Pipeline's steps ({listing(steps)}) lose the assets' names. {NAME_REMEDY}"
+            )
+        if X.equals(given[X.columns]):
+            rows = rows.among(given.columns.get_indexer(X.columns))
+        else:
+            rows = read_history(X, _y_on(X.index, rows), check=False)
+    return rows
+
+
+def _y_on(kept: pd.Index, rows: History) -> Any:
+    """y without the rows that a step has dropped."""
+    if len(kept) == len(rows.rows):
+        return rows.y
+    found = rows.rows.get_indexer(kept)
+    return rows.take(found).y if (found >= 0).all() else None
+
+
+def keyed_by_name(optimiser: BaseOptimization, names: list[str]) -> BaseOptimization:
+    """Fits see the assets' names as text, and only some of the assets. Parameters must follow."""
+    for part in (optimiser, *optimiser.get_params().values()):
+        if isinstance(part, BaseOptimization) and not isinstance(part, Optimiser):
+            given = part.get_params(deep=False).items()
+            keyed = {
+                key: _by_name(value, key, names)
+                for key, value in given
+                if isinstance(value, dict | pd.Series)
+            }
+            part.set_params(**keyed)
+    return optimiser
+
+
+def _by_name(value: Any, parameter: str, names: list[str]) -> dict[str, Any] | None:
+    """skfolio reads a Series by position, which is right where its labels are no assets."""
+    items = named_items(value, parameter)
+    if isinstance(value, pd.Series) and set(items or ()).isdisjoint(names):
+        if len(value) != len(names):
+            raise wrong(
+                parameter, f"names no asset, and has not one entry for each of the {len(names)}."
+            )
+        return dict(zip(names, value))
+    return items

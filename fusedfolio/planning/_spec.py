@@ -1,0 +1,226 @@
+"""What the investor asks for: an estimator's parameters, read and checked once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from fusedfolio._errors import InputError, phrase
+from fusedfolio._validation import Array, count, flag, frozen, number, optional_count, wrong
+from fusedfolio.data import ByAsset, History, Position, oldest_first, year_of
+from fusedfolio.forecast import Recipe, Views, read_views
+from fusedfolio.planning._floors import Benchmark
+from fusedfolio.planning._mandate import Mandate, read_mandate
+from fusedfolio.problem import Problem, Solution
+from fusedfolio.solver import SplitBregmanSolver
+
+MAX_PERIODS, MAX_HOLDINGS = 2_000, 1_000_000
+
+
+class Solver(Protocol):
+    def solve(self, problem: Problem, warm_start: Solution | None = None) -> Solution: ...
+
+
+class Parameters(Protocol):
+    """What a spec is read from. `FusedLassoMultiPeriod` describes each."""
+
+    tau1: float
+    tau2: float
+    n_periods: int
+    period_length: int | None
+    rows_per_year: int | None
+    moments: str
+    benchmark: str | ArrayLike
+    capital_floor: float
+    floors: ArrayLike | None
+    covariance_estimator: BaseEstimator | None
+    mu_estimator: BaseEstimator | None
+    solver: SplitBregmanSolver | None
+    expected_returns: ByAsset | None
+    drift: bool
+    min_weights: ByAsset | None
+    max_weights: ByAsset | None
+    groups: ByAsset | None
+    linear_constraints: Iterable[str] | None
+    cash_flows: ArrayLike | None
+    min_history: int | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spec:
+    """All of a request but the data and the position. Arrays have an entry per period."""
+
+    tau1: float
+    tau2: float
+    drift: bool
+    n_periods: int
+    cash_flows: Array
+    benchmark: Benchmark
+    capital_floor: float
+    floors: Array | None
+    views: Views | None
+    mandate: Mandate
+    recipe: Recipe
+    solver: Solver
+    schedules: tuple[str, ...]  # the parameters that tie the periods to dates
+
+    def advanced(self, periods: int) -> "Spec":
+        """The request some periods later. Schedules run down; without any, the horizon rolls."""
+        if not (periods and self.schedules):
+            return self
+        return replace(
+            self,
+            n_periods=self.n_periods - periods,
+            cash_flows=self.cash_flows[periods:],
+            benchmark=self.benchmark.advanced(periods),
+            floors=None if self.floors is None else self.floors[periods:],
+            views=None if self.views is None else self.views.advanced(periods),
+        )
+
+    def as_parameters(self) -> dict[str, Any]:
+        """The parameters that depend on the date or on the assets first given, for `set_params`."""
+        parameters: dict[str, Any] = {"groups": self.mandate.groups} if self.mandate.rules else {}
+        if not self.schedules:
+            return parameters
+        parameters["n_periods"] = self.n_periods
+        for name, values in (("cash_flows", self.cash_flows), ("floors", self.floors)):
+            if values is not None:
+                parameters[name] = values if name in self.schedules else 0.0
+        if "benchmark" in self.schedules:
+            parameters["benchmark"] = self.benchmark.returns
+        if self.views is not None and self.views.by_period:
+            parameters["expected_returns"] = self.views.as_parameter()
+        return parameters
+
+    def invested(self, position: Position) -> float:
+        """The wealth of the first period, the unit in which the problem is solved."""
+        invested = position.wealth + float(self.cash_flows[0])
+        if invested <= 0:
+            raise wrong(
+                "initial_wealth",
+                phrase(
+                    "plus the first cash flow is {:g}, which leaves nothing to invest. Raise "
+                    "{initial_wealth}.",
+                    invested,
+                ),
+            )
+        return invested
+
+
+def read_spec(given: Parameters, history: History, year: int | None = None) -> Spec:
+    """Raises an `InputError` that names the first parameter that is wrong.
+
+    `year` is the rows per year, should the parameters not say.
+    """
+    m = _n_periods(given.n_periods, len(history.assets))
+    history.check_index()
+    flows = _schedule(0.0 if given.cash_flows is None else given.cash_flows, "cash_flows", m)
+    floors = None if given.floors is None else _schedule(given.floors, "floors", m)
+    benchmark = _benchmark(given.benchmark, m) if floors is None else Benchmark()
+    recipe = _recipe(given, history, m, benchmark.kind == "index", year)
+    views = None if given.expected_returns is None else read_views(given.expected_returns, m)
+    dated = {
+        "cash_flows": flows.any(),
+        "floors": floors is not None and floors.any(),
+        "benchmark": benchmark.kind == "fixed" and np.ndim(given.benchmark) > 0,
+        "expected_returns": views is not None and views.by_period,
+    }
+    bounds, rules = (given.min_weights, given.max_weights), (given.groups, given.linear_constraints)
+    return Spec(
+        tau1=number(given.tau1, "tau1"),
+        tau2=number(given.tau2, "tau2"),
+        drift=flag(given.drift, "drift"),
+        n_periods=m,
+        cash_flows=flows,
+        benchmark=benchmark,
+        capital_floor=number(given.capital_floor, "capital_floor"),
+        floors=floors,
+        views=views,
+        mandate=read_mandate(*bounds, *rules, history),
+        recipe=recipe,
+        solver=_solver(given.solver),
+        schedules=tuple(name for name, is_dated in dated.items() if is_dated),
+    )
+
+
+def _n_periods(value: int, n_assets: int) -> int:
+    m = count(value, "n_periods")
+    if m > MAX_PERIODS or m * n_assets > MAX_HOLDINGS:
+        excess = (
+            f"{n_assets:,} assets over {m:,} periods exceed the limits of {MAX_PERIODS:,} periods "
+            f"and {MAX_HOLDINGS:,} assets × periods."
+        )
+        raise InputError(phrase("{} Lower {n_periods}, or keep fewer assets.", excess))
+    return m
+
+
+def _recipe(
+    given: Parameters, history: History, m: int, with_index: bool, year: int | None
+) -> Recipe:
+    if given.moments not in ("forecast", "hindsight"):
+        raise wrong("moments", f'must be "forecast" or "hindsight", not {given.moments!r}.')
+    hindsight = given.moments == "hindsight"
+    if hindsight and given.mu_estimator is not None:
+        raise wrong(
+            "mu_estimator",
+            phrase('makes a forecast, which {moments="hindsight"} has no use for. Drop one.'),
+        )
+    if with_index and not hindsight and given.expected_returns is not None:
+        raise wrong(
+            "expected_returns",
+            phrase(
+                "and an index floor forecast from history are unrelated views, whose gap would "
+                "force leverage. Give your own view of the index's return as {benchmark}."
+            ),
+        )
+    length = optional_count(given.period_length, "period_length")
+    year = year_of(history, optional_count(given.rows_per_year, "rows_per_year") or year, length)
+    return Recipe(
+        hindsight_periods=m if hindsight else 0,
+        period_length=length or year,
+        rows_per_year=year,
+        min_history=optional_count(given.min_history, "min_history"),
+        with_index=with_index,
+        covariance_estimator=_estimator(given.covariance_estimator, "covariance_estimator"),
+        mu_estimator=_estimator(given.mu_estimator, "mu_estimator"),
+    )
+
+
+def _estimator(given: BaseEstimator | None, parameter: str) -> BaseEstimator | None:
+    if given is not None and (isinstance(given, type) or not hasattr(given, "get_params")):
+        raise wrong(parameter, f"must be a scikit-learn or skfolio estimator, not {given!r}.")
+    return given
+
+
+def _solver(given: Solver | None) -> Solver:
+    if given is None:
+        return SplitBregmanSolver()
+    if isinstance(given, type) or not hasattr(given, "solve"):
+        raise wrong("solver", f"must be a SplitBregmanSolver(), not {given!r}.")
+    return given
+
+
+def _schedule(value: Any, parameter: str, m: int) -> Array:
+    """One number for every period, or one for each."""
+    if np.ndim(value) == 1 and len(value) != m:
+        raise wrong(
+            parameter,
+            phrase("has {} entries, but {n_periods} is {}. Give one per period.", len(value), m),
+        )
+    return frozen(oldest_first(value, parameter), parameter, (m,))
+
+
+def _benchmark(value: Any, m: int) -> Benchmark:
+    if isinstance(value, str) or value is None:
+        if value not in ("naive", "index"):
+            raise wrong(
+                "benchmark", f'must be "naive", "index" or returns per period, not {value!r}.'
+            )
+        return Benchmark("naive" if value == "naive" else "index")
+    returns = _schedule(value, "benchmark", m)
+    if returns.min() < -1:
+        raise wrong("benchmark", "has a return below -100%. Give fractions: 0.05 is 5%.")
+    return Benchmark("fixed", returns)

@@ -1,0 +1,33 @@
+"""What trading costs: the one model behind the backtest, `predict_plan` and the odds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusedfolio._validation import Array, wrong
+from fusedfolio.data import ByAsset, History, by_known_asset
+
+
+@dataclass(frozen=True, eq=False)
+class CostModel:
+    """Costs are charged on trades as valued before them, and come out of all positions alike."""
+
+    rates: Array  # per unit of money traded in each asset
+
+    def paid(
+        self, trades: Array, elsewhere: float = 0.0, assets: Array | slice = slice(None)
+    ) -> Array:
+        """The cost of trades in `assets`, a row per path, and of selling holdings `elsewhere`."""
+        return np.abs(trades) @ self.rates[assets] + self.rates.mean() * elsewhere
+
+    @staticmethod
+    def kept(paid: Array | float, wealth: Array | float) -> Array:
+        """The share of every position that is left after paying."""
+        return np.maximum(1 - paid / np.where(np.greater(wealth, 0), wealth, np.inf), 0)
+
+
+def read_costs(costs: ByAsset, history: History, parameter: str = "transaction_costs") -> CostModel:
+    rates = by_known_asset(costs, history.names, history.named, parameter, 0.0)
+    if rates.min() < 0 or rates.max() >= 1:
+        raise wrong(parameter, "must be at least 0 and below 1: 10 bp is 0.001.")
+    return CostModel(rates)
