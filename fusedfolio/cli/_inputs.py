@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio.cli._wording import worded
 from fusedfolio.data import FREQUENCIES, as_dates, label, rows_per_year
 from fusedfolio.files import (
     Market,
@@ -132,7 +133,7 @@ def _index_returns(args: Namespace, market: Market) -> pd.Series:
             args.index, getattr(args, "index_kind", "auto"), Options(**shared_options(args))
         )
     except InputError as error:
-        raise InputError(str(error).replace("--kind", "--index-kind")) from None
+        raise InputError(worded(error, kind="--index-kind")) from None
     y, rows = index.returns, market.returns.index
     if y.shape[1] != 1:
         raise InputError(

@@ -1,7 +1,6 @@
 """Running a command: its output files, its warnings and its errors."""
 
 import json
-import re
 import sys
 import warnings
 from argparse import Namespace
@@ -18,38 +17,13 @@ from fusedfolio._errors import (
 )
 from fusedfolio.cli._commands import COMMANDS
 from fusedfolio.cli._terminal import printable, show
+from fusedfolio.cli._wording import worded
 from fusedfolio.files import check_writable, csv_paths, export, write_whole
 from fusedfolio.reporting import Document, plain, render_html
 
 FAILED, UNCERTIFIED = 1, 3
 
 _OURS = (DataWarning, FitFailedWarning, LeverageWarning, ConvergenceWarning)
-# The library's words for what the options are called here.
-_OPTIONS = {
-    r"min_weights=0": "--long-only",
-    r"\bn_periods\b": "--periods",
-    r"\binitial_wealth\b": "--wealth",
-    r"\bn_paths\b": "--paths",
-    r"\b(train|test)_size\b": r"--\1",
-    r"\b(min|max)_weights\b": r"--\1-weight",
-    r"\b(transaction|cv)_costs\b": "--costs",
-    r"\breplan=False": "--follow",
-    r"\b(period|min|max|block|lot)_(length|history|iter|size)\b": r"--\1-\2",
-    r"\b(cash|capital|expected)_(flows|floor|returns)\b": r"--\1-\2",
-    r"\brows_per_year\b": "--rows-per-year",
-    r"\bcheck_returns=False": "--no-checks",
-    r"Convert it with \w\.pct_change.*?read_returns\.": "Set --kind prices.",
-    r"Convert it with \w / 100\.": "Set --kind percent.",
-    r"\w+(=\S+( or \S+)?)? \((--[^()]*)\)": r"\3",
-    r'moments="hindsight" plans.*': "--hindsight plans the past, so it has no backtest. Drop it.",
-    r"X and y are": "The index and the assets are",
-    r"Align them, for example.*": "Give both the same dates.",
-    r"none of X's columns": "not in the data",
-    r"Give it a DatetimeIndex, or set": "Set",
-    r"; see `failures`": "",
-    r"(^|(?<=\. ))X (has|looks)\b": r"The file \2",
-    r"(?<=but )X has\b": "the file has",
-}
 
 
 def run(args: Namespace) -> int:
@@ -63,29 +37,28 @@ def run(args: Namespace) -> int:
             document = COMMANDS[args.command](args, say)
         notes = list(
             dict.fromkeys(
-                _worded(each.message) for each in caught if issubclass(each.category, _OURS)
+                printable(worded(each.message))
+                for each in caught
+                if issubclass(each.category, _OURS)
             )
         )
         for note in notes:
             print(f"fusedfolio: warning: {note}", file=sys.stderr)
         written = _write(args, document._replace(warnings=[*document.warnings, *notes]))
     except (InputError, InfeasibleError) as error:
-        print(f"fusedfolio: error: {_worded(error)}", file=sys.stderr)
+        print(f"fusedfolio: error: {printable(worded(error))}", file=sys.stderr)
         return FAILED
     if args.json:
-        print(json.dumps(plain(document.data | {"warnings": notes}), allow_nan=False))
+        print(
+            json.dumps(
+                plain(document.data | {"warnings": [*document.warnings, *notes]}), allow_nan=False
+            )
+        )
     else:
         show(document)
     for path in written:
         say(f"Wrote {path}")
     return UNCERTIFIED if document.data.get("status") == "max_iter" else 0
-
-
-def _worded(message: object) -> str:
-    text = printable(message)
-    for pattern, replacement in _OPTIONS.items():
-        text = re.sub(pattern, replacement, text)
-    return text
 
 
 def _check_outputs(args: Namespace) -> None:

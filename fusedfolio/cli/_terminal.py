@@ -21,8 +21,13 @@ def printable(value: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", "\ufffd", " ".join(str(value).split()))
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with 1
+
+
 def show(document: Document) -> None:
-    console = Console(width=None if sys.stdout.isatty() else 120, highlight=False)
+    console = _Console(width=None if sys.stdout.isatty() else 120, highlight=False)
     console.print(Text(f"\n{document.title}", "bold"))
     for warning in document.warnings:
         console.print(Text(printable(warning), "yellow"))

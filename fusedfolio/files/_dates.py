@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError
+from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array
 from fusedfolio.data import days_between
 
@@ -174,8 +174,11 @@ def _only_reading(valid: dict[str, pd.DatetimeIndex], dots: bool, cells: Array) 
         return first
     if {"dmy", "mdy"} <= set(valid) and (differ := valid["dmy"] != valid["mdy"]).any():
         raise InputError(
-            f"In dates such as {cells[differ.argmax()]!r} the day or the month could come first. "
-            "Set dayfirst=True or False (--day-first or --month-first)."
+            phrase(
+                "In dates such as {!r} the day or the month could come first. "
+                "Set {dayfirst=True} or {dayfirst=False}.",
+                cells[differ.argmax()],
+            )
         )
     return first
 

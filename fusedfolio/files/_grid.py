@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing
+from fusedfolio._errors import InputError, listing, phrase
 from fusedfolio._validation import Array
 
 MAX_BYTES = 400_000_000  # of a file, or of a workbook's unpacked contents
@@ -94,7 +94,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
                 text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
             )
     raise InputError(
-        f"The file is not {encoding or 'plain'} text. Save it as CSV, or set encoding (--encoding)."
+        phrase("The file is not {} text. Save it as CSV, or set {encoding}.", encoding or "plain")
     )
 
 
@@ -170,7 +170,7 @@ def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
         )
         if name not in pages:
             raise InputError(
-                f"There is no sheet {sheet!r}. Set sheet (--sheet) to one of {listing(pages)}."
+                phrase("There is no sheet {!r}. Set {sheet} to one of {}.", sheet, listing(pages))
             )
         return {name: _sheet_grid(pages[name])}
 

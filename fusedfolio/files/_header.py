@@ -4,7 +4,7 @@ import re
 from itertools import accumulate
 from typing import NamedTuple
 
-from fusedfolio._errors import InputError, listing
+from fusedfolio._errors import InputError, listing, phrase
 from fusedfolio.files._words import COUNTERS, FIELDS, OTHER_FIELDS, TICKERS, means_date, word
 
 _FIELD = r"(?P<field>adj(?:usted)?[ ._]?close|adjusted|close|open|high|low|volume)"
@@ -41,7 +41,9 @@ def best_field(fields: list[str], column: str | None) -> str | None:
     words = [word(field) for field in fields]
     if column is not None and word(column) not in words:
         known = listing(dict.fromkeys(filter(None, fields)))
-        raise InputError(f"There is no column {column!r}. Set column (--column) to one of {known}.")
+        raise InputError(
+            phrase("There is no column {!r}. Set {column} to one of {}.", column, known)
+        )
     return (
         word(column)
         if column is not None

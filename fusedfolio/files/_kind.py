@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing
+from fusedfolio._errors import InputError, listing, phrase
 from fusedfolio._validation import Array
 from fusedfolio.data import as_dates, looks_like_percent, price_columns, rows_per_year
 from fusedfolio.files._table import Table
@@ -72,5 +72,5 @@ def _look_like_gross_returns(values: Array) -> bool:
 
 def _ask(cause: str) -> InputError:
     return InputError(
-        f'{cause}. Set kind (--kind) to "prices", "returns" or "percent" to say what they are.'
+        phrase('{}. Set {kind} to "prices", "returns" or "percent" to say what they are.', cause)
     )

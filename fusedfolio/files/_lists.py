@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError
-from fusedfolio._validation import Array
+from fusedfolio._errors import InputError, phrase
+from fusedfolio._validation import Array, wrong
 from fusedfolio.files._dates import spell
 from fusedfolio.files._list_layout import UNITS, AssetList, find_list
 from fusedfolio.files._numbers import is_number, parse_numbers
@@ -21,7 +21,7 @@ def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> 
     `unit` is needed only if the header does not tell. The options are `read_returns`'s.
     """
     if unit not in (None, *UNITS):
-        raise InputError(f'unit must be "value", "shares" or "weight", not {unit!r}.')
+        raise wrong("unit", f'must be "value", "shares" or "weight", not {unit!r}.')
     settings = Options(**options)
     with naming(path) as file:
         grid, found = only_sheet(file, settings, find_list)
@@ -120,8 +120,10 @@ def _in_unit(holdings: pd.Series, unit: str | None, signed: bool, title: str) ->
         unit = "weight"
     if unit is None:
         raise InputError(
-            'The holdings could be money or shares. Title their column "value" or "shares", '
-            "or set unit (--holdings-unit)."
+            phrase(
+                'The holdings could be money or shares. Title their column "value" or "shares", '
+                "or set {unit}."
+            )
         )
     if unit == "weight" and not signed and (total > 2 or "%" in title):
         holdings = holdings / 100

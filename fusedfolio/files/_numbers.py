@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError
+from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array
 
 _MISSING = (
@@ -114,8 +114,10 @@ def _decimal_mark(
     ):
         return "."
     raise InputError(
-        f"In {quote((commas | points).argmax())} the mark could be for decimals or thousands. "
-        'Set decimal="." or decimal="," (--decimal).'
+        phrase(
+            'In {} the mark could be for decimals or thousands. Set {decimal} to "." or ",".',
+            quote((commas | points).argmax()),
+        )
     )
 
 

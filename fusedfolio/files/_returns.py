@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio._errors import DataWarning, InputError, joined, listing, phrase, warn
+from fusedfolio._validation import wrong
 from fusedfolio.data import as_dates, days_between, label
 from fusedfolio.files._kind import kind_of
 from fusedfolio.files._lists import read_quotes
@@ -65,7 +66,7 @@ def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
 
 def read_market(path: str | Path, kind: str, options: Options) -> Market:
     if kind not in KINDS:
-        raise InputError(f"kind must be one of {listing(KINDS)}, not {kind!r}.")
+        raise wrong("kind", f"must be one of {listing(KINDS)}, not {kind!r}.")
     with naming(path) as file:
         table = read_table(file, options)
         table = table._replace(frame=table.frame.mask(np.isin(table.frame, _SENTINELS)))
@@ -80,7 +81,7 @@ def read_market(path: str | Path, kind: str, options: Options) -> Market:
             returns,
             returns < -1,
             "return",
-            'None is below -100%: correct it, or set kind="percent" (--kind percent).',
+            phrase('None is below -100%: correct it, or set {kind="percent"}.'),
         )
         for oddity in _oddities(returns):
             warn(f"{file}: {oddity}", DataWarning)
@@ -117,9 +118,9 @@ def _checked_prices(table: Table, path: Path) -> pd.DataFrame:
     prices = table.frame
     if table.percent_signs:
         raise InputError(
-            'The numbers have % signs, so they are no prices. Set kind="percent" (--kind percent).'
+            phrase('The numbers have % signs, so they are no prices. Set {kind="percent"}.')
         )
-    _refuse(prices, prices < 0, "price", "Correct it, or if these are returns set kind (--kind).")
+    _refuse(prices, prices < 0, "price", phrase("Correct it, or if these are returns set {kind}."))
     revived = (prices == 0) & ((prices[::-1] > 0).cummax()[::-1] | ~(prices > 0).any())
     _refuse(prices, revived, "price", "If the price is missing, leave the cell empty.")
     if (bankrupt := (prices == 0).any()).any():
@@ -135,4 +136,5 @@ def _refuse(frame: pd.DataFrame, bad: pd.DataFrame, what: str, remedy: str) -> N
     if bad.any(axis=None):
         row, column = np.argwhere(bad.to_numpy())[0]
         value, date = frame.iat[row, column], label(frame.index[row])
-        raise InputError(f"{frame.columns[column]} has a {what} of {value:g} on {date}. {remedy}")
+        found = f"{frame.columns[column]} has a {what} of {value:g} on {date}."
+        raise InputError(joined((found, remedy)))

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from fusedfolio._errors import InputError, listing
-from fusedfolio._validation import Array
+from fusedfolio._errors import InputError, listing, phrase
+from fusedfolio._validation import Array, wrong
 from fusedfolio.files._grid import Grid, read_grids
 
 T = TypeVar("T")
@@ -28,14 +28,14 @@ def naming(path: str | Path) -> Iterator[Path]:
     try:
         yield Path(path).expanduser()
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(phrase("{}: {}", path, error)) from None
 
 
 def only_sheet(path: Path, options: Options, find: Callable[[Array], T]) -> tuple[Grid, T]:
     """The one grid in which `find` finds something."""
     if options.decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {options.decimal!r}.')
-    found, errors = {}, [InputError("The workbook has no visible sheet. Set sheet (--sheet).")]
+        raise wrong("decimal", f'must be "." or ",", not {options.decimal!r}.')
+    found, errors = {}, [InputError(phrase("The workbook has no visible sheet. Set {sheet}."))]
     for title, grid in read_grids(path, options.encoding, options.sheet).items():
         try:
             found[title] = grid, find(grid.cells)
@@ -43,7 +43,7 @@ def only_sheet(path: Path, options: Options, find: Callable[[Array], T]) -> tupl
             errors.append(error)
     if len(found) > 1:
         raise InputError(
-            f"Several sheets hold a table. Set sheet (--sheet) to one of {listing(found)}."
+            phrase("Several sheets hold a table. Set {sheet} to one of {}.", listing(found))
         )
     if not found:
         raise errors[min(1, len(errors) - 1)]

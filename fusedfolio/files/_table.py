@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
 from fusedfolio.files._header import Header, best_field, read_header
 from fusedfolio.files._layout import Layout, find_table
 from fusedfolio.files._numbers import Numbers, is_number, parse_numbers
@@ -67,9 +67,7 @@ def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _placer(layout: Layout, names: list[str]) -> Callable[[int, int], str]:
-    return lambda row, column: (
-        f"line {layout.lines[row]}" + f", {names[column]}" * bool(names[column])
-    )
+    return lambda row, column: f"line {layout.lines[row]}, {names[column]}".removesuffix(", ")
 
 
 def _ticker_column(layout: Layout, header: Header, rows: pd.Index, keys: list[int]) -> int | None:
@@ -110,8 +108,10 @@ def _value_columns(
     field = best_field([fields[c] for c in columns], column)
     if field is None and len(columns) > 1:
         raise InputError(
-            "Set column (--column) to the one with the prices or returns: "
-            f"{listing(fields[c] for c in columns)}."
+            phrase(
+                "Set {column} to the one with the prices or returns: {}.",
+                listing(fields[c] for c in columns),
+            )
         )
     chosen = [c for c, w in zip(columns, words) if field in (None, w)]
     if len(chosen) > 1 and not header.fields:

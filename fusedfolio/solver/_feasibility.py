@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError
+from fusedfolio._errors import InfeasibleError, Parameter, phrase
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem, withdrawals
 
@@ -57,11 +57,13 @@ def _check_limits(limits: Limits) -> None:
     if crossed.size:
         i = crossed[0]
         asset = limits.assets[i] if limits.assets else f"asset {i}"
-        raise _conflict(f"min_weights of {asset}", limits.lower[i], limits.upper[i], "its cap is")
+        raise _conflict(
+            phrase("{min_weights} of {}", asset), limits.lower[i], limits.upper[i], "its cap is"
+        )
     if limits.upper.sum() < 1 - _MARGIN:
-        raise _conflict("max_weights", 1.0, limits.upper.sum(), "the caps sum to")
+        raise _conflict(Parameter("max_weights"), 1.0, limits.upper.sum(), "the caps sum to")
     if limits.lower.sum() > 1 + _MARGIN:
-        raise _conflict("min_weights", 1.0, limits.lower.sum(), "the minimums sum to")
+        raise _conflict(Parameter("min_weights"), 1.0, limits.lower.sum(), "the minimums sum to")
     if not len(limits.rules) or _maximise(np.zeros(len(limits.lower)), limits) > -np.inf:
         return
     for k, (rule, bound) in enumerate(zip(limits.rules, limits.bounds)):
@@ -73,14 +75,11 @@ def _check_limits(limits: Limits) -> None:
 
 
 def _conflict(rule: str, required: float, reachable: float, reason: str) -> InfeasibleError:
-    return InfeasibleError(
-        f"No portfolio satisfies {rule} in period 1, or in any other: it takes a share of "
-        f"{required:.12g}, but {reason} {reachable:.12g}. Loosen the limits.",
-        1,
-        rule,
-        float(required),
-        float(reachable),
+    why = f"it takes a share of {required:.12g}, but {reason} {reachable:.12g}"
+    message = phrase(
+        "No portfolio satisfies {} in period 1, or in any other: {}. Loosen the limits.", rule, why
     )
+    return InfeasibleError(message, 1, "".join(rule), float(required), float(reachable))
 
 
 def _best_growth(returns: Array, limits: Limits) -> Iterator[float]:
@@ -129,6 +128,5 @@ def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> flo
     )
     if result.success:
         return float(weights @ result.x)
-    return (
-        -np.inf if result.status == _LP_INFEASIBLE else np.inf
-    )  # if undecided, let the solver try
+    # If undecided, let the solver try.
+    return -np.inf if result.status == _LP_INFEASIBLE else np.inf

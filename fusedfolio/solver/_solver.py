@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from fusedfolio._errors import InputError
-from fusedfolio._validation import count, flag, number
+from fusedfolio._errors import joined, phrase
+from fusedfolio._validation import count, flag, number, wrong
 from fusedfolio.problem import Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
 from fusedfolio.solver._bregman import BregmanIteration
@@ -52,7 +52,7 @@ class SplitBregmanSolver(BaseEstimator):
         tol, max_iter = number(self.tol, "tol", positive=True), count(self.max_iter, "max_iter")
         penalties, strict = self._penalties(), min(tol, TOLERANCE)
         if warm_start is not None and warm_start.holdings.shape != problem.returns.shape:
-            raise InputError("warm_start must solve a problem with the same periods and assets.")
+            raise wrong("warm_start", "must solve a problem with the same periods and assets.")
         check_feasible(problem)
         with np.errstate(all="ignore"):  # an overflow fails the certificate, which is what counts
             if flag(self.accelerate, "accelerate"):
@@ -68,13 +68,14 @@ class SplitBregmanSolver(BaseEstimator):
         status: Status = "optimal" if certificate.holds(strict) else unproven
         objective, violation, residual, _ = certificate
         if status == "max_iter":
-            remedy = "Raise max_iter." if n_iter >= max_iter else "Rounding allows no better."
-            warnings.warn(
-                f"The plan is not certified: after {n_iter} iterations its constraints are off by "
-                f"{violation:.1e} and its optimality conditions by {residual:.1e}. {remedy}",
-                ConvergenceWarning,
-                stacklevel=2,
+            remedy = (
+                phrase("Raise {max_iter}.") if n_iter >= max_iter else "Rounding allows no better."
             )
+            distance = (
+                f"The plan is not certified: after {n_iter} iterations its constraints are off by "
+                f"{violation:.1e} and its optimality conditions by {residual:.1e}."
+            )
+            warnings.warn(joined((distance, remedy)), ConvergenceWarning, stacklevel=2)
         return Solution(
             holdings,
             objective,
@@ -89,5 +90,5 @@ class SplitBregmanSolver(BaseEstimator):
     def _penalties(self) -> list[float]:
         values = list(self.penalty) if isinstance(self.penalty, Iterable) else [self.penalty]
         if len(values) not in (1, 4):
-            raise InputError(f"penalty must be one number or four, not {self.penalty!r}.")
+            raise wrong("penalty", f"must be one number or four, not {self.penalty!r}.")
         return [number(value, "penalty", positive=True) for value in values] * (4 // len(values))

@@ -1,4 +1,8 @@
+import ast
 import json
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +11,11 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
+import fusedfolio as ff
 from fusedfolio import FusedLassoMultiPeriod, TauSearchCV, backtest
+from fusedfolio._errors import Parameter, parts_of, phrase
+from fusedfolio.cli._wording import worded
+from tests.release import record
 from tests.support import HOSTILE_NAMES, market, prices_of
 
 
@@ -152,12 +160,19 @@ def test_reproduce_reads_the_authors_files(cli, load):
         ("plan prices.csv --cash-flows 100", 1, "--wealth"),
         ("plan prices.csv --benchmark index", 1, "--index"),
         ("plan prices.csv --index prices.csv", 1, "one column"),
-        ("plan prices.csv --kind returns", 1, "prices"),
         ("plan prices.csv --export prices.csv", 1, "overwritten"),
         ("plan prices.csv --export out.pdf", 1, ".csv or .xlsx"),
         ("plan prices.csv --report no/where.html", 1, "Cannot write"),
         ("backtest prices.csv --hindsight", 1, "--hindsight plans the past"),
         ("backtest prices.csv --train 999", 1, "lower --train"),
+        ("backtest prices.csv --train 999 --expanding", 1, "The file has 312 rows, but"),
+        ("search prices.csv --train 999", 1, "lower --train"),
+        ("plan prices.csv --max-weight 5%", 1, "satisfies --max-weight in"),
+        ("plan prices.csv --seed -1", 1, "--seed must be"),
+        ("plan prices.csv --sheet 1 --column Open", 1, "Set --column to"),
+        ("plan prices.csv --kind returns", 1, "Set --kind prices. If"),
+        ("plan prices.csv --expected-returns expected_returns.csv", 1, "expected_returns.csv: No"),
+        ("plan n_periods.csv", 1, "n_periods.csv: No"),
         ("reproduce .", 1, "doi.org"),
     ],
 )
@@ -198,3 +213,32 @@ def test_names_stay_text_on_the_terminal_and_in_exports(cli):
     book = openpyxl.load_workbook("out.xlsx")
     assert [cell.value for cell in book["plan"][1]][1:6] == HOSTILE_NAMES
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+
+
+def test_the_demo_s_json_keeps_its_caveat(cli):
+    assert "survived" in " ".join(as_json(cli, "demo --paths 0")["warnings"])
+
+
+def test_a_closed_pipe_ends_quietly_with_141(cli):
+    command = [sys.executable, "-m", "fusedfolio", "plan", "prices.csv", "--paths", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline().startswith(b"Read prices.csv")
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_every_parameter_that_a_message_names_is_worded_as_an_option_that_exists():
+    package = Path(ff.__file__).parent
+    skipped = ("cli", "problem", "estimator", "paper")
+    names = set()
+    for path in package.glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if (
+                getattr(getattr(node, "func", None), "id", "") == "phrase"
+                and path.parent.name not in skipped
+            ):
+                template = "".join(re.findall(r"\{[a-zA-Z][^{}]*\}", ast.unparse(node.args[0])))
+                names |= set(parts_of(phrase(template)))
+    options = {option for each in record.options().values() for option in each}
+    worded_as = {worded(Parameter(name)).split()[0] for name in names if name}
+    assert len(worded_as) > 20 and worded_as - options == {"The"}

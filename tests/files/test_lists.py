@@ -42,7 +42,7 @@ def test_holdings(saved, text, unit, values):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("A,100\nB,200\n", "--holdings-unit"),
+        ("A,100\nB,200\n", "set unit"),
         ("asset,value\nA,1\nB,lots\n", r"B \(line 3\)"),
         ("asset,value\nA,1\nB,\n", r"B \(line 3\)"),
         ("asset,value\nA,1,500\nB,2\n", "Line 2 has a value under no title"),

@@ -174,7 +174,7 @@ def test_two_sheets_of_data_need_a_choice(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
         (PRICES**2).to_excel(book, sheet_name="Old")
         PRICES.to_excel(book, sheet_name="New")
-    with pytest.raises(InputError, match="--sheet.*Old, New"):
+    with pytest.raises(InputError, match="Set sheet.*Old, New"):
         read_returns(path)
     assert_expected(read_returns(path, sheet="New"))
 
