@@ -3,19 +3,18 @@
 import pandas as pd
 from skfolio.datasets import load_sp500_dataset
 
-from fusedfolio import FusedLassoMultiPeriod
+from fusedfolio import FusedLassoMultiPeriod, value_holdings
 
 prices = load_sp500_dataset().loc["2013":]
 X = prices.pct_change().iloc[1:]
 
-held = pd.Series({"AAPL": 150, "KO": 120, "XOM": 80, "JNJ": 25}) * prices.iloc[-1]
-held, cash = held.dropna(), 10_000
-wealth = held.sum() + cash
+shares = pd.Series({"AAPL": 150, "KO": 120, "XOM": 80, "JNJ": 25}, name="shares")
+held = value_holdings(shares, X, prices, wealth=50_000)
 
 model = FusedLassoMultiPeriod(
     n_periods=10,
-    initial_wealth=wealth,
-    previous_weights=held / wealth,
+    initial_wealth=held.wealth,
+    previous_weights=held.weights,
     cash_flows=[0] + [6_000] * 9,
     min_weights=0,
     max_weights=0.1,

@@ -14,6 +14,7 @@ _HOMES = {
     "BacktestResult": "simulation",
     "ConstantCorrelationShrinkage": "forecast",
     "DataWarning": "_errors",
+    "Document": "reporting",
     "FactorCovariance": "problem",
     "FitFailedWarning": "_errors",
     "FusedLassoMultiPeriod": "estimator",
@@ -31,17 +32,23 @@ _HOMES = {
     "SplitBregmanSolver": "solver",
     "TauSearchCV": "evaluation",
     "backtest": "evaluation",
+    "backtest_report": "reporting",
     "compare": "simulation",
     "paper_rule": "evaluation",
+    "plan_report": "reporting",
     "plot_backtest": "reporting",
     "plot_holdings": "reporting",
     "plot_tau_grid": "reporting",
     "plot_trades": "reporting",
     "plot_wealth": "reporting",
+    "read_expected_returns": "files",
     "read_groups": "files",
     "read_holdings": "files",
+    "read_index": "files",
     "read_prices": "files",
     "read_returns": "files",
+    "reproduce": "paper",
+    "value_holdings": "data",
 }
 __all__ = list(_HOMES)
 
@@ -53,22 +60,29 @@ if TYPE_CHECKING:
     from fusedfolio._errors import LeverageWarning as LeverageWarning
     from fusedfolio.data import History as History
     from fusedfolio.data import Position as Position
+    from fusedfolio.data import value_holdings as value_holdings
     from fusedfolio.estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
     from fusedfolio.evaluation import SCORERS as SCORERS
     from fusedfolio.evaluation import Policy as Policy
     from fusedfolio.evaluation import TauSearchCV as TauSearchCV
     from fusedfolio.evaluation import backtest as backtest
     from fusedfolio.evaluation import paper_rule as paper_rule
+    from fusedfolio.files import read_expected_returns as read_expected_returns
     from fusedfolio.files import read_groups as read_groups
     from fusedfolio.files import read_holdings as read_holdings
+    from fusedfolio.files import read_index as read_index
     from fusedfolio.files import read_prices as read_prices
     from fusedfolio.files import read_returns as read_returns
     from fusedfolio.forecast import ConstantCorrelationShrinkage as ConstantCorrelationShrinkage
+    from fusedfolio.paper import reproduce as reproduce
     from fusedfolio.planning import Orders as Orders
     from fusedfolio.problem import FactorCovariance as FactorCovariance
     from fusedfolio.problem import Limits as Limits
     from fusedfolio.problem import Problem as Problem
     from fusedfolio.problem import Solution as Solution
+    from fusedfolio.reporting import Document as Document
+    from fusedfolio.reporting import backtest_report as backtest_report
+    from fusedfolio.reporting import plan_report as plan_report
     from fusedfolio.reporting import plot_backtest as plot_backtest
     from fusedfolio.reporting import plot_holdings as plot_holdings
     from fusedfolio.reporting import plot_tau_grid as plot_tau_grid

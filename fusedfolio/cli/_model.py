@@ -8,10 +8,10 @@ import numpy as np
 from skfolio.moments import ShrunkMu
 from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
-from fusedfolio._errors import DataWarning, InputError, listing, warn
-from fusedfolio.cli._inputs import Inputs, read_expected_returns, shared_options
+from fusedfolio._errors import InputError, listing
+from fusedfolio.cli._inputs import Inputs, shared_options
 from fusedfolio.estimator import FusedLassoMultiPeriod
-from fusedfolio.files import read_groups
+from fusedfolio.files import read_expected_returns, read_groups, spelled
 from fusedfolio.solver import SplitBregmanSolver
 
 _COVARIANCES = {
@@ -29,19 +29,22 @@ def build_model(
         raise InputError("--cash-flows and --floors are in money, so give --wealth too.")
     if args.benchmark == "index" and inputs.y is None:
         raise InputError("--benchmark index needs the index: give --index FILE.")
-    expected = read_expected_returns(args, inputs) if args.expected_returns else None
+    matching = {"assets": inputs.X, **shared_options(args)}
+    views = args.expected_returns
+    expected = read_expected_returns(views, **matching) if views else None
     given: list[Any] = [args.cash_flows, args.floors, args.benchmark, expected]
     schedules = [len(each) for each in given if np.ndim(each) and len(each) > 1]
-    groups = _groups(args, inputs)
+    benchmark = args.benchmark
+    if benchmark is None:
+        benchmark = "index" if args.index else "naive"
+    least = [(None, 0.0)] if args.long_only else []
     return FusedLassoMultiPeriod(
         **({} if args.command == "search" else {"tau1": args.tau1, "tau2": args.tau2}),
         n_periods=next(iter(schedules), 10) if args.periods is None else args.periods,
         period_length=args.period_length,
         rows_per_year=inputs.rows_per_year,
         moments="hindsight" if args.hindsight else "forecast",
-        benchmark=("index" if args.index else "naive")
-        if args.benchmark is None
-        else args.benchmark,
+        benchmark=benchmark,
         capital_floor=args.capital_floor,
         floors=args.floors,
         initial_wealth=1.0 if wealth is None else wealth,
@@ -51,15 +54,10 @@ def build_model(
         expected_returns=expected,
         previous_weights=holdings,
         drift=args.drift,
-        min_weights=per_asset(
-            [(None, 0.0)] * args.long_only + (args.min_weight or []),
-            inputs,
-            -np.inf,
-            "--min-weight",
-        ),
+        min_weights=per_asset(least + (args.min_weight or []), inputs, -np.inf, "--min-weight"),
         max_weights=per_asset(args.max_weight, inputs, np.inf, "--max-weight"),
-        groups=groups,
-        linear_constraints=args.limit and [_rule(text) for text in args.limit],
+        groups=read_groups(args.groups, **matching) if args.groups else None,
+        linear_constraints=[_rule(text) for text in args.limit] if args.limit else None,
         cash_flows=args.cash_flows,
         min_history=args.min_history,
         check_returns=not args.no_checks,
@@ -74,7 +72,7 @@ def per_asset(
         return None
     values = dict(given)
     default = values.pop(None, default)
-    named = dict(zip(inputs.spelled(map(str, values)), values.values()))
+    named = dict(zip(spelled(map(str, values), inputs.X), values.values()))
     if unknown := [name for name in named if name not in inputs.X]:
         raise InputError(
             f"{option} names {listing(unknown)}, which the data do not have. They have "
@@ -85,19 +83,6 @@ def per_asset(
 
 def _tolerance(args: Namespace) -> float:
     return (1e-6 if args.algorithm1 else 1e-9) if args.tol is None else args.tol
-
-
-def _groups(args: Namespace, inputs: Inputs) -> dict[str, list[str]] | None:
-    if not args.groups:
-        return None
-    groups = read_groups(args.groups, **shared_options(args))
-    groups = dict(zip(inputs.spelled(groups), groups.values()))
-    if ungrouped := [name for name in inputs.X if name not in groups]:
-        warn(
-            f"{args.groups} does not list {listing(ungrouped)}, so no group limit counts that.",
-            DataWarning,
-        )
-    return groups
 
 
 def _rule(text: str) -> str:

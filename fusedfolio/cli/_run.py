@@ -1,9 +1,9 @@
 """Running a command: its output files, its warnings and its errors."""
 
-import json
 import sys
 import warnings
 from argparse import Namespace
+from itertools import chain
 from pathlib import Path
 
 from sklearn.exceptions import ConvergenceWarning
@@ -18,8 +18,7 @@ from fusedfolio._errors import (
 from fusedfolio.cli._commands import COMMANDS
 from fusedfolio.cli._terminal import printable, show
 from fusedfolio.cli._wording import worded
-from fusedfolio.files import check_writable, csv_paths, export, write_whole
-from fusedfolio.reporting import Document, plain, render_html
+from fusedfolio.files import check_writable
 
 FAILED, UNCERTIFIED = 1, 3
 
@@ -44,19 +43,16 @@ def run(args: Namespace) -> int:
         )
         for note in notes:
             print(f"fusedfolio: warning: {note}", file=sys.stderr)
-        written = _write(args, document._replace(warnings=[*document.warnings, *notes]))
+        whole = document._replace(warnings=[*document.warnings, *notes])
+        written = [whole.save(path, inputs=_inputs(args)) for path in _outputs(args)]
     except (InputError, InfeasibleError) as error:
         print(f"fusedfolio: error: {printable(worded(error))}", file=sys.stderr)
         return FAILED
     if args.json:
-        print(
-            json.dumps(
-                plain(document.data | {"warnings": [*document.warnings, *notes]}), allow_nan=False
-            )
-        )
+        print(whole.to_json())
     else:
         show(document)
-    for path in written:
+    for path in chain(*written):
         say(f"Wrote {path}")
     return UNCERTIFIED if document.data.get("status") == "max_iter" else 0
 
@@ -68,32 +64,14 @@ def _check_outputs(args: Namespace) -> None:
         raise InputError(f"--report writes .html, not {args.report.name}.")
     if getattr(args, "jobs", None) == 0:
         raise InputError("--jobs must be at least 1, or -1 for all cores.")
-    for path in filter(None, (args.report, args.export)):
-        _check_target(args, path)
+    for path in _outputs(args):
+        check_writable(path, _inputs(args))
 
 
-def _check_target(args: Namespace, path: Path) -> None:
-    check_writable(path)
-    read = [
-        value
-        for name, value in vars(args).items()
-        if isinstance(value, Path) and name not in ("report", "export")
-    ]
-    if path.exists() and any(each.exists() and each.samefile(path) for each in read):
-        raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+def _outputs(args: Namespace) -> list[Path]:
+    return [path for path in (args.export, args.report) if path]
 
 
-def _write(args: Namespace, document: Document) -> list[Path]:
-    written = []
-    if args.export:
-        for path in (
-            csv_paths(args.export, list(document.tables))
-            if args.export.suffix.lower() == ".csv"
-            else ()
-        ):
-            _check_target(args, path)
-        written += export(args.export, document.tables)
-    if args.report:
-        write_whole(args.report, render_html(document).encode())
-        written.append(args.report)
-    return written
+def _inputs(args: Namespace) -> list[Path]:
+    options = {name: value for name, value in vars(args).items() if isinstance(value, Path)}
+    return [path for name, path in options.items() if name not in ("report", "export")]

@@ -1,7 +1,15 @@
 """Checked returns, names, calendars and missing values."""
 
-from fusedfolio.data._calendar import FREQUENCIES, as_dates, days_between, label, rows_per_year
+from fusedfolio.data._calendar import (
+    FREQUENCIES,
+    as_dates,
+    days_between,
+    label,
+    rows_per_year,
+    titled_year,
+)
 from fusedfolio.data._history import History, as_pandas, checked_dates, oldest_first, read_history
+from fusedfolio.data._holdings import value_holdings
 from fusedfolio.data._labels import (
     NAME_REMEDY,
     ByAsset,
@@ -14,6 +22,7 @@ from fusedfolio.data._missing import complete, exclusions, quoted_rows
 from fusedfolio.data._offer import digestible, eligible, frame_for, offered_rows, year_of
 from fusedfolio.data._plausibility import looks_like_percent, price_columns
 from fusedfolio.data._position import Position, read_position
+from fusedfolio.data._prices import aligned_index, returns_of
 
 __all__ = [
     "FREQUENCIES",
@@ -22,6 +31,7 @@ __all__ = [
     "CarriedWeights",
     "History",
     "Position",
+    "aligned_index",
     "as_dates",
     "as_pandas",
     "by_asset",
@@ -42,6 +52,9 @@ __all__ = [
     "quoted_rows",
     "read_history",
     "read_position",
+    "returns_of",
     "rows_per_year",
+    "titled_year",
+    "value_holdings",
     "year_of",
 ]

@@ -57,7 +57,7 @@ def spell(cell: str) -> Spelled | None:
         text, seconds = text[: time.start()], 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)
     text = _FILLER.sub("", text).strip()
     date = _named_month(text) or _numeric(text)
-    return date and date._replace(seconds=seconds)
+    return None if date is None else date._replace(seconds=seconds)
 
 
 def _numeric(text: str) -> Spelled | None:

@@ -3,6 +3,7 @@
 import io
 import os
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from fusedfolio._errors import InputError
 
 
-def check_writable(path: Path) -> None:
+def check_writable(path: Path, inputs: Sequence[Path]) -> None:
     """Fail before the work is done, not after."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
@@ -19,9 +20,19 @@ def check_writable(path: Path) -> None:
         raise InputError(
             f"Cannot write {path}: its folder is missing or read-only. Choose another."
         )
+    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
+        raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def write_all(files: dict[Path, bytes], inputs: Sequence[Path]) -> None:
+    """None is written unless all can be."""
+    for path in files:
+        check_writable(path, inputs)
+    for path, data in files.items():
+        _write_whole(path, data)
+
+
+def _write_whole(path: Path, data: bytes) -> None:
     """Write beside the target and rename, so that a failure leaves any earlier file as it was."""
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
@@ -35,19 +46,12 @@ def write_whole(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def export(path: Path, tables: dict[str, pd.DataFrame]) -> list[Path]:
+def exported(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
     """A workbook with a sheet per table; or the first table as CSV, with the others beside it."""
     if path.suffix.lower() == ".xlsx":
-        write_whole(path, _workbook(tables))
-        return [path]
-    files = dict(zip(csv_paths(path, list(tables)), map(_csv, tables.values())))
-    for file, data in files.items():
-        write_whole(file, data)
-    return list(files)
-
-
-def csv_paths(path: Path, names: list[str]) -> list[Path]:
-    return [path, *(path.with_stem(f"{path.stem}-{name}") for name in names[1:])]
+        return {path: _workbook(tables)}
+    beside = (path.with_stem(f"{path.stem}-{name}") for name in list(tables)[1:])
+    return dict(zip((path, *beside), map(_csv, tables.values())))
 
 
 def _csv(table: pd.DataFrame) -> bytes:

@@ -1,24 +1,45 @@
 """Files with a row per asset: holdings, groups and quotes."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, phrase
+from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
 from fusedfolio._validation import Array, wrong
 from fusedfolio.files._dates import spell
 from fusedfolio.files._list_layout import UNITS, AssetList, find_list
 from fusedfolio.files._numbers import is_number, parse_numbers
 from fusedfolio.files._source import Options, naming, only_sheet
-from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, name, word
+from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, name, spelled, word
 
 
-def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> pd.Series:
-    """Current holdings by asset. The Series is named for its unit: "value", "shares" or "weight".
+def read_holdings(
+    path: str | Path,
+    unit: str | None = None,
+    *,
+    assets: Iterable[str] | None = None,
+    **options: Any,
+) -> pd.Series:
+    """Current holdings, as `value_holdings` takes them.
 
-    `unit` is needed only if the header does not tell. The options are `read_returns`'s.
+    Parameters
+    ----------
+    path : str or Path
+        A row per asset.
+    unit : "value", "shares" or "weight", optional
+        Needed only if the header does not tell.
+    assets : iterable of str, optional
+        Such as X. A name that differs from one of these only in its case is spelled like it.
+    **options
+        `decimal`, `dayfirst`, `sheet`, `column` and `encoding`, as in `read_returns`.
+
+    Returns
+    -------
+    Series
+        By asset, and named for its unit.
     """
     if unit not in (None, *UNITS):
         raise wrong("unit", f'must be "value", "shares" or "weight", not {unit!r}.')
@@ -28,17 +49,35 @@ def read_holdings(path: str | Path, unit: str | None = None, **options: Any) -> 
         column, unit = _figure_column(found, unit)
         values, signed = _figures(found, column, grid.separator, settings.decimal)
         holdings = pd.Series(values, found.assets)[~_are_totals(found.assets, values)]
-        holdings = holdings.groupby(level=0, sort=False).sum()
+        holdings = holdings.groupby(pd.Index(spelled(holdings.index, assets)), sort=False).sum()
         return _in_unit(holdings, unit, signed, found.titles[column])
 
 
-def read_groups(path: str | Path, **options: Any) -> dict[str, list[str]]:
-    """Each asset's groups, a column per level, as the estimator's `groups` takes them."""
+def read_groups(
+    path: str | Path, *, assets: Iterable[str] | None = None, **options: Any
+) -> dict[str, list[str]]:
+    """Each asset's groups, as the estimator's `groups` takes them.
+
+    Parameters
+    ----------
+    path : str or Path
+        A row per asset, and a column per level.
+    assets : iterable of str, optional
+        Such as X. A name that differs from one of these only in its case is spelled like it.
+        One that the file lacks gets a `DataWarning`.
+    **options
+        `decimal`, `dayfirst`, `sheet`, `column` and `encoding`, as in `read_returns`.
+
+    Returns
+    -------
+    dict
+        A list of groups for each asset.
+    """
     with naming(path) as file:
         _, found = only_sheet(file, Options(**options), find_list)
         groups: dict[str, list[str]] = {}
         spellings: dict[str, str] = {}  # "tech" is Tech, if that came first
-        for asset, row, line in zip(found.assets, found.cells, found.lines):
+        for asset, row, line in zip(spelled(found.assets, assets), found.cells, found.lines):
             levels = [spellings.setdefault(folded(cell), name(cell)) for cell in row]
             if not all(levels):
                 raise InputError(
@@ -49,7 +88,11 @@ def read_groups(path: str | Path, **options: Any) -> dict[str, list[str]]:
                 raise InputError(
                     f"{asset} is in other groups on line {line} than above. Keep one row."
                 )
-        return groups
+    if ungrouped := listing(
+        each for each in (() if assets is None else assets) if each not in groups
+    ):
+        warn(f"{path} does not list {ungrouped}, so no group limit counts that.", DataWarning)
+    return groups
 
 
 def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:

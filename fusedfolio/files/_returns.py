@@ -1,6 +1,6 @@
 """From a table of prices or returns to simple returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,11 +9,12 @@ import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, joined, listing, phrase, warn
 from fusedfolio._validation import wrong
-from fusedfolio.data import as_dates, days_between, label
+from fusedfolio.data import aligned_index, as_dates, days_between, label, returns_of
 from fusedfolio.files._kind import kind_of
 from fusedfolio.files._lists import read_quotes
 from fusedfolio.files._source import Options, naming
 from fusedfolio.files._table import Table, read_table
+from fusedfolio.files._words import spelled
 
 KINDS = ("auto", "prices", "returns", "percent")
 _SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
@@ -35,33 +36,120 @@ def read_returns(
     column: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Simple returns, oldest first, from a delimited text file, a workbook or a Parquet file.
+    """Simple returns from a delimited text file, a workbook or a Parquet file.
+
+    Only `path` is needed, unless the file is ambiguous. Then the `InputError` names what else is.
 
     Parameters
     ----------
+    path : str or Path
+        A table of prices or returns.
     kind : "auto", "prices", "returns" or "percent"
-    decimal : "." or ","
-    dayfirst : bool
+        What the numbers are.
+    decimal : "." or ",", optional
+        The decimal mark.
+    dayfirst : bool, optional
         Whether 01/02/2024 is in February.
-    sheet : name, or position from 0
-    column : str
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0.
+    column : str, optional
         The field to take from a download or a long table; by default the adjusted close.
-    encoding : str
+    encoding : str, optional
+        Of a text file.
 
-    None of them is needed unless the file is ambiguous, and then the `InputError` names the one.
+    Returns
+    -------
+    DataFrame
+        A row per date, oldest first, and a column per asset.
     """
     return read_market(path, kind, Options(decimal, dayfirst, sheet, column, encoding)).returns
 
 
-def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
-    """Prices as `orders` takes them: from a table by date, or from a list with a row per asset.
+def read_prices(
+    path: str | Path, *, assets: Iterable[str] | None = None, **options: Any
+) -> pd.DataFrame:
+    """Prices as `orders` takes them.
 
-    The options are `read_returns`'s.
+    Parameters
+    ----------
+    path : str or Path
+        A table by date, or a list with a row per asset.
+    assets : iterable of str, optional
+        Such as X. A name that differs from one of these only in its case is spelled like it.
+    **options
+        `decimal`, `dayfirst`, `sheet`, `column` and `encoding`, as in `read_returns`.
+
+    Returns
+    -------
+    DataFrame
+        A row per date, oldest first; one row for a list.
     """
     settings = Options(**options)
     with naming(path) as file:
         quotes = read_quotes(file, settings)
-        return _checked_prices(read_table(file, settings), file) if quotes is None else quotes
+        prices = _checked_prices(read_table(file, settings), file) if quotes is None else quotes
+    return prices.set_axis(spelled(prices.columns, assets), axis=1)
+
+
+def read_index(
+    path: str | Path,
+    X: pd.DataFrame,
+    kind: str = "auto",
+    *,
+    prices: pd.DataFrame | None = None,
+    **options: Any,
+) -> pd.Series:
+    """An index's returns on the assets' dates, to pass as y.
+
+    Parameters
+    ----------
+    path : str or Path
+        One column of prices or returns. It may span more time than X.
+    X : DataFrame
+        The assets' returns.
+    kind : "auto", "prices", "returns" or "percent"
+        What the file's numbers are.
+    prices : DataFrame, optional
+        The prices that X was made from. With them, the index may be quoted on other days too.
+    **options
+        `decimal`, `dayfirst`, `sheet`, `column` and `encoding`, as in `read_returns`.
+
+    Returns
+    -------
+    Series
+    """
+    index = read_market(path, kind, Options(**options))
+    with naming(path):
+        if index.returns.shape[1] != 1:
+            raise InputError(f"An index is one column, not {listing(index.returns)}. Keep one.")
+        levels = None if index.prices is None else index.prices.iloc[:, 0]
+        dates = None if prices is None else prices.index
+        return aligned_index(index.returns.iloc[:, 0], levels, X.index, dates)
+
+
+def read_expected_returns(
+    path: str | Path, *, assets: Iterable[str] | None = None, **options: Any
+) -> pd.DataFrame:
+    """Your own forecast, as the estimator's `expected_returns` takes it.
+
+    Parameters
+    ----------
+    path : str or Path
+        A column per asset, with one row or a row per period, written 5% or 0.05.
+    assets : iterable of str, optional
+        Such as X. A name that differs from one of these only in its case is spelled like it.
+    **options
+        `decimal`, `dayfirst`, `sheet`, `column` and `encoding`, as in `read_returns`.
+
+    Returns
+    -------
+    DataFrame
+    """
+    with naming(path) as file:
+        frame = read_table(file, Options(**options)).frame
+        if frame.abs().stack().median() > 1:
+            raise InputError("The returns look like percent. Write 5% or 0.05, not 5.")
+    return frame.set_axis(spelled(frame.columns, assets), axis=1)
 
 
 def read_market(path: str | Path, kind: str, options: Options) -> Market:
@@ -107,11 +195,6 @@ def _oddities(returns: pd.DataFrame) -> Iterator[str]:
                 f"before {label(dates[long.argmax() + 1])}. Each counts as one row, which "
                 "distorts the forecast. Keep a stretch of one frequency."
             )
-
-
-def returns_of(prices: pd.DataFrame) -> pd.DataFrame:
-    """After a gap, the return runs from the last price before it."""
-    return (prices / prices.ffill().shift() - 1).iloc[1:]
 
 
 def _checked_prices(table: Table, path: Path) -> pd.DataFrame:

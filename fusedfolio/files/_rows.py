@@ -44,7 +44,7 @@ def row_labels(
         )
     cells = body[:50, key]
     labelled = not any(map(is_number, cells)) and not any(map(is_missing, cells))
-    return pd.RangeIndex(1, len(body) + 1), [*counters, *[key] * labelled]
+    return pd.RangeIndex(1, len(body) + 1), [*counters, key] if labelled else list(counters)
 
 
 def _twin_date_columns(layout: Layout, titles: list[str]) -> list[int]:

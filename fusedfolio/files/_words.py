@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 
 def spaced(text: str) -> tuple[str, ...]:
@@ -52,3 +53,11 @@ def name(cell: str) -> str:
 def folded(cell: str) -> str:
     """A name without the differences that typing makes: case, width and a final full stop."""
     return unicodedata.normalize("NFKC", name(cell)).casefold().rstrip(".")
+
+
+def spelled(names: Iterable[str], assets: Iterable[str] | None) -> list[str]:
+    """Names as `assets` spell them, whatever their case; unknown ones as they are."""
+    exact = list(() if assets is None else assets)
+    known = {folded(str(asset)): asset for asset in exact}
+    kept = set(exact)
+    return [each if each in kept else known.get(folded(each), each) for each in names]

@@ -71,6 +71,7 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
         returns=returns,
         covariances=covariances,
         index_growth=growth,
+        rows=len(values),
     )
 
 

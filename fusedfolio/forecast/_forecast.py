@@ -18,6 +18,7 @@ class Forecast:
     returns: Array
     covariances: Covariances
     index_growth: Array | None = None
+    rows: int = 0  # that it was made from; 0 if unknown
 
     def by_period(self, n_periods: int) -> Array:
         """The expected returns, with a row for every period."""

@@ -1,14 +1,19 @@
 """The paper's tables and figures: published, by its Algorithm 1, and at the true optimum."""
 
 import math
+from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fusedfolio.paper._experiments import EXHIBITS, Case
+from fusedfolio._errors import listing
+from fusedfolio._validation import wrong
+from fusedfolio.paper._bruni import SETS, SOURCE, find_sets, read_set
+from fusedfolio.paper._experiments import EXHIBITS, Case, condition_numbers, run_cases
 from fusedfolio.reporting import (
     AMBER,
     BLUE,
@@ -38,7 +43,36 @@ _DIFFERENCES = (
 )
 
 
-def paper_document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Document:
+def reproduce(
+    folder: str | Path, sets: Iterable[str] | None = None, n_jobs: int | None = None
+) -> Document:
+    """The paper's Tables 2 to 4 and Figures 1 and 2, all with hindsight.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Holds the data of Bruni et al., doi:10.1016/j.dib.2016.06.031, as .mat or CSV files.
+    sets : iterable of str, optional
+        Only these, such as ["DowJones"].
+    n_jobs : int, optional
+        Processes; -1 for all cores.
+
+    Returns
+    -------
+    Document
+    """
+    paths = find_sets(Path(folder).expanduser())
+    wanted = list(paths if sets is None else sets)
+    if unknown := [name for name in wanted if name not in paths]:
+        raise wrong("sets", f"names {listing(unknown)}, but {folder} has {listing(paths)}.")
+    data = {name: read_set(path) for name, path in paths.items() if name in wanted}
+    coverage = f"{listing(data)}, read as weekly returns. "
+    if absent := listing(name for name in SETS if name not in paths):
+        coverage += f"Not found: {absent}. "
+    return _document(condition_numbers(data), run_cases(data, n_jobs), coverage + SOURCE)
+
+
+def _document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Document:
     tables = {"table2": conditions}
     shown = conditions.map(lambda value: f"{value:.4e}" if math.isfinite(value) else "singular")
     sections = [

@@ -1,7 +1,6 @@
 """Plots, summaries and the HTML report."""
 
-from fusedfolio.reporting._assumptions import assumptions
-from fusedfolio.reporting._backtest_document import backtest_document, search_document
+from fusedfolio.reporting._backtest_document import backtest_report
 from fusedfolio.reporting._document import (
     HINDSIGHT,
     MEASURE_NAMES,
@@ -11,10 +10,8 @@ from fusedfolio.reporting._document import (
     fixed,
     measure,
     percent,
-    plain,
 )
-from fusedfolio.reporting._html import render_html
-from fusedfolio.reporting._plan_document import plan_document
+from fusedfolio.reporting._plan_report import plan_report
 from fusedfolio.reporting._plots import (
     plot_backtest,
     plot_holdings,
@@ -32,20 +29,16 @@ __all__ = [
     "RED",
     "Document",
     "Section",
-    "assumptions",
-    "backtest_document",
+    "backtest_report",
     "counted",
     "fixed",
     "measure",
     "percent",
-    "plain",
-    "plan_document",
+    "plan_report",
     "plot_backtest",
     "plot_holdings",
     "plot_tau_grid",
     "plot_trades",
     "plot_wealth",
-    "render_html",
-    "search_document",
     "styled",
 ]

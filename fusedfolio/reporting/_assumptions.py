@@ -1,9 +1,11 @@
 """What a plan rests on, and how far it is proven."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fusedfolio._errors import listing
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
@@ -11,6 +13,8 @@ from fusedfolio.planning import Plan
 from fusedfolio.problem import Solution
 from fusedfolio.reporting._document import Section, counted, money_format, percent
 
+_MOST_NAMED = 50
+_TRADES = {True: "buying and holding is no trade", False: "any change in the money held is a trade"}
 _VERDICTS = {
     "optimal": "The plan is certified optimal for these assumptions, by an independent check.",
     "feasible": (
@@ -40,38 +44,33 @@ def certificate(solution: Solution) -> Section:
     return Section("Certificate", _VERDICTS[solution.status], facts=facts)
 
 
-def assumptions(
-    model: FusedLassoMultiPeriod, source: str, fitted: bool = True
-) -> list[tuple[str, str]]:
+def assumptions(model: FusedLassoMultiPeriod, source: str, fitted: bool = True) -> dict[str, str]:
     """The settings in words. Those that are off are left unsaid."""
-    money = money_format(model.initial_wealth)
+    money, flows, rules = (
+        money_format(model.initial_wealth),
+        model.cash_flows,
+        model.linear_constraints,
+    )
     length = plan_of(model).period_length if fitted else model.period_length
+    period = counted(length, "row") if length else "a year"
+    held = "in cash" if model.previous_weights is None else "with current holdings"
+    left_out = model.left_out_ if fitted else {}
     facts = {
         "Data": source,
-        "Horizon": (
-            f"{counted(model.n_periods, 'period')} of "
-            f"{counted(length, 'row') if length else 'a year'}"
-        ),
+        "Horizon": f"{counted(model.n_periods, 'period')} of {period}",
         "Expected returns": _forecast(model),
         "Floors": _floors(model, money),
         "Penalties": f"τ1 = {model.tau1:g} on holdings, τ2 = {model.tau2:g} on trades",
-        "Trades": "buying and holding is no trade"
-        if model.drift
-        else "any change in the money held is a trade",
-        "Starting wealth": money(model.initial_wealth)
-        + (", in cash" if model.previous_weights is None else ", with current holdings"),
-        "Cash flows": model.cash_flows is not None
-        and f"{_each(model.cash_flows, money)}, at its start",
-        "Least share": "none: short sales are allowed"
-        if model.min_weights is None
-        else _bounds(model.min_weights),
-        "Largest share": model.max_weights is not None and _bounds(model.max_weights),
-        "Group limits": "; ".join(model.linear_constraints or ()),
-        "Left out": fitted
-        and listing((f"{asset} ({why})" for asset, why in model.left_out_.items()), 50),
+        "Trades": _TRADES[bool(model.drift)],
+        "Starting wealth": f"{money(model.initial_wealth)}, {held}",
+        "Cash flows": "" if flows is None else f"{_each(flows, money)}, at its start",
+        "Least share": _bounds(model.min_weights) or "none: short sales are allowed",
+        "Largest share": _bounds(model.max_weights),
+        "Group limits": "" if rules is None else "; ".join(np.atleast_1d(np.array(rules, str))),
+        "Left out": listing((f"{asset} ({why})" for asset, why in left_out.items()), _MOST_NAMED),
         "Not modelled": "taxes, inflation, the cost of borrowing, and market impact",
     }
-    return [(name, fact) for name, fact in facts.items() if isinstance(fact, str) and fact]
+    return {name: fact for name, fact in facts.items() if fact}
 
 
 def _forecast(model: FusedLassoMultiPeriod) -> str:
@@ -105,10 +104,12 @@ def _each(schedule: Any, form: Callable[[float], str]) -> str:
 
 
 def _bounds(bounds: Any) -> str:
-    if not isinstance(bounds, dict):
-        return f"{percent(bounds)} in every asset"
-    usual = max(set(bounds.values()), key=list(bounds.values()).count)
-    odd = [f"{asset} {percent(share)}" for asset, share in bounds.items() if share != usual]
-    return ", ".join(
-        [*odd, f"{'otherwise ' * bool(odd)}{percent(usual) if np.isfinite(usual) else 'none'}"]
-    )
+    if bounds is None:
+        return ""
+    if isinstance(bounds, Real):
+        return f"{percent(float(bounds))} in every asset"
+    shares = pd.Series(bounds, dtype=float)
+    usual = shares.mode().iloc[0]
+    odd = [f"{asset} {percent(share)}" for asset, share in shares[shares != usual].items()]
+    rest = percent(usual) if np.isfinite(usual) else "none"
+    return ", ".join([*odd, f"otherwise {rest}"]) if odd else rest

@@ -1,4 +1,4 @@
-"""A backtest and a search in plain words, tables and pictures."""
+"""A backtest in plain words, tables and pictures."""
 
 from collections.abc import Callable
 
@@ -6,8 +6,9 @@ import pandas as pd
 
 from fusedfolio._errors import listing
 from fusedfolio.data import label
-from fusedfolio.estimator import fitted_planner
+from fusedfolio.estimator import Estimator, planner_in
 from fusedfolio.evaluation import TauSearchCV
+from fusedfolio.reporting._assumptions import assumptions
 from fusedfolio.reporting._document import (
     MEASURE_NAMES,
     MEASURES_EXPLAINED,
@@ -18,8 +19,9 @@ from fusedfolio.reporting._document import (
     measure,
     money_format,
     percent,
+    setting,
 )
-from fusedfolio.reporting._plots import plot_backtest, plot_tau_grid
+from fusedfolio.reporting._plots import plot_backtest
 from fusedfolio.simulation import BacktestResult, compare
 
 _SURVIVORS = (
@@ -27,9 +29,34 @@ _SURVIVORS = (
 )
 
 
-def backtest_document(
-    result: BacktestResult, others: dict[str, BacktestResult], facts: list[tuple[str, str]]
+def backtest_report(
+    result: BacktestResult,
+    others: dict[str, BacktestResult] | None = None,
+    *,
+    estimator: Estimator | None = None,
+    source: str = "",
+    facts: dict[str, str] | None = None,
 ) -> Document:
+    """What `fusedfolio backtest` says and writes.
+
+    Parameters
+    ----------
+    result : BacktestResult
+        The strategy's.
+    others : dict of BacktestResult, optional
+        Further strategies on the same rows, by name.
+    estimator : optional
+        The one that was tested, whose settings are then listed.
+    source : str, optional
+        Where the data come from.
+    facts : dict of str, optional
+        More assumptions to list.
+
+    Returns
+    -------
+    Document
+    """
+    others, facts = others or {}, _settings(estimator, source) | (facts or {})
     summary, money = compare({"plan": result} | others), money_format(result.initial_wealth)
     sections = [
         Section(
@@ -50,7 +77,7 @@ def backtest_document(
             brief=False,
         ),
         *_incidents(result, money),
-        Section("Assumptions", facts=facts, brief=False),
+        Section("Assumptions", facts=list(facts.items()), brief=False),
     ]
     trading = pd.concat([result.turnover, result.costs], axis=1)
     paths = {
@@ -73,55 +100,24 @@ def backtest_document(
         "parameters": result.parameters,
         "ruined": result.ruined,
     }
-    return Document(
-        "A backtest, without hindsight", _answers(result, summary, money), sections, data, tables
-    )
+    title = "A backtest, with hindsight" if result.hindsight else "A backtest, without hindsight"
+    return Document(title, _answers(result, summary, money), sections, data, tables)
 
 
-def search_document(search: TauSearchCV, plan: Document) -> Document:
-    """The grid and its choice, ahead of the plan that was chosen."""
-    table, chosen, best = search.results_table(), search.best_index_, fitted_planner(search)
-    shown = pd.DataFrame({"τ2": table["tau2"].map("{:g}".format)})
-    for name, title in MEASURE_NAMES.items():
-        shown[title] = [measure(name, value) for value in table[name]]
-    shown["Verdict"] = table["unbeaten"].map({True: "unbeaten", False: ""})
-    shown.loc[chosen, "Verdict"] = "chosen"
-    shown.index = pd.Index(table["tau1"].map("{:g}".format), name="τ1")
-    how = (
-        "on the rows it was fitted to" if search.cv == "in_sample" else "by a walk-forward backtest"
-    )
-    rule = (
-        "the paper's rule: fewest shorts, then the best mean rank"
-        if callable(search.refit)
-        else f"the best {search.refit}"
-    )
-    answer = (
-        f"τ1 = {best.tau1:g} and τ2 = {best.tau2:g}, by {rule}. Each of "
-        f"{counted(len(table), 'candidate')} was scored {how}. The winner's own scores flatter "
-        "it; backtest --search judges the search itself."
-    )
-    text = (
-        "An unbeaten candidate is one that no other beats on all four measures. "
-        f"{MEASURES_EXPLAINED}"
-    )
-    grid = Section("The candidates", text, shown, lambda: plot_tau_grid(search))
-    return Document(
-        f"The choice of τ. {plan.title}",
-        [("The choice", answer), *plan.answers],
-        [
-            grid,
-            *(section._replace(brief=section.title == "Certificate") for section in plan.sections),
-        ],
-        {"best_params": search.best_params_, "candidates": table} | plan.data,
-        {"candidates": table} | plan.tables,
-        plan.warnings,
-    )
+def _settings(estimator: Estimator | None, source: str) -> dict[str, str]:
+    planner = None if estimator is None else planner_in(estimator)
+    if planner is None:
+        return {"Data": source} if source else {}
+    facts = assumptions(planner, source, fitted=False)
+    if isinstance(estimator, TauSearchCV):
+        facts["Penalties"] = "chosen at each date by a search on earlier rows"
+    return facts
 
 
 def _answers(
     result: BacktestResult, summary: pd.DataFrame, money: Callable[[float], str]
 ) -> list[tuple[str, str]]:
-    own, naive, rows = summary["plan"], summary["1/n"], result.wealth.index
+    own, naive, rows = summary.iloc[:, 0], summary["1/n"], result.wealth.index
     lesser = "less" if own["annual_return"] < naive["annual_return"] else "more"
     answers = [
         (
@@ -188,7 +184,7 @@ def _rebalancings(result: BacktestResult) -> pd.DataFrame:
         result.costs.map(lambda cost: percent(cost, 3)),
     )
     for name, column in result.parameters.items():
-        table[name.replace("tau", "τ")] = column.map("{:g}".format)
+        table[name.replace("tau", "τ")] = column.map(setting)
     return table.fillna("–").rename(index=label).rename_axis("Date")
 
 
@@ -200,4 +196,4 @@ def _incidents(result: BacktestResult, money: Callable[[float], str]) -> list[Se
     failures = [(label(date), error) for date, error in result.failures.items()]
     delisted = Section("Sold because no longer quoted", f"At the last price: {listing(sold, 30)}.")
     failed = Section("Fits that failed", "The holdings were then kept.", facts=failures)
-    return [delisted] * bool(sold) + [failed] * bool(failures)
+    return [section for section, cases in ((delisted, sold), (failed, failures)) if cases]

@@ -1,13 +1,18 @@
 """What a command has to say, apart from where it is shown: terminal, HTML, JSON or a workbook."""
 
+import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from fusedfolio._validation import wrong
 from fusedfolio.data import label
+from fusedfolio.files import exported, write_all
+from fusedfolio.reporting._html import render_html
 
 HINDSIGHT = (
     "Hindsight: each period was planned from that period's own returns, which no investor knows in "
@@ -36,12 +41,67 @@ class Section(NamedTuple):
 
 
 class Document(NamedTuple):
+    """What there is to say about a result, for people and for programs.
+
+    Attributes
+    ----------
+    title : str
+    answers : list of (str, str)
+        A question each, and its answer in plain words.
+    sections : list
+        The text, tables and pictures of the page.
+    data : dict
+        What `to_json` gives.
+    tables : dict of DataFrame
+        The numbers that a workbook or CSV files get.
+    warnings : sequence of str
+        Shown above all else.
+    """
+
     title: str
-    answers: list[tuple[str, str]]  # a question each, and its answer in plain words
+    answers: list[tuple[str, str]]
     sections: list[Section]
-    data: dict[str, Any]  # for JSON
-    tables: dict[str, pd.DataFrame]  # of numbers, for export
+    data: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
     warnings: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        answers = (f"{question}: {answer}" for question, answer in self.answers)
+        return "\n".join((self.title, *self.warnings, *answers))
+
+    def to_json(self) -> str:
+        """The data and the warnings, with null for what is not finite.
+
+        Returns
+        -------
+        str
+        """
+        return json.dumps(plain(self.data | {"warnings": list(self.warnings)}), allow_nan=False)
+
+    def save(self, path: str | Path, *, inputs: Iterable[str | Path] = ()) -> list[Path]:
+        """Write a page that opens offline, a workbook, or a CSV file per table.
+
+        Parameters
+        ----------
+        path : str or Path
+            Ends in .html, .xlsx or .csv. Further CSV files go beside it, as NAME-trades.csv.
+        inputs : iterable of paths
+            Files that must not be overwritten.
+
+        Returns
+        -------
+        list of Path
+            The files written, each whole or not at all.
+        """
+        path = Path(path).expanduser()
+        if path.suffix.lower() in (".html", ".htm"):
+            files = {path: render_html(self).encode()}
+        elif path.suffix.lower() in (".xlsx", ".csv"):
+            files = exported(path, self.tables)
+        else:
+            raise wrong("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
+        write_all(files, list(map(Path, inputs)))
+        return list(files)
 
 
 def percent(value: float, digits: int = 1) -> str:
@@ -64,17 +124,16 @@ def money_format(scale: float) -> Callable[[float], str]:
 
 
 def measure(name: str, value: float) -> str:
-    return (
-        fixed(value)
-        if name == "risk_ratio"
-        else fixed(value, 0)
-        if name == "n_shorts"
-        else percent(value)
-    )
+    digits = {"risk_ratio": 2, "n_shorts": 0}
+    return fixed(value, digits[name]) if name in digits else percent(value)
+
+
+def setting(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def plain(value: Any) -> Any:

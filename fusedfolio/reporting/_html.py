@@ -2,17 +2,20 @@
 
 import json
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment
 from plotly.offline import get_plotlyjs
 
 from fusedfolio import __version__
-from fusedfolio.reporting._document import Document
+
+if TYPE_CHECKING:
+    from fusedfolio.reporting._document import Document
 
 _PRINTABLE_COLUMNS = 10
 
 
-def render_html(document: Document) -> str:
+def render_html(document: "Document") -> str:
     template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
     figures = {
         k: json.loads(s.figure().to_json()) for k, s in enumerate(document.sections) if s.figure

@@ -1,6 +1,6 @@
 """A plan in plain words, tables and pictures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from fusedfolio._errors import listing
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
-from fusedfolio.planning import NEGLIGIBLE, Orders
+from fusedfolio.planning import NEGLIGIBLE, Orders, Plan, labelled
 from fusedfolio.reporting._assumptions import assumptions, certificate, period_name
 from fusedfolio.reporting._document import (
     HINDSIGHT,
@@ -65,19 +65,24 @@ def plan_document(
         ),
         Section("Floors and leverage", _PRICES_EXPLAINED, _floors_table(periods), brief=False),
         Section("Measures", MEASURES_EXPLAINED, facts=measures),
-        Section("Assumptions", facts=assumptions(model, source), brief=False),
+        Section("Assumptions", facts=list(assumptions(model, source).items()), brief=False),
         certificate(model.solution_),
     ]
     tables = {"plan": model.plan_, "trades": model.trades_, "wealth": periods}
     if orders is not None:
         sections.insert(1, _orders_section(orders))
         tables["orders"] = orders.table
-    title = (
-        f"A plan for {counted(len(periods), period_name(plan))}" + " (hindsight)" * plan.hindsight
-    )
+    title = labelled(f"A plan for {counted(len(periods), period_name(plan))}", plan.hindsight)
     return Document(
-        title, answers, sections, _data(model, odds, orders), tables, [HINDSIGHT] * plan.hindsight
+        title, answers, sections, _data(model, odds, orders), tables, list(_caveats(plan))
     )
+
+
+def _caveats(plan: Plan) -> Iterator[str]:
+    if plan.hindsight:
+        yield HINDSIGHT
+    if 0 < (rows := plan.forecast.rows) < plan.rows_per_year:
+        yield f"The data span under a year ({rows} rows), so the forecast and the odds mean little."
 
 
 def _periods(model: FusedLassoMultiPeriod) -> pd.DataFrame:
@@ -119,7 +124,7 @@ def _what_to_hold(now: pd.DataFrame) -> str:
     borrowed = (
         f" Sell short {counted(len(shorts), 'asset')}, worth {percent(-shorts.sum())} of wealth."
     )
-    return f"{counted(len(longs), 'asset')}: {named}." + borrowed * bool(len(shorts))
+    return f"{counted(len(longs), 'asset')}: {named}.{borrowed if len(shorts) else ''}"
 
 
 def _what_to_trade(now: pd.DataFrame, orders: Orders | None, money: Callable[[float], str]) -> str:
@@ -144,7 +149,8 @@ def _what_to_expect(
     plan = plan_of(model)
     flows = plan.cash_flows
     paid = f"{money(plan.initial_wealth + flows[flows > 0].sum())} paid in"
-    paid += f" and {money(-flows[flows < 0].sum())} taken out" * bool((flows < 0).any())
+    if (flows < 0).any():
+        paid += f" and {money(-flows[flows < 0].sum())} taken out"
     premise = (
         ""
         if plan.hindsight
@@ -234,10 +240,8 @@ def _trades_explained(drift: bool) -> str:
     selling_growth = (
         " A holding that stays the same in money sells its own growth, which shows here as a sale."
     )
-    return (
-        "Later trades are those expected today. Plan again when the time comes."
-        + selling_growth * (not drift)
-    )
+    later = "Later trades are those expected today. Plan again when the time comes."
+    return later if drift else later + selling_growth
 
 
 def _data(
@@ -260,8 +264,8 @@ def _data(
         "sold": model.sold_,
         "left_out": model.left_out_,
         "odds": odds,
-        "orders": orders and orders.table,
-        "cash_left": orders and orders.cash_left,
+        "orders": None if orders is None else orders.table,
+        "cash_left": None if orders is None else orders.cash_left,
         "certificate": {
             name: getattr(solution, name)
             for name in ("objective", "violation", "kkt_residual", "n_iter")

@@ -5,6 +5,8 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from fusedfolio.planning import labelled
+
 BLUE, RED, GREY, GREEN, AMBER = "#1f5fa8", "#b8402e", "#77808c", "#2e8b6a", "#d99a1f"
 PALETTE = (
     BLUE,
@@ -31,7 +33,7 @@ def styled(figure: go.Figure, title: str, hindsight: bool = False, height: int =
     return figure.update_layout(
         template="plotly_white",
         title={
-            "text": title + " (hindsight)" * hindsight,
+            "text": labelled(title, hindsight),
             "x": 0,
             "xref": "container",
             "font": {"size": 15},

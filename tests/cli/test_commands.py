@@ -215,7 +215,9 @@ def test_names_stay_text_on_the_terminal_and_in_exports(cli):
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
 
 
-def test_the_demo_s_json_keeps_its_caveat(cli):
+def test_json_keeps_the_caveats(cli):
+    prices_of(market(30)).to_csv("short.csv")
+    assert "under a year (30 rows)" in " ".join(as_json(cli, "plan short.csv")["warnings"])
     assert "survived" in " ".join(as_json(cli, "demo --paths 0")["warnings"])
 
 
@@ -242,3 +244,36 @@ def test_every_parameter_that_a_message_names_is_worded_as_an_option_that_exists
     options = {option for each in record.options().values() for option in each}
     worded_as = {worded(Parameter(name)).split()[0] for name in names if name}
     assert len(worded_as) > 20 and worded_as - options == {"The"}
+
+
+def test_python_writes_what_the_commands_write(cli, X):
+    prices = prices_of(X)
+    prices[["A"]].resample("D").ffill().to_csv("index.csv")
+    Path("held.csv").write_text("asset,shares\na,100\nA,20\nCash,2000\n")
+    found = as_json(cli, "plan prices.csv --index index.csv --holdings held.csv --export cli.csv")
+
+    X = ff.read_returns("prices.csv")
+    y = ff.read_index("index.csv", X, prices=prices)
+    held = ff.value_holdings(ff.read_holdings("held.csv", assets=X), X, prices)
+    worth = 120 * prices["A"].iloc[-1]
+    assert (held.wealth, held.weights) == (worth + 2000, {"A": worth / (worth + 2000)})
+    model = FusedLassoMultiPeriod(
+        benchmark="index", initial_wealth=held.wealth, previous_weights=held.weights
+    ).fit(X, y)
+    report = ff.plan_report(model, model.simulate(X, y, random_state=0), model.orders(prices))
+    assert json.loads(report.to_json())["orders"][0] == pytest.approx(found["orders"][0])
+    assert len(report.save("python.csv")) == 4
+    pd.testing.assert_frame_equal(pd.read_csv("python-wealth.csv"), pd.read_csv("cli-wealth.csv"))
+    with pytest.raises(ff.InputError, match="is an input"):
+        report.save("prices.csv", inputs=["prices.csv"])
+
+
+def test_reports_take_every_form_that_python_allows(X, tmp_path):
+    limits = {"min_weights": np.zeros(8), "max_weights": pd.Series({"A": 0.1, "B": 0.5, "C": 0.5})}
+    model = FusedLassoMultiPeriod(n_periods=2, linear_constraints="A + B <= 0.4", **limits)
+    search = TauSearchCV(model, {"drift": [False, True]}).fit(X)
+    reports = ff.plan_report(search), ff.backtest_report(backtest(search, X), estimator=search)
+    for report in reports:
+        page = report.save(tmp_path / "page.html")[0].read_text("utf-8")
+        assert "A 10.0%, otherwise 50.0%" in page and "A + B &lt;= 0.4" in page
+    assert f"drift = {search.best_params_['drift']}, by the paper's rule" in repr(reports[0])
