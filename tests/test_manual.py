@@ -1,5 +1,6 @@
 """The examples, and the code and commands in the README and the docs, run as they stand."""
 
+import inspect
 import re
 import runpy
 import shlex
@@ -54,3 +55,35 @@ def test_every_name_and_option_is_documented():
         if action.option_strings
     }
     assert {option for option in options if option not in commands} <= {"-h"}
+
+
+def public_things():
+    plumbing = ("FactorCovariance", "History", "Limits", "Position")  # their methods serve us alone
+    for name in fusedfolio.__all__:
+        item = getattr(fusedfolio, name)
+        if callable(item):
+            yield name, item
+        for method, function in inspect.getmembers(item if inspect.isclass(item) else None):
+            ours = inspect.isfunction(function) and function.__module__.startswith("fusedfolio")
+            if ours and not method.startswith("_") and name not in plumbing:
+                yield f"{name}.{method}", function
+
+
+def gaps_in_docstring(item):
+    """The parameters that lack a type or a meaning, and "Returns" if that is missing."""
+    text = inspect.cleandoc(item.__doc__ or "")
+    described = re.findall(r"(?m)^(\*\*\w+|[\w, ]+(?= : \S)).*\n    \S", text)
+    names = {name.strip("* ") for line in described for name in line.split(",")}
+    function = item.__init__ if inspect.isclass(item) else item
+    ours = getattr(function, "__module__", "").startswith("fusedfolio") or hasattr(item, "_fields")
+    wanted = set(inspect.signature(item).parameters) - {"self"} if ours else set()
+    gives = inspect.isfunction(item) and item.__annotations__.get("return") is not None
+    gaps = sorted(wanted - names) if text else ["all"]
+    return [*gaps, "Returns"] if gives and "Returns\n---" not in text else gaps
+
+
+def test_every_public_docstring_is_complete():
+    gaps = {name: gaps_in_docstring(item) for name, item in public_things()}
+    assert {name: each for name, each in gaps.items() if each} == {}
+    assert gaps_in_docstring(fusedfolio.Limits.homogeneous_rules) == ["Returns"]
+    assert gaps_in_docstring(fusedfolio.Position.split) == ["names", "Returns"]

@@ -37,6 +37,7 @@ class FusedLassoMultiPeriod(Optimiser):
     tau2 : float
         The penalty on trades.
     n_periods : int
+        The horizon. The investor may leave at the end of each period.
     period_length : int, optional
         Rows per period; by default a year.
     rows_per_year : int, optional
@@ -50,9 +51,13 @@ class FusedLassoMultiPeriod(Optimiser):
     floors : n_periods floats, optional
         Floors in money, in place of `benchmark` and `capital_floor`.
     initial_wealth : float
-    covariance_estimator : scikit-learn or skfolio estimator, default ConstantCorrelationShrinkage()
-    mu_estimator : skfolio estimator, default the sample mean
+        Holdings plus cash, in money.
+    covariance_estimator : scikit-learn or skfolio estimator, optional
+        By default `ConstantCorrelationShrinkage()`.
+    mu_estimator : skfolio estimator, optional
+        By default the sample mean.
     solver : SplitBregmanSolver, optional
+        By default the accelerated one.
     expected_returns : DataFrame or array (n_periods, assets), optional
         Your own returns per period.
     previous_weights : dict, Series or array, optional
@@ -61,7 +66,7 @@ class FusedLassoMultiPeriod(Optimiser):
         Whether buying and holding is no trade.
     min_weights, max_weights : float, dict or array, optional
         Bounds on shares of each period's wealth. Assets that a dict omits get 0 and 1.
-    groups, linear_constraints : optional
+    groups, linear_constraints : dict or array, and list of str, optional
         As in skfolio: `groups={"AAPL": "Tech"}`, `linear_constraints=["Tech <= 0.3"]`.
     cash_flows : float or n_periods floats, optional
         Money in (+) or out (−) at the start of each period.
@@ -69,8 +74,12 @@ class FusedLassoMultiPeriod(Optimiser):
         The rows that an asset needs to be held; by default a year, or all of a shorter X.
     check_returns : bool
         Whether to refuse an X that does not look like simple returns.
-    portfolio_params, fallback, raise_on_failure
-        As in skfolio.
+    portfolio_params : dict, optional
+        Passed to the `Portfolio` that `predict` gives.
+    fallback : skfolio optimiser, list of them or "previous_weights", optional
+        Gives `weights_`, and no plan, if the fit fails.
+    raise_on_failure : bool
+        False turns a failed fit into a warning, with `weights_` None.
 
     Attributes
     ----------
@@ -82,11 +91,12 @@ class FusedLassoMultiPeriod(Optimiser):
         Expected wealth and its floor at each period's end; gross holdings over wealth; and the
         floors' multipliers, positive where they bind.
     metrics_ : dict
+        The paper's measures M1 to M4, and the count of shorts.
     sold_ : dict
         The money in current holdings that X does not have, which are sold.
     left_out_ : dict
         The assets that could not be held, each with the reason.
-    problem_, solution_
+    problem_, solution_ : Problem, Solution
         What the solver was given and gave back, per unit of the first period's wealth.
     """
 
@@ -146,7 +156,17 @@ class FusedLassoMultiPeriod(Optimiser):
         self.check_returns = check_returns
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn; `solver__tol` and the like also work while that part is None."""
+        """As in scikit-learn; `solver__tol` and the like also work while that part is None.
+
+        Parameters
+        ----------
+        **params
+            The new values, by name.
+
+        Returns
+        -------
+        self
+        """
         for part, default in _DEFAULT_PARTS.items():
             nested = any(key.startswith(f"{part}__") for key in params)
             if nested and params.get(part, getattr(self, part)) is None:

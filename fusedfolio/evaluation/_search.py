@@ -48,6 +48,7 @@ class TauSearchCV(Optimiser):
     Parameters
     ----------
     estimator : FusedLassoMultiPeriod, or a Pipeline that ends in one
+        What the candidates are variants of.
     param_grid : dict or list of dicts, default the paper's 3 × 3 grid
         In a Pipeline, the last step's parameters need no prefix.
     cv : forward splitter, int or "in_sample", optional
@@ -60,10 +61,15 @@ class TauSearchCV(Optimiser):
     cv_costs : float, dict or array
         Transaction costs in the folds.
     n_jobs : int, optional
-    previous_weights : optional
+        Workers among which the candidates are shared; -1 for all cores.
+    previous_weights : dict, Series or array, optional
         Current holdings, for the final fit. The folds lie in the past and do not start from them.
-    portfolio_params, fallback, raise_on_failure
-        As in skfolio.
+    portfolio_params : dict, optional
+        Passed to the `Portfolio` that `predict` gives.
+    fallback : skfolio optimiser, list of them or "previous_weights", optional
+        Gives `weights_`, and no plan, if the fit fails.
+    raise_on_failure : bool
+        False turns a failed fit into a warning, with `weights_` None.
 
     Attributes
     ----------
@@ -71,7 +77,10 @@ class TauSearchCV(Optimiser):
         As in scikit-learn, with `failed_fits` and `unbeaten`.
     pareto_ : DataFrame
         The candidates that no other beats on all four measures.
-    best_index_, best_params_, best_estimator_, weights_, plan_
+    best_index_, best_params_, best_estimator_ : int, dict, estimator
+        The candidate chosen, and its fit on all the rows.
+    weights_, plan_ : array, DataFrame
+        Those of that fit.
     """
 
     def __init__(
@@ -151,7 +160,12 @@ class TauSearchCV(Optimiser):
         return best.predict(frame[self._offered_].fillna(0))
 
     def results_table(self) -> pd.DataFrame:
-        """A row per candidate: its parameters, M1 to M4, shorts, and any other score."""
+        """A row per candidate: its parameters, M1 to M4, shorts, and any other score.
+
+        Returns
+        -------
+        DataFrame
+        """
         results, planner = self.cv_results_, planner_in(self.estimator)
         table = pd.DataFrame(results["params"])
         for name in (

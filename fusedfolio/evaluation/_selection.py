@@ -17,6 +17,16 @@ def paper_rule(cv_results: Mapping[str, Any]) -> int:
 
     Takes the smallest τ1 with the fewest shorts over the τ2 grid, then the τ2 with the best mean
     rank on M1 to M4. Near-equal scores tie, and ties go to the larger τ2.
+
+    Parameters
+    ----------
+    cv_results : dict
+        A search's `cv_results_`, with the five `SCORERS`.
+
+    Returns
+    -------
+    int
+        The candidate's position.
     """
     if absent := [name for name in SCORERS if f"mean_test_{name}" not in cv_results]:
         raise InputError(

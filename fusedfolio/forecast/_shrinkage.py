@@ -82,14 +82,30 @@ class ConstantCorrelationShrinkage(BaseCovariance):
     shrinkage_ : float
         The weight δ of the constant-correlation target.
     mean_correlation_ : float
+        The target's correlation.
     location_ : array (n,)
+        The means.
     """
 
     def __init__(self) -> None:
         super().__init__(nearest=False)
 
     def fit(self, X: Any, y: None = None, **fit_params: Any) -> Self:
-        """Estimate from returns, a row per date."""
+        """Estimate the covariance.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Returns, a row per date.
+        y : None
+            Ignored.
+        **fit_params
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
         rows = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
         self.__dict__.pop("covariance_", None)
         self._shrunk = shrink(rows)

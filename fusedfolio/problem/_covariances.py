@@ -54,7 +54,9 @@ class FactorCovariance:
     Parameters
     ----------
     diagonal : array (n,) or (m, n)
+        The assets' own variances, for all periods or for each.
     loadings : array (n, k) or (m, n, k)
+        Their exposures to the k factors.
     weights : array (k,) or (m, k), default all 1
         The factors' variances. One may be negative if the sum stays positive semidefinite.
     """

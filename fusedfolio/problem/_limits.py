@@ -15,10 +15,13 @@ class Limits:
     Parameters
     ----------
     n_assets : int
+        How many assets there are.
     lower, upper : float or array (n,)
         Infinite where there is no bound.
     rules : array (q, n), optional
+        A row of coefficients per rule.
     bounds : array (q,)
+        The rules' right sides.
     equal : bool or array (q,)
         The rules that must hold with equality.
     names, assets : sequences of q and of n str, optional

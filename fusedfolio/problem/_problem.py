@@ -126,18 +126,43 @@ class Problem:
         return holding + trading
 
     def wealth(self, holdings: Array) -> Array:
-        """Expected wealth at the end of each period."""
+        """Expected wealth at the end of each period.
+
+        Parameters
+        ----------
+        holdings : array (m, n)
+            The money in each asset in each period.
+
+        Returns
+        -------
+        array (m,)
+        """
         return ((1 + self.returns) * holdings).sum(axis=1)
 
     def carry(self) -> Array:
-        """Row j: what an untraded unit of period j − 1 becomes. Row 0: the current holdings."""
+        """Row j: what an untraded unit of period j − 1 becomes. Row 0: the current holdings.
+
+        Returns
+        -------
+        array (m, n)
+        """
         carry = np.empty(self.returns.shape)
         carry[0] = 0.0 if self.previous_weights is None else self.previous_weights
         carry[1:] = 1 + self.returns[:-1] if self.drift else 1.0
         return carry
 
     def changes(self, holdings: Array) -> Array:
-        """What τ2 penalises, a row per period. Row 0 is zero without current holdings."""
+        """What τ2 penalises, a row per period. Row 0 is zero without current holdings.
+
+        Parameters
+        ----------
+        holdings : array (m, n)
+            The money in each asset in each period.
+
+        Returns
+        -------
+        array (m, n)
+        """
         untraded = self.carry()
         untraded[1:] *= holdings[:-1]
         if self.previous_weights is None:
@@ -145,17 +170,47 @@ class Problem:
         return holdings - untraded
 
     def risk(self, holdings: Array) -> float:
-        """Σ w_jᵀ C_j w_j."""
+        """Σ w_jᵀ C_j w_j.
+
+        Parameters
+        ----------
+        holdings : array (m, n)
+            The money in each asset in each period.
+
+        Returns
+        -------
+        float
+        """
         return float(self.covariances.risks(holdings).sum())
 
     def penalty(self, holdings: Array) -> float:
-        """The costs of holding and of trading: the objective's l1 terms."""
+        """The costs of holding and of trading: the objective's l1 terms.
+
+        Parameters
+        ----------
+        holdings : array (m, n)
+            The money in each asset in each period.
+
+        Returns
+        -------
+        float
+        """
         costs = self.costs
         held = np.where(holdings > 0, costs.long, -costs.short)
         return float(np.vdot(held, holdings) + np.vdot(costs.trade, np.abs(self.changes(holdings))))
 
     def objective(self, holdings: Array) -> float:
-        """Half the risk, plus the penalty and the linear term."""
+        """Half the risk, plus the penalty and the linear term.
+
+        Parameters
+        ----------
+        holdings : array (m, n)
+            The money in each asset in each period.
+
+        Returns
+        -------
+        float
+        """
         linear = float(np.vdot(self.costs.linear, holdings))
         return self.risk(holdings) / 2 + self.penalty(holdings) + linear
 

@@ -15,11 +15,14 @@ class Solution:
     Attributes
     ----------
     holdings : array (m, n)
+        The money in each asset in each period, from a wealth of 1.
     objective : float
+        Their value in the problem.
     status : str
         "optimal" only if the certificate holds; "feasible" if Algorithm 1's own rule stopped it
         short of that; "max_iter" otherwise.
     n_iter : int
+        The iterations taken.
     violation : float
         The worst breach of a constraint, as a share of that period's wealth.
     kkt_residual : float

@@ -46,6 +46,7 @@ class Document(NamedTuple):
     Attributes
     ----------
     title : str
+        The heading.
     answers : list of (str, str)
         A question each, and its answer in plain words.
     sections : list

@@ -22,7 +22,19 @@ _GRID_PANELS = (
 
 
 def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure:
-    """Expected wealth against floor and benchmark; with `simulate`'s table, the band too."""
+    """Expected wealth against floor and benchmark; with `simulate`'s table, the band too.
+
+    Parameters
+    ----------
+    model : FusedLassoMultiPeriod, or a Pipeline or search that ends in one
+        Fitted.
+    odds : DataFrame, optional
+        From `simulate`.
+
+    Returns
+    -------
+    plotly Figure
+    """
     plan = plan_of(model)
     dates, figure = list(range(len(plan.floors) + 1)), go.Figure()
 
@@ -61,7 +73,19 @@ def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure
 
 
 def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
-    """Each period's shares of wealth: the `most` largest holdings, and the others together."""
+    """Each period's shares of wealth: the `most` largest holdings, and the others together.
+
+    Parameters
+    ----------
+    model : FusedLassoMultiPeriod, or a Pipeline or search that ends in one
+        Fitted.
+    most : int, default 12
+        How many assets are named.
+
+    Returns
+    -------
+    plotly Figure
+    """
     planner, plan = fitted_planner(model), plan_of(model)
     shares = pd.DataFrame(
         [plan.shares(j) for j in range(len(plan.floors))],
@@ -75,7 +99,19 @@ def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
 
 
 def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
-    """The money bought (up) and sold (down) at the start of each period."""
+    """The money bought (up) and sold (down) at the start of each period.
+
+    Parameters
+    ----------
+    model : FusedLassoMultiPeriod, or a Pipeline or search that ends in one
+        Fitted.
+    most : int, default 12
+        How many assets are named.
+
+    Returns
+    -------
+    plotly Figure
+    """
     planner, plan = fitted_planner(model), plan_of(model)
     trades = planner.trades_.assign(
         **{
@@ -93,6 +129,15 @@ def plot_tau_grid(search: TauSearchCV) -> go.Figure:
     """M1 to M4 over a fitted `TauSearchCV`'s grid, darker being better, with its choice framed.
 
     Where other parameters were searched too, they are held at the chosen values.
+
+    Parameters
+    ----------
+    search : TauSearchCV
+        Fitted.
+
+    Returns
+    -------
+    plotly Figure
     """
     table, best = _tau_plane(search), getattr(search, "best_index_", None)
     titles = [title.replace(" (", "<br>(") for _, title, *_ in _GRID_PANELS]
@@ -120,7 +165,19 @@ def plot_tau_grid(search: TauSearchCV) -> go.Figure:
 def plot_backtest(
     result: BacktestResult, others: dict[str, BacktestResult] | None = None
 ) -> go.Figure:
-    """Wealth and drawdown, beside 1/n, the index and any `others`, with the floors as planned."""
+    """Wealth and drawdown, beside 1/n, the index and any `others`, with the floors as planned.
+
+    Parameters
+    ----------
+    result : BacktestResult
+        The strategy's.
+    others : dict of BacktestResult, optional
+        Further strategies, by name.
+
+    Returns
+    -------
+    plotly Figure
+    """
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.68, 0.32], vertical_spacing=0.05)
     colours = iter([c for c in PALETTE if c not in (BLUE, RED)] * 10)
     for name, each in ({"plan": result} | (others or {}) | result.benchmarks).items():

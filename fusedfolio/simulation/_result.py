@@ -41,6 +41,12 @@ class BacktestResult:
         The holdings sold at their last price because they were no longer quoted.
     parameters : DataFrame
         What a nested search chose at each date.
+    rows_per_year : int
+        By which the figures are annualised.
+    initial_wealth : float
+        In money.
+    from_cash : bool
+        Whether nothing was held at the start.
     ruined : row label or None
         When the wealth ran out. It stays at 0 from there on.
     hindsight : bool
@@ -75,11 +81,21 @@ class BacktestResult:
         return pd.Series(drawdowns, self.returns.index, name="drawdown")
 
     def summary(self) -> pd.DataFrame:
-        """The main figures, a column each for the strategy, 1/n and the index."""
+        """The main figures, a column each for the strategy, 1/n and the index.
+
+        Returns
+        -------
+        DataFrame
+        """
         return compare({"strategy": self})
 
     def to_portfolio(self) -> Portfolio:
-        """The net returns as a skfolio `Portfolio` of one asset, for its measures and plots."""
+        """The net returns as a skfolio `Portfolio` of one asset, for its measures and plots.
+
+        Returns
+        -------
+        skfolio.Portfolio
+        """
         name = labelled("strategy", self.hindsight)
         X = self.returns.to_frame(name)
         return Portfolio(
@@ -108,7 +124,18 @@ class BacktestResult:
 
 
 def compare(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
-    """One table with a column for each result, then the first one's 1/n and index."""
+    """One table with a column for each result, then the first one's 1/n and index.
+
+    Parameters
+    ----------
+    results : dict of BacktestResult
+        By name, all on the same rows.
+
+    Returns
+    -------
+    DataFrame
+        A row per figure.
+    """
     if not isinstance(results, Mapping) or not results:
         raise InputError('compare takes named results, as in compare({"plan": result, ...}).')
     (first_name, first), *_ = results.items()

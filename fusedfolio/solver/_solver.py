@@ -47,7 +47,16 @@ class SplitBregmanSolver(BaseEstimator):
     def solve(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
         """Find the optimal plan, or raise `InfeasibleError`.
 
-        `warm_start` is the solution of a similar problem, from which the accelerated mode sets out.
+        Parameters
+        ----------
+        problem : Problem
+            What to solve.
+        warm_start : Solution, optional
+            Of a similar problem, from which the accelerated mode sets out.
+
+        Returns
+        -------
+        Solution
         """
         tol, max_iter = number(self.tol, "tol", positive=True), count(self.max_iter, "max_iter")
         penalties, strict = self._penalties(), min(tol, TOLERANCE)
