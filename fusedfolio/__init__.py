@@ -27,6 +27,7 @@ _HOMES = {
     "Policy": "evaluation",
     "Position": "data",
     "Problem": "problem",
+    "RiskWarning": "_errors",
     "SCORERS": "evaluation",
     "Solution": "problem",
     "SplitBregmanSolver": "solver",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from fusedfolio._errors import InfeasibleError as InfeasibleError
     from fusedfolio._errors import InputError as InputError
     from fusedfolio._errors import LeverageWarning as LeverageWarning
+    from fusedfolio._errors import RiskWarning as RiskWarning
     from fusedfolio.data import History as History
     from fusedfolio.data import Position as Position
     from fusedfolio.data import value_holdings as value_holdings

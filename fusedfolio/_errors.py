@@ -137,12 +137,21 @@ class LeverageWarning(UserWarning):
     """The plan borrows heavily."""
 
 
+class RiskWarning(UserWarning):
+    """The plan is riskier or poorer than it need be, or had to depart from what was asked."""
+
+
 class FitFailedWarning(UserWarning):
     """A fit failed during a backtest or a search, which went on without it."""
 
 
 def warn(message: str, category: type[Warning], stacklevel: int = 2) -> None:
-    if not _QUIET.get():
+    warn_of([(message, category)], stacklevel + 1)
+
+
+def warn_of(cautions: Iterable[tuple[str, type[Warning]]], stacklevel: int = 2) -> None:
+    """Where nobody listens, a generator of cautions is not even run."""
+    for message, category in () if _QUIET.get() else cautions:
         warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 

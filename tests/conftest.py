@@ -4,6 +4,7 @@ import shlex
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
 
 import pytest
+from skfolio.datasets import load_sp500_dataset
 
 from benchmarks import markets
 from fusedfolio.cli._main import main
@@ -14,6 +15,12 @@ from tests.support import market, prices_of
 def X():
     """Six years of weekly returns on eight assets."""
     return market()
+
+
+@pytest.fixture(scope="session")
+def stocks():
+    """Weekly returns of skfolio's 20 stocks, from 2013 to 2022."""
+    return load_sp500_dataset().loc["2013":].resample("W-FRI").last().pct_change().iloc[1:]
 
 
 @pytest.fixture

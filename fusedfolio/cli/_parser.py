@@ -113,7 +113,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add(
         "--benchmark",
         type=benchmark,
-        help="whose wealth sets the floors: naive (1/n), index, or a return per period: 4%%",
+        help="whose wealth sets the floors: naive (1/n), index, none, or a return per period: 4%%",
     )
     add(
         "--capital-floor",
@@ -127,6 +127,11 @@ def _model(parser: argparse.ArgumentParser) -> None:
         type=schedule(amount),
         metavar="A,B,..",
         help="floors in money, in place of the two above",
+    )
+    add(
+        "--no-steady",
+        action="store_true",
+        help="take the floors as given, even if that loses money",
     )
     add("--hindsight", action="store_true", help="use each period's own returns, as the paper does")
     add(

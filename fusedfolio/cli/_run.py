@@ -14,6 +14,7 @@ from fusedfolio._errors import (
     InfeasibleError,
     InputError,
     LeverageWarning,
+    RiskWarning,
 )
 from fusedfolio.cli._commands import COMMANDS
 from fusedfolio.cli._terminal import printable, show
@@ -22,7 +23,7 @@ from fusedfolio.files import check_writable
 
 FAILED, UNCERTIFIED = 1, 3
 
-_OURS = (DataWarning, FitFailedWarning, LeverageWarning, ConvergenceWarning)
+_OURS = (DataWarning, FitFailedWarning, LeverageWarning, RiskWarning, ConvergenceWarning)
 
 
 def run(args: Namespace) -> int:

@@ -45,10 +45,10 @@ def schedule(read: Callable[[str], float]) -> Callable[[str], float | list[float
 
 
 def benchmark(text: str) -> str | float | list[float]:
-    if text.lower() in ("naive", "index"):
+    if text.lower() in ("naive", "index", "none"):
         return text.lower()
     if not re.search(r"\d", text):
-        raise ArgumentTypeError(f"{text!r} is not naive, index, or a return such as 4%")
+        raise ArgumentTypeError(f"{text!r} is not naive, index, none, or a return such as 4%")
     return schedule(share)(text)
 
 

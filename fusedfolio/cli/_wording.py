@@ -19,6 +19,7 @@ _WORDS = {
     "mu_estimator": "--mean",
     "covariance_estimator": "--covariance",
     'moments="hindsight"': "--hindsight",
+    "steady=False": "--no-steady",
     "check_returns=False": "--no-checks",
     "dayfirst=True": "--day-first",
     "dayfirst=False": "--month-first",

@@ -1,6 +1,7 @@
 """The estimator."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Self
 
 import pandas as pd
@@ -9,13 +10,22 @@ from skfolio.moments import EmpiricalMu
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from fusedfolio._errors import warn
+from fusedfolio._errors import warn_of
 from fusedfolio._validation import count, flag, generator, optional_count
 from fusedfolio.data import ByAsset, History, read_history, read_position
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
 from fusedfolio.forecast import ConstantCorrelationShrinkage
-from fusedfolio.planning import Orders, Plan, cautions, labelled, make_plan, plan_orders, read_spec
+from fusedfolio.planning import (
+    Orders,
+    Plan,
+    Request,
+    cautions,
+    labelled,
+    make_plan,
+    plan_orders,
+    read_spec,
+)
 from fusedfolio.simulation import BacktestResult, follow_plan, read_costs, simulate_plan
 from fusedfolio.solver import SplitBregmanSolver
 
@@ -44,12 +54,15 @@ class FusedLassoMultiPeriod(Optimiser):
         By default from the dates, or `period_length` if there are none.
     moments : "forecast" or "hindsight"
         Hindsight, as in the paper, uses each period's own returns, which no investor knows.
-    benchmark : "naive", "index", float or n_periods floats
-        Whose wealth sets the floors: 1/n, the index passed as y, or returns per period.
+    benchmark : "naive", "index", float, n_periods floats or None
+        Whose wealth sets the floors: 1/n, the index passed as y, returns per period, or nobody's.
     capital_floor : float
         No floor is below this share of the money paid in.
     floors : n_periods floats, optional
         Floors in money, in place of `benchmark` and `capital_floor`.
+    steady : bool
+        Reach the floors by even growth, never below that of the least risky plan. False takes them
+        as they are, and the plan may then lose money on purpose. Hindsight always does that.
     initial_wealth : float
         Holdings plus cash, in money.
     covariance_estimator : scikit-learn or skfolio estimator, optional
@@ -90,6 +103,10 @@ class FusedLassoMultiPeriod(Optimiser):
     wealth_, floors_, leverage_, floor_prices_ : Series
         Expected wealth and its floor at each period's end; gross holdings over wealth; and the
         floors' multipliers, positive where they bind.
+    targets_ : Series
+        The steady path, which `problem_` has as its floors, and `floor_prices_` belong to.
+    returns_, volatility_ : Series
+        What the plan assumes of each period's shares, per year.
     metrics_ : dict
         The paper's measures M1 to M4, and the count of shorts.
     sold_ : dict
@@ -109,9 +126,10 @@ class FusedLassoMultiPeriod(Optimiser):
         period_length: int | None = None,
         rows_per_year: int | None = None,
         moments: str = "forecast",
-        benchmark: str | ArrayLike = "naive",
+        benchmark: str | ArrayLike | None = "naive",
         capital_floor: float = 1.0,
         floors: ArrayLike | None = None,
+        steady: bool = True,
         initial_wealth: float = 1.0,
         covariance_estimator: BaseEstimator | None = None,
         mu_estimator: BaseEstimator | None = None,
@@ -141,6 +159,7 @@ class FusedLassoMultiPeriod(Optimiser):
         self.benchmark = benchmark
         self.capital_floor = capital_floor
         self.floors = floors
+        self.steady = steady
         self.initial_wealth = initial_wealth
         self.covariance_estimator = covariance_estimator
         self.mu_estimator = mu_estimator
@@ -189,12 +208,11 @@ class FusedLassoMultiPeriod(Optimiser):
         """
         history = self._start_fit(X, y)
         spec = read_spec(self, history)
-        plan = make_plan(
-            spec, history, read_position(self.initial_wealth, self.previous_weights, history)
-        )
+        position = read_position(self.initial_wealth, self.previous_weights, history)
+        request = Request(spec, history, position)
+        plan = make_plan(request)
         self._publish(plan)
-        for message, category in cautions(plan, spec, history):
-            warn(message, category, stacklevel=3)
+        warn_of(cautions(plan, request), stacklevel=3)
         return self
 
     def predict_plan(
@@ -272,26 +290,26 @@ class FusedLassoMultiPeriod(Optimiser):
         return plan_orders(self._fitted_plan(), prices, lot_size)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if isinstance(state.get("_plan_"), FirstPlan):
-            state = state | {"_plan_": upgraded_plan(state)}
         super().__setstate__(state)
+        if isinstance(state.get("_plan_"), FirstPlan):
+            self._publish(upgraded_plan(state))
+            vars(self).update({name: value for name, value in state.items() if name != "_plan_"})
 
     def _publish(self, plan: Plan) -> None:
-        self._plan_, periods = plan, plan.periods
-        self.problem_, self.solution_, self.metrics_ = (
-            plan.problem,
-            plan.solution,
-            dict(plan.metrics),
-        )
-        self.sold_, self.left_out_, self.weights_ = dict(plan.sold), plan.left_out, plan.shares(0)
+        self._plan_, periods, (returns, volatility) = plan, plan.periods, plan.outlook()
+        self.problem_, self.solution_ = plan.problem, plan.solution
+        self.metrics_, self.sold_ = dict(plan.metrics), dict(plan.sold)
+        self.left_out_, self.weights_ = plan.left_out, plan.shares(0)
         self.plan_ = pd.DataFrame(plan.holdings, periods, plan.assets, copy=True)
         self.trades_ = pd.DataFrame(plan.trades, periods, plan.assets, copy=True)
-        self.wealth_ = pd.Series(plan.expected_wealth, periods, name="expected wealth", copy=True)
-        self.floors_ = pd.Series(plan.floors, periods, name="floor", copy=True)
-        self.leverage_ = pd.Series(plan.leverage(), periods, name="leverage")
-        self.floor_prices_ = pd.Series(
-            plan.solution.floor_prices, periods, name="floor price", copy=True
-        )
+        by_period = partial(pd.Series, index=periods, copy=True)
+        self.wealth_ = by_period(plan.expected_wealth, name="expected wealth")
+        self.floors_ = by_period(plan.floors, name="floor")
+        self.targets_ = by_period(plan.targets, name="target")
+        self.returns_ = by_period(returns, name="return")
+        self.volatility_ = by_period(volatility, name="volatility")
+        self.leverage_ = by_period(plan.leverage(), name="leverage")
+        self.floor_prices_ = by_period(plan.solution.floor_prices, name="floor price")
 
     def _fitted_plan(self) -> Plan:
         if not hasattr(self, "_plan_"):

@@ -26,6 +26,7 @@ def upgraded_plan(estimator: dict[str, Any]) -> Plan:
     benchmark = Benchmark("fixed", old.benchmark) if fixed else Benchmark(old.benchmark)
     return Plan(
         **vars(old) | {"benchmark": benchmark},
+        targets=old.floors,
         assets=assets,
         named=estimator["_named_"],
         sold=dict(estimator["sold_"]),

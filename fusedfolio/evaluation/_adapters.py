@@ -30,7 +30,7 @@ from fusedfolio.estimator import (
 )
 from fusedfolio.evaluation._policy import Adapter, Decision, Policy, Terms
 from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
-from fusedfolio.planning import Spec, make_plan, read_spec
+from fusedfolio.planning import Request, Spec, make_plan, read_spec
 
 
 def adapt(
@@ -75,7 +75,8 @@ class PlanPolicy(Adapter):
 
     def decide(self, past: History, position: Position) -> Decision:
         key = ("warm start", self.chain)
-        plan = make_plan(self.spec.advanced(position.period), past, position, past.cache.get(key))
+        request = Request(self.spec.advanced(position.period), past, position)
+        plan = make_plan(request, past.cache.get(key))
         if self.chain is not None:
             past.cache[key] = plan.solution
         return Decision(plan.shares(0), plan)

@@ -5,7 +5,8 @@ from fusedfolio.planning._floors import Benchmark, paid_in
 from fusedfolio.planning._metrics import NEGLIGIBLE, measures
 from fusedfolio.planning._orders import Orders, plan_orders
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan, labelled
-from fusedfolio.planning._planner import PAPER_SCALE, make_plan
+from fusedfolio.planning._planner import make_plan
+from fusedfolio.planning._request import PAPER_SCALE, Request
 from fusedfolio.planning._spec import Spec, read_spec
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Benchmark",
     "Orders",
     "Plan",
+    "Request",
     "Spec",
     "cautions",
     "labelled",

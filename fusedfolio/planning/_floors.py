@@ -11,9 +11,9 @@ from fusedfolio.forecast import Forecast
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
-    """Whose wealth sets the floors: 1/n's, the index's, or that of fixed `returns` by period."""
+    """Whose wealth sets the floors: 1/n's, the index's, or that of fixed `returns`, or nobody's."""
 
-    kind: Literal["naive", "index", "fixed"] = "naive"
+    kind: Literal["naive", "index", "fixed", "none"] = "naive"
     returns: Array = field(default_factory=lambda: np.empty(0))
 
     def advanced(self, periods: int) -> "Benchmark":
@@ -25,6 +25,11 @@ class Benchmark:
         if forecast.index_growth is not None:
             return np.broadcast_to(forecast.index_growth, n_periods)
         return 1 + forecast.by_period(n_periods).mean(axis=1)
+
+    def wealth(self, forecast: Forecast, wealth: float, cash_flows: Array) -> Array | None:
+        if self.kind == "none":
+            return None
+        return benchmark_wealth(self.expected_growth(forecast, len(cash_flows)), wealth, cash_flows)
 
     def fixed_growth(self, period: int, periods: float) -> float:
         """The growth over some periods at one period's fixed return; 1 if there is none."""

@@ -32,7 +32,9 @@ def measures(
     }
 
 
-def plan_measures(problem: Problem, holdings: Array, naive_risks: Array) -> dict[str, float]:
+def plan_measures(
+    problem: Problem, holdings: Array, naive_risks: Array, last_floor: float
+) -> dict[str, float]:
     """The measures of a plan under the moments it was made from."""
     flows = problem.cash_flows
     naive = benchmark_wealth(1 + problem.returns.mean(axis=1), 1.0, flows)
@@ -40,4 +42,4 @@ def plan_measures(problem: Problem, holdings: Array, naive_risks: Array) -> dict
     risks = float((invested**2 * naive_risks).sum()), problem.risk(holdings)
     final = float(problem.wealth(holdings)[-1])
     changes = problem.changes(holdings)[1:]
-    return measures(risks, holdings, changes, holdings.size, final, float(problem.floors[-1]))
+    return measures(risks, holdings, changes, holdings.size, final, last_floor)

@@ -25,8 +25,9 @@ class Plan:
     holdings: Array
     trades: Array
     expected_wealth: Array
-    floors: Array
-    benchmark_wealth: Array | None  # None if the floors were given in money
+    floors: Array  # as asked for
+    targets: Array  # the floors on expected wealth that were solved for
+    benchmark_wealth: Array | None  # None if it set no floor
     cash_flows: Array
     initial_wealth: float
     opening: Array  # the money held before the first trade
@@ -81,14 +82,21 @@ class Plan:
         )
 
     def shares(self, period: int) -> Array:
-        """The period's holdings as shares of their sum; all cash where the plan has no wealth."""
-        holdings = self.holdings[period]
-        total = holdings.sum()
-        return (
-            holdings / total
-            if total > _NO_WEALTH * np.abs(self.holdings[0]).sum()
-            else 0 * holdings
-        )
+        """The period's holdings as shares of their sum.
+
+        Where the plan expects no money they stay as they were, for the paths that have some.
+        """
+        least = _NO_WEALTH * np.abs(self.holdings[0]).sum()
+        funded = next((row for row in self.holdings[period::-1] if row.sum() > least), None)
+        return np.zeros(len(self.assets)) if funded is None else funded / funded.sum()
+
+    def outlook(self) -> tuple[Array, Array]:
+        """The return and the volatility expected of each period's shares, per year."""
+        m, periods_a_year = len(self.floors), self.rows_per_year / self.period_length
+        shares = np.array([self.shares(j)[self.forecast.offered] for j in range(m)])
+        growth = np.maximum(1 + (self.forecast.returns * shares).sum(axis=1), 0)
+        variances = np.maximum(self.forecast.covariances.risks(shares), 0)
+        return growth**periods_a_year - 1, np.sqrt(variances * periods_a_year)
 
     def leverage(self) -> Array:
         """Gross holdings over wealth; NaN where the plan holds nothing."""

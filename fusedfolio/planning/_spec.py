@@ -12,7 +12,7 @@ from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array, count, flag, frozen, number, optional_count, wrong
 from fusedfolio.data import ByAsset, History, Position, oldest_first, year_of
 from fusedfolio.forecast import Recipe, Views, read_views
-from fusedfolio.planning._floors import Benchmark
+from fusedfolio.planning._floors import Benchmark, paid_in
 from fusedfolio.planning._mandate import Mandate, read_mandate
 from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver import SplitBregmanSolver
@@ -33,9 +33,10 @@ class Parameters(Protocol):
     period_length: int | None
     rows_per_year: int | None
     moments: str
-    benchmark: str | ArrayLike
+    benchmark: str | ArrayLike | None
     capital_floor: float
     floors: ArrayLike | None
+    steady: bool
     covariance_estimator: BaseEstimator | None
     mu_estimator: BaseEstimator | None
     solver: SplitBregmanSolver | None
@@ -61,6 +62,7 @@ class Spec:
     benchmark: Benchmark
     capital_floor: float
     floors: Array | None
+    steady: bool
     views: Views | None
     mandate: Mandate
     recipe: Recipe
@@ -95,6 +97,15 @@ class Spec:
             parameters["expected_returns"] = self.views.as_parameter()
         return parameters
 
+    def own_floors(self, wealth: float) -> Array:
+        """The floors in money, or else the capital floor."""
+        floors = (
+            self.capital_floor * paid_in(wealth, self.cash_flows)
+            if self.floors is None
+            else self.floors
+        )
+        return np.maximum(floors, 0)
+
     def invested(self, position: Position) -> float:
         """The wealth of the first period, the unit in which the problem is solved."""
         invested = position.wealth + float(self.cash_flows[0])
@@ -125,7 +136,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
     dated = {
         "cash_flows": flows.any(),
         "floors": floors is not None and floors.any(),
-        "benchmark": benchmark.kind == "fixed" and np.ndim(given.benchmark) > 0,
+        "benchmark": benchmark.kind == "fixed" and np.array(given.benchmark).ndim > 0,
         "expected_returns": views is not None and views.by_period,
     }
     bounds, rules = (given.min_weights, given.max_weights), (given.groups, given.linear_constraints)
@@ -138,6 +149,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         benchmark=benchmark,
         capital_floor=number(given.capital_floor, "capital_floor"),
         floors=floors,
+        steady=flag(given.steady, "steady") and not recipe.hindsight_periods,
         views=views,
         mandate=read_mandate(*bounds, *rules, history),
         recipe=recipe,
@@ -214,10 +226,12 @@ def _schedule(value: Any, parameter: str, m: int) -> Array:
 
 
 def _benchmark(value: Any, m: int) -> Benchmark:
-    if isinstance(value, str) or value is None:
+    if value is None:
+        return Benchmark("none")
+    if isinstance(value, str):
         if value not in ("naive", "index"):
             raise wrong(
-                "benchmark", f'must be "naive", "index" or returns per period, not {value!r}.'
+                "benchmark", f'must be "naive", "index", None or returns per period, not {value!r}.'
             )
         return Benchmark("naive" if value == "naive" else "index")
     returns = _schedule(value, "benchmark", m)

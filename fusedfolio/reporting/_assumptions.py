@@ -87,14 +87,14 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
 def _floors(model: FusedLassoMultiPeriod, money: Callable[[float], str]) -> str:
     if model.floors is not None:
         return _each(model.floors, money)
+    capital = f"{percent(model.capital_floor, 0)} of the money paid in"
+    if model.benchmark is None:
+        return capital
     if isinstance(model.benchmark, str):
         benchmark = "the index" if model.benchmark == "index" else "an even split (1/n)"
     else:
         benchmark = f"a return of {_each(model.benchmark, percent)}"
-    return (
-        f"the expected wealth of {benchmark}, and at least {percent(model.capital_floor, 0)} of "
-        "the money paid in"
-    )
+    return f"the expected wealth of {benchmark}, and at least {capital}"
 
 
 def _each(schedule: Any, form: Callable[[float], str]) -> str:

@@ -124,6 +124,7 @@ class Journal:
             "naive": self.naive.wealth,
             "index": self.index.wealth,
             "fixed": self._fixed_wealth,
+            "none": self._paid_in,
         }
         target = reached[self.benchmark.kind]
         naive, own = (float(np.var(np.concatenate(each.returns))) for each in (self.naive, account))

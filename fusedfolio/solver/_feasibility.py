@@ -1,7 +1,5 @@
 """Whether any plan exists, decided by carrying the best reachable wealth forward."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from fusedfolio._errors import InfeasibleError, Parameter, phrase
@@ -21,7 +19,7 @@ def check_feasible(problem: Problem, unit: float = 1.0) -> None:
         return  # with free shorts, any spread in returns reaches any floor
     _check_limits(limits)
     wealth = 1.0
-    for j, growth in enumerate(_best_growth(returns, limits)):
+    for j, growth in enumerate(best_growth(returns, limits).tolist()):
         invested = wealth + float(problem.cash_flows[j])
         if growth == np.inf or growth == 0:
             wealth = growth
@@ -82,13 +80,13 @@ def _conflict(rule: str, required: float, reachable: float, reason: str) -> Infe
     return InfeasibleError(message, 1, "".join(rule), float(required), float(reachable))
 
 
-def _best_growth(returns: Array, limits: Limits) -> Iterator[float]:
-    """The highest expected growth that the limits allow in each period."""
-    best = 0.0
-    for j, row in enumerate(returns):
-        if not j or (row != returns[j - 1]).any():
-            best = 1 + (_maximise(row, limits) if len(limits.rules) else _fill(row, limits))
-        yield best
+def best_growth(returns: Array, limits: Limits) -> Array:
+    """The highest expected growth that the limits allow in each period. It may be infinite."""
+    changed = np.append(True, (returns[1:] != returns[:-1]).any(axis=1))
+    best = [
+        _maximise(r, limits) if len(limits.rules) else _fill(r, limits) for r in returns[changed]
+    ]
+    return 1 + np.array(best)[changed.cumsum() - 1]
 
 
 def _fill(returns: Array, limits: Limits) -> float:

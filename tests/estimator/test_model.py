@@ -65,6 +65,7 @@ def test_floors_by_hand(X, settings, floors):
 
 @pytest.mark.parametrize("seed", range(30))
 @pytest.mark.filterwarnings("ignore::fusedfolio.LeverageWarning")
+@pytest.mark.filterwarnings("ignore::fusedfolio.RiskWarning")
 def test_random_extensions_agree_with_cvxpy(seed):
     rng, X, m, wealth = np.random.default_rng(seed), market(seed=seed), 4, 5000.0
 
@@ -84,6 +85,7 @@ def test_random_extensions_agree_with_cvxpy(seed):
         n_periods=m,
         initial_wealth=wealth,
         capital_floor=0.9,
+        steady=False,
         expected_returns=pd.DataFrame(returns, columns=X.columns).iloc[:, ::-1],
         previous_weights=None if held is None else dict(zip(X, held)),
         drift=drift,

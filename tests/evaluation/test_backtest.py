@@ -291,7 +291,7 @@ def test_results_scale_pickle_and_compare(X, capfd):
     table = compare({"small": small, "large": pickle.loads(pickle.dumps(large))})
     assert list(table) == ["small", "large", "1/n", "index"]
     np.testing.assert_allclose(
-        *table.drop(["final_wealth", "costs_paid"])[["small", "large"]].T.to_numpy()
+        *table.drop(["final_wealth", "costs_paid"])[["small", "large"]].T.to_numpy(), atol=1e-12
     )
     assert table.at["final_wealth", "index"] == pytest.approx((1 + y[156:]).prod())
     assert table.at["sharpe_ratio", "small"] == pytest.approx(

@@ -28,6 +28,12 @@ def _scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture
+def as_released(monkeypatch):
+    """The release took every floor as given, which `steady=False` still does."""
+    monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem: problem)
+
+
 def assert_same(found, released, place="", tolerance=1e-7):
     """A later release may add keys, and nothing else."""
     if isinstance(released, dict):
@@ -50,12 +56,12 @@ def load(name):
 
 
 @pytest.mark.parametrize("part", program.PARTS)
-def test_the_program_gives_the_released_numbers(part):
+def test_the_program_gives_the_released_numbers(part, as_released):
     assert_same(program.as_json(part()), NUMBERS[part.__name__])
 
 
 @pytest.mark.parametrize("k", range(len(program.COMMANDS)))
-def test_the_commands_give_the_released_numbers(k):
+def test_the_commands_give_the_released_numbers(k, as_released):
     line = program.COMMANDS[k]
     tolerance = 1e-4 if "--min-variance" in line else 1e-7  # skfolio's solver stops sooner
     assert_same(program.as_json(program.command(line)), NUMBERS["commands"][k], line, tolerance)
@@ -93,9 +99,19 @@ def test_a_pickle_opens_whole_prints_and_can_be_stored_again(name):
 def test_a_stored_estimator_clones_and_refits_as_a_new_one(name):
     stored, new = load(name), record.stored_objects(program)[name]
     X = program.X.to_numpy() if name == "nameless" else program.X
+    if name == "nameless":  # whose holdings came from a fit of the time
+        new.set_params(previous_weights=stored.previous_weights)
     assert stored.get_params().keys() == new.get_params().keys()
     for each in (clone(stored), stored):
         pd.testing.assert_frame_equal(each.fit(X, program.Y).plan_, new.fit(X, program.Y).plan_)
+
+
+def test_a_stored_plan_gains_the_newer_attributes():
+    stored = load("estimator")
+    new = program.saver().set_params(steady=False).fit(program.X)
+    assert stored.steady is True
+    for name in ("targets_", "returns_", "volatility_"):
+        pd.testing.assert_series_equal(getattr(stored, name), getattr(new, name))
 
 
 def test_stored_objects_work_with_new_ones():

@@ -1,0 +1,126 @@
+"""From a spec, a forecast and a position to a `Problem`, and from its `Solution` to a plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fusedfolio._errors import InfeasibleError
+from fusedfolio._validation import Array
+from fusedfolio.data import History, Position
+from fusedfolio.forecast import Forecast, estimate
+from fusedfolio.planning._metrics import plan_measures
+from fusedfolio.planning._plan import Plan
+from fusedfolio.planning._spec import Spec
+from fusedfolio.problem import Covariances, Problem, Solution
+from fusedfolio.solver import check_feasible
+
+# The paper's C is the covariance of a week, for periods of a year. Its τ carry over to any period
+# and any frequency if the problem's risk is this share of the period's true one.
+PAPER_SCALE = 1 / 52
+
+
+class Request:
+    """A spec, applied to some rows and a position. Its `problem` has the floors as asked for.
+
+    Problems are in units of the wealth invested in the first period.
+    """
+
+    def __init__(self, spec: Spec, history: History, position: Position) -> None:
+        self.spec, self.history, self.position = spec, history, position
+        self.unit, self.forecast = spec.invested(position), _forecast(spec, history)
+        forecast, offered, wealth = self.forecast, self.forecast.offered, position.wealth
+        held, self._elsewhere = position.split(history.names)
+        self._opening = held * wealth
+        self._benchmark = spec.benchmark.wealth(forecast, wealth, spec.cash_flows)
+        risk, self._naive_risks = history.cached(
+            forecast.covariances, lambda: _in_paper_scale(forecast)
+        )
+        self.problem = Problem(
+            risk,
+            forecast.by_period(spec.n_periods),
+            self._floors() / self.unit,
+            spec.tau1,
+            spec.tau2,
+            previous_weights=None
+            if position.weights is None
+            else held[offered] * wealth / self.unit,
+            drift=spec.drift,
+            cash_flows=np.append(0.0, spec.cash_flows[1:] / self.unit),
+            limits=spec.mandate.limits(history, offered),
+        )
+
+    def solved(self, problem: Problem, warm_start: Solution | None = None) -> Plan:
+        """The plan, in money, that solves this request's problem or one with other targets."""
+        spec, offered, opening, unit = self.spec, self.forecast.offered, self._opening, self.unit
+        solution, wealth = self._solve(problem, warm_start), self.position.wealth
+        holdings, grown = _in_money(problem, solution, unit, offered, opening)
+        last_floor = float(self.problem.floors[-1])
+        return Plan(
+            assets=self.history.assets,
+            named=self.history.named,
+            holdings=holdings,
+            trades=holdings - np.vstack((opening, grown[:-1])),
+            expected_wealth=grown.sum(axis=1),
+            floors=self.problem.floors * unit,
+            targets=problem.floors * unit,
+            benchmark_wealth=self._benchmark if spec.floors is None else None,
+            cash_flows=spec.cash_flows,
+            initial_wealth=wealth,
+            opening=opening,
+            sold={name: share * wealth for name, share in self._elsewhere.items()},
+            offered=np.bincount(offered, minlength=len(opening)) > 0,
+            drift=spec.drift,
+            period_length=spec.recipe.period_length,
+            rows_per_year=spec.recipe.rows_per_year,
+            benchmark=spec.benchmark,
+            hindsight=bool(spec.recipe.hindsight_periods),
+            forecast=self.forecast,
+            problem=problem,
+            solution=solution,
+            metrics=plan_measures(problem, solution.holdings, self._naive_risks, last_floor),
+        )
+
+    def _floors(self) -> Array:
+        """f_j = max(B_j, κ × the money paid in, 0). The benchmark compounds B, not f."""
+        own = self.spec.own_floors(self.position.wealth)
+        if self._benchmark is None or self.spec.floors is not None:
+            return own
+        return np.maximum(self._benchmark, own)
+
+    def _solve(self, problem: Problem, warm_start: Solution | None) -> Solution:
+        try:
+            if warm_start is not None and warm_start.holdings.shape == problem.returns.shape:
+                return self.spec.solver.solve(problem, warm_start)
+            return self.spec.solver.solve(problem)
+        except InfeasibleError as error:
+            in_units = error
+        check_feasible(self.problem, self.unit)  # raises the same, in the user's money
+        raise in_units
+
+
+def _forecast(spec: Spec, history: History) -> Forecast:
+    forecast = estimate(history, spec.recipe)
+    if spec.views is None:
+        return forecast
+    return replace(forecast, returns=spec.views.of(history, forecast.offered))
+
+
+def _in_paper_scale(forecast: Forecast) -> tuple[Covariances, Array]:
+    """The problem's covariances, and their risk of one unit split evenly."""
+    risk = forecast.covariances.scaled(PAPER_SCALE)
+    return risk, risk.risks(np.full(risk.variances.shape, 1 / len(forecast.offered)))
+
+
+def _in_money(
+    problem: Problem, solution: Solution, unit: float, offered: Array, opening: Array
+) -> tuple[Array, Array]:
+    """All assets' holdings, and what they grow to. What was exactly unchanged still is."""
+    m, n = len(problem.floors), len(opening)
+    holdings, growth, untraded = np.zeros((m, n)), np.ones((m, n)), np.zeros((m, n), bool)
+    holdings[:, offered], growth[:, offered] = solution.holdings * unit, 1 + problem.returns
+    untraded[:, offered] = problem.changes(solution.holdings) == 0
+    if problem.previous_weights is not None:
+        holdings[0] = np.where(untraded[0], opening, holdings[0])
+    for j in range(1, m if problem.drift else 0):
+        holdings[j] = np.where(untraded[j], growth[j - 1] * holdings[j - 1], holdings[j])
+    return holdings, growth * holdings

@@ -1,0 +1,95 @@
+"""The steady path: floors on which the paper's problem throws no return away.
+
+That problem's risk and penalties are in money, so it gains from being poor. It loses money on
+purpose to get down to a low floor, and meets a distant one by years of cash and then a gamble.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fusedfolio._validation import Array
+from fusedfolio.planning._floors import benchmark_wealth
+from fusedfolio.problem import Problem
+from fusedfolio.solver import SplitBregmanSolver, best_growth
+
+_BINDS = 1e-10  # a path this near a floor, as a share of it or of the first wealth, is on it
+_ROUNDING = 1e-13
+_MOST_EFFORT = 2.0**20
+
+
+def one_period(problem: Problem, returns: Array, growth: float, **more: Any) -> Array:
+    """The least risky shares that grow by so much, under the problem's τ1 and limits."""
+    terms = {"tau1": problem.tau1, "tau2": 0.0, "limits": problem.limits} | more
+    single = Problem(problem.covariances, returns[None], np.array([growth]), **terms)
+    return SplitBregmanSolver().solve(single).holdings[0]
+
+
+def least_risk(problem: Problem) -> Array:
+    """The shares of the plan with no returns, floors or cash flows.
+
+    A forecast has one covariance, so by convexity that plan trades once: it is one period's, with
+    that trade's penalty spread over all.
+    """
+    m, n = problem.returns.shape
+    held = problem.previous_weights
+    return one_period(problem, np.zeros(n), 0.0, tau2=problem.tau2 / m, previous_weights=held)
+
+
+def on_steady_path(problem: Problem) -> Problem:
+    """The problem with the evenest path that meets its floors and grows as the least-risk plan."""
+    least, best = (
+        1 + problem.returns @ least_risk(problem),
+        best_growth(problem.returns, problem.limits),
+    )
+    least = np.minimum(least, best)
+    room = np.where(np.isfinite(best), best - least, np.ptp(problem.returns, axis=1))
+    path, start, wealth = problem.floors.copy(), 0, 1.0
+    while start < len(path):
+        rest = (each[start:] for each in (least, room, best, problem.cash_flows, problem.floors))
+        if (stretch := _Ahead(wealth, *rest).stretch()) is None:
+            return problem  # out of reach, as the solver will say
+        path[start : start + len(stretch)] = stretch
+        start, wealth = start + len(stretch), stretch[-1]
+    return replace(problem, floors=path)
+
+
+class _Ahead(NamedTuple):
+    """The periods still to come, in each of which an effort δ gives the growth `least + δ room`."""
+
+    wealth: float
+    least: Array
+    room: Array
+    best: Array
+    flows: Array
+    floors: Array
+
+    def stretch(self) -> Array | None:
+        """The path at the least effort that meets all floors, up to the last floor that binds."""
+        if (effort := self._least_effort()) is None:
+            return None
+        path = self._path(effort)
+        binds = self._gaps(path) <= _BINDS
+        end = np.flatnonzero(binds)[-1] + 1 if effort and binds.any() else len(path)
+        return np.where(binds, self.floors, path)[:end]
+
+    def _least_effort(self) -> float | None:
+        def spare(effort: float) -> float:
+            return float(self._gaps(self._path(effort)).min()) + _ROUNDING
+
+        if spare(0.0) >= 0:
+            return 0.0
+        enough = 1.0
+        while spare(enough) < 0:
+            if (enough := 2 * enough) > _MOST_EFFORT:
+                return None
+        return brentq(spare, 0.0, enough, xtol=_ROUNDING**2, disp=False)
+
+    def _path(self, effort: float) -> Array:
+        growth = np.minimum(self.least + effort * self.room, self.best)
+        return benchmark_wealth(growth, self.wealth, self.flows)
+
+    def _gaps(self, path: Array) -> Array:
+        return (path - self.floors) / np.maximum(self.floors, 1)
