@@ -23,6 +23,7 @@ _HOMES = {
     "InputError": "_errors",
     "LeverageWarning": "_errors",
     "Limits": "problem",
+    "LongRunMu": "forecast",
     "Orders": "planning",
     "Policy": "evaluation",
     "Position": "data",
@@ -76,6 +77,7 @@ if TYPE_CHECKING:
     from fusedfolio.files import read_prices as read_prices
     from fusedfolio.files import read_returns as read_returns
     from fusedfolio.forecast import ConstantCorrelationShrinkage as ConstantCorrelationShrinkage
+    from fusedfolio.forecast import LongRunMu as LongRunMu
     from fusedfolio.paper import reproduce as reproduce
     from fusedfolio.planning import Orders as Orders
     from fusedfolio.problem import FactorCovariance as FactorCovariance

@@ -12,6 +12,7 @@ from fusedfolio._errors import InputError, listing
 from fusedfolio.cli._inputs import Inputs, shared_options
 from fusedfolio.estimator import FusedLassoMultiPeriod
 from fusedfolio.files import read_expected_returns, read_groups, spelled
+from fusedfolio.forecast import LongRunMu
 from fusedfolio.solver import SplitBregmanSolver
 
 _COVARIANCES = {
@@ -20,6 +21,7 @@ _COVARIANCES = {
     "oas": OAS(),
     "sample": EmpiricalCovariance(),
 }
+_MEANS = {None: None, "sample": None, "long-run": LongRunMu(), "shrunk": ShrunkMu()}
 
 
 def build_model(
@@ -50,7 +52,7 @@ def build_model(
         steady=not args.no_steady,
         initial_wealth=1.0 if wealth is None else wealth,
         covariance_estimator=_COVARIANCES[args.covariance],
-        mu_estimator=ShrunkMu() if args.mean == "shrunk" else None,
+        mu_estimator=_MEANS[args.mean],
         solver=SplitBregmanSolver(_tolerance(args), args.max_iter, accelerate=not args.algorithm1),
         expected_returns=expected,
         previous_weights=holdings,

@@ -146,7 +146,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
         default="shrinkage",
         help="the estimator (shrinkage)",
     )
-    add("--mean", choices=("sample", "shrunk"), default="sample", help="the estimator (sample)")
+    add("--mean", choices=("sample", "long-run", "shrunk"), help="the estimator (sample)")
     add(
         "--min-history",
         type=int,

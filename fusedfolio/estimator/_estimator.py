@@ -68,7 +68,7 @@ class FusedLassoMultiPeriod(Optimiser):
     covariance_estimator : scikit-learn or skfolio estimator, optional
         By default `ConstantCorrelationShrinkage()`.
     mu_estimator : skfolio estimator, optional
-        By default the sample mean.
+        By default the sample mean, which is far too hopeful after good years. See `LongRunMu`.
     solver : SplitBregmanSolver, optional
         By default the accelerated one.
     expected_returns : DataFrame or array (n_periods, assets), optional

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fusedfolio.forecast import Forecast
+from fusedfolio.forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.planning import PAPER_SCALE, Benchmark, Plan
 
 
@@ -17,10 +17,12 @@ def upgraded_plan(estimator: dict[str, Any]) -> Plan:
     """The plan of an estimator whose stored attributes these are."""
     old, problem, assets = estimator["_plan_"], estimator["problem_"], estimator["plan_"].columns
     fixed = not isinstance(old.benchmark, str)
+    own = estimator["expected_returns"] is not None or estimator["mu_estimator"] is not None
     forecast = Forecast(
         offered=np.flatnonzero(old.offered),
         left_out={assets.get_loc(asset): why for asset, why in estimator["left_out_"].items()},
         returns=problem.returns,
+        prior_years=OTHER_PRIOR_YEARS if own else 0.0,
         covariances=problem.covariances.scaled(1 / PAPER_SCALE),
     )
     benchmark = Benchmark("fixed", old.benchmark) if fixed else Benchmark(old.benchmark)

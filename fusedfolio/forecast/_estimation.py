@@ -7,12 +7,14 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from skfolio.moments import EmpiricalMu
 from sklearn.base import BaseEstimator, clone
 
 from fusedfolio._errors import InputError, Parameter, ShortHistoryError, listing, phrase
 from fusedfolio._validation import Array, fingerprint, wrong
 from fusedfolio.data import History, complete, digestible, exclusions, quoted_rows
-from fusedfolio.forecast._forecast import Forecast
+from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
+from fusedfolio.forecast._long_run import LongRunMu
 from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage, shrink
 from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance
 
@@ -62,8 +64,9 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
         returns = np.nanprod(1 + blocks, axis=1) - 1
         growth = None if index is None else np.prod(1 + _blocks(index, recipe), axis=1)
     else:
-        returns = (1 + _mean(blocks[0], names, recipe)[None]) ** recipe.period_length - 1
-        growth = None if index is None else (1 + index.mean(keepdims=True)) ** recipe.period_length
+        means, index_mean = _means(blocks[0], index, names, recipe)
+        returns = (1 + means[None]) ** recipe.period_length - 1
+        growth = None if index_mean is None else (1 + index_mean) ** recipe.period_length
     covariances = _row_covariances(blocks, names, recipe).scaled(recipe.period_length)
     return Forecast(
         offered=offered,
@@ -72,6 +75,7 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
         covariances=covariances,
         index_growth=growth,
         rows=len(values),
+        prior_years=_prior_years(recipe.mu_estimator),
     )
 
 
@@ -104,10 +108,27 @@ def _blocks(values: Array, recipe: Recipe) -> Array:
     return values[-m * length :].reshape(m, length, *values.shape[1:])
 
 
-def _mean(rows: Array, names: pd.Index, recipe: Recipe) -> Array:
+def _means(
+    rows: Array, index: Array | None, names: pd.Index, recipe: Recipe
+) -> tuple[Array, Array | None]:
+    """The assets' and the index's expected returns per row."""
+    index_mean = None if index is None else index.mean(keepdims=True)
     if recipe.mu_estimator is None:
-        return complete(rows).mean(axis=0)
-    return _fitted(clone(recipe.mu_estimator), rows, names, "mu_estimator", "mu_")
+        return complete(rows).mean(axis=0), index_mean
+    estimator = clone(recipe.mu_estimator)
+    if not isinstance(estimator, LongRunMu):
+        return _fitted(estimator, rows, names, "mu_estimator", "mu_"), index_mean
+    estimator.rows_per_year = estimator.rows_per_year or recipe.rows_per_year
+    means = _fitted(estimator, rows, names, "mu_estimator", "mu_")
+    if index is not None:  # its sample mean, beside shrunk assets, would force leverage
+        index_mean = estimator.set_params(risk_free=estimator.risk_free_).fit(index[:, None]).mu_
+    return means, index_mean
+
+
+def _prior_years(estimator: BaseEstimator | None) -> float:
+    if estimator is None or (type(estimator) is EmpiricalMu and estimator.window_size is None):
+        return 0.0
+    return float(estimator.prior_years) if isinstance(estimator, LongRunMu) else OTHER_PRIOR_YEARS
 
 
 def _row_covariances(blocks: Array, names: pd.Index, recipe: Recipe) -> Covariances:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances
 
+OTHER_PRIOR_YEARS = 30.0  # what a forecast that does not say is taken to know
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Forecast:
@@ -19,6 +21,7 @@ class Forecast:
     covariances: Covariances
     index_growth: Array | None = None
     rows: int = 0  # that it was made from; 0 if unknown
+    prior_years: float = 0.0  # what it knows besides, in years of rows; 0 for the sample mean
 
     def by_period(self, n_periods: int) -> Array:
         """The expected returns, with a row for every period."""

@@ -7,7 +7,7 @@ import numpy as np
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.data import History, Position
-from fusedfolio.forecast import Forecast, estimate
+from fusedfolio.forecast import OTHER_PRIOR_YEARS, Forecast, estimate
 from fusedfolio.planning._metrics import plan_measures
 from fusedfolio.planning._plan import Plan
 from fusedfolio.planning._spec import Spec
@@ -102,7 +102,8 @@ def _forecast(spec: Spec, history: History) -> Forecast:
     forecast = estimate(history, spec.recipe)
     if spec.views is None:
         return forecast
-    return replace(forecast, returns=spec.views.of(history, forecast.offered))
+    returns = spec.views.of(history, forecast.offered)
+    return replace(forecast, returns=returns, prior_years=OTHER_PRIOR_YEARS)
 
 
 def _in_paper_scale(forecast: Forecast) -> tuple[Covariances, Array]:
