@@ -73,6 +73,10 @@ def generator(random_state: Any) -> np.random.Generator:
         ) from None
 
 
+def seed_from(random_state: Any) -> int:
+    return int(generator(random_state).integers(np.iinfo(np.int64).max))
+
+
 def wrong(parameter: str, complaint: str) -> InputError:
     """The error whose message starts with a parameter."""
     return InputError(phrase("{} {}", Parameter(parameter), complaint))

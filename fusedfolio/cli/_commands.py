@@ -124,7 +124,9 @@ def _document(args: Namespace, inputs: Inputs, fitted: Estimator, in_money: bool
     """The plan with its odds, and its orders if it is for today, in money, and has prices."""
     odds, orders, model = None, None, fitted_planner(fitted)
     if args.paths:
-        odds = model.simulate(inputs.X, inputs.y, args.paths, args.seed, args.block_size)
+        odds = model.simulate(
+            inputs.X, inputs.y, args.paths, args.seed, args.block_size, scenarios=args.scenarios
+        )
     if in_money and inputs.prices is not None and not args.hindsight:
         lots = per_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
         by_name = lots if isinstance(lots, dict) else dict.fromkeys(inputs.X, lots)

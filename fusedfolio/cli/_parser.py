@@ -217,6 +217,12 @@ def _results(parser: argparse.ArgumentParser) -> None:
         "--paths", type=int, default=10_000, metavar="N", help="simulated paths; 0 for none (10000)"
     )
     add("--seed", type=int, default=0, help="of the simulation (0)")
+    add(
+        "--scenarios",
+        choices=("auto", "history", "forecast"),
+        default="auto",
+        help="the rows as they are, or centred on the forecast (history for the sample mean alone)",
+    )
     add("--block-size", type=int, metavar="ROWS", help="consecutive rows drawn together")
 
 

@@ -35,6 +35,7 @@ def run(args: Namespace) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             document = COMMANDS[args.command](args, say)
+        document = document._replace(warnings=list(map(worded, document.warnings)))
         notes = list(
             dict.fromkeys(
                 printable(worded(each.message))

@@ -17,6 +17,7 @@ _WORDS = {
     "min_weights=0": "--long-only",
     "linear_constraints": "--limit",
     "mu_estimator": "--mean",
+    "mu_estimator=LongRunMu()": "--mean long-run",
     "covariance_estimator": "--covariance",
     'moments="hindsight"': "--hindsight",
     "steady=False": "--no-steady",

@@ -15,7 +15,7 @@ from fusedfolio._validation import count, flag, generator, optional_count
 from fusedfolio.data import ByAsset, History, read_history, read_position
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
-from fusedfolio.forecast import ConstantCorrelationShrinkage
+from fusedfolio.forecast import ConstantCorrelationShrinkage, HistoryScenarios
 from fusedfolio.planning import (
     Orders,
     Plan,
@@ -26,7 +26,14 @@ from fusedfolio.planning import (
     plan_orders,
     read_spec,
 )
-from fusedfolio.simulation import BacktestResult, follow_plan, read_costs, simulate_plan
+from fusedfolio.simulation import (
+    BacktestResult,
+    follow_paths,
+    follow_plan,
+    odds_table,
+    read_costs,
+    scenarios_for,
+)
 from fusedfolio.solver import SplitBregmanSolver
 
 _DEFAULT_PARTS = {
@@ -244,9 +251,10 @@ class FusedLassoMultiPeriod(Optimiser):
         random_state: Any = None,
         block_size: int | None = None,
         *,
+        scenarios: str = "auto",
         transaction_costs: ByAsset = 0.0,
     ) -> pd.DataFrame:
-        """The odds at each exit date, from following the plan through resampled rows of X.
+        """The odds at each exit date, from following the plan through futures drawn from X.
 
         Parameters
         ----------
@@ -260,6 +268,9 @@ class FusedLassoMultiPeriod(Optimiser):
             The seed.
         block_size : int, optional
             Consecutive rows drawn together; by default the cube root of their number.
+        scenarios : "auto", "history" or "forecast"
+            "history" draws the rows as they are. "forecast" centres them on the plan's forecast,
+            and adds its uncertainty. "auto" is "history" only for the plain sample mean.
         transaction_costs : float, dict or array, default 0
             Per unit of money traded, charged as in `backtest`.
 
@@ -271,7 +282,12 @@ class FusedLassoMultiPeriod(Optimiser):
         history = read_history(X, y, self._checks_returns())
         paths, block = count(n_paths, "n_paths"), optional_count(block_size, "block_size")
         rng, costs = generator(random_state), read_costs(transaction_costs, history)
-        return simulate_plan(self._fitted_plan(), history, paths, block, rng, costs)
+        history.check_index()
+        plan = self._fitted_plan().among(history)
+        futures = scenarios_for(plan, history, scenarios, paths, block, rng)
+        odds = odds_table(plan, follow_paths(plan, futures, costs), history.has_index)
+        odds.attrs["scenarios"] = "history" if isinstance(futures, HistoryScenarios) else "forecast"
+        return odds
 
     def orders(self, prices: Any, lot_size: Any = 1) -> Orders:
         """The first period's trades in whole lots.
@@ -296,10 +312,10 @@ class FusedLassoMultiPeriod(Optimiser):
             vars(self).update({name: value for name, value in state.items() if name != "_plan_"})
 
     def _publish(self, plan: Plan) -> None:
-        self._plan_, periods, (returns, volatility) = plan, plan.periods, plan.outlook()
+        self._plan_, periods, (returns, volatility) = plan, plan.periods, plan.outlook
         self.problem_, self.solution_ = plan.problem, plan.solution
         self.metrics_, self.sold_ = dict(plan.metrics), dict(plan.sold)
-        self.left_out_, self.weights_ = plan.left_out, plan.shares(0)
+        self.left_out_, self.weights_ = plan.left_out, plan.shares[0].copy()
         self.plan_ = pd.DataFrame(plan.holdings, periods, plan.assets, copy=True)
         self.trades_ = pd.DataFrame(plan.trades, periods, plan.assets, copy=True)
         by_period = partial(pd.Series, index=periods, copy=True)

@@ -79,7 +79,7 @@ class PlanPolicy(Adapter):
         plan = make_plan(request, past.cache.get(key))
         if self.chain is not None:
             past.cache[key] = plan.solution
-        return Decision(plan.shares(0), plan)
+        return Decision(plan.shares[0], plan)
 
 
 class RefitPolicy(Adapter):

@@ -1,9 +1,9 @@
 """The past in, a `Forecast` out."""
 
-from fusedfolio.forecast._estimation import Recipe, estimate
+from fusedfolio.forecast._estimation import Recipe, estimate, prior_years
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.forecast._long_run import LongRunMu
-from fusedfolio.forecast._scenarios import Resampler, rows_to_draw
+from fusedfolio.forecast._scenarios import ForecastScenarios, HistoryScenarios, Scenarios
 from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage
 from fusedfolio.forecast._views import Views, read_views
 
@@ -11,11 +11,13 @@ __all__ = [
     "OTHER_PRIOR_YEARS",
     "ConstantCorrelationShrinkage",
     "Forecast",
+    "ForecastScenarios",
+    "HistoryScenarios",
     "LongRunMu",
     "Recipe",
-    "Resampler",
+    "Scenarios",
     "Views",
     "estimate",
+    "prior_years",
     "read_views",
-    "rows_to_draw",
 ]

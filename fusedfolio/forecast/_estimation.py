@@ -75,7 +75,7 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
         covariances=covariances,
         index_growth=growth,
         rows=len(values),
-        prior_years=_prior_years(recipe.mu_estimator),
+        prior_years=prior_years(recipe.mu_estimator),
     )
 
 
@@ -125,7 +125,7 @@ def _means(
     return means, index_mean
 
 
-def _prior_years(estimator: BaseEstimator | None) -> float:
+def prior_years(estimator: BaseEstimator | None) -> float:
     if estimator is None or (type(estimator) is EmpiricalMu and estimator.window_size is None):
         return 0.0
     return float(estimator.prior_years) if isinstance(estimator, LongRunMu) else OTHER_PRIOR_YEARS

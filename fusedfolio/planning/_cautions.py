@@ -41,7 +41,7 @@ def _return_thrown_away(plan: Plan, request: Request) -> Iterator[str]:
     if request.spec.steady:
         return
     growth = np.maximum(1 + request.problem.returns @ least_risk(request.problem), 0)
-    least, own = growth ** (plan.rows_per_year / plan.period_length) - 1, plan.outlook()[0]
+    least, own = growth ** (plan.rows_per_year / plan.period_length) - 1, plan.outlook.returns
     if (less := own < least - _NOTICEABLE).any():
         j = less.argmax()
         yield phrase(
@@ -55,7 +55,7 @@ def _return_thrown_away(plan: Plan, request: Request) -> Iterator[str]:
 
 def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
     """Whether τ2 keeps holdings that nobody would buy."""
-    problem, own = plan.problem, plan.outlook()[1][0]
+    problem, own = plan.problem, plan.outlook.volatility[0]
     if problem.previous_weights is None or not np.any(problem.tau2) or own < _CALM:
         return
     fresh = replace(request.problem, previous_weights=None)
@@ -63,7 +63,7 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
     if own**2 < _RISKIER**2 * calmest * plan.rows_per_year / plan.period_length:
         return
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        from_cash = plan_for(request, fresh).outlook()[1][0]
+        from_cash = plan_for(request, fresh).outlook.volatility[0]
     if own >= _RISKIER * from_cash:
         yield phrase(
             "The penalty on trades keeps risky holdings: the first period's volatility is {:.1%} a "

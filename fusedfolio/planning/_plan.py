@@ -1,7 +1,8 @@
 """A plan in money, and what following it means."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,13 @@ from fusedfolio.problem import Problem, Solution
 
 MOST_LEVERAGE = 2.0  # gross holdings over wealth, beyond which the user is warned
 _NO_WEALTH = 1e-9  # of the gross holdings
+
+
+class Outlook(NamedTuple):
+    """What is expected of each period's shares, per year."""
+
+    returns: Array
+    volatility: Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -81,22 +89,24 @@ class Plan:
             forecast=self.forecast.moved_to(positions),
         )
 
-    def shares(self, period: int) -> Array:
-        """The period's holdings as shares of their sum.
+    @cached_property
+    def shares(self) -> Array:
+        """Each period's holdings as shares of their sum.
 
         Where the plan expects no money they stay as they were, for the paths that have some.
         """
-        least = _NO_WEALTH * np.abs(self.holdings[0]).sum()
-        funded = next((row for row in self.holdings[period::-1] if row.sum() > least), None)
-        return np.zeros(len(self.assets)) if funded is None else funded / funded.sum()
+        totals = self.holdings.sum(axis=1)
+        funded = totals > _NO_WEALTH * np.abs(self.holdings[0]).sum()
+        last = np.maximum.accumulate(np.where(funded, np.arange(len(totals)), 0))
+        return self.holdings[last] / np.where(funded, totals, np.inf)[last, None]
 
-    def outlook(self) -> tuple[Array, Array]:
-        """The return and the volatility expected of each period's shares, per year."""
-        m, periods_a_year = len(self.floors), self.rows_per_year / self.period_length
-        shares = np.array([self.shares(j)[self.forecast.offered] for j in range(m)])
+    @cached_property
+    def outlook(self) -> Outlook:
+        shares = self.shares[:, self.forecast.offered]
+        periods_a_year = self.rows_per_year / self.period_length
         growth = np.maximum(1 + (self.forecast.returns * shares).sum(axis=1), 0)
         variances = np.maximum(self.forecast.covariances.risks(shares), 0)
-        return growth**periods_a_year - 1, np.sqrt(variances * periods_a_year)
+        return Outlook(growth**periods_a_year - 1, np.sqrt(variances * periods_a_year))
 
     def leverage(self) -> Array:
         """Gross holdings over wealth; NaN where the plan holds nothing."""
@@ -113,7 +123,7 @@ class Plan:
         With drift, assets with no planned trade stay as they are. The traded ones absorb the
         difference in proportion to their size until one would change sign, and then all do.
         """
-        target = np.asarray(wealth)[..., None] * self.shares(period)[assets]
+        target = np.multiply.outer(self.shares[period, assets], wealth).T  # quick to sum by path
         if not self.drift or not period:
             return target
         adjusted = np.where((self.trades[period, assets] == 0) & (target != 0), held, target)

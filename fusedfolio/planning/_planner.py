@@ -27,7 +27,10 @@ def plan_for(request: Request, asked: Problem, warm_start: Solution | None = Non
     ):
         return plan
     held = held_to_path(request, plan)
-    calmer = held.solution.status == "optimal" and held.outlook()[1].max() < plan.outlook()[1].max()
+    calmer = (
+        held.solution.status == "optimal"
+        and held.outlook.volatility.max() < plan.outlook.volatility.max()
+    )
     return held if calmer else plan
 
 
@@ -48,5 +51,5 @@ def _runs_ahead(plan: Plan) -> bool:
 
 
 def _risk_rises(plan: Plan) -> bool:
-    volatility = plan.outlook()[1]
+    volatility = plan.outlook.volatility
     return bool(volatility.max() > _RISING * volatility[0])

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import listing
+from fusedfolio._errors import listing, phrase
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
+from fusedfolio.forecast import LongRunMu, prior_years
 from fusedfolio.planning import Plan
 from fusedfolio.problem import Solution
 from fusedfolio.reporting._document import Section, counted, money_format, percent
+
+UNLIKELY_RETURN = 0.12  # a year
 
 _MOST_NAMED = 50
 _TRADES = {True: "buying and holding is no trade", False: "any change in the money held is a trade"}
@@ -31,6 +34,19 @@ _VERDICTS = {
 def period_name(plan: Plan) -> str:
     names = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
     return names.get(plan.rows_per_year / plan.period_length, "period")  # type: ignore[call-overload]
+
+
+def unlikely(assumed: float) -> str:
+    return phrase(
+        "A return of {} a year, the past's average, is unlikely to last. For the long-run "
+        "forecast, set {mu_estimator=LongRunMu()}.",
+        percent(assumed),
+    )
+
+
+def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
+    forecasts = model.moments == "forecast" and model.expected_returns is None
+    return forecasts and not prior_years(model.mu_estimator)
 
 
 def certificate(solution: Solution) -> Section:
@@ -75,9 +91,13 @@ def assumptions(model: FusedLassoMultiPeriod, source: str, fitted: bool = True) 
 
 def _forecast(model: FusedLassoMultiPeriod) -> str:
     if model.expected_returns is not None:
-        return "your own; risk and any odds come from the history"
+        return "your own; risk comes from the history"
     if model.moments == "hindsight":
         return "each period's own, with hindsight"
+    if isinstance(model.mu_estimator, LongRunMu):
+        return "the history's averages, blended with what such risks have paid in the long run"
+    if prior_years(model.mu_estimator):
+        return f"by {model.mu_estimator!r}"
     return (
         "the history's averages, which are a poor forecast, and too high if the data hold only "
         "survivors"

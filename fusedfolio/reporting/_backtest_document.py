@@ -1,6 +1,6 @@
 """A backtest in plain words, tables and pictures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
@@ -8,7 +8,12 @@ from fusedfolio._errors import listing
 from fusedfolio.data import label
 from fusedfolio.estimator import Estimator, planner_in
 from fusedfolio.evaluation import TauSearchCV
-from fusedfolio.reporting._assumptions import assumptions
+from fusedfolio.reporting._assumptions import (
+    UNLIKELY_RETURN,
+    assumptions,
+    plans_from_sample_mean,
+    unlikely,
+)
 from fusedfolio.reporting._document import (
     MEASURE_NAMES,
     MEASURES_EXPLAINED,
@@ -101,7 +106,15 @@ def backtest_report(
         "ruined": result.ruined,
     }
     title = "A backtest, with hindsight" if result.hindsight else "A backtest, without hindsight"
-    return Document(title, _answers(result, summary, money), sections, data, tables)
+    answers = _answers(result, summary, money)
+    return Document(title, answers, sections, data, tables, list(_caveats(result, estimator)))
+
+
+def _caveats(result: BacktestResult, estimator: Estimator | None) -> Iterator[str]:
+    planner = None if estimator is None else planner_in(estimator)
+    assumed = result.floors["assumed_return"].mean() if "assumed_return" in result.floors else 0
+    if planner is not None and plans_from_sample_mean(planner) and assumed > UNLIKELY_RETURN:
+        yield unlikely(assumed)
 
 
 def _settings(estimator: Estimator | None, source: str) -> dict[str, str]:
@@ -140,6 +153,14 @@ def _answers(
             f"{money(own['costs_paid'])}.",
         ),
     ]
+    if len(assumed := result.floors.filter(like="assumed").mean().dropna()):
+        returns, volatility = map(percent, assumed)
+        answers.append(
+            (
+                "What it assumed",
+                f"On average, a return of {returns} a year with a volatility of {volatility}.",
+            )
+        )
     if len(met := result.floors["met"]):
         answers.append(
             (

@@ -9,7 +9,13 @@ import pandas as pd
 from fusedfolio._errors import listing
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
 from fusedfolio.planning import NEGLIGIBLE, Orders, Plan, labelled
-from fusedfolio.reporting._assumptions import assumptions, certificate, period_name
+from fusedfolio.reporting._assumptions import (
+    UNLIKELY_RETURN,
+    assumptions,
+    certificate,
+    period_name,
+    unlikely,
+)
 from fusedfolio.reporting._document import (
     HINDSIGHT,
     MEASURE_NAMES,
@@ -24,16 +30,21 @@ from fusedfolio.reporting._document import (
     percent,
 )
 from fusedfolio.reporting._plots import plot_holdings, plot_trades, plot_wealth
+from fusedfolio.simulation import plan_by_period
 
-_ODDS_EXPLAINED = (
+_ON_EXPECTED_WEALTH = (
     "A floor is on expected wealth: the average over all the futures that the forecast allows. The "
-    "wealth that comes about is often below it, and about half the time where the floor binds. The "
-    "odds come from following the plan through resampled history, without costs."
+    "wealth that comes about is often below it, and more than half the time where the floor binds."
 )
+_SCENARIOS = {
+    "history": "resampled history, which takes the past's averages for the truth",
+    "forecast": "the history's swings round the forecast, allowing for errors in both",
+}
+_WORTH_DATING = 0.01  # a chance of running out
 _PRICES_EXPLAINED = (
-    "A floor binds when it holds the plan back. Its price is the rise of the objective (risk plus "
-    "penalties) per unit by which the floor is raised. Leverage is all positions, long and short, "
-    "over wealth."
+    "The target is the path of expected wealth by which the plan reaches its floors. It binds when "
+    "it holds the plan back, and its price is the rise of the objective (risk plus penalties) per "
+    "unit by which it is raised. Leverage is all positions, long and short, over wealth."
 )
 
 
@@ -43,16 +54,19 @@ def plan_document(
     plan = plan_of(model)
     invested = plan.initial_wealth + plan.cash_flows[0]
     money, least = money_format(invested), NEGLIGIBLE * invested
-    now, periods = _now(model, least), _periods(model) if odds is None else odds
+    now, periods = _now(model, least), plan_by_period(plan) if odds is None else odds
     answers = [
         ("What to hold", _what_to_hold(now)),
         ("What to trade now", _what_to_trade(now, orders, money)),
         ("Expected wealth", _what_to_expect(model, odds, money)),
+        ("What it assumes", _what_it_assumes(plan)),
     ]
     wealth = Section("Wealth", "", _wealth_table(periods, money), lambda: plot_wealth(model, odds))
     if odds is not None:
         answers.append(("The odds", _the_odds(odds, period_name(plan))))
-        wealth = wealth._replace(title="Wealth and the odds", text=_ODDS_EXPLAINED)
+        if (plan.cash_flows[1:] < 0).any() or odds["p_ruin"].iloc[-1] > 0:
+            answers.insert(0, ("Running out of money", _running_out(plan, odds)))
+        wealth = wealth._replace(title="Wealth and the odds", text=_odds_explained(odds))
     measures = [
         (MEASURE_NAMES[name], measure(name, value)) for name, value in model.metrics_.items()
     ]
@@ -63,7 +77,9 @@ def plan_document(
         Section(
             "Trades", _trades_explained(plan.drift), None, lambda: plot_trades(model), brief=False
         ),
-        Section("Floors and leverage", _PRICES_EXPLAINED, _floors_table(periods), brief=False),
+        Section(
+            "Return, risk and leverage", _PRICES_EXPLAINED, _floors_table(periods), brief=False
+        ),
         Section("Measures", MEASURES_EXPLAINED, facts=measures),
         Section("Assumptions", facts=list(assumptions(model, source).items()), brief=False),
         certificate(model.solution_),
@@ -81,15 +97,12 @@ def plan_document(
 def _caveats(plan: Plan) -> Iterator[str]:
     if plan.hindsight:
         yield HINDSIGHT
+    elif (
+        not plan.forecast.prior_years and (assumed := plan.outlook.returns.mean()) > UNLIKELY_RETURN
+    ):
+        yield unlikely(assumed)
     if 0 < (rows := plan.forecast.rows) < plan.rows_per_year:
         yield f"The data span under a year ({rows} rows), so the forecast and the odds mean little."
-
-
-def _periods(model: FusedLassoMultiPeriod) -> pd.DataFrame:
-    """The columns of `simulate` that need no simulation."""
-    prices = model.floor_prices_
-    table = pd.DataFrame({"expected": model.wealth_, "floor": model.floors_})
-    return table.assign(leverage=model.leverage_, floor_binds=prices > 0, floor_price=prices)
 
 
 def _plan_section(
@@ -155,7 +168,7 @@ def _what_to_expect(
         ""
         if plan.hindsight
         else ", if the forecast holds"
-        if model.expected_returns is not None
+        if plan.forecast.prior_years
         else ", if the future is like the past"
     )
     answer = (
@@ -168,6 +181,31 @@ def _what_to_expect(
         f"{answer} Nine in ten simulated paths end between {money(odds['q05'].iloc[-1])} and "
         f"{money(odds['q95'].iloc[-1])}."
     )
+
+
+def _what_it_assumes(plan: Plan) -> str:
+    returns, volatility = plan.outlook
+    ends = [
+        f"{percent(returns[j])} a year with a volatility of {percent(volatility[j])}"
+        for j in (0, -1)
+    ]
+    if ends[0] == ends[1]:
+        return f"A return of {ends[0]}."
+    return f"A return of {ends[0]} in the first {period_name(plan)}, and {ends[1]} in the last."
+
+
+def _running_out(plan: Plan, odds: pd.DataFrame) -> str:
+    ruin = odds["p_ruin"].to_numpy()
+    answer = f"The chance that the money runs out before the end is {chance(ruin[-1])}."
+    if ruin[-1] < _WORTH_DATING:
+        return answer
+    half = np.argmax(ruin >= ruin[-1] / 2) + 1
+    return f"{answer} Where it does, that is by {period_name(plan)} {half} half the time."
+
+
+def _odds_explained(odds: pd.DataFrame) -> str:
+    futures = _SCENARIOS.get(odds.attrs.get("scenarios", ""), "simulated futures")
+    return f"{_ON_EXPECTED_WEALTH} The odds come from following the plan through {futures}."
 
 
 def _the_odds(odds: pd.DataFrame, period: str) -> str:
@@ -189,6 +227,7 @@ def _wealth_table(periods: pd.DataFrame, money: Callable[[float], str]) -> pd.Da
     columns: dict[str, tuple[str, Callable[[float], str]]] = {
         "floor": ("Floor", money),
         "expected": ("Expected", money),
+        "p_ruin": ("Chance run out", chance),
         "p_below_floor": ("Chance below floor", chance),
         "p_below_paid_in": ("Chance below paid in", chance),
         "p_below_index": ("Chance below index", chance),
@@ -197,6 +236,8 @@ def _wealth_table(periods: pd.DataFrame, money: Callable[[float], str]) -> pd.Da
         "median": ("Median", money),
         "q95": ("Good case (95%)", money),
     }
+    if "p_ruin" in periods and not periods["p_ruin"].any():
+        del columns["p_ruin"]
     return pd.DataFrame(
         {title: periods[key].map(form) for key, (title, form) in columns.items() if key in periods}
     ).rename_axis("Period")
@@ -204,7 +245,9 @@ def _wealth_table(periods: pd.DataFrame, money: Callable[[float], str]) -> pd.Da
 
 def _floors_table(periods: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        "Floor binds": periods["floor_binds"].map({True: "yes", False: "no"}),
+        "Return a year": periods["assumed_return"].map(percent),
+        "Volatility a year": periods["assumed_volatility"].map(percent),
+        "Target binds": periods["floor_binds"].map({True: "yes", False: "no"}),
         "Its price": periods["floor_price"].map("{:.3g}".format),
         "Leverage": periods["leverage"].map(fixed),
     }
@@ -259,6 +302,9 @@ def _data(
         "weights": dict(zip(model.plan_.columns, model.weights_)),
         "expected_wealth": model.wealth_.tolist(),
         "floors": model.floors_.tolist(),
+        "targets": model.targets_.tolist(),
+        "assumed_return": model.returns_.tolist(),
+        "assumed_volatility": model.volatility_.tolist(),
         "floor_prices": solution.floor_prices,
         "leverage": model.leverage_.tolist(),
         "sold": model.sold_,

@@ -88,7 +88,7 @@ def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
     """
     planner, plan = fitted_planner(model), plan_of(model)
     shares = pd.DataFrame(
-        [plan.shares(j) for j in range(len(plan.floors))],
+        plan.shares,
         planner.plan_.index,
         planner.plan_.columns,
     )

@@ -3,7 +3,8 @@
 from fusedfolio.simulation._accounting import Account
 from fusedfolio.simulation._costs import CostModel, read_costs
 from fusedfolio.simulation._journal import Journal, follow_plan, follower
-from fusedfolio.simulation._odds import simulate_plan
+from fusedfolio.simulation._odds import odds_table, plan_by_period, scenarios_for
+from fusedfolio.simulation._paths import follow_paths
 from fusedfolio.simulation._result import BacktestResult, compare
 
 __all__ = [
@@ -12,8 +13,11 @@ __all__ = [
     "CostModel",
     "Journal",
     "compare",
+    "follow_paths",
     "follow_plan",
     "follower",
+    "odds_table",
+    "plan_by_period",
     "read_costs",
-    "simulate_plan",
+    "scenarios_for",
 ]

@@ -41,7 +41,7 @@ class Journal:
         self._index_returns = history.index_returns()[:, None] if with_index else None
         self._initial_wealth, self._paid_in, self._fixed_wealth = wealth, wealth, wealth
         self._offered: list[int] = []
-        self._floors: list[tuple[int, int, float, float]] = []
+        self._floors: list[tuple[Any, ...]] = []
         self._delisted: list[tuple[Any, Any, float]] = []
 
     def quoted(self) -> Array:
@@ -73,7 +73,8 @@ class Journal:
     def expect(self, plan: Plan, period: int, rows: int) -> None:
         """Note a period's floor, due `rows` from now."""
         due = self.row + rows - 1
-        self._floors.append((due, self.row, plan.floors[period], plan.expected_wealth[period]))
+        planned = plan.floors, plan.expected_wealth, *plan.outlook
+        self._floors.append((due, self.row, *(each[period] for each in planned)))
 
     def hold(self, rows: int, period: int, periods: float) -> None:
         """Pass some rows, which make so many `periods` at the benchmark's return for `period`."""
@@ -96,18 +97,27 @@ class Journal:
         rows, wealth = self.history.rows, np.concatenate(self.account.wealth_path)
         floors = pd.DataFrame(
             [
-                (rows[due], rows[made], *planned, wealth[due - self.first])
-                for due, made, *planned in self._floors
+                (rows[due], rows[made], floor, expected, wealth[due - self.first], *assumed)
+                for due, made, floor, expected, *assumed in self._floors
                 if due < self.row
             ],
-            columns=["date", "planned", "floor", "expected", "wealth"],
+            columns=[
+                "date",
+                "planned",
+                "floor",
+                "expected",
+                "wealth",
+                "assumed_return",
+                "assumed_volatility",
+            ],
         ).set_index("date")
+        floors.insert(4, "met", floors["wealth"] >= floors["floor"] * (1 - ROUNDING))
         return self._result(
             self.account,
             rows_per_year,
             hindsight,
             benchmarks=others,
-            floors=floors.assign(met=floors["wealth"] >= floors["floor"] * (1 - ROUNDING)),
+            floors=floors,
             failures=pd.Series(
                 {date: str(error) for date, error in self.failures.items()},
                 dtype=object,

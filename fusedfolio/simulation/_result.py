@@ -34,7 +34,8 @@ class BacktestResult:
     benchmarks : dict
         The results of "1/n" (same dates, costs and cash flows) and, given y, of the "index".
     floors : DataFrame
-        Each floor as planned, beside the wealth that came about on its date.
+        Each floor as planned, beside the wealth that came about on its date, and the yearly
+        return and volatility that the plan assumed.
     failures : Series
         The error of each fit that failed. The holdings were then kept.
     delistings : DataFrame

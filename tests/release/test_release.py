@@ -30,7 +30,8 @@ def _scratch(tmp_path, monkeypatch):
 
 @pytest.fixture
 def as_released(monkeypatch):
-    """The release took every floor as given, which `steady=False` still does."""
+    """Two wrong results have been corrected. `steady=False` and `scenarios="history"` undo that."""
+    monkeypatch.setattr("fusedfolio.forecast._estimation.prior_years", lambda estimator: 0.0)
     monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem: problem)
 
 
