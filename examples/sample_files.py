@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
-from skfolio.datasets import load_sp500_dataset, load_sp500_index
+from skfolio.datasets import load_factors_dataset, load_sp500_dataset, load_sp500_index
 
 load_sp500_dataset().loc["2015":].to_csv("prices.csv")
 load_sp500_index().loc["2015":].to_csv("index.csv")
+funds = load_factors_dataset()  # five funds of US stocks
+years_ago = (funds.index[-1] - funds.index).days / 365.25
+funds.assign(Cash=1.03**-years_ago).resample("W-FRI").last().to_csv("funds.csv")
 Path("holdings.csv").write_text("asset,shares\nAAPL,150\nKO,120\nXOM,80\nJNJ,25\n")
 
 sectors = {
@@ -18,4 +21,4 @@ sectors = {
 }
 rows = [f"{asset},{sector}\n" for sector, assets in sectors.items() for asset in assets.split()]
 Path("sectors.csv").write_text("asset,sector\n" + "".join(rows))
-print("Wrote prices.csv, index.csv, holdings.csv and sectors.csv")
+print("Wrote prices.csv, index.csv, funds.csv, holdings.csv and sectors.csv")

@@ -33,6 +33,7 @@ _HOMES = {
     "Solution": "problem",
     "SplitBregmanSolver": "solver",
     "TauSearchCV": "evaluation",
+    "affordable": "estimator",
     "backtest": "evaluation",
     "backtest_report": "reporting",
     "compare": "simulation",
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
     from fusedfolio.data import Position as Position
     from fusedfolio.data import value_holdings as value_holdings
     from fusedfolio.estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
+    from fusedfolio.estimator import affordable as affordable
     from fusedfolio.evaluation import SCORERS as SCORERS
     from fusedfolio.evaluation import Policy as Policy
     from fusedfolio.evaluation import TauSearchCV as TauSearchCV

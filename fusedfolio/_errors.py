@@ -53,7 +53,7 @@ def advice(text: str, otherwise: str = "") -> Advice:
     return made
 
 
-def joined(sentences: Iterable[str]) -> Message:
+def joined(sentences: Iterable[str | Exception]) -> Message:
     return _message([part for each in sentences for part in (" ", *parts_of(each))][1:])
 
 
@@ -109,10 +109,10 @@ class InfeasibleError(_NamesParameters):
     period : int
         The first that fails, counted from 1.
     rule : str
-        "floor", "withdrawal", or the limit's name.
+        "floor", "withdrawal", "confidence", or the limit's name.
     required, reachable : float
         What the rule asks for, and the nearest that any plan comes: money for a floor or a
-        withdrawal, a share of wealth for a limit.
+        withdrawal, a chance for the confidence, a share of wealth for a limit.
 
     Each but the message is also an attribute, as are `InputError`'s `parameter` and `parameters`.
     """
@@ -127,6 +127,10 @@ class InfeasibleError(_NamesParameters):
     ) -> None:
         super().__init__(message)
         self.period, self.rule, self.required, self.reachable = period, rule, required, reachable
+
+
+def reworded(error: InfeasibleError, message: str) -> InfeasibleError:
+    return InfeasibleError(message, error.period, error.rule, error.required, error.reachable)
 
 
 class DataWarning(UserWarning):

@@ -12,8 +12,8 @@ import fusedfolio
 
 PACKAGE = Path(fusedfolio.__file__).parent
 MODULES = ["_compat", "_errors", "_validation"]
-FOLDERS = ["problem", "solver", "data", "forecast", "planning", "simulation", "estimator"]
-FOLDERS += ["evaluation", "files", "reporting", "paper", "cli"]
+FOLDERS = ["problem", "solver", "data", "forecast", "planning", "simulation", "confidence"]
+FOLDERS += ["estimator", "evaluation", "files", "reporting", "paper", "cli"]
 LAYERS = MODULES + FOLDERS
 STRANGERS = {
     "problem": {"pandas", "skfolio", "sklearn", "numba"},

@@ -4,18 +4,16 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any, cast
 
-from skfolio.datasets import load_sp500_dataset
 from skfolio.model_selection import WalkForward
 from skfolio.optimization import MeanRisk
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import count
-from fusedfolio.cli._inputs import Inputs, inputs_from, read_inputs, read_wealth
+from fusedfolio.cli._demo import DEMO_CAVEAT, demo_inputs
+from fusedfolio.cli._inputs import Inputs, read_inputs, read_wealth
 from fusedfolio.cli._model import build_model, per_asset
-from fusedfolio.data import returns_of
-from fusedfolio.estimator import Estimator, fitted_planner
+from fusedfolio.estimator import Estimator, affordable, fitted_planner
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
-from fusedfolio.files import Market
 from fusedfolio.paper import (
     reproduce,
 )
@@ -30,17 +28,9 @@ Say = Callable[[str], None]
 
 
 def demo(args: Namespace, say: Say) -> Document:
-    """A saver with 100,000, no shorts, a cap of 15% and drift, unless told otherwise."""
-    prices = load_sp500_dataset().loc["2013":]
-    args.long_only, args.drift = args.long_only or not args.min_weight, True
-    args.max_weight = [(None, 0.15), *(args.max_weight or [])]
-    args.wealth = 100_000 if args.wealth is None and not args.holdings else args.wealth
-    inputs = inputs_from(
-        Market(returns_of(prices), prices, "prices"), "skfolio's S&P 500 sample", args
-    )
-    caveat = "These 20 stocks all survived a good decade, so this forecast is far too rosy."
+    inputs = demo_inputs(args)
     document = _plan(args, inputs, say)
-    return document._replace(warnings=[*document.warnings, caveat])
+    return document._replace(warnings=[*document.warnings, DEMO_CAVEAT])
 
 
 def plan(args: Namespace, say: Say) -> Document:
@@ -116,7 +106,8 @@ COMMANDS = {
 def _plan(args: Namespace, inputs: Inputs, say: Say) -> Document:
     say(f"Read {inputs.description}.")
     wealth, holdings = read_wealth(args, inputs, say)
-    model = build_model(args, inputs, wealth, holdings).fit(inputs.X, inputs.y)
+    model, X, y = build_model(args, inputs, wealth, holdings), inputs.X, inputs.y
+    model = affordable(model, X, y, args.solve_for) if args.solve_for else model.fit(X, y)
     return _document(args, inputs, model, wealth is not None)
 
 

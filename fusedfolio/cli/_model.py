@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
-from skfolio.moments import ShrunkMu
+from skfolio.moments import EmpiricalMu, ShrunkMu
 from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
 from fusedfolio._errors import InputError, listing
@@ -49,10 +49,14 @@ def build_model(
         benchmark=None if benchmark == "none" else benchmark,
         capital_floor=args.capital_floor,
         floors=args.floors,
+        confidence=args.confidence,
+        random_state=args.seed,
         steady=not args.no_steady,
         initial_wealth=1.0 if wealth is None else wealth,
         covariance_estimator=_COVARIANCES[args.covariance],
-        mu_estimator=_MEANS[args.mean],
+        mu_estimator=EmpiricalMu()
+        if args.confidence and args.mean == "sample"
+        else _MEANS[args.mean],
         solver=SplitBregmanSolver(_tolerance(args), args.max_iter, accelerate=not args.algorithm1),
         expected_returns=expected,
         previous_weights=holdings,

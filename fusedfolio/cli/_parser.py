@@ -35,12 +35,12 @@ def build_parser() -> argparse.ArgumentParser:
         (
             "demo",
             "plan from the S&P 500 prices that come with skfolio",
-            (_taus, _model, _investor, _results),
+            (_taus, _model, _investor, _solve_for, _results),
         ),
         (
             "plan",
             "make a plan, its order list and its odds",
-            (_file, _taus, _model, _investor, _results),
+            (_file, _taus, _model, _investor, _solve_for, _results),
         ),
         (
             "backtest",
@@ -59,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
         for add_options in (*groups, _output):
             add_options(command)
+    commands.choices["demo"].set_defaults(tau2=None)  # which depends on its other options
     return parser
 
 
@@ -129,6 +130,13 @@ def _model(parser: argparse.ArgumentParser) -> None:
         help="floors in money, in place of the two above",
     )
     add(
+        "--confidence",
+        type=share,
+        metavar="SHARE",
+        help="keep the floors and withdrawals with this chance, such as 90%%, not just on average",
+    )
+    add("--seed", type=int, default=0, help="of the scenarios (0)")
+    add(
         "--no-steady",
         action="store_true",
         help="take the floors as given, even if that loses money",
@@ -146,7 +154,11 @@ def _model(parser: argparse.ArgumentParser) -> None:
         default="shrinkage",
         help="the estimator (shrinkage)",
     )
-    add("--mean", choices=("sample", "long-run", "shrunk"), help="the estimator (sample)")
+    add(
+        "--mean",
+        choices=("sample", "long-run", "shrunk"),
+        help="the estimator (sample; long-run with --confidence)",
+    )
     add(
         "--min-history",
         type=int,
@@ -204,6 +216,17 @@ def _investor(parser: argparse.ArgumentParser) -> None:
     add("--limit", action="append", metavar="RULE", help='such as "Tech <= 30%%"; repeatable')
 
 
+def _solve_for(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("what is affordable").add_argument(
+        "--solve-for",
+        choices=("withdrawals", "deposits", "floors"),
+        help=(
+            "find the largest withdrawals, smallest deposits or highest floors that keep "
+            "--confidence"
+        ),
+    )
+
+
 def _results(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("orders and odds").add_argument
     add(
@@ -216,7 +239,6 @@ def _results(parser: argparse.ArgumentParser) -> None:
     add(
         "--paths", type=int, default=10_000, metavar="N", help="simulated paths; 0 for none (10000)"
     )
-    add("--seed", type=int, default=0, help="of the simulation (0)")
     add(
         "--scenarios",
         choices=("auto", "history", "forecast"),

@@ -31,6 +31,7 @@ _WORDS = {
     "transaction_costs": "--costs",
     "cv_costs": "--costs",
     "replan=False": "--follow",
+    "vary": "--solve-for",
     "n_jobs": "--jobs",
 }
 

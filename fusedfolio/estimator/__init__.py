@@ -1,5 +1,6 @@
 """The scikit-learn contract."""
 
+from fusedfolio.estimator._affordable import affordable
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._wrappers import (
@@ -19,6 +20,7 @@ __all__ = [
     "Estimator",
     "FusedLassoMultiPeriod",
     "Optimiser",
+    "affordable",
     "check_optimiser",
     "checks_returns",
     "final_step",

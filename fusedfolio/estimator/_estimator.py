@@ -12,20 +12,12 @@ from sklearn.exceptions import NotFittedError
 
 from fusedfolio._errors import warn_of
 from fusedfolio._validation import count, flag, generator, optional_count
+from fusedfolio.confidence import make_plan
 from fusedfolio.data import ByAsset, History, read_history, read_position
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
 from fusedfolio.forecast import ConstantCorrelationShrinkage, HistoryScenarios
-from fusedfolio.planning import (
-    Orders,
-    Plan,
-    Request,
-    cautions,
-    labelled,
-    make_plan,
-    plan_orders,
-    read_spec,
-)
+from fusedfolio.planning import Orders, Plan, Request, cautions, labelled, plan_orders, read_spec
 from fusedfolio.simulation import (
     BacktestResult,
     follow_paths,
@@ -70,6 +62,12 @@ class FusedLassoMultiPeriod(Optimiser):
     steady : bool
         Reach the floors by even growth, never below that of the least risky plan. False takes them
         as they are, and the plan may then lose money on purpose. Hindsight always does that.
+    confidence : float, optional
+        From 0.5 to 0.999. At each exit date, in this share of the scenarios, the wealth that comes
+        about is at least `floors` (or else the capital floor) and covers the next withdrawal.
+        `benchmark` is then the growth to aim for, and the default forecast is `LongRunMu()`.
+    random_state : int, Generator or RandomState
+        The seed of those scenarios.
     initial_wealth : float
         Holdings plus cash, in money.
     covariance_estimator : scikit-learn or skfolio estimator, optional
@@ -112,6 +110,8 @@ class FusedLassoMultiPeriod(Optimiser):
         floors' multipliers, positive where they bind.
     targets_ : Series
         The steady path, which `problem_` has as its floors, and `floor_prices_` belong to.
+    confidence_ : Series
+        With a `confidence`: the chance of meeting each floor, measured in fresh scenarios.
     returns_, volatility_ : Series
         What the plan assumes of each period's shares, per year.
     metrics_ : dict
@@ -123,6 +123,8 @@ class FusedLassoMultiPeriod(Optimiser):
     problem_, solution_ : Problem, Solution
         What the solver was given and gave back, per unit of the first period's wealth.
     """
+
+    solved_for_: str  # set by `affordable`
 
     def __init__(
         self,
@@ -137,6 +139,8 @@ class FusedLassoMultiPeriod(Optimiser):
         capital_floor: float = 1.0,
         floors: ArrayLike | None = None,
         steady: bool = True,
+        confidence: float | None = None,
+        random_state: Any = 0,
         initial_wealth: float = 1.0,
         covariance_estimator: BaseEstimator | None = None,
         mu_estimator: BaseEstimator | None = None,
@@ -167,6 +171,8 @@ class FusedLassoMultiPeriod(Optimiser):
         self.capital_floor = capital_floor
         self.floors = floors
         self.steady = steady
+        self.confidence = confidence
+        self.random_state = random_state
         self.initial_wealth = initial_wealth
         self.covariance_estimator = covariance_estimator
         self.mu_estimator = mu_estimator
@@ -213,10 +219,7 @@ class FusedLassoMultiPeriod(Optimiser):
         -------
         self
         """
-        history = self._start_fit(X, y)
-        spec = read_spec(self, history)
-        position = read_position(self.initial_wealth, self.previous_weights, history)
-        request = Request(spec, history, position)
+        request = self._request(self._start_fit(X, y))
         plan = make_plan(request)
         self._publish(plan)
         warn_of(cautions(plan, request), stacklevel=3)
@@ -311,6 +314,12 @@ class FusedLassoMultiPeriod(Optimiser):
             self._publish(upgraded_plan(state))
             vars(self).update({name: value for name, value in state.items() if name != "_plan_"})
 
+    def _request(self, history: History) -> Request:
+        spec = read_spec(self, history)
+        return Request(
+            spec, history, read_position(self.initial_wealth, self.previous_weights, history)
+        )
+
     def _publish(self, plan: Plan) -> None:
         self._plan_, periods, (returns, volatility) = plan, plan.periods, plan.outlook
         self.problem_, self.solution_ = plan.problem, plan.solution
@@ -326,6 +335,8 @@ class FusedLassoMultiPeriod(Optimiser):
         self.volatility_ = by_period(volatility, name="volatility")
         self.leverage_ = by_period(plan.leverage(), name="leverage")
         self.floor_prices_ = by_period(plan.solution.floor_prices, name="floor price")
+        if plan.chances is not None:
+            self.confidence_ = by_period(plan.chances, name="confidence")
 
     def _fitted_plan(self) -> Plan:
         if not hasattr(self, "_plan_"):

@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError, quietly
 from fusedfolio._validation import fingerprint
+from fusedfolio.confidence import make_plan
 from fusedfolio.data import (
     History,
     Position,
@@ -30,7 +31,7 @@ from fusedfolio.estimator import (
 )
 from fusedfolio.evaluation._policy import Adapter, Decision, Policy, Terms
 from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
-from fusedfolio.planning import Request, Spec, make_plan, read_spec
+from fusedfolio.planning import Request, Spec, read_spec
 
 
 def adapt(

@@ -13,6 +13,7 @@ from fusedfolio._errors import (
     FitFailedWarning,
     InputError,
     LeverageWarning,
+    RiskWarning,
     joined,
     phrase,
     warn,
@@ -147,6 +148,8 @@ def _reported(walk: Walk, notes: list[str]) -> BacktestResult:
         warn(joined(notes), DataWarning, stacklevel=3)
     if walk.journal.failures:
         warn(walk.failure_note(), FitFailedWarning, stacklevel=3)
+    if concessions := joined(walk.concessions()):
+        warn(concessions, RiskWarning, stacklevel=3)
     result = walk.result()
     leverage = result.weights.abs().sum(axis=1)
     if leverage.max() > MOST_LEVERAGE:

@@ -39,6 +39,7 @@ class Verdict(NamedTuple):
     scores: dict[str, float]  # empty if no fit succeeded
     failed_fits: int
     error: Exception | None
+    out_of_reach: int = 0  # fits that could not keep a confidence
 
 
 def chains_of(
@@ -85,7 +86,7 @@ def _in_sample(policy: Adapter, history: History) -> Verdict:
         return Verdict({}, 1, outcome)
     if outcome.plan is None:
         return Verdict({}, 1, RuntimeError("A fallback gives no plan."))
-    return Verdict(_scores(outcome.plan.metrics), 0, None)
+    return Verdict(_scores(outcome.plan.metrics), 0, None, int(not outcome.plan.within_reach))
 
 
 def _walked(walk: Walk, trial: Trial) -> Verdict:
@@ -93,7 +94,8 @@ def _walked(walk: Walk, trial: Trial) -> Verdict:
     if scores and trial.own_scores:
         result = walk.result()
         scores |= {name: float(score(result)) for name, score in trial.own_scores.items()}
-    return Verdict(scores, len(walk.journal.failures), walk.first_error)
+    journal = walk.journal
+    return Verdict(scores, len(journal.failures), walk.first_error, len(journal.out_of_reach))
 
 
 def _scores(metrics: dict[str, float]) -> dict[str, float]:
@@ -119,4 +121,5 @@ def tabulate(
         )
         results[f"rank_test_{name}"] = rankdata(ranks(scores), "min")
     results["failed_fits"] = np.array([verdict.failed_fits for verdict in verdicts])
+    results["out_of_reach"] = np.array([verdict.out_of_reach for verdict in verdicts])
     return results | {"unbeaten": unbeaten(results)}

@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InfeasibleError, InputError, ShortHistoryError, phrase
+from fusedfolio._errors import InfeasibleError, InputError, ShortHistoryError, phrase, reworded
 from fusedfolio._validation import Array
+from fusedfolio.confidence import settling
 from fusedfolio.data import ByAsset, History, Position, eligible
 from fusedfolio.planning import Benchmark, Plan
 
@@ -97,7 +98,8 @@ class Adapter(ABC):
     def attempt(self, past: History, position: Position) -> Decision | Exception:
         """A decision, or the error of a fit that failed on these rows."""
         try:
-            decision = self.decide(past, position)
+            with settling():
+                decision = self.decide(past, position)
         except Exception as error:
             if isinstance(error, _MISTAKES) and not isinstance(error, ShortHistoryError):
                 raise
@@ -115,8 +117,6 @@ def nothing_succeeded(error: Exception) -> Exception:
         return error
     summary: Exception = ShortHistoryError(message)
     if isinstance(error, InfeasibleError):
-        summary = InfeasibleError(
-            message, error.period, error.rule, error.required, error.reachable
-        )
+        summary = reworded(error, message)
     summary.__cause__ = error
     return summary

@@ -12,8 +12,17 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
 
-from fusedfolio._errors import DataWarning, FitFailedWarning, joined, listing, phrase, warn
+from fusedfolio._errors import (
+    DataWarning,
+    FitFailedWarning,
+    RiskWarning,
+    joined,
+    listing,
+    phrase,
+    warn,
+)
 from fusedfolio._validation import wrong
+from fusedfolio.confidence import settling
 from fusedfolio.data import History, frame_for, offered_rows, read_history
 from fusedfolio.estimator import (
     Estimator,
@@ -74,7 +83,7 @@ class TauSearchCV(Optimiser):
     Attributes
     ----------
     cv_results_ : dict
-        As in scikit-learn, with `failed_fits` and `unbeaten`.
+        As in scikit-learn, with `failed_fits`, `out_of_reach` (of a confidence) and `unbeaten`.
     pareto_ : DataFrame
         The candidates that no other beats on all four measures.
     best_index_, best_params_, best_estimator_ : int, dict, estimator
@@ -136,7 +145,8 @@ class TauSearchCV(Optimiser):
         if choose is not None:
             self.best_index_ = int(choose(self.cv_results_))
             self.best_params_ = candidates[self.best_index_]
-            self._refit(X, y, history, year)
+            with settling():
+                self._refit(X, y, history, year)
         return self
 
     def predict(self, X: Any) -> Portfolio:
@@ -175,6 +185,8 @@ class TauSearchCV(Optimiser):
             table[scorer.metric] = scorer.sign * results[f"mean_test_{name}"] + 0.0
         hindsight = planner is not None and planner.moments == "hindsight"
         table = table.rename_axis(labelled("candidate", hindsight))
+        if np.any(results.get("out_of_reach")):
+            table["out_of_reach"] = results["out_of_reach"]
         return table.assign(failed_fits=results["failed_fits"], unbeaten=results["unbeaten"])
 
     def _candidates(self) -> list[dict[str, Any]]:
@@ -291,6 +303,14 @@ def _fit_on_offered(
 
 
 def _report_failures(verdicts: list[Verdict]) -> None:
+    if missed := sum(verdict.out_of_reach > 0 for verdict in verdicts):
+        message = phrase(
+            "The {confidence} was at times out of reach for {} of {} candidates, which then took "
+            "the plan that falls least short.",
+            missed,
+            len(verdicts),
+        )
+        warn(message, RiskWarning, stacklevel=4)
     errors = [verdict.error for verdict in verdicts if verdict.error]
     if errors and not any(verdict.scores for verdict in verdicts):
         raise nothing_succeeded(errors[0])

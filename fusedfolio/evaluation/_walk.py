@@ -1,6 +1,7 @@
 """One strategy's walk through the folds: the clock, the decisions and the failures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ class Walk:
             history, folds[0].start, wealth, held * wealth, outside, costs, self.terms.benchmark
         )
         self.first_error: Exception | None = None
-        self.succeeded = False
+        self.succeeded, self._tau2_lowered = False, 0
         self._plan: Plan | None = None
         self._elapsed = self._period = 0  # folds, and periods of the plan
 
@@ -76,6 +77,25 @@ class Walk:
         return phrase(
             "{}{}. The first, for {}: {}", outcome, advice("; see `failures`"), label(date), error
         )
+
+    def concessions(self) -> Iterator[str]:
+        """What a confidence cost, or where it could not be kept."""
+        fits, missed = len(self.folds), self.journal.out_of_reach
+        if missed:
+            yield phrase(
+                "The {confidence} was out of reach in {} of {} fits, first for {}. The plan that "
+                "falls least short was taken{}.",
+                len(missed),
+                fits,
+                label(next(iter(missed))),
+                advice("; see `out_of_reach`"),
+            )
+        if self._tau2_lowered:
+            yield phrase(
+                "To keep the confidence, {tau2} was lowered in {} of {} fits.",
+                self._tau2_lowered,
+                fits,
+            )
 
     def _position(self) -> Position:
         account, names = self.journal.account, self.journal.history.names
@@ -124,6 +144,10 @@ class Walk:
                     )
                 )
             self.journal.parameters[date] = outcome.chosen
+        if outcome.plan is not None and not outcome.plan.within_reach:
+            self.journal.out_of_reach[date] = np.min(cast(Array, outcome.plan.chances))
+        elif outcome.plan is not None:
+            self._tau2_lowered += outcome.plan.tau2_lowered
         self.succeeded = True
         return outcome
 

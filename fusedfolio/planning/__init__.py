@@ -1,13 +1,14 @@
 """A spec, a forecast and a position in, a `Plan` out."""
 
 from fusedfolio.planning._cautions import cautions
-from fusedfolio.planning._floors import Benchmark, paid_in
+from fusedfolio.planning._floors import Benchmark, benchmark_wealth, paid_in
 from fusedfolio.planning._metrics import NEGLIGIBLE, measures
 from fusedfolio.planning._orders import Orders, plan_orders
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan, labelled
-from fusedfolio.planning._planner import make_plan
+from fusedfolio.planning._planner import held_to_path, plan_for
 from fusedfolio.planning._request import PAPER_SCALE, Request
-from fusedfolio.planning._spec import Spec, read_spec
+from fusedfolio.planning._spec import Spec, mu_estimator_of, read_spec
+from fusedfolio.planning._steady import least_risk, one_period
 
 __all__ = [
     "MOST_LEVERAGE",
@@ -18,11 +19,16 @@ __all__ = [
     "Plan",
     "Request",
     "Spec",
+    "benchmark_wealth",
     "cautions",
+    "held_to_path",
     "labelled",
-    "make_plan",
+    "least_risk",
     "measures",
+    "mu_estimator_of",
+    "one_period",
     "paid_in",
+    "plan_for",
     "plan_orders",
     "read_spec",
 ]

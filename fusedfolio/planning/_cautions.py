@@ -1,17 +1,18 @@
 """What the user must be told about a plan."""
 
-import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import cast
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from fusedfolio._errors import DataWarning, LeverageWarning, RiskWarning, joined, listing, phrase
+from fusedfolio._validation import Array
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan
-from fusedfolio.planning._planner import plan_for
 from fusedfolio.planning._request import Request
-from fusedfolio.planning._steady import least_risk
+from fusedfolio.planning._steady import (
+    first_shares_from_cash,
+    least_risk,
+)
 
 _MOST_NAMED = 20
 _NOTICEABLE = 1e-4  # a year's return
@@ -33,12 +34,32 @@ def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]
             LeverageWarning,
         )
     if not plan.hindsight and plan.solution.status != "max_iter":
-        for note in (*_return_thrown_away(plan, request), *_risk_kept(plan, request)):
+        for note in (
+            *_concessions(plan, request),
+            *_return_thrown_away(plan, request),
+            *_risk_kept(plan, request),
+        ):
             yield note, RiskWarning
 
 
+def _concessions(plan: Plan, request: Request) -> Iterator[str]:
+    if not plan.within_reach:
+        yield phrase(
+            "The {confidence} is out of reach. This is the plan that falls least short, with a "
+            "chance of {:.0%} at its worst date.",
+            cast(Array, plan.chances).min(),
+        )
+    elif plan.tau2_lowered:
+        yield phrase(
+            "To keep the confidence, {tau2} was lowered from {:g} to {:.2g}, so the plan trades "
+            "more.",
+            request.spec.tau2,
+            plan.problem.tau2,
+        )
+
+
 def _return_thrown_away(plan: Plan, request: Request) -> Iterator[str]:
-    if request.spec.steady:
+    if request.spec.steady or plan.confidence:
         return
     growth = np.maximum(1 + request.problem.returns @ least_risk(request.problem), 0)
     least, own = growth ** (plan.rows_per_year / plan.period_length) - 1, plan.outlook.returns
@@ -58,16 +79,12 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
     problem, own = plan.problem, plan.outlook.volatility[0]
     if problem.previous_weights is None or not np.any(problem.tau2) or own < _CALM:
         return
-    fresh = replace(request.problem, previous_weights=None)
-    calmest = plan.forecast.covariances.risks(least_risk(fresh)[None])[0]
-    if own**2 < _RISKIER**2 * calmest * plan.rows_per_year / plan.period_length:
-        return
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        from_cash = plan_for(request, fresh).outlook.volatility[0]
-    if own >= _RISKIER * from_cash:
+    shares = first_shares_from_cash(problem if plan.confidence else request.problem)
+    variance = max(plan.forecast.covariances.risks(shares[None])[0], 0)
+    if own >= _RISKIER * (from_cash := np.sqrt(variance * plan.rows_per_year / plan.period_length)):
         yield phrase(
             "The penalty on trades keeps risky holdings: the first period's volatility is {:.1%} a "
-            "year, and would be {:.1%} from cash. Lower {tau2}.",
+            "year, where {:.1%} would do from cash. Lower {tau2}.",
             own,
             from_cash,
         )

@@ -50,6 +50,10 @@ class Plan:
     problem: Problem
     solution: Solution  # with the certificate
     metrics: dict[str, float]
+    confidence: float | None = None  # at which the floors are to hold, not in expectation
+    chances: Array | None = None  # that they do, in other scenarios than chose the plan
+    within_reach: bool = True  # if not, this is the plan that falls least short
+    tau2_lowered: bool = False  # to keep the confidence
 
     @property
     def names(self) -> list[str]:

@@ -14,10 +14,6 @@ _RISING = 1.05  # a later volatility over the first period's
 _CHARGES = (0.01, 0.05, 0.3, 2.0, 15.0)  # per unit of the highest target
 
 
-def make_plan(request: Request, warm_start: Solution | None = None) -> Plan:
-    return plan_for(request, request.problem, warm_start)
-
-
 def plan_for(request: Request, asked: Problem, warm_start: Solution | None = None) -> Plan:
     """The plan that reaches `asked`'s floors, by the steady path if the spec says so."""
     problem = on_steady_path(asked) if request.spec.steady else asked

@@ -63,7 +63,7 @@ class Request:
             expected_wealth=grown.sum(axis=1),
             floors=self.problem.floors * unit,
             targets=problem.floors * unit,
-            benchmark_wealth=self._benchmark if spec.floors is None else None,
+            benchmark_wealth=self._benchmark if spec.floors is None or spec.confidence else None,
             cash_flows=spec.cash_flows,
             initial_wealth=wealth,
             opening=opening,
@@ -77,13 +77,14 @@ class Request:
             forecast=self.forecast,
             problem=problem,
             solution=solution,
+            tau2_lowered=bool(problem.tau2 < spec.tau2),
             metrics=plan_measures(problem, solution.holdings, self._naive_risks, last_floor),
         )
 
     def _floors(self) -> Array:
-        """f_j = max(B_j, κ × the money paid in, 0). The benchmark compounds B, not f."""
+        """f_j = max(B_j, κ × the money paid in, 0). A confidence is not about the benchmark."""
         own = self.spec.own_floors(self.position.wealth)
-        if self._benchmark is None or self.spec.floors is not None:
+        if self._benchmark is None or self.spec.floors is not None or self.spec.confidence:
             return own
         return np.maximum(self._benchmark, own)
 

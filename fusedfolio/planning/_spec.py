@@ -9,15 +9,25 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from fusedfolio._errors import InputError, phrase
-from fusedfolio._validation import Array, count, flag, frozen, number, optional_count, wrong
+from fusedfolio._validation import (
+    Array,
+    count,
+    flag,
+    frozen,
+    number,
+    optional_count,
+    seed_from,
+    wrong,
+)
 from fusedfolio.data import ByAsset, History, Position, oldest_first, year_of
-from fusedfolio.forecast import Recipe, Views, read_views
+from fusedfolio.forecast import LongRunMu, Recipe, Views, read_views
 from fusedfolio.planning._floors import Benchmark, paid_in
 from fusedfolio.planning._mandate import Mandate, read_mandate
 from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver import SplitBregmanSolver
 
 MAX_PERIODS, MAX_HOLDINGS = 2_000, 1_000_000
+_LEAST_CONFIDENCE, _MOST_CONFIDENCE = 0.5, 0.999
 
 
 class Solver(Protocol):
@@ -37,6 +47,8 @@ class Parameters(Protocol):
     capital_floor: float
     floors: ArrayLike | None
     steady: bool
+    confidence: float | None
+    random_state: Any
     covariance_estimator: BaseEstimator | None
     mu_estimator: BaseEstimator | None
     solver: SplitBregmanSolver | None
@@ -63,6 +75,8 @@ class Spec:
     capital_floor: float
     floors: Array | None
     steady: bool
+    confidence: float | None
+    seed: int  # of the scenarios behind a confidence
     views: Views | None
     mandate: Mandate
     recipe: Recipe
@@ -130,7 +144,9 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
     history.check_index()
     flows = _schedule(0.0 if given.cash_flows is None else given.cash_flows, "cash_flows", m)
     floors = None if given.floors is None else _schedule(given.floors, "floors", m)
-    benchmark = _benchmark(given.benchmark, m) if floors is None else Benchmark()
+    confidence = _confidence(given)
+    has_target = floors is None or confidence is not None
+    benchmark = _benchmark(given.benchmark, m) if has_target else Benchmark()
     recipe = _recipe(given, history, m, benchmark.kind == "index", year)
     views = None if given.expected_returns is None else read_views(given.expected_returns, m)
     dated = {
@@ -150,6 +166,8 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         capital_floor=number(given.capital_floor, "capital_floor"),
         floors=floors,
         steady=flag(given.steady, "steady") and not recipe.hindsight_periods,
+        confidence=confidence,
+        seed=0 if confidence is None else seed_from(given.random_state),
         views=views,
         mandate=read_mandate(*bounds, *rules, history),
         recipe=recipe,
@@ -167,6 +185,28 @@ def _n_periods(value: int, n_assets: int) -> int:
         )
         raise InputError(phrase("{} Lower {n_periods}, or keep fewer assets.", excess))
     return m
+
+
+def _confidence(given: Parameters) -> float | None:
+    if given.confidence is None:
+        return None
+    confidence = number(given.confidence, "confidence")
+    if not _LEAST_CONFIDENCE <= confidence <= _MOST_CONFIDENCE:
+        raise wrong(
+            "confidence", f"must be from 0.5 to 0.999, such as 0.9 for 90%, not {confidence:g}."
+        )
+    if given.moments == "hindsight":
+        raise wrong(
+            "confidence",
+            phrase('is about the future, which {moments="hindsight"} knows. Drop one.'),
+        )
+    return confidence
+
+
+def mu_estimator_of(given: Parameters) -> BaseEstimator | None:
+    """A confidence in the sample mean would be a false one."""
+    own = given.mu_estimator is not None or given.expected_returns is not None
+    return given.mu_estimator if own or given.confidence is None else LongRunMu()
 
 
 def _recipe(
@@ -197,7 +237,7 @@ def _recipe(
         min_history=optional_count(given.min_history, "min_history"),
         with_index=with_index,
         covariance_estimator=_estimator(given.covariance_estimator, "covariance_estimator"),
-        mu_estimator=_estimator(given.mu_estimator, "mu_estimator"),
+        mu_estimator=_estimator(mu_estimator_of(given), "mu_estimator"),
     )
 
 

@@ -4,7 +4,9 @@ That problem's risk and penalties are in money, so it gains from being poor. It 
 purpose to get down to a low floor, and meets a distant one by years of cash and then a gamble.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,21 +41,31 @@ def least_risk(problem: Problem) -> Array:
 
 
 def on_steady_path(problem: Problem) -> Problem:
-    """The problem with the evenest path that meets its floors and grows as the least-risk plan."""
-    least, best = (
-        1 + problem.returns @ least_risk(problem),
-        best_growth(problem.returns, problem.limits),
-    )
+    """The problem with the evenest path that meets its floors, and grows as least risk does."""
+    path = list(chain(*_stretches(problem, 1 + problem.returns @ least_risk(problem))))
+    return replace(problem, floors=np.array(path)) if path else problem
+
+
+def first_shares_from_cash(problem: Problem) -> Array:
+    """Those of the steady path, were there no holdings and no trades to mind."""
+    stretch = next(_stretches(problem, 1 + problem.returns.min(axis=1)), problem.floors)
+    return one_period(problem, problem.returns[0], stretch[0])
+
+
+def _stretches(problem: Problem, least: Array) -> Iterator[Array]:
+    """The path, from each floor that binds to the next. Nothing if the floors are out of reach."""
+    best = best_growth(problem.returns, problem.limits)
     least = np.minimum(least, best)
     room = np.where(np.isfinite(best), best - least, np.ptp(problem.returns, axis=1))
-    path, start, wealth = problem.floors.copy(), 0, 1.0
-    while start < len(path):
+    start, wealth = 0, 1.0
+    while start < len(least):
         rest = (each[start:] for each in (least, room, best, problem.cash_flows, problem.floors))
         if (stretch := _Ahead(wealth, *rest).stretch()) is None:
-            return problem  # out of reach, as the solver will say
-        path[start : start + len(stretch)] = stretch
+            if start:
+                yield problem.floors[start:]
+            return
+        yield stretch
         start, wealth = start + len(stretch), stretch[-1]
-    return replace(problem, floors=path)
 
 
 class _Ahead(NamedTuple):

@@ -10,9 +10,9 @@ import pandas as pd
 from fusedfolio._errors import listing, phrase
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
 from fusedfolio.forecast import LongRunMu, prior_years
-from fusedfolio.planning import Plan
+from fusedfolio.planning import Plan, mu_estimator_of
 from fusedfolio.problem import Solution
-from fusedfolio.reporting._document import Section, counted, money_format, percent
+from fusedfolio.reporting._document import Section, counted, level, money_format, percent
 
 UNLIKELY_RETURN = 0.12  # a year
 
@@ -46,7 +46,7 @@ def unlikely(assumed: float) -> str:
 
 def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
     forecasts = model.moments == "forecast" and model.expected_returns is None
-    return forecasts and not prior_years(model.mu_estimator)
+    return forecasts and not prior_years(mu_estimator_of(model))
 
 
 def certificate(solution: Solution) -> Section:
@@ -76,6 +76,9 @@ def assumptions(model: FusedLassoMultiPeriod, source: str, fitted: bool = True) 
         "Horizon": f"{counted(model.n_periods, 'period')} of {period}",
         "Expected returns": _forecast(model),
         "Floors": _floors(model, money),
+        "Target": f"the growth of {_benchmark(model)}"
+        if model.confidence and model.benchmark is not None
+        else "",
         "Penalties": f"τ1 = {model.tau1:g} on holdings, τ2 = {model.tau2:g} on trades",
         "Trades": _TRADES[bool(model.drift)],
         "Starting wealth": f"{money(model.initial_wealth)}, {held}",
@@ -94,7 +97,7 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
         return "your own; risk comes from the history"
     if model.moments == "hindsight":
         return "each period's own, with hindsight"
-    if isinstance(model.mu_estimator, LongRunMu):
+    if isinstance(mu_estimator_of(model), LongRunMu):
         return "the history's averages, blended with what such risks have paid in the long run"
     if prior_years(model.mu_estimator):
         return f"by {model.mu_estimator!r}"
@@ -105,16 +108,19 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
 
 
 def _floors(model: FusedLassoMultiPeriod, money: Callable[[float], str]) -> str:
-    if model.floors is not None:
-        return _each(model.floors, money)
     capital = f"{percent(model.capital_floor, 0)} of the money paid in"
-    if model.benchmark is None:
-        return capital
+    own = capital if model.floors is None else _each(model.floors, money)
+    if model.confidence:
+        return f"{own}, and the next withdrawal, at a confidence of {level(model.confidence)}"
+    if model.floors is not None or model.benchmark is None:
+        return own
+    return f"the expected wealth of {_benchmark(model)}, and at least {capital}"
+
+
+def _benchmark(model: FusedLassoMultiPeriod) -> str:
     if isinstance(model.benchmark, str):
-        benchmark = "the index" if model.benchmark == "index" else "an even split (1/n)"
-    else:
-        benchmark = f"a return of {_each(model.benchmark, percent)}"
-    return f"the expected wealth of {benchmark}, and at least {capital}"
+        return "the index" if model.benchmark == "index" else "an even split (1/n)"
+    return f"a return of {_each(model.benchmark, percent)}"
 
 
 def _each(schedule: Any, form: Callable[[float], str]) -> str:

@@ -19,6 +19,7 @@ from fusedfolio.reporting._document import (
     MEASURES_EXPLAINED,
     Document,
     Section,
+    chance,
     counted,
     fixed,
     measure,
@@ -29,6 +30,8 @@ from fusedfolio.reporting._document import (
 from fusedfolio.reporting._plots import plot_backtest
 from fusedfolio.simulation import BacktestResult, compare
 
+_ON_EXPECTED_WEALTH = "A floor is on expected wealth, so it is often missed."
+_AT_A_CONFIDENCE = "Each floor was to hold with the chance shown, so some are missed."
 _SURVIVORS = (
     "If the data hold only companies that survived to the last date, every return here is too high."
 )
@@ -72,7 +75,7 @@ def backtest_report(
         ),
         Section(
             "Floors as planned, and what came about",
-            "A floor is on expected wealth, so it is often missed.",
+            _AT_A_CONFIDENCE if "confidence" in result.floors else _ON_EXPECTED_WEALTH,
             _floors_table(result, money),
         ),
         Section(
@@ -101,6 +104,7 @@ def backtest_report(
         "metrics": result.metrics,
         "weights": dict(zip(result.weights.index, result.weights.to_dict("records"))),
         "failures": result.failures,
+        "out_of_reach": result.out_of_reach,
         "delistings": result.delistings.to_dict("records"),
         "parameters": result.parameters,
         "ruined": result.ruined,
@@ -194,6 +198,8 @@ def _summary_table(summary: pd.DataFrame, money: Callable[[float], str]) -> pd.D
 def _floors_table(result: BacktestResult, money: Callable[[float], str]) -> pd.DataFrame | None:
     floors = result.floors
     table = floors[["floor", "expected", "wealth"]].map(money).rename(columns=str.capitalize)
+    if "confidence" in floors:
+        table["Chance"] = floors["confidence"].map(chance)
     table["Met"] = floors["met"].map({True: "yes", False: "no"})
     return table.rename(index=label).rename_axis("Date") if len(table) else None
 

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -114,14 +115,21 @@ def chance(value: float) -> str:
     return "<1%" if value < 0.005 else ">99%" if value > 0.995 else percent(value, 0)
 
 
+def level(confidence: float) -> str:
+    return f"{100 * confidence:g}%"
+
+
 def fixed(value: float, digits: int = 2) -> str:
     return "–" if math.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
-def money_format(scale: float) -> Callable[[float], str]:
+def money_digits(scale: float) -> int:
     """As many decimals as a wealth of this size needs."""
-    digits = 0 if scale >= 5_000 else 2 if scale >= 50 else 4
-    return lambda value: fixed(value, digits)
+    return 0 if scale >= 5_000 else 2 if scale >= 50 else 4
+
+
+def money_format(scale: float) -> Callable[[float], str]:
+    return partial(fixed, digits=money_digits(scale))
 
 
 def measure(name: str, value: float) -> str:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import listing
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
 from fusedfolio.planning import NEGLIGIBLE, Orders, Plan, labelled
 from fusedfolio.reporting._assumptions import (
@@ -26,9 +25,11 @@ from fusedfolio.reporting._document import (
     counted,
     fixed,
     measure,
+    money_digits,
     money_format,
     percent,
 )
+from fusedfolio.reporting._plan_answers import plan_answers
 from fusedfolio.reporting._plots import plot_holdings, plot_trades, plot_wealth
 from fusedfolio.simulation import plan_by_period
 
@@ -36,11 +37,15 @@ _ON_EXPECTED_WEALTH = (
     "A floor is on expected wealth: the average over all the futures that the forecast allows. The "
     "wealth that comes about is often below it, and more than half the time where the floor binds."
 )
+_AT_A_CONFIDENCE = (
+    "The confidence holds for each date by itself, and is a model's estimate. Wealth can fall "
+    "below any floor, and far below it."
+)
 _SCENARIOS = {
     "history": "resampled history, which takes the past's averages for the truth",
     "forecast": "the history's swings round the forecast, allowing for errors in both",
 }
-_WORTH_DATING = 0.01  # a chance of running out
+_UNSEEN = 1e-4  # a share of wealth that is left out if it would show as 0
 _PRICES_EXPLAINED = (
     "The target is the path of expected wealth by which the plan reaches its floors. It binds when "
     "it holds the plan back, and its price is the rise of the objective (risk plus penalties) per "
@@ -53,20 +58,13 @@ def plan_document(
 ) -> Document:
     plan = plan_of(model)
     invested = plan.initial_wealth + plan.cash_flows[0]
-    money, least = money_format(invested), NEGLIGIBLE * invested
+    money = money_format(invested)
+    least = max(NEGLIGIBLE * invested, min(10.0 ** -money_digits(invested) / 2, _UNSEEN * invested))
     now, periods = _now(model, least), plan_by_period(plan) if odds is None else odds
-    answers = [
-        ("What to hold", _what_to_hold(now)),
-        ("What to trade now", _what_to_trade(now, orders, money)),
-        ("Expected wealth", _what_to_expect(model, odds, money)),
-        ("What it assumes", _what_it_assumes(plan)),
-    ]
+    answers = list(plan_answers(model, now, odds, orders, money))
     wealth = Section("Wealth", "", _wealth_table(periods, money), lambda: plot_wealth(model, odds))
     if odds is not None:
-        answers.append(("The odds", _the_odds(odds, period_name(plan))))
-        if (plan.cash_flows[1:] < 0).any() or odds["p_ruin"].iloc[-1] > 0:
-            answers.insert(0, ("Running out of money", _running_out(plan, odds)))
-        wealth = wealth._replace(title="Wealth and the odds", text=_odds_explained(odds))
+        wealth = wealth._replace(title="Wealth and the odds", text=_odds_explained(plan, odds))
     measures = [
         (MEASURE_NAMES[name], measure(name, value)) for name, value in model.metrics_.items()
     ]
@@ -131,96 +129,10 @@ def _now(model: FusedLassoMultiPeriod, least: float) -> pd.DataFrame:
     )
 
 
-def _what_to_hold(now: pd.DataFrame) -> str:
-    longs, shorts = now["share"][now["hold"] > 0], now["share"][now["hold"] < 0]
-    named = listing((f"{asset} ({percent(share)})" for asset, share in longs.items()), most=5)
-    borrowed = (
-        f" Sell short {counted(len(shorts), 'asset')}, worth {percent(-shorts.sum())} of wealth."
-    )
-    return f"{counted(len(longs), 'asset')}: {named}.{borrowed if len(shorts) else ''}"
-
-
-def _what_to_trade(now: pd.DataFrame, orders: Orders | None, money: Callable[[float], str]) -> str:
-    trades = now["trade"] if orders is None else orders.table["value"]
-    sides = (("sell", -trades[trades < 0]), ("buy", trades[trades > 0]))
-    parts = [
-        f"{verb} {counted(len(side), 'asset')} for {money(side.sum())}"
-        for verb, side in sides
-        if len(side)
-    ]
-    sentence = (" and ".join(parts) or "nothing").capitalize()
-    return sentence + (
-        "."
-        if orders is None
-        else f", in whole shares. That leaves {fixed(orders.cash_left)} in cash."
-    )
-
-
-def _what_to_expect(
-    model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, money: Callable[[float], str]
-) -> str:
-    plan = plan_of(model)
-    flows = plan.cash_flows
-    paid = f"{money(plan.initial_wealth + flows[flows > 0].sum())} paid in"
-    if (flows < 0).any():
-        paid += f" and {money(-flows[flows < 0].sum())} taken out"
-    premise = (
-        ""
-        if plan.hindsight
-        else ", if the forecast holds"
-        if plan.forecast.prior_years
-        else ", if the future is like the past"
-    )
-    answer = (
-        f"{money(plan.expected_wealth[-1])} after {counted(len(flows), period_name(plan))}, with "
-        f"{paid}{premise}."
-    )
-    if odds is None:
-        return answer
-    return (
-        f"{answer} Nine in ten simulated paths end between {money(odds['q05'].iloc[-1])} and "
-        f"{money(odds['q95'].iloc[-1])}."
-    )
-
-
-def _what_it_assumes(plan: Plan) -> str:
-    returns, volatility = plan.outlook
-    ends = [
-        f"{percent(returns[j])} a year with a volatility of {percent(volatility[j])}"
-        for j in (0, -1)
-    ]
-    if ends[0] == ends[1]:
-        return f"A return of {ends[0]}."
-    return f"A return of {ends[0]} in the first {period_name(plan)}, and {ends[1]} in the last."
-
-
-def _running_out(plan: Plan, odds: pd.DataFrame) -> str:
-    ruin = odds["p_ruin"].to_numpy()
-    answer = f"The chance that the money runs out before the end is {chance(ruin[-1])}."
-    if ruin[-1] < _WORTH_DATING:
-        return answer
-    half = np.argmax(ruin >= ruin[-1] / 2) + 1
-    return f"{answer} Where it does, that is by {period_name(plan)} {half} half the time."
-
-
-def _odds_explained(odds: pd.DataFrame) -> str:
+def _odds_explained(plan: Plan, odds: pd.DataFrame) -> str:
     futures = _SCENARIOS.get(odds.attrs.get("scenarios", ""), "simulated futures")
-    return f"{_ON_EXPECTED_WEALTH} The odds come from following the plan through {futures}."
-
-
-def _the_odds(odds: pd.DataFrame, period: str) -> str:
-    missed, lost = (odds[column].map(chance) for column in ("p_below_floor", "p_below_paid_in"))
-    if len(odds) == 1:
-        return (
-            f"The chance of ending below the floor is {missed.iloc[0]}, and below the money paid "
-            f"in {lost.iloc[0]}."
-        )
-    low, high = missed[odds["p_below_floor"].idxmin()], missed[odds["p_below_floor"].idxmax()]
-    return (
-        f"The chance of missing a floor is {low if low == high else f'{low} to {high}'}, "
-        f"depending on the {period}. The chance of having less than was paid in is {lost.iloc[0]} "
-        f"after the first {period}, and {lost.iloc[-1]} at the end."
-    )
+    floors = _AT_A_CONFIDENCE if plan.confidence else _ON_EXPECTED_WEALTH
+    return f"{floors} The odds come from following the plan through {futures}."
 
 
 def _wealth_table(periods: pd.DataFrame, money: Callable[[float], str]) -> pd.DataFrame:
@@ -290,10 +202,10 @@ def _trades_explained(drift: bool) -> str:
 def _data(
     model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, orders: Orders | None
 ) -> dict[str, Any]:
-    solution = model.solution_
+    solution, plan = model.solution_, plan_of(model)
     return {
         "status": solution.status,
-        "hindsight": plan_of(model).hindsight,
+        "hindsight": plan.hindsight,
         "tau1": model.tau1,
         "tau2": model.tau2,
         "metrics": model.metrics_,
@@ -302,6 +214,11 @@ def _data(
         "weights": dict(zip(model.plan_.columns, model.weights_)),
         "expected_wealth": model.wealth_.tolist(),
         "floors": model.floors_.tolist(),
+        "confidence": plan.confidence,
+        "chances": plan.chances,
+        "cash_flows": plan.cash_flows,
+        "solved_for": getattr(model, "solved_for_", None),
+        "capital_floor": model.capital_floor,
         "targets": model.targets_.tolist(),
         "assumed_return": model.returns_.tolist(),
         "assumed_volatility": model.volatility_.tolist(),

@@ -9,7 +9,7 @@ from plotly.subplots import make_subplots
 
 from fusedfolio.estimator import Estimator, FusedLassoMultiPeriod, fitted_planner, plan_of
 from fusedfolio.evaluation import TauSearchCV, parameter_values
-from fusedfolio.reporting._document import counted
+from fusedfolio.reporting._document import counted, level
 from fusedfolio.reporting._style import AMBER, BLUE, GREY, PALETTE, RED, styled, text
 from fusedfolio.simulation import BacktestResult
 
@@ -59,12 +59,18 @@ def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure
             )
     add(plan.expected_wealth, "Expected wealth", line={"color": BLUE, "width": 3})
     if plan.benchmark_wealth is not None:
-        add(plan.benchmark_wealth, "Benchmark", line={"color": AMBER, "dash": "dot"})
+        add(
+            plan.benchmark_wealth,
+            "Target" if plan.confidence else "Benchmark",
+            line={"color": AMBER, "dash": "dot"},
+        )
     marker = {"color": RED, "symbol": "triangle-up", "size": 9}
     figure.add_scatter(
         x=dates[1:],
         y=plan.floors.tolist(),
-        name="Floor on expected wealth",
+        name=f"Floor, at {level(plan.confidence)}"
+        if plan.confidence
+        else "Floor on expected wealth",
         mode="markers",
         marker=marker,
     )

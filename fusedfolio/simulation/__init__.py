@@ -2,12 +2,13 @@
 
 from fusedfolio.simulation._accounting import Account
 from fusedfolio.simulation._costs import CostModel, read_costs
-from fusedfolio.simulation._journal import Journal, follow_plan, follower
+from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, follower
 from fusedfolio.simulation._odds import odds_table, plan_by_period, scenarios_for
 from fusedfolio.simulation._paths import follow_paths
 from fusedfolio.simulation._result import BacktestResult, compare
 
 __all__ = [
+    "ROUNDING",
     "Account",
     "BacktestResult",
     "CostModel",

@@ -15,6 +15,8 @@ from fusedfolio.simulation._costs import CostModel
 from fusedfolio.simulation._result import BacktestResult
 
 ROUNDING = 1e-9  # the share of a floor by which wealth may be below it, and still meet it
+_FLOOR_COLUMNS = ["date", "planned", "floor", "expected", "wealth"]
+_FLOOR_COLUMNS += ["assumed_return", "assumed_volatility", "confidence"]
 
 
 class Journal:
@@ -36,6 +38,7 @@ class Journal:
         self.index = Account(wealth, np.zeros(1), CostModel(np.zeros(1)))
         self.benchmark = benchmark
         self.failures: dict[Any, str] = {}
+        self.out_of_reach: dict[Any, float] = {}
         self.parameters: dict[Any, dict[str, Any]] = {}
         with_index = history.has_index or benchmark.kind == "index"
         self._index_returns = history.index_returns()[:, None] if with_index else None
@@ -73,7 +76,8 @@ class Journal:
     def expect(self, plan: Plan, period: int, rows: int) -> None:
         """Note a period's floor, due `rows` from now."""
         due = self.row + rows - 1
-        planned = plan.floors, plan.expected_wealth, *plan.outlook
+        chances = plan.floors * np.nan if plan.chances is None else plan.chances
+        planned = plan.floors, plan.expected_wealth, *plan.outlook, chances
         self._floors.append((due, self.row, *(each[period] for each in planned)))
 
     def hold(self, rows: int, period: int, periods: float) -> None:
@@ -94,38 +98,32 @@ class Journal:
             name: self._result(account, rows_per_year, hindsight)
             for name, account in accounts.items()
         }
-        rows, wealth = self.history.rows, np.concatenate(self.account.wealth_path)
-        floors = pd.DataFrame(
-            [
-                (rows[due], rows[made], floor, expected, wealth[due - self.first], *assumed)
-                for due, made, floor, expected, *assumed in self._floors
-                if due < self.row
-            ],
-            columns=[
-                "date",
-                "planned",
-                "floor",
-                "expected",
-                "wealth",
-                "assumed_return",
-                "assumed_volatility",
-            ],
-        ).set_index("date")
-        floors.insert(4, "met", floors["wealth"] >= floors["floor"] * (1 - ROUNDING))
         return self._result(
             self.account,
             rows_per_year,
             hindsight,
             benchmarks=others,
-            floors=floors,
+            floors=self._floors_due(),
             failures=pd.Series(
                 {date: str(error) for date, error in self.failures.items()},
                 dtype=object,
                 name="error",
             ),
+            out_of_reach=pd.Series(self.out_of_reach, dtype=float, name="chance"),
             delistings=pd.DataFrame(self._delisted, columns=["date", "asset", "value"]),
             parameters=pd.DataFrame(list(self.parameters.values()), index=list(self.parameters)),
         )
+
+    def _floors_due(self) -> pd.DataFrame:
+        rows, wealth = self.history.rows, np.concatenate(self.account.wealth_path)
+        records = [
+            (rows[due], rows[made], floor, expected, wealth[due - self.first], *rest)
+            for due, made, floor, expected, *rest in self._floors
+            if due < self.row
+        ]
+        floors = pd.DataFrame(records, columns=_FLOOR_COLUMNS).set_index("date")
+        floors.insert(4, "met", floors["wealth"] >= floors["floor"] * (1 - ROUNDING))
+        return floors if floors["confidence"].notna().any() else floors.drop(columns="confidence")
 
     def metrics(self, account: Account | None = None) -> dict[str, float]:
         """M1 to M4 as they came about."""

@@ -33,7 +33,8 @@ def scenarios_for(
         )
     shared: dict[str, Any] = {"history": history, "n_paths": n_paths, "block": block}
     shared |= {"n_periods": len(plan.floors), "period_length": plan.period_length}
-    if kind == "history" or (kind == "auto" and (plan.hindsight or not plan.forecast.prior_years)):
+    plain = plan.hindsight or not (plan.forecast.prior_years or plan.confidence)
+    if kind == "history" or (kind == "auto" and plain):
         return HistoryScenarios(rng=rng, **shared)
     return ForecastScenarios(
         forecast=plan.forecast, rows_per_year=plan.rows_per_year, seed=(seed_from(rng), 0), **shared

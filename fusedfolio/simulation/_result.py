@@ -35,9 +35,11 @@ class BacktestResult:
         The results of "1/n" (same dates, costs and cash flows) and, given y, of the "index".
     floors : DataFrame
         Each floor as planned, beside the wealth that came about on its date, and the yearly
-        return and volatility that the plan assumed.
+        return and volatility that the plan assumed. With a `confidence`, its chance too.
     failures : Series
         The error of each fit that failed. The holdings were then kept.
+    out_of_reach : Series
+        Where a confidence could not be kept, the chance of the plan that was taken instead.
     delistings : DataFrame
         The holdings sold at their last price because they were no longer quoted.
     parameters : DataFrame
@@ -71,6 +73,10 @@ class BacktestResult:
     failures: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
     delistings: pd.DataFrame = field(default_factory=pd.DataFrame)
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
+    out_of_reach: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"out_of_reach": pd.Series(dtype=float)} | state)
 
     def __repr__(self) -> str:
         return f"BacktestResult\n{self.summary().to_string(float_format='{:.4g}'.format)}"

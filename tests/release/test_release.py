@@ -64,6 +64,9 @@ def test_the_program_gives_the_released_numbers(part, as_released):
 @pytest.mark.parametrize("k", range(len(program.COMMANDS)))
 def test_the_commands_give_the_released_numbers(k, as_released):
     line = program.COMMANDS[k]
+    if line.startswith("demo"):  # whose example is free to change
+        assert program.command(line).keys() >= NUMBERS["commands"][k].keys()
+        return
     tolerance = 1e-4 if "--min-variance" in line else 1e-7  # skfolio's solver stops sooner
     assert_same(program.as_json(program.command(line)), NUMBERS["commands"][k], line, tolerance)
 

@@ -76,6 +76,7 @@ def test_leads_with_the_answers_and_names_stay_text(cli, browser):
         "What to hold",
         "What to trade now",
         "Expected wealth",
+        "What it assumes",
         "The odds",
     ]
     assert page.locator("h2").all_inner_texts()[-2:] == ["Assumptions", "Certificate"]

@@ -1,0 +1,35 @@
+"""The demo's saver: options that are filled in unless they were given."""
+
+from argparse import Namespace
+
+import numpy as np
+from skfolio.datasets import load_sp500_dataset
+
+from fusedfolio.cli._inputs import Inputs, inputs_from
+from fusedfolio.data import returns_of
+from fusedfolio.files import Market
+
+DEMO_CAVEAT = "These 20 stocks all survived a good decade, so any forecast from them is rosy."
+
+_WEALTH, _CAP, _CONFIDENCE, _CASH_RATE = 100_000, 0.15, 0.9, 0.03
+_TAU2 = {True: 1e-5, False: 1e-3}  # a confidence needs more freedom to trade
+# Options that say something else about the assets or the floors, and so get the stocks alone.
+_OWN_CASE = ("hindsight", "expected_returns", "prices", "groups", "limit", "min_weight")
+_OWN_FLOORS = ("floors", "cash_flows", "period_length", "algorithm1")
+
+
+def demo_inputs(args: Namespace) -> Inputs:
+    prices, caps = load_sp500_dataset().loc["2013":], [(None, _CAP), *(args.max_weight or [])]
+    name = "skfolio's S&P 500 sample"
+    if not any(getattr(args, option) for option in _OWN_CASE):
+        years_ago = np.arange(len(prices))[::-1] / 252
+        prices, caps = prices.assign(Cash=(1 + _CASH_RATE) ** -years_ago), [("Cash", 1.0), *caps]
+        name = f"{name}, with cash at {_CASH_RATE:.0%}"
+        if args.confidence is None and (
+            args.solve_for or not any(getattr(args, option) for option in _OWN_FLOORS)
+        ):
+            args.confidence = _CONFIDENCE
+    args.tau2 = _TAU2[args.confidence is not None] if args.tau2 is None else args.tau2
+    args.long_only, args.drift, args.max_weight = args.long_only or not args.min_weight, True, caps
+    args.wealth = _WEALTH if args.wealth is None and not args.holdings else args.wealth
+    return inputs_from(Market(returns_of(prices), prices, "prices"), name, args)

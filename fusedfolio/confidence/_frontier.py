@@ -1,0 +1,70 @@
+"""Each period's efficient portfolios, from the least risky to the most rewarding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fusedfolio._validation import Array
+from fusedfolio.forecast import Scenarios
+from fusedfolio.planning import least_risk, one_period
+from fusedfolio.problem import Problem
+from fusedfolio.solver import best_growth
+
+_PORTFOLIOS = 13
+_INSIDE = 1e-7  # by which growth stays below the most there is, so that a plan has room
+
+
+def most_growth(problem: Problem) -> Array:
+    return best_growth(problem.returns, problem.limits) - _INSIDE
+
+
+class Frontier:
+    """A position on it runs from 0 to 1, evenly in expected return."""
+
+    def __init__(self, problem: Problem, offered: Array, wanted: Array) -> None:
+        """It ends at the best single asset, or at the growth `wanted` if the limits allow more."""
+        calmest = least_risk(replace(problem, previous_weights=None))
+        distinct, first, self._kind = np.unique(
+            problem.returns, axis=0, return_index=True, return_inverse=True
+        )
+        self._kind, self._offered = self._kind.ravel(), offered
+        self._least = 1 + problem.returns @ calmest
+        wanted = np.array([wanted[self._kind == k].max() for k in range(len(distinct))])[self._kind]
+        most = np.minimum(most_growth(problem), np.maximum(1 + problem.returns.max(axis=1), wanted))
+        self._room = np.maximum(most - self._least, 0)
+        steps = np.linspace(0, 1, _PORTFOLIOS)[1:]
+        self._shares = np.array(
+            [
+                [calmest]
+                + [
+                    one_period(problem, returns, self._least[j] + s * self._room[j])
+                    if self._room[j]
+                    else calmest
+                    for s in steps
+                ]
+                for returns, j in zip(distinct, first)
+            ]
+        )
+        self._risks = np.array([problem.covariances.risks(each) for each in self._shares])
+
+    def growth(self, positions: Array) -> Array:
+        return self._least + positions * self._room
+
+    def positions(self, growth: Array) -> Array:
+        room = np.where(self._room > 0, self._room, np.inf)
+        return np.clip((growth - self._least) / room, 0, 1)
+
+    def risks(self, positions: Array) -> Array:
+        """In the problem's scale."""
+        grid = np.linspace(0, 1, _PORTFOLIOS)
+        return np.array([np.interp(x, grid, self._risks[k]) for x, k in zip(positions, self._kind)])
+
+    def outcomes(self, scenarios: Scenarios) -> Array:
+        """Every portfolio's return, by period, portfolio and path."""
+        held = np.flatnonzero(self._shares.any(axis=(0, 1)))
+        shares = self._shares[..., held]
+        returns = np.empty((len(self._kind), _PORTFOLIOS, scenarios.n_paths), np.float32)
+        for paths, growths in scenarios.batches(self._offered[held]):
+            for j, growth in enumerate(growths):
+                returns[j, :, paths] = shares[self._kind[j]] @ growth[:, :-1].T - 1
+        return returns

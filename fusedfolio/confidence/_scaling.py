@@ -1,0 +1,123 @@
+"""How far withdrawals, deposits or floors can be scaled, and still keep the confidence."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fusedfolio._validation import Array
+from fusedfolio.confidence._glides import MET, Budget, Glides, extreme_last
+from fusedfolio.confidence._setting import Setting, budget_of
+from fusedfolio.planning import Request
+
+VARIABLES = ("withdrawals", "deposits", "floors")
+_GRID = 4.0 ** np.arange(-6, 5)  # times the usual factor
+_DIGITS = 4
+_STEP = 1e-3
+
+
+class Scaling:
+    """One factor on the flows of one sign, or on the floors.
+
+    With no flow of that sign, it scales an equal amount in every period that has no flow.
+    """
+
+    def __init__(self, request: Request, vary: str) -> None:
+        self.request, self.vary, spec = request, vary, request.spec
+        self.sign = -1 if vary == "deposits" else 1  # the way in which the investor gains
+        flows = spec.cash_flows
+        varied = (flows * self.sign < 0) & (vary != "floors")
+        self.kept = np.where(varied, 0, flows)
+        if vary == "floors":
+            self.amounts = np.ones(1) if spec.floors is None else np.maximum(spec.floors, 0)
+        else:
+            self.amounts = flows - self.kept if varied.any() else np.where(flows, 0.0, -self.sign)
+
+    @cached_property
+    def usual(self) -> float:
+        """The factor that makes the amounts about as large as the rest of the money."""
+        floors, wealth = self.request.spec.floors, self.request.position.wealth
+        others = wealth + np.abs(self.kept).sum()
+        if self.vary == "floors":
+            return 1.0 if floors is None else others / self.amounts.max()
+        others += 0 if floors is None else floors.max()
+        return (others or self.request.unit) / np.abs(self.amounts).sum()
+
+    def parameters(self, factor: float) -> dict[str, Any]:
+        if self.vary != "floors":
+            return {"cash_flows": self.kept + factor * self.amounts}
+        if self.request.spec.floors is None:
+            return {"capital_floor": factor}
+        return {"floors": factor * self.amounts}
+
+    def largest(self, factor: float) -> float:
+        """The largest of the scaled amounts."""
+        return factor * float(np.abs(self.amounts).max())
+
+    def rounded(self, factor: float) -> float:
+        """On the safe side, so that the largest amount has few digits."""
+        if not factor:
+            return 0.0
+        step = 10.0 ** (math.floor(math.log10(self.largest(factor))) + 1 - _DIGITS)
+        return (
+            self.sign * math.floor(self.sign * self.largest(factor) / step) * step / self.largest(1)
+        )
+
+    def best_factor(self, setting: Setting) -> float | None:
+        """The one that suits the investor best, going by glide paths. None if none will do."""
+        if not self.amounts.any():
+            return None
+        floors = self._budget(0).floors + self._budget(self.usual).floors
+        if not floors.any():
+            return None
+        glides = setting.glides(floors > 0)
+        start, factors = glides.constants()[2], self.usual * _GRID
+        factor = self._edge(glides, start, factors)
+        if factor is None:
+            factor = max(factors, key=lambda each: glides.margin(start, self._budget(each)))
+        knots, reached = self._improved(glides, start, factor or factors[0])
+        factors = np.append(factors, reached * (1 - self.sign * 10 * _STEP))
+        found = [
+            each
+            for knots in (start, knots)
+            if (each := self._edge(glides, knots, factors)) is not None
+        ]
+        best = max(found, key=lambda each: self.sign * each, default=None)
+        return self.rounded(best) if best or (best == 0 and self.sign < 0) else None
+
+    def _budget(self, factor: float) -> Budget:
+        request = self.request
+        return budget_of(
+            replace(request.spec, **self.parameters(factor)), request.position.wealth, request.unit
+        )
+
+    def _edge(self, glides: Glides, knots: Array, factors: Array) -> float | None:
+        """The best factor that these knots allow."""
+
+        def spare(factor: float) -> float:
+            budget = self._budget(factor)
+            return min(
+                glides.margin(knots, budget) - MET, budget.wealth + budget.flows[0] - _STEP**2
+            )
+
+        failed = None
+        for factor in np.sort(np.append(factors[factors > 0], 0))[:: -self.sign]:
+            if spare(factor) >= 0:
+                return factor if failed is None else brentq(spare, factor, failed, rtol=_STEP / 100)
+            failed = factor
+        return None
+
+    def _improved(self, glides: Glides, knots: Array, factor: float) -> tuple[Array, float]:
+        """Move the knots and the factor together."""
+
+        def margins(point: Array) -> tuple[Array, Array]:
+            budget, more = (self._budget(factor * (point[-1] + step)) for step in (0, _STEP))
+            values, slopes = glides.margins(point[:-1], budget, (more.flows - budget.flows) / _STEP)
+            slopes[:, -1] -= (more.floors - budget.floors)[glides.dates] / _STEP / glides.scale
+            return values, slopes
+
+        point = extreme_last(np.append(knots, 1.0), margins, self.sign)
+        return point[:-1], factor * point[-1]

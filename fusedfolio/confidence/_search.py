@@ -1,0 +1,144 @@
+"""The plan nearest to the target whose floors hold at the confidence."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from fusedfolio._validation import Array
+from fusedfolio.confidence._reach import out_of_reach
+from fusedfolio.confidence._setting import Setting
+from fusedfolio.planning import Plan, Request, held_to_path, plan_for
+from fusedfolio.problem import Solution
+
+_ENOUGH, _AMPLE = 1.0, 3.0  # standard errors above the confidence, between which a search ends
+_TAU2_SHARES = (1.0, 0.1, 0.01, 0.0)
+_NEAR_MISS = 1.15  # times the misses allowed, up to which the target gives way before τ2 does
+_OFF_FRONTIER, _SLIGHT_RISK = 1.25**2, 0.02  # times its risk; and a share of the most that it has
+_HOPELESS = -0.01  # a margin
+_MOST_TRIALS = 8
+_SETTLING = ContextVar("settling", default=False)
+
+
+@contextmanager
+def settling() -> Iterator[None]:
+    """Within, a confidence that is out of reach gives the plan that falls least short."""
+    token = _SETTLING.set(True)
+    try:
+        yield
+    finally:
+        _SETTLING.reset(token)
+
+
+def make_plan(request: Request, warm_start: Solution | None = None) -> Plan:
+    if request.spec.confidence is None:
+        return plan_for(request, request.problem, warm_start)
+    setting = Setting(request)
+    plan, held = _Search(setting).run()
+    plan = replace(
+        plan,
+        confidence=setting.confidence,
+        chances=setting.chances(plan, fresh=True),
+        within_reach=held,
+    )
+    if held or _SETTLING.get():
+        return plan
+    raise out_of_reach(setting, plan)
+
+
+def is_within_reach(request: Request) -> bool:
+    return _Search(Setting(request)).run()[1]
+
+
+class _Trial(NamedTuple):
+    positions: Array
+    tau2: float
+    plan: Plan
+    chance: float  # at its worst date
+
+
+class _Search:
+    """Glide paths propose, and the plans that are solved for them are judged in the scenarios."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.request = setting, setting.request
+        self.enough, self.ample = setting.above(_ENOUGH), setting.above(_AMPLE)
+
+    def run(self) -> tuple[Plan, bool]:
+        """The plan, and whether its floors hold."""
+        setting, tau2, first = self.setting, self.request.spec.tau2, None
+        if (plan := setting.unguarded) is not None:
+            if (chance := setting.chances(plan).min()) >= self.enough:
+                return plan, True
+            first = _Trial(setting.aim, tau2, plan, chance)
+        dates = self.request.problem.floors > 0
+        glides = setting.glides(dates if dates.any() else ~dates)
+        knots = glides.safest()
+        safest, margin = glides.positions(knots), glides.margin(knots)
+        nearest = glides.positions(glides.nearest(knots)) if margin > 0 else safest
+        for lower in dict.fromkeys(tau2 * share for share in _TAU2_SHARES):
+            hopeful = margin > _HOPELESS or not lower
+            if hopeful and (found := self._at(lower, nearest, safest, first)):
+                return found.plan, True
+        return self._plan(safest, 0.0), False
+
+    def _at(
+        self, tau2: float, nearest: Array, safest: Array, first: _Trial | None
+    ) -> _Trial | None:
+        """None if this τ2 holds the plan too far off the frontier."""
+        plan = self._plan(nearest, tau2)
+        if tau2 and self._is_off_frontier(plan, nearest):
+            return None
+        near = self._judged(nearest, tau2, plan)
+        if near.chance >= self.enough:
+            return near if first is None else self._between(near, first)
+        if nearest is safest or (tau2 and 1 - near.chance > _NEAR_MISS * (1 - self.enough)):
+            return None
+        safe = self._judged(safest, tau2, self._plan(safest, tau2))
+        return self._between(safe, near) if safe.chance >= self.enough else None
+
+    def _between(self, holds: _Trial, fails: _Trial) -> _Trial:
+        """Close in on the confidence by false position, on the chances' normal scores."""
+        goal, weights = self._score((self.enough + self.ample) / 2), np.ones(2)
+        for _ in range(_MOST_TRIALS):
+            if holds.chance <= self.ample:
+                break
+            spare, short = weights * (
+                self._score(holds.chance) - goal,
+                goal - self._score(fails.chance),
+            )
+            share = spare / (spare + short)
+            positions = holds.positions + share * (fails.positions - holds.positions)
+            tau2 = holds.tau2 + share * (fails.tau2 - holds.tau2)
+            trial = self._judged(positions, tau2, self._plan(positions, tau2))
+            if trial.chance >= self.enough:
+                holds, weights = trial, np.array([1, weights[1] / 2])
+            else:
+                fails, weights = trial, np.array([weights[0] / 2, 1])
+        return holds
+
+    def _score(self, chance: float) -> float:
+        one_path = 1 / self.setting.n_paths
+        return float(ndtri(np.clip(chance, one_path, 1 - one_path)))
+
+    def _judged(self, positions: Array, tau2: float, plan: Plan) -> _Trial:
+        return _Trial(positions, tau2, plan, self.setting.chances(plan).min())
+
+    def _plan(self, positions: Array, tau2: float) -> Plan:
+        """The paper's problem with a glide path's expected wealth as its floors."""
+        problem = self.request.problem
+        path, flows, wealth = np.empty(len(positions)), problem.cash_flows.copy(), 1.0
+        for j, growth in enumerate(self.setting.frontier.growth(positions)):
+            flows[j] = max(flows[j], -wealth)  # no more is expected to be drawn than there is
+            wealth = path[j] = (wealth + flows[j]) * growth
+        problem = replace(problem, floors=path, cash_flows=flows, tau2=tau2)
+        return held_to_path(self.request, self.request.solved(problem))
+
+    def _is_off_frontier(self, plan: Plan, positions: Array) -> bool:
+        risks = plan.problem.covariances.risks(plan.shares[:, plan.forecast.offered])
+        least = self.setting.frontier.risks(positions)
+        return bool((risks > _OFF_FRONTIER * least + _SLIGHT_RISK * least.max()).any())

@@ -1,0 +1,70 @@
+"""How much can be drawn, how much must be saved, and what can be counted on."""
+
+from numbers import Integral
+from typing import Any
+
+from sklearn.base import clone
+
+from fusedfolio._errors import InfeasibleError, joined, listing, phrase, reworded
+from fusedfolio._validation import seed_from, wrong
+from fusedfolio.confidence import VARIABLES, Scaling, Setting, is_within_reach, make_plan
+from fusedfolio.data import read_history
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.planning import Request
+
+_CONCESSIONS = (0.0, 0.003, 0.01, 0.03, 0.1)  # of the factor, should its plan just fall short
+
+
+def affordable(
+    estimator: FusedLassoMultiPeriod, X: Any, y: Any = None, vary: str = "withdrawals"
+) -> FusedLassoMultiPeriod:
+    """The largest withdrawals, smallest deposits or highest floors that keep the confidence.
+
+    One factor scales the flows of that sign, or the floors. With no such flow, an equal amount goes
+    in every period that has none. With no `floors`, `capital_floor` is what varies.
+
+    Parameters
+    ----------
+    estimator : FusedLassoMultiPeriod
+        With a `confidence`. It is left as it is.
+    X : DataFrame or array
+        Simple returns, a row per date.
+    y : Series or array, optional
+        The index's returns.
+    vary : "withdrawals", "deposits" or "floors"
+        What to solve for.
+
+    Returns
+    -------
+    FusedLassoMultiPeriod
+        A fitted copy, whose `cash_flows`, `floors` or `capital_floor` is the answer, and whose
+        `solved_for_` is `vary`.
+    """
+    if not isinstance(estimator, FusedLassoMultiPeriod):
+        raise wrong("estimator", f"must be a FusedLassoMultiPeriod, not {estimator!r}.")
+    if vary not in VARIABLES:
+        raise wrong("vary", f"must be one of {listing(VARIABLES)}, not {vary!r}.")
+    if estimator.confidence is None:
+        raise wrong("vary", phrase("needs a {confidence} to keep, such as 90%."))
+    model = clone(estimator)
+    if not isinstance(model.random_state, Integral):  # the copy must meet the same scenarios
+        model.random_state = seed_from(model.random_state)
+    history = read_history(X, y, model._checks_returns())
+    request = model._request(history)
+    scaling = Scaling(request, vary)
+    if (factor := scaling.best_factor(Setting(request))) is not None:
+        for share in _CONCESSIONS:
+            conceded = scaling.rounded(factor * (1 - scaling.sign * share)) if share else factor
+            if is_within_reach(model.set_params(**scaling.parameters(conceded))._request(history)):
+                model.fit(X, y).solved_for_ = vary
+                return model
+    raise _no_answer(request, vary)
+
+
+def _no_answer(request: Request, vary: str) -> InfeasibleError:
+    lead = f"No {vary} keep the confidence."
+    try:
+        make_plan(request)
+    except InfeasibleError as error:
+        return reworded(error, joined((lead, error)))
+    raise wrong("vary", f"finds no {vary} to scale in this request. Give some, and floors to keep.")
