@@ -40,3 +40,9 @@ def factor_market(n: int, rows: int = 520, rows_per_year: int = 52, seed: int = 
     own = rng.standard_t(5, (rows, n)) * rng.uniform(0.015, 0.05, n)
     returns = rng.normal(0.0022, 0.001, n) * scale**2 + scale * (market + sectors + own)
     return pd.DataFrame(np.maximum(returns, -0.9), columns=[f"A{i}" for i in range(n)])
+
+
+@cache
+def load_long(name: str) -> pd.DataFrame:
+    """One of the long histories, by date."""
+    return pd.read_csv(DATA / "long" / f"{name}.csv", index_col=0, parse_dates=True)

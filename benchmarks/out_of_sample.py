@@ -6,7 +6,7 @@ import warnings
 from skfolio.optimization import MeanRisk
 
 from benchmarks.markets import MISSING, SETS, has_data, load
-from fusedfolio import FusedLassoMultiPeriod, TauSearchCV, backtest, compare
+from fusedfolio import FusedLassoMultiPeriod, LongRunMu, TauSearchCV, backtest, compare
 
 COSTS = 0.001
 FIGURES = {
@@ -26,6 +26,8 @@ def main() -> None:
     plan = FusedLassoMultiPeriod()
     strategies = {
         "default plan": plan,
+        "no benchmark": FusedLassoMultiPeriod(benchmark=None),
+        "long-run forecast": FusedLassoMultiPeriod(mu_estimator=LongRunMu()),
         "nested search": TauSearchCV(plan, cv_costs=COSTS),
         "minimum variance": MeanRisk(),
     }
