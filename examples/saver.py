@@ -3,7 +3,7 @@
 import pandas as pd
 from skfolio.datasets import load_sp500_dataset
 
-from fusedfolio import FusedLassoMultiPeriod, value_holdings
+from fusedfolio import FusedLassoMultiPeriod, LongRunMu, value_holdings
 
 prices = load_sp500_dataset().loc["2013":]
 X = prices.pct_change().iloc[1:]
@@ -19,6 +19,7 @@ model = FusedLassoMultiPeriod(
     min_weights=0,
     max_weights=0.1,
     drift=True,
+    mu_estimator=LongRunMu(),
 ).fit(X)
 
 print(model.orders(prices))
