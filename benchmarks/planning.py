@@ -15,10 +15,7 @@ from benchmarks.markets import DATA, SETS, has_data, load, load_long
 from benchmarks.timing import best_of
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError
 from fusedfolio._errors import quietly
-from fusedfolio.confidence import Setting
-from fusedfolio.data import read_history, read_position
 from fusedfolio.estimator import plan_of
-from fusedfolio.planning import Request, read_spec
 
 STEADY_TARGET = 2.5
 SECONDS = {10: 1.0, 30: 5.0}  # by periods, with 18 assets
@@ -87,22 +84,12 @@ def at_a_confidence(rng, X, m):
         - model.simulate(X, n_paths=100_000, random_state=1)["p_below_floor"].max()
         - model.confidence
     )
-    unchanged = plan_of(model).holdings.tobytes() == _unguarded(model, X)
-    outcome = "unchanged" if unchanged else "changed"
+    outcome = "changed" if plan_of(model).guarded else "unchanged"
     return {
         "seconds": seconds,
         "spare": spare,
         "outcome": outcome if model.solution_.status == "optimal" else "uncertified",
     }
-
-
-def _unguarded(model, X):
-    history = read_history(X)
-    request = Request(
-        read_spec(model, history), history, read_position(1.0, model.previous_weights, history)
-    )
-    plan = Setting(request).unguarded
-    return plan and plan.holdings.tobytes()
 
 
 def confidence(cases: int, seed: int) -> bool:

@@ -6,9 +6,9 @@ from skfolio.datasets import load_factors_dataset, load_sp500_dataset, load_sp50
 
 load_sp500_dataset().loc["2015":].to_csv("prices.csv")
 load_sp500_index().loc["2015":].to_csv("index.csv")
-funds = load_factors_dataset()  # five funds of US stocks
-years_ago = (funds.index[-1] - funds.index).days / 365.25
-funds.assign(Cash=1.03**-years_ago).resample("W-FRI").last().to_csv("funds.csv")
+funds = load_factors_dataset().resample("W-FRI").last()  # five funds of US stocks
+years_ago = (funds.index[-1] - funds.index).days / 364
+funds.assign(Cash=1.03**-years_ago).to_csv("funds.csv")
 Path("holdings.csv").write_text("asset,shares\nAAPL,150\nKO,120\nXOM,80\nJNJ,25\n")
 
 sectors = {

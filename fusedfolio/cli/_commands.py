@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, cast
 
 from skfolio.model_selection import WalkForward
@@ -12,6 +13,7 @@ from fusedfolio._validation import count
 from fusedfolio.cli._demo import DEMO_CAVEAT, demo_inputs
 from fusedfolio.cli._inputs import Inputs, read_inputs, read_wealth
 from fusedfolio.cli._model import build_model, per_asset
+from fusedfolio.confidence import settling
 from fusedfolio.estimator import Estimator, affordable, fitted_planner
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
 from fusedfolio.paper import (
@@ -28,8 +30,9 @@ Say = Callable[[str], None]
 
 
 def demo(args: Namespace, say: Say) -> Document:
-    inputs = demo_inputs(args)
-    document = _plan(args, inputs, say)
+    # A confidence that the user did not ask for must not refuse their request.
+    with settling() if args.confidence is None else nullcontext():
+        document = _plan(args, demo_inputs(args), say)
     return document._replace(warnings=[*document.warnings, DEMO_CAVEAT])
 
 

@@ -12,10 +12,18 @@ from fusedfolio.files import Market
 DEMO_CAVEAT = "These 20 stocks all survived a good decade, so any forecast from them is rosy."
 
 _WEALTH, _CAP, _CONFIDENCE, _CASH_RATE = 100_000, 0.15, 0.9, 0.03
+_WHOLE_YEARS = 9
 _TAU2 = {True: 1e-5, False: 1e-3}  # a confidence needs more freedom to trade
-# Options that say something else about the assets or the floors, and so get the stocks alone.
-_OWN_CASE = ("hindsight", "expected_returns", "prices", "groups", "limit", "min_weight")
-_OWN_FLOORS = ("floors", "cash_flows", "period_length", "algorithm1")
+# Options that would not fit cash or a confidence, and so get the stocks alone.
+_OWN_CASE = (
+    "hindsight",
+    "expected_returns",
+    "prices",
+    "groups",
+    "limit",
+    "min_weight",
+    "algorithm1",
+)
 
 
 def demo_inputs(args: Namespace) -> Inputs:
@@ -24,11 +32,14 @@ def demo_inputs(args: Namespace) -> Inputs:
     if not any(getattr(args, option) for option in _OWN_CASE):
         years_ago = np.arange(len(prices))[::-1] / 252
         prices, caps = prices.assign(Cash=(1 + _CASH_RATE) ** -years_ago), [("Cash", 1.0), *caps]
-        name = f"{name}, with cash at {_CASH_RATE:.0%}"
-        if args.confidence is None and (
-            args.solve_for or not any(getattr(args, option) for option in _OWN_FLOORS)
-        ):
-            args.confidence = _CONFIDENCE
+        name, args.confidence = (
+            f"{name}, with cash at {_CASH_RATE:.0%}",
+            args.confidence or _CONFIDENCE,
+        )
+    if args.hindsight:
+        args.periods = args.periods or _WHOLE_YEARS
+    elif not args.expected_returns:
+        args.mean = args.mean or "long-run"
     args.tau2 = _TAU2[args.confidence is not None] if args.tau2 is None else args.tau2
     args.long_only, args.drift, args.max_weight = args.long_only or not args.min_weight, True, caps
     args.wealth = _WEALTH if args.wealth is None and not args.holdings else args.wealth

@@ -5,6 +5,8 @@ import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 
+_DIGITS = 14  # so that 99.9% is 0.999
+
 
 def amount(text: str) -> float:
     try:
@@ -20,7 +22,7 @@ def share(text: str) -> float:
     """0.1, 10% or 1000bp. A bare 10 could mean either of two things."""
     for suffix, scale in (("%", 100), ("bps", 10_000), ("bp", 10_000)):
         if text.lower().endswith(suffix):
-            return amount(text[: -len(suffix)]) / scale
+            return round(amount(text[: -len(suffix)]) / scale, _DIGITS)
     if abs(value := amount(text)) > 1:
         raise ArgumentTypeError(
             f"{text} would be {value:.0%}; write {text}% or {text}bp, or a fraction"

@@ -51,7 +51,9 @@ class Glides:
         return other
 
     def positions(self, knots: Array) -> Array:
-        return np.append(self.basis @ np.clip(knots, 0, 1), self.aim[len(self.basis) :])
+        guarded, rest = self.basis @ np.clip(knots, 0, 1), self.aim[len(self.basis) :]
+        # A pension's last period has no floor, but is no time to turn bold.
+        return np.append(guarded, guarded[-1:] if len(rest) == 1 else rest)
 
     def constants(self) -> Array:
         return np.outer(np.linspace(0, 1, _CONSTANTS) ** 2, np.ones(self.basis.shape[1]))

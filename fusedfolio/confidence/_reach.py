@@ -26,7 +26,7 @@ def out_of_reach(setting: Setting, safest: Plan) -> InfeasibleError:
     )
     sentences = [
         f"No plan meets the {what} of {_money(floor)} at the end of period {j + 1} at a confidence "
-        f"of {100 * asked:g}%: the highest within reach is {100 * highest:g}%."
+        f"of {100 * asked:g}%: for the whole plan, the highest within reach is {100 * highest:g}%."
     ]
     spec = setting.request.spec
     if spec.floors is None and spec.capital_floor >= 1 and safest.outlook.volatility[0] > _RISKY:
@@ -39,8 +39,7 @@ def out_of_reach(setting: Setting, safest: Plan) -> InfeasibleError:
 
 def _highest_confidence(setting: Setting) -> float:
     """In whole percent, and far enough below the best chance found that asking for it succeeds."""
-    dates = setting.request.problem.floors > 0
-    glides = setting.glides(dates if dates.any() else ~dates)
+    glides = setting.glides()
     best = max(map(glides.chance, glides.constants()))
     best = max(best, glides.chance(glides.at(min(max(best, 0.5), glides.confidence)).safest()))
     best -= GLIDE_ERRORS * standard_error(best, setting.outcomes.shape[2])
@@ -57,19 +56,24 @@ def _remedies(setting: Setting) -> Iterator[str]:
     for vary in filter(asked.get, asked):
         scaling = Scaling(setting.request, vary)
         if factor := scaling.best_factor(setting):
-            yield phrase("{} {} would do.", lead, described(scaling, factor))
+            yield phrase("{} {} would do.", lead, _described(scaling, factor))
             lead = "Or else"
+    if lead != "Or else" and asked["floors"] and asked["withdrawals"]:
+        unfloored = Scaling(setting.request.changed(floors=None, capital_floor=0.0), "withdrawals")
+        if factor := unfloored.best_factor(setting):
+            none = phrase("a {capital_floor} of 0" if spec.floors is None else "no {floors}")
+            yield phrase("{} with {}, {} would do.", lead, none, _described(unfloored, factor))
 
 
-def described(scaling: Scaling, factor: float) -> str:
+def _described(scaling: Scaling, factor: float) -> str:
     spec, amount = scaling.request.spec, _money(scaling.largest(factor))
     if scaling.vary == "floors" and spec.floors is None:
-        return phrase("a {capital_floor} of {:.1%}", math.floor(1000 * factor) / 1000)
+        return phrase("a {capital_floor} of {:.1%}", factor)
     amounts = np.abs(scaling.amounts[scaling.amounts != 0])
     if len(amounts) == 1:
         return f"a {scaling.vary.removesuffix('s')} of {amount}"
     if np.ptp(amounts):
-        return f"{scaling.vary} of up to {amount}, {factor:.1%} of those given,"
+        return f"{scaling.vary} of up to {amount}, {factor:.2%} of those given,"
     return f"{scaling.vary} of {amount} a period"
 
 

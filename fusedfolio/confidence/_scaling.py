@@ -10,12 +10,14 @@ from scipy.optimize import brentq
 
 from fusedfolio._validation import Array
 from fusedfolio.confidence._glides import MET, Budget, Glides, extreme_last
+from fusedfolio.confidence._search import is_within_reach
 from fusedfolio.confidence._setting import Setting, budget_of
 from fusedfolio.planning import Request
 
 VARIABLES = ("withdrawals", "deposits", "floors")
 _GRID = 4.0 ** np.arange(-6, 5)  # times the usual factor
-_DIGITS = 4
+_CONCESSIONS = (0.0, 0.003, 0.01, 0.03, 0.1)  # of the factor, should its plan just fall short
+_DIGITS, _LEAST_CAPITAL_STEP = 4, 1e-3
 _STEP = 1e-3
 
 
@@ -57,17 +59,29 @@ class Scaling:
         """The largest of the scaled amounts."""
         return factor * float(np.abs(self.amounts).max())
 
-    def rounded(self, factor: float) -> float:
+    def _rounded(self, factor: float) -> float:
         """On the safe side, so that the largest amount has few digits."""
         if not factor:
             return 0.0
         step = 10.0 ** (math.floor(math.log10(self.largest(factor))) + 1 - _DIGITS)
+        if "capital_floor" in self.parameters(factor):
+            step = max(step, _LEAST_CAPITAL_STEP)
         return (
             self.sign * math.floor(self.sign * self.largest(factor) / step) * step / self.largest(1)
         )
 
     def best_factor(self, setting: Setting) -> float | None:
-        """The one that suits the investor best, going by glide paths. None if none will do."""
+        """The one that suits the investor best, tried on a real plan. None if none will do."""
+        if (proposed := self._proposed(setting)) is None:
+            return None
+        factors = dict.fromkeys(self._rounded(proposed * (1 - self.sign * c)) for c in _CONCESSIONS)
+        return next(filter(self._holds, factors), None)
+
+    def _holds(self, factor: float) -> bool:
+        return is_within_reach(self.request.changed(**self.parameters(factor)))
+
+    def _proposed(self, setting: Setting) -> float | None:
+        """Going by glide paths."""
         if not self.amounts.any():
             return None
         floors = self._budget(0).floors + self._budget(self.usual).floors
@@ -86,7 +100,7 @@ class Scaling:
             if (each := self._edge(glides, knots, factors)) is not None
         ]
         best = max(found, key=lambda each: self.sign * each, default=None)
-        return self.rounded(best) if best or (best == 0 and self.sign < 0) else None
+        return best if best or (best == 0 and self.sign < 0) else None
 
     def _budget(self, factor: float) -> Budget:
         request = self.request

@@ -1,8 +1,5 @@
 """The plan nearest to the target whose floors hold at the confidence."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from fusedfolio._validation import Array
-from fusedfolio.confidence._reach import out_of_reach
 from fusedfolio.confidence._setting import Setting
-from fusedfolio.planning import Plan, Request, held_to_path, plan_for
-from fusedfolio.problem import Solution
+from fusedfolio.planning import Plan, Request, held_to_path
 
 _ENOUGH, _AMPLE = 1.0, 3.0  # standard errors above the confidence, between which a search ends
 _TAU2_SHARES = (1.0, 0.1, 0.01, 0.0)
@@ -21,37 +16,27 @@ _NEAR_MISS = 1.15  # times the misses allowed, up to which the target gives way 
 _OFF_FRONTIER, _SLIGHT_RISK = 1.25**2, 0.02  # times its risk; and a share of the most that it has
 _HOPELESS = -0.01  # a margin
 _MOST_TRIALS = 8
-_SETTLING = ContextVar("settling", default=False)
 
 
-@contextmanager
-def settling() -> Iterator[None]:
-    """Within, a confidence that is out of reach gives the plan that falls least short."""
-    token = _SETTLING.set(True)
-    try:
-        yield
-    finally:
-        _SETTLING.reset(token)
-
-
-def make_plan(request: Request, warm_start: Solution | None = None) -> Plan:
-    if request.spec.confidence is None:
-        return plan_for(request, request.problem, warm_start)
-    setting = Setting(request)
+def plan_at_confidence(setting: Setting) -> Plan:
+    """If the confidence is out of reach, the plan that falls least short."""
     plan, held = _Search(setting).run()
-    plan = replace(
+    return replace(
         plan,
         confidence=setting.confidence,
         chances=setting.chances(plan, fresh=True),
         within_reach=held,
+        guarded=plan is not setting.unguarded,
     )
-    if held or _SETTLING.get():
-        return plan
-    raise out_of_reach(setting, plan)
 
 
 def is_within_reach(request: Request) -> bool:
-    return _Search(Setting(request)).run()[1]
+    """Whether the search's last resort holds."""
+    setting = Setting(request)
+    glides, search = setting.glides(), _Search(setting)
+    return (
+        setting.chances(search.plan(glides.positions(glides.safest()), 0.0)).min() >= search.enough
+    )
 
 
 class _Trial(NamedTuple):
@@ -75,8 +60,7 @@ class _Search:
             if (chance := setting.chances(plan).min()) >= self.enough:
                 return plan, True
             first = _Trial(setting.aim, tau2, plan, chance)
-        dates = self.request.problem.floors > 0
-        glides = setting.glides(dates if dates.any() else ~dates)
+        glides = setting.glides()
         knots = glides.safest()
         safest, margin = glides.positions(knots), glides.margin(knots)
         nearest = glides.positions(glides.nearest(knots)) if margin > 0 else safest
@@ -84,13 +68,13 @@ class _Search:
             hopeful = margin > _HOPELESS or not lower
             if hopeful and (found := self._at(lower, nearest, safest, first)):
                 return found.plan, True
-        return self._plan(safest, 0.0), False
+        return self.plan(safest, 0.0), False
 
     def _at(
         self, tau2: float, nearest: Array, safest: Array, first: _Trial | None
     ) -> _Trial | None:
         """None if this τ2 holds the plan too far off the frontier."""
-        plan = self._plan(nearest, tau2)
+        plan = self.plan(nearest, tau2)
         if tau2 and self._is_off_frontier(plan, nearest):
             return None
         near = self._judged(nearest, tau2, plan)
@@ -98,7 +82,7 @@ class _Search:
             return near if first is None else self._between(near, first)
         if nearest is safest or (tau2 and 1 - near.chance > _NEAR_MISS * (1 - self.enough)):
             return None
-        safe = self._judged(safest, tau2, self._plan(safest, tau2))
+        safe = self._judged(safest, tau2, self.plan(safest, tau2))
         return self._between(safe, near) if safe.chance >= self.enough else None
 
     def _between(self, holds: _Trial, fails: _Trial) -> _Trial:
@@ -114,7 +98,7 @@ class _Search:
             share = spare / (spare + short)
             positions = holds.positions + share * (fails.positions - holds.positions)
             tau2 = holds.tau2 + share * (fails.tau2 - holds.tau2)
-            trial = self._judged(positions, tau2, self._plan(positions, tau2))
+            trial = self._judged(positions, tau2, self.plan(positions, tau2))
             if trial.chance >= self.enough:
                 holds, weights = trial, np.array([1, weights[1] / 2])
             else:
@@ -128,7 +112,7 @@ class _Search:
     def _judged(self, positions: Array, tau2: float, plan: Plan) -> _Trial:
         return _Trial(positions, tau2, plan, self.setting.chances(plan).min())
 
-    def _plan(self, positions: Array, tau2: float) -> Plan:
+    def plan(self, positions: Array, tau2: float) -> Plan:
         """The paper's problem with a glide path's expected wealth as its floors."""
         problem = self.request.problem
         path, flows, wealth = np.empty(len(positions)), problem.cash_flows.copy(), 1.0

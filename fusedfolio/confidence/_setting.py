@@ -23,10 +23,11 @@ _CHOOSING, _CHECKING = 1, 2  # random streams; `simulate` has 0
 
 
 class Setting:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, aiming: bool = True) -> None:
+        """Without `aiming`, the target is left aside, and only the floors count."""
         self.request, self.confidence = request, cast(float, request.spec.confidence)
         self.n_paths = min(_PATHS, _MOST_CELLS // request.spec.n_periods)
-        self.unguarded = self._unguarded()
+        self.unguarded = self._unguarded() if aiming else None
 
     def chances(self, plan: Plan, fresh: bool = False) -> Array:
         """Of meeting each floor: in the scenarios that choose the plan, or in `fresh` ones."""
@@ -37,7 +38,10 @@ class Setting:
         """The confidence plus some standard errors, so that it holds in other scenarios too."""
         return self.confidence + errors * standard_error(self.confidence, n_paths or self.n_paths)
 
-    def glides(self, dates: Array) -> Glides:
+    def glides(self, dates: Array | None = None) -> Glides:
+        """`dates` marks those with a floor, if not the request's own."""
+        dates = self.request.problem.floors > 0 if dates is None else dates
+        dates = dates if dates.any() else ~dates
         request, n_paths = self.request, self.outcomes.shape[2]
         budget = budget_of(request.spec, request.position.wealth, request.unit)
         return Glides(self.outcomes, budget, self.above(GLIDE_ERRORS, n_paths), self.aim, dates)

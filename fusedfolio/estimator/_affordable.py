@@ -7,12 +7,10 @@ from sklearn.base import clone
 
 from fusedfolio._errors import InfeasibleError, joined, listing, phrase, reworded
 from fusedfolio._validation import seed_from, wrong
-from fusedfolio.confidence import VARIABLES, Scaling, Setting, is_within_reach, make_plan
+from fusedfolio.confidence import VARIABLES, Scaling, Setting, make_plan
 from fusedfolio.data import read_history
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.planning import Request
-
-_CONCESSIONS = (0.0, 0.003, 0.01, 0.03, 0.1)  # of the factor, should its plan just fall short
 
 
 def affordable(
@@ -49,16 +47,14 @@ def affordable(
     model = clone(estimator)
     if not isinstance(model.random_state, Integral):  # the copy must meet the same scenarios
         model.random_state = seed_from(model.random_state)
-    history = read_history(X, y, model._checks_returns())
-    request = model._request(history)
+    if vary == "deposits" and model.cash_flows is None:  # so that there is something to invest
+        model.cash_flows = 1.0
+    request = model._request(read_history(X, y, model._checks_returns()))
     scaling = Scaling(request, vary)
-    if (factor := scaling.best_factor(Setting(request))) is not None:
-        for share in _CONCESSIONS:
-            conceded = scaling.rounded(factor * (1 - scaling.sign * share)) if share else factor
-            if is_within_reach(model.set_params(**scaling.parameters(conceded))._request(history)):
-                model.fit(X, y).solved_for_ = vary
-                return model
-    raise _no_answer(request, vary)
+    if (factor := scaling.best_factor(Setting(request, aiming=False))) is None:
+        raise _no_answer(request, vary)
+    model.set_params(**scaling.parameters(factor)).fit(X, y).solved_for_ = vary
+    return model
 
 
 def _no_answer(request: Request, vary: str) -> InfeasibleError:

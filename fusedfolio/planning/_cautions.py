@@ -1,6 +1,7 @@
 """What the user must be told about a plan."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -77,9 +78,11 @@ def _return_thrown_away(plan: Plan, request: Request) -> Iterator[str]:
 def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
     """Whether τ2 keeps holdings that nobody would buy."""
     problem, own = plan.problem, plan.outlook.volatility[0]
-    if problem.previous_weights is None or not np.any(problem.tau2) or own < _CALM:
+    if problem.previous_weights is None or not np.any(problem.tau2) or own < _CALM or plan.guarded:
         return
-    shares = first_shares_from_cash(problem if plan.confidence else request.problem)
+    target = 0 if plan.benchmark_wealth is None else np.minimum(plan.benchmark_wealth, plan.targets)
+    floors = np.maximum(plan.floors, target) / request.unit
+    shares = first_shares_from_cash(replace(request.problem, floors=floors))
     variance = max(plan.forecast.covariances.risks(shares[None])[0], 0)
     if own >= _RISKIER * (from_cash := np.sqrt(variance * plan.rows_per_year / plan.period_length)):
         yield phrase(

@@ -53,6 +53,7 @@ class Plan:
     confidence: float | None = None  # at which the floors are to hold, not in expectation
     chances: Array | None = None  # that they do, in other scenarios than chose the plan
     within_reach: bool = True  # if not, this is the plan that falls least short
+    guarded: bool = False  # whether the confidence changed the plan
     tau2_lowered: bool = False  # to keep the confidence
 
     @property

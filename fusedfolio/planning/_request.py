@@ -1,10 +1,12 @@
 """From a spec, a forecast and a position to a `Problem`, and from its `Solution` to a plan."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError
+from fusedfolio._errors import InfeasibleError, Parameter, phrase, reworded
 from fusedfolio._validation import Array
 from fusedfolio.data import History, Position
 from fusedfolio.forecast import OTHER_PRIOR_YEARS, Forecast, estimate
@@ -48,6 +50,9 @@ class Request:
             cash_flows=np.append(0.0, spec.cash_flows[1:] / self.unit),
             limits=spec.mandate.limits(history, offered),
         )
+
+    def changed(self, **fields: Any) -> "Request":
+        return Request(replace(self.spec, **fields), self.history, self.position)
 
     def solved(self, problem: Problem, warm_start: Solution | None = None) -> Plan:
         """The plan, in money, that solves this request's problem or one with other targets."""
@@ -95,8 +100,18 @@ class Request:
             return self.spec.solver.solve(problem)
         except InfeasibleError as error:
             in_units = error
-        check_feasible(self.problem, self.unit)  # raises the same, in the user's money
+        try:
+            check_feasible(self.problem, self.unit)  # raises the same, in the user's money
+        except InfeasibleError as error:
+            raise self._with_source(error) from None
         raise in_units
+
+    def _with_source(self, error: InfeasibleError) -> InfeasibleError:
+        if error.rule != "floor" or self.spec.floors is not None:
+            return error
+        capital = self.spec.own_floors(self.position.wealth)[error.period - 1]
+        source = "capital_floor" if math.isclose(capital, error.required) else "benchmark"
+        return reworded(error, phrase("{} It is set by {}.", error, Parameter(source)))
 
 
 def _forecast(spec: Spec, history: History) -> Forecast:

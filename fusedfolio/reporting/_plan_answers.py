@@ -73,6 +73,8 @@ def _schedule(amounts: Array, period: str, money: Money) -> str:
 
 def _the_floors(plan: Plan, odds: pd.DataFrame | None, money: Money) -> str:
     chances, period = cast(Array, plan.chances), period_name(plan)
+    if odds is not None:  # so that all the figures come from one simulation
+        chances = 1 - odds["p_below_floor"].to_numpy()
     j = np.argmin(np.where(plan.floors > 0, chances, np.inf))
     answer = (
         f"The aim is to meet each with a chance of {level(cast(float, plan.confidence))}. The "

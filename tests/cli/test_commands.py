@@ -158,7 +158,7 @@ def test_reproduce_reads_the_authors_files(cli, load):
         ("plan prices.csv --hindsight", 1, "needs 520 rows"),
         ("plan prices.csv --max-weight 5%", 1, "caps sum to 0.4"),
         ("plan prices.csv --max-weight Z=5%", 1, "names Z"),
-        ("plan prices.csv --long-only --benchmark 90%", 1, "period 1"),
+        ("plan prices.csv --long-only --benchmark 90%", 1, "It is set by --benchmark"),
         ("plan prices.csv --limit 'Tech <= 30'", 1, "write 30%"),
         ("plan prices.csv --cash-flows 100", 1, "--wealth"),
         ("plan prices.csv --benchmark index", 1, "--index"),
@@ -280,3 +280,11 @@ def test_reports_take_every_form_that_python_allows(X, tmp_path):
         page = report.save(tmp_path / "page.html")[0].read_text("utf-8")
         assert "A 10.0%, otherwise 50.0%" in page and "A + B &lt;= 0.4" in page
     assert f"drift = {search.best_params_['drift']}, by the paper's rule" in repr(reports[0])
+
+
+@pytest.mark.parametrize(
+    "options", ["--cash-flows=-5000", "--floors 9e5,9e5", "--limit 'KO >= 9%'"]
+)
+def test_the_demo_stays_sober_with_other_options(cli, options):
+    found = as_json(cli, f"demo --paths 0 {options}")
+    assert max(found["assumed_return"]) < 0.15 and (found["confidence"] or "limit" in options)

@@ -167,11 +167,30 @@ def test_with_cash_alone_what_is_affordable_is_an_annuity(funds):
     X, years = funds[["Cash"]], 1.02 ** np.arange(10)
     pension = affordable(planner(initial_wealth=1e5, capital_floor=0), X)
     assert -pension.cash_flows == pytest.approx(np.full(10, 1e5 / (1 / years).sum()), rel=1e-3)
-    saver = planner(initial_wealth=0, cash_flows=1, floors=[0] * 9 + [1e5])
+    saver = planner(initial_wealth=0, floors=[0] * 9 + [1e5])
     found = affordable(saver, X, vary="deposits").cash_flows
     assert found == pytest.approx(np.full(10, 1e5 / (1.02 * years).sum()), rel=1e-3)
     rich = affordable(saver.set_params(initial_wealth=1e5), X, vary="deposits")
     assert not rich.cash_flows.any()
+
+
+def test_advice_holds_far_in_the_tail_and_where_two_things_must_give(funds):
+    X, model = funds.drop(columns="Cash"), planner(n_periods=3, confidence=0.999, capital_floor=0.9)
+    floor = amounts(refusal(model, X), "capital_floor") / 100
+    assert floor < 0.9 and model.set_params(capital_floor=floor).fit(X).confidence_.min() > 0.997
+    model = planner(**PENSION | {"capital_floor": 1, "cash_flows": -12_000})
+    error = refusal(model, X)
+    assert "with a capital_floor of 0, withdrawals" in str(error)
+    model.set_params(capital_floor=0, cash_flows=-amounts(error, "withdrawals")).fit(X)
+    assert model.volatility_[12] == pytest.approx(model.volatility_[11], rel=0.1)
+
+
+def test_risky_holdings_are_pointed_out_with_a_confidence_too(funds):
+    model = planner(
+        tau2=0.1, previous_weights={"AAPL": 1}, drift=True, capital_floor=0.3, benchmark=None
+    )
+    with pytest.warns(RiskWarning, match="keeps risky holdings"):
+        model.fit(funds)
 
 
 def test_no_answer_says_why(funds):
@@ -223,6 +242,7 @@ def test_the_command_line(cli, funds):
     assert out.index("Running out") < out.index("What you can draw") and "guarantee" not in out
     assert "--solve-for needs a --confidence" in cli(f"{request} --solve-for floors")[2]
     _, _, err = cli("plan prices.csv --long-only --periods 2 --confidence 90%")
+    assert "must be from" not in cli("plan prices.csv --periods 1 --confidence 99.9%")[2]
     assert "a --capital-floor of" in err and err.count("\n") == 1
     found = json.loads(cli("backtest funds.csv --train 416 --periods 1 --confidence 80% --json")[1])
     assert found["floors"][0]["confidence"] > 0.79
