@@ -11,7 +11,7 @@ import pytest
 import fusedfolio
 
 PACKAGE = Path(fusedfolio.__file__).parent
-MODULES = ["_compat", "_errors", "_validation"]
+MODULES = ["_compat", "_errors", "_progress", "_validation"]
 FOLDERS = ["problem", "solver", "data", "forecast", "planning", "simulation", "confidence"]
 FOLDERS += ["estimator", "evaluation", "files", "reporting", "paper", "cli"]
 LAYERS = MODULES + FOLDERS
@@ -64,7 +64,7 @@ def foreign_members(layer_sources):
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
             used.add(str(getattr(node.args[1], "value", "")))
     private = {name for name in used if name.startswith("_") and not name.endswith("__")}
-    return private - defined - {"_replace", "_asdict", "_fields"}
+    return private - defined - {"_replace", "_asdict", "_fields", "_cache"}  # the last is numba's
 
 
 @pytest.mark.parametrize("layer", FOLDERS)

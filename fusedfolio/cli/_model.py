@@ -57,7 +57,12 @@ def build_model(
         mu_estimator=EmpiricalMu()
         if args.confidence and args.mean == "sample"
         else _MEANS[args.mean],
-        solver=SplitBregmanSolver(_tolerance(args), args.max_iter, accelerate=not args.algorithm1),
+        solver=SplitBregmanSolver(
+            _tolerance(args),
+            args.max_iter,
+            accelerate=not args.algorithm1,
+            time_limit=args.time_limit,
+        ),
         expected_returns=expected,
         previous_weights=holdings,
         drift=args.drift,

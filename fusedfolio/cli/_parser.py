@@ -127,7 +127,10 @@ def _model(parser: argparse.ArgumentParser) -> None:
         "--floors",
         type=schedule(amount),
         metavar="A,B,..",
-        help="floors in money, in place of the two above",
+        help=(
+            "floors in money, in place of the capital floor and (with no --confidence) the "
+            "benchmark"
+        ),
     )
     add(
         "--confidence",
@@ -172,6 +175,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
         help="solve as the paper does, which stops short of the optimum",
     )
     add("--tol", type=amount, help="the solver's tolerance")
+    add("--time-limit", type=amount, metavar="SECONDS", help="the longest that one solve may take")
     add("--max-iter", type=int, default=100_000, metavar="N", help="the solver's most iterations")
 
 

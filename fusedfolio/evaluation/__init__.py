@@ -1,8 +1,8 @@
 """Judging an estimator on rows it has not seen."""
 
 from fusedfolio.evaluation._backtest import TRAIN_YEARS, backtest
+from fusedfolio.evaluation._parallel import in_parallel
 from fusedfolio.evaluation._policy import Policy
-from fusedfolio.evaluation._progress import in_parallel, progress
 from fusedfolio.evaluation._scoring import SCORERS
 from fusedfolio.evaluation._search import TauSearchCV
 from fusedfolio.evaluation._selection import paper_rule, parameter_values
@@ -16,5 +16,4 @@ __all__ = [
     "in_parallel",
     "paper_rule",
     "parameter_values",
-    "progress",
 ]

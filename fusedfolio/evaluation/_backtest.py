@@ -18,6 +18,7 @@ from fusedfolio._errors import (
     phrase,
     warn,
 )
+from fusedfolio._progress import progress
 from fusedfolio._validation import count, flag, number, optional_count
 from fusedfolio.data import ByAsset, History, Position, label, read_history
 from fusedfolio.estimator import (
@@ -29,8 +30,8 @@ from fusedfolio.estimator import (
 )
 from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
+from fusedfolio.evaluation._parallel import in_parallel
 from fusedfolio.evaluation._policy import Adapter, Decision, Policy, Terms, nothing_succeeded
-from fusedfolio.evaluation._progress import in_parallel, progress
 from fusedfolio.evaluation._walk import Walk, shared_folds
 from fusedfolio.planning import MOST_LEVERAGE
 from fusedfolio.simulation import BacktestResult, read_costs

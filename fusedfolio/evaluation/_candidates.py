@@ -10,12 +10,13 @@ import pandas as pd
 from scipy.stats import rankdata
 from sklearn.utils.parallel import delayed
 
+from fusedfolio._progress import progress
 from fusedfolio.data import History
 from fusedfolio.estimator import Estimator, variant
 from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold
+from fusedfolio.evaluation._parallel import in_parallel
 from fusedfolio.evaluation._policy import Adapter
-from fusedfolio.evaluation._progress import in_parallel, progress
 from fusedfolio.evaluation._scoring import SCORERS, Scorer
 from fusedfolio.evaluation._selection import ranks, unbeaten
 from fusedfolio.evaluation._walk import Walk

@@ -11,9 +11,10 @@ import pandas as pd
 from sklearn.utils.parallel import delayed
 
 from fusedfolio._errors import quietly
+from fusedfolio._progress import progress
 from fusedfolio._validation import Array
 from fusedfolio.estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation import in_parallel, progress
+from fusedfolio.evaluation import in_parallel
 from fusedfolio.forecast import ConstantCorrelationShrinkage
 from fusedfolio.solver import SplitBregmanSolver
 

@@ -17,6 +17,7 @@ from scipy.linalg.blas import dtrsv
 from fusedfolio._validation import Array
 from fusedfolio.problem import Problem
 from fusedfolio.solver._certificate import Multipliers
+from fusedfolio.solver._clock import Clock
 
 
 class _Operators:
@@ -113,9 +114,9 @@ class _BlockCholesky:
 
 
 def run_algorithm1(
-    problem: Problem, penalties: list[float], tolerance: float, max_iter: int
-) -> tuple[Array, Multipliers, int, bool]:
-    """Returns the plan, its multipliers, the iterations, and whether its own rule stopped it."""
+    problem: Problem, penalties: list[float], tolerance: float, clock: Clock
+) -> tuple[Array, Multipliers, bool]:
+    """Returns the plan, its multipliers, and whether its own rule stopped it."""
     l1, l2, l3, l4 = penalties
     ops = _Operators(problem)
     H = _BlockCholesky(problem, ops, penalties)
@@ -123,8 +124,7 @@ def run_algorithm1(
     trade, long, short = costs.trade / l3, costs.long / l4, costs.short / l4
     d, z, b_d, b_z = np.zeros((4, *problem.returns.shape))
     (s, b_s), b_w = np.zeros((2, *ops.f.shape)), np.zeros(len(ops.b))
-    n_iter, stopped = 0, False
-    while n_iter < max_iter and not stopped:
+    while True:
         rhs = l1 * ops.At(ops.b + b_w) + l2 * ops.Gt(s + ops.f - b_s)
         w = H.solve(rhs + l3 * ops.Lt(d + ops.h - b_d) + l4 * (z - b_z) - costs.linear)
         surplus, trades = ops.G(w) - ops.f, ops.L(w) - ops.h
@@ -134,9 +134,10 @@ def run_algorithm1(
         increments = (ops.b - ops.A(w), surplus - s, trades - d, w - z)
         for vector, increment in zip((b_w, b_s, b_d, b_z), increments):
             vector += increment
-        n_iter += 1
+        clock.count(1)
         stopped = all(np.vdot(increment, increment) < tolerance**2 for increment in increments)
-    return w, _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0)), n_iter, stopped
+        if stopped or clock.is_up:
+            return w, _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0)), stopped
 
 
 def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Multipliers:

@@ -1,4 +1,7 @@
-"""The accelerated solver: ADMM for a start, then the augmented Lagrangian on a working set."""
+"""The accelerated solver: ADMM for a start, then the augmented Lagrangian on a working set.
+
+Where that would be slow, the interior-point method brings it next to the optimum first.
+"""
 
 from typing import NamedTuple
 
@@ -7,22 +10,35 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver._certificate import Certificate, Multipliers, certify
+from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import cell_costs
+from fusedfolio.solver._feasibility import check_bounds, check_feasible
+from fusedfolio.solver._interior_point import cross_interior, fits_in_memory
 from fusedfolio.solver._start import find_start
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._augmented_lagrangian import PERIOD, minimise
+from fusedfolio.solver.kernels._work import interior_work
 
 # The penalty ρ, in units of the objective's slope per unit of wealth. A low one finds the face in
 # fewer passes, and a high one closes the constraints in fewer subproblems.
-_LOW_RHO, _HIGH_RHO, _MOST_RHO = 3e2, 1e6, 1e16
+_LEAST_RHO, _LOW_RHO, _HIGH_RHO, _MOST_RHO = 1.0, 3e2, 1e6, 1e16
+_CLOSING_RHO = 1e8  # the most at first, after the interior
 _MARGIN = 50  # the iteration first aims this many times below the certificate's tolerance
 _DUST = 0.05  # of that aim: a holding or a trade that is taken for zero
 _FINEST_AIM = 1e-15
 _TIGHTENING = 10  # the factor by which a setback lowers the aim and raises ρ
+_RELAXING = 100  # the factor by which ρ falls where it seems too high
 _LAGGING = 0.01  # of the worst violation: the periods in which ρ is raised
 _PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
+_MOST_TRIES = 10  # setbacks and pauses, after the interior
 _LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
 _LEAST_ADDED = 24  # assets that may join the working set at a time
+
+
+# Shares of the interior-point method's work: the most that the active set may spend first, and the
+# most by which all the assets may cost more than the working set, to be taken in its place.
+_HEAD_START, _WORTH_ALL = 0.4, 2.5
+_LEAST_WORK = 5e5  # beyond that share: what a change of method costs in Python
 
 
 class Outcome(NamedTuple):
@@ -31,61 +47,138 @@ class Outcome(NamedTuple):
     certificate: Certificate
 
 
+def solve_accelerated(
+    problem: Problem, tolerance: float, clock: Clock, warm: Solution | None
+) -> Outcome:
+    """Where many plans are optimal, the interior leads to the middle of them, which can be too
+    large for rounding. The active set by itself then does better.
+    """
+    first = BregmanIteration(problem, tolerance, clock, warm)
+    outcome = first.run()
+    if outcome.certificate.holds(tolerance) or clock.is_up or not first.crossed:
+        return outcome
+    second = BregmanIteration(problem, tolerance, clock, warm, interior=False).run()
+    return min((outcome, second), key=lambda each: each.certificate.error)
+
+
 class BregmanIteration:
     """The state of one solve."""
 
     def __init__(
-        self, problem: Problem, tolerance: float, max_iter: int, warm: Solution | None
+        self,
+        problem: Problem,
+        tolerance: float,
+        clock: Clock,
+        warm: Solution | None,
+        interior: bool = True,
     ) -> None:
-        self.problem, self.tolerance, self.max_iter = problem, tolerance, max_iter
+        self._interior = interior
+        self.problem, self.tolerance, self.clock = problem, tolerance, clock
+        self._checked = not problem.limits.names
+        (check_feasible if self._checked else check_bounds)(problem)
         self.aim, self.costs = tolerance / _MARGIN, cell_costs(problem)
-        start = find_start(problem, self.costs, warm, max_iter)
+        start = find_start(problem, self.costs, warm, clock)
+        clock.count(start.steps)
         self.working_set = WorkingSet(problem, self.costs, start.assets)
         self.x = self.working_set.pack(start.holdings, start.wealth)
         self.multipliers = self.working_set.row_multipliers(
             start.budget_multipliers, start.growth_multipliers, start.date_multipliers
         )
-        self.periods, self.n_iter = np.zeros(len(problem.floors), PERIOD), start.steps
+        self.periods = np.zeros(len(problem.floors), PERIOD)
         self.periods["relative_rho"], self.periods["most_relative_rho"] = _LOW_RHO, _HIGH_RHO
         self.periods["variance"] = problem.covariances.mean_variance
+        self.crossed = 0  # the assets on which the interior was last crossed
+        self._spent = 0.0  # by the active set since then
+        if not start.settled or (problem.limits.names and self._all_are_cheap()):
+            self._spent = np.inf  # the start knows nothing of the rules
 
     def run(self) -> Outcome:
         """Iterate until the plan is certified. If nothing more can be done, give the best seen."""
         setbacks, pauses, best = 0, 0, None
         while True:
-            violation = self._minimise()
-            outcome = self._outcome()
+            if self._work_left() <= 0:
+                self._cross_interior()
+            violation, outcome = self._minimise(), self._outcome()
             certificate = outcome.certificate
             best = outcome if best is None or certificate.error <= best.certificate.error else best
-            if self.n_iter >= self.max_iter or certificate.error == np.inf:
-                return best
+            if self.clock.is_up or certificate.error == np.inf:
+                break
             if self._grow_working_set(certificate.gains):
                 continue
             closed = violation <= self.tolerance / _MARGIN or setbacks + pauses > 1
-            if (closed and certificate.holds(self.tolerance)) or setbacks >= _MOST_SETBACKS:
-                return best
+            spent = setbacks >= _MOST_SETBACKS or (
+                self.crossed and setbacks + pauses >= _MOST_TRIES
+            )
+            if spent or (closed and certificate.holds(self.tolerance)):
+                break
+            if self._work_left() <= 0:
+                continue
+            self._check_feasible()
             if violation == np.inf and pauses < _MOST_PAUSES:  # out of passes, not of progress
                 pauses += 1
+                self._relax(certificate)
             else:
                 setbacks += 1
                 self._tighten(setbacks, closed and certificate.violation <= self.tolerance)
+        if not best.certificate.holds(self.tolerance):
+            self._check_feasible()
+        return best
+
+    def _check_feasible(self) -> None:
+        """Under rules this takes linear programmes, which a certified plan makes needless."""
+        if not self._checked:
+            check_feasible(self.problem)
+            self._checked = True
+
+    def _work_left(self) -> float:
+        """For the active set, before the interior-point method takes over."""
+        m, k = self.working_set.costs.shape
+        if k <= self.crossed or not self._interior or not fits_in_memory(m, k):
+            return np.inf
+        return _LEAST_WORK + _HEAD_START * self._interior_work(k) - self._spent
+
+    def _interior_work(self, k: int) -> float:
+        return interior_work(len(self.periods), k, len(self.problem.limits.names))
+
+    def _all_are_cheap(self) -> bool:
+        (m, n), k = self.costs.shape, len(self.working_set.assets)
+        return self._interior_work(n) <= _WORTH_ALL * self._interior_work(k) and fits_in_memory(
+            m, n
+        )
+
+    def _cross_interior(self) -> None:
+        problem, n = self.problem, self.costs.shape[1]
+        least = np.append(1, problem.floors) + np.append(problem.cash_flows, 0)
+        wealth = np.fmax(self.working_set.unpack(self.x)[1], np.maximum(least, 0))
+        if len(self.working_set.assets) < n and self._all_are_cheap():
+            self.working_set = WorkingSet(problem, self.costs, np.arange(n))
+        self.x, self.multipliers, converged = cross_interior(self.working_set, wealth, self.clock)
+        self.periods["relative_rho"], self.periods["most_relative_rho"] = _HIGH_RHO, _CLOSING_RHO
+        self._spent, self.crossed = 0.0, len(self.working_set.assets)
+        if not converged:
+            self._check_feasible()
 
     def _minimise(self) -> float:
         """Solve on the working set. Returns the worst violation; infinity if cut short."""
-        working_set = self.working_set
-        passes, violation = minimise(
-            working_set.risk,
-            working_set.costs,
-            working_set.constraints,
-            self.problem.penalty_slope,
-            self.periods,
-            self.x,
-            self.multipliers,
-            self.aim,
-            min(self.max_iter - self.n_iter, _LEAST_PASSES + sum(working_set.costs.shape)),
-        )
-        self.n_iter += passes
-        return violation
+        working_set, clock = self.working_set, self.clock
+        passes_left = min(clock.iterations_left, _LEAST_PASSES + sum(working_set.costs.shape))
+        while True:
+            passes, work, violation = minimise(
+                working_set.risk,
+                working_set.costs,
+                working_set.constraints,
+                self.problem.penalty_slope,
+                self.periods,
+                self.x,
+                self.multipliers,
+                self.aim,
+                0 if clock.is_up else passes_left,
+                min(self._work_left(), clock.slice()),
+            )
+            clock.count(passes)
+            self._spent, passes_left = self._spent + work, passes_left - passes
+            if violation < np.inf or not (passes and passes_left) or self._work_left() <= 0:
+                return violation
 
     def _outcome(self) -> Outcome:
         holdings = self.working_set.holdings(self.x, _DUST * self.aim * self.periods["unit"])
@@ -101,7 +194,12 @@ class BregmanIteration:
         wanted = np.flatnonzero(gaining)
         if not wanted.size:
             return False
-        wanted = wanted[np.argsort(-gains[wanted])[: max(_LEAST_ADDED, len(assets) // 2)]]
+        cut_short = self._work_left() <= 0  # then the gains are rough
+        most = max(_LEAST_ADDED // 3 if cut_short else _LEAST_ADDED, len(assets) // 2)
+        wanted, self._spent = (
+            wanted[np.argsort(-gains[wanted])[:most]],
+            np.inf if cut_short else self._spent,
+        )
         cells, wealth = self.working_set.unpack(self.x)
         self.x = np.append(np.hstack((cells, np.zeros((len(cells), len(wanted))))), wealth)
         self.working_set = WorkingSet(self.problem, self.costs, np.concatenate((assets, wanted)))
@@ -109,6 +207,12 @@ class BregmanIteration:
         inactive = np.full(new_rows, -self.periods["slope"].max())
         self.multipliers = np.append(self.multipliers, inactive)
         return True
+
+    def _relax(self, certificate: Certificate) -> None:
+        """Where only optimality lags, ρ has drowned some slight curvature in rounding."""
+        if certificate.violation <= self.tolerance < certificate.kkt_residual:
+            lower = np.maximum(self.periods["relative_rho"] / _RELAXING, _LEAST_RHO)
+            self.periods["relative_rho"] = self.periods["most_relative_rho"] = lower
 
     def _tighten(self, setbacks: int, feasible: bool) -> None:
         """Aim finer if only optimality is in doubt, and raise ρ where constraints lag."""

@@ -17,7 +17,8 @@ def check_feasible(problem: Problem, unit: float = 1.0) -> None:
     returns, limits = problem.returns, problem.limits
     if not limits.restrictive and np.abs(returns[:, 0] - returns[:, -1]).min() > _SAME_RETURN:
         return  # with free shorts, any spread in returns reaches any floor
-    _check_limits(limits)
+    check_bounds(problem)
+    _check_rules(limits)
     wealth = 1.0
     for j, growth in enumerate(best_growth(returns, limits).tolist()):
         invested = wealth + float(problem.cash_flows[j])
@@ -49,8 +50,9 @@ def _unreachable(problem: Problem, j: int, wealth: float, unit: float) -> Infeas
     )
 
 
-def _check_limits(limits: Limits) -> None:
-    """Raise unless some shares that sum to 1 satisfy every limit."""
+def check_bounds(problem: Problem) -> None:
+    """Raise unless some shares that sum to 1 lie within the bounds."""
+    limits = problem.limits
     crossed = np.flatnonzero(limits.lower > limits.upper)
     if crossed.size:
         i = crossed[0]
@@ -62,6 +64,9 @@ def _check_limits(limits: Limits) -> None:
         raise _conflict(Parameter("max_weights"), 1.0, limits.upper.sum(), "the caps sum to")
     if limits.lower.sum() > 1 + _MARGIN:
         raise _conflict(Parameter("min_weights"), 1.0, limits.lower.sum(), "the minimums sum to")
+
+
+def _check_rules(limits: Limits) -> None:
     if not len(limits.rules) or _maximise(np.zeros(len(limits.lower)), limits) > -np.inf:
         return
     for k, (rule, bound) in enumerate(zip(limits.rules, limits.bounds)):

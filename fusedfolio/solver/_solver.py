@@ -1,18 +1,22 @@
 """The solver's public face."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from fusedfolio._errors import joined, phrase
+from fusedfolio._errors import Parameter, phrase
+from fusedfolio._progress import Bar
 from fusedfolio._validation import count, flag, number, wrong
-from fusedfolio.problem import Problem, Solution, Status
+from fusedfolio.problem import Limits, Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
-from fusedfolio.solver._bregman import BregmanIteration
-from fusedfolio.solver._certificate import TOLERANCE, certify
+from fusedfolio.solver._bregman import Outcome, solve_accelerated
+from fusedfolio.solver._certificate import TOLERANCE, Certificate, certify
+from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._feasibility import check_feasible
 
 
@@ -25,12 +29,16 @@ class SplitBregmanSolver(BaseEstimator):
         Algorithm 1 stops when its four increments fall below this. The certificate is checked at
         the smaller of `tol` and 1e-9, so a looser value never makes a worse plan "optimal".
     max_iter : int
-        The most iterations: of Algorithm 1, or Newton passes plus ADMM steps.
+        The most iterations: of Algorithm 1, or ADMM steps, Newton passes and interior-point steps.
     penalty : float or four floats
         The paper's λ. Only Algorithm 1 uses it.
     accelerate : bool
         False runs the paper's Algorithm 1, which usually stops short of the optimum.
+    time_limit : float, optional
+        Seconds, after which the solve ends with its best plan, as when iterations run out.
     """
+
+    time_limit: float | None = None  # for the pickles of releases without it
 
     def __init__(
         self,
@@ -38,11 +46,13 @@ class SplitBregmanSolver(BaseEstimator):
         max_iter: int = 100_000,
         penalty: float | Sequence[float] = 1.0,
         accelerate: bool = True,
+        time_limit: float | None = None,
     ) -> None:
         self.tol = tol
         self.max_iter = max_iter
         self.penalty = penalty
         self.accelerate = accelerate
+        self.time_limit = time_limit
 
     def solve(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
         """Find the optimal plan, or raise `InfeasibleError`.
@@ -59,45 +69,63 @@ class SplitBregmanSolver(BaseEstimator):
         Solution
         """
         tol, max_iter = number(self.tol, "tol", positive=True), count(self.max_iter, "max_iter")
-        penalties, strict = self._penalties(), min(tol, TOLERANCE)
+        limit, strict = self.time_limit, min(tol, TOLERANCE)
+        seconds = math.inf if limit is None else number(limit, "time_limit", positive=True)
         if warm_start is not None and warm_start.holdings.shape != problem.returns.shape:
             raise wrong("warm_start", "must solve a problem with the same periods and assets.")
-        check_feasible(problem)
-        with np.errstate(all="ignore"):  # an overflow fails the certificate, which is what counts
-            if flag(self.accelerate, "accelerate"):
-                iteration = BregmanIteration(problem, strict, max_iter, warm_start)
-                holdings, multipliers, certificate = iteration.run()
-                n_iter, stopped = iteration.n_iter, False
-            else:
-                holdings, multipliers, n_iter, stopped = run_algorithm1(
-                    problem, penalties, tol, max_iter
-                )
-                certificate = certify(problem, holdings, multipliers)
+        if limit is not None:
+            _compile()  # which is no part of the time
+        # An overflow fails the certificate, which is what counts.
+        with np.errstate(all="ignore"), Bar() as bar:
+            clock = Clock(max_iter, seconds, bar)
+            (holdings, multipliers, certificate), stopped = self._run(
+                problem, tol, clock, warm_start
+            )
         unproven: Status = "feasible" if stopped else "max_iter"
         status: Status = "optimal" if certificate.holds(strict) else unproven
-        objective, violation, residual, _ = certificate
         if status == "max_iter":
-            remedy = (
-                phrase("Raise {max_iter}.") if n_iter >= max_iter else "Rounding allows no better."
-            )
-            distance = (
-                f"The plan is not certified: after {n_iter} iterations its constraints are off by "
-                f"{violation:.1e} and its optimality conditions by {residual:.1e}."
-            )
-            warnings.warn(joined((distance, remedy)), ConvergenceWarning, stacklevel=2)
-        return Solution(
-            holdings,
-            objective,
-            status,
-            n_iter,
-            violation,
-            residual,
-            multipliers.floors,
-            multipliers.budgets,
-        )
+            warnings.warn(_uncertified(certificate, clock), ConvergenceWarning, stacklevel=2)
+        objective, violation, residual, _ = certificate
+        prices = multipliers.floors, multipliers.budgets
+        return Solution(holdings, objective, status, clock.n_iter, violation, residual, *prices)
+
+    def _run(
+        self, problem: Problem, tol: float, clock: Clock, warm_start: Solution | None
+    ) -> tuple[Outcome, bool]:
+        """Also whether Algorithm 1's own rule stopped it."""
+        penalties = self._penalties()
+        if flag(self.accelerate, "accelerate"):
+            return solve_accelerated(problem, min(tol, TOLERANCE), clock, warm_start), False
+        check_feasible(problem)
+        holdings, multipliers, stopped = run_algorithm1(problem, penalties, tol, clock)
+        return Outcome(holdings, multipliers, certify(problem, holdings, multipliers)), stopped
 
     def _penalties(self) -> list[float]:
         values = list(self.penalty) if isinstance(self.penalty, Iterable) else [self.penalty]
         if len(values) not in (1, 4):
             raise wrong("penalty", f"must be one number or four, not {self.penalty!r}.")
         return [number(value, "penalty", positive=True) for value in values] * (4 // len(values))
+
+
+@cache
+def _compile() -> None:
+    """A rule takes a solve through every kernel."""
+    limits = Limits(2, rules=[[1, 0]], bounds=[0.4])
+    SplitBregmanSolver().solve(
+        Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
+    )
+
+
+def _uncertified(certificate: Certificate, clock: Clock) -> str:
+    distance = (
+        f"The plan is not certified: after {clock.n_iter} iterations its constraints are off by "
+        f"{certificate.violation:.1e} and its optimality conditions by "
+        f"{certificate.kkt_residual:.1e}."
+    )
+    if not clock.is_up:
+        return f"{distance} Rounding allows no better."
+    return phrase(
+        "{} Raise {}.",
+        distance,
+        Parameter("time_limit" if clock.iterations_left > 0 else "max_iter"),
+    )

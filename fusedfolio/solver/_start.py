@@ -7,6 +7,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem, Solution
+from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import read_only, risk_of
 from fusedfolio.solver._smooth import smooth_optimum
 from fusedfolio.solver.kernels._admm import admm_steps
@@ -15,6 +16,7 @@ from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._wealth_block import DATE
 
 _MOST_STEPS = 1000
+_CELL_SECONDS = 2e-7  # in a step, with time to spare for what follows
 _WILD_STEPS = 0.4  # the first share of the steps, in which being held says little about an asset
 _HOLDING_WEIGHT, _TRADING_WEIGHT = 0.3, 1.3  # of the costs in ρ; tuned on the paper's data
 
@@ -27,14 +29,16 @@ class Start(NamedTuple):
     date_multipliers: Array  # of the initial wealth, then of the floors
     assets: Array  # the first working set
     steps: int
+    settled: bool = True  # if not, the steps gave up, and the active set would have far to go
 
 
-def find_start(problem: Problem, costs: Array, warm: Solution | None, max_iter: int) -> Start:
+def find_start(problem: Problem, costs: Array, warm: Solution | None, clock: Clock) -> Start:
     """The closed form if there is one; else ADMM steps, from cash or from a similar solution."""
     smooth = not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs))
     if smooth and (optimum := smooth_optimum(problem)):
         return _closed_form_start(problem, *optimum)
-    return _admm_start(problem, costs, warm, min(max_iter, _MOST_STEPS))
+    in_time = max(clock.seconds_left / (_CELL_SECONDS * costs.size), 1)
+    return _admm_start(problem, costs, warm, int(min(_MOST_STEPS, clock.iterations_left, in_time)))
 
 
 def _closed_form_start(
@@ -57,7 +61,7 @@ def _admm_start(problem: Problem, costs: Array, warm: Solution | None, most_step
     holding, trading = problem.typical_costs
     slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
     returns, lower, upper = map(read_only, (problem.returns, limits.lower, limits.upper))
-    last_held, steps = admm_steps(
+    last_held, steps, settled = admm_steps(
         risk, costs, returns, lower, upper, slope, dates, holdings, sums, prox, most_steps
     )
     if not math.isfinite(dates.view(np.float64).sum()):  # overflow: start from nothing
@@ -66,7 +70,14 @@ def _admm_start(problem: Problem, costs: Array, warm: Solution | None, most_step
     budgets = dates["budget_multiplier"][:m] - growths * (1 + dates["mean_return"][:m])
     assets = _first_working_set(limits, last_held, steps)
     return Start(
-        holdings, dates["wealth"], budgets, growths, dates["floor_multiplier"], assets, steps
+        holdings,
+        dates["wealth"],
+        budgets,
+        growths,
+        dates["floor_multiplier"],
+        assets,
+        steps,
+        settled,
     )
 
 

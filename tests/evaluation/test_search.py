@@ -20,10 +20,10 @@ from fusedfolio import (
     FusedLassoMultiPeriod,
     InputError,
     TauSearchCV,
+    _progress,
     backtest,
     paper_rule,
 )
-from fusedfolio.evaluation import _progress
 from tests.support import Scripted
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusedfolio.LeverageWarning")

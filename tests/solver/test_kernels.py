@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cvxpy as cp
@@ -14,6 +15,7 @@ from fusedfolio import FactorCovariance, Limits, Problem, SplitBregmanSolver
 from fusedfolio.solver.kernels import (
     _admm,
     _augmented_lagrangian,
+    _barrier,
     _constraints,
     _prox,
     _stationarity,
@@ -81,6 +83,7 @@ def test_no_argument_type_compiles_a_kernel_again():
         _constraints.build_rows,
         _constraints.sweep_dust,
         _admm.admm_steps,
+        _barrier.interior_steps,
     )
     assert {
         len(k.signatures)
@@ -94,7 +97,8 @@ import numpy as np
 rng = np.random.default_rng(0)
 risk = FactorCovariance(1e-3, rng.normal(0, 0.03, (9, 2)))
 problem = Problem(risk, rng.normal(0.05, 0.1, (4, 9)),
-                  [1.05, 1.1, 1.15, 1.2], 1e-3, 1e-3, drift=True, limits=Limits(9, 0, 0.3))
+                  [1.05, 1.1, 1.15, 1.2], 1e-3, 1e-3, drift=True,
+                  limits=Limits(9, 0, 0.3, [[1] * 4 + [0] * 5], [0.4]))
 solution = SplitBregmanSolver().solve(problem)
 print(solution.status, solution.objective)
 """
@@ -139,3 +143,27 @@ except KeyboardInterrupt:
 """
     *_, swept, status = python(SOLVE + script).split()
     assert int(swept) < 2000 and status == "optimal"
+
+
+@compiled
+@pytest.mark.parametrize("damage", ["empty index", "cut data", "full disk"])
+def test_a_damaged_cache_or_a_full_disk_costs_only_a_compilation(damage, tmp_path):
+    script = """
+import numpy as np
+from fusedfolio.solver.kernels._constraints import sweep_dust
+from fusedfolio.solver.kernels._records import COST
+cells = np.array([[1e-9, 1.0]])
+sweep_dust(np.zeros((1, 2), COST), cells, np.array([1e-6]))
+print(*cells[0], len(sweep_dust.stats.cache_hits))
+"""
+    full = """
+from numba.core.caching import IndexDataCacheFile
+def full(*arguments):
+    raise OSError(28, "No space left on device")
+IndexDataCacheFile._open_for_write = full
+"""
+    run = partial(python, NUMBA_CACHE_DIR=str(tmp_path))
+    assert run(full + script if damage == "full disk" else script).split() == ["0.0", "1.0", "0"]
+    for path in tmp_path.rglob("*.nbi" if damage == "empty index" else "*.nbc"):
+        path.write_bytes(path.read_bytes()[: 0 if damage == "empty index" else 100])
+    assert [run(script).split() for _ in range(2)] == [["0.0", "1.0", hits] for hits in "01"]

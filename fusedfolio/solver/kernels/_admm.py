@@ -13,6 +13,7 @@ from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, 
 from fusedfolio.solver.kernels._prox import fused_prox, stays_empty
 from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._wealth_block import start_wealth, update_wealth
+from fusedfolio.solver.kernels._work import interior_work
 
 _BATCH = 5  # every so many steps, sweep the empty assets too and ask whether to go on
 _RECENT = 2  # steps; in between, only assets held this recently are swept
@@ -22,6 +23,8 @@ _LCG_FACTOR, _LCG_SHIFT, _LCG_BITS = 1103515245, 12345, 31  # the C library's ra
 # per cell. In a Newton pass: a blocked step, and a run.
 _MAP_COST, _SCAN_COST, _SWEEP_WEIGHT = 200, 15, 0.7
 _BLOCK_COST, _RUN_COST = 1000.0, 20
+_NANOSECONDS = 0.14  # per multiplication
+_PATIENCE = 0.25  # the share of the interior-point method's work that the steps may take
 
 
 @kernel
@@ -37,18 +40,18 @@ def admm_steps(
     sums: Array,
     prox: Array,
     most_steps: int,
-) -> tuple[Array, int]:
+) -> tuple[Array, int, bool]:
     """Improve the holdings z and the `dates` in place, while that saves more than it costs.
 
     `sums` holds C_j z_j, or the weighted factor exposures; `prox` is scratch. Returns the last
-    step in which each asset moved or was held, and the number of steps.
+    step in which each asset moved or was held, the number of steps, and whether they settled.
     """
     m, n = z.shape
     start_wealth(dates, returns, z, cost_slope)
     last_held, order, seed = ints(n), ints(n), 1
     for i in range(n):
         last_held[i], order[i] = -_BATCH, i
-    flips, swept = 0, 0
+    flips, swept, work, settled = 0, 0, 0.0, False
     for step in range(most_steps):
         whole = step == 0 or step % _BATCH == _BATCH - 1
         for position in range(n):
@@ -69,10 +72,11 @@ def admm_steps(
         if whole and step:
             # Go on while the kinks still moving would cost Newton more than a batch costs here.
             sweeps = _SWEEP_WEIGHT * swept * (len(sums) + _MAP_COST * m) + _SCAN_COST * m * n
-            if flips * _block_cost(costs, z) <= sweeps:
+            settled, work = flips * _block_cost(costs, z) <= sweeps, work + _NANOSECONDS * sweeps
+            if settled or work > _PATIENCE * interior_work(m, swept / _BATCH, 0):
                 break
             flips, swept = 0, 0
-    return last_held, step + 1
+    return last_held, step + 1, settled
 
 
 @inlined

@@ -56,6 +56,10 @@ _LEAST_PROGRESS = 5  # the factor by which a subproblem must cut the violation t
 _SPARE_BLOCKS = 24  # blocked steps allowed on one factor, however small the face
 _TINY = 1e-300
 
+# Work is in nanoseconds of a usual machine, by a rough model, so that no result depends on a clock.
+_CELL_WORK, _PAIR_WORK, _ENTRY_WORK, _FACTOR_WORK = 25.0, 0.4, 4.0, 0.1
+_SOLVE_WORK, _ROW_WORK = 0.6, 5.0
+
 
 class Workspace(NamedTuple):
     """Scratch arrays, sized once."""
@@ -84,18 +88,19 @@ def minimise(
     multipliers: Array,
     tolerance: float,
     most_passes: int,
-) -> tuple[int, float]:
+    most_work: float,
+) -> tuple[int, float, float]:
     """Improve x and the `multipliers` in place.
 
     Stops when the constraints close or stop improving, with x optimal for its last subproblem.
-    Returns the number of Newton passes, and the worst violation, or infinity if cut short.
+    Returns the Newton passes, their work, and the worst violation, or infinity if cut short.
     """
     work = _workspace(risk, costs, constraints)
-    passes, previous = 0, np.inf
+    passes, spent, previous = 0, 0.0, np.inf
     _set_scales(x, cost_slope, periods)
     at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= _CLOSED
     subproblem_solved = not at_face_minimum
-    while passes < most_passes:
+    while passes < most_passes and (spent < most_work or at_face_minimum):
         if subproblem_solved:
             _update_multipliers(constraints, x, multipliers, periods)
             subproblem_solved = at_face_minimum = False
@@ -112,17 +117,19 @@ def minimise(
             if not found and _wealth_is_balanced(work.gradient, work.noise):
                 violation = _measure_violation(constraints, x, multipliers, periods)
                 if not _CLOSED < violation < previous / _LEAST_PROGRESS:
-                    return passes, violation
+                    return passes, spent, violation
                 _raise_rho(periods)
                 _set_scales(x, cost_slope, periods)
                 previous, subproblem_solved = violation, True
                 continue
             opened = open_intervals(work.signs, work.gains, work.intervals, found)
-        at_face_minimum = _newton_pass(
-            risk, costs, constraints, periods, x, multipliers, work, opened
+        if spent >= most_work:
+            break
+        at_face_minimum, cost = _newton_pass(
+            risk, costs, constraints, periods, x, multipliers, work, opened, most_work - spent
         )
-        passes += 1
-    return passes, np.inf
+        passes, spent = passes + 1, spent + cost
+    return passes, spent, np.inf
 
 
 @allocating
@@ -159,8 +166,12 @@ def _newton_pass(
     multipliers: Array,
     work: Workspace,
     opened: int,
-) -> bool:
-    """Factor the Hessian on the face of the signs, and step. True if that reached its minimum."""
+    most_work: float,
+) -> tuple[bool, float]:
+    """Factor the Hessian on the face of the signs, and step.
+
+    Returns whether that reached its minimum, and the work.
+    """
     signs, face, blocking, step = work.signs, work.face, work.blocking, work.step
     size, entries = build_face(costs, signs, face, work.bases, work.ints)
     restrict(constraints.rows, face, blocking.rows)
@@ -171,12 +182,16 @@ def _newton_pass(
     factorise(hessian)
 
     most_blocks = 2 * opened + _SPARE_BLOCKS + entries // (2 * size)  # beyond that, factor afresh
+    fixed = _CELL_WORK * (len(x) + len(multipliers)) + _PAIR_WORK * len(x) * costs.shape[1]
+    fixed += entries * (_ENTRY_WORK + _FACTOR_WORK * entries / size)
+    per_block = _SOLVE_WORK * entries + _ROW_WORK * (n_blocking + size)
+    most_blocks = int(min(most_blocks, max((most_work - fixed) / per_block, 1 + most_blocks // 16)))
     slopes, normals = floats(size + most_blocks), floats((size + most_blocks) * most_blocks)
     face_slopes(costs, signs, face, work.gradient, slopes)
     blocks = newton_step(hessian, slopes, blocking, n_blocking, step, work.floats, normals)
     take_step(constraints, periods, face, blocking, n_blocking, step, x, multipliers, signs)
     impose_signs(costs, signs, periods, x)
-    return blocks < most_blocks
+    return blocks < most_blocks, fixed + (1 + blocks) * (per_block + _FACTOR_WORK * blocks * size)
 
 
 @inner

@@ -1,0 +1,117 @@
+"""The interior-point method, and the clock."""
+
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numba
+import numpy as np
+import pytest
+from scipy.linalg import solveh_banded
+from sklearn.exceptions import ConvergenceWarning
+
+from benchmarks.stress import CERTIFIED, judge_problem
+from fusedfolio import (
+    FusedLassoMultiPeriod,
+    InfeasibleError,
+    InputError,
+    Limits,
+    SplitBregmanSolver,
+    _progress,
+)
+from fusedfolio.solver import _bregman
+from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._encoding import cell_costs
+from fusedfolio.solver._interior_point import cross_interior
+from fusedfolio.solver._working_set import WorkingSet
+from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_band
+from tests.solver.test_costs import costly_problem
+from tests.support import oracle, random_problem
+
+
+@numba.njit
+def solve_in_place(band, x):
+    factorise_band(band, factorise_band(band, len(x) * 0, len(band) // 2), len(band))
+    solve_band(band, x)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 30])
+def test_the_band_solve_is_lapack_s(width):
+    rng, size = np.random.default_rng(width), 44
+    lower = rng.uniform(-1, 1, (width + 1, size)) * (
+        np.add.outer(range(width + 1), range(size)) < size
+    )
+    lower[0] = 2 * width + 1
+    band, x = np.pad(lower.T, ((0, 0), (0, PADDING))), np.pad(rng.normal(size=size), (0, 50))
+    expected = solveh_banded(lower, x[:size], lower=True)
+    solve_in_place(np.ascontiguousarray(band), x)
+    np.testing.assert_allclose(x, np.pad(expected, (0, 50)), atol=1e-14)
+
+
+def mandate(m, n=12, **changes):
+    rules = np.kron(np.eye(3), np.ones(n // 3))
+    limits = Limits(
+        n, 0.01, 0.2, np.vstack((rules, -rules[:1])), [0.45, 0.3, 0.45, -0.3], [0, 1, 0, 0]
+    )
+    problem = random_problem(0, 1, n, 1e-2, 1e-4, limits=limits)
+    returns = np.repeat(problem.returns / 12, m, axis=0)
+    investor = {"previous_weights": np.eye(n)[0], "drift": True, "cash_flows": np.full(m, 0.01)}
+    return replace(problem, returns=returns, **investor | {"floors": np.ones(m)} | changes)
+
+
+@pytest.mark.parametrize("problem", [*map(costly_problem, range(20)), mandate(30)])
+def test_the_interior_point_method_alone_reaches_cvxpy_s_optimum(problem):
+    m, n = problem.returns.shape
+    working_set, clock = WorkingSet(problem, cell_costs(problem), np.arange(n)), Clock(100)
+    x, _, converged = cross_interior(working_set, np.append(1, problem.floors), clock)
+    reached = problem.objective(x[: m * n].reshape(m, n))
+    assert converged and clock.n_iter < 40
+    assert reached == pytest.approx(oracle(problem)[0], rel=1e-6, abs=1e-9)
+
+
+def test_a_long_mandate_is_certified_in_few_steps_with_exact_zeros():
+    problem = mandate(240)
+    solution = SplitBregmanSolver().solve(problem)
+    assert judge_problem(problem)[0] == CERTIFIED[0] and solution.n_iter < 150
+    trades = np.abs(problem.changes(solution.holdings))
+    assert np.count_nonzero(trades == 0) > 50 and not ((trades > 0) & (trades < 1e-11)).any()
+
+
+@pytest.mark.parametrize("m", [3, 200])
+def test_rules_that_cannot_be_met_are_still_named(m):
+    with pytest.raises(InfeasibleError, match=f"period {m}:"):
+        SplitBregmanSolver().solve(mandate(m, floors=np.append(np.ones(m - 1), 1e3)))
+
+
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_a_time_limit_ends_the_solve_with_its_best_plan(accelerate, monkeypatch):
+    SplitBregmanSolver(time_limit=60).solve(mandate(2))
+    ticks = iter(range(10**6))
+    monkeypatch.setattr(
+        "fusedfolio.solver._clock.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1e3)
+    )
+    solver = SplitBregmanSolver(time_limit=0.02, accelerate=accelerate)
+    with pytest.warns(ConvergenceWarning, match="Raise time_limit"):
+        solution = solver.solve(mandate(1500))
+    assert solution.status == "max_iter" and 0 < solution.n_iter < 60
+    assert np.isfinite(solution.objective) and solution.holdings.any()
+    with pytest.raises(InputError, match="time_limit"):
+        SplitBregmanSolver(time_limit=0).solve(mandate(2))
+
+
+def test_a_long_solve_shows_progress_on_a_terminal_only(monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "_PATIENCE", 0)
+    SplitBregmanSolver().solve(mandate(20))
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    SplitBregmanSolver().solve(mandate(20))
+    assert "Solving: iteration" in capsys.readouterr().err
+
+
+def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
+    monkeypatch.setattr(_bregman, "cross_interior", pytest.fail)
+    for name in ("DowJones", "FTSE100", "SP500"):
+        model = FusedLassoMultiPeriod(period_length=52, moments="hindsight").fit(load(name))
+        assert model.solution_.status == "optimal"
