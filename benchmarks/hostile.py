@@ -16,11 +16,14 @@ class Case(NamedTuple):
 
 
 def hostile_case(seed: int, most_cells: int = 1200) -> Case:
-    """1 to 300 assets over 1 to 120 periods, with at most `most_cells` holdings."""
+    """With at most `most_cells` holdings: up to 300 assets and 120 periods, or if more than
+    1,200 holdings are allowed, up to 442 and 480, with at least that many.
+    """
     rng, traits = np.random.default_rng(seed), []
+    tops, least_cells = ((480, 442), 1200) if most_cells > 1200 else ((120, 300), 1)
     while True:
-        m, n = (int(np.exp(rng.uniform(0, np.log(top + 1)))) for top in (120, 300))
-        if m * n <= most_cells:
+        m, n = (int(np.exp(rng.uniform(0, np.log(top + 1)))) for top in tops)
+        if least_cells <= m * n <= most_cells:
             break
 
     def chance(probability: float, trait: str) -> bool:

@@ -5,6 +5,7 @@ is barred, and wealth as a variable so that limits stay sparse.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -147,12 +148,13 @@ def _all_rows(qp: Programme) -> tuple[sp.csc_matrix, np.ndarray]:
     return rows, np.concatenate((qp.b, qp.h, np.zeros(bounded.shape[0])))
 
 
-def piqp(qp: Programme) -> Callable[[], Answer]:
+def piqp(qp: Programme, scale_cost: bool = True) -> Callable[[], Answer]:
     """Each peer returns a call that does its set-up and solve, and no conversion of data."""
     import piqp
 
     def run() -> Answer:
         solver = piqp.SparseSolver()
+        solver.settings.preconditioner_scale_cost = scale_cost  # without, it often stalls here
         solver.setup(qp.P, qp.q, qp.A, qp.b, qp.G, None, qp.h, qp.lower, None)
         converged = solver.solve() == piqp.PIQP_SOLVED
         return Answer(np.array(solver.result.x), converged)
@@ -192,4 +194,9 @@ def osqp(qp: Programme, seconds: float = 30) -> Callable[[], Answer]:
     return run
 
 
-PEERS = {"PIQP": piqp, "Clarabel": clarabel, "OSQP": osqp}
+PEERS = {
+    "PIQP": piqp,
+    "PIQP unscaled": partial(piqp, scale_cost=False),
+    "Clarabel": clarabel,
+    "OSQP": osqp,
+}

@@ -2,13 +2,19 @@
 
 import multiprocessing
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from benchmarks.peers import PEERS, forms, programme
+from benchmarks.stress import breach
 from fusedfolio import Problem
 
-_FIRST_DEADLINE = 240.0  # seconds
+_LONGEST = 240.0  # seconds
+_START, _REPEATS = 0.1, 0.04  # seconds for a child to start and answer, and to repeat quick calls
+_AGREEMENT, _NOTHING = 1e-4, 1e-8  # between objectives
 
 
 class Race(NamedTuple):
@@ -32,38 +38,58 @@ def best_of(call: Callable[[], object], seconds: float = 0.5) -> float:
     return min(times)
 
 
-def side_by_side(ours: Callable[[], object], race: Race) -> tuple[float, float]:
+def side_by_side(ours: Callable[[], object], race: Race, turn: float = 0.25) -> tuple[float, float]:
     """Our time and the winner's. Short ones take turns, so that both meet the same machine."""
-    if race.best > 1:
-        return best_of(ours, 1.5), race.best
-    turns = [(best_of(ours, 0.25), best_of(race.winner, 0.25)) for _ in range(4)]
+    if race.best > 4 * turn:
+        return best_of(ours, 6 * turn), race.best
+    turns = [(best_of(ours, turn), best_of(race.winner, turn)) for _ in range(4)]
     return min(a for a, _ in turns), min(race.best, *(b for _, b in turns))
 
 
-def race_peers(problem: Problem, objective: float, thorough: bool = True) -> Race:
-    """Every peer in every form. One is stopped once it is clearly behind the best so far.
+def race_peers(
+    problem: Problem, objective: float, thorough: bool = True, patience: float = _LONGEST
+) -> Race:
+    """Every peer in every form. One is stopped once it is clearly behind, or after `patience`.
 
-    If not `thorough`, problems of over 200 assets get only the form that suits them best.
+    If not `thorough`, factors are tried only where they are fewer than the assets, and once the
+    first peer is done, the others get only the form in which it did best.
     """
-    wide = problem.returns.shape[1] > 200
-    tried = sorted(forms(problem), key=lambda form: (form["factor"] != wide, form["split"] == wide))
-    programmes = [
-        programme(problem, **form) for form in tried[: 1 if wide and not thorough else None]
-    ]
-    seconds, best, winner = dict.fromkeys(PEERS), _FIRST_DEADLINE, None
+    seconds, best, winner = dict.fromkeys(PEERS), patience, None
+    programmes = _programmes(problem, thorough)
     for name, peer in PEERS.items():
         for qp in programmes:
             call = peer(qp)
-            if (outcome := _within(call, min(1.15 * best + 1, _FIRST_DEADLINE))) is None:
-                continue
-            taken, x = outcome
-            holdings = (qp.readout @ x).reshape(problem.returns.shape)
-            reached = problem.risk(holdings) / 2 + problem.penalty(holdings)
-            if abs(reached - objective) > 1e-4 * objective:
-                raise SystemExit(f"{name} reached {reached:.10g}, and we {objective:.10g}")
-            seconds[name] = min(taken, seconds[name] or taken)
-            best, winner = min((best, winner), (taken, call), key=lambda pair: pair[0])
-    return Race(seconds, winner)
+            if taken := _agrees_within(1.15 * best + _START, call, qp, problem, objective):
+                seconds[name] = min(taken, seconds[name] or taken)
+                best, winner = (taken, (call, qp)) if taken < best else (best, winner)
+        programmes = programmes if thorough else [winner[1] if winner else programmes[0]]
+    return Race(seconds, winner and winner[0])
+
+
+def any_peer_agrees(problem: Problem, objective: float) -> bool:
+    """However slowly."""
+    tries = ((peer(qp), qp) for qp in _programmes(problem, False) for peer in PEERS.values())
+    return any(_agrees_within(_LONGEST / 8, *each, problem, objective) for each in tries)
+
+
+def _programmes(problem: Problem, thorough: bool) -> list:
+    n, rank = getattr(problem.covariances, "loadings", np.empty((0, 0, 0))).shape[1:]
+    tried = [form for form in forms(problem) if thorough or rank < n or not form["factor"]]
+    tried.sort(key=lambda form: (form["factor"] != (rank < n), form["split"] == (rank < n)))
+    return [programme(problem, **form) for form in tried]
+
+
+def _agrees_within(deadline: float, call, qp, problem: Problem, objective: float) -> float | None:
+    """The peer's seconds, if it reaches our objective. A better plan than ours ends the run."""
+    if (outcome := _within(call, deadline)) is None:
+        return None
+    holdings = (qp.readout @ outcome[1]).reshape(problem.returns.shape)
+    gap = problem.objective(holdings) - objective
+    if abs(gap) <= _AGREEMENT * objective + _NOTHING:
+        return outcome[0]
+    if gap < 0 and breach(problem, holdings) < 1e-7:
+        raise SystemExit(f"A peer reached {objective + gap:.10g}, and we {objective:.10g}")
+    return None
 
 
 def _within(call, deadline: float):
@@ -73,7 +99,7 @@ def _within(call, deadline: float):
 
     def work() -> None:
         answers = []
-        seconds = best_of(lambda: answers.append(call()), 0.2)
+        seconds = best_of(lambda: answers.append(call()), _REPEATS)
         theirs.send((seconds, answers[0].x) if answers[0].converged else None)
 
     child = context.Process(target=work)
@@ -82,3 +108,13 @@ def _within(call, deadline: float):
     child.kill()
     child.join()
     return outcome
+
+
+def time_and_memory(call) -> tuple[float, float]:
+    """Seconds, and the peak of traced allocations in MB."""
+    seconds = best_of(call, 1.5)
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return seconds, peak
