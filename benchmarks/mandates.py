@@ -93,7 +93,10 @@ if __name__ == "__main__":
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--cases", type=int, default=300)
     parser.add_argument(
-        "--first-seed", type=int, default=0, help="the solver was tuned from 10000 on"
+        "--first-seed",
+        type=int,
+        default=1000,
+        help="the solver was tuned below 200 and from 10000 on",
     )
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()

@@ -47,6 +47,14 @@ class DenseCovariance:
         """These covariances times a positive number."""
         return _scaled(self, factor, ("matrices", "variances", "mean_variance"))
 
+    def by_period(self, factors: Array) -> Self:
+        """Each period's covariance times its own positive number."""
+        return _scaled(self, factors, ("matrices", "variances", "mean_variance"))
+
+    def with_cash(self) -> Self:
+        """With one more asset, which has no risk."""
+        return type(self)(np.pad(self.matrices, ((0, 0), (0, 1), (0, 1))))
+
 
 class FactorCovariance:
     """`diag(diagonal) + loadings @ diag(weights) @ loadings.T`, never expanded needlessly.
@@ -106,6 +114,18 @@ class FactorCovariance:
         vars(scaled).pop("matrices", None)
         return scaled
 
+    def by_period(self, factors: Array) -> Self:
+        """Each period's covariance times its own positive number."""
+        scaled = _scaled(self, factors, ("diagonal", "weights", "variances", "mean_variance"))
+        vars(scaled).pop("matrices", None)
+        scaled.loadings = self.loadings.repeat(len(factors) // len(self.loadings), axis=0)
+        return scaled
+
+    def with_cash(self) -> Self:
+        """With one more asset, which has no risk."""
+        loadings = np.pad(self.loadings, ((0, 0), (0, 1), (0, 0)))
+        return type(self)(np.pad(self.diagonal, ((0, 0), (0, 1))), loadings, self.weights)
+
     def is_cheaper_dense(self, n_assets: int) -> bool:
         """Whether the solver is faster on the expanded matrix of so many assets."""
         return n_assets <= min(2 * self.weights.shape[1], _MOST_DENSE)
@@ -134,10 +154,12 @@ Covariances = DenseCovariance | FactorCovariance
 _C = TypeVar("_C", bound=Covariances)
 
 
-def _scaled(covariances: _C, factor: float, names: tuple[str, ...]) -> _C:
+def _scaled(covariances: _C, factor: float | Array, names: tuple[str, ...]) -> _C:
     """A copy that needs no new check."""
     scaled = copy.copy(covariances)
-    vars(scaled).update({name: factor * getattr(covariances, name) for name in names})
+    vars(scaled).update(
+        {name: np.ascontiguousarray((getattr(covariances, name).T * factor).T) for name in names}
+    )
     return scaled
 
 

@@ -1,12 +1,13 @@
 """Limits on the shares of each period's wealth."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import InputError
-from fusedfolio._validation import Array, frozen
+from fusedfolio._errors import InputError, phrase
+from fusedfolio._validation import Array, frozen, optional_count, wrong
 
 
 class Limits:
@@ -26,7 +27,17 @@ class Limits:
         The rules that must hold with equality.
     names, assets : sequences of q and of n str, optional
         How errors name the rules and the assets.
+    cardinality : int, optional
+        The most assets that are ever held.
+    threshold : float or array (n,), default 0
+        The least share of an asset that is held at all. It needs `lower` of at least 0.
+    exempt : bool or array (n,), default False
+        Marks the assets, such as idle cash, that count toward neither these two nor `Allowances`.
     """
+
+    # For the pickles of releases without them.
+    cardinality: int | None = None
+    threshold = exempt = np.zeros(1, bool)
 
     def __init__(
         self,
@@ -38,6 +49,10 @@ class Limits:
         equal: Any = False,
         names: Sequence[str] | None = None,
         assets: Sequence[str] | None = None,
+        *,
+        cardinality: int | None = None,
+        threshold: Any = 0.0,
+        exempt: Any = False,
     ) -> None:
         self.assets = assets
         self.lower = frozen(lower, "lower", (n_assets,), infinite=True)
@@ -54,6 +69,47 @@ class Limits:
             raise InputError(f"names must have one entry for each of the {q} rules.")
         self.norms = np.where(self.rules.any(axis=1), np.abs(self.rules).max(axis=1), 1.0)
         self.restrictive = bool(q or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.cardinality = optional_count(cardinality, "cardinality")
+        self.exempt = frozen(exempt, "exempt", (n_assets,)) != 0
+        self.threshold = frozen(threshold, "threshold", (n_assets,)) * ~self.exempt
+        if self.threshold.any() and (
+            self.threshold.min() < 0 or self.lower[self.threshold > 0].min() < 0
+        ):
+            raise wrong(
+                "threshold_long", phrase("must be at least 0, and needs {min_weights=0} or more.")
+            )
+
+    @property
+    def picks_assets(self) -> bool:
+        return self.cardinality is not None or bool(self.threshold.any())
+
+    def between(self, lower: Array, upper: Array) -> "Limits":
+        """The same rules within other bounds, and with no cap on holdings."""
+        other = copy.copy(self)
+        vars(other).update(
+            lower=lower,
+            upper=upper,
+            restrictive=True,
+            cardinality=None,
+            threshold=0 * self.threshold,
+        )
+        return other
+
+    def with_cash(self, lower: float, upper: float) -> "Limits":
+        """With one more asset, which counts in no other limit."""
+        return Limits(
+            len(self.lower) + 1,
+            np.append(self.lower, lower),
+            np.append(self.upper, upper),
+            np.pad(self.rules, ((0, 0), (0, 1))),
+            self.bounds,
+            self.equal,
+            self.names,
+            self.assets,
+            cardinality=self.cardinality,
+            threshold=np.append(self.threshold, 0),
+            exempt=np.append(self.exempt, True),
+        )
 
     def homogeneous_rules(self) -> Array:
         """The rules as rows D that act on money: `D @ w_j ≤ 0`."""

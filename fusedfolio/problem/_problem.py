@@ -8,6 +8,7 @@ import numpy as np
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array, flag, frozen, number
+from fusedfolio.problem._allowances import Allowances
 from fusedfolio.problem._covariances import Covariances, DenseCovariance
 from fusedfolio.problem._limits import Limits
 
@@ -51,6 +52,8 @@ class Problem:
         The further cost s of a unit held short. At least 0.
     linear : float, array (n,) or array (m, n), default 0
         The linear term q, of either sign.
+    allowances : Allowances, optional
+        Limits on turnover, leverage and tracking error, as `MultiPeriodMeanVariance` sets them.
     """
 
     covariances: Any
@@ -65,6 +68,7 @@ class Problem:
     limits: Any = None
     short_costs: float | Array = 0.0
     linear: float | Array = 0.0
+    allowances: Allowances | None = None
 
     def __post_init__(self) -> None:
         returns = _checked_returns(self.returns)
@@ -124,6 +128,25 @@ class Problem:
         if len(self.floors) == 1 and self.previous_weights is None:
             return holding
         return holding + trading
+
+    def changed(self, **fields: Any) -> "Problem":
+        """Like `dataclasses.replace`, for values that need no check. Searches make many.
+
+        Parameters
+        ----------
+        **fields
+            The new values, by name.
+
+        Returns
+        -------
+        Problem
+        """
+        other = object.__new__(Problem)
+        vars(other).update(vars(self) | fields)
+        if fields.keys() - {"limits"}:
+            for cached in ("costs", "typical_costs"):
+                vars(other).pop(cached, None)
+        return other
 
     def wealth(self, holdings: Array) -> Array:
         """Expected wealth at the end of each period.

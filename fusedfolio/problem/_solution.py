@@ -5,7 +5,7 @@ from typing import Literal
 
 from fusedfolio._validation import Array
 
-Status = Literal["optimal", "feasible", "max_iter"]
+Status = Literal["optimal", "local", "feasible", "max_iter"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,8 @@ class Solution:
     objective : float
         Their value in the problem.
     status : str
-        "optimal" only if the certificate holds; "feasible" if Algorithm 1's own rule stopped it
+        "optimal" only if the certificate holds; "local" if it holds for the best set of assets
+        that was found under a cap on holdings; "feasible" if Algorithm 1's own rule stopped it
         short of that; "max_iter" otherwise.
     n_iter : int
         The iterations taken.
@@ -31,6 +32,11 @@ class Solution:
         The rise of the objective per unit rise of each floor; 0 where the floor does not bind.
     budget_prices : array (m,)
         The same, per unit of money added at the start of each period.
+    gap : float
+        For "local": the share by which the objective exceeds that of the plan with no such cap.
+    history : structured array or None
+        With `record=True`: `iteration`, `objective`, `violation` and `kkt_residual`, for every
+        iteration of Algorithm 1 or every certificate of the accelerated mode.
     """
 
     holdings: Array = field(repr=False)
@@ -41,6 +47,8 @@ class Solution:
     kkt_residual: float
     floor_prices: Array = field(repr=False)
     budget_prices: Array = field(repr=False)
+    gap: float = 0.0
+    history: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for array in (self.holdings, self.floor_prices, self.budget_prices):

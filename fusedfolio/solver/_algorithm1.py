@@ -16,7 +16,7 @@ from scipy.linalg.blas import dtrsv
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Problem
-from fusedfolio.solver._certificate import Multipliers
+from fusedfolio.solver._certificate import Multipliers, Outcome, certify
 from fusedfolio.solver._clock import Clock
 
 
@@ -115,8 +115,8 @@ class _BlockCholesky:
 
 def run_algorithm1(
     problem: Problem, penalties: list[float], tolerance: float, clock: Clock
-) -> tuple[Array, Multipliers, bool]:
-    """Returns the plan, its multipliers, and whether its own rule stopped it."""
+) -> tuple[Outcome, bool]:
+    """Also says whether its own rule stopped it."""
     l1, l2, l3, l4 = penalties
     ops = _Operators(problem)
     H = _BlockCholesky(problem, ops, penalties)
@@ -136,8 +136,11 @@ def run_algorithm1(
             vector += increment
         clock.count(1)
         stopped = all(np.vdot(increment, increment) < tolerance**2 for increment in increments)
-        if stopped or clock.is_up:
-            return w, _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0)), stopped
+        if (done := stopped or clock.is_up) or clock.history is not None:
+            multipliers = _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0))
+            clock.note(certificate := certify(problem, w, multipliers))
+            if done:
+                return Outcome(w, multipliers, certificate), stopped
 
 
 def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Multipliers:

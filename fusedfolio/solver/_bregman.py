@@ -3,13 +3,11 @@
 Where that would be slow, the interior-point method brings it next to the optimum first.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Problem, Solution
-from fusedfolio.solver._certificate import Certificate, Multipliers, certify
+from fusedfolio.problem import Problem
+from fusedfolio.solver._certificate import Certificate, Outcome, Warm, certify
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import cell_costs
 from fusedfolio.solver._feasibility import check_bounds, check_feasible
@@ -17,6 +15,7 @@ from fusedfolio.solver._interior_point import cross_interior, fits_in_memory
 from fusedfolio.solver._start import find_start
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._augmented_lagrangian import PERIOD, minimise
+from fusedfolio.solver.kernels._stationarity import LEAST_UNIT
 from fusedfolio.solver.kernels._work import interior_work
 
 # The penalty ρ, in units of the objective's slope per unit of wealth. A low one finds the face in
@@ -41,14 +40,8 @@ _HEAD_START, _WORTH_ALL = 0.4, 2.5
 _LEAST_WORK = 5e5  # beyond that share: what a change of method costs in Python
 
 
-class Outcome(NamedTuple):
-    holdings: Array
-    multipliers: Multipliers
-    certificate: Certificate
-
-
 def solve_accelerated(
-    problem: Problem, tolerance: float, clock: Clock, warm: Solution | None
+    problem: Problem, tolerance: float, clock: Clock, warm: Warm | None
 ) -> Outcome:
     """Where many plans are optimal, the interior leads to the middle of them, which can be too
     large for rounding. The active set by itself then does better.
@@ -69,7 +62,7 @@ class BregmanIteration:
         problem: Problem,
         tolerance: float,
         clock: Clock,
-        warm: Solution | None,
+        warm: Warm | None,
         interior: bool = True,
     ) -> None:
         self._interior = interior
@@ -99,7 +92,7 @@ class BregmanIteration:
             if self._work_left() <= 0:
                 self._cross_interior()
             violation, outcome = self._minimise(), self._outcome()
-            certificate = outcome.certificate
+            self.clock.note(certificate := outcome.certificate)
             best = outcome if best is None or certificate.error <= best.certificate.error else best
             if self.clock.is_up or certificate.error == np.inf:
                 break
@@ -152,8 +145,18 @@ class BregmanIteration:
         wealth = np.fmax(self.working_set.unpack(self.x)[1], np.maximum(least, 0))
         if len(self.working_set.assets) < n and self._all_are_cheap():
             self.working_set = WorkingSet(problem, self.costs, np.arange(n))
-        self.x, self.multipliers, converged = cross_interior(self.working_set, wealth, self.clock)
-        self.periods["relative_rho"], self.periods["most_relative_rho"] = _HIGH_RHO, _CLOSING_RHO
+        self.x, self.multipliers, curvatures, converged = cross_interior(
+            self.working_set, wealth, self.clock
+        )
+        # A ρ that is high beside those would take constraints with small multipliers for slack.
+        usual = problem.covariances.mean_variance + problem.penalty_slope / np.maximum(
+            wealth[:-1], LEAST_UNIT
+        )
+        share = np.fmin(curvatures / usual, 1)
+        self.periods["relative_rho"], self.periods["most_relative_rho"] = (
+            _HIGH_RHO * share,
+            _CLOSING_RHO * share,
+        )
         self._spent, self.crossed = 0.0, len(self.working_set.assets)
         if not converged:
             self._check_feasible()

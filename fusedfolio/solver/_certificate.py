@@ -4,12 +4,13 @@ Every figure is relative to its own period: a right objective can hide a wrong e
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Limits, Problem
+from fusedfolio.problem import Limits, Problem, Solution
 from fusedfolio.solver._encoding import read_only
 from fusedfolio.solver.kernels._stationarity import CHECKED_PERIOD, check_wealth, steepest_gains
 
@@ -38,6 +39,26 @@ class Certificate(NamedTuple):
 
     def holds(self, tolerance: float) -> bool:
         return self.violation <= tolerance and self.kkt_residual <= tolerance
+
+
+class Outcome(NamedTuple):
+    """What a method gives. Like a `Solution`, it can warm-start another."""
+
+    holdings: Array
+    multipliers: Multipliers
+    certificate: Certificate
+
+    @property
+    def floor_prices(self) -> Array:
+        return self.multipliers.floors
+
+    @property
+    def budget_prices(self) -> Array:
+        return self.multipliers.budgets
+
+
+Warm = Solution | Outcome
+Method = Callable[[Problem, Warm | None], Outcome]
 
 
 def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Certificate:

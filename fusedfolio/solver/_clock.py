@@ -4,13 +4,18 @@ import math
 import time
 
 from fusedfolio._progress import Bar
+from fusedfolio.solver._certificate import Certificate
 
 _SLICE, _LEAST_SLICE, _WORK_A_SECOND = 0.5, 1e-9, 1e9
 
 
 class Clock:
-    def __init__(self, max_iter: int, seconds: float = math.inf, bar: Bar | None = None) -> None:
+    def __init__(
+        self, max_iter: int, seconds: float = math.inf, bar: Bar | None = None, record: bool = False
+    ) -> None:
         self.n_iter, self._max_iter, self._bar = 0, max_iter, bar
+        self.history: list[tuple[int, float, float, float]] | None = [] if record else None
+        self._allowed = max_iter
         self._deadline = time.monotonic() + seconds
 
     @property
@@ -28,6 +33,14 @@ class Clock:
     def slice(self) -> float:
         """The work after which a kernel comes back, to show progress and to mind the time."""
         return max(min(_SLICE, self.seconds_left), _LEAST_SLICE) * _WORK_A_SECOND
+
+    def renew(self) -> None:
+        """Allow as many iterations again, for the next of a search's solves."""
+        self._max_iter = self.n_iter + self._allowed
+
+    def note(self, certificate: Certificate) -> None:
+        if self.history is not None:
+            self.history.append((self.n_iter, *certificate[:3]))
 
     def count(self, iterations: int) -> None:
         self.n_iter += iterations

@@ -20,8 +20,11 @@ def places_of(m: int, k: int) -> Array:
     return np.concatenate((cells, np.arange(m + 1) * (k + 1)))
 
 
-def programme_of(working_set: WorkingSet) -> tuple[Programme, Array]:
-    """Also the period of each side. The working set's rows come first, in their own order."""
+def programme_of(working_set: WorkingSet, common: Array) -> tuple[Programme, Array]:
+    """Also the period of each side. The working set's rows come first, in their own order.
+
+    Each period's `common` cost of holding goes on its wealth, which lowers the budget's price.
+    """
     costs, constraints, (m, k) = working_set.costs, working_set.constraints, working_set.costs.shape
     places, window = places_of(m, k), k + 1 + LANES
     cells, n_dense = places[: m * k].reshape(m, k), constraints.blocks.bounds
@@ -29,7 +32,7 @@ def programme_of(working_set: WorkingSet) -> tuple[Programme, Array]:
     covariances = np.zeros((len(matrices), k + 1, window))
     covariances[:, 1:, 1 : k + 1] = matrices
     linear = np.zeros(len(places) + window + PADDING)
-    linear[cells] = _linear(costs)
+    linear[cells], linear[cells[:, 0] - 1] = _linear(costs) - common[:, None], common
     kinks, widths, held = _kinks(costs, cells)
     pairs = _stacked([_bounds(working_set, places), *_signs(working_set, cells), *kinks])
     targets = np.zeros(n_dense + len(pairs))

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,10 +14,14 @@ from fusedfolio._progress import Bar
 from fusedfolio._validation import count, flag, number, wrong
 from fusedfolio.problem import Limits, Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
-from fusedfolio.solver._bregman import Outcome, solve_accelerated
-from fusedfolio.solver._certificate import TOLERANCE, Certificate, certify
+from fusedfolio.solver._bregman import solve_accelerated
+from fusedfolio.solver._certificate import TOLERANCE, Certificate, Outcome, Warm
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._feasibility import check_feasible
+from fusedfolio.solver._picking import best_set
+from fusedfolio.solver._pricing_limits import within_allowances
+
+_HISTORY = [("iteration", int), ("objective", float), ("violation", float), ("kkt_residual", float)]
 
 
 class SplitBregmanSolver(BaseEstimator):
@@ -36,9 +40,13 @@ class SplitBregmanSolver(BaseEstimator):
         False runs the paper's Algorithm 1, which usually stops short of the optimum.
     time_limit : float, optional
         Seconds, after which the solve ends with its best plan, as when iterations run out.
+    record : bool
+        Keep the objective and the residuals along the way, in the solution's `history`.
     """
 
-    time_limit: float | None = None  # for the pickles of releases without it
+    # For the pickles of releases without them.
+    time_limit: float | None = None
+    record: bool = False
 
     def __init__(
         self,
@@ -47,12 +55,14 @@ class SplitBregmanSolver(BaseEstimator):
         penalty: float | Sequence[float] = 1.0,
         accelerate: bool = True,
         time_limit: float | None = None,
+        record: bool = False,
     ) -> None:
         self.tol = tol
         self.max_iter = max_iter
         self.penalty = penalty
         self.accelerate = accelerate
         self.time_limit = time_limit
+        self.record = record
 
     def solve(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
         """Find the optimal plan, or raise `InfeasibleError`.
@@ -69,7 +79,7 @@ class SplitBregmanSolver(BaseEstimator):
         Solution
         """
         tol, max_iter = number(self.tol, "tol", positive=True), count(self.max_iter, "max_iter")
-        limit, strict = self.time_limit, min(tol, TOLERANCE)
+        limit = self.time_limit
         seconds = math.inf if limit is None else number(limit, "time_limit", positive=True)
         if warm_start is not None and warm_start.holdings.shape != problem.returns.shape:
             raise wrong("warm_start", "must solve a problem with the same periods and assets.")
@@ -77,28 +87,42 @@ class SplitBregmanSolver(BaseEstimator):
             _compile()  # which is no part of the time
         # An overflow fails the certificate, which is what counts.
         with np.errstate(all="ignore"), Bar() as bar:
-            clock = Clock(max_iter, seconds, bar)
-            (holdings, multipliers, certificate), stopped = self._run(
+            clock = Clock(max_iter, seconds, bar, flag(self.record, "record"))
+            (holdings, multipliers, certificate), status, gap = self._run(
                 problem, tol, clock, warm_start
             )
-        unproven: Status = "feasible" if stopped else "max_iter"
-        status: Status = "optimal" if certificate.holds(strict) else unproven
         if status == "max_iter":
             warnings.warn(_uncertified(certificate, clock), ConvergenceWarning, stacklevel=2)
         objective, violation, residual, _ = certificate
-        prices = multipliers.floors, multipliers.budgets
-        return Solution(holdings, objective, status, clock.n_iter, violation, residual, *prices)
+        history = None if clock.history is None else np.array(clock.history, _HISTORY)
+        rest = multipliers.floors, multipliers.budgets, gap, history
+        return Solution(holdings, objective, status, clock.n_iter, violation, residual, *rest)
 
     def _run(
         self, problem: Problem, tol: float, clock: Clock, warm_start: Solution | None
-    ) -> tuple[Outcome, bool]:
-        """Also whether Algorithm 1's own rule stopped it."""
-        penalties = self._penalties()
+    ) -> tuple[Outcome, Status, float]:
+        penalties, strict = self._penalties(), min(tol, TOLERANCE)
         if flag(self.accelerate, "accelerate"):
-            return solve_accelerated(problem, min(tol, TOLERANCE), clock, warm_start), False
+
+            def plainly(problem: Problem, warm: Warm | None) -> Outcome:
+                clock.renew()
+                return solve_accelerated(problem, strict, clock, warm)
+
+            outcome, gap = best_set(
+                partial(within_allowances, plainly, clock), clock, problem, warm_start
+            )
+            proven: Status = "optimal" if gap is None else "local"
+            return outcome, proven if outcome.certificate.holds(strict) else "max_iter", gap or 0.0
+        if problem.limits.picks_assets or problem.allowances is not None:
+            raise wrong(
+                "accelerate=False",
+                "knows no cap on holdings, least position, or limit on turnover, leverage or "
+                "tracking error. Drop it.",
+            )
         check_feasible(problem)
-        holdings, multipliers, stopped = run_algorithm1(problem, penalties, tol, clock)
-        return Outcome(holdings, multipliers, certify(problem, holdings, multipliers)), stopped
+        outcome, stopped = run_algorithm1(problem, penalties, tol, clock)
+        unproven: Status = "feasible" if stopped else "max_iter"
+        return outcome, "optimal" if outcome.certificate.holds(strict) else unproven, 0.0
 
     def _penalties(self) -> list[float]:
         values = list(self.penalty) if isinstance(self.penalty, Iterable) else [self.penalty]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Limits, Problem, Solution
+from fusedfolio.problem import Limits, Problem
+from fusedfolio.solver._certificate import Warm
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import read_only, risk_of
 from fusedfolio.solver._smooth import smooth_optimum
@@ -32,7 +33,7 @@ class Start(NamedTuple):
     settled: bool = True  # if not, the steps gave up, and the active set would have far to go
 
 
-def find_start(problem: Problem, costs: Array, warm: Solution | None, clock: Clock) -> Start:
+def find_start(problem: Problem, costs: Array, warm: Warm | None, clock: Clock) -> Start:
     """The closed form if there is one; else ADMM steps, from cash or from a similar solution."""
     smooth = not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs))
     if smooth and (optimum := smooth_optimum(problem)):
@@ -50,7 +51,7 @@ def _closed_form_start(
     return Start(holdings, wealth, budgets, growths, dates, np.arange(holdings.shape[1]), 0)
 
 
-def _admm_start(problem: Problem, costs: Array, warm: Solution | None, most_steps: int) -> Start:
+def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: int) -> Start:
     risk, (m, n), limits = risk_of(problem.covariances), problem.returns.shape, problem.limits
     dates = np.zeros(m + 1, DATE)
     dates["floor"][0], dates["floor"][1:] = 1, problem.floors
@@ -89,7 +90,7 @@ def _first_working_set(limits: Limits, last_held: Array, steps: int) -> Array:
     return wanted.nonzero()[0]
 
 
-def _warm_up(problem: Problem, risk: Risk, dates: Array, warm: Solution) -> tuple[Array, Array]:
+def _warm_up(problem: Problem, risk: Risk, dates: Array, warm: Warm) -> tuple[Array, Array]:
     """Take over a solution's wealth and multipliers. Returns its holdings and their `sums`."""
     holdings, covariances = warm.holdings.copy(), problem.covariances
     dates["wealth"][1:] = problem.wealth(holdings) + dates["flow"][1:]

@@ -63,7 +63,7 @@ def mandate(m, n=12, **changes):
 def test_the_interior_point_method_alone_reaches_cvxpy_s_optimum(problem):
     m, n = problem.returns.shape
     working_set, clock = WorkingSet(problem, cell_costs(problem), np.arange(n)), Clock(100)
-    x, _, converged = cross_interior(working_set, np.append(1, problem.floors), clock)
+    x, *_, converged = cross_interior(working_set, np.append(1, problem.floors), clock)
     reached = problem.objective(x[: m * n].reshape(m, n))
     assert converged and clock.n_iter < 40
     assert reached == pytest.approx(oracle(problem)[0], rel=1e-6, abs=1e-9)
@@ -115,3 +115,11 @@ def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
     for name in ("DowJones", "FTSE100", "SP500"):
         model = FusedLassoMultiPeriod(period_length=52, moments="hindsight").fit(load(name))
         assert model.solution_.status == "optimal"
+
+
+@pytest.mark.parametrize("taus", [(50, 5e-4), (5e-4, 50)])
+def test_a_large_cost_drowns_nothing(stocks, taus):
+    model = FusedLassoMultiPeriod(
+        *taus, n_periods=120, period_length=4, min_weights=2e-3, drift=taus[0] > 1
+    )
+    assert model.fit(stocks).solution_.status == "optimal" and model.solution_.n_iter < 150

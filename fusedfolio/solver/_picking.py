@@ -1,0 +1,173 @@
+"""A cap on holdings, and a least position: a search over sets of assets, each solved exactly."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from fusedfolio._errors import InfeasibleError, Parameter, phrase
+from fusedfolio._validation import Array
+from fusedfolio.problem import Limits, Problem
+from fusedfolio.solver._certificate import TOLERANCE, Method, Outcome, Warm, certify
+from fusedfolio.solver._clock import Clock
+
+_TRIED = 4  # outside assets, and held ones, in each round of exchanges
+_BETTER, _MET = 1e-10, 1e-9
+_TIE_BREAK = 1e-4  # among equal returns, toward what the plan holds already
+_LARGEST_SHARE = 100.0  # where there is no bound
+
+Assets = frozenset[int]
+
+
+def best_set(
+    solve: Method, clock: Clock, problem: Problem, warm: Warm | None
+) -> tuple[Outcome, float | None]:
+    """Also the gap to the plan with no cap; None if that is the plan."""
+    relaxed = solve(problem, warm)
+    if not problem.limits.picks_assets or not relaxed.certificate.holds(TOLERANCE):
+        return relaxed, None
+    search = _Search(solve, clock, problem, relaxed)
+    if search.complies(relaxed):
+        return relaxed, None
+    best, least = search.run(), relaxed.certificate.objective
+    return best, max(best.certificate.objective - least, 0) / abs(least) if least else np.inf
+
+
+class _Search:
+    def __init__(self, solve: Method, clock: Clock, problem: Problem, relaxed: Outcome) -> None:
+        self.solve, self.clock, self.problem, self.current = solve, clock, problem, relaxed
+        limits, n = problem.limits, problem.returns.shape[1]
+        self.limits, self.counted = limits, ~np.broadcast_to(limits.exempt, n)
+        self.most, self.threshold = limits.cardinality or n, np.broadcast_to(limits.threshold, n)
+        self.required = _marked(self.counted & ((limits.lower > 0) | (limits.upper < 0)))
+        self.allowed = self.counted & ((limits.upper >= self.threshold) | (self.threshold == 0))
+        self._plans: dict[tuple[Assets, bool], Outcome | None] = {}
+
+    def complies(self, outcome: Outcome) -> bool:
+        holdings = outcome.holdings
+        least = (self.threshold - _MET) * holdings.sum(axis=1, keepdims=True)
+        too_small = (holdings != 0) & (holdings < least) & (self.threshold > 0)
+        return len(self._held(outcome)) <= self.most and not too_small.any()
+
+    def run(self) -> Outcome:
+        best = self._thinned() or self._plan(self._most_rewarding())
+        if best is None:
+            rule = "cardinality" if self.limits.cardinality else "threshold_long"
+            message = phrase(
+                "No set of assets was found that meets {} with the floors and the other limits, "
+                "though one may exist. Loosen one of them.",
+                Parameter(rule),
+            )
+            raise InfeasibleError(message, rule=rule)
+        while self.clock.seconds_left > 0:
+            self.current, objective = best, best.certificate.objective
+            goal, near = objective - _BETTER * abs(objective), self._ranked([best])
+            if near and near[0].certificate.objective >= goal:  # two exchanges may gain together
+                near = self._ranked(near[:_TRIED])
+            if not near or near[0].certificate.objective >= goal:
+                break
+            best = near[0]
+        return best
+
+    def _ranked(self, outcomes: list[Outcome]) -> list[Outcome]:
+        """The plans that are one exchange away from any of these, best first."""
+        plans = (self._plan(assets) for each in outcomes for assets in self._neighbours(each))
+        return sorted(filter(None, plans), key=lambda each: each.certificate.objective)
+
+    def _thinned(self) -> Outcome | None:
+        """Drop the smallest holdings until the rest can be held."""
+        while True:
+            held, shares = self._held(self.current), self._sizes(self.current)
+            smallest = sorted(
+                held - self.required, key=lambda i: (bool(self.allowed[i]), shares[i])
+            )
+            slight = [
+                i for i in smallest if shares[i] < self.threshold[i] / 2 or not self.allowed[i]
+            ]
+            if not (excess := max(len(held) - self.most, len(slight))) and (
+                plan := self._plan(held)
+            ):
+                return plan
+            drops = [smallest[: max(excess - self.most, 2) // 2], *([i] for i in smallest[1:])]
+            plans = (self._plan(held - set(drop), False) for drop in drops if drop)
+            if (plan := next(filter(None, plans), None)) is None:
+                return None
+            self.current = plan
+
+    def _neighbours(self, outcome: Outcome) -> Iterator[Assets]:
+        """Exchange the holdings that matter least for the outside assets that would gain most."""
+        held, shares = self._held(outcome), self._sizes(outcome)
+        open_limits = self._limits(held, True, others=True)
+        gains = certify(
+            self.problem.changed(limits=open_limits), outcome.holdings, outcome.multipliers
+        ).gains
+        outside = [
+            int(i)
+            for i in np.argsort(-gains)
+            if gains[i] > _MET and self.allowed[i] and i not in held
+        ]
+        smallest = sorted(held - self.required, key=lambda i: shares[i])[:_TRIED]
+        for i in outside[:_TRIED]:
+            yield from [held | {i}] if len(held) < self.most else []
+            yield from (held - {k} | {i} for k in smallest)
+        yield from (held - {k} for k in smallest if shares[k] < self.threshold[k] + _MET)
+
+    def _plan(self, assets: Assets, thresholds: bool = True) -> Outcome | None:
+        """None if the set allows no certified plan."""
+        key = assets, thresholds and bool(self.threshold.any())
+        if key not in self._plans:
+            self._plans[key] = None
+            with suppress(InfeasibleError):
+                outcome = self.solve(self.problem.changed(limits=self._limits(*key)), self.current)
+                self._plans[key] = outcome if outcome.certificate.holds(TOLERANCE) else None
+        return self._plans[key] if len(assets) <= self.most or not thresholds else None
+
+    def _limits(self, assets: Assets, thresholds: bool, others: bool = False) -> Limits:
+        limits, inside = self.limits, ~self.counted
+        inside[list(assets)] = True
+        raised = inside & thresholds & (self.threshold > 0)
+        lower = np.where(raised, np.maximum(limits.lower, self.threshold), limits.lower)
+        inside |= others
+        return limits.between(np.where(inside, lower, 0.0), np.where(inside, limits.upper, 0.0))
+
+    def _most_rewarding(self) -> Assets:
+        """The set with the best mean return within the limits, by a mixed-integer programme."""
+        limits, n = self.limits, len(self.counted)
+        lower = np.where(self.threshold > 0, np.maximum(limits.lower, self.threshold), limits.lower)
+        lower, upper = (
+            np.clip(each, -_LARGEST_SHARE, _LARGEST_SHARE) for each in (lower, limits.upper)
+        )
+        shares, picks = np.eye(n, 2 * n), np.eye(n, 2 * n, n)
+        rows = [
+            LinearConstraint(shares.sum(axis=0), 1, 1),
+            LinearConstraint(self.counted @ picks, 0, self.most),
+            LinearConstraint(shares - lower[:, None] * picks, 0, np.inf),
+            LinearConstraint(shares - upper[:, None] * picks, -np.inf, 0),
+        ]
+        if limits.names:
+            rows.append(
+                LinearConstraint(
+                    limits.rules @ shares,
+                    np.where(limits.equal, limits.bounds, -np.inf),
+                    limits.bounds,
+                )
+            )
+        bounds = Bounds(np.append(limits.lower, ~self.counted), np.append(limits.upper, np.ones(n)))
+        returns = self.problem.returns.mean(axis=0) + _TIE_BREAK * self._sizes(self.current)
+        x = milp(
+            -returns @ shares, constraints=rows, integrality=picks.sum(axis=0), bounds=bounds
+        ).x
+        return self.required if x is None else _marked(self.counted & (x[n:] > 1 / 2))
+
+    def _held(self, outcome: Outcome) -> Assets:
+        return _marked(self.counted & outcome.holdings.any(axis=0))
+
+    @staticmethod
+    def _sizes(outcome: Outcome) -> Array:
+        """Each asset's share of all the money that is held, over all the periods."""
+        return np.abs(outcome.holdings).sum(axis=0) / outcome.holdings.sum()
+
+
+def _marked(marks: Array) -> Assets:
+    return frozenset(np.flatnonzero(marks).tolist())
