@@ -14,6 +14,7 @@ _HOMES = {
     "BacktestResult": "simulation",
     "ConstantCorrelationShrinkage": "forecast",
     "DataWarning": "_errors",
+    "DatedMu": "forecast",
     "Document": "reporting",
     "FactorCovariance": "problem",
     "FitFailedWarning": "_errors",
@@ -24,6 +25,7 @@ _HOMES = {
     "LeverageWarning": "_errors",
     "Limits": "problem",
     "LongRunMu": "forecast",
+    "MultiPeriodMeanVariance": "estimator",
     "Orders": "planning",
     "Policy": "evaluation",
     "Position": "data",
@@ -37,9 +39,11 @@ _HOMES = {
     "backtest": "evaluation",
     "backtest_report": "reporting",
     "compare": "simulation",
+    "frontier": "evaluation",
     "paper_rule": "evaluation",
     "plan_report": "reporting",
     "plot_backtest": "reporting",
+    "plot_frontier": "reporting",
     "plot_holdings": "reporting",
     "plot_tau_grid": "reporting",
     "plot_trades": "reporting",
@@ -66,11 +70,13 @@ if TYPE_CHECKING:
     from fusedfolio.data import Position as Position
     from fusedfolio.data import value_holdings as value_holdings
     from fusedfolio.estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
+    from fusedfolio.estimator import MultiPeriodMeanVariance as MultiPeriodMeanVariance
     from fusedfolio.estimator import affordable as affordable
     from fusedfolio.evaluation import SCORERS as SCORERS
     from fusedfolio.evaluation import Policy as Policy
     from fusedfolio.evaluation import TauSearchCV as TauSearchCV
     from fusedfolio.evaluation import backtest as backtest
+    from fusedfolio.evaluation import frontier as frontier
     from fusedfolio.evaluation import paper_rule as paper_rule
     from fusedfolio.files import read_expected_returns as read_expected_returns
     from fusedfolio.files import read_groups as read_groups
@@ -79,6 +85,7 @@ if TYPE_CHECKING:
     from fusedfolio.files import read_prices as read_prices
     from fusedfolio.files import read_returns as read_returns
     from fusedfolio.forecast import ConstantCorrelationShrinkage as ConstantCorrelationShrinkage
+    from fusedfolio.forecast import DatedMu as DatedMu
     from fusedfolio.forecast import LongRunMu as LongRunMu
     from fusedfolio.paper import reproduce as reproduce
     from fusedfolio.planning import Orders as Orders
@@ -90,6 +97,7 @@ if TYPE_CHECKING:
     from fusedfolio.reporting import backtest_report as backtest_report
     from fusedfolio.reporting import plan_report as plan_report
     from fusedfolio.reporting import plot_backtest as plot_backtest
+    from fusedfolio.reporting import plot_frontier as plot_frontier
     from fusedfolio.reporting import plot_holdings as plot_holdings
     from fusedfolio.reporting import plot_tau_grid as plot_tau_grid
     from fusedfolio.reporting import plot_trades as plot_trades

@@ -69,6 +69,8 @@ def run_backtest(args: Namespace, say: Say) -> Document:
         "rows_per_year": _year(args, inputs),
         "transaction_costs": args.costs,
         "n_jobs": args.jobs,
+        "cash_rate": args.cash_rate,
+        "short_fees": args.short_fees,
         **windows,
     }
     strategy = TauSearchCV(model, cv_costs=args.costs) if args.search else model

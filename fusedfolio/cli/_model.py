@@ -70,6 +70,8 @@ def build_model(
         max_weights=per_asset(args.max_weight, inputs, np.inf, "--max-weight"),
         groups=read_groups(args.groups, **matching) if args.groups else None,
         linear_constraints=[_rule(text) for text in args.limit] if args.limit else None,
+        cardinality=args.max_holdings,
+        threshold_long=args.min_position,
         cash_flows=args.cash_flows,
         min_history=args.min_history,
         check_returns=not args.no_checks,

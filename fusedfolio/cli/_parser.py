@@ -216,6 +216,13 @@ def _investor(parser: argparse.ArgumentParser) -> None:
             metavar="[ASSET=]SHARE",
             help=f"the {bound} share of wealth, such as 10%%; repeatable",
         )
+    add("--max-holdings", type=int, metavar="N", help="the most assets to hold")
+    add(
+        "--min-position",
+        type=share,
+        metavar="SHARE",
+        help="the least share of any asset that is held",
+    )
     add("--groups", type=Path, metavar="FILE", help="a row per asset, with its groups")
     add("--limit", action="append", metavar="RULE", help='such as "Tech <= 30%%"; repeatable')
 
@@ -271,6 +278,20 @@ def _backtest(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("strategies").add_argument
     add("--follow", action="store_true", help="follow each plan to its end before planning again")
     add("--search", action="store_true", help="choose the taus at each date, from the past alone")
+    add(
+        "--cash-rate",
+        type=share,
+        default=0.0,
+        metavar="SHARE",
+        help="a year's interest on idle cash (0)",
+    )
+    add(
+        "--short-fees",
+        type=share,
+        default=0.0,
+        metavar="SHARE",
+        help="a year's fee on short positions (0)",
+    )
     add("--min-variance", action="store_true", help="show skfolio's long-only minimum variance too")
 
 

@@ -32,6 +32,9 @@ _WORDS = {
     "cv_costs": "--costs",
     "replan=False": "--follow",
     "vary": "--solve-for",
+    "accelerate=False": "--algorithm1",
+    "cardinality": "--max-holdings",
+    "threshold_long": "--min-position",
     "n_jobs": "--jobs",
 }
 

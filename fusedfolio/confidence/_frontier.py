@@ -1,21 +1,38 @@
 """Each period's efficient portfolios, from the least risky to the most rewarding."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.forecast import Scenarios
 from fusedfolio.planning import least_risk, one_period
 from fusedfolio.problem import Problem
 from fusedfolio.solver import best_growth
 
-_PORTFOLIOS = 13
+_PORTFOLIOS, _STEPS_DOWN = 13, 50
 _INSIDE = 1e-7  # by which growth stays below the most there is, so that a plan has room
 
 
 def most_growth(problem: Problem) -> Array:
-    return best_growth(problem.returns, problem.limits) - _INSIDE
+    """Under a cap on holdings, the most for which some set of assets is found."""
+    most = best_growth(problem.returns, problem.limits) - _INSIDE
+    if not problem.limits.picks_assets:
+        return most
+    for returns in np.unique(problem.returns, axis=0):
+        same = (problem.returns == returns).all(axis=1)
+        if np.isfinite(top := most[same][0]):
+            lower = np.linspace(top, 1 + returns.min(), _STEPS_DOWN)
+            most[same] = next((each for each in lower if _is_found(problem, returns, each)), top)
+    return most
+
+
+def _is_found(problem: Problem, returns: Array, growth: float) -> bool:
+    with suppress(InfeasibleError):
+        return one_period(problem, returns, growth).size > 0
+    return False
 
 
 class Frontier:

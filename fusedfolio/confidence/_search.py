@@ -1,11 +1,15 @@
 """The plan nearest to the target whose floors hold at the confidence."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.confidence._setting import Setting
 from fusedfolio.planning import Plan, Request, held_to_path
@@ -41,7 +45,7 @@ def is_within_reach(request: Request) -> bool:
 
 class _Trial(NamedTuple):
     positions: Array
-    tau2: float
+    tau2: float  # as a share of the one asked for
     plan: Plan
     chance: float  # at its worst date
 
@@ -55,7 +59,7 @@ class _Search:
 
     def run(self) -> tuple[Plan, bool]:
         """The plan, and whether its floors hold."""
-        setting, tau2, first = self.setting, self.request.spec.tau2, None
+        setting, tau2, first = self.setting, 1.0, None
         if (plan := setting.unguarded) is not None:
             if (chance := setting.chances(plan).min()) >= self.enough:
                 return plan, True
@@ -64,7 +68,7 @@ class _Search:
         knots = glides.safest()
         safest, margin = glides.positions(knots), glides.margin(knots)
         nearest = glides.positions(glides.nearest(knots)) if margin > 0 else safest
-        for lower in dict.fromkeys(tau2 * share for share in _TAU2_SHARES):
+        for lower in _TAU2_SHARES if np.any(self.request.problem.tau2) else (0.0,):
             hopeful = margin > _HOPELESS or not lower
             if hopeful and (found := self._at(lower, nearest, safest, first)):
                 return found.plan, True
@@ -86,6 +90,19 @@ class _Search:
         return self._between(safe, near) if safe.chance >= self.enough else None
 
     def _between(self, holds: _Trial, fails: _Trial) -> _Trial:
+        """Under a cap on holdings the chance jumps with the set, so the last step keeps one."""
+        found = self._closed_in(holds, fails, self.plan)
+        if found.chance <= self.ample or not self.request.problem.limits.picks_assets:
+            return found
+        with suppress(InfeasibleError):
+            same_set = partial(self._plan_among, found.plan.solution.holdings.any(axis=0))
+            end = self._judged(fails.positions, fails.tau2, same_set(fails.positions, fails.tau2))
+            return end if end.chance >= self.enough else self._closed_in(found, end, same_set)
+        return found
+
+    def _closed_in(
+        self, holds: _Trial, fails: _Trial, plan: Callable[[Array, float], Plan]
+    ) -> _Trial:
         """Close in on the confidence by false position, on the chances' normal scores."""
         goal, weights = self._score((self.enough + self.ample) / 2), np.ones(2)
         for _ in range(_MOST_TRIALS):
@@ -98,7 +115,7 @@ class _Search:
             share = spare / (spare + short)
             positions = holds.positions + share * (fails.positions - holds.positions)
             tau2 = holds.tau2 + share * (fails.tau2 - holds.tau2)
-            trial = self._judged(positions, tau2, self.plan(positions, tau2))
+            trial = self._judged(positions, tau2, plan(positions, tau2))
             if trial.chance >= self.enough:
                 holds, weights = trial, np.array([1, weights[1] / 2])
             else:
@@ -112,14 +129,27 @@ class _Search:
     def _judged(self, positions: Array, tau2: float, plan: Plan) -> _Trial:
         return _Trial(positions, tau2, plan, self.setting.chances(plan).min())
 
-    def plan(self, positions: Array, tau2: float) -> Plan:
+    def _plan_among(self, assets: Array, positions: Array, tau2: float) -> Plan:
+        """It is certified for this set alone, so its gap is to the plan with no cap."""
+        limits = self.request.problem.limits
+        plan = self.plan(positions, tau2, limits=limits.among(assets))
+        if plan.solution.status != "optimal":
+            return plan
+        free = replace(plan.problem, limits=limits.between(limits.lower, limits.upper))
+        least = self.request.solved(free).solution.objective
+        gap = max(plan.solution.objective / least - 1, 0)
+        return replace(plan, solution=replace(plan.solution, status="local", gap=gap))
+
+    def plan(self, positions: Array, tau2: float, **changes: Any) -> Plan:
         """The paper's problem with a glide path's expected wealth as its floors."""
         problem = self.request.problem
         path, flows, wealth = np.empty(len(positions)), problem.cash_flows.copy(), 1.0
         for j, growth in enumerate(self.setting.frontier.growth(positions)):
             flows[j] = max(flows[j], -wealth)  # no more is expected to be drawn than there is
             wealth = path[j] = (wealth + flows[j]) * growth
-        problem = replace(problem, floors=path, cash_flows=flows, tau2=tau2)
+        problem = replace(
+            problem, floors=path, cash_flows=flows, tau2=tau2 * problem.tau2, **changes
+        )
         return held_to_path(self.request, self.request.solved(problem))
 
     def _is_off_frontier(self, plan: Plan, positions: Array) -> bool:

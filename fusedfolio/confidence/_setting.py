@@ -80,7 +80,7 @@ class Setting:
         try:
             return plan_for(request, replace(problem, floors=floors))
         except InfeasibleError as error:
-            if error.rule not in ("floor", "withdrawal"):
+            if error.rule not in ("floor", "withdrawal", "cardinality", "threshold_long"):
                 raise
             return None
 

@@ -18,8 +18,9 @@ from fusedfolio.data._labels import (
     by_known_asset,
     named_items,
 )
+from fusedfolio.data._metadata import check_requested, fit_with, router_to
 from fusedfolio.data._missing import complete, exclusions, quoted_rows
-from fusedfolio.data._offer import digestible, eligible, frame_for, offered_rows, year_of
+from fusedfolio.data._offer import eligible, frame_for, offered_rows, year_of
 from fusedfolio.data._plausibility import looks_like_percent, price_columns
 from fusedfolio.data._position import Position, read_position
 from fusedfolio.data._prices import aligned_index, returns_of
@@ -36,12 +37,13 @@ __all__ = [
     "as_pandas",
     "by_asset",
     "by_known_asset",
+    "check_requested",
     "checked_dates",
     "complete",
     "days_between",
-    "digestible",
     "eligible",
     "exclusions",
+    "fit_with",
     "frame_for",
     "label",
     "looks_like_percent",
@@ -53,6 +55,7 @@ __all__ = [
     "read_history",
     "read_position",
     "returns_of",
+    "router_to",
     "rows_per_year",
     "titled_year",
     "value_holdings",

@@ -12,6 +12,7 @@ from sklearn.utils import check_array
 from fusedfolio._errors import InputError, Parameter, advice, listing, phrase
 from fusedfolio._validation import Array, wrong
 from fusedfolio.data._calendar import as_dates, label, rows_per_year
+from fusedfolio.data._metadata import cut_to_assets, cut_to_rows, on_rows
 from fusedfolio.data._plausibility import looks_like_percent, price_columns
 
 _T = TypeVar("_T")
@@ -33,6 +34,9 @@ class History:
         Whether the user named the assets.
     y : Series or array, optional
         The index's returns, on the same rows.
+    params : dict, optional
+        Metadata for inner estimators, such as `factors`. What goes by date or by row is cut with
+        the rows.
     """
 
     values: Array
@@ -40,6 +44,7 @@ class History:
     assets: pd.Index
     named: bool
     y: Any = None
+    params: dict[str, Any] = field(default_factory=dict)
     cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
@@ -94,12 +99,19 @@ class History:
         """A copy of some rows, from which no other row can be reached."""
         y = None if self.y is None else getattr(self.y, "iloc", self.y)[rows].copy()
         return replace(
-            self, values=self.values[rows].copy(), rows=self.rows[rows].copy(deep=True), y=y
+            self,
+            values=self.values[rows].copy(),
+            rows=self.rows[rows].copy(deep=True),
+            y=y,
+            params=cut_to_rows(self.params, self.rows, rows),
         )
 
     def among(self, columns: Array) -> "History":
         """Some of the assets, which keep their names even if those are only their positions."""
-        return History(self.values[:, columns], self.rows, self.assets[columns], True, self.y)
+        params = cut_to_assets(self.params, self.names, columns)
+        return History(
+            self.values[:, columns], self.rows, self.assets[columns], True, self.y, params
+        )
 
     def frame(self) -> pd.DataFrame:
         """A copy of the returns, with the assets' names as text."""
@@ -122,7 +134,9 @@ class History:
         return found
 
 
-def read_history(X: Any, y: Any = None, check: bool = True) -> History:
+def read_history(
+    X: Any, y: Any = None, check: bool = True, params: dict[str, Any] | None = None
+) -> History:
     """Check X and y. With `check`, also refuse values that do not look like simple returns."""
     if isinstance(X, History):
         return X
@@ -137,6 +151,8 @@ def read_history(X: Any, y: Any = None, check: bool = True) -> History:
         values = check_array(X, dtype=np.float64, order="C", ensure_all_finite=False)
         rows, assets = pd.RangeIndex(len(values)), pd.RangeIndex(values.shape[1])
         history = History(values, rows, assets, False)
+    if params:
+        history = replace(history, params=on_rows(params, history.rows))
     history = _in_order(history, y)
     _check_values(history, "X", check)
     return history

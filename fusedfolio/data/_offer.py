@@ -1,7 +1,5 @@
 """The assets that can be held after some rows, and those rows as an estimator can take them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
@@ -46,7 +44,7 @@ def digestible(values: Array, estimator: object) -> Array:
 
 
 def frame_for(estimator: object, rows: History) -> pd.DataFrame:
-    return replace(rows, values=digestible(rows.values, estimator)).frame()
+    return pd.DataFrame(digestible(rows.values, estimator), rows.rows, rows.names, copy=True)
 
 
 def year_of(history: History, rows_per_year: int | None, period_length: int | None) -> int:

@@ -38,7 +38,9 @@ class Position:
         return held, rest
 
 
-def read_position(wealth: float, previous_weights: Any, history: History) -> Position:
+def read_position(
+    wealth: float, previous_weights: Any, history: History, most: float = 1.0
+) -> Position:
     """From an estimator's `initial_wealth` and `previous_weights`."""
     wealth = number(wealth, "initial_wealth")
     if previous_weights is None:
@@ -50,7 +52,7 @@ def read_position(wealth: float, previous_weights: Any, history: History) -> Pos
         previous_weights, history.names, history.named, "previous_weights", 0.0
     )
     weights = dict(zip(history.names, held.tolist())) | elsewhere
-    if (total := sum(weights.values())) > 1 + _ROUNDED_SHARES:
+    if (total := sum(weights.values())) > most + _ROUNDED_SHARES:
         raise wrong(
             "previous_weights",
             phrase(

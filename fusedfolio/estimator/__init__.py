@@ -2,6 +2,7 @@
 
 from fusedfolio.estimator._affordable import affordable
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator._mean_variance import MOST_INVESTED, MultiPeriodMeanVariance
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._wrappers import (
     Estimator,
@@ -9,6 +10,7 @@ from fusedfolio.estimator._wrappers import (
     checks_returns,
     final_step,
     fitted_planner,
+    ours_in,
     plan_of,
     planner_in,
     rows_in_a_year,
@@ -17,14 +19,17 @@ from fusedfolio.estimator._wrappers import (
 )
 
 __all__ = [
+    "MOST_INVESTED",
     "Estimator",
     "FusedLassoMultiPeriod",
+    "MultiPeriodMeanVariance",
     "Optimiser",
     "affordable",
     "check_optimiser",
     "checks_returns",
     "final_step",
     "fitted_planner",
+    "ours_in",
     "plan_of",
     "planner_in",
     "rows_in_a_year",

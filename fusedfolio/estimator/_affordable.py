@@ -14,7 +14,11 @@ from fusedfolio.planning import Request
 
 
 def affordable(
-    estimator: FusedLassoMultiPeriod, X: Any, y: Any = None, vary: str = "withdrawals"
+    estimator: FusedLassoMultiPeriod,
+    X: Any,
+    y: Any = None,
+    vary: str = "withdrawals",
+    **params: Any,
 ) -> FusedLassoMultiPeriod:
     """The largest withdrawals, smallest deposits or highest floors that keep the confidence.
 
@@ -31,6 +35,8 @@ def affordable(
         The index's returns.
     vary : "withdrawals", "deposits" or "floors"
         What to solve for.
+    **params
+        Metadata for the inner estimators.
 
     Returns
     -------
@@ -49,11 +55,11 @@ def affordable(
         model.random_state = seed_from(model.random_state)
     if vary == "deposits" and model.cash_flows is None:  # so that there is something to invest
         model.cash_flows = 1.0
-    request = model._request(read_history(X, y, model._checks_returns()))
+    request = model._request(read_history(X, y, model._checks_returns(), params))
     scaling = Scaling(request, vary)
     if (factor := scaling.best_factor(Setting(request, aiming=False))) is None:
         raise _no_answer(request, vary)
-    model.set_params(**scaling.parameters(factor)).fit(X, y).solved_for_ = vary
+    model.set_params(**scaling.parameters(factor)).fit(X, y, **params).solved_for_ = vary
     return model
 
 

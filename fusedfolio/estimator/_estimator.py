@@ -6,17 +6,16 @@ from typing import Any, Self
 
 import pandas as pd
 from numpy.typing import ArrayLike
-from skfolio.moments import EmpiricalMu
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from fusedfolio._errors import warn_of
-from fusedfolio._validation import count, flag, generator, optional_count
+from fusedfolio._validation import count, generator, optional_count
 from fusedfolio.confidence import make_plan
 from fusedfolio.data import ByAsset, History, read_history, read_position
-from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.estimator._planner import Planner
 from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
-from fusedfolio.forecast import ConstantCorrelationShrinkage, HistoryScenarios
+from fusedfolio.forecast import HistoryScenarios
 from fusedfolio.planning import Orders, Plan, Request, cautions, labelled, plan_orders, read_spec
 from fusedfolio.simulation import (
     BacktestResult,
@@ -28,23 +27,17 @@ from fusedfolio.simulation import (
 )
 from fusedfolio.solver import SplitBregmanSolver
 
-_DEFAULT_PARTS = {
-    "solver": SplitBregmanSolver,
-    "covariance_estimator": ConstantCorrelationShrinkage,
-    "mu_estimator": EmpiricalMu,
-}
 
-
-class FusedLassoMultiPeriod(Optimiser):
+class FusedLassoMultiPeriod(Planner):
     """Plans an investment over many periods: least risk, few holdings, few trades, and a floor on
     expected wealth at the end of each period. The wealth that comes about can miss any floor.
 
     Parameters
     ----------
-    tau1 : float
+    tau1 : float, dict or array
         The penalty on holdings. It removes shorts, which makes the plan sparse.
-    tau2 : float
-        The penalty on trades.
+    tau2 : float, dict or array
+        The penalty on trades. Assets that a dict omits get the default.
     n_periods : int
         The horizon. The investor may leave at the end of each period.
     period_length : int, optional
@@ -74,6 +67,9 @@ class FusedLassoMultiPeriod(Optimiser):
         By default `ConstantCorrelationShrinkage()`.
     mu_estimator : skfolio estimator, optional
         By default the sample mean, which is far too hopeful after good years. See `LongRunMu`.
+    prior_estimator : skfolio prior, optional
+        In place of those two, though `DatedMu` may replace its means. A factor model stays in
+        factor form.
     solver : SplitBregmanSolver, optional
         By default the accelerated one.
     expected_returns : DataFrame or array (n_periods, assets), optional
@@ -86,6 +82,10 @@ class FusedLassoMultiPeriod(Optimiser):
         Bounds on shares of each period's wealth. Assets that a dict omits get 0 and 1.
     groups, linear_constraints : dict or array, and list of str, optional
         As in skfolio: `groups={"AAPL": "Tech"}`, `linear_constraints=["Tech <= 0.3"]`.
+    cardinality : int, optional
+        The most assets that are held over the whole plan.
+    threshold_long : float, dict or array, optional
+        An asset is held at this share or more throughout, or not at all. It needs no short sales.
     cash_flows : float or n_periods floats, optional
         Money in (+) or out (−) at the start of each period.
     min_history : int, optional
@@ -128,8 +128,8 @@ class FusedLassoMultiPeriod(Optimiser):
 
     def __init__(
         self,
-        tau1: float = 1e-2,
-        tau2: float = 1e-3,
+        tau1: ByAsset = 1e-2,
+        tau2: ByAsset = 1e-3,
         *,
         n_periods: int = 10,
         period_length: int | None = None,
@@ -144,6 +144,7 @@ class FusedLassoMultiPeriod(Optimiser):
         initial_wealth: float = 1.0,
         covariance_estimator: BaseEstimator | None = None,
         mu_estimator: BaseEstimator | None = None,
+        prior_estimator: BaseEstimator | None = None,
         solver: SplitBregmanSolver | None = None,
         expected_returns: ByAsset | None = None,
         previous_weights: ByAsset | None = None,
@@ -152,6 +153,8 @@ class FusedLassoMultiPeriod(Optimiser):
         max_weights: ByAsset | None = None,
         groups: ByAsset | None = None,
         linear_constraints: Iterable[str] | None = None,
+        cardinality: int | None = None,
+        threshold_long: ByAsset | None = None,
         cash_flows: ArrayLike | None = None,
         min_history: int | None = None,
         check_returns: bool = True,
@@ -176,6 +179,7 @@ class FusedLassoMultiPeriod(Optimiser):
         self.initial_wealth = initial_wealth
         self.covariance_estimator = covariance_estimator
         self.mu_estimator = mu_estimator
+        self.prior_estimator = prior_estimator
         self.solver = solver
         self.expected_returns = expected_returns
         self.drift = drift
@@ -183,29 +187,13 @@ class FusedLassoMultiPeriod(Optimiser):
         self.max_weights = max_weights
         self.groups = groups
         self.linear_constraints = linear_constraints
+        self.cardinality = cardinality
+        self.threshold_long = threshold_long
         self.cash_flows = cash_flows
         self.min_history = min_history
         self.check_returns = check_returns
 
-    def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn; `solver__tol` and the like also work while that part is None.
-
-        Parameters
-        ----------
-        **params
-            The new values, by name.
-
-        Returns
-        -------
-        self
-        """
-        for part, default in _DEFAULT_PARTS.items():
-            nested = any(key.startswith(f"{part}__") for key in params)
-            if nested and params.get(part, getattr(self, part)) is None:
-                params[part] = default()
-        return super().set_params(**params)
-
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Make the plan.
 
         Parameters
@@ -214,12 +202,14 @@ class FusedLassoMultiPeriod(Optimiser):
             Simple returns, a row per date and a column per asset.
         y : Series or array, optional
             The index's returns, on the same dates.
+        **params
+            Metadata for the inner estimators, such as `factors`.
 
         Returns
         -------
         self
         """
-        request = self._request(self._start_fit(X, y))
+        request = self._request(self._start_fit(X, y, params))
         plan = make_plan(request)
         self._publish(plan)
         warn_of(cautions(plan, request), stacklevel=3)
@@ -347,9 +337,6 @@ class FusedLassoMultiPeriod(Optimiser):
 
     def _portfolio_name(self) -> str:
         return labelled(type(self).__name__, self.moments == "hindsight")
-
-    def _checks_returns(self) -> bool:
-        return flag(self.check_returns, "check_returns")
 
     def _rows_per_year(self, history: History) -> int | None:
         fitted = self._plan_.rows_per_year if hasattr(self, "_plan_") else self.period_length

@@ -16,6 +16,7 @@ from fusedfolio._validation import Array
 from fusedfolio.data import (
     CarriedWeights,
     History,
+    check_requested,
     eligible,
     frame_for,
     offered_rows,
@@ -32,6 +33,7 @@ class Optimiser(BaseOptimization):
 
     previous_weights: Any
     weights_: Any
+    _most_invested = 1.0  # that holdings may sum to
 
     @property
     def needs_previous_weights(self) -> bool:
@@ -51,7 +53,7 @@ class Optimiser(BaseOptimization):
         }
         super().__setstate__(defaults | state)
 
-    def fit_predict(self, X: Any, y: Any = None) -> Portfolio:
+    def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Portfolio:
         """Fit, then predict on the same rows.
 
         Parameters
@@ -60,12 +62,14 @@ class Optimiser(BaseOptimization):
             Simple returns, a row per date.
         y : Series or array, optional
             The index's returns.
+        **params
+            Metadata for the inner estimators, such as `factors`.
 
         Returns
         -------
         skfolio.Portfolio
         """
-        self.fit(X, y)
+        self.fit(X, y, **params)
         return self.predict(X)
 
     def predict(self, X: Any) -> Portfolio:
@@ -119,7 +123,7 @@ class Optimiser(BaseOptimization):
             raise primary_error
         history = read_history(X, y, self._checks_returns())
         offered, given = self._offered_to_fallback(history), self.previous_weights
-        held, _ = read_position(1.0, given, history).split(history.names)
+        held, _ = read_position(1.0, given, history, self._most_invested).split(history.names)
         rows = offered_rows(history, offered)
         # skfolio would read a Series of holdings by position, so hand it an array in X's order.
         self.previous_weights = None if given is None else held[offered]
@@ -145,13 +149,14 @@ class Optimiser(BaseOptimization):
         last_row = history.values[quoted_rows(history.values)][-1:]
         return offered if offered.any() else np.isfinite(last_row).sum(axis=0) > 0
 
-    def _start_fit(self, X: Any, y: Any) -> History:
+    def _start_fit(self, X: Any, y: Any, params: dict[str, Any]) -> History:
         """Forget the last fit, which a fallback would leave standing, and check the data."""
         for name in [
             name for name in vars(self) if name.endswith("_") and name not in _SET_BY_BASE
         ]:
             delattr(self, name)
-        history = read_history(X, y, self._checks_returns())
+        check_requested(self, params)
+        history = read_history(X, y, self._checks_returns(), params)
         self._take_names(history)
         return history
 
@@ -174,7 +179,10 @@ class Optimiser(BaseOptimization):
         weights = self.previous_weights
         weights = np.asarray(weights) if isinstance(weights, CarriedWeights) else weights
         position = read_position(
-            1.0, weights, History(ours.values, ours.rows, pd.Index(names), named)
+            1.0,
+            weights,
+            History(ours.values, ours.rows, pd.Index(names), named),
+            self._most_invested,
         )
         held, elsewhere = position.split(names)
         return dict(zip(ours.assets, held)) | elsewhere if elsewhere and ours.named else held

@@ -4,6 +4,7 @@ from typing import Any
 
 from skfolio.optimization import BaseOptimization
 from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError
@@ -11,6 +12,7 @@ from fusedfolio._validation import optional_count, wrong
 from fusedfolio.data import History, year_of
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.estimator._planner import Planner
 from fusedfolio.planning import Plan
 
 Estimator = BaseOptimization | Pipeline  # a Pipeline ends in an optimiser
@@ -29,13 +31,19 @@ def final_step(estimator: Estimator) -> BaseOptimization:
     return unpacked(estimator)[1]
 
 
-def planner_in(estimator: Estimator, fitted: bool = False) -> FusedLassoMultiPeriod | None:
-    """Our estimator, wherever it is inside pipelines and searches."""
+def ours_in(estimator: Estimator, fitted: bool = False) -> Planner | None:
+    """Either of our estimators, wherever it is inside pipelines and searches."""
     last = final_step(estimator)
-    if isinstance(last, FusedLassoMultiPeriod):
+    if isinstance(last, Planner):
         return last
     inner = getattr(last, "best_estimator_" if fitted else "estimator", None)
-    return planner_in(inner, fitted) if isinstance(last, Optimiser) and inner is not None else None
+    is_search = isinstance(last, Optimiser | BaseSearchCV)
+    return ours_in(inner, fitted) if is_search and inner is not None else None
+
+
+def planner_in(estimator: Estimator, fitted: bool = False) -> FusedLassoMultiPeriod | None:
+    ours = ours_in(estimator, fitted)
+    return ours if isinstance(ours, FusedLassoMultiPeriod) else None
 
 
 def fitted_planner(estimator: Estimator) -> FusedLassoMultiPeriod:
@@ -52,6 +60,8 @@ def plan_of(estimator: Estimator) -> Plan:
 
 
 def check_optimiser(estimator: Estimator) -> None:
+    if isinstance(estimator, BaseSearchCV):
+        estimator = estimator.estimator
     if not isinstance(final_step(estimator), BaseOptimization):
         raise wrong(
             "estimator",
@@ -69,14 +79,16 @@ def variant(estimator: Estimator, parameters: dict[str, Any]) -> Estimator:
 
 
 def checks_returns(estimator: Estimator) -> bool:
-    planner = planner_in(estimator)
+    planner = ours_in(estimator)
     return planner is None or planner._checks_returns()
 
 
 def rows_in_a_year(estimator: Estimator | None, history: History, given: int | None = None) -> int:
     """As given, else from the dates, else from the estimator."""
-    planner = None if estimator is None else planner_in(estimator)
-    own = None if planner is None else planner.rows_per_year or planner.period_length
+    ours = None if estimator is None else ours_in(estimator)
+    own = None if ours is None else ours.rows_per_year
+    if isinstance(ours, FusedLassoMultiPeriod):
+        own = own or ours.period_length
     return year_of(
         history, optional_count(given, "rows_per_year"), optional_count(own, "rows_per_year")
     )

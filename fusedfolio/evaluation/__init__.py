@@ -1,6 +1,7 @@
 """Judging an estimator on rows it has not seen."""
 
 from fusedfolio.evaluation._backtest import TRAIN_YEARS, backtest
+from fusedfolio.evaluation._frontier import frontier
 from fusedfolio.evaluation._parallel import in_parallel
 from fusedfolio.evaluation._policy import Policy
 from fusedfolio.evaluation._scoring import SCORERS
@@ -13,6 +14,7 @@ __all__ = [
     "Policy",
     "TauSearchCV",
     "backtest",
+    "frontier",
     "in_parallel",
     "paper_rule",
     "parameter_values",

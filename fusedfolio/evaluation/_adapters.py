@@ -2,47 +2,57 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from skfolio.optimization import BaseOptimization, StackingOptimization
 from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError, quietly
-from fusedfolio._validation import fingerprint
+from fusedfolio._validation import fingerprint, wrong
 from fusedfolio.confidence import make_plan
 from fusedfolio.data import (
     History,
     Position,
     by_known_asset,
+    fit_with,
     frame_for,
     offered_rows,
     read_position,
 )
 from fusedfolio.estimator import (
+    MOST_INVESTED,
     Estimator,
     FusedLassoMultiPeriod,
+    MultiPeriodMeanVariance,
     final_step,
+    ours_in,
     plan_of,
     planner_in,
     unpacked,
+    variant,
 )
-from fusedfolio.evaluation._policy import Adapter, Decision, Policy, Terms
+from fusedfolio.evaluation._policy import UNCERTIFIED, Adapter, Decision, Policy, Terms
 from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
-from fusedfolio.planning import Request, Spec, read_spec
+from fusedfolio.planning import Request, Spec, TradingSpec, read_spec
 
 
 def adapt(
     strategy: Estimator | Policy, history: History, year: int, chain: int | None = None
 ) -> Adapter:
     """Plans of one `chain` that are made from the same rows warm-start one another."""
+    if isinstance(strategy, BaseSearchCV):
+        return SearchPolicy(strategy, history, year)
     if not isinstance(strategy, BaseOptimization | Pipeline):
         return OwnPolicy(strategy, year)
     (steps, last), planner = unpacked(strategy), planner_in(strategy)
     adapter: Adapter
-    if planner is None:
+    if type(last) is MultiPeriodMeanVariance and last.fallback is None:
+        adapter = TradingPolicy(last, history, year)
+    elif planner is None:
         adapter = SkfolioPolicy(last, history, year)
     elif type(last) is FusedLassoMultiPeriod and last.fallback is None:
         adapter = PlanPolicy(planner, history, year, chain)
@@ -83,6 +93,44 @@ class PlanPolicy(Adapter):
         return Decision(plan.shares[0], plan)
 
 
+class TradingPolicy(Adapter):
+    """The estimator that seeks return, as its spec."""
+
+    def __init__(self, trader: MultiPeriodMeanVariance, history: History, year: int) -> None:
+        self.spec = spec = TradingSpec(trader, history, year)
+        self.terms = Terms(
+            opening=read_position(1.0, trader.previous_weights, history, MOST_INVESTED),
+            year=year,
+            period_length=spec.recipe.period_length,
+            min_history=spec.recipe.min_history,
+            view_dates=None if spec.views is None else spec.views.dates,
+            notes=spec.notes(history),
+        )
+
+    def decide(self, past: History, position: Position) -> Decision:
+        plan = self.spec.plan(past, position)
+        if plan.solution.status == "max_iter":
+            raise RuntimeError(UNCERTIFIED)
+        return Decision(plan.shares[0])
+
+
+class SearchPolicy(Adapter):
+    """One of scikit-learn's searches. It chooses from cash, and its choice gets the holdings."""
+
+    def __init__(self, search: BaseSearchCV, history: History, year: int) -> None:
+        self.search, self.year = search, year
+        self.terms = replace(adapt(search.estimator, history, year).terms, needs_position=True)
+
+    def decide(self, past: History, position: Position) -> Decision:
+        search, rows = clone(self.search), offered_rows(past, self.terms.offered(past))
+        with quietly():
+            fit_with(search, frame_for(search.estimator, rows), rows.y, rows.params)
+        if not hasattr(search, "best_params_"):
+            raise wrong("refit", "must name the score by which the search chooses.")
+        chosen = adapt(variant(self.search.estimator, search.best_params_), past, self.year)
+        return replace(chosen.decide(past, position), chosen=search.best_params_)
+
+
 class RefitPolicy(Adapter):
     """Our estimator where its own `fit` must run: in a search, with a fallback, or subclassed."""
 
@@ -109,9 +157,7 @@ class RefitPolicy(Adapter):
             previous_weights=None if position.period else planner.previous_weights,
             **self.spec.advanced(position.period).as_parameters(),
         )
-        decision = _fit(
-            optimiser.set_params(previous_weights=position.weights), past.frame(), past.y
-        )
+        decision = _fit(optimiser.set_params(previous_weights=position.weights), past.frame(), past)
         if not hasattr(optimiser, "plan_"):
             return decision
         plan = plan_of(optimiser)
@@ -134,19 +180,29 @@ class SkfolioPolicy(Adapter):
                         f"{path} plans from cash at every date, for skfolio shows it no holdings."
                     )
         self.terms = Terms(
-            opening=read_position(1.0, optimiser.previous_weights, history),
+            opening=read_position(1.0, optimiser.previous_weights, history, MOST_INVESTED),
             year=year,
             period_length=year,
             needs_position=any(each.needs_previous_weights for each in holders),
             notes=notes,
         )
+        if isinstance(trader := ours_in(self.optimiser), MultiPeriodMeanVariance):
+            trader.rows_per_year, terms = (
+                trader.rows_per_year or year,
+                TradingPolicy(trader, history, year).terms,
+            )
+            self.terms = (
+                terms
+                if optimiser.previous_weights is None
+                else replace(terms, opening=self.terms.opening)
+            )
 
     def decide(self, past: History, position: Position) -> Decision:
         optimiser, rows = clone(self.optimiser), offered_rows(past, self.terms.offered(past))
         for holder in _holders(optimiser):
             if position.weights and holder.needs_previous_weights:
                 holder.set_params(previous_weights=position.weights)
-        return _fit(optimiser, frame_for(optimiser, rows), rows.y).spread(rows, past)
+        return _fit(optimiser, frame_for(optimiser, rows), rows).spread(rows, past)
 
 
 class PipelinePolicy(Adapter):
@@ -176,7 +232,7 @@ def _terms(spec: Spec, opening: Position, history: History, year: int) -> Terms:
         schedules=spec.schedules,
         hindsight=bool(spec.recipe.hindsight_periods),
         view_dates=None if spec.views is None else spec.views.dates,
-        notes=spec.mandate.notes(history),
+        notes=spec.notes(history),
     )
 
 
@@ -188,9 +244,9 @@ def _holders(optimiser: BaseOptimization) -> Iterator[BaseOptimization]:
             yield from _holders(final_step(member))
 
 
-def _fit(optimiser: BaseOptimization, X: pd.DataFrame, y: Any) -> Decision:
+def _fit(optimiser: BaseOptimization, X: pd.DataFrame, rows: History) -> Decision:
     with quietly():
-        optimiser.fit(X, y)
+        fit_with(optimiser, X, rows.y, rows.params)
     if optimiser.weights_ is None:
         raise RuntimeError(optimiser.error_)
     if np.shape(optimiser.weights_) != (X.shape[1],):

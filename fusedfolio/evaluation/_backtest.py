@@ -20,7 +20,7 @@ from fusedfolio._errors import (
 )
 from fusedfolio._progress import progress
 from fusedfolio._validation import count, flag, number, optional_count
-from fusedfolio.data import ByAsset, History, Position, label, read_history
+from fusedfolio.data import ByAsset, History, Position, check_requested, label, read_history
 from fusedfolio.estimator import (
     Estimator,
     check_optimiser,
@@ -52,12 +52,15 @@ def backtest(
     cv: Any = None,
     n_jobs: int | None = None,
     initial_wealth: float | None = None,
+    cash_rate: float = 0.0,
+    short_fees: ByAsset = 0.0,
+    params: dict[str, Any] | None = None,
 ) -> BacktestResult:
     """Judge a strategy on rows it has not seen. Each fit is handed a copy of past rows only.
 
     Parameters
     ----------
-    estimator : skfolio optimiser, a Pipeline that ends in one, or a Policy
+    estimator : skfolio optimiser, a Pipeline or scikit-learn search of one, or a Policy
         The strategy. An estimator is cloned, and left as it is.
     X : DataFrame or array
         Simple returns, a row per date.
@@ -79,21 +82,28 @@ def backtest(
         Runs fits that need no holdings side by side, and is passed to a nested search.
     initial_wealth : float, optional
         By default the estimator's, else 1.
+    cash_rate : float, default 0
+        Per year, on money that is not invested, or is borrowed. The Sharpe ratio is over it.
+    short_fees : float, dict or array, default 0
+        Per year, on short positions.
+    params : dict, optional
+        Metadata for the fits, such as `factors`. Each gets only its training rows of it.
 
     Returns
     -------
     BacktestResult
     """
-    policy, history = _prepared(estimator, X, y, rows_per_year, n_jobs)
+    policy, history = _prepared(estimator, X, y, rows_per_year, n_jobs, params or {})
+    costs = read_costs(transaction_costs, history).carrying(
+        cash_rate, short_fees, history, policy.terms.year
+    )
     if initial_wealth is not None:
         wealth = number(initial_wealth, "initial_wealth", positive=True)
         policy.terms = replace(policy.terms, opening=replace(policy.terms.opening, wealth=wealth))
     folds, notes = shared_folds(
         _folds(policy.terms, history, train_size, test_size, cv), [policy.terms], history
     )
-    walk = Walk(
-        policy, history, folds, read_costs(transaction_costs, history), flag(replan, "replan")
-    )
+    walk = Walk(policy, history, folds, costs, flag(replan, "replan"))
     steps = zip(_decided_ahead(policy, history, folds, n_jobs), folds)
     for ready, fold in progress(steps, len(folds), "Backtest"):
         walk.step(history.take(fold.train), ready)
@@ -105,15 +115,21 @@ def backtest(
 
 
 def _prepared(
-    strategy: Estimator | Policy, X: Any, y: Any, rows_per_year: int | None, n_jobs: int | None
+    strategy: Estimator | Policy,
+    X: Any,
+    y: Any,
+    rows_per_year: int | None,
+    n_jobs: int | None,
+    params: dict[str, Any],
 ) -> tuple[Adapter, History]:
     estimator = None
     if isinstance(strategy, BaseOptimization | type) or not hasattr(strategy, "decide"):
         check_optimiser(cast(Estimator, strategy))
         strategy = estimator = clone(strategy)
+        check_requested(estimator, params)
         if getattr(final_step(estimator), "n_jobs", 0) is None:
             final_step(estimator).set_params(n_jobs=n_jobs)
-    history = read_history(X, y, estimator is None or checks_returns(estimator))
+    history = read_history(X, y, estimator is None or checks_returns(estimator), params)
     return adapt(strategy, history, rows_in_a_year(estimator, history, rows_per_year)), history
 
 

@@ -1,6 +1,7 @@
 """Scoring a grid of candidates, with each window's forecast estimated once for them all."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from scipy.stats import rankdata
 from sklearn.utils.parallel import delayed
 
 from fusedfolio._progress import progress
+from fusedfolio._validation import Array
 from fusedfolio.data import History
 from fusedfolio.estimator import Estimator, variant
 from fusedfolio.evaluation._adapters import adapt
@@ -20,11 +22,13 @@ from fusedfolio.evaluation._policy import Adapter
 from fusedfolio.evaluation._scoring import SCORERS, Scorer
 from fusedfolio.evaluation._selection import ranks, unbeaten
 from fusedfolio.evaluation._walk import Walk
-from fusedfolio.simulation import BacktestResult, CostModel
+from fusedfolio.simulation import BacktestResult, CostModel, part_of
 
 # Candidates that differ in τ2 alone, each warm-starting the next. A chain is never split between
 # workers, so the results do not depend on their number.
 Chain = list[Adapter]
+
+_MOST_SPLITS = 12  # more folds are scored in so many runs
 
 
 class Trial(NamedTuple):
@@ -41,6 +45,7 @@ class Verdict(NamedTuple):
     failed_fits: int
     error: Exception | None
     out_of_reach: int = 0  # fits that could not keep a confidence
+    splits: Sequence[dict[str, float]] = ()
 
 
 def chains_of(
@@ -91,12 +96,22 @@ def _in_sample(policy: Adapter, history: History) -> Verdict:
 
 
 def _walked(walk: Walk, trial: Trial) -> Verdict:
-    scores = _scores(walk.journal.metrics()) if walk.succeeded else {}
-    if scores and trial.own_scores:
-        result = walk.result()
-        scores |= {name: float(score(result)) for name, score in trial.own_scores.items()}
-    journal = walk.journal
-    return Verdict(scores, len(journal.failures), walk.first_error, len(journal.out_of_reach))
+    journal, scores = walk.journal, []
+    if walk.succeeded:
+        runs = np.array_split(range(len(walk.folds)), min(len(walk.folds), _MOST_SPLITS))
+        splits = [slice(run[0], run[-1] + 1) for run in runs]
+        metrics = [journal.metrics(), *map(journal.metrics_of, splits)]
+        scores = list(map(_scores, metrics))
+        if trial.own_scores:
+            whole = walk.result()
+            results = [whole, *map(partial(part_of, whole), splits, metrics[1:])]
+            for each, result in zip(scores, results):
+                alive = len(result.returns) > 0
+                each |= {
+                    name: float(score(result)) for name, score in trial.own_scores.items() if alive
+                }
+    counts = len(journal.failures), walk.first_error, len(journal.out_of_reach)
+    return Verdict(scores[0] if scores else {}, *counts, scores[1:])
 
 
 def _scores(metrics: dict[str, float]) -> dict[str, float]:
@@ -121,6 +136,19 @@ def tabulate(
             [each.get(source, np.nan) for each in scored]
         )
         results[f"rank_test_{name}"] = rankdata(ranks(scores), "min")
+        results |= _by_split(verdicts, name, source)
     results["failed_fits"] = np.array([verdict.failed_fits for verdict in verdicts])
     results["out_of_reach"] = np.array([verdict.out_of_reach for verdict in verdicts])
     return results | {"unbeaten": unbeaten(results)}
+
+
+def _by_split(verdicts: list[Verdict], name: str, source: str) -> dict[str, Array]:
+    splits = max(len(verdict.splits) for verdict in verdicts)
+    table = np.full((splits, len(verdicts)), np.nan)
+    for candidate, verdict in enumerate(verdicts):
+        table[: len(verdict.splits), candidate] = [
+            each.get(source, np.nan) for each in verdict.splits
+        ]
+    with np.errstate(invalid="ignore"):
+        spread = {f"std_test_{name}": table.std(axis=0)} if splits else {}
+    return {f"split{k}_test_{name}": row for k, row in enumerate(table)} | spread

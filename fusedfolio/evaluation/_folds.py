@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from skfolio.model_selection import WalkForward
+from skfolio.model_selection import BaseCombinatorialCV, MultipleRandomizedCV, WalkForward
 
 from fusedfolio._errors import InputError, ShortHistoryError, phrase
 from fusedfolio._validation import Array, wrong
@@ -37,6 +37,11 @@ def rolling_folds(n_rows: int, train_size: int, test_size: int) -> list[Fold]:
 
 def splitter_folds(cv: Any, history: History) -> list[Fold]:
     """The folds of a splitter, refused unless they walk forward without gap or overlap."""
+    if isinstance(cv, BaseCombinatorialCV | MultipleRandomizedCV):
+        raise wrong(
+            "cv",
+            "makes several paths, and a backtest is one. Use skfolio's cross_val_predict for it.",
+        )
     if isinstance(cv, WalkForward):
         cv = copy.copy(cv)
         cv.reduce_test = True

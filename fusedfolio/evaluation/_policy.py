@@ -14,6 +14,8 @@ from fusedfolio.confidence import settling
 from fusedfolio.data import ByAsset, History, Position, eligible
 from fusedfolio.planning import Benchmark, Plan
 
+UNCERTIFIED = "The solver could not certify the plan."
+
 # Errors that no other rows would put right.
 _MISTAKES = (
     InputError,
@@ -105,7 +107,7 @@ class Adapter(ABC):
                 raise
             return error
         if decision.plan is not None and decision.plan.solution.status == "max_iter":
-            return RuntimeError("The solver could not certify the plan.")
+            return RuntimeError(UNCERTIFIED)
         if not np.isfinite(decision.weights).all():
             return RuntimeError("The weights are not finite.")
         return decision

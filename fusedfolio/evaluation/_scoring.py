@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
+from skfolio.measures import BaseMeasure
 from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError, listing
@@ -13,6 +14,7 @@ from fusedfolio._validation import wrong
 from fusedfolio.estimator import Estimator, plan_of, planner_in
 from fusedfolio.evaluation._walk import NO_HINDSIGHT
 from fusedfolio.planning import Plan
+from fusedfolio.simulation import BacktestResult
 
 
 @dataclass(frozen=True)
@@ -71,12 +73,37 @@ SCORERS = {
 MEASURES = ("risk_ratio", "neg_density", "neg_transactions", "excess_return")
 
 
+def sharpe_ratio(result: BacktestResult) -> float:
+    return result.sharpe_ratio
+
+
+class _Measure:
+    """One of skfolio's, turned so that greater is better."""
+
+    def __init__(self, measure: BaseMeasure) -> None:
+        self.measure = measure
+        self.__name__ = f"neg_{measure.value}" if measure.is_risk else measure.value
+
+    def __call__(self, result: BacktestResult) -> float:
+        value = getattr(result.to_portfolio(), self.measure.value)
+        return -value if self.measure.is_risk else value
+
+
+def _of_result(score: Any) -> Any:
+    if isinstance(score, BaseMeasure):
+        return _Measure(score)
+    return sharpe_ratio if isinstance(score, str) and score == "sharpe_ratio" else score
+
+
 def named_scores(scoring: Any) -> dict[str, Any]:
     """A search's `scoring`, in any of its forms, as {name: Scorer or callable of a result}."""
     if scoring is None:
         return {}
+    if isinstance(scoring, Mapping):
+        scoring = {name: _of_result(score) for name, score in scoring.items()}
     if not isinstance(scoring, Mapping):
-        several = [scoring] if isinstance(scoring, str) or callable(scoring) else list(scoring)
+        one = isinstance(scoring, str | BaseMeasure) or callable(scoring)
+        several = [_of_result(score) for score in ([scoring] if one else scoring)]
         known = {scorer: name for name, scorer in SCORERS.items()}
         names = [
             s if isinstance(s, str) else known.get(s) or getattr(s, "__name__", "<")
@@ -91,6 +118,7 @@ def named_scores(scoring: Any) -> dict[str, Any]:
         if not callable(score) and score not in SCORERS:
             raise wrong(
                 "scoring",
-                f"takes callables of a BacktestResult, or {listing(SCORERS)}; not {score!r}.",
+                "takes callables of a BacktestResult, skfolio's measures, sharpe_ratio, or "
+                f"{listing(SCORERS)}; not {score!r}.",
             )
     return {name: score if callable(score) else SCORERS[score] for name, score in scoring.items()}

@@ -11,6 +11,7 @@ from skfolio import Portfolio
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRouter
 
 from fusedfolio._errors import (
     DataWarning,
@@ -23,14 +24,18 @@ from fusedfolio._errors import (
 )
 from fusedfolio._validation import wrong
 from fusedfolio.confidence import settling
-from fusedfolio.data import History, frame_for, offered_rows, read_history
+from fusedfolio.data import History, fit_with, frame_for, offered_rows, read_history, router_to
 from fusedfolio.estimator import (
+    MOST_INVESTED,
     Estimator,
     FusedLassoMultiPeriod,
+    MultiPeriodMeanVariance,
     Optimiser,
     check_optimiser,
     checks_returns,
     final_step,
+    fitted_planner,
+    ours_in,
     planner_in,
     rows_in_a_year,
     unpacked,
@@ -45,7 +50,7 @@ from fusedfolio.evaluation._scoring import SCORERS, Scorer, named_scores
 from fusedfolio.evaluation._selection import paper_rule
 from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
 from fusedfolio.evaluation._walk import shared_folds
-from fusedfolio.planning import labelled, read_spec
+from fusedfolio.planning import Orders, labelled, read_spec
 from fusedfolio.simulation import read_costs
 
 PAPER_GRID = {"tau1": (1e-4, 1e-3, 1e-2), "tau2": (1e-4, 1e-3, 1e-2)}
@@ -56,15 +61,16 @@ class TauSearchCV(Optimiser):
 
     Parameters
     ----------
-    estimator : FusedLassoMultiPeriod, or a Pipeline that ends in one
+    estimator : skfolio optimiser, or a Pipeline that ends in one
         What the candidates are variants of.
     param_grid : dict or list of dicts, default the paper's 3 × 3 grid
         In a Pipeline, the last step's parameters need no prefix.
     cv : forward splitter, int or "in_sample", optional
         By default, rolling windows sized to the rows given. "in_sample" scores each fit's own
         `metrics_`, as the paper does.
-    scoring : name, callable of a BacktestResult, or a list or dict of them, optional
-        Greater is better. The five `SCORERS` are always reported.
+    scoring : name, skfolio measure, callable of a BacktestResult, or several, optional
+        Greater is better; a measure of risk is negated. The five `SCORERS` are always reported.
+        `MultiPeriodMeanVariance` is scored by "sharpe_ratio" unless told otherwise.
     refit : callable of `cv_results_`, name of a score, or False
         Left at `paper_rule`, a single `scoring` is maximised instead.
     cv_costs : float, dict or array
@@ -84,13 +90,19 @@ class TauSearchCV(Optimiser):
     ----------
     cv_results_ : dict
         As in scikit-learn, with `failed_fits`, `out_of_reach` (of a confidence) and `unbeaten`.
+        `mean_test_*` is the score of the whole walk, and `split*` those of its folds, or of 12 runs
+        of them.
     pareto_ : DataFrame
         The candidates that no other beats on all four measures.
     best_index_, best_params_, best_estimator_ : int, dict, estimator
         The candidate chosen, and its fit on all the rows.
+    best_score_ : float
+        Its score by `refit`; under a rule, by the first of `scoring`, or else its risk ratio.
     weights_, plan_ : array, DataFrame
         Those of that fit.
     """
+
+    _most_invested = MOST_INVESTED
 
     def __init__(
         self,
@@ -115,7 +127,7 @@ class TauSearchCV(Optimiser):
         self.cv_costs = cv_costs
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Score every candidate, and fit the best on all the rows.
 
         Parameters
@@ -124,14 +136,16 @@ class TauSearchCV(Optimiser):
             Simple returns, a row per date.
         y : Series or array, optional
             The index's returns.
+        **params
+            Metadata for the estimator, such as `factors`. Each fold gets its training rows of it.
 
         Returns
         -------
         self
         """
         check_optimiser(self.estimator)
-        history = self._start_fit(X, y)
-        scoring, candidates = named_scores(self.scoring), self._candidates()
+        history = self._start_fit(X, y, params)
+        scoring, candidates = named_scores(self._scoring()), self._candidates()
         choose, year = self._chooser(scoring), rows_in_a_year(self.estimator, history)
         in_sample = isinstance(self.cv, str) and self.cv == "in_sample"
         chains = chains_of(
@@ -143,10 +157,16 @@ class TauSearchCV(Optimiser):
         self.cv_results_ = tabulate(candidates, verdicts, scoring)
         self.pareto_ = self.results_table()[self.cv_results_["unbeaten"]].drop(columns="unbeaten")
         if choose is not None:
-            self.best_index_ = int(choose(self.cv_results_))
+            self.best_index_ = int(
+                np.argmin(self.cv_results_[f"rank_test_{choose}"])
+                if isinstance(choose, str)
+                else choose(self.cv_results_)
+            )
             self.best_params_ = candidates[self.best_index_]
+            judged = choose if isinstance(choose, str) else next(iter(scoring), "risk_ratio")
+            self.best_score_ = float(self.cv_results_[f"mean_test_{judged}"][self.best_index_])
             with settling():
-                self._refit(X, y, history, year)
+                self._refit(X, y, params, history, year)
         return self
 
     def predict(self, X: Any) -> Portfolio:
@@ -189,6 +209,49 @@ class TauSearchCV(Optimiser):
             table["out_of_reach"] = results["out_of_reach"]
         return table.assign(failed_fits=results["failed_fits"], unbeaten=results["unbeaten"])
 
+    def orders(self, prices: Any, lot_size: Any = 1) -> Orders:
+        """The best plan's first trades in whole lots.
+
+        Parameters
+        ----------
+        prices, lot_size : as in `FusedLassoMultiPeriod.orders`
+            By asset.
+
+        Returns
+        -------
+        Orders
+        """
+        return fitted_planner(self).orders(prices, lot_size)
+
+    def simulate(self, X: Any, y: Any = None, **options: Any) -> pd.DataFrame:
+        """The best plan's odds.
+
+        Parameters
+        ----------
+        X, y : as in `FusedLassoMultiPeriod.simulate`
+            The returns to draw from, and the index's.
+        **options
+            Its other parameters.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return fitted_planner(self).simulate(X, y, **options)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """As in scikit-learn: what `fit` is given goes to the estimator.
+
+        Returns
+        -------
+        MetadataRouter
+        """
+        return router_to(self, estimator=self.estimator)
+
+    def _scoring(self) -> Any:
+        seeks_return = isinstance(ours_in(self.estimator), MultiPeriodMeanVariance)
+        return "sharpe_ratio" if self.scoring is None and seeks_return else self.scoring
+
     def _candidates(self) -> list[dict[str, Any]]:
         known, prefix, inner = self.estimator.get_params(), "", self.estimator
         while isinstance(inner, Pipeline):
@@ -204,7 +267,7 @@ class TauSearchCV(Optimiser):
         grid = ParameterGrid(PAPER_GRID if self.param_grid is None else self.param_grid)
         return [{placed(key): value for key, value in candidate.items()} for candidate in grid]
 
-    def _chooser(self, scoring: dict[str, Any]) -> Callable[[dict[str, Any]], int] | None:
+    def _chooser(self, scoring: dict[str, Any]) -> Callable[[dict[str, Any]], int] | str | None:
         name = self.refit
         if len(scoring) == 1 and (name is True or name is paper_rule):
             (name,) = scoring
@@ -216,7 +279,7 @@ class TauSearchCV(Optimiser):
             raise wrong(
                 "refit", f"must be a callable, False, or one of {listing(SCORERS | scoring)}."
             )
-        return lambda results: int(np.argmin(results[f"rank_test_{name}"]))
+        return name
 
     def _trial(
         self, history: History, folds: Sequence[Fold] | None, scoring: dict[str, Any]
@@ -251,14 +314,14 @@ class TauSearchCV(Optimiser):
             last.portfolio_params = (last.portfolio_params or {}) | self.portfolio_params
         return estimator
 
-    def _refit(self, X: Any, y: Any, history: History, year: int) -> None:
+    def _refit(self, X: Any, y: Any, params: dict[str, Any], history: History, year: int) -> None:
         """On all the rows, handed over as the folds' were."""
         best = variant(self._as_of_now(), self.best_params_)
         last, names = keyed_by_name(final_step(best), history.names), history.names
         if isinstance(best, Optimiser):
             # The history has the estimates of an in-sample search; a subclass expects a table.
             given: Any = history if type(best) is FusedLassoMultiPeriod else X
-            best.fit(given, y)
+            fit_with(best, given, y, {} if given is history else params)
         else:
             self._offered_, names = _fit_on_offered(best, history, year)
         if last.weights_ is None:
@@ -298,7 +361,7 @@ def _fit_on_offered(
     if planner is not None and (mandate := read_spec(planner, history, year).mandate).rules:
         planner.set_params(groups=mandate.groups)  # which knows the assets that are not shown
     rows = fit_steps(steps, shown)
-    last.fit(frame_for(last, rows), rows.y)
+    fit_with(last, frame_for(last, rows), rows.y, rows.params)
     return shown.names, rows.names
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fusedfolio._errors import InputError, listing
 from fusedfolio._validation import Array
@@ -59,14 +60,12 @@ def ranks(scores: Array) -> Array:
 
 
 def parameter_values(cv_results: Mapping[str, Any], name: str) -> Array:
-    """Each candidate's value of a parameter, whatever its prefix; 0 if it is not searched."""
-    return np.array(
-        [
-            next((value for key, value in candidate.items() if key.split("__")[-1] == name), 0.0)
-            for candidate in cv_results["params"]
-        ],
-        dtype=float,
+    """Each candidate's (mean) value of a parameter, whatever its prefix; 0 if not searched."""
+    values = (
+        next((value for key, value in candidate.items() if key.split("__")[-1] == name), 0.0)
+        for candidate in cv_results["params"]
     )
+    return np.array([pd.Series(value, dtype=float).mean() for value in values])
 
 
 def _measures(cv_results: Mapping[str, Any]) -> list[Array]:

@@ -1,6 +1,7 @@
 """Handing rows and parameters to estimators that are not ours."""
 
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 from skfolio.optimization import BaseOptimization
@@ -9,7 +10,7 @@ from sklearn.base import BaseEstimator
 
 from fusedfolio._errors import InputError, listing
 from fusedfolio._validation import wrong
-from fusedfolio.data import NAME_REMEDY, History, frame_for, named_items, read_history
+from fusedfolio.data import NAME_REMEDY, History, fit_with, frame_for, named_items, read_history
 from fusedfolio.estimator import Optimiser
 
 
@@ -18,7 +19,7 @@ def fit_steps(steps: list[BaseEstimator], rows: History) -> History:
     for step in steps:
         given = frame_for(step, rows)
         with config_context(transform_output="pandas"):
-            X = cast(Any, step).fit_transform(given.copy(), rows.y)
+            X = fit_with(step, given.copy(), rows.y, rows.params, "fit_transform")
         if not isinstance(X, pd.DataFrame) or not set(X.columns) <= set(rows.names):
             raise InputError(
                 f"The Pipeline's steps ({listing(steps)}) lose the assets' names. {NAME_REMEDY}"
@@ -26,16 +27,16 @@ def fit_steps(steps: list[BaseEstimator], rows: History) -> History:
         if X.equals(given[X.columns]):
             rows = rows.among(given.columns.get_indexer(X.columns))
         else:
-            rows = read_history(X, _y_on(X.index, rows), check=False)
+            rows = _transformed(X, rows)
     return rows
 
 
-def _y_on(kept: pd.Index, rows: History) -> Any:
-    """y without the rows that a step has dropped."""
-    if len(kept) == len(rows.rows):
-        return rows.y
-    found = rows.rows.get_indexer(kept)
-    return rows.take(found).y if (found >= 0).all() else None
+def _transformed(X: pd.DataFrame, rows: History) -> History:
+    """With y and the metadata, less the rows that a step has dropped."""
+    if len(X) != len(rows.rows):
+        found = rows.rows.get_indexer(X.index)
+        rows = rows.take(found) if (found >= 0).all() else replace(rows, y=None, params={})
+    return replace(read_history(X, rows.y, check=False), params=rows.params)
 
 
 def keyed_by_name(optimiser: BaseOptimization, names: list[str]) -> BaseOptimization:

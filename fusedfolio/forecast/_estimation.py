@@ -3,20 +3,19 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 from skfolio.moments import EmpiricalMu
 from sklearn.base import BaseEstimator, clone
 
-from fusedfolio._errors import InputError, Parameter, ShortHistoryError, listing, phrase
-from fusedfolio._validation import Array, fingerprint, wrong
-from fusedfolio.data import History, complete, digestible, exclusions, quoted_rows
+from fusedfolio._errors import InputError, ShortHistoryError, listing, phrase
+from fusedfolio._validation import Array, fingerprint
+from fusedfolio.data import History, complete, exclusions, quoted_rows
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
+from fusedfolio.forecast._inner import checked_covariances, estimated, from_prior
 from fusedfolio.forecast._long_run import LongRunMu
 from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage, shrink
-from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance
+from fusedfolio.problem import Covariances, FactorCovariance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,13 +29,16 @@ class Recipe:
     with_index: bool
     covariance_estimator: BaseEstimator | None
     mu_estimator: BaseEstimator | None
+    prior_estimator: BaseEstimator | None = None
 
     @cached_property
     def key(self) -> Hashable:
         """Equal for recipes that estimate alike."""
-        estimators = (self.covariance_estimator, self.mu_estimator)
-        rest = replace(self, covariance_estimator=None, mu_estimator=None)
-        return rest, None if estimators == (None, None) else fingerprint(estimators)
+        estimators = (self.covariance_estimator, self.mu_estimator, self.prior_estimator)
+        rest = replace(self, covariance_estimator=None, mu_estimator=None, prior_estimator=None)
+        return rest, fingerprint(estimators) if any(
+            each is not None for each in estimators
+        ) else None
 
 
 def estimate(history: History, recipe: Recipe) -> Forecast:
@@ -48,34 +50,35 @@ def estimate(history: History, recipe: Recipe) -> Forecast:
 
 
 def _estimate(history: History, recipe: Recipe) -> Forecast:
-    values, index = history.values, history.index_returns() if recipe.with_index else None
-    if not (quoted := quoted_rows(values)).all():
-        values, index = values[quoted], None if index is None else index[quoted]
-    left_out = _left_out(values, recipe)
-    offered = np.delete(np.arange(values.shape[1]), list(left_out))
+    rows, index = history, history.index_returns() if recipe.with_index else None
+    if not (quoted := quoted_rows(history.values)).all():
+        rows, index = history.take(np.flatnonzero(quoted)), None if index is None else index[quoted]
+    left_out = _left_out(rows.values, recipe)
+    offered = np.delete(np.arange(len(rows.assets)), list(left_out))
     if not offered.size:
         reasons = listing(f"{history.assets[i]} ({why})" for i, why in left_out.items())
         raise ShortHistoryError(
             phrase("No asset can be held: {}. Give more rows, or lower {min_history}.", reasons)
         )
-    blocks, names = _blocks(values, recipe), history.assets[offered]
-    blocks = blocks[..., offered] if left_out else blocks
+    rows, length = rows.among(offered) if left_out or rows.params else rows, recipe.period_length
     if recipe.hindsight_periods:
-        returns = np.nanprod(1 + blocks, axis=1) - 1
+        returns, covariances = (
+            np.nanprod(1 + _blocks(rows.values, recipe), axis=1) - 1,
+            _row_covariances(rows, recipe),
+        )
         growth = None if index is None else np.prod(1 + _blocks(index, recipe), axis=1)
     else:
-        means, index_mean = _means(blocks[0], index, names, recipe)
-        returns = (1 + means[None]) ** recipe.period_length - 1
-        growth = None if index_mean is None else (1 + index_mean) ** recipe.period_length
-    covariances = _row_covariances(blocks, names, recipe).scaled(recipe.period_length)
+        means, covariances, index_mean = _moments(rows, index, recipe)
+        returns = (1 + means[None]) ** length - 1
+        growth = None if index_mean is None else (1 + index_mean) ** length
     return Forecast(
         offered=offered,
         left_out=left_out,
         returns=returns,
-        covariances=covariances,
+        covariances=covariances.scaled(length),
         index_growth=growth,
-        rows=len(values),
-        prior_years=prior_years(recipe.mu_estimator),
+        rows=len(rows.values),
+        prior_years=prior_years(recipe.prior_estimator or recipe.mu_estimator),
     )
 
 
@@ -108,21 +111,28 @@ def _blocks(values: Array, recipe: Recipe) -> Array:
     return values[-m * length :].reshape(m, length, *values.shape[1:])
 
 
-def _means(
-    rows: Array, index: Array | None, names: pd.Index, recipe: Recipe
-) -> tuple[Array, Array | None]:
-    """The assets' and the index's expected returns per row."""
+def _moments(
+    rows: History, index: Array | None, recipe: Recipe
+) -> tuple[Array, Covariances, Array | None]:
+    """Per row: the assets' means and covariance, and the index's mean."""
+    if recipe.prior_estimator is not None:
+        means, covariances = from_prior(clone(recipe.prior_estimator), rows)
+        if recipe.mu_estimator is not None:  # a signal, with the prior as its model of risk
+            means = estimated(clone(recipe.mu_estimator), rows, "mu_estimator", "mu_")
+        return means, covariances, None
     index_mean = None if index is None else index.mean(keepdims=True)
-    if recipe.mu_estimator is None:
-        return complete(rows).mean(axis=0), index_mean
-    estimator = clone(recipe.mu_estimator)
-    if not isinstance(estimator, LongRunMu):
-        return _fitted(estimator, rows, names, "mu_estimator", "mu_"), index_mean
-    estimator.rows_per_year = estimator.rows_per_year or recipe.rows_per_year
-    means = _fitted(estimator, rows, names, "mu_estimator", "mu_")
-    if index is not None:  # its sample mean, beside shrunk assets, would force leverage
+    estimator = None if recipe.mu_estimator is None else clone(recipe.mu_estimator)
+    if isinstance(estimator, LongRunMu):
+        estimator.rows_per_year = estimator.rows_per_year or recipe.rows_per_year
+    means = (
+        complete(rows.values).mean(axis=0)
+        if estimator is None
+        else estimated(estimator, rows, "mu_estimator", "mu_")
+    )
+    if isinstance(estimator, LongRunMu) and index is not None:
+        # Its sample mean, beside shrunk assets, would force leverage.
         index_mean = estimator.set_params(risk_free=estimator.risk_free_).fit(index[:, None]).mu_
-    return means, index_mean
+    return means, _row_covariances(rows, recipe), index_mean
 
 
 def prior_years(estimator: BaseEstimator | None) -> float:
@@ -131,40 +141,17 @@ def prior_years(estimator: BaseEstimator | None) -> float:
     return float(estimator.prior_years) if isinstance(estimator, LongRunMu) else OTHER_PRIOR_YEARS
 
 
-def _row_covariances(blocks: Array, names: pd.Index, recipe: Recipe) -> Covariances:
+def _row_covariances(rows: History, recipe: Recipe) -> Covariances:
     estimator = recipe.covariance_estimator
     if estimator is None or type(estimator) is ConstantCorrelationShrinkage:
-        diagonals, loadings, weights, *_ = zip(*(shrink(complete(block)) for block in blocks))
+        shrunk = (shrink(complete(block)) for block in _blocks(rows.values, recipe))
+        diagonals, loadings, weights, *_ = zip(*shrunk)
         return FactorCovariance(diagonals, loadings, weights)
     estimator = clone(estimator)
     if "store_precision" in estimator.get_params():  # an inverse that nobody would read
         estimator.set_params(store_precision=False)
-    fitted = [_fitted(estimator, b, names, "covariance_estimator", "covariance_") for b in blocks]
-    try:
-        return DenseCovariance(fitted)
-    except InputError as error:
-        raise ShortHistoryError(
-            phrase("{covariance_estimator} fails on these rows. {}", error)
-        ) from None
-
-
-def _fitted(
-    estimator: BaseEstimator, rows: Array, names: pd.Index, parameter: str, attribute: str
-) -> Array:
-    X = pd.DataFrame(digestible(rows, estimator), columns=list(map(str, names)), copy=True)
-    cast(Any, estimator).fit(X)
-    if not hasattr(estimator, attribute):
-        raise wrong(parameter, f"must set {attribute} when fitted; {estimator!r} does not.")
-    estimated = np.array(getattr(estimator, attribute), dtype=np.float64)
-    if not np.isfinite(estimated).all():
-        own = np.diag(estimated) if estimated.ndim == 2 else estimated
-        assets = listing(names[~np.isfinite(own)]) or "some pairs of assets"
-        raise ShortHistoryError(
-            phrase(
-                "{} gives no number for {} from {} rows. Give more rows, or raise {min_history}.",
-                Parameter(parameter),
-                assets,
-                len(rows),
-            )
-        )
-    return estimated
+    blocks = map(rows.take, _blocks(np.arange(len(rows.values)), recipe))
+    fitted = [
+        estimated(estimator, block, "covariance_estimator", "covariance_") for block in blocks
+    ]
+    return checked_covariances(fitted, "covariance_estimator")

@@ -1,6 +1,6 @@
 """A spec, a forecast and a position in, a `Plan` out."""
 
-from fusedfolio.planning._cautions import cautions
+from fusedfolio.planning._cautions import cautions, trading_cautions
 from fusedfolio.planning._floors import Benchmark, benchmark_wealth, paid_in
 from fusedfolio.planning._metrics import NEGLIGIBLE, measures
 from fusedfolio.planning._orders import Orders, plan_orders
@@ -9,6 +9,7 @@ from fusedfolio.planning._planner import held_to_path, plan_for
 from fusedfolio.planning._request import PAPER_SCALE, Request
 from fusedfolio.planning._spec import Spec, mu_estimator_of, read_spec
 from fusedfolio.planning._steady import least_risk, one_period
+from fusedfolio.planning._trading import TradingSpec
 
 __all__ = [
     "MOST_LEVERAGE",
@@ -19,6 +20,7 @@ __all__ = [
     "Plan",
     "Request",
     "Spec",
+    "TradingSpec",
     "benchmark_wealth",
     "cautions",
     "held_to_path",
@@ -31,4 +33,5 @@ __all__ = [
     "plan_for",
     "plan_orders",
     "read_spec",
+    "trading_cautions",
 ]

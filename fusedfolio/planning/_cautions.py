@@ -5,15 +5,20 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from fusedfolio._errors import DataWarning, LeverageWarning, RiskWarning, joined, listing, phrase
 from fusedfolio._validation import Array
+from fusedfolio.data import History
+from fusedfolio.forecast import Forecast
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan
 from fusedfolio.planning._request import Request
 from fusedfolio.planning._steady import (
     first_shares_from_cash,
     least_risk,
 )
+from fusedfolio.planning._trading import TradingPlan, TradingSpec
+from fusedfolio.problem import ALLOWANCES
 
 _MOST_NAMED = 20
 _NOTICEABLE = 1e-4  # a year's return
@@ -22,7 +27,7 @@ _RISKIER, _CALM = 1.5, 0.02  # as a multiple of a year's volatility; one too low
 
 def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]]:
     """Each warning, with its category."""
-    if notes := [*_data_notes(plan), *request.spec.mandate.notes(request.history)]:
+    if notes := [*_data_notes(plan), *request.spec.notes(request.history)]:
         yield joined(notes), DataWarning
     leverage = np.nan_to_num(plan.leverage(), posinf=np.inf)
     if leverage.max() > MOST_LEVERAGE:
@@ -54,8 +59,8 @@ def _concessions(plan: Plan, request: Request) -> Iterator[str]:
         yield phrase(
             "To keep the confidence, {tau2} was lowered from {:g} to {:.2g}, so the plan trades "
             "more.",
-            request.spec.tau2,
-            plan.problem.tau2,
+            np.max(request.problem.tau2),
+            np.max(plan.problem.tau2),
         )
 
 
@@ -94,10 +99,25 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
 
 
 def _data_notes(plan: Plan) -> Iterator[str]:
-    if left_out := plan.left_out:
-        reasons = listing((f"{asset} ({why})" for asset, why in left_out.items()), _MOST_NAMED)
-        yield f"Left out at weight 0: {reasons}."
+    yield from _left_out(plan.forecast, plan.assets)
     if plan.sold and not plan.opening.any():
         yield phrase(
             "The holdings ({}) are none of {X}'s columns, so all are sold.", listing(plan.sold)
         )
+
+
+def _left_out(forecast: Forecast, assets: pd.Index) -> Iterator[str]:
+    if forecast.left_out:
+        reasons = (f"{assets[i]} ({why})" for i, why in forecast.left_out.items())
+        yield f"Left out at weight 0: {listing(reasons, _MOST_NAMED)}."
+
+
+def trading_cautions(
+    plan: TradingPlan, spec: TradingSpec, history: History
+) -> Iterator[tuple[str, type[Warning]]]:
+    if notes := [*_left_out(plan.forecast, history.assets), *spec.notes(history)]:
+        yield joined(notes), DataWarning
+    leverage = np.abs(plan.shares).sum(axis=1).max()
+    if leverage > MOST_LEVERAGE and spec.most[ALLOWANCES.index("leverage_limit")] == np.inf:
+        remedy = "Set {leverage_limit} or {min_weights=0}, or raise {risk_aversion}."
+        yield phrase("The plan holds {:.1f} times its wealth. " + remedy, leverage), LeverageWarning

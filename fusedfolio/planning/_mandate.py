@@ -1,13 +1,13 @@
 """Bounds and group limits, from the forms that skfolio's users write."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fusedfolio._errors import Parameter, listing, phrase
-from fusedfolio._validation import Array
+from fusedfolio._validation import Array, optional_count
 from fusedfolio.data import ByAsset, History, by_asset, named_items
+from fusedfolio.planning._parameters import PerAsset, Shared, read_per_asset
 from fusedfolio.planning._rules import doubtful_numbers, rule_rows
 from fusedfolio.problem import Limits
 
@@ -20,10 +20,13 @@ class Mandate:
     max_weights: ByAsset | None
     groups: dict[str, list[str]] | Array  # by name, with every asset first given; or by position
     rules: tuple[str, ...]
+    cardinality: int | None
+    threshold: PerAsset
 
     def limits(self, history: History, offered: Array) -> Limits | None:
         """On the offered assets."""
-        if self.min_weights is None and self.max_weights is None and not self.rules:
+        free = self.min_weights is None and self.max_weights is None and not self.rules
+        if free and self.cardinality is None and not self.threshold.value:
             return None
         lower = _bounds(self.min_weights, "min_weights", history, -np.inf, 0.0)
         upper = _bounds(self.max_weights, "max_weights", history, np.inf, 1.0)
@@ -38,11 +41,13 @@ class Mandate:
             equal,
             names,
             assets,
+            cardinality=self.cardinality,
+            threshold=self.threshold.of(history, offered),
         )
 
     def notes(self, history: History) -> list[str]:
         """On names that match no asset, and numbers that were read as one."""
-        notes: list[str] = []
+        notes = self.threshold.notes(history)
         for parameter in ("min_weights", "max_weights"):
             named = named_items(getattr(self, parameter), parameter)
             if named and (unknown := sorted(named.keys() - set(history.names))):
@@ -56,19 +61,16 @@ class Mandate:
         return notes + doubtful_numbers(self.rules, history.names)
 
 
-def read_mandate(
-    min_weights: ByAsset | None,
-    max_weights: ByAsset | None,
-    groups: ByAsset | None,
-    rules: Iterable[str] | None,
-    history: History,
-) -> Mandate:
+def read_mandate(given: Shared, history: History) -> Mandate:
+    rules, least = given.linear_constraints, given.threshold_long
     texts = (rules,) if isinstance(rules, str) else tuple(map(str, () if rules is None else rules))
     return Mandate(
-        min_weights=min_weights,
-        max_weights=max_weights,
-        groups=_groups(groups, history) if texts else {},
+        min_weights=given.min_weights,
+        max_weights=given.max_weights,
+        groups=_groups(given.groups, history) if texts else {},
         rules=texts,
+        cardinality=optional_count(given.cardinality, "cardinality"),
+        threshold=read_per_asset(0.0 if least is None else least, "threshold_long", history),
     )
 
 

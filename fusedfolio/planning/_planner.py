@@ -24,7 +24,7 @@ def plan_for(request: Request, asked: Problem, warm_start: Solution | None = Non
         return plan
     held = held_to_path(request, plan)
     calmer = (
-        held.solution.status == "optimal"
+        held.solution.status != "max_iter"
         and held.outlook.volatility.max() < plan.outlook.volatility.max()
     )
     return held if calmer else plan

@@ -9,8 +9,9 @@ import numpy as np
 from fusedfolio._errors import InfeasibleError, Parameter, phrase, reworded
 from fusedfolio._validation import Array
 from fusedfolio.data import History, Position
-from fusedfolio.forecast import OTHER_PRIOR_YEARS, Forecast, estimate
+from fusedfolio.forecast import Forecast
 from fusedfolio.planning._metrics import plan_measures
+from fusedfolio.planning._parameters import forecast_of
 from fusedfolio.planning._plan import Plan
 from fusedfolio.planning._spec import Spec
 from fusedfolio.problem import Covariances, Problem, Solution
@@ -29,7 +30,10 @@ class Request:
 
     def __init__(self, spec: Spec, history: History, position: Position) -> None:
         self.spec, self.history, self.position = spec, history, position
-        self.unit, self.forecast = spec.invested(position), _forecast(spec, history)
+        self.unit, self.forecast = (
+            spec.invested(position),
+            forecast_of(history, spec.recipe, spec.views),
+        )
         forecast, offered, wealth = self.forecast, self.forecast.offered, position.wealth
         held, self._elsewhere = position.split(history.names)
         self._opening = held * wealth
@@ -41,8 +45,8 @@ class Request:
             risk,
             forecast.by_period(spec.n_periods),
             self._floors() / self.unit,
-            spec.tau1,
-            spec.tau2,
+            spec.tau1.of(history, offered),
+            spec.tau2.of(history, offered),
             previous_weights=None
             if position.weights is None
             else held[offered] * wealth / self.unit,
@@ -82,7 +86,7 @@ class Request:
             forecast=self.forecast,
             problem=problem,
             solution=solution,
-            tau2_lowered=bool(problem.tau2 < spec.tau2),
+            tau2_lowered=bool(np.any(problem.tau2 < self.problem.tau2)),
             metrics=plan_measures(problem, solution.holdings, self._naive_risks, last_floor),
         )
 
@@ -112,14 +116,6 @@ class Request:
         capital = self.spec.own_floors(self.position.wealth)[error.period - 1]
         source = "capital_floor" if math.isclose(capital, error.required) else "benchmark"
         return reworded(error, phrase("{} It is set by {}.", error, Parameter(source)))
-
-
-def _forecast(spec: Spec, history: History) -> Forecast:
-    forecast = estimate(history, spec.recipe)
-    if spec.views is None:
-        return forecast
-    returns = spec.views.of(history, forecast.offered)
-    return replace(forecast, returns=returns, prior_years=OTHER_PRIOR_YEARS)
 
 
 def _in_paper_scale(forecast: Forecast) -> tuple[Covariances, Array]:

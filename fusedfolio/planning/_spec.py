@@ -1,6 +1,5 @@
 """What the investor asks for: an estimator's parameters, read and checked once."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -8,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from fusedfolio._errors import InputError, phrase
+from fusedfolio._errors import phrase
 from fusedfolio._validation import (
     Array,
-    count,
     flag,
     frozen,
     number,
@@ -20,28 +18,29 @@ from fusedfolio._validation import (
     wrong,
 )
 from fusedfolio.data import ByAsset, History, Position, oldest_first, year_of
-from fusedfolio.forecast import LongRunMu, Recipe, Views, read_views
+from fusedfolio.forecast import DatedMu, LongRunMu, Recipe, Views, read_views
 from fusedfolio.planning._floors import Benchmark, paid_in
 from fusedfolio.planning._mandate import Mandate, read_mandate
-from fusedfolio.problem import Problem, Solution
-from fusedfolio.solver import SplitBregmanSolver
+from fusedfolio.planning._parameters import (
+    PerAsset,
+    Shared,
+    Solver,
+    read_n_periods,
+    read_per_asset,
+    read_recipe,
+    read_solver,
+)
 
-MAX_PERIODS, MAX_HOLDINGS = 2_000, 1_000_000
+DEFAULT_TAUS = {"tau1": 1e-2, "tau2": 1e-3}
 _LEAST_CONFIDENCE, _MOST_CONFIDENCE = 0.5, 0.999
 
 
-class Solver(Protocol):
-    def solve(self, problem: Problem, warm_start: Solution | None = None) -> Solution: ...
+class Parameters(Shared, Protocol):
+    """What a spec is read from."""
 
-
-class Parameters(Protocol):
-    """What a spec is read from. `FusedLassoMultiPeriod` describes each."""
-
-    tau1: float
-    tau2: float
-    n_periods: int
+    tau1: ByAsset
+    tau2: ByAsset
     period_length: int | None
-    rows_per_year: int | None
     moments: str
     benchmark: str | ArrayLike | None
     capital_floor: float
@@ -49,25 +48,16 @@ class Parameters(Protocol):
     steady: bool
     confidence: float | None
     random_state: Any
-    covariance_estimator: BaseEstimator | None
-    mu_estimator: BaseEstimator | None
-    solver: SplitBregmanSolver | None
-    expected_returns: ByAsset | None
     drift: bool
-    min_weights: ByAsset | None
-    max_weights: ByAsset | None
-    groups: ByAsset | None
-    linear_constraints: Iterable[str] | None
     cash_flows: ArrayLike | None
-    min_history: int | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Spec:
     """All of a request but the data and the position. Arrays have an entry per period."""
 
-    tau1: float
-    tau2: float
+    tau1: PerAsset
+    tau2: PerAsset
     drift: bool
     n_periods: int
     cash_flows: Array
@@ -111,6 +101,11 @@ class Spec:
             parameters["expected_returns"] = self.views.as_parameter()
         return parameters
 
+    def notes(self, history: History) -> list[str]:
+        return [
+            note for part in (self.mandate, self.tau1, self.tau2) for note in part.notes(history)
+        ]
+
     def own_floors(self, wealth: float) -> Array:
         """The floors in money, or else the capital floor."""
         floors = (
@@ -140,7 +135,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
 
     `year` is the rows per year, should the parameters not say.
     """
-    m = _n_periods(given.n_periods, len(history.assets))
+    m = read_n_periods(given.n_periods, len(history.assets))
     history.check_index()
     flows = _schedule(0.0 if given.cash_flows is None else given.cash_flows, "cash_flows", m)
     floors = None if given.floors is None else _schedule(given.floors, "floors", m)
@@ -155,10 +150,9 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         "benchmark": benchmark.kind == "fixed" and np.array(given.benchmark).ndim > 0,
         "expected_returns": views is not None and views.by_period,
     }
-    bounds, rules = (given.min_weights, given.max_weights), (given.groups, given.linear_constraints)
     return Spec(
-        tau1=number(given.tau1, "tau1"),
-        tau2=number(given.tau2, "tau2"),
+        tau1=read_per_asset(given.tau1, "tau1", history, DEFAULT_TAUS["tau1"]),
+        tau2=read_per_asset(given.tau2, "tau2", history, DEFAULT_TAUS["tau2"]),
         drift=flag(given.drift, "drift"),
         n_periods=m,
         cash_flows=flows,
@@ -169,22 +163,11 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         confidence=confidence,
         seed=0 if confidence is None else seed_from(given.random_state),
         views=views,
-        mandate=read_mandate(*bounds, *rules, history),
+        mandate=read_mandate(given, history),
         recipe=recipe,
-        solver=_solver(given.solver),
+        solver=read_solver(given.solver),
         schedules=tuple(name for name, is_dated in dated.items() if is_dated),
     )
-
-
-def _n_periods(value: int, n_assets: int) -> int:
-    m = count(value, "n_periods")
-    if m > MAX_PERIODS or m * n_assets > MAX_HOLDINGS:
-        excess = (
-            f"{n_assets:,} assets over {m:,} periods exceed the limits of {MAX_PERIODS:,} periods "
-            f"and {MAX_HOLDINGS:,} assets × periods."
-        )
-        raise InputError(phrase("{} Lower {n_periods}, or keep fewer assets.", excess))
-    return m
 
 
 def _confidence(given: Parameters) -> float | None:
@@ -205,7 +188,10 @@ def _confidence(given: Parameters) -> float | None:
 
 def mu_estimator_of(given: Parameters) -> BaseEstimator | None:
     """A confidence in the sample mean would be a false one."""
-    own = given.mu_estimator is not None or given.expected_returns is not None
+    own = any(
+        each is not None
+        for each in (given.mu_estimator, given.prior_estimator, given.expected_returns)
+    )
     return given.mu_estimator if own or given.confidence is None else LongRunMu()
 
 
@@ -215,14 +201,20 @@ def _recipe(
     if given.moments not in ("forecast", "hindsight"):
         raise wrong("moments", f'must be "forecast" or "hindsight", not {given.moments!r}.')
     hindsight = given.moments == "hindsight"
-    if hindsight and given.mu_estimator is not None:
+    own = [name for name in ("mu_estimator", "prior_estimator") if getattr(given, name) is not None]
+    if hindsight and own:
         raise wrong(
-            "mu_estimator",
+            own[0],
             phrase('makes a forecast, which {moments="hindsight"} has no use for. Drop one.'),
         )
-    if with_index and not hindsight and given.expected_returns is not None:
+    unrelated = {
+        "expected_returns": given.expected_returns is not None,
+        "prior_estimator": given.prior_estimator is not None,
+        "mu_estimator": isinstance(given.mu_estimator, DatedMu),
+    }
+    if with_index and not hindsight and any(unrelated.values()):
         raise wrong(
-            "expected_returns",
+            max(unrelated, key=lambda name: unrelated[name]),
             phrase(
                 "and an index floor forecast from history are unrelated views, whose gap would "
                 "force leverage. Give your own view of the index's return as {benchmark}."
@@ -230,29 +222,12 @@ def _recipe(
         )
     length = optional_count(given.period_length, "period_length")
     year = year_of(history, optional_count(given.rows_per_year, "rows_per_year") or year, length)
-    return Recipe(
+    return replace(
+        read_recipe(given, length or year, year),
         hindsight_periods=m if hindsight else 0,
-        period_length=length or year,
-        rows_per_year=year,
-        min_history=optional_count(given.min_history, "min_history"),
         with_index=with_index,
-        covariance_estimator=_estimator(given.covariance_estimator, "covariance_estimator"),
-        mu_estimator=_estimator(mu_estimator_of(given), "mu_estimator"),
+        mu_estimator=mu_estimator_of(given),
     )
-
-
-def _estimator(given: BaseEstimator | None, parameter: str) -> BaseEstimator | None:
-    if given is not None and (isinstance(given, type) or not hasattr(given, "get_params")):
-        raise wrong(parameter, f"must be a scikit-learn or skfolio estimator, not {given!r}.")
-    return given
-
-
-def _solver(given: Solver | None) -> Solver:
-    if given is None:
-        return SplitBregmanSolver()
-    if isinstance(given, type) or not hasattr(given, "solve"):
-        raise wrong("solver", f"must be a SplitBregmanSolver(), not {given!r}.")
-    return given
 
 
 def _schedule(value: Any, parameter: str, m: int) -> Array:

@@ -95,6 +95,11 @@ class Limits:
         )
         return other
 
+    def among(self, inside: Array) -> "Limits":
+        """With the marked assets held at their thresholds or more, and no others."""
+        lower = np.where(self.threshold > 0, np.maximum(self.lower, self.threshold), self.lower)
+        return self.between(np.where(inside, lower, 0.0), np.where(inside, self.upper, 0.0))
+
     def with_cash(self, lower: float, upper: float) -> "Limits":
         """With one more asset, which counts in no other limit."""
         return Limits(

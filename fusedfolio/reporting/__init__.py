@@ -14,6 +14,7 @@ from fusedfolio.reporting._document import (
 from fusedfolio.reporting._plan_report import plan_report
 from fusedfolio.reporting._plots import (
     plot_backtest,
+    plot_frontier,
     plot_holdings,
     plot_tau_grid,
     plot_trades,
@@ -36,6 +37,7 @@ __all__ = [
     "percent",
     "plan_report",
     "plot_backtest",
+    "plot_frontier",
     "plot_holdings",
     "plot_tau_grid",
     "plot_trades",

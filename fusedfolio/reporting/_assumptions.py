@@ -20,6 +20,10 @@ _MOST_NAMED = 50
 _TRADES = {True: "buying and holding is no trade", False: "any change in the money held is a trade"}
 _VERDICTS = {
     "optimal": "The plan is certified optimal for these assumptions, by an independent check.",
+    "local": (
+        "The plan is the best that was found under the limits on its holdings. It is certified "
+        "optimal for its own assets, but another set may be better."
+    ),
     "feasible": (
         "The plan is not certified optimal: the paper's Algorithm 1 stopped by its own rule, "
         "short of the optimum."
@@ -46,7 +50,7 @@ def unlikely(assumed: float) -> str:
 
 def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
     forecasts = model.moments == "forecast" and model.expected_returns is None
-    return forecasts and not prior_years(mu_estimator_of(model))
+    return forecasts and not prior_years(model.prior_estimator or mu_estimator_of(model))
 
 
 def certificate(solution: Solution) -> Section:
@@ -57,6 +61,8 @@ def certificate(solution: Solution) -> Section:
         ("Distance from optimality", f"{solution.kkt_residual:.1e}"),
         ("Iterations", f"{solution.n_iter:,}"),
     ]
+    if solution.status == "local":
+        facts.insert(2, ("Above the plan with any holdings", percent(solution.gap, 2)))
     return Section("Certificate", _VERDICTS[solution.status], facts=facts)
 
 
@@ -79,17 +85,24 @@ def assumptions(model: FusedLassoMultiPeriod, source: str, fitted: bool = True) 
         "Target": f"the growth of {_benchmark(model)}"
         if model.confidence and model.benchmark is not None
         else "",
-        "Penalties": f"τ1 = {model.tau1:g} on holdings, τ2 = {model.tau2:g} on trades",
+        "Penalties": f"τ1 = {_tau(model.tau1)} on holdings, τ2 = {_tau(model.tau2)} on trades",
         "Trades": _TRADES[bool(model.drift)],
         "Starting wealth": f"{money(model.initial_wealth)}, {held}",
         "Cash flows": "" if flows is None else f"{_each(flows, money)}, at its start",
         "Least share": _bounds(model.min_weights) or "none: short sales are allowed",
         "Largest share": _bounds(model.max_weights),
+        "Most holdings": str(model.cardinality or ""),
+        "Least position": _bounds(model.threshold_long),
         "Group limits": "" if rules is None else "; ".join(np.atleast_1d(np.array(rules, str))),
         "Left out": listing((f"{asset} ({why})" for asset, why in left_out.items()), _MOST_NAMED),
         "Not modelled": "taxes, inflation, the cost of borrowing, and market impact",
     }
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def _tau(tau: Any) -> str:
+    values = pd.Series(tau, dtype=float)
+    return f"{values.min():g}" if values.nunique() == 1 else f"{values.min():g} to {values.max():g}"
 
 
 def _forecast(model: FusedLassoMultiPeriod) -> str:
@@ -99,8 +112,8 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
         return "each period's own, with hindsight"
     if isinstance(mu_estimator_of(model), LongRunMu):
         return "the history's averages, blended with what such risks have paid in the long run"
-    if prior_years(model.mu_estimator):
-        return f"by {model.mu_estimator!r}"
+    if prior_years(own := model.prior_estimator or model.mu_estimator):
+        return f"by {type(own).__name__}"
     return (
         "the history's averages, which are a poor forecast, and too high if the data hold only "
         "survivors"

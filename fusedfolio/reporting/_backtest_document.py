@@ -183,11 +183,21 @@ def _summary_table(summary: pd.DataFrame, money: Callable[[float], str]) -> pd.D
         "annual_return": ("Return a year", percent),
         "annual_volatility": ("Volatility a year", percent),
         "sharpe_ratio": ("Sharpe ratio", fixed),
+        "sharpe_difference": ("Less 1/n's", fixed),
+        "sharpe_difference_low": ("95% interval, from", fixed),
+        "sharpe_difference_high": ("95% interval, to", fixed),
+        "tracking_error": ("Tracking error", percent),
+        "information_ratio": ("Information ratio", fixed),
+        "beta": ("Beta", fixed),
         "max_drawdown": ("Worst fall", percent),
         "annual_turnover": ("Turnover a year", percent),
         "costs_paid": ("Costs paid", money),
     }
-    rows = {title: summary.loc[key].map(form) for key, (title, form) in forms.items()}
+    rows = {
+        title: summary.loc[key].map(form)
+        for key, (title, form) in forms.items()
+        if key in summary.index
+    }
     rows |= {
         title: [measure(key, value) for value in summary.loc[key]]
         for key, title in MEASURE_NAMES.items()

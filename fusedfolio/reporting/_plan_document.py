@@ -231,6 +231,6 @@ def _data(
         "cash_left": None if orders is None else orders.cash_left,
         "certificate": {
             name: getattr(solution, name)
-            for name in ("objective", "violation", "kkt_residual", "n_iter")
+            for name in ("objective", "violation", "kkt_residual", "n_iter", "gap")
         },
     }

@@ -217,6 +217,30 @@ def plot_backtest(
     )
 
 
+def plot_frontier(table: pd.DataFrame) -> go.Figure:
+    """Return against volatility, with each plan's number of holdings.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `frontier`.
+
+    Returns
+    -------
+    plotly Figure
+    """
+    notes = [
+        f"{table.columns[0]} {value:.3g}, {counted(n, 'holding')}"
+        for value, n in zip(table.iloc[:, 0], table["holdings"])
+    ]
+    figure = go.Figure(
+        go.Scatter(x=table["volatility"], y=table["return"], text=notes, mode="lines+markers")
+    )
+    figure.update_xaxes(title="Volatility a year", tickformat=".0%", hoverformat=".1%")
+    figure.update_yaxes(title="Expected return a year", tickformat=".0%", hoverformat=".1%")
+    return styled(figure, "The frontier", "hindsight" in str(table.index.name))
+
+
 def _tau_plane(search: TauSearchCV) -> pd.DataFrame:
     """The candidates that differ from the chosen one in τ alone."""
     table, results = search.results_table(), search.cv_results_

@@ -5,7 +5,7 @@ from fusedfolio.simulation._costs import CostModel, read_costs
 from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, follower
 from fusedfolio.simulation._odds import odds_table, plan_by_period, scenarios_for
 from fusedfolio.simulation._paths import follow_paths
-from fusedfolio.simulation._result import BacktestResult, compare
+from fusedfolio.simulation._result import BacktestResult, compare, part_of
 
 __all__ = [
     "ROUNDING",
@@ -18,6 +18,7 @@ __all__ = [
     "follow_plan",
     "follower",
     "odds_table",
+    "part_of",
     "plan_by_period",
     "read_costs",
     "scenarios_for",

@@ -22,7 +22,7 @@ class Rebalancing(NamedTuple):
 
 
 class Account:
-    """Money in assets and in cash, which earns nothing. Once ruined, it stays at zero."""
+    """Money in assets and in cash. Once ruined, it stays at zero."""
 
     def __init__(
         self, wealth: float, held: Array, costs: CostModel, elsewhere: float = 0.0
@@ -33,7 +33,7 @@ class Account:
         self.rebalancings: list[Rebalancing] = []
         self.wealth_path: list[Array] = []
         self.returns: list[Array] = []
-        self.rows_held = 0
+        self.rows_held, self.fees_paid = 0, 0.0
         self.ruined_at: int | None = None
         self._elsewhere, self._base = elsewhere, wealth
 
@@ -72,7 +72,8 @@ class Account:
         if self.ruined_at is None:
             assets = np.flatnonzero(self.held)
             values = self.held[assets] * np.cumprod(1 + np.nan_to_num(returns[:, assets]), axis=0)
-            self.held[assets], path = values[-1], values.sum(axis=1) + self.cash
+            path = values.sum(axis=1) + self._carry_cash(assets, values)
+            self.held[assets] = values[-1]
             lost = np.flatnonzero(path <= _ALL_LOST * self._base)
             alive = lost[0] + 1 if lost.size else len(path)
             if lost.size:
@@ -83,6 +84,18 @@ class Account:
         self.wealth_path.append(path)
         self.returns.append(changes)
         self.rows_held += len(returns)
+
+    def _carry_cash(self, assets: Array, values: Array) -> Array | float:
+        """The cash after each row. Fees are on the shorts' value at the row's start."""
+        costs = self.costs
+        if not costs.row_interest and costs.row_fees is None:
+            return self.cash
+        shorts = np.maximum(-np.vstack((self.held[assets], values[:-1])), 0)
+        fees = np.zeros(len(values)) if costs.row_fees is None else shorts @ costs.row_fees[assets]
+        growth = (1 + costs.row_interest) ** np.arange(1, len(values) + 1)
+        cash = growth * (self.cash - np.cumsum(fees / growth))
+        self.cash, self.fees_paid = float(cash[-1]), self.fees_paid + float(fees.sum())
+        return cash
 
     def _ruin(self, row: int) -> None:
         self.held, self.cash, self.ruined_at = 0 * self.held, 0.0, row

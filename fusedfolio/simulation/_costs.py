@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusedfolio._validation import Array, wrong
+from fusedfolio._validation import Array, number, wrong
 from fusedfolio.data import ByAsset, History, by_known_asset
 
 
@@ -13,6 +13,23 @@ class CostModel:
     """Costs are charged on trades as valued before them, and come out of all positions alike."""
 
     rates: Array  # per unit of money traded in each asset
+    cash_rate: float = 0.0  # per year
+    row_interest: float = 0.0
+    row_fees: Array | None = None  # per unit held short
+
+    def carrying(
+        self, cash_rate: float, short_fees: ByAsset, history: History, year: int
+    ) -> "CostModel":
+        """With interest on cash and fees on shorts, both given per year."""
+        rate, fees = (
+            number(cash_rate, "cash_rate", signed=True),
+            read_costs(short_fees, history, "short_fees").rates,
+        )
+        if abs(rate) >= 1:
+            raise wrong("cash_rate", "must be a fraction: 2% is 0.02.")
+        return CostModel(
+            self.rates, rate, (1 + rate) ** (1 / year) - 1, fees / year if fees.any() else None
+        )
 
     def paid(
         self, trades: Array, elsewhere: float = 0.0, assets: Array | slice = slice(None)

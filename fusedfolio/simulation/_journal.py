@@ -43,6 +43,7 @@ class Journal:
         with_index = history.has_index or benchmark.kind == "index"
         self._index_returns = history.index_returns()[:, None] if with_index else None
         self._initial_wealth, self._paid_in, self._fixed_wealth = wealth, wealth, wealth
+        self._fixed_growths: list[float] = []
         self._offered: list[int] = []
         self._floors: list[tuple[Any, ...]] = []
         self._delisted: list[tuple[Any, Any, float]] = []
@@ -88,7 +89,8 @@ class Journal:
         if self._index_returns is not None:
             self.index.hold(self._index_returns[span])
         self.row = span.stop
-        self._fixed_wealth *= self.benchmark.fixed_growth(period, periods)
+        self._fixed_growths.append(self.benchmark.fixed_growth(period, periods))
+        self._fixed_wealth *= self._fixed_growths[-1]
 
     def result(self, rows_per_year: int, hindsight: bool = False) -> BacktestResult:
         accounts = {"1/n": self.naive} | (
@@ -148,6 +150,30 @@ class Journal:
             max(target, self._paid_in),
         )
 
+    def metrics_of(self, steps: slice) -> dict[str, float]:
+        """The same, for some of the rebalancings and the rows that follow them."""
+        naive, own = (np.concatenate(each.returns[steps]) for each in (self.naive, self.account))
+        rival = {"naive": self.naive, "index": self.index}.get(self.benchmark.kind)
+        growths = (
+            self._fixed_growths[steps]
+            if rival is None
+            else 1 + np.concatenate(rival.returns[steps])
+        )
+        made = self.account.rebalancings[steps]
+        weights, trades = (
+            np.array([each.weights for each in made]),
+            np.array([each.trades for each in made if each.row]),
+        )
+        risks, offered = (float(naive.var()), float(own.var())), max(sum(self._offered[steps]), 1)
+        return measures(
+            risks,
+            weights,
+            trades,
+            offered,
+            float(np.prod(1 + own)),
+            max(float(np.prod(growths)), 1.0),
+        )
+
     def _result(
         self,
         account: Account,
@@ -167,7 +193,8 @@ class Journal:
             weights=pd.DataFrame(np.reshape(weights, (len(dates), len(assets))), dates, assets),
             turnover=pd.Series(turnover, dates, float, "turnover"),
             costs=pd.Series(costs, dates, float, "costs"),
-            costs_paid=float(sum(paid)),
+            costs_paid=float(sum(paid)) + account.fees_paid,
+            cash_rate=self.account.costs.cash_rate,
             metrics=self.metrics(account),
             rows_per_year=rows_per_year,
             initial_wealth=self._initial_wealth,

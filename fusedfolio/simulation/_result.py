@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,20 @@ import pandas as pd
 from skfolio import Portfolio, measures
 
 from fusedfolio._errors import InputError
+from fusedfolio.data import label
 from fusedfolio.planning import labelled
+from fusedfolio.simulation._relative import against_index, sharpe_difference, yearly_ratio
 
-_NO_RISK = 1e-14  # a volatility that is only rounding
+
+class _Held(Portfolio):
+    """Its one asset is the strategy, so that the measures are net of drift and costs."""
+
+    held: pd.DataFrame
+
+    @property
+    def composition(self) -> pd.DataFrame:
+        held = self.held.loc[:, self.held.any()].T.rename_axis("asset")
+        return held.rename(columns=label)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +39,9 @@ class BacktestResult:
     turnover, costs : Series, likewise
         Purchases plus sales, and what they cost, as shares of the wealth at that moment.
     costs_paid : float
-        All costs, in money.
+        All costs and fees, in money.
+    cash_rate : float
+        The yearly interest on cash, over which the Sharpe ratio is taken.
     metrics : dict
         M1 to M4 and the shorts, as they came about.
     benchmarks : dict
@@ -74,6 +87,7 @@ class BacktestResult:
     delistings: pd.DataFrame = field(default_factory=pd.DataFrame)
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
     out_of_reach: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    cash_rate: float = 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"out_of_reach": pd.Series(dtype=float)} | state)
@@ -87,6 +101,15 @@ class BacktestResult:
         drawdowns = measures.get_drawdowns(self.returns.to_numpy(), compounded=True)
         return pd.Series(drawdowns, self.returns.index, name="drawdown")
 
+    @property
+    def sharpe_ratio(self) -> float:
+        """Per year, over `cash_rate`."""
+        return float(yearly_ratio(self.returns.to_numpy() - self._row_interest, self.rows_per_year))
+
+    @property
+    def _row_interest(self) -> float:
+        return (1 + self.cash_rate) ** (1 / self.rows_per_year) - 1
+
     def summary(self) -> pd.DataFrame:
         """The main figures, a column each for the strategy, 1/n and the index.
 
@@ -97,7 +120,7 @@ class BacktestResult:
         return compare({"strategy": self})
 
     def to_portfolio(self) -> Portfolio:
-        """The net returns as a skfolio `Portfolio` of one asset, for its measures and plots.
+        """The net returns as a skfolio `Portfolio` whose `composition` has each rebalancing.
 
         Returns
         -------
@@ -105,9 +128,16 @@ class BacktestResult:
         """
         name = labelled("strategy", self.hindsight)
         X = self.returns.to_frame(name)
-        return Portfolio(
-            X, [1.0], name=name, annualization_factor=self.rows_per_year, compounded=True
+        portfolio = _Held(
+            X,
+            [1.0],
+            name=name,
+            annualization_factor=self.rows_per_year,
+            compounded=True,
+            risk_free_rate=self._row_interest,
         )
+        portfolio.held = self.weights
+        return portfolio
 
     def _figures(self) -> dict[str, float]:
         returns, per_year = self.returns.to_numpy(), self.rows_per_year
@@ -118,9 +148,7 @@ class BacktestResult:
             "final_wealth": self.wealth.iloc[-1],
             "annual_return": np.prod(1 + returns) ** (1 / years) - 1,
             "annual_volatility": volatility,
-            "sharpe_ratio": returns.mean() * per_year / volatility
-            if volatility > _NO_RISK
-            else math.nan,
+            "sharpe_ratio": self.sharpe_ratio,
             "max_drawdown": abs(self.drawdown.min()),
             "annual_turnover": self.turnover.iloc[int(self.from_cash) :].sum() / years,
             "costs_paid": self.costs_paid,
@@ -132,6 +160,9 @@ class BacktestResult:
 
 def compare(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
     """One table with a column for each result, then the first one's 1/n and index.
+
+    Each Sharpe ratio's difference from 1/n's has a 95% interval, by a seeded block bootstrap.
+    Given an index, there are also tracking error, information ratio and beta.
 
     Parameters
     ----------
@@ -153,9 +184,40 @@ def compare(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
                 "same X and train_size."
             )
     columns = {
-        labelled(name, result.hindsight): result._figures() for name, result in results.items()
+        labelled(name, result.hindsight): _figures(result, first)
+        for name, result in results.items()
     }
     others = {
-        name: result._figures() for name, result in first.benchmarks.items() if name not in columns
+        name: _figures(result, first)
+        for name, result in first.benchmarks.items()
+        if name not in columns
     }
     return pd.DataFrame(columns | others)
+
+
+def _figures(result: BacktestResult, first: BacktestResult) -> dict[str, float]:
+    figures, year, returns = result._figures(), first.rows_per_year, result.returns.to_numpy()
+    if (naive := first.benchmarks.get("1/n")) is not None:
+        excess = returns - result._row_interest, naive.returns.to_numpy() - naive._row_interest
+        figures |= sharpe_difference(*excess, year)
+    if (index := first.benchmarks.get("index")) is not None:
+        figures |= against_index(returns, index.returns.to_numpy(), year)
+    return figures
+
+
+def part_of(result: BacktestResult, steps: slice, metrics: dict[str, float]) -> BacktestResult:
+    """Some of the rebalancings, and the rows that follow them."""
+    starts = np.append(result.returns.index.get_indexer(result.weights.index), len(result.returns))
+    first, stop = starts.take([steps.start, steps.stop], mode="clip")
+    rows, before = result.returns.index[first:stop], np.append(result.initial_wealth, result.wealth)
+    return replace(
+        result,
+        **{name: getattr(result, name).iloc[first:stop] for name in ("returns", "wealth")},
+        **{name: getattr(result, name).iloc[steps] for name in ("weights", "turnover", "costs")},
+        costs_paid=float(result.costs.to_numpy()[steps] @ before[starts[:-1][steps]]),
+        metrics=metrics,
+        initial_wealth=before[first],
+        from_cash=result.from_cash and not first,
+        floors=result.floors[result.floors.index.isin(rows)],
+        benchmarks={name: part_of(each, steps, {}) for name, each in result.benchmarks.items()},
+    )
