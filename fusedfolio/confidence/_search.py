@@ -95,7 +95,7 @@ class _Search:
         if found.chance <= self.ample or not self.request.problem.limits.picks_assets:
             return found
         with suppress(InfeasibleError):
-            same_set = partial(self._plan_among, found.plan.solution.holdings.any(axis=0))
+            same_set = partial(self._plan_among, found.plan.solution.holdings)
             end = self._judged(fails.positions, fails.tau2, same_set(fails.positions, fails.tau2))
             return end if end.chance >= self.enough else self._closed_in(found, end, same_set)
         return found
@@ -129,10 +129,10 @@ class _Search:
     def _judged(self, positions: Array, tau2: float, plan: Plan) -> _Trial:
         return _Trial(positions, tau2, plan, self.setting.chances(plan).min())
 
-    def _plan_among(self, assets: Array, positions: Array, tau2: float) -> Plan:
+    def _plan_among(self, holdings: Array, positions: Array, tau2: float) -> Plan:
         """It is certified for this set alone, so its gap is to the plan with no cap."""
         limits = self.request.problem.limits
-        plan = self.plan(positions, tau2, limits=limits.among(assets))
+        plan = self.plan(positions, tau2, limits=limits.among(np.abs(holdings).sum(axis=0) > 0))
         if plan.solution.status != "optimal":
             return plan
         free = replace(plan.problem, limits=limits.between(limits.lower, limits.upper))

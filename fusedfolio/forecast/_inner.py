@@ -55,7 +55,7 @@ def _as_factors(model: Any, matrix: Array) -> FactorCovariance | None:
     return None
 
 
-def _fitted(estimator: BaseEstimator, rows: History, parameter: str, attribute: str) -> Any:
+def _fitted(estimator: Any, rows: History, parameter: str, attribute: str) -> Any:
     X = frame_for(estimator, rows)
     if rows.params:
         fit_with(estimator, X, None, rows.params)
