@@ -19,14 +19,23 @@ from fusedfolio.data._labels import (
     named_items,
 )
 from fusedfolio.data._metadata import check_requested, fit_with, router_to
-from fusedfolio.data._missing import complete, exclusions, quoted_rows
-from fusedfolio.data._offer import eligible, frame_for, offered_rows, year_of
+from fusedfolio.data._missing import FROZEN, complete, exclusions, quoted_rows
+from fusedfolio.data._offer import (
+    eligible,
+    frame_for,
+    offered_rows,
+    on_one_calendar,
+    without_empty_rows,
+    year_of,
+)
 from fusedfolio.data._plausibility import looks_like_percent, price_columns
 from fusedfolio.data._position import Position, read_position
 from fusedfolio.data._prices import aligned_index, returns_of
+from fusedfolio.data._quotes import still_quoted
 
 __all__ = [
     "FREQUENCIES",
+    "FROZEN",
     "NAME_REMEDY",
     "ByAsset",
     "CarriedWeights",
@@ -50,6 +59,7 @@ __all__ = [
     "named_items",
     "offered_rows",
     "oldest_first",
+    "on_one_calendar",
     "price_columns",
     "quoted_rows",
     "read_history",
@@ -57,7 +67,9 @@ __all__ = [
     "returns_of",
     "router_to",
     "rows_per_year",
+    "still_quoted",
     "titled_year",
     "value_holdings",
+    "without_empty_rows",
     "year_of",
 ]

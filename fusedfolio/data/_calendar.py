@@ -20,6 +20,9 @@ FREQUENCIES = {
     2: "half-yearly",
     1: "yearly",
 }
+HOLIDAY_DAYS = 10  # the longest that a market is closed, rather than an asset halted or gone
+_TRADING_DAYS = (238, 266)  # from many holidays to none
+_OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:\d\d|[+-]\d{4})$"
 _TITLED_YEARS = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 _DATE_LIKE = re.compile(
     r"\d{1,4}[-/. ]+(\d{1,2}|[A-Za-z]{3,9})([-/. ]+\d{1,4})?|[A-Za-z]{3,9}[-. ]+\d+,? \d{4}"
@@ -34,9 +37,13 @@ def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
         return index.to_timestamp()
     first = index[0] if len(index) else None
     if isinstance(first, datetime.date):
-        return pd.DatetimeIndex(index)
+        return pd.DatetimeIndex(
+            index if _one_zone(index) else [d.replace(tzinfo=None) for d in index]
+        )
     if not isinstance(first, str) or not _DATE_LIKE.match(first):
         return None
+    if ":" in first and index.str.extract(_OFFSET)[0].nunique() > 1:  # summer time
+        index = index.str.replace(_OFFSET, "", regex=True)
     try:
         return pd.to_datetime(index, format="ISO8601")
     except ValueError:
@@ -44,6 +51,10 @@ def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
             f"The rows are labelled with dates as text, such as {first!r}, whose order is unknown. "
             "Convert them with pd.to_datetime(X.index, dayfirst=...), or use read_returns."
         ) from None
+
+
+def _one_zone(dates: pd.Index) -> bool:
+    return len({getattr(date, "tzinfo", None) for date in dates}) == 1
 
 
 def label(row: Any) -> str:
@@ -59,19 +70,41 @@ def days_between(dates: pd.DatetimeIndex) -> Array:
 
 
 def rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
-    """The usual count for the dates' spacing: 252, 52, 12 and so on. None if they do not tell."""
-    if dates is None or len(dates) < 2:
+    """The rows counted against the calendar: a usual count, such as 252 or 12, if one is near.
+
+    None for intraday rows. A stretch with no rows at all is not counted.
+    """
+    if dates is None or len(dates) < 2 or is_intraday(dates):
         return None
     gaps = days_between(dates)
-    gap = float(np.median(gaps))
-    if gap < 0.9:
-        return None
-    if gap < 1.5 or (gap < 5 and gaps.min() < 1.5 and len(gaps) < 10):
-        return 365 if np.mean(dates.day_of_week >= 5) > 0.25 else 252
-    usual = min(FREQUENCIES, key=lambda count: abs(np.log(count * gap / 365.25)))
-    if abs(np.log(usual * gap / 365.25)) < 0.15:
-        return usual
-    return max(1, round(365.25 / gaps.mean()))
+    gaps = gaps[gaps <= 1.5 * np.quantile(gaps, 0.8) + HOLIDAY_DAYS]
+    counted = 365.25 / gaps.mean()
+    if gaps.min() < 1.5 and gaps.mean() < 5 and gaps.sum() < 120:  # too few weeks to count
+        weekdays = dates.day_of_week.nunique()
+        return (
+            365
+            if weekdays == 7 or np.mean(dates.day_of_week >= 5) > 0.25
+            else {6: 313}.get(weekdays, 252)
+        )
+    if _TRADING_DAYS[0] <= counted <= _TRADING_DAYS[1]:
+        return 252
+    usual = min(FREQUENCIES, key=lambda count: abs(np.log(count / counted)))
+    return (
+        usual
+        if abs(np.log(usual / counted)) < (0.03 if usual > 52 else 0.1)
+        else max(1, round(counted))
+    )
+
+
+def is_intraday(dates: pd.DatetimeIndex | None) -> bool:
+    return dates is not None and len(dates) > 1 and float(np.median(days_between(dates))) < 0.9
+
+
+def frequency(year: int | None) -> str:
+    """In words."""
+    if year is None:
+        return "undated"
+    return FREQUENCIES.get(year, "daily" if _TRADING_DAYS[0] < year < 365 else f"{year}-a-year")
 
 
 def titled_year(rows: pd.Index) -> int | None:

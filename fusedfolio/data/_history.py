@@ -140,7 +140,7 @@ def read_history(
     """Check X and y. With `check`, also refuse values that do not look like simple returns."""
     if isinstance(X, History):
         return X
-    X = as_pandas(X)
+    X, y = _dated(as_pandas(X)), _dated(y)
     X = X.to_frame() if isinstance(X, pd.Series) else X
     if isinstance(X, pd.DataFrame):
         history = History(_numbers(X), X.index, X.columns, True)
@@ -161,6 +161,18 @@ def read_history(
 def as_pandas(value: Any) -> Any:
     """A table of polars or pyarrow as pandas'; anything else as it is."""
     return value.to_pandas() if hasattr(type(value), "to_pandas") else value
+
+
+def _dated(table: Any) -> Any:
+    """polars has no index, so its dates are a column. One of pandas may keep them so too."""
+    frame = as_pandas(table) if hasattr(table, "columns") else table
+    if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.RangeIndex):
+        return frame
+    others = [name for name, kind in frame.dtypes.items() if kind.kind in "MO"]
+    if len(others) != 1 or frame.shape[1] < 2 or not frame.columns.is_unique:
+        return frame
+    dates = as_dates(pd.Index(frame[others[0]]))
+    return frame if dates is None else frame.drop(columns=others).set_axis(dates)
 
 
 def _numbers(X: pd.DataFrame) -> Array:

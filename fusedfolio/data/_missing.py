@@ -3,9 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from fusedfolio._errors import ShortHistoryError, phrase
 from fusedfolio._validation import Array
+from fusedfolio.data._calendar import HOLIDAY_DAYS
+from fusedfolio.data._quotes import frozen_to_the_end, still_quoted
+
+FROZEN = "no longer quoted: its price is frozen"
 
 
 def quoted_rows(values: Array) -> Array:
@@ -14,10 +19,10 @@ def quoted_rows(values: Array) -> Array:
     return np.logical_or.accumulate(quoted) & np.logical_or.accumulate(quoted[::-1])[::-1]
 
 
-def exclusions(values: Array, min_history: int | None, year: int) -> dict[int, str]:
+def exclusions(values: Array, rows: pd.Index, min_history: int | None, year: int) -> dict[int, str]:
     """The columns that cannot be held after these rows, each with the reason.
 
-    By default an asset needs a year of rows, or to be quoted from the first of fewer.
+    By default an asset must be quoted for a year, or from the first of fewer rows, in half of them.
     """
     needed = max(2, min(year, len(values)) if min_history is None else min_history)
     if len(values) < needed:
@@ -34,11 +39,13 @@ def exclusions(values: Array, min_history: int | None, year: int) -> dict[int, s
     counts = quoted.sum(axis=0)
     short = counts < needed
     if min_history is None:
-        short &= ~(quoted[0] & (counts >= max(2, len(values) / 2)))
+        holiday = HOLIDAY_DAYS * year // 365 if year > 52 else 0  # on which the rows may start
+        old_enough = quoted[: max(len(values) - needed, holiday) + 1].any(axis=0)
+        short &= ~(old_enough & (counts >= max(2, needed / 2)))
     reasons = {int(i): f"{counts[i]} rows, needs {needed}" for i in np.flatnonzero(short)}
-    return reasons | {
-        int(i): "no longer quoted" for i in np.flatnonzero(~quoted[-1] & (counts > 0))
-    }
+    gone = np.flatnonzero(~still_quoted(values, rows) & (counts > 0)).tolist()
+    frozen = dict.fromkeys(frozen_to_the_end(values, year), FROZEN)
+    return reasons | frozen | dict.fromkeys(gone, "no longer quoted")
 
 
 def complete(values: Array) -> Array:

@@ -1,5 +1,7 @@
 """The assets that can be held after some rows, and those rows as an estimator can take them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
@@ -8,9 +10,11 @@ from sklearn.utils import get_tags
 
 from fusedfolio._errors import ShortHistoryError, advice, phrase
 from fusedfolio._validation import Array, wrong
-from fusedfolio.data._calendar import titled_year
+from fusedfolio.data._calendar import as_dates, days_between, is_intraday, titled_year
 from fusedfolio.data._history import History
 from fusedfolio.data._missing import backfill, exclusions, quoted_rows
+
+_FEW_ROWS, _DENSER = 60, 1.05
 
 
 def eligible(past: History, min_history: int | None, year: int) -> Array:
@@ -19,7 +23,8 @@ def eligible(past: History, min_history: int | None, year: int) -> Array:
     def find() -> Array:
         marks = np.ones(len(past.assets), bool)
         try:
-            left_out = exclusions(past.values[quoted_rows(past.values)], min_history, year)
+            rows = quoted_rows(past.values)
+            left_out = exclusions(past.values[rows], past.rows[rows], min_history, year)
         except ShortHistoryError:
             return ~marks
         marks[list(left_out)] = False
@@ -50,6 +55,10 @@ def frame_for(estimator: object, rows: History) -> pd.DataFrame:
 def year_of(history: History, rows_per_year: int | None, period_length: int | None) -> int:
     """Rows per year: as given, else from the dates, else a period, else from the rows' title."""
     year = rows_per_year or history.rows_per_year or period_length or titled_year(history.rows)
+    if year is None and is_intraday(as_dates(history.rows)):
+        raise wrong(
+            "X", phrase("has intraday rows. Keep each day's last price, or set {rows_per_year}.")
+        )
     if year is None:
         dates = advice(
             "Give it a DatetimeIndex (which skfolio hands to no final or outer estimator), or set",
@@ -64,3 +73,42 @@ def year_of(history: History, rows_per_year: int | None, period_length: int | No
             ),
         )
     return year
+
+
+def without_empty_rows(history: History) -> History:
+    """A date between others on which nothing is quoted is no row. The index's return moves on."""
+    if not np.isnan(history.values[:, 0]).any() or as_dates(history.rows) is None:
+        return history
+    kept = ~(np.isnan(history.values).all(axis=1) & quoted_rows(history.values))
+    if kept.all() or (history.y is not None and not history.has_index):
+        return history
+    fewer = history.take(np.flatnonzero(kept))
+    if history.y is None:
+        return fewer
+    y = np.asarray(history.y, dtype=float).ravel()
+    growth = np.ones(len(fewer.rows))
+    np.multiply.at(growth, np.cumsum(kept)[~kept], 1 + np.nan_to_num(y[~kept]))
+    return replace(
+        fewer, y=pd.Series(np.where(growth == 1, y[kept], growth * (1 + y[kept]) - 1), fewer.rows)
+    )
+
+
+def on_one_calendar(history: History) -> History:
+    """An asset that lists late can bring more rows to the year, as a coin does with weekends.
+
+    Its mean and variance per row are then scaled to the rows' average spacing.
+    """
+    late, dates = np.flatnonzero(np.isnan(history.values[0])), as_dates(history.rows)
+    if not late.size or dates is None or len(dates) < 2 * _FEW_ROWS:
+        return history
+    values, days = history.values.copy(), np.append(0, days_between(dates).cumsum())
+    for i in late:
+        first = int(np.isnan(values[:, i]).argmin())
+        if first and (own := len(days) - first) >= _FEW_ROWS:
+            denser = own / (days[-1] - days[first - 1]) / ((len(days) - 1) / days[-1])
+            if denser > _DENSER:
+                mean = np.nanmean(values[:, i])
+                values[:, i] = np.maximum(
+                    denser * mean + np.sqrt(denser) * (values[:, i] - mean), -1
+                )
+    return replace(history, values=values)

@@ -1,16 +1,24 @@
 """Prices to returns, and an index's returns on the assets' dates."""
 
+import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.data._calendar import as_dates, label, rows_per_year
+from fusedfolio.data._calendar import HOLIDAY_DAYS, as_dates, label, rows_per_year
 
-_HOLIDAY = pd.Timedelta(days=4)  # by which an index's last price may be older than the assets'
+_BLOCK = 200_000  # cells at a time
 
 
 def returns_of(prices: pd.DataFrame) -> pd.DataFrame:
     """After a gap, the return runs from the last price before it."""
-    return (prices / prices.ffill().shift() - 1).iloc[1:]
+    values = prices.to_numpy(np.float64)
+    returns, step = np.empty_like(values[1:]), max(1, _BLOCK // max(len(values), 1))
+    for columns in (slice(k, k + step) for k in range(0, values.shape[1], step)):
+        block = values[:, columns]
+        before = pd.DataFrame(block).ffill().to_numpy() if np.isnan(block).any() else block
+        with np.errstate(all="ignore"):
+            returns[:, columns] = block[1:] / before[:-1] - 1
+    return pd.DataFrame(returns, prices.index[1:], prices.columns, copy=False)
 
 
 def aligned_index(
@@ -25,8 +33,22 @@ def aligned_index(
         by_month = y.groupby(y.index.to_period("M")).last()
         y = by_month.reindex(rows.to_period("M")).set_axis(rows)
     elif levels is not None and price_dates is not None:
-        y = returns_of(levels.dropna().reindex(price_dates, method="ffill", tolerance=_HOLIDAY))
+        y = _between(levels, price_dates)
+    elif (rows_per_year(rows) or 0) > 52 and len(known := y.dropna()) > 1:  # other holidays
+        later = _between((1 + known).cumprod(), rows)
+        y = (
+            y
+            if known.loc[rows[0] : rows[-1]].index.equals(rows)
+            else pd.concat((y.loc[rows[:1].intersection(y.index)], later))
+        )
     y = y.loc[rows[0] : rows[-1]]
     if len(lacking := rows.difference(y.dropna().index)):
         raise InputError(f"There is no return for {listing(map(label, lacking))}. Add those dates.")
     return y
+
+
+def _between(levels: pd.Series, dates: pd.Index) -> pd.Series:
+    """The returns from each date to the next. Over a holiday, the last level stands."""
+    holiday = pd.Timedelta(days=HOLIDAY_DAYS)
+    on_dates = levels.dropna().reindex(dates, method="ffill", tolerance=holiday)
+    return returns_of(on_dates.to_frame()).iloc[:, 0]

@@ -23,6 +23,7 @@ from fusedfolio.data import (
     quoted_rows,
     read_history,
     read_position,
+    without_empty_rows,
 )
 
 _SET_BY_BASE = ("error_", "fallback_", "fallback_chain_")
@@ -156,7 +157,7 @@ class Optimiser(BaseOptimization):
         ]:
             delattr(self, name)
         check_requested(self, params)
-        history = read_history(X, y, self._checks_returns(), params)
+        history = without_empty_rows(read_history(X, y, self._checks_returns(), params))
         self._take_names(history)
         return history
 

@@ -20,7 +20,15 @@ from fusedfolio._errors import (
 )
 from fusedfolio._progress import progress
 from fusedfolio._validation import count, flag, number, optional_count
-from fusedfolio.data import ByAsset, History, Position, check_requested, label, read_history
+from fusedfolio.data import (
+    ByAsset,
+    History,
+    Position,
+    check_requested,
+    label,
+    read_history,
+    without_empty_rows,
+)
 from fusedfolio.estimator import (
     Estimator,
     check_optimiser,
@@ -93,7 +101,7 @@ def backtest(
     -------
     BacktestResult
     """
-    policy, history = _prepared(estimator, X, y, rows_per_year, n_jobs, params or {})
+    policy, history = _prepared(estimator, X, y, rows_per_year, n_jobs, params or {}, cv)
     costs = read_costs(transaction_costs, history).carrying(
         cash_rate, short_fees, history, policy.terms.year
     )
@@ -121,6 +129,7 @@ def _prepared(
     rows_per_year: int | None,
     n_jobs: int | None,
     params: dict[str, Any],
+    cv: Any,
 ) -> tuple[Adapter, History]:
     estimator = None
     if isinstance(strategy, BaseOptimization | type) or not hasattr(strategy, "decide"):
@@ -130,6 +139,8 @@ def _prepared(
         if getattr(final_step(estimator), "n_jobs", 0) is None:
             final_step(estimator).set_params(n_jobs=n_jobs)
     history = read_history(X, y, estimator is None or checks_returns(estimator), params)
+    if not isinstance(cv, Iterable):  # which would give rows by their positions
+        history = without_empty_rows(history)
     return adapt(strategy, history, rows_in_a_year(estimator, history, rows_per_year)), history
 
 
@@ -163,6 +174,8 @@ def _reported(walk: Walk, notes: list[str]) -> BacktestResult:
         raise nothing_succeeded(walk.first_error)
     if notes:
         warn(joined(notes), DataWarning, stacklevel=3)
+    if dodged := joined(walk.journal.dodged()):
+        warn(dodged, DataWarning, stacklevel=3)
     if walk.journal.failures:
         warn(walk.failure_note(), FitFailedWarning, stacklevel=3)
     if concessions := joined(walk.concessions()):

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, clone
 
 from fusedfolio._errors import InputError, ShortHistoryError, listing, phrase
 from fusedfolio._validation import Array, fingerprint
-from fusedfolio.data import History, complete, exclusions, quoted_rows
+from fusedfolio.data import FROZEN, History, complete, exclusions, on_one_calendar, quoted_rows
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.forecast._inner import checked_covariances, estimated, from_prior
 from fusedfolio.forecast._long_run import LongRunMu
@@ -53,7 +53,7 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
     rows, index = history, history.index_returns() if recipe.with_index else None
     if not (quoted := quoted_rows(history.values)).all():
         rows, index = history.take(np.flatnonzero(quoted)), None if index is None else index[quoted]
-    left_out = _left_out(rows.values, recipe)
+    left_out = _left_out(rows, recipe)
     offered = np.delete(np.arange(len(rows.assets)), list(left_out))
     if not offered.size:
         reasons = listing(f"{history.assets[i]} ({why})" for i, why in left_out.items())
@@ -68,7 +68,7 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
         )
         growth = None if index is None else np.prod(1 + _blocks(index, recipe), axis=1)
     else:
-        means, covariances, index_mean = _moments(rows, index, recipe)
+        means, covariances, index_mean = _moments(on_one_calendar(rows), index, recipe)
         returns = (1 + means[None]) ** length - 1
         growth = None if index_mean is None else (1 + index_mean) ** length
     return Forecast(
@@ -82,12 +82,13 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
     )
 
 
-def _left_out(values: Array, recipe: Recipe) -> dict[int, str]:
-    left_out = exclusions(values, recipe.min_history, recipe.rows_per_year)
+def _left_out(rows: History, recipe: Recipe) -> dict[int, str]:
+    left_out = exclusions(rows.values, rows.rows, recipe.min_history, recipe.rows_per_year)
     if not recipe.hindsight_periods:
         return left_out
     most_missing = min(recipe.period_length / 2, recipe.period_length - 2)
-    sparse = (np.isnan(_blocks(values, recipe)).sum(axis=1) > most_missing).any(axis=0)
+    sparse = (np.isnan(_blocks(rows.values, recipe)).sum(axis=1) > most_missing).any(axis=0)
+    left_out = {i: why for i, why in left_out.items() if why != FROZEN}  # it was held before that
     return dict.fromkeys(np.flatnonzero(sparse).tolist(), "misses a period") | left_out
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fusedfolio._errors import ShortHistoryError, listing, phrase
 from fusedfolio._validation import Array
-from fusedfolio.data import History, complete, quoted_rows
+from fusedfolio.data import History, complete, on_one_calendar, quoted_rows
 
 
 class Resampler:
@@ -45,6 +45,8 @@ def rows_to_draw(history: History, assets: Array) -> Array:
             phrase("The plan holds {}, for which {X} needs at least 2 rows.", names)
         )
     usable = np.flatnonzero(counts > 1)
-    rows = complete(history.values[quoted][:, usable])[:, np.searchsorted(usable, assets)]
+    rows = complete(on_one_calendar(history).values[quoted][:, usable])[
+        :, np.searchsorted(usable, assets)
+    ]
     index = history.index_returns()[quoted] if history.has_index else np.zeros(len(rows))
     return np.column_stack((rows, index))

@@ -1,14 +1,14 @@
 """A strategy's account, kept in step with those of 1/n and the index."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
-from fusedfolio.data import History
+from fusedfolio.data import History, label, still_quoted
 from fusedfolio.planning import Benchmark, Plan, labelled, measures
 from fusedfolio.simulation._accounting import Account
 from fusedfolio.simulation._costs import CostModel
@@ -49,11 +49,21 @@ class Journal:
         self._delisted: list[tuple[Any, Any, float]] = []
 
     def quoted(self) -> Array:
-        """Marks the assets that can be traded now, going by the last row that has any quote."""
-        for row in range(self.row - 1, -1, -1):
-            if (quoted := ~np.isnan(self.history.values[row])).any():
-                return quoted
-        return np.ones(len(self.history.assets), bool)
+        """Marks the assets that can be traded now, at their last price."""
+        return still_quoted(self.history.values[: self.row], self.history.rows)
+
+    def dodged(self) -> Iterator[str]:
+        """Notes on the holdings that were sold as delisted, and were then quoted again."""
+        history = self.history
+        for date, asset, _ in self._delisted:
+            later = history.values[history.rows.get_loc(date) :, history.assets.get_loc(asset)]
+            if (back := np.flatnonzero(~np.isnan(later))).size:
+                yield (
+                    f"{asset} was sold on {label(date)} at its last price, in a long halt. It "
+                    f"reopened on {label(history.rows[back[0] - len(later)])} with "
+                    f"{later[back[0]]:+.0%}, which these results leave out. Fill the halt with a "
+                    "realistic price."
+                )
 
     def rebalance(
         self, flow: float, offered: Array, target: Callable[[Account], Array] | None

@@ -29,7 +29,7 @@ def put(X, value):
         (lambda X: put(X, -1.2), "C has a return of -1.2 on 2015-01-30"),
         (lambda X: put(X, np.inf), "C has a return of inf on 2015-01-30"),
         (lambda X: put(X, "oops"), "C holds 'oops' on 2015-01-30"),
-        (lambda X: X.reset_index(), "dates belong in the index"),
+        (lambda X: X.assign(When=X.index), "dates belong in the index"),
         (lambda X: pd.concat([X, X[4:5]]), "more than one row for 2015-01-30"),
         (lambda X: X.rename(columns={"B": "A"}), "more than one column named A"),
         (lambda X: X[:1], "at least 2 rows|dates"),
