@@ -8,14 +8,24 @@ import traceback
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
-from fusedfolio import DataWarning, InputError, read_groups, read_holdings, read_returns
+from fusedfolio import (
+    DataWarning,
+    InputError,
+    read_expected_returns,
+    read_groups,
+    read_holdings,
+    read_prices,
+    read_returns,
+    value_holdings,
+)
 
 SAMPLES = [
     path.read_bytes()
-    for path in sorted((Path(__file__).parents[1] / "tests/files/samples").iterdir())
+    for path in sorted((Path(__file__).parents[1] / "tests/files").glob("*/*.?sv"))
 ]
 SAMPLES += [
     b"asset,value,sector\nA,1500,Tech\nB,5%,Oil\nTotal,2,\n",
@@ -95,7 +105,14 @@ def crashes(seeds: Iterable[int]) -> dict[int, str]:
         path = Path(folder, "data.csv")
         for seed in seeds:
             path.write_bytes(corrupted(seed))
-            for read in (_sound_returns, read_holdings, read_groups):
+            for read in (
+                _sound_returns,
+                _as_numbers,
+                _valued,
+                read_prices,
+                read_expected_returns,
+                read_groups,
+            ):
                 try:
                     read(path)
                 except InputError:
@@ -114,6 +131,16 @@ def _sound_returns(path: Path) -> None:
     returns = read_returns(path)
     assert returns.size and returns.index.is_monotonic_increasing and returns.index.is_unique
     assert returns.columns.is_unique and not (np.isinf(returns) | (returns < -1)).any(axis=None)
+
+
+def _as_numbers(path: Path) -> None:
+    """The way of large files."""
+    with patch("fusedfolio.files._typed.SMALL", 0):
+        _sound_returns(path)
+
+
+def _valued(path: Path) -> None:
+    assert value_holdings(read_holdings(path), ["ALDR"], {"ALDR": 50}).wealth > 0
 
 
 if __name__ == "__main__":

@@ -8,10 +8,8 @@ import tempfile
 import warnings
 from functools import partial
 from itertools import product
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from skfolio.model_selection import WalkForward
 from threadpoolctl import threadpool_limits
 
@@ -22,7 +20,6 @@ from fusedfolio import (
     LeverageWarning,
     SplitBregmanSolver,
     TauSearchCV,
-    read_returns,
 )
 
 TAUS = (1e-4, 1e-3, 1e-2)
@@ -162,24 +159,6 @@ def scale() -> None:
         )
 
 
-def reading() -> None:
-    figures = []
-    with tempfile.TemporaryDirectory() as folder:
-        for rows in (500, 5000):
-            prices, path = (
-                (1 + factor_market(400, rows, 252)).cumprod() * 100,
-                Path(folder, "prices.csv"),
-            )
-            prices.set_axis(pd.bdate_range("2000", periods=rows)).to_csv(path, float_format="%.4f")
-            figures.append(time_and_memory(lambda path=path: read_returns(path)))
-    (t0, m0), (t1, m1) = figures
-    text = (
-        f"{t1 * 1e3:8.0f} ms, {m1:.0f} MB; from a tenth, time {t1 / t0:.1f}x and memory "
-        f"{m1 / m0:.1f}x  target 13"
-    )
-    verdict("reading 2,000,000 prices", max(t1 / t0, m1 / m0) <= 13, text)
-
-
 def start() -> None:
     script = (
         "import time; from fusedfolio.solver._solver import _compile; t = time.perf_counter(); "
@@ -198,7 +177,7 @@ def start() -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (paper, investor, corners, search, warm_grid, scale, reading, start, grid)
+    for part in (paper, investor, corners, search, warm_grid, scale, start, grid)
 }
 
 
@@ -210,7 +189,7 @@ def main() -> int:
         parser.error(f"the parts are {', '.join(PARTS)}")
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=LeverageWarning):
         for name in chosen:
-            if has_data() or name in ("scale", "reading", "start"):
+            if has_data() or name in ("scale", "start"):
                 PARTS[name]()
             else:
                 print(f"skipped {name}: {MISSING}")

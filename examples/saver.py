@@ -22,5 +22,5 @@ model = FusedLassoMultiPeriod(
     mu_estimator=LongRunMu(),
 ).fit(X)
 
-print(model.orders(prices))
+print(model.orders(prices, 1, held.quantities))
 print(model.simulate(X, random_state=0)[["paid_in", "floor", "median", "p_below_floor"]].round(2))

@@ -39,6 +39,7 @@ _HOMES = {
     "backtest": "evaluation",
     "backtest_report": "reporting",
     "compare": "simulation",
+    "data_report": "reporting",
     "frontier": "evaluation",
     "paper_rule": "evaluation",
     "plan_report": "reporting",
@@ -95,6 +96,7 @@ if TYPE_CHECKING:
     from fusedfolio.problem import Solution as Solution
     from fusedfolio.reporting import Document as Document
     from fusedfolio.reporting import backtest_report as backtest_report
+    from fusedfolio.reporting import data_report as data_report
     from fusedfolio.reporting import plan_report as plan_report
     from fusedfolio.reporting import plot_backtest as plot_backtest
     from fusedfolio.reporting import plot_frontier as plot_frontier

@@ -1,5 +1,6 @@
 import os
 import shlex
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
 
@@ -44,3 +45,9 @@ def cli(tmp_path, monkeypatch, capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def real():
+    """Small files of the kinds that people have."""
+    return Path(__file__).parent / "files" / "real"

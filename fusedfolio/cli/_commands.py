@@ -11,9 +11,18 @@ from skfolio.optimization import MeanRisk
 from fusedfolio._errors import InputError
 from fusedfolio._validation import count
 from fusedfolio.cli._demo import DEMO_CAVEAT, demo_inputs
-from fusedfolio.cli._inputs import Inputs, read_inputs, read_wealth
+from fusedfolio.cli._inputs import (
+    Inputs,
+    Wealth,
+    described,
+    read_data,
+    read_inputs,
+    read_wealth,
+    say_what_was_read,
+)
 from fusedfolio.cli._model import build_model, per_asset
 from fusedfolio.confidence import settling
+from fusedfolio.data import findings, read_history, year_of
 from fusedfolio.estimator import Estimator, affordable, fitted_planner
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
 from fusedfolio.paper import (
@@ -22,6 +31,7 @@ from fusedfolio.paper import (
 from fusedfolio.reporting import (
     Document,
     backtest_report,
+    data_document,
     percent,
     plan_report,
 )
@@ -42,26 +52,26 @@ def plan(args: Namespace, say: Say) -> Document:
 
 def search(args: Namespace, say: Say) -> Document:
     inputs = read_inputs(args)
-    say(f"Read {inputs.description}.")
-    wealth, holdings = read_wealth(args, inputs, say)
-    model = build_model(args, inputs, wealth, None)
+    say_what_was_read(inputs.description, inputs.sources, say)
+    wealth = read_wealth(args, inputs, say)
+    model = build_model(args, inputs, wealth.money, None)
     custom = args.train is not None or args.test is not None or args.expanding
     cv: WalkForward | str | None = _walk_forward(args, inputs) if custom else None
     if args.in_sample or args.hindsight:
         cv = "in_sample"
     grid = {"tau1": args.tau1, "tau2": args.tau2}
     found = TauSearchCV(
-        model, grid, cv, None, args.score or paper_rule, args.costs, args.jobs, holdings
+        model, grid, cv, None, args.score or paper_rule, args.costs, args.jobs, wealth.weights
     ).fit(inputs.X, inputs.y)
-    return _document(args, inputs, found, wealth is not None)
+    return _document(args, inputs, found, wealth)
 
 
 def run_backtest(args: Namespace, say: Say) -> Document:
     inputs = read_inputs(args)
-    say(f"Read {inputs.description}.")
+    say_what_was_read(inputs.description, inputs.sources, say)
     cv = _walk_forward(args, inputs)
     known_prices = None if args.prices else cast(int, cv.train_size) + 1
-    model = build_model(args, inputs, *read_wealth(args, inputs, say, known_prices))
+    model = build_model(args, inputs, *read_wealth(args, inputs, say, known_prices)[:2])
     windows: dict[str, Any] = (
         {"cv": cv} if args.expanding else {"train_size": cv.train_size, "test_size": cv.test_size}
     )
@@ -95,6 +105,16 @@ def run_backtest(args: Namespace, say: Say) -> Document:
     )
 
 
+def check(args: Namespace, say: Say) -> Document:
+    market, name = read_data(args)
+    history = read_history(market.returns, check=False)
+    say_what_was_read(
+        described(market, name, args.rows_per_year or history.rows_per_year), market.sources, say
+    )
+    on_the_year = [each for each in findings(history, args.rows_per_year) if each.kind == "year"]
+    return data_document(history, args.rows_per_year, [*market.findings, *on_the_year])
+
+
 def run_reproduce(args: Namespace, say: Say) -> Document:
     return reproduce(args.folder, args.sets, args.jobs)
 
@@ -104,29 +124,30 @@ COMMANDS = {
     "plan": plan,
     "backtest": run_backtest,
     "search": search,
+    "check": check,
     "reproduce": run_reproduce,
 }
 
 
 def _plan(args: Namespace, inputs: Inputs, say: Say) -> Document:
-    say(f"Read {inputs.description}.")
-    wealth, holdings = read_wealth(args, inputs, say)
-    model, X, y = build_model(args, inputs, wealth, holdings), inputs.X, inputs.y
+    say_what_was_read(inputs.description, inputs.sources, say)
+    wealth = read_wealth(args, inputs, say)
+    model, X, y = build_model(args, inputs, wealth.money, wealth.weights), inputs.X, inputs.y
     model = affordable(model, X, y, args.solve_for) if args.solve_for else model.fit(X, y)
-    return _document(args, inputs, model, wealth is not None)
+    return _document(args, inputs, model, wealth)
 
 
-def _document(args: Namespace, inputs: Inputs, fitted: Estimator, in_money: bool) -> Document:
+def _document(args: Namespace, inputs: Inputs, fitted: Estimator, wealth: Wealth) -> Document:
     """The plan with its odds, and its orders if it is for today, in money, and has prices."""
     odds, orders, model = None, None, fitted_planner(fitted)
     if args.paths:
         odds = model.simulate(
             inputs.X, inputs.y, args.paths, args.seed, args.block_size, scenarios=args.scenarios
         )
-    if in_money and inputs.prices is not None and not args.hindsight:
+    if wealth.money is not None and inputs.prices is not None and not args.hindsight:
         lots = per_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
         by_name = lots if isinstance(lots, dict) else dict.fromkeys(inputs.X, lots)
-        orders = model.orders(inputs.prices, by_name)
+        orders = model.orders(inputs.prices, by_name, wealth.quantities)
     elif args.lot_size or (args.prices and not args.holdings):
         raise InputError(
             "An order list needs --wealth or holdings in money, prices (--prices), and no "
@@ -136,12 +157,11 @@ def _document(args: Namespace, inputs: Inputs, fitted: Estimator, in_money: bool
 
 
 def _year(args: Namespace, inputs: Inputs) -> int:
-    if not (year := inputs.rows_per_year or args.period_length):
-        raise InputError(
-            "The rows have no dates that tell how long a year is. Set --rows-per-year (52 if "
-            "weekly)."
-        )
-    return year
+    return (
+        inputs.rows_per_year
+        or args.period_length
+        or year_of(read_history(inputs.X, check=False), None, None)
+    )
 
 
 def _walk_forward(args: Namespace, inputs: Inputs) -> WalkForward:

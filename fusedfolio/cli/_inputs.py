@@ -1,14 +1,24 @@
 """The files that the options name, read and matched to one another."""
 
 from argparse import Namespace
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
 from fusedfolio._errors import InputError
 from fusedfolio.cli._wording import worded
-from fusedfolio.data import FREQUENCIES, as_dates, label, rows_per_year, titled_year, value_holdings
+from fusedfolio.data import (
+    as_dates,
+    frequency,
+    is_intraday,
+    label,
+    rows_per_year,
+    titled_year,
+    value_holdings,
+)
 from fusedfolio.files import (
     Market,
     Options,
@@ -16,8 +26,11 @@ from fusedfolio.files import (
     read_index,
     read_market,
     read_prices,
+    warn_of_findings,
 )
 from fusedfolio.reporting import counted, fixed
+
+T = TypeVar("T")
 
 _KINDS = {"prices": "prices", "returns": "returns", "percent": "returns in percent"}
 
@@ -28,6 +41,7 @@ class Inputs(NamedTuple):
     prices: pd.DataFrame | None
     rows_per_year: int | None
     description: str
+    sources: tuple[str, ...]
 
 
 def shared_options(args: Namespace) -> dict[str, Any]:
@@ -35,8 +49,58 @@ def shared_options(args: Namespace) -> dict[str, Any]:
 
 
 def read_inputs(args: Namespace) -> Inputs:
-    options = Options(sheet=args.sheet, column=args.column, **shared_options(args))
-    return inputs_from(read_market(args.file, args.kind, options), str(args.file.name), args)
+    market, name = read_data(args)
+    if not args.no_checks:
+        warn_of_findings(market)
+    return inputs_from(market, name, args)
+
+
+def read_data(args: Namespace) -> tuple[Market, str]:
+    """FILE, and what to call it."""
+    options, paths = (
+        Options(sheet=args.sheet, column=args.column, **shared_options(args)),
+        _one_or_all(args.file),
+    )
+    market = read_market(paths, args.kind, options)
+    return market, args.file[0].name or str(args.file[0]) if len(args.file) == 1 else counted(
+        len(args.file), "file"
+    )
+
+
+def _one_or_all(paths: list[Path]) -> Path | list[Path]:
+    return paths[0] if len(paths) == 1 else paths
+
+
+def read_other(read: Callable[..., T], path: Any, args: Namespace, **settings: Any) -> T:
+    """A file beside FILE. --sheet is for it if FILE has no sheets, or if it needs one."""
+    settings, sheet = shared_options(args) | settings, getattr(args, "sheet", None)
+    data = getattr(args, "file", [])
+    if "sheet" in settings or sheet is None or path in data:
+        return read(path, **settings)
+    if all(each.suffix.lower() != ".xlsx" for each in data):
+        with suppress(InputError):
+            return read(path, sheet=sheet, **settings)
+    try:
+        return read(path, **settings)
+    except InputError as error:
+        if "sheet" not in error.parameters:
+            raise
+        return read(path, sheet=sheet, **settings)
+
+
+def described(market: Market, name: str, year: int | None) -> str:
+    X, rows = market.returns, market.returns.index
+    often = "intraday" if is_intraday(as_dates(rows)) else frequency(year)
+    return (
+        f"{name}: {often} {_KINDS[market.kind]} of {counted(X.shape[1], 'asset')}, "
+        f"{counted(len(X), 'return')} from {label(rows[0])} to {label(rows[-1])}"
+    )
+
+
+def say_what_was_read(description: str, sources: Sequence[str], say: Callable[[str], None]) -> None:
+    say(f"Read {description}.")
+    for source in sources:
+        say(f"- {source}")
 
 
 def inputs_from(market: Market, name: str, args: Namespace) -> Inputs:
@@ -44,39 +108,50 @@ def inputs_from(market: Market, name: str, args: Namespace) -> Inputs:
     year = (
         getattr(args, "rows_per_year", None) or rows_per_year(as_dates(rows)) or titled_year(rows)
     )
-    frequency = FREQUENCIES.get(year or 0, f"{year}-a-year" if year else "undated")
-    description = (
-        f"{name}: {frequency} {_KINDS[market.kind]} of {counted(X.shape[1], 'asset')}, "
-        f"{counted(len(X), 'return')} from {label(rows[0])} to {label(rows[-1])}"
-    )
     y, prices = _index_returns(args, market) if args.index else None, market.prices
     if args.prices:
-        prices = read_prices(args.prices, assets=X, **shared_options(args))
-    return Inputs(X, y, prices, year, description)
+        prices = read_other(read_prices, _one_or_all(args.prices), args, assets=X)
+    return Inputs(X, y, prices, year, described(market, name, year), market.sources)
+
+
+class Wealth(NamedTuple):
+    money: float | None  # if it is known
+    weights: dict[str, float] | None = None
+    quantities: dict[str, float] | None = None
 
 
 def read_wealth(
     args: Namespace, inputs: Inputs, say: Callable[[str], None], price_rows: int | None = None
-) -> tuple[float | None, dict[str, float] | None]:
-    """The wealth, if it is known in money, and the holdings as shares of it."""
+) -> Wealth:
+    """With `price_rows` it is for a past date, at whose prices only bare quantities are valued."""
     if not args.holdings:
-        return args.wealth, None
-    held = read_holdings(args.holdings, args.holdings_unit, assets=inputs.X, **shared_options(args))
-    prices = None if inputs.prices is None else inputs.prices.iloc[:price_rows]
+        return Wealth(args.wealth)
+    sheet = {"sheet": args.holdings_sheet} if args.holdings_sheet else {}
+    try:
+        held = read_other(
+            read_holdings, args.holdings, args, unit=args.holdings_unit, assets=inputs.X, **sheet
+        )
+    except InputError as error:
+        raise InputError(worded(error, sheet="--holdings-sheet")) from None
+    by_value = args.command == "backtest" and held.name == "value"
+    prices = None if inputs.prices is None or by_value else inputs.prices.iloc[:price_rows]
     position = value_holdings(held, inputs.X, prices, args.wealth)
     wealth, weights = position.wealth, position.weights or {}
     share, assets = sum(weights.values()), counted(len(weights), "asset")
     if held.name == "weight":
         say(f"Read {args.holdings.name} by weight: {share:.1%} in {assets}.")
-        return args.wealth, weights
+        return Wealth(args.wealth, weights)
     invested, cash = fixed(share * wealth), fixed((1 - share) * wealth)
-    say(f"Read {args.holdings.name} by {held.name}: {invested} in {assets}, and {cash} in cash.")
-    return wealth, weights
+    unit = "shares" if position.quantities and prices is not None else held.name
+    say(f"Read {args.holdings.name} by {unit}: {invested} in {assets}, and {cash} in cash.")
+    return Wealth(wealth, weights, position.quantities)
 
 
 def _index_returns(args: Namespace, market: Market) -> pd.Series:
-    kind, options = getattr(args, "index_kind", "auto"), shared_options(args)
+    kind = getattr(args, "index_kind", "auto")
     try:
-        return read_index(args.index, market.returns, kind, prices=market.prices, **options)
+        return read_other(
+            read_index, args.index, args, X=market.returns, kind=kind, prices=market.prices
+        )
     except InputError as error:
         raise InputError(worded(error, kind="--index-kind")) from None

@@ -9,7 +9,7 @@ from skfolio.moments import EmpiricalMu, ShrunkMu
 from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.cli._inputs import Inputs, shared_options
+from fusedfolio.cli._inputs import Inputs, read_other
 from fusedfolio.estimator import FusedLassoMultiPeriod
 from fusedfolio.files import read_expected_returns, read_groups, spelled
 from fusedfolio.forecast import LongRunMu
@@ -31,9 +31,10 @@ def build_model(
         raise InputError("--cash-flows and --floors are in money, so give --wealth too.")
     if args.benchmark == "index" and inputs.y is None:
         raise InputError("--benchmark index needs the index: give --index FILE.")
-    matching = {"assets": inputs.X, **shared_options(args)}
+    groups = read_other(read_groups, args.groups, args, assets=inputs.X) if args.groups else None
+    labels = [*inputs.X, *(group for each in (groups or {}).values() for group in each)]
     views = args.expected_returns
-    expected = read_expected_returns(views, **matching) if views else None
+    expected = read_other(read_expected_returns, views, args, assets=inputs.X) if views else None
     given: list[Any] = [args.cash_flows, args.floors, args.benchmark, expected]
     schedules = [len(each) for each in given if np.ndim(each) and len(each) > 1]
     benchmark = args.benchmark
@@ -68,8 +69,10 @@ def build_model(
         drift=args.drift,
         min_weights=per_asset(least + (args.min_weight or []), inputs, -np.inf, "--min-weight"),
         max_weights=per_asset(args.max_weight, inputs, np.inf, "--max-weight"),
-        groups=read_groups(args.groups, **matching) if args.groups else None,
-        linear_constraints=[_rule(text) for text in args.limit] if args.limit else None,
+        groups=groups,
+        linear_constraints=[_rule(_spelled_in(text, labels)) for text in args.limit]
+        if args.limit
+        else None,
         cardinality=args.max_holdings,
         threshold_long=args.min_position,
         cash_flows=args.cash_flows,
@@ -107,3 +110,14 @@ def _rule(text: str) -> str:
         raise InputError(f"In --limit {text!r}, write {bare[1]}% or a fraction.")
     text = re.sub(r"([<>])(?!=)", r"\1=", text.replace("≤", "<=").replace("≥", ">="))
     return re.sub(r"(\d+\.?\d*)\s*%", lambda found: f"{float(found[1]) / 100:.10g}", text)
+
+
+def _spelled_in(text: str, labels: list[str]) -> str:
+    """The rule with its names in their own letter case."""
+    longest_first = sorted(
+        {each for each in labels if each.lower() in text.lower()}, key=len, reverse=True
+    )
+    names = rf"(?i)(?<![\w.])({'|'.join(map(re.escape, longest_first))})(?![\w.])"
+    return (
+        re.sub(names, lambda found: spelled([found[0]], labels)[0], text) if longest_first else text
+    )

@@ -52,6 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
             "choose tau1 and tau2, and plan with them",
             (_file, _model, _investor, _folds, _search, _results),
         ),
+        ("check", "list each asset's span, gaps, return and risk, and what looks wrong", (_file,)),
         ("reproduce", "the paper's tables and figures", (_reproduce,)),
     ):
         command = commands.add_parser(
@@ -67,8 +68,9 @@ def _file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         type=Path,
+        nargs="+",
         metavar="FILE",
-        help="prices or returns, a row per date: CSV, TSV, .xlsx or Parquet",
+        help="prices or returns in CSV, TSV, .xlsx or Parquet: one table, several, or a folder",
     )
     add = parser.add_argument_group("reading files (needed only when a message asks)").add_argument
     kinds = ("auto", "prices", "returns", "percent")
@@ -89,7 +91,7 @@ def _file(parser: argparse.ArgumentParser) -> None:
         const=False,
         help="01/02/2024 is in January",
     )
-    add("--sheet", help="the sheet of FILE, if it is a workbook")
+    add("--sheet", help="the sheet of FILE, or else of another workbook")
     add("--column", help="the field to take from a download or a long table")
     add("--encoding", help="of text files")
     add("--rows-per-year", type=int, metavar="N", help="for rows with no dates: 52 if weekly")
@@ -198,7 +200,14 @@ def _investor(parser: argparse.ArgumentParser) -> None:
         choices=("value", "shares", "weight"),
         help="if the file's header does not tell",
     )
-    add("--prices", type=Path, metavar="FILE", help="prices for shares and orders (FILE's last)")
+    add("--holdings-sheet", metavar="SHEET", help="if its workbook has several")
+    add(
+        "--prices",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="prices for shares and orders (FILE's last); repeatable",
+    )
     add(
         "--cash-flows",
         type=schedule(amount),
@@ -245,7 +254,7 @@ def _results(parser: argparse.ArgumentParser) -> None:
         type=by_asset(amount),
         action="append",
         metavar="[ASSET=]N",
-        help="shares per lot (1); repeatable",
+        help="shares per lot (1), or 0.001 for fractions; repeatable",
     )
     add(
         "--paths", type=int, default=10_000, metavar="N", help="simulated paths; 0 for none (10000)"

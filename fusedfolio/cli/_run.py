@@ -19,7 +19,7 @@ from fusedfolio._errors import (
 from fusedfolio.cli._commands import COMMANDS
 from fusedfolio.cli._terminal import printable, show
 from fusedfolio.cli._wording import worded
-from fusedfolio.files import check_writable
+from fusedfolio.files import check_writable, files_in
 
 FAILED, UNCERTIFIED = 1, 3
 
@@ -75,5 +75,13 @@ def _outputs(args: Namespace) -> list[Path]:
 
 
 def _inputs(args: Namespace) -> list[Path]:
-    options = {name: value for name, value in vars(args).items() if isinstance(value, Path)}
-    return [path for name, path in options.items() if name not in ("report", "export")]
+    given = (
+        value for name, value in vars(args).items() if name not in ("report", "export", "folder")
+    )
+    paths = [
+        each
+        for value in given
+        for each in (value if isinstance(value, list) else [value])
+        if isinstance(each, Path)
+    ]
+    return files_in(paths) if paths else []

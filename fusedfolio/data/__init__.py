@@ -1,15 +1,20 @@
 """Checked returns, names, calendars and missing values."""
 
 from fusedfolio.data._calendar import (
-    FREQUENCIES,
+    HOLIDAY_DAYS,
     as_dates,
     days_between,
+    frequency,
+    is_intraday,
     label,
+    period_called,
     rows_per_year,
     titled_year,
 )
+from fusedfolio.data._checks import Finding, data_cautions, findings, messages
+from fusedfolio.data._currencies import CODES, PENCE, SIGNS, currency_in
 from fusedfolio.data._history import History, as_pandas, checked_dates, oldest_first, read_history
-from fusedfolio.data._holdings import value_holdings
+from fusedfolio.data._holdings import Stated, last_prices, value_holdings
 from fusedfolio.data._labels import (
     NAME_REMEDY,
     ByAsset,
@@ -34,13 +39,18 @@ from fusedfolio.data._prices import aligned_index, returns_of
 from fusedfolio.data._quotes import still_quoted
 
 __all__ = [
-    "FREQUENCIES",
+    "CODES",
     "FROZEN",
+    "HOLIDAY_DAYS",
     "NAME_REMEDY",
+    "PENCE",
+    "SIGNS",
     "ByAsset",
     "CarriedWeights",
+    "Finding",
     "History",
     "Position",
+    "Stated",
     "aligned_index",
     "as_dates",
     "as_pandas",
@@ -49,17 +59,25 @@ __all__ = [
     "check_requested",
     "checked_dates",
     "complete",
+    "currency_in",
+    "data_cautions",
     "days_between",
     "eligible",
     "exclusions",
+    "findings",
     "fit_with",
     "frame_for",
+    "frequency",
+    "is_intraday",
     "label",
+    "last_prices",
     "looks_like_percent",
+    "messages",
     "named_items",
     "offered_rows",
     "oldest_first",
     "on_one_calendar",
+    "period_called",
     "price_columns",
     "quoted_rows",
     "read_history",

@@ -110,3 +110,9 @@ def frequency(year: int | None) -> str:
 def titled_year(rows: pd.Index) -> int | None:
     """The rows per year that a title such as "week" tells."""
     return _TITLED_YEARS.get("".join(filter(str.isalpha, str(rows.name).split("(")[0])).lower())
+
+
+def period_called(rows_per_year: int, period_length: int) -> str:
+    names = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
+    a_year = rows_per_year / period_length
+    return next((name for n, name in names.items() if abs(a_year / n - 1) < 0.035), "period")

@@ -1,16 +1,28 @@
 """A list of holdings as wealth and its shares."""
 
+import math
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
 from fusedfolio._validation import wrong
 from fusedfolio.data._position import Position
 
-_ROUNDING = 1e-9
+_ROUNDING, _MISMATCH = 1e-9, 0.05
+_CASH = re.compile(r"(?i:\bcash\b|^pending\b|money (market|fund)|\bsweep\b)|^\w+\*\*$|^[A-Z]{3}XX$")
+
+
+class Stated(NamedTuple):
+    """What a statement says of one holding; NaN where it is silent."""
+
+    figure: float = math.nan  # as it was read, so that a holding changed since is known
+    shares: float = math.nan
+    value: float = math.nan
+    price: float = math.nan
+    is_cash: bool = False
 
 
 def value_holdings(
@@ -24,52 +36,98 @@ def value_holdings(
     Parameters
     ----------
     holdings : Series
-        As from `read_holdings`: by asset, and named "value", "shares" or "weight". A row with the
-        word Cash in its name is money to invest, unless it is one of the `assets`.
+        As from `read_holdings`: by asset, and named "value", "shares" or "weight". Cash, a money
+        fund or a pending amount is money to invest, unless it is one of the `assets`.
     assets : iterable of str
         Those that can be planned with, such as X. Other holdings get a `DataWarning`.
     prices : Series or DataFrame, optional
-        By asset, or a table whose last prices count. Needed for shares.
+        By asset, or a table whose last prices count. Quantities are valued at them.
     wealth : float, optional
         Holdings plus cash; by default what the list adds up to, or 1 for weights.
 
     Returns
     -------
     Position
-        With its `wealth` and `weights`.
+        With its `wealth` and `weights`, and the `quantities` that are known.
     """
     unit, known = holdings.name, set(assets)
     if unit not in ("value", "shares", "weight"):
         raise wrong("holdings", f'must be named "value", "shares" or "weight", not {unit!r}.')
-    is_cash = np.array([_means_cash(name) and name not in known for name in holdings.index], bool)
-    cash, held = holdings[is_cash].sum(), holdings[~is_cash & (holdings != 0)]
-    if unknown := listing(name for name in held.index if name not in known):
+    rows = _rows(holdings, prices)
+    is_cash = (
+        rows["is_cash"] | rows.index.map(lambda name: bool(_CASH.search(str(name))))
+    ) & ~rows.index.isin(known)
+    cash = rows["value"].fillna(rows["figure"])[is_cash].sum()
+    rows = rows[~is_cash & ((rows["figure"] != 0) | (rows["value"].abs() > 0))]
+    if unknown := listing(name for name in rows.index if name not in known):
         warn(f"The data have no {unknown}, so the plan sells what is held of that.", DataWarning)
     if unit == "weight":
-        return Position(1.0 if wealth is None else wealth, held.to_dict())
-    if unit == "shares":
-        held = held * _last_prices(prices, held.index)
+        return Position(1.0 if wealth is None else wealth, rows["figure"].to_dict())
+    held, quantities = _valued(rows)
     wealth = float(held.sum() + cash if wealth is None else wealth)
     if wealth <= 0 or held.sum() > wealth * (1 + _ROUNDING):
         worth = f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}."
         raise InputError(phrase("{} Set {wealth} to holdings plus cash.", worth))
-    return Position(wealth, (held / wealth).to_dict())
+    return Position(wealth, (held / wealth).to_dict(), quantities=quantities.to_dict())
 
 
-def _means_cash(name: object) -> bool:
-    return "cash" in re.sub(r"[^\w\s]", "", str(name)).lower().split()
+def last_prices(prices: pd.DataFrame) -> pd.Series:
+    return prices.sort_index().ffill().iloc[-1]
 
 
-def _last_prices(prices: pd.DataFrame | pd.Series | None, assets: pd.Index) -> pd.Series:
-    if isinstance(prices, pd.DataFrame):
-        prices = prices.sort_index().ffill().iloc[-1]
-    last = pd.Series(prices, dtype=float).reindex(assets)
-    if last.isna().any():
+def _rows(holdings: pd.Series, prices: pd.DataFrame | pd.Series | None) -> pd.DataFrame:
+    """What is stated of each holding, and its price `today`."""
+    stated = holdings.attrs.get("stated", {})
+    rows = pd.DataFrame(
+        [
+            said
+            if math.isclose((said := stated.get(name, Stated())).figure, figure)
+            else Stated(figure, is_cash=said.is_cash)
+            for name, figure in holdings.items()
+        ],
+        holdings.index,
+        Stated._fields,
+    ).astype({"is_cash": bool})
+    if holdings.name != "weight":
+        rows[holdings.name] = rows["figure"]
+    today = last_prices(prices) if isinstance(prices, pd.DataFrame) else prices
+    return rows.assign(today=pd.Series(today, dtype=float).reindex(rows.index))
+
+
+def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Each holding's quantity at today's price, or else its stated value; and the quantities."""
+    shares, value, today = rows["shares"].where(rows["shares"] != 0), rows["value"], rows["today"]
+    each = value / shares
+    # A price in another currency, or per 100, does not give the value; nor would a later one.
+    foreign = ((each / rows["price"] - 1).abs() > _MISMATCH / 2) & (
+        (today - rows["price"]).abs() < (today - each).abs()
+    )
+    held = (shares * today).mask(foreign).fillna(value).fillna(shares * rows["price"])
+    if held.isna().any():
         raise InputError(
             phrase(
-                "The holdings are in shares, and there is no price for {}. Give {prices}, or "
-                "their value.",
-                listing(assets[last.isna()]),
+                "The holdings are in shares, and there is no price for {}. Give {prices}, or their "
+                "value.",
+                listing(held.index[held.isna()]),
             )
         )
-    return last
+    if names := listing(held.index[foreign]):
+        warn(
+            phrase(
+                "The value of {} is not its quantity times its price, as when that is in another "
+                "currency. The value was kept. For orders, give {prices} in the account's "
+                "currency.",
+                names,
+            ),
+            DataWarning,
+        )
+    if (moved := (held / value - 1).abs() > _MISMATCH).any():
+        changes = (
+            f"{name} {held[name]:,.2f}, not {value[name]:,.2f}" for name in held.index[moved]
+        )
+        warn(
+            "At the latest prices the quantities are worth other sums than the file says, and "
+            f"those were taken: {listing(changes, 5, '; ')}. Check that both are up to date.",
+            DataWarning,
+        )
+    return held, shares.dropna()

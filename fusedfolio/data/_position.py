@@ -25,11 +25,14 @@ class Position:
         The holdings as shares of `wealth`, by the assets' names as text. None if all is cash.
     period : int, default 0
         How many decisions of a backtest came before this one.
+    quantities : dict, optional
+        The shares held, where a statement gave them. `orders` takes them.
     """
 
     wealth: float = 1.0
     weights: dict[str, float] | None = None
     period: int = 0
+    quantities: dict[str, float] | None = None
 
     def split(self, names: list[str]) -> tuple[Array, dict[str, float]]:
         """The shares held in these assets, and those held in others."""

@@ -91,7 +91,7 @@ class FusedLassoMultiPeriod(Planner):
     min_history : int, optional
         The rows that an asset needs to be held; by default a year, or all of a shorter X.
     check_returns : bool
-        Whether to refuse an X that does not look like simple returns.
+        Whether to refuse an X that does not look like simple returns, and to warn of likely faults.
     portfolio_params : dict, optional
         Passed to the `Portfolio` that `predict` gives.
     fallback : skfolio optimiser, list of them or "previous_weights", optional
@@ -212,6 +212,7 @@ class FusedLassoMultiPeriod(Planner):
         request = self._request(self._start_fit(X, y, params))
         plan = make_plan(request)
         self._publish(plan)
+        self._check_data(request.history)
         warn_of(cautions(plan, request), stacklevel=3)
         return self
 
@@ -282,21 +283,23 @@ class FusedLassoMultiPeriod(Planner):
         odds.attrs["scenarios"] = "history" if isinstance(futures, HistoryScenarios) else "forecast"
         return odds
 
-    def orders(self, prices: Any, lot_size: Any = 1) -> Orders:
-        """The first period's trades in whole lots.
+    def orders(self, prices: Any, lot_size: Any = 1, quantities: ByAsset | None = None) -> Orders:
+        """The first period's trades in lots. An asset that is to go is sold whole.
 
         Parameters
         ----------
         prices : dict, Series, array or DataFrame
             By asset, or a table whose last row counts.
-        lot_size : int, dict or array, default 1
-            Shares per lot.
+        lot_size : float, dict or array, default 1
+            Shares per lot; such as 0.001 where fractions can be traded.
+        quantities : dict or array, optional
+            The shares held, as `value_holdings` gives them. No more is sold, whatever the prices.
 
         Returns
         -------
         Orders
         """
-        return plan_orders(self._fitted_plan(), prices, lot_size)
+        return plan_orders(self._fitted_plan(), prices, lot_size, quantities)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

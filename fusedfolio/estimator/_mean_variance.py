@@ -61,7 +61,7 @@ class MultiPeriodMeanVariance(Planner):
     min_history : int, optional
         The rows that an asset needs to be held; by default a year, or all of a shorter X.
     check_returns : bool
-        Whether to refuse an X that does not look like simple returns.
+        Whether to refuse an X that does not look like simple returns, and to warn of likely faults.
     portfolio_params : dict, optional
         Passed to the `Portfolio` that `predict` gives.
     fallback : skfolio optimiser, list of them or "previous_weights", optional
@@ -175,6 +175,7 @@ class MultiPeriodMeanVariance(Planner):
         self.volatility_ = pd.Series(plan.outlook.volatility, periods, name="volatility")
         self.problem_, self.solution_ = plan.problem, plan.solution
         self.left_out_ = {history.assets[i]: why for i, why in plan.forecast.left_out.items()}
+        self._check_data(history)
         warn_of(trading_cautions(plan, spec, history), stacklevel=3)
         return self
 

@@ -5,8 +5,9 @@ from typing import Any, Self
 from skfolio.moments import EmpiricalMu
 from sklearn.utils.metadata_routing import MetadataRouter
 
+from fusedfolio._errors import warn_of
 from fusedfolio._validation import flag
-from fusedfolio.data import router_to
+from fusedfolio.data import History, data_cautions, router_to
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.forecast import ConstantCorrelationShrinkage
 from fusedfolio.solver import SplitBregmanSolver
@@ -52,3 +53,7 @@ class Planner(Optimiser):
 
     def _checks_returns(self) -> bool:
         return flag(self.check_returns, "check_returns")
+
+    def _check_data(self, history: History) -> None:
+        if self._checks_returns():
+            warn_of(data_cautions(history, self.rows_per_year), stacklevel=4)

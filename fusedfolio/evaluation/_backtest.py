@@ -17,6 +17,7 @@ from fusedfolio._errors import (
     joined,
     phrase,
     warn,
+    warn_of,
 )
 from fusedfolio._progress import progress
 from fusedfolio._validation import count, flag, number, optional_count
@@ -25,6 +26,7 @@ from fusedfolio.data import (
     History,
     Position,
     check_requested,
+    data_cautions,
     label,
     read_history,
     without_empty_rows,
@@ -138,10 +140,13 @@ def _prepared(
         check_requested(estimator, params)
         if getattr(final_step(estimator), "n_jobs", 0) is None:
             final_step(estimator).set_params(n_jobs=n_jobs)
-    history = read_history(X, y, estimator is None or checks_returns(estimator), params)
+    checked = estimator is None or checks_returns(estimator)
+    history = read_history(X, y, checked, params)
     if not isinstance(cv, Iterable):  # which would give rows by their positions
         history = without_empty_rows(history)
-    return adapt(strategy, history, rows_in_a_year(estimator, history, rows_per_year)), history
+    year = rows_in_a_year(estimator, history, rows_per_year)
+    warn_of(data_cautions(history, year) if checked else (), stacklevel=3)
+    return adapt(strategy, history, year), history
 
 
 def _folds(

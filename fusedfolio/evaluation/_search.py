@@ -209,19 +209,19 @@ class TauSearchCV(Optimiser):
             table["out_of_reach"] = results["out_of_reach"]
         return table.assign(failed_fits=results["failed_fits"], unbeaten=results["unbeaten"])
 
-    def orders(self, prices: Any, lot_size: Any = 1) -> Orders:
+    def orders(self, prices: Any, lot_size: Any = 1, quantities: Any = None) -> Orders:
         """The best plan's first trades in whole lots.
 
         Parameters
         ----------
-        prices, lot_size : as in `FusedLassoMultiPeriod.orders`
+        prices, lot_size, quantities : as in `FusedLassoMultiPeriod.orders`
             By asset.
 
         Returns
         -------
         Orders
         """
-        return fitted_planner(self).orders(prices, lot_size)
+        return fitted_planner(self).orders(prices, lot_size, quantities)
 
     def simulate(self, X: Any, y: Any = None, **options: Any) -> pd.DataFrame:
         """The best plan's odds.

@@ -1,15 +1,11 @@
 """Reading the tables that people save, and writing ours."""
 
+from fusedfolio.files._downloads import files_in
 from fusedfolio.files._export import check_writable, exported, write_all
-from fusedfolio.files._lists import read_groups, read_holdings
-from fusedfolio.files._returns import (
-    Market,
-    read_expected_returns,
-    read_index,
-    read_market,
-    read_prices,
-    read_returns,
-)
+from fusedfolio.files._holdings import read_holdings
+from fusedfolio.files._lists import read_groups
+from fusedfolio.files._market import Market, read_market, warn_of_findings
+from fusedfolio.files._returns import read_expected_returns, read_index, read_prices, read_returns
 from fusedfolio.files._source import Options
 from fusedfolio.files._words import spelled
 
@@ -18,6 +14,7 @@ __all__ = [
     "Options",
     "check_writable",
     "exported",
+    "files_in",
     "read_expected_returns",
     "read_groups",
     "read_holdings",
@@ -26,5 +23,6 @@ __all__ = [
     "read_prices",
     "read_returns",
     "spelled",
+    "warn_of_findings",
     "write_all",
 ]

@@ -48,7 +48,7 @@ class Spelled(NamedTuple):
 
 def spell(cell: str) -> Spelled | None:
     """Take a cell apart as a date. None if it has not the shape of one; bare numbers have not."""
-    if not 5 <= len(cell) <= 60:
+    if not 5 <= len(cell) <= 60 or cell.replace(".", "", 1).removeprefix("-").isdigit():
         return None
     text = unicodedata.normalize("NFKD", cell).strip().lower()
     text, seconds = "".join(c for c in text if not unicodedata.combining(c)), 0
@@ -58,6 +58,20 @@ def spell(cell: str) -> Spelled | None:
     text = _FILLER.sub("", text).strip()
     date = _named_month(text) or _numeric(text)
     return None if date is None else date._replace(seconds=seconds)
+
+
+def are_dates(cells: Array) -> Array:
+    """Marks the cells that `spell` one."""
+    marks = _are_iso(cells)
+    marks[~marks] = [spell(cell) is not None for cell in cells[~marks]]
+    return marks
+
+
+def _are_iso(cells: Array) -> Array:
+    text = pd.Series(cells, dtype="string[pyarrow]")
+    return text.str.fullmatch(r"(1[89]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}(T00:00:00)?").to_numpy(
+        bool, copy=True
+    )
 
 
 def _numeric(text: str) -> Spelled | None:
@@ -96,6 +110,10 @@ def parse_dates(
 ) -> pd.DatetimeIndex:
     """Cells that all `spell` a date. UTC offsets are dropped, and times unless they are needed."""
     codes, distinct = pd.factorize(cells)
+    if _are_iso(distinct).all():
+        dates = pd.to_datetime(distinct.astype("U10"), format="%Y-%m-%d", errors="coerce")
+        if not dates.hasnans:
+            return dates[codes]
     spelled = [date for date in map(spell, distinct) if date]
     open_orders = [set(date.orders) for date in spelled if len(date.orders) > 1]
     orders = (
@@ -125,11 +143,16 @@ def parse_dates(
     return dates[codes]
 
 
-def numeric_dates(values: Array) -> pd.DatetimeIndex | None:
-    """Read numbers as years, YYYYMM, YYYYMMDD, serials or Unix times, if all fit one."""
+def numeric_dates(values: Array, later: int = 0) -> pd.DatetimeIndex | None:
+    """Read numbers as years, YYYYMM, YYYY.MM, YYYYMMDD, serials or Unix times, if all fit one."""
+    if not len(values):
+        return None
+    if (values % 1).any() and 1700 < values.min() <= values.max() < 2200:
+        months = (100 * values).round(6)  # 2001.1 is October
+        return numeric_dates(months) if not (months % 1).any() and (months % 100).all() else None
     low, high, whole = values.min(), values.max(), values.astype(np.int64)
     if low >= 1e4 and high < 8e4:
-        return _index(np.datetime64("1899-12-30") + whole.astype("timedelta64[D]"))
+        return _index(np.datetime64("1899-12-30") + (whole + later).astype("timedelta64[D]"))
     for unit, least, most in (("s", 1e8, 5e9), ("ms", 1e11, 5e12)):
         if least <= low and high < most:
             return _index(whole.astype(f"datetime64[{unit}]"))
@@ -155,7 +178,7 @@ def _read(spelled: list[Spelled], order: str) -> pd.DatetimeIndex:
         try:
             first = datetime.date(year, month, day or 1)
         except ValueError:
-            first = datetime.date.min
+            first, day = datetime.date.min, 1
         last = first.replace(day=day or monthrange(first.year, first.month)[1])
         days.append(last if 1700 < first.year < 2200 else None)
     return _index(np.array(days, "datetime64[D]"))

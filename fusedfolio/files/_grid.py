@@ -4,6 +4,7 @@ import codecs
 import csv
 import datetime
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -16,12 +17,17 @@ import pandas as pd
 
 from fusedfolio._errors import InputError, listing, phrase
 from fusedfolio._validation import Array
+from fusedfolio.files._dates import numeric_dates
 
 MAX_BYTES = 400_000_000  # of a file, or of a workbook's unpacked contents
 MAX_CELLS = 25_000_000
 MAX_COLUMNS = 50_000
 MAX_WORKBOOK_CELLS = 5_000_000
+WINDOWS_EPOCH = datetime.datetime(1899, 12, 30)
 
+_UNSAVED = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,6 +48,8 @@ class Grid(NamedTuple):
 
     cells: Array
     separator: str | None
+    later: int = 0  # days by which a workbook's serials count from later than usual
+    unsaved: str | None = None  # a workbook's first formula that has no value
 
 
 def read_grids(
@@ -51,19 +59,23 @@ def read_grids(
     try:
         if path.is_dir():
             raise InputError("This is a folder. Name a file in it.")
-        _refuse_above(path.stat().st_size, MAX_BYTES, "bytes")
+        refuse_above(path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1 if not path.is_file() else -1)
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the path.") from None
-    _refuse_above(len(data), MAX_BYTES, "bytes")
+    refuse_above(len(data), MAX_BYTES, "bytes")
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"The file is {what}. Save the table as CSV, .xlsx or Parquet.")
     if not data.startswith((b"PK\x03\x04", b"PAR1")):
-        return {"": _text_grid(_decode(data, encoding))}
+        return {"": text_grid(data, encoding)}
     try:
-        return _sheets(data, sheet) if data.startswith(b"PK") else {"": _parquet_grid(data)}
+        return (
+            _with_unsaved_formulas(data, _sheets(data, sheet))
+            if data.startswith(b"PK")
+            else {"": frame_grid(parquet_frame(io.BytesIO(data)))}
+        )
     except InputError:
         raise
     except Exception as error:  # these parsers raise whatever a damaged file runs into
@@ -73,14 +85,14 @@ def read_grids(
         ) from None
 
 
-def _refuse_above(size: int, limit: int, what: str) -> None:
+def refuse_above(size: int, limit: int, what: str) -> None:
     if size > limit:
         raise InputError(
             f"The file has {size:,} {what}; the limit is {limit:,}. Keep fewer dates or assets."
         )
 
 
-def _decode(data: bytes, encoding: str | None) -> str:
+def decode(data: bytes, encoding: str | None) -> str:
     encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
@@ -98,10 +110,11 @@ def _decode(data: bytes, encoding: str | None) -> str:
     )
 
 
-def _text_grid(text: str) -> Grid:
+def text_grid(data: bytes, encoding: str | None) -> Grid:
+    text = decode(data, encoding)
     if not text.strip():
         raise InputError("The file is empty. Export the table again.")
-    _refuse_above(text.count("\n"), MAX_CELLS, "lines")
+    refuse_above(text.count("\n"), MAX_CELLS, "lines")
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         text = text[declared.end() - 1 :]
     separator = declared[1] if declared and declared[1] in ",;\t| " else _separator(text)
@@ -111,8 +124,14 @@ def _text_grid(text: str) -> Grid:
     width = 1 + max(
         len(line.split()) if separator == " " else line.count(separator) for line in lines
     )
-    _refuse_above(width, MAX_COLUMNS, "columns")
-    _refuse_above(width * len(lines), MAX_CELLS, "cells")
+    refuse_above(width, MAX_COLUMNS, "columns")
+    refuse_above(width * len(lines), MAX_CELLS, "cells")
+    if len(lines) < width and separator != " " and '"' not in text:  # pandas is slow on few rows
+        rows = (
+            [cell.lstrip(" ") for cell in line.split(separator)]
+            for line in text.removesuffix("\n").split("\n")
+        )
+        return Grid(np.array([row + [""] * (width - len(row)) for row in rows], object), separator)
     del lines
     try:
         frame = pd.read_csv(
@@ -151,7 +170,7 @@ def _separator(text: str) -> str:
 
 def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _refuse_above(
+        refuse_above(
             sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes unpacked"
         )
     import openpyxl
@@ -181,38 +200,75 @@ def _sheet_grid(page: Any) -> Grid:
     for row in page.iter_rows():
         rows.append([_as_shown(cell) for cell in row])
         width = max(width, len(rows[-1]))
-        _refuse_above(width * len(rows), MAX_WORKBOOK_CELLS, "cells or more in a sheet")
+        refuse_above(width * len(rows), MAX_WORKBOOK_CELLS, "cells or more in a sheet")
     cells = np.full((len(rows), width), "", object)
     for line, row in zip(cells, rows):
         line[: len(row)] = row
-    return Grid(cells, None)
+    return Grid(cells, None, (page.parent.epoch - WINDOWS_EPOCH).days)
 
 
 def _as_shown(cell: Any) -> str:
     """A cell formatted as a percentage holds 0.6 and shows 60%."""
     if type(cell.value) in (int, float) and "%" in re.sub(
-        r'"[^"]*"|\\.', "", cell.number_format or ""
+        r'"[^"]*"|[\\_*].', "", cell.number_format or ""
     ):
         return f"{100 * cell.value:.17e}%"
-    return _as_text(cell.value)
+    return as_text(cell.value)
 
 
-def _parquet_grid(data: bytes) -> Grid:
+def _with_unsaved_formulas(data: bytes, grids: dict[str, Grid]) -> dict[str, Grid]:
+    """A program that writes formulas does not work them out, so their cells seem empty."""
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (name for name in archive.namelist() if "worksheets/" in name)
+        if not any(_UNSAVED.search(archive.read(name)) for name in sheets):
+            return grids
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+    for title, grid in grids.items():
+        book[title].reset_dimensions()
+        cells = (
+            each
+            for row, shown in zip(book[title].iter_rows(), grid.cells)
+            for each in zip(row, shown)
+        )
+        unsaved = (cell.coordinate for cell, text in cells if cell.data_type == "f" and not text)
+        grids[title] = grid._replace(unsaved=next(unsaved, None))
+    return grids
+
+
+def parquet_frame(source: Path | io.BytesIO) -> pd.DataFrame:
+    """With its index as columns; but not one of bare whole numbers that are no dates."""
     import pyarrow.parquet
 
-    metadata = pyarrow.parquet.read_metadata(io.BytesIO(data))
-    _refuse_above(metadata.num_rows * metadata.num_columns, MAX_CELLS, "cells")
-    frame = pd.read_parquet(io.BytesIO(data))
-    if frame.index.names != [None] or not isinstance(frame.index, pd.RangeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
+    file = pyarrow.parquet.ParquetFile(source)
+    refuse_above(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
+    frame = file.read(use_threads=False, use_pandas_metadata=True).to_pandas(
+        use_threads=False, self_destruct=True
+    )
+    if frame.index.names == [None] and frame.index.dtype.kind in "iu":
+        if (
+            isinstance(frame.index, pd.RangeIndex)
+            or numeric_dates(frame.index.to_numpy(float)) is None
+        ):
+            return frame
+        frame = frame.rename_axis("row")
+    with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+        return frame.reset_index(allow_duplicates=True)
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
     header = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
-    return Grid(np.frompyfunc(_as_text, 1, 1)(np.vstack((*header, frame.to_numpy(object)))), None)
+    return Grid(np.frompyfunc(as_text, 1, 1)(np.vstack((*header, frame.to_numpy(object)))), None)
 
 
-def _as_text(value: Any) -> str:
+def as_text(value: Any) -> str:
     """Typed numbers get an exponent, a spelling that no decimal mark can make ambiguous."""
     if isinstance(value, float | np.floating):
-        return "" if value != value else f"{value:.0f}" if value.is_integer() else f"{value:.17e}"
+        return (
+            "" if math.isnan(value) else f"{value:.0f}" if value.is_integer() else f"{value:.17e}"
+        )
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     return value.isoformat() if isinstance(value, datetime.date) else str(value)

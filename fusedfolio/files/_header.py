@@ -5,9 +5,17 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from fusedfolio._errors import InputError, listing, phrase
-from fusedfolio.files._words import COUNTERS, FIELDS, OTHER_FIELDS, TICKERS, means_date, word
+from fusedfolio.files._words import (
+    COUNTERS,
+    FIELDS,
+    OTHER_FIELDS,
+    TICKERS,
+    means_date,
+    spelled,
+    word,
+)
 
-_FIELD = r"(?P<field>adj(?:usted)?[ ._]?close|adjusted|close|open|high|low|volume)"
+_FIELD = r"(?P<field>adj(?:usted)?[ ._]?close|adjusted|close|open|high|low|volume|vol)"
 _FLAT = (rf"(?i)(?P<name>.+?)[ ._:-]+{_FIELD}", rf"(?i){_FIELD}[ ._:-]+(?P<name>.+)")
 
 
@@ -36,26 +44,35 @@ def read_header(above: list[list[str]], width: int, key: int) -> Header:
     return _split_flat([*titles[:key], label, *titles[key + 1 :]], values, notes)
 
 
-def best_field(fields: list[str], column: str | None) -> str | None:
-    """The field that stands for an asset: the chosen one, or the adjusted close, else the close."""
+def best_field(
+    fields: list[str], column: str | None, order: tuple[str, ...] = FIELDS
+) -> str | None:
+    """The field that stands for an asset: the chosen one, or the first in `order`."""
     words = [word(field) for field in fields]
-    if column is not None and word(column) not in words:
+    if column is None:
+        return next((field for field in order if field in words), None)
+    if word(column) not in words:
         known = listing(dict.fromkeys(filter(None, fields)))
         raise InputError(
             phrase("There is no column {!r}. Set {column} to one of {}.", column, known)
         )
-    return (
-        word(column)
-        if column is not None
-        else next((field for field in FIELDS if field in words), None)
-    )
+    return word(column)
+
+
+def are_tickers(titles: list[str]) -> bool:
+    """Whether titles such as LOW and NAV are assets. A download has a high beside its low."""
+    words = {word(title) for title in titles}
+    fields = words & {*FIELDS, *OTHER_FIELDS}
+    short = all(len(each) <= 4 for each in fields) and not {"high", "low"} <= fields
+    return short and len(words) > 1 and (fields != words or all(map(str.isupper, titles)))
 
 
 def _are_fields(cells: list[str]) -> bool:
     """LOW and OPEN are tickers too, so it takes a price field and a majority."""
     words = [word(cell) for cell in cells if cell]
     known = [each for each in words if each in FIELDS or each in OTHER_FIELDS or each in TICKERS]
-    return bool(set(words) & set(FIELDS)) and 2 * len(known) >= len(words) + (len(words) == 2)
+    most = 2 * len(known) >= len(words) + (len(words) == 2)
+    return bool(set(words) & set(FIELDS)) and most
 
 
 def _names_beside_fields(
@@ -87,15 +104,15 @@ def _spread(row: list[str]) -> list[str]:
 
 
 def _split_flat(titles: list[str], values: list[int], notes: str) -> Header:
-    """Titles such as AAPL.Close or Close_AAPL."""
+    """Titles such as AAPL.Close or Close_AAPL. One with no field among them gets none."""
     names, fields = list(titles), [""] * len(titles)
     for c in values:
         found = re.fullmatch(_FLAT[0], titles[c][:200]) or re.fullmatch(_FLAT[1], titles[c][:200])
-        if not found:
-            return Header(titles, None, notes)
-        names[c], fields[c] = found["name"], found["field"]
-    return (
-        Header(names, fields, notes)
-        if len(set(map(word, fields)) - {""}) > 1
-        else Header(titles, None, notes)
-    )
+        if found:
+            names[c], fields[c] = found["name"], found["field"]
+    names = spelled(names, [name for name, field in zip(names, fields) if field])
+    kinds, named = set(map(word, fields)) - {""}, [names[c] for c in values if fields[c]]
+    repeated = len(set(named)) < len(named) or len(named) == len(values)
+    if len(kinds) > 1 and repeated and kinds & set(FIELDS):
+        return Header(names, fields, notes)
+    return Header(titles, None, notes)

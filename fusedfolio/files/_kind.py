@@ -7,19 +7,27 @@ import pandas as pd
 
 from fusedfolio._errors import InputError, listing, phrase
 from fusedfolio._validation import Array
-from fusedfolio.data import as_dates, looks_like_percent, price_columns, rows_per_year
+from fusedfolio.data import as_dates, looks_like_percent, price_columns, returns_of, rows_per_year
 from fusedfolio.files._table import Table
 from fusedfolio.files._words import PRICE_FIELDS, RETURN_FIELDS
 
+_SAMPLE, _LEAST_COLUMNS = 100_000, 10  # values
 
-def kind_of(table: Table) -> str:
-    """What the numbers must be. Where they could be two things, ask."""
-    frame = table.frame.dropna(axis=1, how="all")
+
+def kind_of(table: Table, prices: pd.DataFrame | None = None) -> str:
+    """What the numbers must be. Where they could be two things, and no `prices` tell, ask."""
+    frame = _sample(table.frame).dropna(axis=1, how="all")
     values, notes = frame.to_numpy(), table.notes.lower()
     if re.search(r"\blog(arithmic)?[ _-]?ret", notes):
         raise _ask("The notes speak of log returns, which must first be converted with exp(r) - 1")
     if table.percent_signs or not values.size:
         return "percent"
+    if prices is not None:
+        scale = (
+            (table.frame / returns_of(prices)).stack().replace([np.inf, -np.inf], np.nan).median()
+        )
+        if 0.5 < scale < 2 or 50 < scale < 200:
+            return "returns" if scale < 2 else "percent"
     says_returns = table.field in RETURN_FIELDS or bool(re.search(r"\breturns?\b(?! ind)", notes))
     negative = np.count_nonzero(values < 0)
     if table.field in PRICE_FIELDS or (negative <= values.size / 20 and _move_like_prices(values)):
@@ -30,7 +38,8 @@ def kind_of(table: Table) -> str:
             )
         if np.nanmax(values) > 0.03 or table.field or "price" in notes:
             return "prices"
-    large = looks_like_percent(values, rows_per_year(as_dates(frame.index)))
+    year = rows_per_year(as_dates(frame.index))
+    large = looks_like_percent(values, year) or _wild_as_fractions(values, year)
     says_percent = bool(re.search(r"per ?cent|\bin %|[(\[]%[)\]]|prozent", notes))
     if not negative and not (says_returns or says_percent):
         raise _ask("No value is negative, yet they do not move like prices")
@@ -47,6 +56,21 @@ def kind_of(table: Table) -> str:
             else "The notes say percent, but the values look like fractions"
         )
     return "returns"
+
+
+def _sample(frame: pd.DataFrame) -> pd.DataFrame:
+    """Whole columns of a large table, evenly spread."""
+    columns = max(_SAMPLE // max(len(frame), 1), _LEAST_COLUMNS)
+    return frame.iloc[:, :: max(frame.shape[1] // columns, 1)]
+
+
+def _wild_as_fractions(values: Array, year: int | None) -> bool:
+    """Bonds' returns in percent can all lie within ±1. As fractions, they would be as wild as a
+    coin's, without its rare great gains.
+    """
+    typical = float(np.median(np.sqrt(np.nanmean(np.clip(values, -1e3, 1e3) ** 2, axis=0))))
+    wild = typical > max(0.15, 0.6 / np.sqrt(year or 4))
+    return bool(wild and np.isfinite(values).sum() >= 20 and np.nanmax(values) < 2)
 
 
 def _move_like_prices(values: Array) -> bool:

@@ -5,10 +5,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.files._dates import spell
+from fusedfolio.files._dates import are_dates, spell
 from fusedfolio.files._numbers import is_missing, is_number
 from fusedfolio.files._words import TICKERS, TOTALS, means_date, name, word
 
@@ -20,7 +21,10 @@ class Layout(NamedTuple):
     body: Array
     lines: Array  # each body row's line in the file
     date_column: int | None  # the column of dates written as text
+    last_row: Array  # as it is written
     second_table: int | None = None  # its line
+    turned: bool = False
+    strays: tuple[int, ...] = ()  # the lines of lone numbers with no date
 
 
 def find_table(cells: Array) -> Layout:
@@ -30,17 +34,32 @@ def find_table(cells: Array) -> Layout:
     if not cells.size:
         raise InputError("The file is empty. Export the table again.")
     date_column = _date_column(cells)
-    if date_column is None and (top := _row_of_dates(cells)) is not None:
+    if (top := None if date_column is not None else _row_of_dates(cells)) is not None:
         cells, date_column = cells[top:].T, 0
         rows = np.arange(len(cells))
     is_data = _dated_rows(cells, date_column) if date_column is not None else _numeric_rows(cells)
     first = _first_data_row(cells, is_data)
+    stray = (
+        np.zeros(len(cells), bool)
+        if date_column is None
+        else _strays(cells, is_data, first, date_column)
+    )
+    strays, cells, is_data, rows = rows[stray] + 1, cells[~stray], is_data[~stray], rows[~stray]
     _refuse_lost_first_row(cells, first, rows, date_column or 0)
     stop = _end_of_table(cells, is_data, first, rows, date_column or 0)
     body = first + np.flatnonzero(is_data[first:stop])
     above = [[name(cell) for cell in row] for row in cells[max(0, first - _SAMPLE_ROWS) : first]]
     second = int(rows[stop]) + 1 if stop < len(cells) else None
-    return Layout(above, cells[body], rows[body] + 1, date_column, second)
+    return Layout(
+        above,
+        cells[body],
+        rows[body] + 1,
+        date_column,
+        cells[body[-1]],
+        second,
+        top is not None,
+        tuple(strays.tolist()),
+    )
 
 
 def filled(cells: Array) -> tuple[Array, Array]:
@@ -60,7 +79,8 @@ def _date_column(cells: Array) -> int | None:
     sample = [row for row in cells[:_SAMPLE_ROWS] if any(map(is_number, row[:2000]))]
     width = cells.shape[1]
     columns = [c for c in range(width) if c < _SAMPLE_COLUMNS or c >= width - 3]
-    counts = Counter({c: sum(spell(row[c]) is not None for row in sample) for c in columns})
+    dated = are_dates(np.array([row[columns] for row in sample], object).ravel())
+    counts = Counter(dict(zip(columns, dated.reshape(-1, len(columns)).sum(axis=0).tolist())))
     best, count = counts.most_common(1)[0]
     return best if count and count >= len(sample) / 3 else None
 
@@ -76,8 +96,19 @@ def _row_of_dates(cells: Array) -> int | None:
 
 
 def _dated_rows(cells: Array, column: int) -> Array:
-    known = {cell: spell(cell) is not None for cell in set(cells[:, column])}
-    return np.array([known[cell] for cell in cells[:, column]])
+    codes, distinct = pd.factorize(cells[:, column])
+    return are_dates(distinct)[codes]
+
+
+def _strays(cells: Array, is_data: Array, first: int, key: int) -> Array:
+    """Marks the undated rows with one number, which no row of a single asset's can have been."""
+    marks, data = np.zeros(len(cells), bool), np.flatnonzero(is_data)
+    used = (cells[data[:_SAMPLE_ROWS]] != "").any(axis=0)
+    for r in first + np.flatnonzero(~is_data[first:] & (cells[first:, key] == "")):
+        (given,) = np.nonzero(cells[r] != "")
+        apart = used.sum() > 2 or r > data[-1] or not used[given[0]]
+        marks[r] = len(given) == 1 and is_number(cells[r, given[0]]) and apart
+    return marks
 
 
 def _numeric_rows(cells: Array) -> Array:

@@ -1,11 +1,13 @@
 """Finding a list with a row per asset among a grid's titles, notes and totals."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
+from fusedfolio.data import SIGNS
 from fusedfolio.files._dates import spell
 from fusedfolio.files._layout import filled
 from fusedfolio.files._numbers import is_number
@@ -13,9 +15,12 @@ from fusedfolio.files._words import TICKERS, TOTALS, name, spaced, word
 
 UNITS = {
     "value": spaced(
-        "marketvalue mktval value currentvalue money balance wert betrag valeur amount"
+        "marketvalue mktval value currentvalue totalvalue positionvalue money balance wert betrag "
+        "valeur amount"
     ),
-    "shares": spaced("shares quantity qty units numberofshares stuck anzahl quantite"),
+    "shares": spaced(
+        "shares quantity qty units numberofshares stuck anzahl quantite aantal cantidad quantita"
+    ),
     "weight": spaced("weight weights allocation percent pct gewicht anteil"),
 }
 
@@ -23,7 +28,9 @@ UNITS = {
 _LEVELS = set(spaced("group groups sector industry country region class assetclass category"))
 
 
-_FIGURES = {title for titles in UNITS.values() for title in titles}
+FIGURES = {title for titles in UNITS.values() for title in titles}
+
+UNIT = re.compile(rf"(?i)|[(\[].*[)\]]|%|{SIGNS}|shares|units|pcs|stk")
 
 
 class AssetList(NamedTuple):
@@ -31,6 +38,7 @@ class AssetList(NamedTuple):
     titles: list[str]  # of the other columns; empty strings if the file has no header
     cells: Array
     lines: Array
+    key: str = ""  # the title of the assets' column
 
 
 def find_list(cells: Array) -> AssetList:
@@ -79,13 +87,14 @@ def find_list(cells: Array) -> AssetList:
         [titles[c] for c in others],
         cells[np.ix_(body, others)],
         rows[body] + 1,
+        titles[key],
     )
 
 
 def _header_row(cells: Array, wide: Array) -> int | None:
     """The row with most known titles; else a row of text above the first with a number."""
     known = [
-        sum(word(cell) in TICKERS | _FIGURES | _LEVELS for cell in cells[r, :50]) for r in wide[:30]
+        sum(word(cell) in TICKERS | FIGURES | _LEVELS for cell in cells[r, :50]) for r in wide[:30]
     ]
     best = int(np.argmax(known))
     if known[best] and not any(map(is_number, cells[wide[best], :50])):
@@ -103,13 +112,11 @@ def _asset_column(body: Array, titles: list[str]) -> int:
     text = (
         c
         for c, each in enumerate(words)
-        if each not in _FIGURES | _LEVELS and not is_number(body[0, c]) and not spell(body[0, c])
+        if each not in FIGURES | _LEVELS and not is_number(body[0, c]) and not spell(body[0, c])
     )
     return next(text, 0)
 
 
 def _is_note(row: Array, key: int) -> bool:
     """A comment, or a row of units."""
-    return row[key].lstrip().startswith("#") or all(
-        cell.strip()[:1] in "([" and cell.strip()[-1:] in ")]" for cell in row
-    )
+    return row[key].lstrip().startswith("#") or all(UNIT.fullmatch(cell.strip()) for cell in row)

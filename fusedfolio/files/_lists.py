@@ -1,5 +1,7 @@
-"""Files with a row per asset: holdings, groups and quotes."""
+"""Files with a row per asset: groups, quotes and forecasts."""
 
+import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -7,50 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
-from fusedfolio._validation import Array, wrong
+from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio._validation import Array
+from fusedfolio.data import CODES, PENCE, currency_in
 from fusedfolio.files._dates import spell
-from fusedfolio.files._list_layout import UNITS, AssetList, find_list
+from fusedfolio.files._list_layout import AssetList, find_list
 from fusedfolio.files._numbers import is_number, parse_numbers
 from fusedfolio.files._source import Options, naming, only_sheet
-from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, name, spelled, word
+from fusedfolio.files._words import (
+    CURRENCIES,
+    PRICE_FIELDS,
+    TICKERS,
+    folded,
+    name,
+    spelled,
+    word,
+)
 
-
-def read_holdings(
-    path: str | Path,
-    unit: str | None = None,
-    *,
-    assets: Iterable[str] | None = None,
-    **options: Any,
-) -> pd.Series:
-    """Current holdings, as `value_holdings` takes them.
-
-    Parameters
-    ----------
-    path : str or Path
-        A row per asset.
-    unit : "value", "shares" or "weight", optional
-        Needed only if the header does not tell.
-    assets : iterable of str, optional
-        Such as X. A name that differs from one of these only in its case is spelled like it.
-    **options
-        `decimal`, `dayfirst`, `sheet`, `column` and `encoding`, as in `read_returns`.
-
-    Returns
-    -------
-    Series
-        By asset, and named for its unit.
-    """
-    if unit not in (None, *UNITS):
-        raise wrong("unit", f'must be "value", "shares" or "weight", not {unit!r}.')
-    settings = Options(**options)
-    with naming(path) as file:
-        grid, found = only_sheet(file, settings, find_list)
-        column, unit = _figure_column(found, unit)
-        values, signed = _figures(found, column, grid.separator, settings.decimal)
-        holdings = pd.Series(values, found.assets)[~_are_totals(found.assets, values)]
-        holdings = holdings.groupby(pd.Index(spelled(holdings.index, assets)), sort=False).sum()
-        return _in_unit(holdings, unit, signed, found.titles[column])
+_LARGEST_LIST = 2_000_000  # bytes; a larger file is a table by date
 
 
 def read_groups(
@@ -97,25 +73,90 @@ def read_groups(
 
 def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:
     """A list of assets with a price each, as a table of one row. None if it is no such list."""
+    if (listed := _list_of_assets(path, options)) is None:
+        return None
+    separator, found = listed
+    words = [word(title) for title in found.titles]
+    if (field := next((each for each in PRICE_FIELDS if each in words), None)) is None:
+        return None
+    values, _ = figures(found, words.index(field), separator, options.decimal)
+    codes = np.array(currencies(found, words.index(field)), object)
+    if (pence := codes == PENCE).any():
+        values[pence], codes[pence] = values[pence] / 100, "GBP"
+        warn(
+            f"{path}: the pence of {listing(np.array(found.assets)[pence])} were made pounds.",
+            DataWarning,
+        )
+    check_one_currency(found.assets, list(codes), "prices")
+    return pd.DataFrame([values], columns=found.assets)
+
+
+def read_forecasts(
+    path: Path, options: Options, assets: Iterable[str] | None
+) -> pd.DataFrame | None:
+    """A list of assets with their returns, as a column each. None if it is no such list."""
+    if (listed := _list_of_assets(path, options)) is None:
+        return None
+    separator, found = listed
+    columns = [c for c in range(len(found.titles)) if any(map(is_number, found.cells[:, c]))]
+    titled = [c for c in columns if re.search(r"(?i)return|forecast|expect|^mu$", found.titles[c])]
+    known = assets is not None and set(spelled(found.assets, assets)) & set(assets)
+    if not (
+        known
+        or word(found.key) in TICKERS
+        or titled == columns[:1] == columns
+        or not any(found.titles)
+    ):
+        return None
+    rows = [figures(found, c, separator, options.decimal)[0] for c in titled or columns]
+    return pd.DataFrame(rows, columns=found.assets) if rows else None
+
+
+def _list_of_assets(path: Path, options: Options) -> tuple[str | None, AssetList] | None:
+    """Numbers name assets only under such a title as Symbol. Dates never do."""
+    if os.path.isfile(path) and path.stat().st_size > _LARGEST_LIST:
+        return None
     try:
         grid, found = only_sheet(path, options, find_list)
     except InputError:
         return None
-    words = [word(title) for title in found.titles]
-    field = next((field for field in PRICE_FIELDS if field in words), None)
     first = found.assets[0]
-    if (
-        field is None
-        or spell(first)
-        or is_number(first)
-        or len(set(found.assets)) < len(found.assets)
-    ):
-        return None
-    values, _ = _figures(found, words.index(field), grid.separator, options.decimal)
-    return pd.DataFrame([values], columns=found.assets)
+    counted = is_number(first) and word(found.key) not in TICKERS
+    return (
+        None
+        if spell(first) or counted or len(set(found.assets)) < len(found.assets)
+        else (grid.separator, found)
+    )
 
 
-def _figures(
+def currencies(found: AssetList, column: int) -> list[str | None]:
+    """Of each row's figure: by its own sign, else by its title, else by a column of currencies."""
+    titled = [c for c, title in enumerate(found.titles) if word(title) in CURRENCIES]
+    beside = [
+        c
+        for c in (column - 1, column + 1)
+        if 0 <= c < len(found.titles) and re.fullmatch(CODES, found.cells[0, c].strip())
+    ]
+    return [
+        next(
+            filter(
+                None,
+                map(currency_in, (row[column], found.titles[column], *row[(beside + titled)[:1]])),
+            ),
+            None,
+        )
+        for row in found.cells
+    ]
+
+
+def check_one_currency(assets: list[str], codes: list[str | None], what: str) -> None:
+    first = {code: asset for asset, code in reversed(list(zip(assets, codes))) if code}
+    if len(first) > 1:
+        found = listing(f"{asset} in {code}" for code, asset in reversed(first.items()))
+        raise InputError(f"The {what} are in more than one currency: {found}. Convert them to one.")
+
+
+def figures(
     found: AssetList, column: int, separator: str | None, decimal: str | None
 ) -> tuple[Array, bool]:
     """A column's numbers, and whether they have % signs."""
@@ -129,49 +170,3 @@ def _figures(
             f"{cells[row, 0][:40]!r}. Give a number like the others, or remove the line."
         )
     return values, bool(signed.any())
-
-
-def _are_totals(assets: list[str], values: Array) -> Array:
-    """Rows such as "Account Total" that add up the rows above. A Total Market fund does not."""
-    totals, since_last, overall = np.zeros(len(assets), bool), 0.0, 0.0
-    for row, (asset, value) in enumerate(zip(assets, values.tolist())):
-        titled = bool(TOTALS & set(map(word, asset.split())))
-        totals[row] = titled and any(abs(value - s) <= 2e-3 * abs(s) for s in (since_last, overall))
-        since_last, overall = (
-            (0.0, overall) if totals[row] else (since_last + value, overall + value)
-        )
-    return totals
-
-
-def _figure_column(found: AssetList, unit: str | None) -> tuple[int, str | None]:
-    words = [word(title) for title in found.titles]
-    for candidate in [unit] if unit else UNITS:
-        for title in UNITS[candidate]:
-            if title in words:
-                could_be_shares = title == "amount" and not unit and set(words) & set(PRICE_FIELDS)
-                return words.index(title), None if could_be_shares else candidate
-    numeric = [c for c in range(len(words)) if any(map(is_number, found.cells[:, c]))]
-    if len(numeric) != 1:
-        raise InputError('Title the column of the holdings "value", "shares" or "weight".')
-    return numeric[0], unit
-
-
-def _in_unit(holdings: pd.Series, unit: str | None, signed: bool, title: str) -> pd.Series:
-    total = holdings.sum()
-    fractions = total <= 1.001 and holdings.abs().max() <= 1 and (holdings % 1).any()
-    if signed or (unit is None and fractions):
-        unit = "weight"
-    if unit is None:
-        raise InputError(
-            phrase(
-                'The holdings could be money or shares. Title their column "value" or "shares", '
-                "or set {unit}."
-            )
-        )
-    if unit == "weight" and not signed and (total > 2 or "%" in title):
-        holdings = holdings / 100
-    if unit == "weight" and holdings.sum() > 1.005:
-        raise InputError(f"The weights sum to {holdings.sum():.1%}. Make them sum to at most 100%.")
-    if unit == "weight":
-        holdings = holdings / max(holdings.sum(), 1)  # they may have been rounded up
-    return holdings.rename(unit)

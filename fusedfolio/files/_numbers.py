@@ -10,17 +10,14 @@ import pandas as pd
 
 from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array
+from fusedfolio.data import SIGNS
 
 _MISSING = (
     r"|-+|[–—.?]|n[./]?[ad]\.?|nan|nat|null|none|nil|missing|<na>|\\n"
     r"|#(n/a.*|nv|value!|wert!|div/0!|ref!|num!|name\?|null!)"
 )
-_CURRENCY = (
-    r"(US|AU|CA|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|GBX|GBp|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK"
-    r"|PLN|CZK|HUF|CNY|HKD|SGD|INR|BRL|ZAR|MXN|KRW|kr\.?|Fr\.|zł|Kč"
-)
 _EXACT = r"-?[0-9]\.[0-9]{17}e[+-][0-9]+"  # a typed number; see `_grid`
-_PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?"
+PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?"
 
 
 def _spelling(decimal: str, group: str) -> str:
@@ -30,7 +27,7 @@ def _spelling(decimal: str, group: str) -> str:
 
 _SPELLINGS = {".": _spelling(".", ", '"), ",": _spelling(",", ". '")}
 _REWRITES = (
-    (_CURRENCY, ""),
+    (SIGNS, ""),
     ("[−–‒]", "-"),
     ("[’`]", "'"),
     (r"^[\s']+|\s+$", ""),
@@ -48,11 +45,17 @@ class Numbers(NamedTuple):
     percent: Array
     text: Array  # marks the cells that are neither numbers nor marks of a missing value
 
+    @classmethod
+    def blank(cls, *shape: int) -> "Numbers":
+        return cls(np.full(shape, np.nan), np.zeros(shape, bool), np.zeros(shape, bool))
+
 
 def is_number(cell: str) -> bool:
     """Whether one cell is a number in any spelling."""
     if len(cell) > 60 or not re.search(r"\d", cell):
         return False
+    if re.fullmatch(PLAIN, cell):
+        return True
     cell = unicodedata.normalize("NFKC", cell)
     for pattern, replacement in _REWRITES:
         cell = re.sub(pattern, replacement, cell)
@@ -69,7 +72,7 @@ def parse_numbers(
     """Read all cells with one decimal mark: the given one, or the only one that fits."""
     text = pd.Series(cells.ravel(), dtype="string[pyarrow]")
     missing, percent = (text == "").to_numpy(bool, copy=True), np.zeros(len(text), bool)
-    if (odd := ~missing & ~_matches(text, _PLAIN)).any():
+    if (odd := ~missing & ~_matches(text, PLAIN)).any():
         tidy = text[odd].str.normalize("NFKC").astype(text.dtype).str.strip()
         missing[odd] = _matches(tidy.str.lower(), _MISSING)
         for pattern, replacement in _REWRITES:
@@ -126,4 +129,4 @@ def _matches(text: pd.Series, pattern: str) -> Array:
 
 
 def _floats(text: pd.Series) -> Array:
-    return text.to_numpy(object).astype(np.float64)
+    return text.str.removeprefix("+").astype("float64[pyarrow]").to_numpy(np.float64)

@@ -1,33 +1,23 @@
-"""From a table of prices or returns to simple returns."""
+"""The readers of prices, returns and forecasts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, joined, listing, phrase, warn
-from fusedfolio._validation import wrong
-from fusedfolio.data import aligned_index, as_dates, days_between, label, returns_of
-from fusedfolio.files._kind import kind_of
-from fusedfolio.files._lists import read_quotes
+from fusedfolio._errors import InputError, listing
+from fusedfolio.data import aligned_index
+from fusedfolio.files._downloads import Paths, files_in
+from fusedfolio.files._lists import read_forecasts, read_quotes
+from fusedfolio.files._market import read_download, read_market, warn_of_findings
 from fusedfolio.files._source import Options, naming
-from fusedfolio.files._table import Table, read_table
+from fusedfolio.files._table import read_table
 from fusedfolio.files._words import spelled
-
-KINDS = ("auto", "prices", "returns", "percent")
-_SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
-
-
-class Market(NamedTuple):
-    returns: pd.DataFrame
-    prices: pd.DataFrame | None
-    kind: str
 
 
 def read_returns(
-    path: str | Path,
+    path: Paths,
     kind: str = "auto",
     *,
     decimal: str | None = None,
@@ -42,8 +32,8 @@ def read_returns(
 
     Parameters
     ----------
-    path : str or Path
-        A table of prices or returns.
+    path : str, Path or a list of them
+        A table of prices or returns; or several, or a folder of them, as one per ticker.
     kind : "auto", "prices", "returns" or "percent"
         What the numbers are.
     decimal : "." or ",", optional
@@ -60,20 +50,25 @@ def read_returns(
     Returns
     -------
     DataFrame
-        A row per date, oldest first, and a column per asset.
+        A row per date, oldest first, and a column per asset. From several files,
+        `attrs["sources"]` says what was taken from each.
     """
-    return read_market(path, kind, Options(decimal, dayfirst, sheet, column, encoding)).returns
+    market = read_market(path, kind, Options(decimal, dayfirst, sheet, column, encoding))
+    warn_of_findings(market)
+    if market.sources:
+        market.returns.attrs["sources"] = "\n".join(market.sources)
+    return market.returns
 
 
 def read_prices(
-    path: str | Path, *, assets: Iterable[str] | None = None, **options: Any
+    path: Paths, *, assets: Iterable[str] | None = None, **options: Any
 ) -> pd.DataFrame:
     """Prices as `orders` takes them.
 
     Parameters
     ----------
-    path : str or Path
-        A table by date, or a list with a row per asset.
+    path : str, Path or a list of them
+        Tables by date, as in `read_returns`; or one list with a row per asset.
     assets : iterable of str, optional
         Such as X. A name that differs from one of these only in its case is spelled like it.
     **options
@@ -85,14 +80,17 @@ def read_prices(
         A row per date, oldest first; one row for a list.
     """
     settings = Options(**options)
-    with naming(path) as file:
-        quotes = read_quotes(file, settings)
-        prices = _checked_prices(read_table(file, settings), file) if quotes is None else quotes
+    files, prices = files_in(path), None
+    if len(files) == 1:
+        with naming(files[0]) as file:
+            prices = read_quotes(file, settings)
+    if prices is None:
+        prices = read_download(path, "prices", settings).frame
     return prices.set_axis(spelled(prices.columns, assets), axis=1)
 
 
 def read_index(
-    path: str | Path,
+    path: Paths,
     X: pd.DataFrame,
     kind: str = "auto",
     *,
@@ -119,7 +117,8 @@ def read_index(
     Series
     """
     index = read_market(path, kind, Options(**options))
-    with naming(path):
+    warn_of_findings(index, "In the index: ")
+    with naming(files_in(path)[0]):
         if index.returns.shape[1] != 1:
             raise InputError(f"An index is one column, not {listing(index.returns)}. Keep one.")
         levels = None if index.prices is None else index.prices.iloc[:, 0]
@@ -135,7 +134,7 @@ def read_expected_returns(
     Parameters
     ----------
     path : str or Path
-        A column per asset, with one row or a row per period, written 5% or 0.05.
+        A column per asset, with one row or a row per period; or a row per asset. Write 5% or 0.05.
     assets : iterable of str, optional
         Such as X. A name that differs from one of these only in its case is spelled like it.
     **options
@@ -146,78 +145,9 @@ def read_expected_returns(
     DataFrame
     """
     with naming(path) as file:
-        frame = read_table(file, Options(**options)).frame
-        if frame.abs().stack().median() > 1:
+        settings = Options(**options)
+        frame = read_forecasts(file, settings, assets)
+        frame = read_table(file, settings).frame if frame is None else frame
+        if frame.abs().clip(upper=100).stack().median() > 1:
             raise InputError("The returns look like percent. Write 5% or 0.05, not 5.")
     return frame.set_axis(spelled(frame.columns, assets), axis=1)
-
-
-def read_market(path: str | Path, kind: str, options: Options) -> Market:
-    if kind not in KINDS:
-        raise wrong("kind", f"must be one of {listing(KINDS)}, not {kind!r}.")
-    with naming(path) as file:
-        table = read_table(file, options)
-        table = table._replace(frame=table.frame.mask(np.isin(table.frame, _SENTINELS)))
-        kind = kind_of(table) if kind == "auto" else kind
-        prices = _checked_prices(table, file) if kind == "prices" else None
-        returns = table.frame / (100 if kind == "percent" and not table.percent_signs else 1)
-        returns = returns if prices is None else returns_of(prices)
-        if returns.isna().all(axis=None):
-            raise InputError("No asset has two prices, so there is no return. Add more dates.")
-        _refuse(returns, np.isinf(returns), "return", "Correct the prices round it.")
-        _refuse(
-            returns,
-            returns < -1,
-            "return",
-            phrase('None is below -100%: correct it, or set {kind="percent"}.'),
-        )
-        for oddity in _oddities(returns):
-            warn(f"{file}: {oddity}", DataWarning)
-        return Market(returns, prices, kind)
-
-
-def _oddities(returns: pd.DataFrame) -> Iterator[str]:
-    """What can be true, but is more often a slip that would wreck a forecast."""
-    wild = ((returns > 4) | ((returns < -0.95) & (returns > -1))).to_numpy()
-    if wild.any():
-        row, column = np.argwhere(wild)[0]
-        yield (
-            f"{returns.columns[column]} has a return of {returns.iat[row, column]:.3g} (as a "
-            f"fraction) on {label(returns.index[row])}. Check for a mistyped price, a split or a "
-            "change of unit."
-        )
-    if (dates := as_dates(returns.index)) is not None and len(dates) > 2:
-        gaps = days_between(dates)
-        long = gaps > 2 * np.median(gaps) + 9
-        if gaps[long].sum() > 0.05 * gaps.sum():
-            yield (
-                f"the rows are mostly {np.median(gaps):.0f} day(s) apart, but {gaps[long][0]:.0f} "
-                f"before {label(dates[long.argmax() + 1])}. Each counts as one row, which "
-                "distorts the forecast. Keep a stretch of one frequency."
-            )
-
-
-def _checked_prices(table: Table, path: Path) -> pd.DataFrame:
-    prices = table.frame
-    if table.percent_signs:
-        raise InputError(
-            phrase('The numbers have % signs, so they are no prices. Set {kind="percent"}.')
-        )
-    _refuse(prices, prices < 0, "price", phrase("Correct it, or if these are returns set {kind}."))
-    revived = (prices == 0) & ((prices[::-1] > 0).cummax()[::-1] | ~(prices > 0).any())
-    _refuse(prices, revived, "price", "If the price is missing, leave the cell empty.")
-    if (bankrupt := (prices == 0).any()).any():
-        warn(
-            f"{path}: the price of {listing(prices.columns[bankrupt])} falls to 0, which was read "
-            "as a total loss. If it is only missing, leave the cells empty.",
-            DataWarning,
-        )
-    return prices
-
-
-def _refuse(frame: pd.DataFrame, bad: pd.DataFrame, what: str, remedy: str) -> None:
-    if bad.any(axis=None):
-        row, column = np.argwhere(bad.to_numpy())[0]
-        value, date = frame.iat[row, column], label(frame.index[row])
-        found = f"{frame.columns[column]} has a {what} of {value:g} on {date}."
-        raise InputError(joined((found, remedy)))

@@ -7,10 +7,9 @@ from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
 from fusedfolio.data import days_between, label
 from fusedfolio.files._dates import numeric_dates, parse_dates, spell
-from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
-from fusedfolio.files._words import COUNTERS, folded, means_date, name, word
+from fusedfolio.files._words import COUNTERS, means_date, word
 
 
 def key_column(layout: Layout) -> int:
@@ -24,17 +23,17 @@ def key_column(layout: Layout) -> int:
 
 
 def row_labels(
-    layout: Layout, titles: list[str], dayfirst: bool | None
+    layout: Layout, titles: list[str], dayfirst: bool | None, later: int
 ) -> tuple[pd.Index, list[int]]:
     """The rows' dates, else their numbers; and the columns that only date or count them."""
-    body, key, counters = layout.body, key_column(layout), _counters(layout.body, titles)
+    body, key, counters = layout.body, key_column(layout), _counters(layout, titles)
     if layout.date_column is not None:
         dates = parse_dates(body[:, key], dayfirst, lambda row: f"line {layout.lines[row]}")
         return dates.rename("Date"), [key, *counters, *_twin_date_columns(layout, titles)]
     values, parts = _numbers(body[:, key]), {word(titles[c]): v for c, v in counters.items()}
     if {"year", "month"} <= set(parts):
         values = parts["year"] * 10_000 + parts["month"] * 100 + parts.get("day", 0)
-    if (labels := _numeric_labels(values, titles[key])) is not None:
+    if (labels := _numeric_labels(values, titles[key], later)) is not None:
         return labels, [key, *counters]
     if means_date(titles[key]) and word(titles[key]) not in ("period", "time", "data"):
         row = int(np.isnan(values).argmax())
@@ -53,7 +52,10 @@ def _twin_date_columns(layout: Layout, titles: list[str]) -> list[int]:
     twins = [
         c
         for c in range(key + 1, len(titles) - 1)
-        if spell(body[0, c]) and is_number(body[0, c + 1]) and is_number(body[0, c - 1])
+        if (spell(layout.last_row[c]) or not layout.last_row[c])
+        and spell(body[0, c])
+        and is_number(body[0, c + 1])
+        and is_number(body[0, c - 1])
     ]
     for c in twins:
         if (differ := body[:, c] != body[:, key]).any():
@@ -71,25 +73,26 @@ def _numbers(cells: Array) -> Array:
     return np.where(abs(values) < 1e15, values, np.nan)
 
 
-def _counters(body: Array, titles: list[str]) -> dict[int, Array]:
+def _counters(layout: Layout, titles: list[str]) -> dict[int, Array]:
     """Whole numbers at either edge, titled as a count or a part of the date."""
-    found = {}
-    for c in {*range(min(4, len(titles))), len(titles) - 1}:
+    found, body = {}, layout.body
+    for c in {*range(min(4, len(titles))), len(titles) - 1}.difference([layout.date_column]):
         if word(titles[c]) in COUNTERS and ((values := _numbers(body[:, c])) % 1 == 0).all():
-            could_be_an_asset = word(titles[c]) in ("", "index", "no")
+            after_dates = layout.date_column is None or c > layout.date_column
+            could_be_an_asset = word(titles[c]) in ("", "index", "no") and after_dates
             if not could_be_an_asset or (abs(np.diff(values)) == 1).all():
                 found[c] = values
     return found
 
 
-def _numeric_labels(values: Array, title: str) -> pd.Index | None:
+def _numeric_labels(values: Array, title: str, later: int) -> pd.Index | None:
     """Numbers label the rows if their title says so, or if they rise too steadily for prices."""
     if np.isnan(values).any():
         return None
     whole, steps = (values % 1 == 0).all(), np.diff(values)
     steady = whole and len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
     titled = means_date(title) or (word(title) in COUNTERS and word(title) != "index")
-    if (titled or steady) and (dates := numeric_dates(values)) is not None:
+    if (titled or steady) and (dates := numeric_dates(values, later)) is not None:
         gaps = abs(days_between(dates))
         if titled or np.median(gaps) in (1, 7) or np.ptp(gaps) <= 5:
             return dates.rename("Date")
@@ -98,39 +101,19 @@ def _numeric_labels(values: Array, title: str) -> pd.Index | None:
     return None
 
 
-def widened(frame: pd.DataFrame, cells: Array) -> pd.DataFrame:
-    """A long table, with each row's asset in `cells`, as a column per asset."""
-    codes, distinct = pd.factorize(cells)
-    spellings: dict[str, str] = {}  # "alfa" and "ALFA." are ALFA, if that is commonest
-    for cell in distinct[np.argsort(-np.bincount(codes), kind="stable")]:
-        spellings.setdefault(folded(cell), name(cell))
-    tickers = np.array([spellings[folded(cell)] for cell in distinct], object)[codes]
-    if (tickers == "").any():
-        raise InputError(
-            f"A row for {label(frame.index[(tickers == '').argmax()])} names no asset. Fill it in."
-        )
-    if frame.index.nunique() * len(distinct) > MAX_CELLS:
-        raise InputError(f"Dates times assets exceed the limit of {MAX_CELLS:,} cells. Keep fewer.")
-    groups = frame.iloc[:, 0].groupby([frame.index, tickers], sort=False)
-    lowest = groups.min()
-    if (clash := groups.max() > lowest).any():
-        raise _conflict(*clash.idxmax())
-    return lowest.unstack().reindex(columns=list(dict.fromkeys(tickers))).rename_axis(columns=None)
-
-
 def one_row_per_date(frame: pd.DataFrame) -> pd.DataFrame:
     """Oldest first. Repeats are merged, unless they disagree."""
     if frame.index.is_unique:
-        return frame.sort_index()
+        return frame if frame.index.is_monotonic_increasing else frame.sort_index()
     groups = frame.groupby(level=0)
     lowest = groups.min()
     if (clash := (groups.max() > lowest).to_numpy()).any():
         row, column = np.argwhere(clash)[0]
-        raise _conflict(lowest.index[row], lowest.columns[column])
+        raise conflict(lowest.index[row], lowest.columns[column])
     return lowest
 
 
-def _conflict(row: object, asset: object) -> InputError:
+def conflict(row: object, asset: object) -> InputError:
     return InputError(
         f"{label(row)} appears more than once, with different values for {asset}. Keep the right "
         "row."

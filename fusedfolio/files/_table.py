@@ -1,19 +1,38 @@
 """A file as a table of numbers: a row per date, oldest first, and a column per asset."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
-from fusedfolio.files._header import Header, best_field, read_header
+from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn, warn_of
+from fusedfolio._validation import Array
+from fusedfolio.data import currency_in
+from fusedfolio.files._grid import Grid
+from fusedfolio.files._header import Header, are_tickers, best_field, read_header
 from fusedfolio.files._layout import Layout, find_table
-from fusedfolio.files._numbers import Numbers, is_number, parse_numbers
-from fusedfolio.files._rows import key_column, one_row_per_date, row_labels, widened
+from fusedfolio.files._long import assets_of, naming_columns, widened
+from fusedfolio.files._numbers import Numbers, parse_numbers
+from fusedfolio.files._rows import key_column, one_row_per_date, row_labels
 from fusedfolio.files._source import Options, only_sheet
-from fusedfolio.files._words import FIELDS, MONTHS, OTHER_FIELDS, TICKERS, TOTALS, word
+from fusedfolio.files._typed import TypedBody, typed_table
+from fusedfolio.files._words import (
+    ADJUSTED_FIELDS,
+    CURRENCIES,
+    FIELDS,
+    MONTHS,
+    OTHER_FIELDS,
+    PRICE_FIELDS,
+    RETURN_FIELDS,
+    TOTALS,
+    word,
+)
+
+_SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
+_CODES = set("ABCDE")
+_RETURNS_FIRST = (*ADJUSTED_FIELDS, *RETURN_FIELDS, *PRICE_FIELDS)  # a bare price has splits in it
 
 
 class Table(NamedTuple):
@@ -21,39 +40,101 @@ class Table(NamedTuple):
     percent_signs: bool  # if so, the values are already fractions
     field: str | None  # the title of the columns that were taken, where that says what they are
     notes: str
+    currencies: dict[str, str]  # by asset, where the file tells
+    nameless: bool  # whether its one asset has only the file's name
+    has_prices: bool  # beside the returns that were taken
 
 
-def read_table(path: Path, options: Options) -> Table:
-    grid, layout = only_sheet(path, options, find_table)
-    if layout.second_table:
-        warn(
-            f"{path}: another table starts on line {layout.second_table}. Only the first was read.",
-            DataWarning,
-        )
+def read_table(path: Path, options: Options, for_prices: bool = False) -> Table:
+    grid, layout = typed_table(path, options) or only_sheet(path, options, find_table)
+    warn_of((f"{path}: {note}", DataWarning) for note in _left_aside(grid, layout))
     header = read_header(layout.above, layout.body.shape[1], key_column(layout))
-    if layout.date_column is None and not any(header.titles):
-        raise InputError("The table has no header. Add a first row that names the assets.")
-    rows, keys = row_labels(layout, header.titles, options.dayfirst)
-    ticker = _ticker_column(layout, header, rows, keys)
-    columns, field = _value_columns(header, [*keys, ticker], options.column, ticker is not None)
-    names = [header.titles[c] for c in columns]
-    if field and not header.fields and ticker is None:
-        names = [path.stem]
-    numbers = parse_numbers(
-        layout.body[:, columns], grid.separator, options.decimal, _placer(layout, names)
+    rows, keys = row_labels(layout, header.titles, options.dayfirst, grid.later)
+    naming = naming_columns(layout.body, header, rows, keys)
+    order = _RETURNS_FIRST if naming and not for_prices else FIELDS
+    columns, field = _value_columns(header, keys + naming, options.column, bool(naming), order)
+    nameless = (
+        len(columns) == 1
+        and not naming
+        and not header.fields
+        and bool(field or not header.titles[columns[0]])
     )
+    names = [path.stem] if nameless and field else [header.titles[c] for c in columns]
+    numbers = _parsed(grid, layout, columns, options.decimal, names)
+    if field in RETURN_FIELDS and naming:
+        _clear_codes(numbers, layout.body, columns[0])
     kept = _numeric_columns(path, layout, columns, names, numbers, named=any(header.titles))
-    frame = pd.DataFrame(
-        numbers.values[:, kept], rows, [names[k] or f"column {columns[k] + 1}" for k in kept]
-    )
-    if ticker is not None:
-        frame = widened(frame, layout.body[:, ticker])
-    return Table(
-        one_row_per_date(_without_total(frame)),
+    names, signs = (
+        [names[k] or f"column {columns[k] + 1}" for k in kept],
         _percent_signs(numbers, kept, _placer(layout, names)),
-        field,
-        header.notes,
     )
+    values = numbers.values if len(kept) == len(columns) else numbers.values[:, kept]
+    values[np.isin(values, _SENTINELS)] = np.nan
+    if naming:
+        assets = assets_of(layout.body, naming, rows)
+        frame, currencies = widened(values[:, 0], rows, assets), _by_row(layout, header, assets)
+    else:
+        frame = _without_total(pd.DataFrame(values, rows, names, copy=False))
+        currencies = _by_column(layout, header, dict(zip(names, (columns[k] for k in kept))))
+    has_prices = field in RETURN_FIELDS and best_field(header.titles, None) in PRICE_FIELDS
+    return Table(
+        _tidy(frame), signs, field, header.notes, currencies, nameless, has_prices and bool(naming)
+    )
+
+
+def _left_aside(grid: Grid, layout: Layout) -> Iterator[str]:
+    if layout.second_table:
+        yield f"another table starts on line {layout.second_table}. Only the first was read."
+    if layout.strays:
+        yield f"a number with no date was left out, on line {listing(layout.strays)}."
+    if grid.unsaved:
+        yield (
+            f"formulas such as that in {grid.unsaved} have no stored value, and were read as gaps. "
+            "Open the workbook in a spreadsheet, and save it."
+        )
+    if layout.date_column is None and not layout.above:
+        yield "the table has no header, so its assets are named by their columns."
+
+
+def _parsed(
+    grid: Grid, layout: Layout, columns: list[int], decimal: str | None, names: list[str]
+) -> Numbers:
+    how = grid.separator, decimal, _placer(layout, names)
+    if isinstance(layout.body, TypedBody):
+        return layout.body.parsed(columns, *how)
+    return parse_numbers(layout.body[:, columns], *how)
+
+
+def _clear_codes(numbers: Numbers, body: Array, column: int) -> None:
+    """Research databases mark a missing return with a letter."""
+    for row in np.flatnonzero(numbers.text[:, 0]):
+        numbers.text[row, 0] = body[row, column].strip() not in _CODES
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """A date with no value, as that of a dividend, is no row."""
+    frame = one_row_per_date(frame)
+    empty = np.isnan(frame.to_numpy()).all(axis=1)
+    return frame[~empty] if empty.any() and isinstance(frame.index, pd.DatetimeIndex) else frame
+
+
+def _by_row(layout: Layout, header: Header, assets: pd.Categorical) -> dict[str, str]:
+    """A long table's currencies."""
+    for c in (c for c, title in enumerate(header.titles) if word(title) in CURRENCIES):
+        _, rows = np.unique(assets.codes, return_index=True)
+        return {assets[r]: code for r in rows if (code := currency_in(layout.body[r, c]))}
+    return {}
+
+
+def _by_column(layout: Layout, header: Header, columns: dict[str, int]) -> dict[str, str]:
+    """The currencies that a row of units names, or else the signs on the last prices."""
+    units = [row for row in layout.above[-3:] if row[1:] != header.titles[1:]]
+    last = layout.last_row
+    cells = {
+        name: (*(row[c] for row in units if len(row[c]) < 8), last[c])
+        for name, c in columns.items()
+    }
+    return {name: code for name, each in cells.items() if (code := currency_in(" ".join(each)))}
 
 
 def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
@@ -70,26 +151,8 @@ def _placer(layout: Layout, names: list[str]) -> Callable[[int, int], str]:
     return lambda row, column: f"line {layout.lines[row]}, {names[column]}".removesuffix(", ")
 
 
-def _ticker_column(layout: Layout, header: Header, rows: pd.Index, keys: list[int]) -> int | None:
-    """In a long table, the column that says which asset a row is about."""
-    if header.fields or len(header.titles) > 40:
-        return None
-    others = [c for c in range(len(header.titles)) if c not in keys]
-    text = [
-        c
-        for c in others
-        if all(cell.strip() and not is_number(cell) for cell in layout.body[:50, c])
-    ]
-    titled = [
-        c for c in others if word(header.titles[c]) in TICKERS and (c in text or not rows.is_unique)
-    ]
-    if titled:
-        return min(titled, key=lambda c: word(header.titles[c]) not in ("ticker", "symbol"))
-    return text[0] if text and rows.nunique() <= 0.6 * len(rows) else None
-
-
 def _value_columns(
-    header: Header, used: list[int | None], column: str | None, long: bool
+    header: Header, used: list[int], column: str | None, long: bool, order: tuple[str, ...]
 ) -> tuple[list[int], str | None]:
     columns = [c for c in range(len(header.titles)) if c not in used]
     fields = header.fields or header.titles
@@ -103,9 +166,10 @@ def _value_columns(
     one_asset = any(w in FIELDS for w in words) and (
         len(words) == 1 or len(set(words) & OTHER_FIELDS) > 0 or set(words) <= set(FIELDS)
     )
+    one_asset = one_asset and not are_tickers([fields[c] for c in columns])
     if not (header.fields or long or one_asset or column):
         return [c for c, w in zip(columns, words) if w != "volume"] or columns, None
-    field = best_field([fields[c] for c in columns], column)
+    field = best_field([fields[c] for c in columns], column, order)
     if field is None and len(columns) > 1:
         raise InputError(
             phrase(
@@ -114,11 +178,23 @@ def _value_columns(
             )
         )
     chosen = [c for c, w in zip(columns, words) if field in (None, w)]
+    if header.fields and column is None:
+        chosen = _one_for_each(header, columns) or chosen
     if len(chosen) > 1 and not header.fields:
         raise InputError(
             f"More than one column is named {fields[chosen[0]]}. Name each after its asset."
         )
     return chosen, field if field in FIELDS or header.fields else None
+
+
+def _one_for_each(header: Header, columns: list[int]) -> list[int]:
+    """Each asset's best price field, or else its column with no field."""
+    ranks, fields = {each: k for k, each in enumerate((*PRICE_FIELDS, ""))}, header.fields or []
+    best: dict[str, int] = {}
+    priced = [c for c in columns if word(fields[c]) in ranks]
+    for c in sorted(priced, key=lambda c: ranks[word(fields[c])]):
+        best.setdefault(header.titles[c], c)
+    return sorted(best.values()) if any(fields[c] for c in priced) else []
 
 
 def _numeric_columns(
@@ -154,11 +230,11 @@ def _numeric_columns(
 
 
 def _percent_signs(numbers: Numbers, kept: list[int], place: Callable[[int, int], str]) -> bool:
+    if not numbers.percent.any():
+        return False
     signed, values = numbers.percent[:, kept], numbers.values[:, kept]
-    if (
-        signed.any()
-        and (bare := ~signed & np.isfinite(values) & (values != 0) & (values > -99)).any()
-    ):
+    bare = ~signed & np.isfinite(values) & (values != 0) & (values > -99)
+    if signed.any() and bare.any():
         row, k = np.argwhere(bare)[0]
         raise InputError(
             f"Some numbers have a % sign, but not the one on {place(row, kept[k])}. Write all one "

@@ -12,17 +12,23 @@ def spaced(text: str) -> tuple[str, ...]:
 
 DATES = set(spaced("date dates datum data fecha day time timestamp datetime month year period"))
 DATES |= set(spaced("tag jour monat mois jahr yyyymm dt 日期 日付"))
-COUNTERS = {"", *spaced("week row index no nr obs quarter step unnamed0")} | DATES
+COUNTERS = {
+    "",
+    *spaced("week row index no nr obs quarter step unnamed0 level0 indexlevel0"),
+} | DATES
 TICKERS = set(spaced("ticker tickers symbol asset assets stock security instrument fund name"))
-TICKERS |= set(spaced("isin code permno id ric wertpapier titre variable"))
+TICKERS |= set(spaced("isin code permno id ric wertpapier titre variable tic"))
+IDS = set(spaced("permno gvkey permid secid securityid assetid id"))  # which outlast a ticker
+CURRENCIES = set(spaced("currency ccy curr cur wahrung devise valuta divisa moneda"))
 TOTALS = set(spaced("total totals sum average mean grandtotal subtotal summe gesamt"))
 MONTHS = set(spaced("jan feb mar apr may jun jul aug sep oct nov dec"))
 
 # The fields of a download that can stand for an asset, best first; then those that cannot.
-PRICE_FIELDS = spaced(
-    "adjclose adjustedclose closeadj adjusted adjprice close closelast closeprice closingprice "
+ADJUSTED_FIELDS = spaced("adjclose adjustedclose closeadj adjusted adjprice")
+PRICE_FIELDS = ADJUSTED_FIELDS + spaced(
+    "close closelast closeprice closingprice "
     "pxlast last lastprice price nav schluss schlusskurs zuletzt kurs zamkniecie cloture dernier "
-    "cierre ultimo chiusura"
+    "cierre ultimo chiusura slotkoers shareprice"
 )
 RETURN_FIELDS = spaced("return returns ret totalreturn")
 FIELDS = PRICE_FIELDS + RETURN_FIELDS
@@ -37,6 +43,8 @@ OTHER_FIELDS = set(
 
 def word(title: str) -> str:
     """A title without case, accents, punctuation or a unit in brackets."""
+    if title.isascii() and title.isalnum():
+        return title[:200].lower()
     bare = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", title[:200]) or title[:200]
     return "".join(c for c in unicodedata.normalize("NFKD", bare).lower() if c.isalnum())
 

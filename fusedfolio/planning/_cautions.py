@@ -9,7 +9,7 @@ import pandas as pd
 
 from fusedfolio._errors import DataWarning, LeverageWarning, RiskWarning, joined, listing, phrase
 from fusedfolio._validation import Array
-from fusedfolio.data import History
+from fusedfolio.data import History, label
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan
 from fusedfolio.planning._request import Request
@@ -22,6 +22,7 @@ from fusedfolio.problem import ALLOWANCES
 
 _MOST_NAMED = 20
 _NOTICEABLE = 1e-4  # a year's return
+_YOUNG, _HELD, _LUCK = 0.8, 0.05, 0.02  # shares of the rows and of wealth; a year's return
 _RISKIER, _CALM = 1.5, 0.02  # as a multiple of a year's volatility; one too low to speak of
 
 
@@ -46,6 +47,8 @@ def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]
             *_risk_kept(plan, request),
         ):
             yield note, RiskWarning
+        if request.spec.views is None:
+            yield from ((note, DataWarning) for note in _lucky_years(plan, request.history))
 
 
 def _concessions(plan: Plan, request: Request) -> Iterator[str]:
@@ -96,6 +99,36 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
             own,
             from_cash,
         )
+
+
+def _lucky_years(plan: Plan, history: History) -> Iterator[str]:
+    """Whether a young holding owes its mean to years in which its old twin did well too."""
+    ages = np.logical_or.accumulate(~np.isnan(history.values), axis=0).sum(axis=0)
+    old = np.flatnonzero(ages >= _YOUNG * ages.max())
+    for i in np.flatnonzero((ages < _YOUNG * ages.max()) & (plan.shares.max(axis=0) > _HELD)):
+        peers, own = (
+            np.nan_to_num(history.values[:, old]),
+            np.nan_to_num(history.values[-ages[i] :, i]),
+        )
+        recent = peers[-ages[i] :]
+        shared, spreads = (
+            (own - own.mean()) @ recent / len(own),
+            recent.var(axis=0) + _NOTICEABLE**4,
+        )
+        k = np.argmax(shared / np.sqrt(spreads))
+        better = (recent[:, k].mean() - peers[-ages[old[k]] :, k].mean()) * plan.rows_per_year
+        years = ages[i] / plan.rows_per_year
+        if better * shared[k] / spreads[k] * years / (years + plan.forecast.prior_years) > _LUCK:
+            yield phrase(
+                "{} is forecast from its rows since {}, in which {}, which moves like it, also "
+                "earned {:.0%} a year more than over all of them. That luck gives it up to {:.0%} "
+                "of the plan. Set {mu_estimator=LongRunMu()}, or raise {min_history}.",
+                history.names[i],
+                label(history.rows[-ages[i]]),
+                history.names[old[k]],
+                better,
+                plan.shares[:, i].max(),
+            )
 
 
 def _data_notes(plan: Plan) -> Iterator[str]:

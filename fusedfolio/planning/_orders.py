@@ -1,23 +1,26 @@
 """From trades in money to orders in whole lots."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing, phrase
+from fusedfolio._errors import InputError, RiskWarning, listing, phrase, warn_of
 from fusedfolio._validation import Array, wrong
-from fusedfolio.data import ByAsset, as_pandas, by_known_asset, named_items
+from fusedfolio.data import ByAsset, as_pandas, by_asset, by_known_asset, last_prices, named_items
 from fusedfolio.planning._plan import Plan, labelled
 
 _FUZZ = 1e-9  # lots; 99.999999999 held is 100
+_DECIMALS = 8  # of a quantity
+_IDLE = 0.02  # of the wealth
 _ROUNDING = 1e-12  # of the money that changes hands
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Orders:
-    """The first period's trades in whole shares.
+    """The first period's trades, in lots.
 
     Attributes
     ----------
@@ -26,10 +29,13 @@ class Orders:
         price are NaN for a holding that is sold whole because it is neither in X nor priced.
     cash_left : float
         What remains of the cash and the sales' proceeds. Never negative; commissions not counted.
+    sold_out : tuple
+        The assets of which all is to go. Without their quantities, the shares are an estimate.
     """
 
     table: pd.DataFrame
     cash_left: float
+    sold_out: tuple[Any, ...] = ()
 
     def __repr__(self) -> str:
         orders = (
@@ -38,7 +44,9 @@ class Orders:
         return f"{orders}\nCash left: {self.cash_left:,.2f}"
 
 
-def plan_orders(plan: Plan, prices: Any, lot_size: ByAsset) -> Orders:
+def plan_orders(
+    plan: Plan, prices: Any, lot_size: ByAsset, quantities: ByAsset | None = None
+) -> Orders:
     """The first period's trades. A holding outside the plan that has no price is sold whole."""
     sold, names = np.array(list(plan.sold.values())), [*plan.names, *plan.sold]
     held, trades = np.append(plan.opening, sold), np.append(plan.trades[0], -sold)
@@ -48,31 +56,83 @@ def plan_orders(plan: Plan, prices: Any, lot_size: ByAsset) -> Orders:
         _quotes(prices, names),
         by_known_asset(lot_size, names, plan.named, "lot_size", 1.0),
     )
-    if (lots < 1).any() or (lots % 1).any():
-        raise wrong("lot_size", "must be a whole number of shares, at least 1.")
-    whole = np.isnan(quotes) & (np.arange(len(names)) >= len(plan.assets))
-    quotes, lots = np.where(whole, np.abs(held), quotes), np.where(whole, 1, lots)
-    traded = trades != 0
-    if (unpriced := traded & ~((quotes > 0) & np.isfinite(quotes))).any():
+    if (lots < 10**-_DECIMALS).any():
+        raise wrong(
+            "lot_size", "must be above 0: 1 for whole shares, or such as 0.001 for fractions."
+        )
+    owned = by_asset(
+        {} if quantities is None else quantities, names, plan.named, "quantities", np.nan
+    )[0]
+    unquoted = np.isnan(quotes) & (np.arange(len(names)) >= len(plan.assets))
+    leaving = _sold_out(held, trades) | unquoted
+    quotes = np.where(unquoted, np.abs(held / np.where(np.abs(owned) > 0, owned, 1)), quotes)
+    if (unpriced := (trades != 0) & ~((quotes > 0) & np.isfinite(quotes))).any():
         raise wrong(
             "prices", f"needs a positive price for {listing(assets[unpriced])}, to trade it."
         )
-    cash = plan.initial_wealth + plan.cash_flows[0] - held.sum()
-    orders = _in_lots(
-        assets[traded], held[traded], trades[traded], quotes[traded], lots[traded], cash
+    wealth, at = plan.initial_wealth + plan.cash_flows[0], np.flatnonzero(trades)
+    has = np.where(np.isnan(owned), held / np.where(quotes > 0, quotes, np.nan), owned).round(
+        _DECIMALS
     )
-    if not whole.any():
-        return orders
-    table = orders.table.astype({"shares": float})
-    table.loc[table.index.isin(assets[whole]), ["shares", "price"]] = np.nan
-    return replace(orders, table=table)
+    wanted = np.where(leaving, -has, (held + trades) / np.where(quotes > 0, quotes, np.nan) - has)[
+        at
+    ]
+    cash = wealth - held.sum()
+    shares = _in_lots(
+        has[at],
+        wanted,
+        quotes[at],
+        np.where(leaving, np.abs(has) + (has == 0), lots)[at],
+        cash,
+        leaving[at],
+    )
+    table = _table(assets[at], shares, quotes[at], trades[at], (unquoted & np.isnan(owned))[at])
+    warn_of(
+        _misfits(assets[at], shares * quotes[at], trades[at], (lots * quotes)[at], wealth),
+        stacklevel=3,
+    )
+    return Orders(table, max(cash - float(table["value"].sum()), 0.0), tuple(assets[leaving]))
+
+
+def _sold_out(held: Array, trades: Array) -> Array:
+    return (held != 0) & (held + trades == 0)
+
+
+def _table(
+    assets: pd.Index, shares: Array, prices: Array, planned: Array, unknown: Array
+) -> pd.DataFrame:
+    whole = not (shares % 1).any() and not unknown.any()
+    columns = {
+        "action": np.where(shares > 0, "buy", "sell"),
+        "shares": shares.astype(np.int64) if whole else np.where(unknown, np.nan, shares),
+        "price": np.where(unknown, np.nan, prices),
+        "value": shares * prices,
+        "planned": planned,
+    }
+    table = pd.DataFrame(columns, assets)[shares != 0]
+    return table.iloc[np.lexsort((-table["value"].abs(), table["value"] > 0))]
+
+
+def _misfits(
+    assets: pd.Index, values: Array, planned: Array, lot_values: Array, wealth: float
+) -> Iterator[tuple[str, type[Warning]]]:
+    if (far := (np.abs(values - planned) > _IDLE * wealth) & (lot_values > _IDLE * wealth)).any():
+        cases = (
+            f"{assets[i]} gets {values[i]:,.0f} for the planned {planned[i]:,.0f}, as a lot costs "
+            f"{lot_values[i]:,.0f}"
+            for i in np.flatnonzero(far)
+        )
+        remedy = (
+            "The orders depart from the plan: {}. If fractions can be bought, set {lot_size=0.001}."
+        )
+        yield phrase(remedy, listing(cases, 5, "; ")), RiskWarning
 
 
 def _quotes(prices: Any, names: list[str]) -> Array:
     """NaN where there is no price, which matters only for an asset that is traded."""
     prices = as_pandas(prices) if np.ndim(prices) == 2 else prices
     if isinstance(prices, pd.DataFrame):
-        prices = prices.sort_index().ffill().iloc[-1]
+        prices = last_prices(prices)
     if (items := named_items(prices, "prices")) is not None:
         prices = [items.get(name) for name in names]
     if np.shape(prices) != (len(names),):
@@ -81,16 +141,22 @@ def _quotes(prices: Any, names: list[str]) -> Array:
 
 
 def _in_lots(
-    assets: pd.Index, held: Array, trades: Array, prices: Array, lot_sizes: Array, cash: float
-) -> Orders:
-    """Round each trade to lots, spending no more than there is and opening no unplanned short."""
-    lot_values = prices * lot_sizes
-    wanted = trades / lot_values
+    held: Array, trades: Array, prices: Array, lot_sizes: Array, cash: float, fixed: Array
+) -> Array:
+    """Round trades in shares to lots, within the cash, and opening no unplanned short."""
+    lot_values, wanted, trades = prices * lot_sizes, trades / lot_sizes, trades * prices
+    if (short := trades.sum() - cash) > 0 and (
+        buying := (trades > 0) & ~fixed
+    ).any():  # prices moved
+        wanted[buying] *= max(1 - short / trades[buying].sum(), 0)
     fewest = np.where(
-        held + trades < 0, np.floor(wanted), -np.floor(np.maximum(held, 0) / lot_values + _FUZZ)
+        held / lot_sizes + wanted < -_FUZZ,
+        np.floor(wanted),
+        -np.floor(np.maximum(held, 0) / lot_sizes + _FUZZ),
     )
+    fewest = np.where(fixed, np.round(wanted), fewest)
     lots = np.maximum(np.round(wanted), fewest)
-    fuzz = _ROUNDING * (np.abs(trades).sum() + abs(cash))
+    fuzz = _ROUNDING * (np.abs(trades).sum() + abs(cash)) + 10**-_DECIMALS * prices[fixed].sum()
     while (spare := cash - lots @ lot_values) < -fuzz:
         room = np.flatnonzero(lots > fewest)
         if not room.size:
@@ -107,10 +173,4 @@ def _in_lots(
     for i in np.argsort((lots - wanted) * lot_values):  # take back what now fits
         more = min(np.round(wanted[i]) - lots[i], (cash - lots @ lot_values) // lot_values[i])
         lots[i] += max(more, 0)
-    shares = (lots * lot_sizes).astype(np.int64)
-    columns = {"shares": shares, "price": prices, "value": shares * prices, "planned": trades}
-    table = pd.DataFrame({"action": np.where(shares > 0, "buy", "sell"), **columns}, assets)[
-        shares != 0
-    ]
-    table = table.iloc[np.lexsort((-table["value"].abs(), table["shares"] > 0))]
-    return Orders(table, max(cash - float(table["value"].sum()), 0.0))
+    return (lots * lot_sizes).round(_DECIMALS)

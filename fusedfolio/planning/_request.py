@@ -8,7 +8,7 @@ import numpy as np
 
 from fusedfolio._errors import InfeasibleError, Parameter, phrase, reworded
 from fusedfolio._validation import Array
-from fusedfolio.data import History, Position
+from fusedfolio.data import History, Position, period_called
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._metrics import plan_measures
 from fusedfolio.planning._parameters import forecast_of
@@ -115,7 +115,11 @@ class Request:
             return error
         capital = self.spec.own_floors(self.position.wealth)[error.period - 1]
         source = "capital_floor" if math.isclose(capital, error.required) else "benchmark"
-        return reworded(error, phrase("{} It is set by {}.", error, Parameter(source)))
+        recipe, benchmark, rate = self.spec.recipe, self.spec.benchmark, ""
+        if source == "benchmark" and benchmark.kind == "fixed":
+            period = period_called(recipe.rows_per_year, recipe.period_length)
+            rate = f", which asks for {benchmark.returns[error.period - 1]:.2%} a {period}"
+        return reworded(error, phrase("{} It is set by {}{}.", error, Parameter(source), rate))
 
 
 def _in_paper_scale(forecast: Forecast) -> tuple[Covariances, Array]:

@@ -1,6 +1,7 @@
 """Plots, summaries and the HTML report."""
 
 from fusedfolio.reporting._backtest_document import backtest_report
+from fusedfolio.reporting._data_report import data_document, data_report
 from fusedfolio.reporting._document import (
     HINDSIGHT,
     MEASURE_NAMES,
@@ -32,6 +33,8 @@ __all__ = [
     "Section",
     "backtest_report",
     "counted",
+    "data_document",
+    "data_report",
     "fixed",
     "measure",
     "percent",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import listing, phrase
+from fusedfolio.data import period_called
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
 from fusedfolio.forecast import LongRunMu, prior_years
 from fusedfolio.planning import Plan, mu_estimator_of
@@ -36,8 +37,7 @@ _VERDICTS = {
 
 
 def period_name(plan: Plan) -> str:
-    names = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
-    return names.get(plan.rows_per_year / plan.period_length, "period")  # type: ignore[call-overload]
+    return period_called(plan.rows_per_year, plan.period_length)
 
 
 def unlikely(assumed: float) -> str:

@@ -97,7 +97,7 @@ class Document(NamedTuple):
         """
         path = Path(path).expanduser()
         if path.suffix.lower() in (".html", ".htm"):
-            files = {path: render_html(self).encode()}
+            files = {path: render_html(self).encode(errors="replace")}
         elif path.suffix.lower() in (".xlsx", ".csv"):
             files = exported(path, self.tables)
         else:

@@ -113,9 +113,7 @@ def _what_to_trade(now: pd.DataFrame, orders: Orders | None, money: Money) -> st
     ]
     sentence = (" and ".join(parts) or "nothing").capitalize()
     return sentence + (
-        "."
-        if orders is None
-        else f", in whole shares. That leaves {fixed(orders.cash_left)} in cash."
+        "." if orders is None else f". That leaves {fixed(orders.cash_left)} in cash."
     )
 
 

@@ -179,9 +179,10 @@ def _orders_section(orders: Orders) -> Section:
     table = orders.table
     columns = {
         "Order": table["action"],
-        "Shares": table["shares"]
-        .abs()
-        .map(lambda count: "all" if np.isnan(count) else fixed(count, 0)),
+        "Shares": [
+            _quantity(abs(count), asset in orders.sold_out)
+            for asset, count in table["shares"].items()
+        ],
         "Price": table["price"].map(lambda price: fixed(price, 2 if price >= 1 else 4)),
         "Value": table["value"].abs().map(fixed),
     }
@@ -189,6 +190,11 @@ def _orders_section(orders: Orders) -> Section:
     return Section(
         "Orders", text, pd.DataFrame(columns).rename_axis("Asset") if len(table) else None
     )
+
+
+def _quantity(count: float, sold_out: bool) -> str:
+    shown = fixed(count, 4).rstrip("0").rstrip(".")
+    return "all" if np.isnan(count) else f"all ({shown})" if sold_out else shown
 
 
 def _trades_explained(drift: bool) -> str:
@@ -228,6 +234,7 @@ def _data(
         "left_out": model.left_out_,
         "odds": odds,
         "orders": None if orders is None else orders.table,
+        "sold_out": None if orders is None else orders.sold_out,
         "cash_left": None if orders is None else orders.cash_left,
         "certificate": {
             name: getattr(solution, name)

@@ -151,7 +151,7 @@ def test_reproduce_reads_the_authors_files(cli, load):
         ("plan prices.csv --max-weight 10", 2, "write 10%"),
         ("plan prices.csv --wealth 9 --cash-flows 5,000", 2, "thousands"),
         ("plan nothing.csv", 1, "nothing.csv: No such file"),
-        ("plan .", 1, "folder"),
+        ("plan prices.csv --holdings .", 1, "folder"),
         ("plan prices.csv --periods 0", 1, "--periods must be"),
         ("plan prices.csv --periods 99999999999", 1, "limits"),
         ("plan prices.csv --paths 99999999999", 1, "--paths"),

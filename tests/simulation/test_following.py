@@ -152,7 +152,7 @@ class TestOrders:
         prices, lots = pd.Series(10 ** rng.uniform(0, 2.5, 8), X.columns), rng.choice([1, 10], 8)
         orders = model.orders(prices[::-1], lots)
         shares = orders.table["shares"].reindex(X.columns, fill_value=0)
-        assert not (shares % lots).any()
+        assert not (shares % lots).drop(list(orders.sold_out)).any()
         assert (
             0
             <= orders.cash_left

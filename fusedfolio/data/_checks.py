@@ -1,0 +1,181 @@
+"""What can be true of returns, but is more often a fault that would wreck a plan."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fusedfolio._errors import DataWarning, joined, listing, phrase
+from fusedfolio._validation import Array
+from fusedfolio.data._calendar import HOLIDAY_DAYS, as_dates, days_between, label, titled_year
+from fusedfolio.data._currencies import currencies_of
+from fusedfolio.data._history import History
+from fusedfolio.data._quotes import frozen_runs, least_frozen, moves
+
+_REMEDIES = {
+    "split": "That looks like a split. If it is one, use prices that are adjusted for splits.",
+    "jump": "Check for a mistyped price, a split or a change of unit.",
+    "frozen": "A frozen price looks safe. Get the real prices, or drop the asset.",
+    "sparse": (
+        "That hides how it moves with the others, so it looks safe. Keep only the dates on which "
+        "it is quoted, or drop it."
+    ),
+    "index": phrase(
+        "It is planned with as an asset. If it is the benchmark, give it as {y} instead."
+    ),
+    "currency": "Convert all prices to the investor's currency, or its risk is left out.",
+    "spacing": (
+        "Each counts as one row, which distorts the forecast. Keep a stretch of one frequency."
+    ),
+    "year": phrase("That scales every yearly figure. Correct {rows_per_year}, or leave it out."),
+}
+_INDEX = re.compile(r"(?i)\^.*|(.*\W)?(index|benchmark)|idx|market|mkt|s&?p ?500|spx")
+_BLOCK = 200_000  # cells at a time
+_SPLIT_UP, _SPLIT_DOWN, _JUMP_UP, _JUMP_DOWN = 0.6, -0.38, 4.0, -0.95
+_EXACT, _NEAR, _MOST_NEAR = 0.035, 0.1, 0.2  # how far a split's day may move besides, in logs
+_UNUSUAL, _UNQUIET = 5, 2.5  # times the typical move: a split; and the rows round a real crash
+_SPARSE, _ENOUGH = 0.55, 8  # a share of the rows in which the busiest asset moves; and rows
+_OTHER_YEAR = 0.15
+_NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
+
+
+class Finding(NamedTuple):
+    kind: str
+    asset: str | None
+    what: str
+
+    @property
+    def remedy(self) -> str:
+        return _REMEDIES[self.kind]
+
+
+def findings(
+    history: History, year: int | None = None, currencies: dict[str, str] | None = None
+) -> list[Finding]:
+    """`year` is the rows per year in use, and `currencies` are those that a file gave by asset."""
+    told = history.rows_per_year or titled_year(history.rows)
+    return [
+        *_jumps(history),
+        *_standstills(history, told or year or 52),
+        *_indices(history.names),
+        *_mixed(currencies_of(history.names) | (currencies or {})),
+        *_calendar(history, year),
+    ]
+
+
+def messages(found: list[Finding]) -> list[str]:
+    """One message for each kind."""
+    kinds = defaultdict(list)
+    for each in found:
+        kinds[each.kind].append(each.what)
+    return [
+        joined((f"{listing(whats, 5, '; ')}.", _REMEDIES[kind])) for kind, whats in kinds.items()
+    ]
+
+
+def _jumps(history: History) -> Iterator[Finding]:
+    values = history.values
+    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    for i in np.flatnonzero((low < _SPLIT_DOWN) | (high > _SPLIT_UP)).tolist():
+        rows = np.flatnonzero(values[:, i] > -1)
+        returns, name = values[rows, i], history.names[i]
+        sizes = np.abs(np.log1p(returns))
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
+        for k in np.flatnonzero((returns < _SPLIT_DOWN) | (returns > _SPLIT_UP)).tolist():
+            size, date = returns[k], label(history.rows[rows[k]])
+            if size > _JUMP_UP or size < _JUMP_DOWN:
+                yield Finding(
+                    "jump", name, f"{name} has a return of {size:.3g} (as a fraction) on {date}"
+                )
+            elif _is_split(sizes, k, float(typical)):
+                yield Finding("split", name, f"{name} moves by {size:+.0%} on {date}")
+
+
+def _is_split(sizes: Array, k: int, typical: float) -> bool:
+    """Whether a move is by a whole factor. A real one has wild rows round it, and a thin market's
+    has still ones.
+    """
+    around = sizes[[j for j in k + _NEIGHBOURS if 0 <= j < len(sizes)]]
+    if sizes[k] < _UNUSUAL * typical or np.count_nonzero(around) < max(len(around) / 2, 1):
+        return False
+    quiet = around.mean() < _UNQUIET * typical
+    off = np.abs(sizes[k] - np.log(np.arange(2, 21))).min()
+    return bool(off < (np.clip(4 * typical, _NEAR, _MOST_NEAR) if quiet else _EXACT))
+
+
+def _standstills(history: History, year: int) -> Iterator[Finding]:
+    """Prices that are frozen, or that move in few rows."""
+    values, step = history.values, max(1, _BLOCK // len(history.values))
+    blocks = (values[:, k : k + step] for k in range(0, values.shape[1], step))
+    moving, longest = np.hstack([_activity(block, least_frozen(year)) for block in blocks])
+    for i in np.flatnonzero(longest + (moving < _SPARSE * moving.max())).tolist():
+        returns, name = values[:, i], history.names[i]
+        quoted = np.flatnonzero(~np.isnan(returns))
+        if len(quoted) < 2 or (span := quoted[-1] + 1 - quoted[0]) < _ENOUGH:
+            continue
+        runs = frozen_runs(returns, year)
+        busy = np.count_nonzero(returns[quoted]) if moves(returns, year) else len(quoted)
+        rest = span - max((run.stop - run.start for run in runs), default=0)
+        if busy < _SPARSE * moving.max() * rest:
+            since = label(history.rows[quoted[0]])
+            yield Finding(
+                "sparse",
+                name,
+                f"{name} has a new price in only {busy} of its {span} rows from {since}",
+            )
+        elif runs:
+            start, stop = max(runs, key=lambda run: run.stop - run.start)
+            first, last = label(history.rows[start]), label(history.rows[stop - 1])
+            yield Finding("frozen", name, f"{name}'s price stands still from {first} to {last}")
+
+
+def _activity(block: Array, run: int) -> Array:
+    """By asset: the share of its span in which it moves, and whether it may have so long a run."""
+    moved, quoted = np.abs(block) > 0, ~np.isnan(block)
+    if moved.all():
+        return np.outer((1, 0), np.ones(block.shape[1]))
+    span = len(block) - quoted.argmax(axis=0) - quoted[::-1].argmax(axis=0)
+    size = max(run // 2, 1)  # any such run covers one whole stretch of this size
+    shape = (-1, size, block.shape[1])
+    whole = slice(len(block) // size * size)
+    still = ~moved[whole].reshape(shape).any(axis=1) & quoted[whole].reshape(shape).any(axis=1)
+    return np.stack((moved.sum(axis=0) / span, still.any(axis=0)))
+
+
+def _indices(names: list[str]) -> Iterator[Finding]:
+    """Where most are named so, they stand for funds."""
+    named = [name for name in names if _INDEX.fullmatch(name.strip()[:200])]
+    if len(named) < len(names) / 2:
+        yield from (Finding("index", name, f"{name} is named like an index") for name in named)
+
+
+def _mixed(currencies: dict[str, str]) -> Iterator[Finding]:
+    members = defaultdict(list)
+    for asset, currency in currencies.items():
+        members[currency].append(asset)
+    if len(members) > 1:
+        for currency, assets in members.items():
+            yield Finding("currency", None, f"{listing(assets, 4)} seem(s) to be in {currency}")
+
+
+def _calendar(history: History, year: int | None) -> Iterator[Finding]:
+    dates, counted = as_dates(history.rows), history.rows_per_year
+    if dates is None or not counted or len(dates) < 3:
+        return
+    if year and abs(np.log(year / counted)) > _OTHER_YEAR:
+        yield Finding("year", None, f"The dates have {counted} rows a year, not {year}")
+    gaps = days_between(dates)
+    long = gaps >= 2 * np.median(gaps) + HOLIDAY_DAYS
+    if gaps[long].sum() > 0.05 * gaps.sum():
+        usual, first = np.median(gaps), label(dates[long.argmax() + 1])
+        what = (
+            f"The rows are mostly {usual:.0f} day(s) apart, but {gaps[long][0]:.0f} before {first}"
+        )
+        yield Finding("spacing", None, what)
+
+
+def data_cautions(history: History, year: int | None) -> Iterator[tuple[str, type[Warning]]]:
+    for message in messages(findings(history, year)):
+        yield message, DataWarning
