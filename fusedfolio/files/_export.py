@@ -2,8 +2,11 @@
 
 import io
 import os
+import re
+import shutil
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,37 +14,77 @@ import pandas as pd
 
 from fusedfolio._errors import InputError
 
+_SHEET = (1_048_576, 16_384)  # rows and columns
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
 
 def check_writable(path: Path, inputs: Sequence[Path]) -> None:
     """Fail before the work is done, not after."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file to write.")
-    if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
-        raise InputError(
-            f"Cannot write {path}: its folder is missing or read-only. Choose another."
-        )
-    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
-        raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+    with _writing(path):
+        target = Path(os.path.realpath(path))
+        if target.is_dir():
+            raise InputError(f"{path} is a folder. Name a file to write.")
+        if not os.access(target.parent, os.W_OK) or not target.parent.is_dir():
+            raise InputError(
+                f"Cannot write {path}: its folder is missing or read-only. Choose another."
+            )
+        if target.exists() and any(os.path.exists(each) and each.samefile(path) for each in inputs):
+            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path} is read-only. Choose another name.")
 
 
-def write_all(files: dict[Path, bytes], inputs: Sequence[Path]) -> None:
-    """None is written unless all can be."""
-    for path in files:
-        check_writable(path, inputs)
-    for path, data in files.items():
-        _write_whole(path, data)
-
-
-def _write_whole(path: Path, data: bytes) -> None:
-    """Write beside the target and rename, so that a failure leaves any earlier file as it was."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
     try:
-        draft.write_bytes(data)
-        draft.replace(path)
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Close it, or choose another."
         ) from None
+
+
+def write_all(files: dict[Path, bytes], inputs: Sequence[Path]) -> None:
+    """None is written unless all can be. Only the first, which was named, may replace any file."""
+    for k, (path, data) in enumerate(files.items()):
+        check_writable(path, inputs)
+        if k and os.path.lexists(path) and not _is_our_export(path, data):
+            raise InputError(
+                f"{path} would be replaced, but is no earlier export. Move it, or choose another "
+                "name."
+            )
+    for path, data in files.items():
+        with _writing(path):
+            _write_whole(Path(os.path.realpath(path)), data)
+
+
+def _is_our_export(path: Path, data: bytes) -> bool:
+    """Going by its header. A table by period is ours whatever its assets."""
+    if not path.is_file():
+        return False
+    with _writing(path), path.open("rb") as file:
+        old, new = (
+            line.rstrip().replace(b" (hindsight)", b"").split(b",")
+            for line in (file.readline(1 << 20), data.split(b"\n")[0])
+        )
+    shared = len(set(old[1:]) & set(new[1:]))
+    return old[0] == new[0] and (new[0].endswith(b"period") or 2 * shared >= max(len(old) - 1, 1))
+
+
+def _write_whole(path: Path, data: bytes) -> None:
+    """Write beside the target and rename, so that a failure leaves any earlier file as it was."""
+    draft, old = path.with_name(f".{uuid.uuid4().hex}.part"), path.stat() if path.exists() else None
+    try:
+        draft.touch(0o666 if old is None else 0o600)
+        draft.write_bytes(data)
+        if old is not None and (old.st_nlink > 1 or not path.is_file()):
+            path.write_bytes(data)  # a rename would part it from its other names
+            return
+        if old is not None:
+            with suppress(OSError, AttributeError):
+                os.chown(draft, old.st_uid, old.st_gid)
+            shutil.copymode(path, draft)
+        draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -49,7 +92,8 @@ def _write_whole(path: Path, data: bytes) -> None:
 def exported(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
     """A workbook with a sheet per table; or the first table as CSV, with the others beside it."""
     if path.suffix.lower() == ".xlsx":
-        return {path: _workbook(tables)}
+        with _writing(path):
+            return {path: _workbook(tables)}
     beside = (path.with_stem(f"{path.stem}-{name}") for name in list(tables)[1:])
     return dict(zip((path, *beside), map(_csv, tables.values())))
 
@@ -64,15 +108,20 @@ def _csv(table: pd.DataFrame) -> bytes:
             else cell
         )
 
-    return table.map(inert).rename(index=inert, columns=inert).to_csv().encode("utf-8-sig")
+    return (
+        table.map(inert).rename(index=inert, columns=inert).to_csv().encode("utf-8-sig", "replace")
+    )
 
 
 def _workbook(tables: dict[str, pd.DataFrame]) -> bytes:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
     def legal(cell: Any) -> Any:
-        return ILLEGAL_CHARACTERS_RE.sub("\ufffd", cell) if isinstance(cell, str) else cell
+        return _NOT_XML.sub("\ufffd", cell) if isinstance(cell, str) else cell
 
+    for name, table in tables.items():
+        if len(table) >= _SHEET[0] or table.shape[1] >= _SHEET[1]:
+            raise InputError(
+                f"The table of the {name} is too large for a sheet. Export it as .csv."
+            )
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
         for name, table in tables.items():
