@@ -81,7 +81,7 @@ def _heads_positions(words: list[str]) -> bool:
 
 def _open_positions(cells: Array, rows: Array) -> tuple[Array, Array]:
     """Of a statement whose every row starts with its section, and with Header or Data."""
-    section, role, kind = np.frompyfunc(word, 1, 1)(cells[:, :3]).T
+    section, role, kind = np.array([list(map(word, row)) for row in cells[:, :3]]).T
     found = [each for each in dict.fromkeys(section) if re.search("position|holding", each)]
     if not found:
         raise InputError("The statement has no section of open positions. Export one that has.")
