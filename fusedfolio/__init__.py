@@ -18,7 +18,9 @@ _HOMES = {
     "Document": "reporting",
     "FactorCovariance": "problem",
     "FitFailedWarning": "_errors",
+    "Flow": "planning",
     "FusedLassoMultiPeriod": "estimator",
+    "Goal": "planning",
     "History": "data",
     "InfeasibleError": "_errors",
     "InputError": "_errors",
@@ -89,6 +91,8 @@ if TYPE_CHECKING:
     from fusedfolio.forecast import DatedMu as DatedMu
     from fusedfolio.forecast import LongRunMu as LongRunMu
     from fusedfolio.paper import reproduce as reproduce
+    from fusedfolio.planning import Flow as Flow
+    from fusedfolio.planning import Goal as Goal
     from fusedfolio.planning import Orders as Orders
     from fusedfolio.problem import FactorCovariance as FactorCovariance
     from fusedfolio.problem import Limits as Limits

@@ -43,6 +43,13 @@ def number(value: Any, name: str, *, positive: bool = False, signed: bool = Fals
     return float(value)
 
 
+def rate(value: Any, name: str, *, signed: bool = False, most: float = 0.5) -> float:
+    """A yearly rate, as a fraction."""
+    if abs(found := number(value, name, signed=signed)) >= most:
+        raise wrong(name, f"is {found:.0%} a year. For {found:g}%, give {found / 100:g}.")
+    return found
+
+
 def count(value: Any, name: str, least: int = 1) -> int:
     """A whole number that is at least `least`."""
     if not isinstance(value, int | Integral) or isinstance(value, bool) or int(value) < least:

@@ -36,6 +36,9 @@ _WORDS = {
     "cardinality": "--max-holdings",
     "threshold_long": "--min-position",
     "n_jobs": "--jobs",
+    "goals": "the goals",
+    "start": "from",
+    "end": "to",
 }
 
 

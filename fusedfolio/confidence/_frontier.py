@@ -8,7 +8,7 @@ import numpy as np
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.forecast import Scenarios
-from fusedfolio.planning import least_risk, one_period
+from fusedfolio.planning import Kept, by_period, least_risk, one_period
 from fusedfolio.problem import Problem
 from fusedfolio.solver import best_growth
 
@@ -38,31 +38,38 @@ def _is_found(problem: Problem, returns: Array, growth: float) -> bool:
 class Frontier:
     """A position on it runs from 0 to 1, evenly in expected return."""
 
-    def __init__(self, problem: Problem, offered: Array, wanted: Array) -> None:
+    def __init__(self, problem: Problem, offered: Array, wanted: Array, kept: Kept | None) -> None:
         """It ends at the best single asset, or at the growth `wanted` if the limits allow more."""
-        calmest = least_risk(replace(problem, previous_weights=None))
-        distinct, first, self._kind = np.unique(
-            problem.returns, axis=0, return_index=True, return_inverse=True
+        m, problem = len(wanted), replace(problem, previous_weights=None)
+        apart = (np.arange(m) == 0) & (kept is not None)
+        _, first, kinds = np.unique(
+            np.column_stack((problem.returns, apart)),
+            axis=0,
+            return_index=True,
+            return_inverse=True,
         )
-        self._kind, self._offered = self._kind.ravel(), offered
-        self._least = 1 + problem.returns @ calmest
-        wanted = np.array([wanted[self._kind == k].max() for k in range(len(distinct))])[self._kind]
-        most = np.minimum(most_growth(problem), np.maximum(1 + problem.returns.max(axis=1), wanted))
+        self._kind, self._offered = kinds.ravel(), offered
+        calmest = np.tile(least_risk(problem), (m, 1))
+        most = by_period(most_growth, problem, kept)
+        if kept is not None:
+            calmest[0] = least_risk(kept.pinned(problem))
+        self._least = 1 + (problem.returns * calmest).sum(axis=1)
+        wanted = np.array([wanted[self._kind == k].max() for k in range(len(first))])[self._kind]
+        most = np.minimum(most, np.maximum(1 + problem.returns.max(axis=1), wanted))
         self._room = np.maximum(most - self._least, 0)
-        steps = np.linspace(0, 1, _PORTFOLIOS)[1:]
         self._shares = np.array(
             [
-                [calmest]
-                + [
-                    one_period(problem, returns, self._least[j] + s * self._room[j])
-                    if self._room[j]
-                    else calmest
-                    for s in steps
-                ]
-                for returns, j in zip(distinct, first)
+                self._along(kept.pinned(problem) if kept and not j else problem, j, calmest[j])
+                for j in first
             ]
         )
         self._risks = np.array([problem.covariances.risks(each) for each in self._shares])
+
+    def _along(self, problem: Problem, j: int, calmest: Array) -> list[Array]:
+        if not self._room[j]:
+            return [calmest] * _PORTFOLIOS
+        growths = self._least[j] + np.linspace(0, 1, _PORTFOLIOS)[1:] * self._room[j]
+        return [calmest, *(one_period(problem, problem.returns[j], each) for each in growths)]
 
     def growth(self, positions: Array) -> Array:
         return self._least + positions * self._room

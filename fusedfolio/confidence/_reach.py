@@ -21,9 +21,8 @@ def out_of_reach(setting: Setting, safest: Plan) -> InfeasibleError:
     chances, asked = cast(Array, safest.chances), setting.confidence
     j = int(np.argmax(chances < max(asked, chances.min() + 1e-9)))
     floor, highest = safest.floors[j], _highest_confidence(setting)
-    what = (
-        "withdrawal" if 0 < floor <= withdrawals(safest.cash_flows)[j] * (1 + ROUNDING) else "floor"
-    )
+    due = withdrawals(safest.cash_flows)[j] + safest.closing[j]
+    what = "withdrawal" if floor <= due * (1 + ROUNDING) else "floor"
     sentences = [
         f"No plan meets the {what} of {_money(floor)} at the end of period {j + 1} at a confidence "
         f"of {100 * asked:g}%: for the whole plan, the highest within reach is {100 * highest:g}%."
@@ -49,9 +48,11 @@ def _highest_confidence(setting: Setting) -> float:
 def _remedies(setting: Setting) -> Iterator[str]:
     spec, lead = setting.request.spec, f"At {100 * setting.confidence:g}%,"
     asked = {
-        "floors": spec.own_floors(setting.request.position.wealth).any(),
+        "floors": spec.changed(closing=0 * spec.closing)
+        .own_floors(setting.request.position.wealth)
+        .any(),
         "withdrawals": (spec.cash_flows < 0).any(),
-        "deposits": spec.floors is not None or (spec.cash_flows > 0).any(),
+        "deposits": spec.floors is not None or bool(spec.goals) or (spec.cash_flows > 0).any(),
     }
     for vary in filter(asked.get, asked):
         scaling = Scaling(setting.request, vary)
@@ -67,8 +68,23 @@ def _remedies(setting: Setting) -> Iterator[str]:
 
 def _described(scaling: Scaling, factor: float) -> str:
     spec, amount = scaling.request.spec, _money(scaling.largest(factor))
-    if scaling.vary == "floors" and spec.floors is None:
+    if scaling.name == "capital_floor":
         return phrase("a {capital_floor} of {:.1%}", factor)
+    if scaling.name == "goals":
+        return (
+            f"a goal of {amount}"
+            if len(spec.goals) == 1
+            else f"goals of up to {amount}, {factor:.1%} of those given,"
+        )
+    if scaling.name == "cash_flows" and scaling.flows is not None:
+        flow = scaling.flows[np.abs(scaling.amounts).argmax()]
+        rest = (
+            f", and the others at {factor:.1%} of those given,"
+            if np.count_nonzero(scaling.amounts) > 1
+            else ""
+        )
+        real = " in today's money" if flow.indexed else ""
+        return f"{scaling.vary} of {amount} a {flow.every or 'period'}{real}{rest}"
     amounts = np.abs(scaling.amounts[scaling.amounts != 0])
     if len(amounts) == 1:
         return f"a {scaling.vary.removesuffix('s')} of {amount}"

@@ -12,7 +12,7 @@ from fusedfolio._validation import Array
 from fusedfolio.confidence._glides import MET, Budget, Glides, extreme_last
 from fusedfolio.confidence._search import is_within_reach
 from fusedfolio.confidence._setting import Setting, budget_of
-from fusedfolio.planning import Request
+from fusedfolio.planning import Flow, Request
 
 VARIABLES = ("withdrawals", "deposits", "floors")
 _GRID = 4.0 ** np.arange(-6, 5)  # times the usual factor
@@ -30,30 +30,68 @@ class Scaling:
     def __init__(self, request: Request, vary: str) -> None:
         self.request, self.vary, spec = request, vary, request.spec
         self.sign = -1 if vary == "deposits" else 1  # the way in which the investor gains
-        flows = spec.cash_flows
-        varied = (flows * self.sign < 0) & (vary != "floors")
-        self.kept = np.where(varied, 0, flows)
         if vary == "floors":
-            self.amounts = np.ones(1) if spec.floors is None else np.maximum(spec.floors, 0)
-        else:
-            self.amounts = flows - self.kept if varied.any() else np.where(flows, 0.0, -self.sign)
+            self.name = (
+                "floors" if spec.floors is not None else "goals" if spec.goals else "capital_floor"
+            )
+            stated: dict[str, Any] = {
+                "floors": spec.floors,
+                "goals": [goal.amount for goal in spec.goals],
+            }
+            self.kept, self.amounts = spec.cash_flows, np.maximum(stated.get(self.name, [1.0]), 0)
+            return
+        self.name, self.flows = (
+            "cash_flows",
+            None if spec.flows is None else self._with_some(spec.flows),
+        )
+        flows = (
+            spec.cash_flows
+            if self.flows is None
+            else np.array([each.amount for each in self.flows])
+        )
+        varied = flows * self.sign < 0
+        self.kept = np.where(varied, 0, flows)
+        self.amounts = flows - self.kept if varied.any() else np.where(flows, 0.0, -self.sign)
+
+    def _with_some(self, flows: tuple[Flow, ...]) -> tuple[Flow, ...]:
+        if any(each.amount * self.sign < 0 for each in flows):
+            return flows
+        timeline = self.request.spec.timeline
+        idle = timeline.payments(flows).opening == 0
+        runs = np.flatnonzero(np.diff(idle, prepend=False, append=False)).reshape(-1, 2).tolist()
+        indexed = bool(timeline.inflation)
+        return (*flows, *(Flow(-self.sign, start=a + 1, end=b, indexed=indexed) for a, b in runs))
 
     @cached_property
     def usual(self) -> float:
         """The factor that makes the amounts about as large as the rest of the money."""
-        floors, wealth = self.request.spec.floors, self.request.position.wealth
-        others = wealth + np.abs(self.kept).sum()
+        without, spec = self._budget(0), self.request.spec
+        others = (without.wealth + np.abs(without.flows).sum()) * self.request.unit
         if self.vary == "floors":
-            return 1.0 if floors is None else others / self.amounts.max()
-        others += 0 if floors is None else floors.max()
-        return (others or self.request.unit) / np.abs(self.amounts).sum()
+            return 1.0 if self.name == "capital_floor" else others / self.amounts.max()
+        others += max(
+            [0 if spec.floors is None else spec.floors.max(), *(goal.amount for goal in spec.goals)]
+        )
+        return (others / self.request.unit or 1) / np.abs(
+            self._budget(1).flows - without.flows
+        ).sum()
 
     def parameters(self, factor: float) -> dict[str, Any]:
-        if self.vary != "floors":
-            return {"cash_flows": self.kept + factor * self.amounts}
-        if self.request.spec.floors is None:
-            return {"capital_floor": factor}
-        return {"floors": factor * self.amounts}
+        scaled: Any = factor * self.amounts
+        if self.name == "capital_floor":
+            scaled = factor
+        elif self.name == "goals":
+            scaled = [
+                replace(goal, amount=float(each))
+                for goal, each in zip(self.request.spec.goals, scaled)
+            ]
+        elif self.name == "cash_flows":
+            scaled = self.kept + scaled
+            if self.flows is not None:
+                scaled = [
+                    replace(flow, amount=float(each)) for flow, each in zip(self.flows, scaled)
+                ]
+        return {self.name: scaled}
 
     def largest(self, factor: float) -> float:
         """The largest of the scaled amounts."""
@@ -64,7 +102,7 @@ class Scaling:
         if not factor:
             return 0.0
         step = 10.0 ** (math.floor(math.log10(self.largest(factor))) + 1 - _DIGITS)
-        if "capital_floor" in self.parameters(factor):
+        if self.name == "capital_floor":
             step = max(step, _LEAST_CAPITAL_STEP)
         return (
             self.sign * math.floor(self.sign * self.largest(factor) / step) * step / self.largest(1)
@@ -105,7 +143,7 @@ class Scaling:
     def _budget(self, factor: float) -> Budget:
         request = self.request
         return budget_of(
-            replace(request.spec, **self.parameters(factor)), request.position.wealth, request.unit
+            request.spec.changed(**self.parameters(factor)), request.position.wealth, request.unit
         )
 
     def _edge(self, glides: Glides, knots: Array, factors: Array) -> float | None:

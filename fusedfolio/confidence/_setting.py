@@ -12,7 +12,7 @@ from fusedfolio._validation import Array
 from fusedfolio.confidence._frontier import Frontier, most_growth
 from fusedfolio.confidence._glides import Budget, Glides
 from fusedfolio.forecast import ForecastScenarios, Scenarios
-from fusedfolio.planning import Plan, Request, Spec, benchmark_wealth, plan_for
+from fusedfolio.planning import Plan, Request, Spec, benchmark_wealth, by_period, plan_for
 from fusedfolio.problem import withdrawals
 from fusedfolio.simulation import follow_paths
 
@@ -48,7 +48,8 @@ class Setting:
 
     @cached_property
     def frontier(self) -> Frontier:
-        return Frontier(self.request.problem, self.request.forecast.offered, self._wanted)
+        request = self.request
+        return Frontier(request.problem, request.forecast.offered, self._wanted, request.kept)
 
     @cached_property
     def aim(self) -> Array:
@@ -75,12 +76,12 @@ class Setting:
         floors, benchmark = problem.floors, request.spec.benchmark
         if benchmark.kind != "none":
             growth = benchmark.expected_growth(request.forecast, len(floors))
-            within_reach = np.minimum(growth, most_growth(problem))
+            within_reach = np.minimum(growth, by_period(most_growth, problem, request.kept))
             floors = np.maximum(floors, benchmark_wealth(within_reach, 1.0, problem.cash_flows))
         try:
             return plan_for(request, replace(problem, floors=floors))
         except InfeasibleError as error:
-            if error.rule not in ("floor", "withdrawal", "cardinality", "threshold_long"):
+            if error.rule not in ("floor", "withdrawal", "keep", "cardinality", "threshold_long"):
                 raise
             return None
 

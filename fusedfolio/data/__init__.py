@@ -11,6 +11,7 @@ from fusedfolio.data._calendar import (
     rows_per_year,
     titled_year,
 )
+from fusedfolio.data._cash import CASH, with_cash, without_cash
 from fusedfolio.data._checks import Finding, data_cautions, findings, messages
 from fusedfolio.data._currencies import CODES, PENCE, SIGNS, currency_in
 from fusedfolio.data._history import History, as_pandas, checked_dates, oldest_first, read_history
@@ -39,6 +40,7 @@ from fusedfolio.data._prices import aligned_index, returns_of
 from fusedfolio.data._quotes import still_quoted
 
 __all__ = [
+    "CASH",
     "CODES",
     "FROZEN",
     "HOLIDAY_DAYS",
@@ -88,6 +90,8 @@ __all__ = [
     "still_quoted",
     "titled_year",
     "value_holdings",
+    "with_cash",
+    "without_cash",
     "without_empty_rows",
     "year_of",
 ]

@@ -37,6 +37,8 @@ class History:
     params : dict, optional
         Metadata for inner estimators, such as `factors`. What goes by date or by row is cut with
         the rows.
+    cash_rate : float, optional
+        If the last asset is the estimator's own Cash, its yearly rate.
     """
 
     values: Array
@@ -45,6 +47,7 @@ class History:
     named: bool
     y: Any = None
     params: dict[str, Any] = field(default_factory=dict)
+    cash_rate: float | None = None
     cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
@@ -70,6 +73,11 @@ class History:
     def has_index(self) -> bool:
         """Whether y is one column."""
         return self.y is not None and np.size(self.y) == len(self.values)
+
+    @property
+    def risky(self) -> Array:
+        """Marks the assets of the data, which make up 1/n."""
+        return np.arange(len(self.assets)) < len(self.assets) - (self.cash_rate is not None)
 
     def check_index(self) -> None:
         """Refuse a y that is not one column."""

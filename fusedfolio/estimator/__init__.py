@@ -16,6 +16,7 @@ from fusedfolio.estimator._wrappers import (
     rows_in_a_year,
     unpacked,
     variant,
+    with_cash_of,
 )
 
 __all__ = [
@@ -35,4 +36,5 @@ __all__ = [
     "rows_in_a_year",
     "unpacked",
     "variant",
+    "with_cash_of",
 ]

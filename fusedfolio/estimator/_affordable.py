@@ -8,7 +8,7 @@ from sklearn.base import clone
 from fusedfolio._errors import InfeasibleError, joined, listing, phrase, reworded
 from fusedfolio._validation import seed_from, wrong
 from fusedfolio.confidence import VARIABLES, Scaling, Setting, make_plan
-from fusedfolio.data import read_history
+from fusedfolio.data import read_history, without_empty_rows
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.planning import Request
 
@@ -23,7 +23,7 @@ def affordable(
     """The largest withdrawals, smallest deposits or highest floors that keep the confidence.
 
     One factor scales the flows of that sign, or the floors. With no such flow, an equal amount goes
-    in every period that has none. With no `floors`, `capital_floor` is what varies.
+    in every period that has none. With no `floors` or `goals`, `capital_floor` is what varies.
 
     Parameters
     ----------
@@ -41,8 +41,8 @@ def affordable(
     Returns
     -------
     FusedLassoMultiPeriod
-        A fitted copy, whose `cash_flows`, `floors` or `capital_floor` is the answer, and whose
-        `solved_for_` is `vary`.
+        A fitted copy, whose `cash_flows`, `floors`, `goals` or `capital_floor` is the answer, and
+        whose `solved_for_` is `vary`.
     """
     if not isinstance(estimator, FusedLassoMultiPeriod):
         raise wrong("estimator", f"must be a FusedLassoMultiPeriod, not {estimator!r}.")
@@ -55,7 +55,9 @@ def affordable(
         model.random_state = seed_from(model.random_state)
     if vary == "deposits" and model.cash_flows is None:  # so that there is something to invest
         model.cash_flows = 1.0
-    request = model._request(read_history(X, y, model._checks_returns(), params))
+    request = model._request(
+        without_empty_rows(read_history(X, y, model._checks_returns(), params))
+    )
     scaling = Scaling(request, vary)
     if (factor := scaling.best_factor(Setting(request, aiming=False))) is None:
         raise _no_answer(request, vary)

@@ -1,6 +1,6 @@
 """The estimator."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -12,11 +12,28 @@ from sklearn.exceptions import NotFittedError
 from fusedfolio._errors import warn_of
 from fusedfolio._validation import count, generator, optional_count
 from fusedfolio.confidence import make_plan
-from fusedfolio.data import ByAsset, History, read_history, read_position
+from fusedfolio.data import (
+    ByAsset,
+    History,
+    read_position,
+    with_cash,
+    without_cash,
+    year_of,
+)
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
 from fusedfolio.forecast import HistoryScenarios
-from fusedfolio.planning import Orders, Plan, Request, cautions, labelled, plan_orders, read_spec
+from fusedfolio.planning import (
+    Flow,
+    Goal,
+    Orders,
+    Plan,
+    Request,
+    cautions,
+    labelled,
+    plan_orders,
+    read_spec,
+)
 from fusedfolio.simulation import (
     BacktestResult,
     follow_paths,
@@ -86,8 +103,19 @@ class FusedLassoMultiPeriod(Planner):
         The most assets that are held over the whole plan.
     threshold_long : float, dict or array, optional
         An asset is held at this share or more throughout, or not at all. It needs no short sales.
-    cash_flows : float or n_periods floats, optional
-        Money in (+) or out (−) at the start of each period.
+    cash_flows : float, n_periods floats or list of Flow, optional
+        Money in (+) or out (−) at the start of each period; or by range, by month and indexed.
+    goals : list of Goal, or amounts by period, optional
+        Floors at the ends of some periods, beside the others.
+    inflation : float
+        Per year. Indexed flows and goals rise by it.
+    fee : float
+        The share of wealth that is taken each year, in the plan, the odds and a backtest alike.
+    cash_rate : float, optional
+        Offers one more asset, named Cash, that earns this a year with no risk. It does not join
+        1/n, and only the bounds that name it are on it. Give other values by name.
+    keep : list of names, optional
+        Assets that are neither sold nor bought in the first period.
     min_history : int, optional
         The rows that an asset needs to be held; by default a year, or all of a shorter X.
     check_returns : bool
@@ -155,7 +183,12 @@ class FusedLassoMultiPeriod(Planner):
         linear_constraints: Iterable[str] | None = None,
         cardinality: int | None = None,
         threshold_long: ByAsset | None = None,
-        cash_flows: ArrayLike | None = None,
+        cash_flows: ArrayLike | Sequence[Flow] | None = None,
+        goals: Sequence[Goal] | Mapping[int, float] | None = None,
+        inflation: float = 0.0,
+        fee: float = 0.0,
+        cash_rate: float | None = None,
+        keep: Iterable[Any] | None = None,
         min_history: int | None = None,
         check_returns: bool = True,
         portfolio_params: dict[str, Any] | None = None,
@@ -190,6 +223,11 @@ class FusedLassoMultiPeriod(Planner):
         self.cardinality = cardinality
         self.threshold_long = threshold_long
         self.cash_flows = cash_flows
+        self.goals = goals
+        self.inflation = inflation
+        self.fee = fee
+        self.cash_rate = cash_rate
+        self.keep = keep
         self.min_history = min_history
         self.check_returns = check_returns
 
@@ -212,7 +250,7 @@ class FusedLassoMultiPeriod(Planner):
         request = self._request(self._start_fit(X, y, params))
         plan = make_plan(request)
         self._publish(plan)
-        self._check_data(request.history)
+        self._check_data(without_cash(request.history))
         warn_of(cautions(plan, request), stacklevel=3)
         return self
 
@@ -234,7 +272,7 @@ class FusedLassoMultiPeriod(Planner):
         -------
         BacktestResult
         """
-        history = read_history(X, y, self._checks_returns())
+        history = self._read(X, y)
         return follow_plan(self._fitted_plan(), history, read_costs(transaction_costs, history))
 
     def simulate(
@@ -273,7 +311,7 @@ class FusedLassoMultiPeriod(Planner):
         DataFrame
             A row per period, with the quantiles of wealth and the chances of missing the floor.
         """
-        history = read_history(X, y, self._checks_returns())
+        history = self._read(X, y)
         paths, block = count(n_paths, "n_paths"), optional_count(block_size, "block_size")
         rng, costs = generator(random_state), read_costs(transaction_costs, history)
         history.check_index()
@@ -308,10 +346,21 @@ class FusedLassoMultiPeriod(Planner):
             vars(self).update({name: value for name, value in state.items() if name != "_plan_"})
 
     def _request(self, history: History) -> Request:
+        if self.cash_rate is not None:
+            year = year_of(
+                history, optional_count(self.rows_per_year, "rows_per_year"), self.period_length
+            )
+            self._take_names(history := with_cash(history, self.cash_rate, year))
         spec = read_spec(self, history)
         return Request(
             spec, history, read_position(self.initial_wealth, self.previous_weights, history)
         )
+
+    def _read(self, X: Any, y: Any = None) -> History:
+        history = super()._read(X, y)
+        if not hasattr(self, "_plan_") or not self._plan_.forecast.has_cash:
+            return history
+        return with_cash(history, self.cash_rate, self._plan_.rows_per_year)
 
     def _publish(self, plan: Plan) -> None:
         self._plan_, periods, (returns, volatility) = plan, plan.periods, plan.outlook

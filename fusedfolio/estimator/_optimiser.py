@@ -89,7 +89,7 @@ class Optimiser(BaseOptimization):
         check_is_fitted(self, "weights_")
         if self.weights_ is None or isinstance(X, ReturnDistribution):
             return cast(Portfolio, super().predict(X))
-        history = read_history(X, check=self._checks_returns())
+        history = self._read(X)
         names, named = self._fitted_names()
         columns = history.positions(names, named)
         ours = History(
@@ -160,6 +160,10 @@ class Optimiser(BaseOptimization):
         history = without_empty_rows(read_history(X, y, self._checks_returns(), params))
         self._take_names(history)
         return history
+
+    def _read(self, X: Any, y: Any = None) -> History:
+        """Rows that a fit is applied to."""
+        return read_history(X, y, self._checks_returns())
 
     def _take_names(self, history: History) -> None:
         self.n_features_in_, self._assets_, self._named_ = (

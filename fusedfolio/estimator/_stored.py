@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fusedfolio._validation import Array
 from fusedfolio.forecast import OTHER_PRIOR_YEARS, Forecast
-from fusedfolio.planning import PAPER_SCALE, Benchmark, Plan
+from fusedfolio.planning import PAPER_SCALE, Benchmark, Plan, paid_in
+from fusedfolio.problem import withdrawals
 
 
 class FirstPlan(SimpleNamespace):
@@ -29,6 +31,9 @@ def upgraded_plan(estimator: dict[str, Any]) -> Plan:
     return Plan(
         **vars(old) | {"benchmark": benchmark},
         targets=old.floors,
+        own_floors=_own_floors(estimator),
+        closing=0 * old.floors,
+        date=None,
         assets=assets,
         named=estimator["_named_"],
         sold=dict(estimator["sold_"]),
@@ -37,3 +42,11 @@ def upgraded_plan(estimator: dict[str, Any]) -> Plan:
         solution=estimator["solution_"],
         metrics=dict(estimator["metrics_"]),
     )
+
+
+def _own_floors(estimator: dict[str, Any]) -> Array:
+    old = estimator["_plan_"]
+    if estimator["floors"] is not None:
+        return old.floors
+    capital = estimator["capital_floor"] * paid_in(old.initial_wealth, old.cash_flows)
+    return np.maximum(capital, withdrawals(old.cash_flows))

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import optional_count, wrong
-from fusedfolio.data import History, year_of
+from fusedfolio.data import History, with_cash, year_of
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._planner import Planner
@@ -92,3 +92,9 @@ def rows_in_a_year(estimator: Estimator | None, history: History, given: int | N
     return year_of(
         history, optional_count(given, "rows_per_year"), optional_count(own, "rows_per_year")
     )
+
+
+def with_cash_of(estimator: Estimator | None, history: History, year: int) -> History:
+    """With the Cash that the estimator offers, if it does."""
+    planner = None if estimator is None else planner_in(estimator)
+    return history if planner is None else with_cash(history, planner.cash_rate, year)

@@ -22,6 +22,7 @@ from fusedfolio.data import (
     frame_for,
     offered_rows,
     read_position,
+    with_cash,
 )
 from fusedfolio.estimator import (
     MOST_INVESTED,
@@ -212,11 +213,12 @@ class PipelinePolicy(Adapter):
         self.steps, self.inner, self.terms, self.key = steps, inner, inner.terms, fingerprint(steps)
 
     def decide(self, past: History, position: Position) -> Decision:
-        offered = self.terms.offered(past)
+        offered = self.terms.offered(past) & past.risky
         rows = past.cached(
             (self.key, offered.tobytes()),
             lambda: fit_steps(clone(self.steps), offered_rows(past, offered)),
         )
+        rows = with_cash(rows, past.cash_rate, self.terms.year)
         return self.inner.decide(rows, position).spread(rows, past)
 
 
@@ -230,6 +232,7 @@ def _terms(spec: Spec, opening: Position, history: History, year: int) -> Terms:
         benchmark=spec.benchmark,
         cash_flows=spec.cash_flows,
         schedules=spec.schedules,
+        fee=spec.fee,
         hindsight=bool(spec.recipe.hindsight_periods),
         view_dates=None if spec.views is None else spec.views.dates,
         notes=spec.notes(history),

@@ -37,6 +37,7 @@ from fusedfolio.estimator import (
     checks_returns,
     final_step,
     rows_in_a_year,
+    with_cash_of,
 )
 from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
@@ -94,6 +95,7 @@ def backtest(
         By default the estimator's, else 1.
     cash_rate : float, default 0
         Per year, on money that is not invested, or is borrowed. The Sharpe ratio is over it.
+        Left at 0, it is the estimator's `cash_rate`, if that has one.
     short_fees : float, dict or array, default 0
         Per year, on short positions.
     params : dict, optional
@@ -105,7 +107,7 @@ def backtest(
     """
     policy, history = _prepared(estimator, X, y, rows_per_year, n_jobs, params or {}, cv)
     costs = read_costs(transaction_costs, history).carrying(
-        cash_rate, short_fees, history, policy.terms.year
+        cash_rate or history.cash_rate or 0.0, short_fees, history, policy.terms.year
     )
     if initial_wealth is not None:
         wealth = number(initial_wealth, "initial_wealth", positive=True)
@@ -146,6 +148,7 @@ def _prepared(
         history = without_empty_rows(history)
     year = rows_in_a_year(estimator, history, rows_per_year)
     warn_of(data_cautions(history, year) if checked else (), stacklevel=3)
+    history = with_cash_of(estimator, history, year)
     return adapt(strategy, history, year), history
 
 

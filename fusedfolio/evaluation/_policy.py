@@ -60,6 +60,7 @@ class Terms:
     benchmark: Benchmark = field(default_factory=Benchmark)
     cash_flows: Array = field(default_factory=lambda: np.empty(0))
     schedules: tuple[str, ...] = ()  # with any, the strategy ends with its cash flows
+    fee: float = 0.0
     hindsight: bool = False
     needs_position: bool = True
     view_dates: pd.DatetimeIndex | None = None

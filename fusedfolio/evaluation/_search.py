@@ -40,6 +40,7 @@ from fusedfolio.estimator import (
     rows_in_a_year,
     unpacked,
     variant,
+    with_cash_of,
 )
 from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._backtest import TRAIN_YEARS
@@ -147,6 +148,7 @@ class TauSearchCV(Optimiser):
         history = self._start_fit(X, y, params)
         scoring, candidates = named_scores(self._scoring()), self._candidates()
         choose, year = self._chooser(scoring), rows_in_a_year(self.estimator, history)
+        history = with_cash_of(self.estimator, history, year)
         in_sample = isinstance(self.cv, str) and self.cv == "in_sample"
         chains = chains_of(
             self._as_of_now() if in_sample else self.estimator, candidates, history, year

@@ -20,6 +20,7 @@ NO_HINDSIGHT = phrase(
 )
 # What the accounts take from the estimator once, at the start.
 _FIXED_AT_START = {"initial_wealth", "previous_weights", "cash_flows", "floors", "benchmark"}
+_FIXED_AT_START |= {"goals", "inflation", "fee", "cash_rate"}
 
 
 class Walk:
@@ -41,6 +42,7 @@ class Walk:
             self.terms.opening.split(history.names),
         )
         outside = wealth * sum(map(abs, elsewhere.values()))
+        costs = costs.with_fee(1 - self.terms.fee, self.terms.year)
         self.journal = Journal(
             history, folds[0].start, wealth, held * wealth, outside, costs, self.terms.benchmark
         )

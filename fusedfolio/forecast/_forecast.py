@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances
 
@@ -22,10 +24,30 @@ class Forecast:
     index_growth: Array | None = None
     rows: int = 0  # that it was made from; 0 if unknown
     prior_years: float = 0.0  # what it knows besides, in years of rows; 0 for the sample mean
+    has_cash: bool = False  # as the last of those offered, which does not join 1/n
+    after_fee: float = 1.0  # the share of wealth that a period's fee leaves; the returns are net
 
     def by_period(self, n_periods: int) -> Array:
         """The expected returns, with a row for every period."""
         return self.returns.repeat(n_periods // len(self.returns), axis=0)
+
+    @property
+    def even_split(self) -> Array:
+        """1/n's shares."""
+        n = len(self.offered) - self.has_cash
+        return (np.arange(len(self.offered)) < n) / n
+
+    def with_cash(self, column: int, interest: float) -> "Forecast":
+        return replace(
+            self,
+            offered=np.append(self.offered, column),
+            returns=np.pad(self.returns, ((0, 0), (0, 1)), constant_values=interest),
+            covariances=self.covariances.with_cash(),
+            has_cash=True,
+        )
+
+    def less_fee(self, after_fee: float) -> "Forecast":
+        return replace(self, returns=(1 + self.returns) * after_fee - 1, after_fee=after_fee)
 
     def moved_to(self, positions: Array) -> "Forecast":
         """The same forecast, with column i now at `positions[i]`."""

@@ -42,11 +42,13 @@ class HistoryScenarios:
     n_paths: int
     rng: np.random.Generator
     block: int | None = None
+    after_fee: float = 1.0
 
     def batches(self, assets: Array) -> Iterator[Batch]:
         rows = rows_to_draw(self.history, assets)
         block = block_size(self.block, len(rows), self.period_length)
-        periods = Resampler(1 + rows, self.period_length, block, np.multiply)
+        left = np.append(np.full(len(assets), self.after_fee ** (1 / self.period_length)), 1)
+        periods = Resampler((1 + rows) * left, self.period_length, block, np.multiply)
         for paths in _slices(self.n_paths, max(1, _CELLS // rows.shape[1])):
             size = paths.stop - paths.start
             yield paths, (periods.draw(self.rng, size) for _ in range(self.n_periods))
@@ -109,7 +111,9 @@ class ForecastScenarios:
         rows = rows_to_draw(self.history, forecast.offered[quoted])
         past, market = (1 + rows.mean(axis=0)) ** length, rows[:, :-1].mean(axis=1)
         beta = np.polyfit(market, rows[:, -1], 1)[0] if np.ptp(market) > _CONSTANT**2 else 0.0
-        return past[-1] + beta * (1 + forecast.returns[:, quoted] - past[:-1]).mean(axis=1)
+        return past[-1] + beta * (
+            (1 + forecast.returns[:, quoted]) / forecast.after_fee - past[:-1]
+        ).mean(axis=1)
 
 
 def _scale(z: Array) -> Array:

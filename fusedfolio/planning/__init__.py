@@ -2,6 +2,8 @@
 
 from fusedfolio.planning._cautions import cautions, trading_cautions
 from fusedfolio.planning._floors import Benchmark, benchmark_wealth, paid_in
+from fusedfolio.planning._flows import Flow, Goal
+from fusedfolio.planning._keep import Kept, by_period
 from fusedfolio.planning._metrics import NEGLIGIBLE, measures
 from fusedfolio.planning._orders import Orders, plan_orders
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan, labelled
@@ -16,12 +18,16 @@ __all__ = [
     "NEGLIGIBLE",
     "PAPER_SCALE",
     "Benchmark",
+    "Flow",
+    "Goal",
+    "Kept",
     "Orders",
     "Plan",
     "Request",
     "Spec",
     "TradingSpec",
     "benchmark_wealth",
+    "by_period",
     "cautions",
     "held_to_path",
     "labelled",

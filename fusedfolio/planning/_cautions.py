@@ -42,6 +42,7 @@ def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]
         )
     if not plan.hindsight and plan.solution.status != "max_iter":
         for note in (
+            *request.notes_on_kept,
             *_concessions(plan, request),
             *_return_thrown_away(plan, request),
             *_risk_kept(plan, request),
@@ -86,7 +87,13 @@ def _return_thrown_away(plan: Plan, request: Request) -> Iterator[str]:
 def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
     """Whether τ2 keeps holdings that nobody would buy."""
     problem, own = plan.problem, plan.outlook.volatility[0]
-    if problem.previous_weights is None or not np.any(problem.tau2) or own < _CALM or plan.guarded:
+    if (
+        problem.previous_weights is None
+        or not np.any(problem.tau2)
+        or own < _CALM
+        or plan.guarded
+        or request.kept
+    ):
         return
     target = 0 if plan.benchmark_wealth is None else np.minimum(plan.benchmark_wealth, plan.targets)
     floors = np.maximum(plan.floors, target) / request.unit

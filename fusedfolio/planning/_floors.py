@@ -24,7 +24,7 @@ class Benchmark:
             return 1 + self.returns
         if forecast.index_growth is not None:
             return np.broadcast_to(forecast.index_growth, n_periods)
-        return 1 + forecast.by_period(n_periods).mean(axis=1)
+        return 1 + forecast.by_period(n_periods) @ forecast.even_split
 
     def wealth(self, forecast: Forecast, wealth: float, cash_flows: Array) -> Array | None:
         if self.kind == "none":

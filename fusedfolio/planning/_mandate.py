@@ -6,7 +6,7 @@ import numpy as np
 
 from fusedfolio._errors import Parameter, listing, phrase
 from fusedfolio._validation import Array, optional_count
-from fusedfolio.data import ByAsset, History, by_asset, named_items
+from fusedfolio.data import CASH, ByAsset, History, by_asset, named_items
 from fusedfolio.planning._parameters import PerAsset, Shared, read_per_asset
 from fusedfolio.planning._rules import doubtful_numbers, rule_rows
 from fusedfolio.problem import Limits
@@ -26,10 +26,18 @@ class Mandate:
     def limits(self, history: History, offered: Array) -> Limits | None:
         """On the offered assets."""
         free = self.min_weights is None and self.max_weights is None and not self.rules
-        if free and self.cardinality is None and not self.threshold.value:
+        if (
+            free
+            and self.cardinality is None
+            and not self.threshold.value
+            and history.cash_rate is None
+        ):
             return None
         lower = _bounds(self.min_weights, "min_weights", history, -np.inf, 0.0)
         upper = _bounds(self.max_weights, "max_weights", history, np.inf, 1.0)
+        if history.cash_rate is not None:  # only bounds that name it are on Cash
+            lower[-1] = (named_items(self.min_weights, "min_weights") or {}).get(CASH, 0.0)
+            upper[-1] = (named_items(self.max_weights, "max_weights") or {}).get(CASH, np.inf)
         rules, bounds, equal = rule_rows(self.rules, self.groups, history)
         names, assets = [f'"{text}"' for text in self.rules], [history.names[i] for i in offered]
         return Limits(
@@ -43,6 +51,7 @@ class Mandate:
             assets,
             cardinality=self.cardinality,
             threshold=self.threshold.of(history, offered),
+            exempt=~history.risky[offered],
         )
 
     def notes(self, history: History) -> list[str]:
@@ -78,7 +87,7 @@ def _bounds(
     value: ByAsset | None, parameter: str, history: History, absent: float, fill: float
 ) -> Array:
     value = absent if value is None else value
-    return by_asset(value, history.names, history.named, parameter, fill, infinite=True)[0]
+    return by_asset(value, history.names, history.named, parameter, fill, infinite=True)[0].copy()
 
 
 def _groups(groups: ByAsset | None, history: History) -> dict[str, list[str]] | Array:

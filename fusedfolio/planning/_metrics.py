@@ -33,11 +33,11 @@ def measures(
 
 
 def plan_measures(
-    problem: Problem, holdings: Array, naive_risks: Array, last_floor: float
+    problem: Problem, holdings: Array, even: Array, naive_risks: Array, last_floor: float
 ) -> dict[str, float]:
-    """The measures of a plan under the moments it was made from."""
+    """The measures of a plan under the moments it was made from. `even` is 1/n."""
     flows = problem.cash_flows
-    naive = benchmark_wealth(1 + problem.returns.mean(axis=1), 1.0, flows)
+    naive = benchmark_wealth(1 + problem.returns @ even, 1.0, flows)
     invested = np.maximum(np.concatenate(((1.0,), naive[:-1])) + flows, 0)
     risks = float((invested**2 * naive_risks).sum()), problem.risk(holdings)
     final = float(problem.wealth(holdings)[-1])

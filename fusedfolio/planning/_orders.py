@@ -28,7 +28,7 @@ class Orders:
         `action`, `shares` (negative to sell), `price`, `value`, and the `planned` value. Shares and
         price are NaN for a holding that is sold whole because it is neither in X nor priced.
     cash_left : float
-        What remains of the cash and the sales' proceeds. Never negative; commissions not counted.
+        What remains of the cash and the proceeds, before commissions. It has the plan's Cash in it.
     sold_out : tuple
         The assets of which all is to go. Without their quantities, the shares are an estimate.
     """
@@ -50,6 +50,13 @@ def plan_orders(
     """The first period's trades. A holding outside the plan that has no price is sold whole."""
     sold, names = np.array(list(plan.sold.values())), [*plan.names, *plan.sold]
     held, trades = np.append(plan.opening, sold), np.append(plan.trades[0], -sold)
+    reserve = 0.0
+    if plan.cash_column is not None:  # which takes no order
+        reserve, trades[plan.cash_column], held[plan.cash_column] = (
+            plan.holdings[0, plan.cash_column],
+            0,
+            0,
+        )
     title = labelled("asset", plan.hindsight)
     assets = pd.Index([*plan.assets, *plan.sold], name=title, tupleize_cols=False)
     quotes, lots = (
@@ -77,7 +84,7 @@ def plan_orders(
     wanted = np.where(leaving, -has, (held + trades) / np.where(quotes > 0, quotes, np.nan) - has)[
         at
     ]
-    cash = wealth - held.sum()
+    cash = wealth - held.sum() - reserve
     shares = _in_lots(
         has[at],
         wanted,
@@ -91,7 +98,9 @@ def plan_orders(
         _misfits(assets[at], shares * quotes[at], trades[at], (lots * quotes)[at], wealth),
         stacklevel=3,
     )
-    return Orders(table, max(cash - float(table["value"].sum()), 0.0), tuple(assets[leaving]))
+    return Orders(
+        table, reserve + max(cash - float(table["value"].sum()), 0.0), tuple(assets[leaving])
+    )
 
 
 def _sold_out(held: Array, trades: Array) -> Array:

@@ -1,16 +1,25 @@
 """The parameters that both estimators have."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from fusedfolio._errors import InputError, Parameter, listing, phrase
 from fusedfolio._validation import Array, count, number, optional_count, wrong
-from fusedfolio.data import ByAsset, History, by_asset
-from fusedfolio.forecast import OTHER_PRIOR_YEARS, DatedMu, Forecast, Recipe, Views, estimate
+from fusedfolio.data import ByAsset, History, by_asset, without_cash
+from fusedfolio.forecast import (
+    OTHER_PRIOR_YEARS,
+    DatedMu,
+    Forecast,
+    LongRunMu,
+    Recipe,
+    Views,
+    estimate,
+)
 from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver import SplitBregmanSolver
 
@@ -72,12 +81,25 @@ def read_recipe(given: Shared, period_length: int, year: int) -> Recipe:
 
 
 def forecast_of(history: History, recipe: Recipe, views: Views | None) -> Forecast:
+    if history.cash_rate is not None:
+        return _with_cash(history, recipe, views, history.cash_rate)
     forecast = estimate(history, recipe)
     if views is None:
         return forecast
     return replace(
         forecast, returns=views.of(history, forecast.offered), prior_years=OTHER_PRIOR_YEARS
     )
+
+
+def _with_cash(history: History, recipe: Recipe, views: Views | None, cash_rate: float) -> Forecast:
+    """No estimator sees Cash. Its rate is the long-run forecast's riskless one."""
+    if isinstance(means := recipe.mu_estimator, LongRunMu) and means.risk_free is None:
+        recipe = replace(
+            recipe, mu_estimator=clone(means).set_params(risk_free=math.log1p(cash_rate))
+        )
+    interest = (1 + cash_rate) ** (recipe.period_length / recipe.rows_per_year) - 1
+    forecast = forecast_of(without_cash(history), recipe, views)
+    return forecast.with_cash(len(history.assets) - 1, interest)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,9 +34,12 @@ class Plan:
     trades: Array
     expected_wealth: Array
     floors: Array  # as asked for
+    own_floors: Array  # those that are no benchmark's: goals, the capital and withdrawals
     targets: Array  # the floors on expected wealth that were solved for
     benchmark_wealth: Array | None  # None if it set no floor
-    cash_flows: Array
+    cash_flows: Array  # at the periods' starts, with what the period before closed with
+    closing: Array  # flows that count from a period's end, and are in its wealth and its floor
+    date: pd.Timestamp | None  # of the last row
     initial_wealth: float
     opening: Array  # the money held before the first trade
     sold: dict[str, float]  # the money held in other assets than these
@@ -71,6 +74,20 @@ class Plan:
     @property
     def sold_size(self) -> float:
         return sum(map(abs, self.sold.values()))
+
+    @property
+    def years(self) -> float:
+        """In a period."""
+        return self.period_length / self.rows_per_year
+
+    @property
+    def payments(self) -> Array:
+        """The money in or out during each period."""
+        return self.cash_flows + np.diff(self.closing, prepend=0)
+
+    @property
+    def cash_column(self) -> int | None:
+        return int(self.forecast.offered[-1]) if self.forecast.has_cash else None
 
     def among(self, history: History) -> "Plan":
         """The same plan over the columns of other rows."""

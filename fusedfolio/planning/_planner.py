@@ -16,7 +16,7 @@ _CHARGES = (0.01, 0.05, 0.3, 2.0, 15.0)  # per unit of the highest target
 
 def plan_for(request: Request, asked: Problem, warm_start: Solution | None = None) -> Plan:
     """The plan that reaches `asked`'s floors, by the steady path if the spec says so."""
-    problem = on_steady_path(asked) if request.spec.steady else asked
+    problem = on_steady_path(asked, request.kept) if request.spec.steady else asked
     plan = request.solved(problem, warm_start)
     if np.array_equal(problem.floors, asked.floors) or not (
         _runs_ahead(plan) and _risk_rises(plan)

@@ -1,25 +1,26 @@
 """From a spec, a forecast and a position to a `Problem`, and from its `Solution` to a plan."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError, Parameter, phrase, reworded
-from fusedfolio._validation import Array
-from fusedfolio.data import History, Position, period_called
+from fusedfolio._errors import InfeasibleError, Parameter, listing, phrase, reworded
+from fusedfolio._validation import Array, wrong
+from fusedfolio.data import History, Position, as_dates, period_called
 from fusedfolio.forecast import Forecast
+from fusedfolio.planning._keep import Kept
 from fusedfolio.planning._metrics import plan_measures
 from fusedfolio.planning._parameters import forecast_of
 from fusedfolio.planning._plan import Plan
 from fusedfolio.planning._spec import Spec
-from fusedfolio.problem import Covariances, Problem, Solution
+from fusedfolio.problem import Covariances, Problem, Solution, withdrawals
 from fusedfolio.solver import check_feasible
 
 # The paper's C is the covariance of a week, for periods of a year. Its τ carry over to any period
 # and any frequency if the problem's risk is this share of the period's true one.
 PAPER_SCALE = 1 / 52
+_DECIMALS = 8  # of money
 
 
 class Request:
@@ -30,50 +31,60 @@ class Request:
 
     def __init__(self, spec: Spec, history: History, position: Position) -> None:
         self.spec, self.history, self.position = spec, history, position
-        self.unit, self.forecast = (
-            spec.invested(position),
-            forecast_of(history, spec.recipe, spec.views),
-        )
-        forecast, offered, wealth = self.forecast, self.forecast.offered, position.wealth
+        self.unit, forecast = spec.invested(position), forecast_of(history, spec.recipe, spec.views)
+        if spec.fee:
+            forecast = forecast.less_fee((1 - spec.fee) ** spec.timeline.years)
+        self.forecast, offered, wealth = forecast, forecast.offered, position.wealth
         held, self._elsewhere = position.split(history.names)
-        self._opening = held * wealth
+        if forecast.has_cash:  # what is not invested is in it
+            held[-1] += max(1 - held.sum() - sum(self._elsewhere.values()), 0)
+        self._opening, shares = held * wealth, held[offered] * wealth / self.unit
         self._benchmark = spec.benchmark.wealth(forecast, wealth, spec.cash_flows)
         risk, self._naive_risks = history.cached(
             forecast.covariances, lambda: _in_paper_scale(forecast)
         )
+        self.kept, limits = self._kept(shares), spec.mandate.limits(history, offered)
+        self.notes_on_kept = list(self.kept.notes(limits)) if self.kept and limits else []
         self.problem = Problem(
             risk,
             forecast.by_period(spec.n_periods),
             self._floors() / self.unit,
             spec.tau1.of(history, offered),
             spec.tau2.of(history, offered),
-            previous_weights=None
-            if position.weights is None
-            else held[offered] * wealth / self.unit,
+            previous_weights=None if position.weights is None else shares,
             drift=spec.drift,
             cash_flows=np.append(0.0, spec.cash_flows[1:] / self.unit),
-            limits=spec.mandate.limits(history, offered),
+            limits=self.kept.allowed(limits) if self.kept and limits else limits,
         )
 
     def changed(self, **fields: Any) -> "Request":
-        return Request(replace(self.spec, **fields), self.history, self.position)
+        return Request(self.spec.changed(**fields), self.history, self.position)
 
     def solved(self, problem: Problem, warm_start: Solution | None = None) -> Plan:
         """The plan, in money, that solves this request's problem or one with other targets."""
         spec, offered, opening, unit = self.spec, self.forecast.offered, self._opening, self.unit
-        solution, wealth = self._solve(problem, warm_start), self.position.wealth
-        holdings, grown = _in_money(problem, solution, unit, offered, opening)
+        lowered = bool(np.any(problem.tau2 < self.problem.tau2))
+        posed = problem if self.kept is None else self.kept.barred(problem)
+        solution, wealth = self._solve(posed, warm_start), self.position.wealth
+        if self.kept is not None:
+            self.kept.check(posed, solution)
+        holdings, grown = _in_money(posed, solution, unit, offered, opening)
         last_floor = float(self.problem.floors[-1])
         return Plan(
             assets=self.history.assets,
             named=self.history.named,
             holdings=holdings,
             trades=holdings - np.vstack((opening, grown[:-1])),
-            expected_wealth=grown.sum(axis=1),
-            floors=self.problem.floors * unit,
-            targets=problem.floors * unit,
-            benchmark_wealth=self._benchmark if spec.floors is None or spec.confidence else None,
+            expected_wealth=grown.sum(axis=1) + spec.closing,
+            floors=self._in_full(self.problem.floors * unit),
+            own_floors=self._in_full(
+                np.maximum(spec.own_floors(wealth), withdrawals(spec.cash_flows))
+            ),
+            targets=problem.floors * unit + spec.closing,
+            benchmark_wealth=None if self._benchmark is None else self._benchmark + spec.closing,
             cash_flows=spec.cash_flows,
+            closing=spec.closing,
+            date=None if (dates := as_dates(self.history.rows)) is None else dates[-1],
             initial_wealth=wealth,
             opening=opening,
             sold={name: share * wealth for name, share in self._elsewhere.items()},
@@ -86,9 +97,32 @@ class Request:
             forecast=self.forecast,
             problem=problem,
             solution=solution,
-            tau2_lowered=bool(np.any(problem.tau2 < self.problem.tau2)),
-            metrics=plan_measures(problem, solution.holdings, self._naive_risks, last_floor),
+            tau2_lowered=lowered,
+            metrics=plan_measures(
+                problem, solution.holdings, self.forecast.even_split, self._naive_risks, last_floor
+            ),
         )
+
+    def _in_full(self, floors: Array) -> Array:
+        """With the closing flows, as the investor sees them."""
+        return (
+            np.where(floors > 0, np.maximum(floors + self.spec.closing, 0), 0).round(_DECIMALS)
+            if self.spec.closing.any()
+            else floors
+        )
+
+    def _kept(self, shares: Array) -> Kept | None:
+        """One that is no longer quoted cannot be kept, which must not end a backtest."""
+        names = [self.history.names[i] for i in self.forecast.offered] if self.spec.keep else []
+        if (
+            lacking := [name for name in self.spec.keep if name not in names]
+        ) and not self.position.period:
+            raise wrong(
+                "keep",
+                f"names {listing(lacking)}, which lacks the prices to be planned with. Drop it.",
+            )
+        columns = np.flatnonzero(np.isin(names, self.spec.keep))
+        return Kept(columns, shares[columns], [names[i] for i in columns]) if columns.size else None
 
     def _floors(self) -> Array:
         """f_j = max(B_j, κ × the money paid in, 0). A confidence is not about the benchmark."""
@@ -114,6 +148,10 @@ class Request:
         if error.rule != "floor" or self.spec.floors is not None:
             return error
         capital = self.spec.own_floors(self.position.wealth)[error.period - 1]
+        if self.spec.timeline.floors(self.spec.goals)[error.period - 1] and math.isclose(
+            capital, error.required
+        ):
+            return reworded(error, phrase("{} It is set by {goals}.", error))
         source = "capital_floor" if math.isclose(capital, error.required) else "benchmark"
         recipe, benchmark, rate = self.spec.recipe, self.spec.benchmark, ""
         if source == "benchmark" and benchmark.kind == "fixed":
@@ -125,7 +163,7 @@ class Request:
 def _in_paper_scale(forecast: Forecast) -> tuple[Covariances, Array]:
     """The problem's covariances, and their risk of one unit split evenly."""
     risk = forecast.covariances.scaled(PAPER_SCALE)
-    return risk, risk.risks(np.full(risk.variances.shape, 1 / len(forecast.offered)))
+    return risk, risk.risks(np.tile(forecast.even_split, (len(risk.variances), 1)))
 
 
 def _in_money(

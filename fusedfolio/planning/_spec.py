@@ -14,12 +14,15 @@ from fusedfolio._validation import (
     frozen,
     number,
     optional_count,
+    rate,
     seed_from,
     wrong,
 )
 from fusedfolio.data import ByAsset, History, Position, oldest_first, year_of
 from fusedfolio.forecast import DatedMu, LongRunMu, Recipe, Views, read_views
 from fusedfolio.planning._floors import Benchmark, paid_in
+from fusedfolio.planning._flows import Flow, Goal, Timeline, read_goals, stated_flows
+from fusedfolio.planning._keep import read_keep
 from fusedfolio.planning._mandate import Mandate, read_mandate
 from fusedfolio.planning._parameters import (
     PerAsset,
@@ -33,6 +36,7 @@ from fusedfolio.planning._parameters import (
 
 DEFAULT_TAUS = {"tau1": 1e-2, "tau2": 1e-3}
 _LEAST_CONFIDENCE, _MOST_CONFIDENCE = 0.5, 0.999
+_MOST_FEE = 0.1
 
 
 class Parameters(Shared, Protocol):
@@ -49,7 +53,12 @@ class Parameters(Shared, Protocol):
     confidence: float | None
     random_state: Any
     drift: bool
-    cash_flows: ArrayLike | None
+    cash_flows: Any
+    goals: Any
+    inflation: float
+    fee: float
+    cash_rate: float | None
+    keep: Any
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,7 +69,13 @@ class Spec:
     tau2: PerAsset
     drift: bool
     n_periods: int
-    cash_flows: Array
+    cash_flows: Array  # at the periods' starts, with what the period before closed with
+    closing: Array  # the part of a period's payments that counts from its end
+    flows: tuple[Flow, ...] | None  # as they were stated
+    goals: tuple[Goal, ...]
+    inflation: float
+    fee: float
+    keep: tuple[str, ...]
     benchmark: Benchmark
     capital_floor: float
     floors: Array | None
@@ -81,6 +96,9 @@ class Spec:
             self,
             n_periods=self.n_periods - periods,
             cash_flows=self.cash_flows[periods:],
+            closing=self.closing[periods:],
+            flows=None,
+            goals=tuple(self.timeline.goals_later(self.goals, periods)),
             benchmark=self.benchmark.advanced(periods),
             floors=None if self.floors is None else self.floors[periods:],
             views=None if self.views is None else self.views.advanced(periods),
@@ -95,6 +113,13 @@ class Spec:
         for name, values in (("cash_flows", self.cash_flows), ("floors", self.floors)):
             if values is not None:
                 parameters[name] = values if name in self.schedules else 0.0
+        if self.floors is not None and self.closing.any():
+            parameters["floors"] = np.maximum(self.floors - self.closing, 0)
+        if "goals" in self.schedules:
+            goals = self.timeline.floors(self.goals)
+            parameters["goals"] = {
+                j + 1: max(goals[j] - self.closing[j], 0) for j in np.flatnonzero(goals).tolist()
+            }
         if "benchmark" in self.schedules:
             parameters["benchmark"] = self.benchmark.returns
         if self.views is not None and self.views.by_period:
@@ -106,14 +131,29 @@ class Spec:
             note for part in (self.mandate, self.tau1, self.tau2) for note in part.notes(history)
         ]
 
-    def own_floors(self, wealth: float) -> Array:
-        """The floors in money, or else the capital floor."""
-        floors = (
-            self.capital_floor * paid_in(wealth, self.cash_flows)
-            if self.floors is None
-            else self.floors
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(
+            self.n_periods, self.recipe.period_length / self.recipe.rows_per_year, self.inflation
         )
-        return np.maximum(floors, 0)
+
+    def changed(self, **parameters: Any) -> "Spec":
+        """With other values for some of the estimator's parameters."""
+        if (flows := stated_flows(parameters.get("cash_flows"))) is not None:
+            payments = self.timeline.payments(flows)
+            parameters |= {
+                "cash_flows": payments.at_starts,
+                "closing": payments.closing,
+                "flows": flows,
+            }
+        return replace(self, **parameters)
+
+    def own_floors(self, wealth: float) -> Array:
+        """The goals, and the floors or else the capital floor; before the closing flows."""
+        paid = paid_in(wealth, self.cash_flows) + self.closing
+        floors = self.capital_floor * paid if self.floors is None else self.floors
+        floors = np.maximum(floors, self.timeline.floors(self.goals) if self.goals else 0)
+        return np.maximum(floors - self.closing, 0)
 
     def invested(self, position: Position) -> float:
         """The wealth of the first period, the unit in which the problem is solved."""
@@ -137,7 +177,12 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
     """
     m = read_n_periods(given.n_periods, len(history.assets))
     history.check_index()
-    flows = _schedule(0.0 if given.cash_flows is None else given.cash_flows, "cash_flows", m)
+    stated, goals = stated_flows(given.cash_flows), read_goals(given.goals)
+    flows = _schedule(
+        0.0 if given.cash_flows is None or stated is not None else given.cash_flows, "cash_flows", m
+    )
+    if given.cash_rate != history.cash_rate:
+        raise wrong("cash_rate", "must be the same for all that are tested together.")
     floors = None if given.floors is None else _schedule(given.floors, "floors", m)
     confidence = _confidence(given)
     has_target = floors is None or confidence is not None
@@ -145,17 +190,24 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
     recipe = _recipe(given, history, m, benchmark.kind == "index", year)
     views = None if given.expected_returns is None else read_views(given.expected_returns, m)
     dated = {
-        "cash_flows": flows.any(),
+        "cash_flows": flows.any() or bool(stated),
+        "goals": bool(goals),
         "floors": floors is not None and floors.any(),
         "benchmark": benchmark.kind == "fixed" and np.array(given.benchmark).ndim > 0,
         "expected_returns": views is not None and views.by_period,
     }
-    return Spec(
+    spec = Spec(
         tau1=read_per_asset(given.tau1, "tau1", history, DEFAULT_TAUS["tau1"]),
         tau2=read_per_asset(given.tau2, "tau2", history, DEFAULT_TAUS["tau2"]),
         drift=flag(given.drift, "drift"),
         n_periods=m,
         cash_flows=flows,
+        closing=np.zeros(m),
+        flows=None,
+        goals=goals,
+        inflation=rate(given.inflation, "inflation", signed=True),
+        fee=rate(given.fee, "fee", most=_MOST_FEE),
+        keep=read_keep(given.keep, history),
         benchmark=benchmark,
         capital_floor=number(given.capital_floor, "capital_floor"),
         floors=floors,
@@ -168,6 +220,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         solver=read_solver(given.solver),
         schedules=tuple(name for name, is_dated in dated.items() if is_dated),
     )
+    return spec if stated is None else spec.changed(cash_flows=stated)
 
 
 def _confidence(given: Parameters) -> float | None:

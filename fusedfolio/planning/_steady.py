@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 
 from fusedfolio._validation import Array
 from fusedfolio.planning._floors import benchmark_wealth
+from fusedfolio.planning._keep import Kept, by_period
 from fusedfolio.problem import Problem
 from fusedfolio.solver import SplitBregmanSolver, best_growth
 
@@ -40,9 +41,10 @@ def least_risk(problem: Problem) -> Array:
     return one_period(problem, np.zeros(n), 0.0, tau2=problem.tau2 / m, previous_weights=held)
 
 
-def on_steady_path(problem: Problem) -> Problem:
+def on_steady_path(problem: Problem, kept: Kept | None = None) -> Problem:
     """The problem with the evenest path that meets its floors, and grows as least risk does."""
-    path = list(chain(*_stretches(problem, 1 + problem.returns @ least_risk(problem))))
+    least = by_period(lambda each: 1 + each.returns @ least_risk(each), problem, kept)
+    path = list(chain(*_stretches(problem, least, kept)))
     return replace(problem, floors=np.array(path)) if path else problem
 
 
@@ -52,9 +54,9 @@ def first_shares_from_cash(problem: Problem) -> Array:
     return one_period(problem, problem.returns[0], stretch[0])
 
 
-def _stretches(problem: Problem, least: Array) -> Iterator[Array]:
+def _stretches(problem: Problem, least: Array, kept: Kept | None = None) -> Iterator[Array]:
     """The path, from each floor that binds to the next. Nothing if the floors are out of reach."""
-    best = best_growth(problem.returns, problem.limits)
+    best = by_period(lambda each: best_growth(each.returns, each.limits), problem, kept)
     least = np.minimum(least, best)
     room = np.where(np.isfinite(best), best - least, np.ptp(problem.returns, axis=1))
     start, wealth = 0, 1.0

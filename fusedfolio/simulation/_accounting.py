@@ -33,7 +33,7 @@ class Account:
         self.rebalancings: list[Rebalancing] = []
         self.wealth_path: list[Array] = []
         self.returns: list[Array] = []
-        self.rows_held, self.fees_paid = 0, 0.0
+        self.rows_held, self.fees_paid, self.deposited, self.withdrawn = 0, 0.0, 0.0, 0.0
         self.ruined_at: int | None = None
         self._elsewhere, self._base = elsewhere, wealth
 
@@ -44,6 +44,8 @@ class Account:
     def deposit(self, amount: float) -> None:
         """Money in or out. It moves the wealth, and not the returns."""
         if self.ruined_at is None:
+            self.deposited += max(amount, 0)
+            self.withdrawn += min(max(-amount, 0), max(self.wealth, 0))
             self.cash += amount
             self._base = self.wealth
             if amount and self._base <= 0:
@@ -74,6 +76,7 @@ class Account:
             values = self.held[assets] * np.cumprod(1 + np.nan_to_num(returns[:, assets]), axis=0)
             path = values.sum(axis=1) + self._carry_cash(assets, values)
             self.held[assets] = values[-1]
+            path = self._less_fee(path)
             lost = np.flatnonzero(path <= _ALL_LOST * self._base)
             alive = lost[0] + 1 if lost.size else len(path)
             if lost.size:
@@ -96,6 +99,15 @@ class Account:
         cash = growth * (self.cash - np.cumsum(fees / growth))
         self.cash, self.fees_paid = float(cash[-1]), self.fees_paid + float(fees.sum())
         return cash
+
+    def _less_fee(self, path: Array) -> Array:
+        """The fee comes out of all positions alike, after every row."""
+        if (each := self.costs.after_fee) == 1:
+            return path
+        left = each ** np.arange(1, len(path) + 1)
+        self.held, self.cash = self.held * left[-1], self.cash * left[-1]
+        self.fees_paid += float(np.maximum(path, 0) @ left) * (1 / each - 1)
+        return path * left
 
     def _ruin(self, row: int) -> None:
         self.held, self.cash, self.ruined_at = 0 * self.held, 0.0, row

@@ -1,6 +1,6 @@
 """What trading costs: the one model behind the backtest, `predict_plan` and the odds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class CostModel:
     cash_rate: float = 0.0  # per year
     row_interest: float = 0.0
     row_fees: Array | None = None  # per unit held short
+    after_fee: float = 1.0  # the share of all wealth that a row's fee leaves
 
     def carrying(
         self, cash_rate: float, short_fees: ByAsset, history: History, year: int
@@ -27,9 +28,12 @@ class CostModel:
         )
         if abs(rate) >= 1:
             raise wrong("cash_rate", "must be a fraction: 2% is 0.02.")
-        return CostModel(
-            self.rates, rate, (1 + rate) ** (1 / year) - 1, fees / year if fees.any() else None
-        )
+        interest, row_fees = (1 + rate) ** (1 / year) - 1, fees / year if fees.any() else None
+        return replace(self, cash_rate=rate, row_interest=interest, row_fees=row_fees)
+
+    def with_fee(self, after_fee: float, rows: int) -> "CostModel":
+        """With a fee that leaves so much of the wealth after so many rows."""
+        return replace(self, after_fee=after_fee ** (1 / rows))
 
     def paid(
         self, trades: Array, elsewhere: float = 0.0, assets: Array | slice = slice(None)
@@ -47,4 +51,4 @@ def read_costs(costs: ByAsset, history: History, parameter: str = "transaction_c
     rates = by_known_asset(costs, history.names, history.named, parameter, 0.0)
     if rates.min() < 0 or rates.max() >= 1:
         raise wrong(parameter, "must be at least 0 and below 1: 10 bp is 0.001.")
-    return CostModel(rates)
+    return CostModel(rates * history.risky)

@@ -81,6 +81,7 @@ class Journal:
             account.trade_to(
                 np.where(quoted, target(account), 0) if target else account.unchanged(quoted)
             )
+        offered &= self.history.risky
         self.naive.trade_to(offered * self.naive.wealth / max(offered.sum(), 1))
         self.index.trade_to(np.array([self.index.wealth]))
 
@@ -88,7 +89,12 @@ class Journal:
         """Note a period's floor, due `rows` from now."""
         due = self.row + rows - 1
         chances = plan.floors * np.nan if plan.chances is None else plan.chances
-        planned = plan.floors, plan.expected_wealth, *plan.outlook, chances
+        # The accounts take in the closing flows only with the next period's.
+        floors, expected = (
+            np.maximum(plan.floors - plan.closing, 0),
+            plan.expected_wealth - plan.closing,
+        )
+        planned = floors, expected, *plan.outlook, chances
         self._floors.append((due, self.row, *(each[period] for each in planned)))
 
     def hold(self, rows: int, period: int, periods: float) -> None:
@@ -204,6 +210,8 @@ class Journal:
             turnover=pd.Series(turnover, dates, float, "turnover"),
             costs=pd.Series(costs, dates, float, "costs"),
             costs_paid=float(sum(paid)) + account.fees_paid,
+            deposited=account.deposited,
+            withdrawn=account.withdrawn,
             cash_rate=self.account.costs.cash_rate,
             metrics=self.metrics(account),
             rows_per_year=rows_per_year,
@@ -217,20 +225,27 @@ class Journal:
 
 def follow_plan(plan: Plan, history: History, costs: CostModel) -> BacktestResult:
     """Follow a whole plan from the first row. Past its last period, hold."""
-    history.check_index()
-    plan, benchmark = plan.among(history), plan.benchmark
-    journal = Journal(
-        history, 0, plan.initial_wealth, plan.opening, plan.sold_size, costs, benchmark
+    return followed(plan, history, costs, len(plan.floors)).result(
+        plan.rows_per_year, plan.hindsight
     )
-    offered, length = plan.offered & ~np.isnan(history.values).all(axis=0), plan.period_length
-    for period in range(min(len(plan.floors), math.ceil(len(history.values) / length))):
+
+
+def followed(plan: Plan, history: History, costs: CostModel, periods: int) -> Journal:
+    history.check_index()
+    plan, length = plan.among(history), plan.period_length
+    costs = costs.with_fee(plan.forecast.after_fee, length)
+    journal = Journal(
+        history, 0, plan.initial_wealth, plan.opening, plan.sold_size, costs, plan.benchmark
+    )
+    offered = plan.offered & ~np.isnan(history.values).all(axis=0)
+    for period in range(min(periods, math.ceil(len(history.values) / length))):
         rows = min(length, len(history.values) - journal.row)
         journal.rebalance(plan.cash_flows[period], offered, follower(plan, period))
         journal.expect(plan, period, length)
         journal.hold(rows, period, rows / length)
     if rest := len(history.values) - journal.row:
         journal.hold(rest, -1, rest / length)
-    return journal.result(plan.rows_per_year, plan.hindsight)
+    return journal
 
 
 def follower(plan: Plan, period: int) -> Callable[[Account], Array]:

@@ -35,7 +35,7 @@ def scenarios_for(
     shared |= {"n_periods": len(plan.floors), "period_length": plan.period_length}
     plain = plan.hindsight or not (plan.forecast.prior_years or plan.confidence)
     if kind == "history" or (kind == "auto" and plain):
-        return HistoryScenarios(rng=rng, **shared)
+        return HistoryScenarios(rng=rng, after_fee=plan.forecast.after_fee, **shared)
     return ForecastScenarios(
         forecast=plan.forecast, rows_per_year=plan.rows_per_year, seed=(seed_from(rng), 0), **shared
     )
@@ -43,7 +43,7 @@ def scenarios_for(
 
 def odds_table(plan: Plan, paths: Paths, with_index: bool) -> pd.DataFrame:
     """A row per exit date."""
-    paid, missed = paid_in(plan.initial_wealth, plan.cash_flows), paths.below(plan.floors)
+    paid, missed = paid_in(plan.initial_wealth, plan.payments), paths.below(plan.floors)
     spread = pd.DataFrame(map(_spread, paths.wealth), plan.periods)
     shortfall = np.array(
         [(floor - row[below]).sum() for floor, row, below in zip(plan.floors, paths.wealth, missed)]
@@ -65,6 +65,9 @@ def odds_table(plan: Plan, paths: Paths, with_index: bool) -> pd.DataFrame:
         table["p_below_index"] = paths.behind_index.mean(axis=1)
     table = table.join(plan_by_period(plan).drop(columns=["expected", "floor"]))
     table["p_all_floors_met"] = 1 - np.logical_or.accumulate(missed).mean(axis=1)
+    table["own_floor"], missed = plan.own_floors, paths.below(plan.own_floors)
+    table["p_below_own_floor"] = missed.mean(axis=1)
+    table["p_all_own_floors_met"] = 1 - np.logical_or.accumulate(missed).mean(axis=1)
     return table
 
 

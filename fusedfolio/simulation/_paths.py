@@ -47,6 +47,7 @@ def _follow(
             paid = costs.paid(target - held, assets=assets) if period else first
             target *= costs.kept(paid, invested)[:, None]
         held, index = target * growth[:, :-1], np.maximum(index + flow, 0) * growth[:, -1]
-        wealth = out.wealth[period] = np.maximum(held.sum(axis=1), 0)
-        alive &= (wealth > 0) | (invested == 0)
+        wealth, closing = np.maximum(held.sum(axis=1), 0), plan.closing[period]
+        alive &= ((wealth > 0) | (invested == 0)) & (wealth >= -closing * (1 - ROUNDING))
+        out.wealth[period] = alive * np.maximum(wealth + closing, 0) if closing else wealth
         out.ruined[period], out.behind_index[period] = ~alive, wealth < index

@@ -40,6 +40,8 @@ class BacktestResult:
         Purchases plus sales, and what they cost, as shares of the wealth at that moment.
     costs_paid : float
         All costs and fees, in money.
+    deposited, withdrawn : float
+        The money that was paid in after the start, and that could be taken out.
     cash_rate : float
         The yearly interest on cash, over which the Sharpe ratio is taken.
     metrics : dict
@@ -88,6 +90,8 @@ class BacktestResult:
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
     out_of_reach: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     cash_rate: float = 0.0
+    deposited: float = 0.0
+    withdrawn: float = 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"out_of_reach": pd.Series(dtype=float)} | state)

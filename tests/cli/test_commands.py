@@ -247,7 +247,7 @@ def test_every_parameter_that_a_message_names_is_worded_as_an_option_that_exists
     options = {option for each in record.options().values() for option in each}
     python_only = ("--forecasts", "--max-age", "--prior-estimator")
     worded_as = {worded(Parameter(name)).split()[0] for name in names if name}
-    assert len(worded_as) > 20 and worded_as - options == {"The", *python_only}
+    assert len(worded_as) > 20 and worded_as - options == {"The", "From", *python_only}
 
 
 def test_python_writes_what_the_commands_write(cli, X):

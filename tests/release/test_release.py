@@ -38,7 +38,7 @@ def _whole_lots_only(monkeypatch):
 def as_released(monkeypatch):
     """Two wrong results have been corrected. `steady=False` and `scenarios="history"` undo that."""
     monkeypatch.setattr("fusedfolio.forecast._estimation.prior_years", lambda estimator: 0.0)
-    monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem: problem)
+    monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem, _: problem)
 
 
 def assert_same(found, released, place="", tolerance=1e-7):

@@ -1,0 +1,95 @@
+"""Holdings that are neither sold nor bought now."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fusedfolio._errors import InfeasibleError, listing, phrase
+from fusedfolio._validation import Array, wrong
+from fusedfolio.data import History
+from fusedfolio.problem import Limits, Problem, Solution
+
+_PROHIBITIVE = 1e3  # a cost per unit traded, per unit of the highest floor
+
+
+def read_keep(given: str | Iterable[object] | None, history: History) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else tuple(map(str, () if given is None else given))
+    if unknown := [name for name in names if name not in history.names]:
+        raise wrong(
+            "keep",
+            phrase("names {}, which {X} does not have. Correct or drop it.", listing(unknown)),
+        )
+    return names
+
+
+class Kept(NamedTuple):
+    """Limits hold in every period, so the first one's trades are barred by their cost instead."""
+
+    columns: Array
+    shares: Array
+    names: list[str]
+
+    def allowed(self, limits: Limits) -> Limits:
+        """The bounds, widened to take in what is kept."""
+        lower, upper = limits.lower[self.columns], limits.upper[self.columns]
+        return self._within(limits, np.minimum(lower, self.shares), np.maximum(upper, self.shares))
+
+    def notes(self, limits: Limits) -> Iterator[str]:
+        beyond = (self.shares > limits.upper[self.columns]) | (
+            self.shares < limits.lower[self.columns]
+        )
+        for k in np.flatnonzero(beyond):
+            yield (
+                f"{self.names[k]} is kept at {self.shares[k]:.1%} of wealth, which takes the place "
+                "of its bound."
+            )
+
+    def pinned(self, problem: Problem) -> Problem:
+        """As if every period were the first."""
+        return replace(problem, limits=self._within(problem.limits, self.shares, self.shares))
+
+    def barred(self, problem: Problem) -> Problem:
+        costs = np.broadcast_to(problem.tau2, problem.returns.shape).copy()
+        costs[0, self.columns] = _PROHIBITIVE * max(problem.floors.max(), 1)
+        held = problem.previous_weights
+        if held is None:
+            costs[0, np.delete(np.arange(costs.shape[1]), self.columns)] = 0
+        return replace(problem, tau2=costs, previous_weights=0 * costs[0] if held is None else held)
+
+    def check(self, problem: Problem, solution: Solution) -> None:
+        """The cost is paid only where nothing else would do."""
+        if (
+            solution.status != "max_iter"
+            and np.abs(problem.changes(solution.holdings)[0, self.columns]).max() > 1e-9
+        ):
+            raise self.conflict()
+
+    def conflict(self) -> InfeasibleError:
+        message = (
+            "No plan meets the floors and the limits without trading {}. Loosen them, or drop "
+            "{keep}."
+        )
+        return InfeasibleError(phrase(message, listing(self.names)), rule="keep")
+
+    def _within(self, limits: Limits, lower: Array, upper: Array) -> Limits:
+        other = copy.copy(limits)
+        for name, values in (("lower", lower), ("upper", upper), ("threshold", 0.0)):
+            array = np.broadcast_to(getattr(limits, name), limits.lower.shape).astype(float)
+            array[self.columns], array.flags.writeable = values, False
+            setattr(other, name, array)
+        other.restrictive = True
+        return other
+
+
+def by_period(figure: Callable[[Problem], Array], problem: Problem, kept: Kept | None) -> Array:
+    """A figure for each period, of which the first allows for what is kept."""
+    figures = figure(problem)
+    if kept is None:
+        return figures
+    try:
+        return np.append(figure(kept.pinned(problem))[0], figures[1:])
+    except InfeasibleError:
+        raise kept.conflict() from None
