@@ -50,13 +50,13 @@ def plan_orders(
     """The first period's trades. A holding outside the plan that has no price is sold whole."""
     sold, names = np.array(list(plan.sold.values())), [*plan.names, *plan.sold]
     held, trades = np.append(plan.opening, sold), np.append(plan.trades[0], -sold)
-    reserve = 0.0
-    if plan.cash_column is not None:  # which takes no order
-        reserve, trades[plan.cash_column], held[plan.cash_column] = (
-            plan.holdings[0, plan.cash_column],
-            0,
-            0,
-        )
+    wealth, reserve = plan.initial_wealth + plan.cash_flows[0], 0.0
+    if plan.closing[0] > 0 and (buying := trades[trades > 0].sum()):
+        # Of deposits through the period only the first is at hand. As much as closes it is not.
+        unpaid = min(plan.closing[0], buying)
+        wealth, trades = wealth - unpaid, trades - np.maximum(trades, 0) * unpaid / buying
+    if (i := plan.cash_column) is not None:  # which takes no order
+        reserve, trades[i], held[i] = held[i] + trades[i], 0, 0
     title = labelled("asset", plan.hindsight)
     assets = pd.Index([*plan.assets, *plan.sold], name=title, tupleize_cols=False)
     quotes, lots = (
@@ -77,7 +77,7 @@ def plan_orders(
         raise wrong(
             "prices", f"needs a positive price for {listing(assets[unpriced])}, to trade it."
         )
-    wealth, at = plan.initial_wealth + plan.cash_flows[0], np.flatnonzero(trades)
+    at = np.flatnonzero(trades)
     has = np.where(np.isnan(owned), held / np.where(quotes > 0, quotes, np.nan), owned).round(
         _DECIMALS
     )

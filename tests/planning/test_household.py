@@ -208,3 +208,10 @@ def test_what_can_be_afforded_is_given_as_it_was_asked(X):
         model.set_params(cash_flows=flows[:1], goals={6: 1.0}), X, vary="floors"
     ).goals[0]
     assert 15_000 < goal.amount < 19_000
+
+
+@pytest.mark.parametrize("cash_rate", [None, 0.02])
+def test_orders_spend_no_deposit_that_is_yet_to_come(X, cash_rate):
+    model = clone(BASE).set_params(cash_flows=[Flow(500, every="month")], cash_rate=cash_rate)
+    orders = model.set_params(benchmark=0.04).fit(X).orders(prices_of(X), 0.001)
+    assert orders.table["value"].sum() + orders.cash_left == pytest.approx(10_500)
