@@ -12,6 +12,7 @@ register_moved_modules()
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
     "BacktestResult": "simulation",
+    "Client": "planning",
     "ConstantCorrelationShrinkage": "forecast",
     "DataWarning": "_errors",
     "DatedMu": "forecast",
@@ -43,6 +44,7 @@ _HOMES = {
     "compare": "simulation",
     "data_report": "reporting",
     "frontier": "evaluation",
+    "load_plan": "estimator",
     "paper_rule": "evaluation",
     "plan_report": "reporting",
     "plot_backtest": "reporting",
@@ -75,6 +77,7 @@ if TYPE_CHECKING:
     from fusedfolio.estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
     from fusedfolio.estimator import MultiPeriodMeanVariance as MultiPeriodMeanVariance
     from fusedfolio.estimator import affordable as affordable
+    from fusedfolio.estimator import load_plan as load_plan
     from fusedfolio.evaluation import SCORERS as SCORERS
     from fusedfolio.evaluation import Policy as Policy
     from fusedfolio.evaluation import TauSearchCV as TauSearchCV
@@ -91,6 +94,7 @@ if TYPE_CHECKING:
     from fusedfolio.forecast import DatedMu as DatedMu
     from fusedfolio.forecast import LongRunMu as LongRunMu
     from fusedfolio.paper import reproduce as reproduce
+    from fusedfolio.planning import Client as Client
     from fusedfolio.planning import Flow as Flow
     from fusedfolio.planning import Goal as Goal
     from fusedfolio.planning import Orders as Orders

@@ -12,8 +12,8 @@ import fusedfolio
 
 PACKAGE = Path(fusedfolio.__file__).parent
 MODULES = ["_compat", "_errors", "_progress", "_validation"]
-FOLDERS = ["problem", "solver", "data", "forecast", "planning", "simulation", "confidence"]
-FOLDERS += ["estimator", "evaluation", "files", "reporting", "paper", "cli"]
+FOLDERS = ["problem", "solver", "data", "files", "forecast", "planning", "simulation", "confidence"]
+FOLDERS += ["estimator", "evaluation", "reporting", "paper", "cli"]
 LAYERS = MODULES + FOLDERS
 STRANGERS = {
     "problem": {"pandas", "skfolio", "sklearn", "numba"},
@@ -21,7 +21,7 @@ STRANGERS = {
     "data": {"problem", "solver"},
     "forecast": {"solver"},
     "simulation": {"solver"},
-    "files": {"solver", "planning", "estimator", "evaluation"},
+    "files": {"problem", "solver"},
     "reporting": {"solver"},
 }
 DRAWING = ("reporting", "paper")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
@@ -20,10 +21,12 @@ from fusedfolio.data import (
     without_cash,
     year_of,
 )
+from fusedfolio.estimator._plan_file import Saved, write_plan
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
 from fusedfolio.forecast import HistoryScenarios
 from fusedfolio.planning import (
+    Client,
     Flow,
     Goal,
     Orders,
@@ -153,6 +156,7 @@ class FusedLassoMultiPeriod(Planner):
     """
 
     solved_for_: str  # set by `affordable`
+    client_: Client  # set by `load_plan`
 
     def __init__(
         self,
@@ -338,6 +342,20 @@ class FusedLassoMultiPeriod(Planner):
         Orders
         """
         return plan_orders(self._fitted_plan(), prices, lot_size, quantities)
+
+    def save(self, path: str | Path, client: Client | None = None) -> None:
+        """Write the plan and the parameters as JSON, whole or not at all. `load_plan` reads it.
+
+        Parameters
+        ----------
+        path : str or Path
+            Such as plan.json.
+        client : Client, optional
+            Whose plan it is; by default the one it was loaded with.
+        """
+        client, solved_for = client or getattr(self, "client_", None), vars(self).get("solved_for_")
+        saved = Saved(client, self.get_params(deep=False), solved_for, self._fitted_plan())
+        write_plan(Path(path).expanduser(), saved)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

@@ -1,9 +1,10 @@
 """A spec, a forecast and a position in, a `Plan` out."""
 
 from fusedfolio.planning._cautions import cautions, trading_cautions
+from fusedfolio.planning._client import Client
 from fusedfolio.planning._floors import Benchmark, benchmark_wealth, paid_in
-from fusedfolio.planning._flows import Flow, Goal
-from fusedfolio.planning._keep import Kept, by_period
+from fusedfolio.planning._flows import Flow, Goal, Timeline, read_goals, stated_flows
+from fusedfolio.planning._keep import Kept, by_period, names_in
 from fusedfolio.planning._metrics import NEGLIGIBLE, measures
 from fusedfolio.planning._orders import Orders, plan_orders
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan, labelled
@@ -18,6 +19,7 @@ __all__ = [
     "NEGLIGIBLE",
     "PAPER_SCALE",
     "Benchmark",
+    "Client",
     "Flow",
     "Goal",
     "Kept",
@@ -25,6 +27,7 @@ __all__ = [
     "Plan",
     "Request",
     "Spec",
+    "Timeline",
     "TradingSpec",
     "benchmark_wealth",
     "by_period",
@@ -34,10 +37,13 @@ __all__ = [
     "least_risk",
     "measures",
     "mu_estimator_of",
+    "names_in",
     "one_period",
     "paid_in",
     "plan_for",
     "plan_orders",
+    "read_goals",
     "read_spec",
+    "stated_flows",
     "trading_cautions",
 ]

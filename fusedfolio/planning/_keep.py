@@ -15,8 +15,12 @@ from fusedfolio.problem import Limits, Problem, Solution
 _PROHIBITIVE = 1e3  # a cost per unit traded, per unit of the highest floor
 
 
+def names_in(given: str | Iterable[object] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(map(str, () if given is None else given))
+
+
 def read_keep(given: str | Iterable[object] | None, history: History) -> tuple[str, ...]:
-    names = (given,) if isinstance(given, str) else tuple(map(str, () if given is None else given))
+    names = names_in(given)
     if unknown := [name for name in names if name not in history.names]:
         raise wrong(
             "keep",
