@@ -29,6 +29,8 @@ class _Console(Console):
 def show(document: Document) -> None:
     console = _Console(width=None if sys.stdout.isatty() else 120, highlight=False)
     console.print(Text(f"\n{document.title}", "bold"))
+    if document.client:
+        console.print(_pairs(list(document.heading)))
     for warning in document.warnings:
         console.print(Text(printable(warning), "yellow"))
     console.print()
@@ -47,7 +49,7 @@ def _show_section(console: Console, section: Section) -> None:
             console.print(table)
         if (hidden := len(section.table) - _MOST_ROWS) > 0:
             console.print(Text(f"{hidden} more rows are in --report, --export and --json.", "dim"))
-    if section.facts:
+    if section.facts and not section.terse:
         console.print(_pairs(list(section.facts)))
 
 

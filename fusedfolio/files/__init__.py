@@ -1,19 +1,20 @@
 """Reading the tables that people save, and writing ours."""
 
 from fusedfolio.files._downloads import files_in
-from fusedfolio.files._export import check_writable, exported, write_all
+from fusedfolio.files._export import check_writable, csv_files, write_all, writing
 from fusedfolio.files._holdings import read_holdings
 from fusedfolio.files._lists import read_groups
 from fusedfolio.files._market import Market, read_market, warn_of_findings
 from fusedfolio.files._returns import read_expected_returns, read_index, read_prices, read_returns
 from fusedfolio.files._source import Options
 from fusedfolio.files._words import spelled
+from fusedfolio.files._workbook import workbook
 
 __all__ = [
     "Market",
     "Options",
     "check_writable",
-    "exported",
+    "csv_files",
     "files_in",
     "read_expected_returns",
     "read_groups",
@@ -24,5 +25,7 @@ __all__ = [
     "read_returns",
     "spelled",
     "warn_of_findings",
+    "workbook",
     "write_all",
+    "writing",
 ]

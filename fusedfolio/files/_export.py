@@ -1,8 +1,6 @@
 """Writing files whole or not at all, with names that stay text."""
 
-import io
 import os
-import re
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
@@ -14,13 +12,10 @@ import pandas as pd
 
 from fusedfolio._errors import InputError
 
-_SHEET = (1_048_576, 16_384)  # rows and columns
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
 
 def check_writable(path: Path, inputs: Sequence[Path]) -> None:
     """Fail before the work is done, not after."""
-    with _writing(path):
+    with writing(path):
         target = Path(os.path.realpath(path))
         if target.is_dir():
             raise InputError(f"{path} is a folder. Name a file to write.")
@@ -35,7 +30,7 @@ def check_writable(path: Path, inputs: Sequence[Path]) -> None:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -54,7 +49,7 @@ def write_all(files: dict[Path, bytes], inputs: Sequence[Path]) -> None:
                 "name."
             )
     for path, data in files.items():
-        with _writing(path):
+        with writing(path):
             _write_whole(Path(os.path.realpath(path)), data)
 
 
@@ -62,7 +57,7 @@ def _is_our_export(path: Path, data: bytes) -> bool:
     """Going by its header. A table by period is ours whatever its assets."""
     if not path.is_file():
         return False
-    with _writing(path), path.open("rb") as file:
+    with writing(path), path.open("rb") as file:
         old, new = (
             line.rstrip().replace(b" (hindsight)", b"").split(b",")
             for line in (file.readline(1 << 20), data.split(b"\n")[0])
@@ -89,11 +84,8 @@ def _write_whole(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def exported(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
-    """A workbook with a sheet per table; or the first table as CSV, with the others beside it."""
-    if path.suffix.lower() == ".xlsx":
-        with _writing(path):
-            return {path: _workbook(tables)}
+def csv_files(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
+    """The first table, with the others beside it."""
     beside = (path.with_stem(f"{path.stem}-{name}") for name in list(tables)[1:])
     return dict(zip((path, *beside), map(_csv, tables.values())))
 
@@ -111,27 +103,3 @@ def _csv(table: pd.DataFrame) -> bytes:
     return (
         table.map(inert).rename(index=inert, columns=inert).to_csv().encode("utf-8-sig", "replace")
     )
-
-
-def _workbook(tables: dict[str, pd.DataFrame]) -> bytes:
-    def legal(cell: Any) -> Any:
-        return _NOT_XML.sub("\ufffd", cell) if isinstance(cell, str) else cell
-
-    for name, table in tables.items():
-        if len(table) >= _SHEET[0] or table.shape[1] >= _SHEET[1]:
-            raise InputError(
-                f"The table of the {name} is too large for a sheet. Export it as .csv."
-            )
-    buffer = io.BytesIO()
-    with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
-        for name, table in tables.items():
-            table.map(legal).rename(index=legal, columns=legal).to_excel(
-                writer, sheet_name=name, freeze_panes=(1, 1)
-            )
-            sheet = writer.sheets[name]
-            for column in sheet.iter_cols():
-                sheet.column_dimensions[column[0].column_letter].width = 18
-                for cell in column:
-                    if cell.data_type in ("f", "e"):
-                        cell.data_type = "s"
-    return buffer.getvalue()

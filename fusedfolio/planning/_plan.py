@@ -11,7 +11,7 @@ from fusedfolio._validation import Array
 from fusedfolio.data import History
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._floors import Benchmark
-from fusedfolio.problem import Problem, Solution
+from fusedfolio.problem import Problem, Solution, withdrawals
 
 MOST_LEVERAGE = 2.0  # gross holdings over wealth, beyond which the user is warned
 _NO_WEALTH = 1e-9  # of the gross holdings
@@ -84,6 +84,14 @@ class Plan:
     def payments(self) -> Array:
         """The money in or out during each period."""
         return self.cash_flows + np.diff(self.closing, prepend=0)
+
+    @property
+    def stated_floors(self) -> Array:
+        """The investor's own floors, but for those that only cover the next withdrawal."""
+        due = np.maximum(withdrawals(self.cash_flows) + self.closing, 0)
+        return np.where(
+            self.own_floors > due + _NO_WEALTH * self.own_floors.max(), self.own_floors, 0
+        )
 
     @property
     def cash_column(self) -> int | None:

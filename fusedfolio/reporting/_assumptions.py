@@ -1,6 +1,5 @@
 """What a plan rests on, and how far it is proven."""
 
-from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -8,19 +7,25 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import listing, phrase
-from fusedfolio.data import period_called
-from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
+from fusedfolio.estimator import FusedLassoMultiPeriod, Named
 from fusedfolio.forecast import LongRunMu, prior_years
-from fusedfolio.planning import Plan, mu_estimator_of
+from fusedfolio.planning import mu_estimator_of, read_goals, stated_flows
 from fusedfolio.problem import Solution
+from fusedfolio.reporting._calendar import Calendar
 from fusedfolio.reporting._document import Section, counted, level, money_format, percent
+from fusedfolio.reporting._schedules import Money, by_period, flow_in_words, goal_in_words
+from fusedfolio.reporting._view import View
 
 UNLIKELY_RETURN = 0.12  # a year
 
 _MOST_NAMED = 50
 _TRADES = {True: "buying and holding is no trade", False: "any change in the money held is a trade"}
-_VERDICTS = {
-    "optimal": "The plan is certified optimal for these assumptions, by an independent check.",
+VERDICTS = {
+    "optimal": (
+        "The plan is certified optimal: the program tested its own answer against the mathematical "
+        "conditions for an optimum. That is no audit, and says nothing of whether the assumptions "
+        "are right."
+    ),
     "local": (
         "The plan is the best that was found under the limits on its holdings. It is certified "
         "optimal for its own assets, but another set may be better."
@@ -36,10 +41,6 @@ _VERDICTS = {
 }
 
 
-def period_name(plan: Plan) -> str:
-    return period_called(plan.rows_per_year, plan.period_length)
-
-
 def unlikely(assumed: float) -> str:
     return phrase(
         "A return of {} a year, the past's average, is unlikely to last. For the long-run "
@@ -53,7 +54,7 @@ def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
     return forecasts and not prior_years(model.prior_estimator or mu_estimator_of(model))
 
 
-def certificate(solution: Solution) -> Section:
+def certificate(solution: Solution, brief: bool) -> Section:
     facts = [
         ("Status", solution.status),
         ("Objective", f"{solution.objective:.10g}"),
@@ -63,41 +64,76 @@ def certificate(solution: Solution) -> Section:
     ]
     if solution.status == "local":
         facts.insert(2, ("Above the plan with any holdings", percent(solution.gap, 2)))
-    return Section("Certificate", _VERDICTS[solution.status], facts=facts)
-
-
-def assumptions(model: FusedLassoMultiPeriod, source: str, fitted: bool = True) -> dict[str, str]:
-    """The settings in words. Those that are off are left unsaid."""
-    money, flows, rules = (
-        money_format(model.initial_wealth),
-        model.cash_flows,
-        model.linear_constraints,
+    return Section(
+        "Check of the arithmetic", VERDICTS[solution.status], facts=facts, terse=not brief
     )
-    length = plan_of(model).period_length if fitted else model.period_length
-    period = counted(length, "row") if length else "a year"
+
+
+def assumptions(model: FusedLassoMultiPeriod, source: str, view: View | None) -> dict[str, str]:
+    """The settings in words. Those that are off are left unsaid. A backtest has no `view`."""
+    money = money_format(model.initial_wealth) if view is None else view.money
+    calendar = view.calendar if view else Calendar("period" if model.period_length else "year")
     held = "in cash" if model.previous_weights is None else "with current holdings"
-    left_out = model.left_out_ if fitted else {}
+    goals = (goal_in_words(each, calendar, money) for each in read_goals(model.goals))
+    aims = model.benchmark is not None and (model.floors is None or model.confidence)
+    left_out, rules = model.left_out_ if view else {}, model.linear_constraints
     facts = {
         "Data": source,
-        "Horizon": f"{counted(model.n_periods, 'period')} of {period}",
-        "Expected returns": _forecast(model),
-        "Floors": _floors(model, money),
-        "Target": f"the growth of {_benchmark(model)}"
-        if model.confidence and model.benchmark is not None
-        else "",
-        "Penalties": f"τ1 = {_tau(model.tau1)} on holdings, τ2 = {_tau(model.tau2)} on trades",
-        "Trades": _TRADES[bool(model.drift)],
+        "Horizon": counted(model.n_periods, calendar.period),
         "Starting wealth": f"{money(model.initial_wealth)}, {held}",
-        "Cash flows": "" if flows is None else f"{_each(flows, money)}, at its start",
-        "Least share": _bounds(model.min_weights) or "none: short sales are allowed",
+        **_flows(model, calendar, money),
+        "Goals": listing(goals, 12, "; "),
+        "Floors": _floors(model, calendar, money),
+        "Confidence": f"{level(model.confidence)} at each date" if model.confidence else "",
+        "Target": target_in_words(model) if aims else "",
+        "Expected returns": _forecast(model),
+        "Inflation": f"{level(model.inflation)} a year" if model.inflation else "",
+        "Fee": f"{level(model.fee)} of wealth a year" if model.fee else "",
+        "Cash": "" if model.cash_rate is None else f"earns {level(model.cash_rate)} every year",
+        **_least_shares(model),
         "Largest share": _bounds(model.max_weights),
         "Most holdings": str(model.cardinality or ""),
         "Least position": _bounds(model.threshold_long),
         "Group limits": "" if rules is None else "; ".join(np.atleast_1d(np.array(rules, str))),
         "Left out": listing((f"{asset} ({why})" for asset, why in left_out.items()), _MOST_NAMED),
-        "Not modelled": "taxes, inflation, the cost of borrowing, and market impact",
+        "Not modelled": (
+            f"taxes, separate accounts, {'changes in ' if model.inflation else ''}inflation, "
+            f"{'commissions, ' if view else ''}the cost of borrowing, and market impact"
+        ),
     }
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def penalties(model: FusedLassoMultiPeriod) -> dict[str, str]:
+    return {
+        "Penalties": f"τ1 = {_tau(model.tau1)} on holdings, τ2 = {_tau(model.tau2)} on trades",
+        "Trades": _TRADES[bool(model.drift)],
+    }
+
+
+def _flows(model: FusedLassoMultiPeriod, calendar: Calendar, money: Money) -> dict[str, str]:
+    if model.cash_flows is None:
+        return {}
+    if (flows := stated_flows(model.cash_flows)) is None:
+        return {"Cash flows": f"{by_period(model.cash_flows, calendar, money)}, at its start"}
+    facts = {
+        title: "; ".join(
+            flow_in_words(each, model.n_periods, calendar, money)
+            for each in flows
+            if sign * each.amount > 0
+        )
+        for title, sign in (("Paid in", 1), ("Taken out", -1))
+    }
+    timing = f"A sum is paid at the start of its {calendar.period}."
+    if any(each.every for each in flows):
+        timing += " Payments through it earn a return for the part that is left, on average."
+    return facts | {"Timing": timing}
+
+
+def _least_shares(model: FusedLassoMultiPeriod) -> dict[str, str]:
+    if model.min_weights is not None and pd.Series(model.min_weights, dtype=float).any():
+        return {"Least share": _bounds(model.min_weights)}
+    return {"Short sales": "allowed" if model.min_weights is None else "none"}
 
 
 def _tau(tau: Any) -> str:
@@ -113,33 +149,25 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
     if isinstance(mu_estimator_of(model), LongRunMu):
         return "the history's averages, blended with what such risks have paid in the long run"
     if prior_years(own := model.prior_estimator or model.mu_estimator):
-        return f"by {type(own).__name__}"
+        return f"by {own.name if isinstance(own, Named) else type(own).__name__}"
     return (
         "the history's averages, which are a poor forecast, and too high if the data hold only "
         "survivors"
     )
 
 
-def _floors(model: FusedLassoMultiPeriod, money: Callable[[float], str]) -> str:
-    capital = f"{percent(model.capital_floor, 0)} of the money paid in"
-    own = capital if model.floors is None else _each(model.floors, money)
-    if model.confidence:
-        return f"{own}, and the next withdrawal, at a confidence of {level(model.confidence)}"
-    if model.floors is not None or model.benchmark is None:
-        return own
-    return f"the expected wealth of {_benchmark(model)}, and at least {capital}"
+def _floors(model: FusedLassoMultiPeriod, calendar: Calendar, money: Money) -> str:
+    if model.floors is not None:
+        return by_period(model.floors, calendar, money)
+    return f"{level(model.capital_floor)} of the money paid in" if model.capital_floor else ""
 
 
-def _benchmark(model: FusedLassoMultiPeriod) -> str:
-    if isinstance(model.benchmark, str):
-        return "the index" if model.benchmark == "index" else "an even split (1/n)"
-    return f"a return of {_each(model.benchmark, percent)}"
-
-
-def _each(schedule: Any, form: Callable[[float], str]) -> str:
-    if np.ndim(schedule) == 0:
-        return f"{form(schedule)} in every period"
-    return f"{'; '.join(map(form, schedule))}, one per period"
+def target_in_words(model: FusedLassoMultiPeriod) -> str:
+    if not isinstance(model.benchmark, str):
+        calendar = Calendar("period" if model.period_length else "year")
+        return f"a return of {by_period(model.benchmark, calendar, percent)}"
+    even = "an even split of all the assets (1/n)"
+    return f"the growth of {'the index' if model.benchmark == 'index' else even}"
 
 
 def _bounds(bounds: Any) -> str:

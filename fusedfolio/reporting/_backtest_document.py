@@ -8,9 +8,11 @@ from fusedfolio._errors import listing
 from fusedfolio.data import label
 from fusedfolio.estimator import Estimator, planner_in
 from fusedfolio.evaluation import TauSearchCV
+from fusedfolio.planning import Client
 from fusedfolio.reporting._assumptions import (
     UNLIKELY_RETURN,
     assumptions,
+    penalties,
     plans_from_sample_mean,
     unlikely,
 )
@@ -27,6 +29,7 @@ from fusedfolio.reporting._document import (
     percent,
     setting,
 )
+from fusedfolio.reporting._plan_document import heading
 from fusedfolio.reporting._plots import plot_backtest
 from fusedfolio.simulation import BacktestResult, compare
 
@@ -44,6 +47,7 @@ def backtest_report(
     estimator: Estimator | None = None,
     source: str = "",
     facts: dict[str, str] | None = None,
+    client: Client | None = None,
 ) -> Document:
     """What `fusedfolio backtest` says and writes.
 
@@ -59,6 +63,8 @@ def backtest_report(
         Where the data come from.
     facts : dict of str, optional
         More assumptions to list.
+    client : Client, optional
+        For whom it was run.
 
     Returns
     -------
@@ -108,10 +114,13 @@ def backtest_report(
         "delistings": result.delistings.to_dict("records"),
         "parameters": result.parameters,
         "ruined": result.ruined,
+        "deposited": result.deposited,
+        "withdrawn": result.withdrawn,
     }
     title = "A backtest, with hindsight" if result.hindsight else "A backtest, without hindsight"
     answers = _answers(result, summary, money)
-    return Document(title, answers, sections, data, tables, list(_caveats(result, estimator)))
+    caveats, head = list(_caveats(result, estimator)), heading(client, None) if client else []
+    return Document(title, answers, sections, data, tables, caveats, head, client)
 
 
 def _caveats(result: BacktestResult, estimator: Estimator | None) -> Iterator[str]:
@@ -125,7 +134,7 @@ def _settings(estimator: Estimator | None, source: str) -> dict[str, str]:
     planner = None if estimator is None else planner_in(estimator)
     if planner is None:
         return {"Data": source} if source else {}
-    facts = assumptions(planner, source, fitted=False)
+    facts = assumptions(planner, source, None) | penalties(planner)
     if isinstance(estimator, TauSearchCV):
         facts["Penalties"] = "chosen at each date by a search on earlier rows"
     return facts
@@ -136,11 +145,15 @@ def _answers(
 ) -> list[tuple[str, str]]:
     own, naive, rows = summary.iloc[:, 0], summary["1/n"], result.wealth.index
     lesser = "less" if own["annual_return"] < naive["annual_return"] else "more"
+    flows = {"paid in": result.deposited, "taken out": result.withdrawn}
+    paid = " and ".join(f"{money(amount)} {way}" for way, amount in flows.items() if amount)
+    paid = paid and f", with {paid} on the way"
     answers = [
         (
             "What it earned",
             f"From {label(rows[0])} to {label(rows[-1])}, wealth went from "
-            f"{money(result.initial_wealth)} to {money(own['final_wealth'])}. The return was "
+            f"{money(result.initial_wealth)} to {money(own['final_wealth'])}{paid}. "
+            "The return was "
             f"{percent(own['annual_return'])} a year, {lesser} than the "
             f"{percent(naive['annual_return'])} of an even split (1/n).",
         ),

@@ -12,8 +12,10 @@ import pandas as pd
 
 from fusedfolio._validation import wrong
 from fusedfolio.data import label
-from fusedfolio.files import exported, write_all
+from fusedfolio.files import csv_files, workbook, write_all, writing
+from fusedfolio.planning import Client
 from fusedfolio.reporting._html import render_html
+from fusedfolio.reporting._sheets import sheets_to_read
 
 HINDSIGHT = (
     "Hindsight: each period was planned from that period's own returns, which no investor knows in "
@@ -39,6 +41,9 @@ class Section(NamedTuple):
     figure: Callable[[], Any] | None = None  # drawn only for the report
     facts: Sequence[tuple[str, str]] = ()
     brief: bool = True  # whether the terminal shows it too
+    terse: bool = False  # whether it then leaves out the facts
+    numbers: pd.DataFrame | None = None  # the table, for a workbook
+    appendix: bool = False
 
 
 class Document(NamedTuple):
@@ -58,6 +63,10 @@ class Document(NamedTuple):
         The numbers that a workbook or CSV files get.
     warnings : sequence of str
         Shown above all else.
+    heading : sequence of (str, str)
+        Such as the client's name and the date.
+    client : Client or None
+        Whose notes close the page, with the lines to sign.
     """
 
     title: str
@@ -66,6 +75,8 @@ class Document(NamedTuple):
     data: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     warnings: Sequence[str] = ()
+    heading: Sequence[tuple[str, str]] = ()
+    client: Client | None = None
 
     def __repr__(self) -> str:
         answers = (f"{question}: {answer}" for question, answer in self.answers)
@@ -98,8 +109,11 @@ class Document(NamedTuple):
         path = Path(path).expanduser()
         if path.suffix.lower() in (".html", ".htm"):
             files = {path: render_html(self).encode(errors="replace")}
-        elif path.suffix.lower() in (".xlsx", ".csv"):
-            files = exported(path, self.tables)
+        elif path.suffix.lower() == ".xlsx":
+            with writing(path):
+                files = {path: workbook(self.tables, sheets_to_read(self))}
+        elif path.suffix.lower() == ".csv":
+            files = csv_files(path, self.tables)
         else:
             raise wrong("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
         write_all(files, list(map(Path, inputs)))

@@ -1,9 +1,11 @@
 """A document as one HTML file that needs no network."""
 
 import json
+from collections.abc import Iterator
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
+import pandas as pd
 from jinja2 import Environment
 from plotly.offline import get_plotlyjs
 
@@ -12,7 +14,8 @@ from fusedfolio import __version__
 if TYPE_CHECKING:
     from fusedfolio.reporting._document import Document
 
-_PRINTABLE_COLUMNS = 10
+_PAGE, _WIDEST_NAME, _PADDING = 96, 22, 2  # in digits
+_SIZES = {"narrow": 40, "medium": 66, "wide": _PAGE}
 
 
 def render_html(document: "Document") -> str:
@@ -27,5 +30,24 @@ def render_html(document: "Document") -> str:
         figures=figures,
         library=library,
         version=__version__,
-        width=_PRINTABLE_COLUMNS,
+        parts=_parts,
     )
+
+
+def _parts(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """As many columns at a time as fit a page, with the size of screen that they need."""
+
+    def needed(title: object, cells: pd.Index | pd.Series) -> int:
+        return max(map(len, [*str(title).split(), *map(str, cells)]), default=0) + _PADDING
+
+    def size(width: int) -> str:
+        return next((name for name, most in _SIZES.items() if width <= most), "wide")
+
+    names = min(needed(table.index.name, table.index), _WIDEST_NAME)
+    first, width = 0, names
+    for k, (title, cells) in enumerate(table.items()):
+        if k > first and width + needed(title, cells) > _PAGE:
+            yield size(width), table.iloc[:, first:k]
+            first, width = k, names
+        width += needed(title, cells)
+    yield size(width), table.iloc[:, first:]

@@ -1,7 +1,6 @@
 """The questions that an investor asks of a plan, answered in plain words."""
 
-from collections.abc import Callable, Iterator
-from itertools import groupby
+from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
@@ -9,89 +8,100 @@ import pandas as pd
 
 from fusedfolio._errors import listing
 from fusedfolio._validation import Array
-from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
-from fusedfolio.planning import Orders, Plan
-from fusedfolio.reporting._assumptions import period_name
-from fusedfolio.reporting._document import chance, counted, fixed, level, percent
-
-Money = Callable[[float], str]
+from fusedfolio.planning import read_goals, stated_flows
+from fusedfolio.reporting._assumptions import VERDICTS, target_in_words
+from fusedfolio.reporting._document import chance, counted, level, percent
+from fusedfolio.reporting._schedules import by_period, flow_in_words, goal_in_words
+from fusedfolio.reporting._view import View
 
 _WORTH_DATING = 0.01  # a chance of running out
 _GIVES_WAY = 0.995  # of the target's final wealth
+_MOST_GOALS = 4  # that are named one by one
 
 
-def plan_answers(
-    model: FusedLassoMultiPeriod,
-    now: pd.DataFrame,
-    odds: pd.DataFrame | None,
-    orders: Orders | None,
-    money: Money,
-) -> Iterator[tuple[str, str]]:
-    plan = plan_of(model)
-    if odds is not None and ((plan.cash_flows[1:] < 0).any() or odds["p_ruin"].iloc[-1] > 0):
-        yield "Running out of money", _running_out(plan, odds)
-    if hasattr(model, "solved_for_"):
-        yield _solved_for(model, plan, money)
-    yield "What to hold", _what_to_hold(now)
-    yield "What to trade now", _what_to_trade(now, orders, money)
-    yield "Expected wealth", _what_to_expect(model, odds, money)
-    yield "What it assumes", _what_it_assumes(plan)
-    if plan.confidence:
-        yield "The floors", _the_floors(plan, odds, money)
-    elif odds is not None:
-        yield "The odds", _the_odds(odds, period_name(plan))
+def plan_answers(view: View) -> Iterator[tuple[str, str]]:
+    """The chances of what was asked for come first."""
+    plan, odds = view.plan, view.odds
+    draws, floors = (plan.payments[1:] < 0).any(), (plan.stated_floors > 0) & ~view.goal_dates
+    if plan.solution.status == "max_iter":
+        yield "Do not rely on this plan", VERDICTS["max_iter"]
+    if odds is not None and (draws or odds["p_ruin"].iloc[-1] > 0):
+        yield "Running out of money", _running_out(view, odds["p_ruin"].to_numpy())
+    if view.chances is not None and view.goal_dates.any():
+        yield "Your goals" if view.goal_dates.sum() > 1 else "Your goal", _the_goals(view)
+    asked = plan.confidence or view.model.floors is not None
+    if view.chances is not None and floors.any() and asked:
+        yield "The floors", _the_floors(view, floors)
+    if hasattr(view.model, "solved_for_"):
+        yield _solved_for(view)
+    yield "Expected wealth", _what_to_expect(view)
+    yield "What to hold", _what_to_hold(view.now)
+    yield "What to trade now", _what_to_trade(view)
+    yield "What it assumes", _what_it_assumes(view)
+    if odds is not None and not (draws or asked or view.goal_dates.any()):
+        yield "The odds", _the_odds(view, odds)
 
 
-def _solved_for(model: FusedLassoMultiPeriod, plan: Plan, money: Money) -> tuple[str, str]:
-    at = f"At a confidence of {level(cast(float, plan.confidence))}"
-    if model.solved_for_ == "floors" and model.floors is None:
-        return (
-            "What you can count on",
-            f"{at}: {percent(model.capital_floor)} of the money paid in, at every date.",
+def _running_out(view: View, ruin: Array) -> str:
+    answer = f"The chance that the money runs out before the end is {chance(ruin[-1])}."
+    if (view.plan.payments < 0).any():
+        answer = f"The chance that every withdrawal is paid is {chance(1 - ruin[-1])}. {answer}"
+    if ruin[-1] < _WORTH_DATING:
+        return answer
+    half = int(np.argmax(ruin >= ruin[-1] / 2)) + 1
+    return f"{answer} Where it does, that is by {view.calendar.name(half)} half the time."
+
+
+def _the_goals(view: View) -> str:
+    dates, chances = np.flatnonzero(view.goal_dates), cast(Array, view.chances)
+    if len(dates) > _MOST_GOALS:
+        return _the_floors(view, view.goal_dates)
+    said = []
+    for j in dates.tolist():
+        goal = view.plan.own_floors[j]
+        said.append(
+            f"The chance of having {view.money(goal)}{_real(view, goal, j)} by "
+            f"{view.calendar.end(j + 1)} is {chance(chances[j])}."
         )
-    question, amounts = {
-        "withdrawals": ("What you can draw", -plan.cash_flows),
-        "deposits": ("What you must save", plan.cash_flows),
-        "floors": (
-            "What you can count on",
-            np.broadcast_to(np.array(model.floors, float), len(plan.floors)),
-        ),
-    }[model.solved_for_]
-    return question, f"{at}: {_schedule(amounts, period_name(plan), money)}."
+    return " ".join([*said, _aim(view)])
 
 
-def _schedule(amounts: Array, period: str, money: Money) -> str:
-    """The positive amounts, with runs of equal ones together."""
-    runs = []
-    for amount, run in groupby(enumerate(amounts, 1), lambda pair: pair[1]):
-        first, *rest = (j for j, _ in run)
-        when = f"in each of {period}s {first} to {rest[-1]}" if rest else f"in {period} {first}"
-        if amount > 0:
-            runs.append(f"{money(amount)} {when}")
-    return listing(runs, most=4) or "nothing"
-
-
-def _the_floors(plan: Plan, odds: pd.DataFrame | None, money: Money) -> str:
-    chances, period = cast(Array, plan.chances), period_name(plan)
-    if odds is not None:  # so that all the figures come from one simulation
-        chances = 1 - odds["p_below_floor"].to_numpy()
-    j = np.argmin(np.where(plan.floors > 0, chances, np.inf))
+def _the_floors(view: View, dates: Array) -> str:
+    chances, odds = cast(Array, view.chances), view.odds
+    j = int(np.argmin(np.where(dates, chances, np.inf)))
     answer = (
-        f"The aim is to meet each with a chance of {level(cast(float, plan.confidence))}. The "
-        f"tightest is {money(plan.floors[j])} at the end of {period} {j + 1}, at "
-        f"{chance(chances[j])}."
+        f"The tightest is {view.money(view.plan.own_floors[j])} by {view.calendar.end(j + 1)}, "
+        f"with a chance of {chance(chances[j])}."
     )
-    if odds is not None and np.count_nonzero(plan.floors) > 1:
-        answer += (
-            f" The chance of meeting every one is {chance(odds['p_all_floors_met'].iloc[-1])}."
-        )
-    target, expected = plan.benchmark_wealth, plan.expected_wealth[-1]
-    if target is not None and expected < _GIVES_WAY * target[-1]:
-        answer += (
-            f" To keep the floors, the plan expects {money(expected)} at the end, and not the "
-            f"target of {money(target[-1])}."
-        )
-    return answer
+    if odds is not None and "p_all_own_floors_met" in odds and dates.sum() > 1:
+        every = odds["p_all_own_floors_met"].iloc[-1]
+        answer += f" The chance of meeting every one is {chance(every)}."
+    return f"{answer} {_aim(view)}"
+
+
+def _aim(view: View) -> str:
+    if view.plan.confidence:
+        return f"The plan aims for at least {level(view.plan.confidence)} at each date."
+    return "No confidence was asked for, so the plan gets there only on average."
+
+
+def _solved_for(view: View) -> tuple[str, str]:
+    model, plan, calendar = view.model, view.plan, view.calendar
+    at = f"At a confidence of {level(cast(float, plan.confidence))}"
+    if model.solved_for_ == "floors":
+        goals = (goal_in_words(each, calendar, view.money) for each in read_goals(model.goals))
+        capital = f"{percent(model.capital_floor)} of the money paid in, at every date"
+        found = listing(goals, _MOST_GOALS, "; ") or capital
+        if model.floors is not None:
+            found = by_period(model.floors, calendar, view.money, _MOST_GOALS)
+        return "What you can count on", f"{at}: {found}."
+    sign = 1 if model.solved_for_ == "deposits" else -1
+    found = by_period(np.maximum(sign * plan.payments, 0), calendar, view.money, _MOST_GOALS)
+    if (flows := stated_flows(model.cash_flows)) is not None:
+        varied = (each for each in flows if sign * each.amount > 0)
+        words = (flow_in_words(each, len(plan.floors), calendar, view.money) for each in varied)
+        found = "; ".join(words) or "nothing"
+    return "What you must save" if sign > 0 else "What you can draw", f"{at}: {found}."
 
 
 def _what_to_hold(now: pd.DataFrame) -> str:
@@ -103,70 +113,66 @@ def _what_to_hold(now: pd.DataFrame) -> str:
     return f"{counted(len(longs), 'asset')}: {named}.{borrowed if len(shorts) else ''}"
 
 
-def _what_to_trade(now: pd.DataFrame, orders: Orders | None, money: Money) -> str:
-    trades = now["trade"] if orders is None else orders.table["value"]
+def _what_to_trade(view: View) -> str:
+    orders, planned = view.orders, view.now["trade"].drop(view.cash_name, errors="ignore")
+    trades = planned if orders is None else orders.table["value"]
     sides = (("sell", -trades[trades < 0]), ("buy", trades[trades > 0]))
     parts = [
-        f"{verb} {counted(len(side), 'asset')} for {money(side.sum())}"
+        f"{verb} {counted(len(side), 'asset')} for {view.money(side.sum())}"
         for verb, side in sides
         if len(side)
     ]
-    sentence = (" and ".join(parts) or "nothing").capitalize()
-    return sentence + (
-        "." if orders is None else f". That leaves {fixed(orders.cash_left)} in cash."
-    )
+    sentence = " and ".join(parts) or "nothing"
+    left = "" if orders is None else f" That leaves {view.money(orders.cash_left)} in cash."
+    return f"{sentence[0].upper()}{sentence[1:]}.{left}"
 
 
-def _what_to_expect(model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, money: Money) -> str:
-    plan = plan_of(model)
-    flows = plan.cash_flows
+def _what_to_expect(view: View) -> str:
+    plan, money, flows = view.plan, view.money, view.plan.payments
     paid = f"{money(plan.initial_wealth + flows[flows > 0].sum())} paid in"
     if (flows < 0).any():
         paid += f" and {money(-flows[flows < 0].sum())} taken out"
     premise = "the forecast holds" if plan.forecast.prior_years else "the future is like the past"
     premise = "" if plan.hindsight else f", if {premise}"
-    answer = (
-        f"{money(plan.expected_wealth[-1])} after {counted(len(flows), period_name(plan))}, with "
-        f"{paid}{premise}."
-    )
-    if odds is None:
-        return answer
+    mean, end = plan.expected_wealth[-1], view.calendar.end(len(flows))
+    if view.odds is None:
+        return f"{money(mean)}{_real(view, mean)} by {end}, with {paid}{premise}."
+    low, median, high = view.odds[["q05", "median", "q95"]].iloc[-1]
     return (
-        f"{answer} Nine in ten simulated paths end between {money(odds['q05'].iloc[-1])} and "
-        f"{money(odds['q95'].iloc[-1])}."
+        f"In the middle case {money(median)}{_real(view, median)} by {end}, with {paid}{premise}. "
+        f"Nine in ten simulated paths end between {money(low)} and {money(high)}."
     )
 
 
-def _what_it_assumes(plan: Plan) -> str:
-    returns, volatility = plan.outlook
-    ends = [
+def _real(view: View, amount: float, j: int = -1) -> str:
+    today = view.form.text(amount / view.price_levels[j])
+    return f" ({today} in today's money)" if view.model.inflation else ""
+
+
+def _what_it_assumes(view: View) -> str:
+    (returns, volatility), model, plan = view.plan.outlook, view.model, view.plan
+    first, last = (
         f"{percent(returns[j])} a year with a volatility of {percent(volatility[j])}"
         for j in (0, -1)
-    ]
-    if ends[0] == ends[1]:
-        return f"A return of {ends[0]}."
-    return f"A return of {ends[0]} in the first {period_name(plan)}, and {ends[1]} in the last."
+    )
+    if first != last:
+        first += f" in the first {view.calendar.period}, and {last} in the last"
+    answer = f"A return of {first}"
+    answer += f", after a fee of {level(model.fee)} a year." if model.fee else "."
+    answer += f" Inflation of {level(model.inflation)} a year." if model.inflation else ""
+    target, expected = plan.benchmark_wealth, plan.expected_wealth[-1]
+    if plan.confidence and target is not None and expected < _GIVES_WAY * target[-1]:
+        answer += f" To keep its odds, it aims below its target, {target_in_words(model)}."
+    return answer
 
 
-def _running_out(plan: Plan, odds: pd.DataFrame) -> str:
-    ruin = odds["p_ruin"].to_numpy()
-    answer = f"The chance that the money runs out before the end is {chance(ruin[-1])}."
-    if ruin[-1] < _WORTH_DATING:
+def _the_odds(view: View, odds: pd.DataFrame) -> str:
+    lost, period = odds["p_below_paid_in"].map(chance), view.calendar.period
+    early = f"{lost.iloc[0]} after the first {period}, and " if len(odds) > 1 else ""
+    answer = f"The chance of having less than was paid in is {early}{lost.iloc[-1]} at the end."
+    if view.plan.benchmark_wealth is None:
         return answer
-    half = np.argmax(ruin >= ruin[-1] / 2) + 1
-    return f"{answer} Where it does, that is by {period_name(plan)} {half} half the time."
-
-
-def _the_odds(odds: pd.DataFrame, period: str) -> str:
-    missed, lost = (odds[column].map(chance) for column in ("p_below_floor", "p_below_paid_in"))
-    if len(odds) == 1:
-        return (
-            f"The chance of ending below the floor is {missed.iloc[0]}, and below the money paid "
-            f"in {lost.iloc[0]}."
-        )
-    low, high = missed[odds["p_below_floor"].idxmin()], missed[odds["p_below_floor"].idxmax()]
     return (
-        f"The chance of missing a floor is {low if low == high else f'{low} to {high}'}, "
-        f"depending on the {period}. The chance of having less than was paid in is {lost.iloc[0]} "
-        f"after the first {period}, and {lost.iloc[-1]} at the end."
+        f"{answer} The target is {target_in_words(view.model)}, on average. The chance of ending "
+        f"below it is {chance(odds['p_below_floor'].iloc[-1])}."
     )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from fusedfolio.estimator import Estimator, fitted_planner
 from fusedfolio.evaluation import TauSearchCV, paper_rule
-from fusedfolio.planning import Orders
+from fusedfolio.planning import Client, Orders
 from fusedfolio.reporting._document import (
     MEASURE_NAMES,
     MEASURES_EXPLAINED,
@@ -24,6 +24,7 @@ def plan_report(
     orders: Orders | None = None,
     *,
     source: str = "",
+    client: Client | None = None,
 ) -> Document:
     """What `fusedfolio plan` and `fusedfolio search` say and write.
 
@@ -37,12 +38,15 @@ def plan_report(
         From `orders`.
     source : str, optional
         Where the data come from.
+    client : Client, optional
+        Whose plan it is; by default the one it was saved with.
 
     Returns
     -------
     Document
     """
-    plan = plan_document(fitted_planner(model), odds, orders, source)
+    planner = fitted_planner(model)
+    plan = plan_document(planner, odds, orders, source, client or getattr(planner, "client_", None))
     return _with_search(model, plan) if isinstance(model, TauSearchCV) else plan
 
 
@@ -53,14 +57,13 @@ def _with_search(search: TauSearchCV, plan: Document) -> Document:
         f"{MEASURES_EXPLAINED}"
     )
     grid = Section("The candidates", text, _candidates(search), lambda: plot_tau_grid(search))
-    rest = (section._replace(brief=section.title == "Certificate") for section in plan.sections)
-    return Document(
-        f"The choice of τ. {plan.title}",
-        [("The choice", _the_choice(search)), *plan.answers],
-        [grid, *rest],
-        {"best_params": search.best_params_, "candidates": table} | plan.data,
-        {"candidates": table} | plan.tables,
-        plan.warnings,
+    rest = [section._replace(brief=False) for section in plan.sections[:-1]]
+    return plan._replace(
+        title=f"The choice of τ. {plan.title}",
+        answers=[("The choice", _the_choice(search)), *plan.answers],
+        sections=[grid, *rest, plan.sections[-1]],
+        data={"best_params": search.best_params_, "candidates": table} | plan.data,
+        tables={"candidates": table} | plan.tables,
     )
 
 

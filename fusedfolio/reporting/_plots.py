@@ -9,10 +9,14 @@ from plotly.subplots import make_subplots
 
 from fusedfolio.estimator import Estimator, FusedLassoMultiPeriod, fitted_planner, plan_of
 from fusedfolio.evaluation import TauSearchCV, parameter_values
+from fusedfolio.planning import Plan
+from fusedfolio.reporting._calendar import calendar_of
 from fusedfolio.reporting._document import counted, level
-from fusedfolio.reporting._style import AMBER, BLUE, GREY, PALETTE, RED, styled, text
+from fusedfolio.reporting._style import AMBER, BLUE, GREEN, GREY, PALETTE, RED, styled, text
 from fusedfolio.simulation import BacktestResult
 
+_MOST_TICKS = 6
+_BANDS = (("q05", "q95", "9 in 10 simulated paths", 0.1), ("q25", "q75", "Half of the paths", 0.2))
 _GRID_PANELS = (
     ("risk_ratio", "Risk ratio (high is good)", ".2f", 1),
     ("density", "Density (low is good)", ".1%", -1),
@@ -22,7 +26,9 @@ _GRID_PANELS = (
 
 
 def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure:
-    """Expected wealth against floor and benchmark; with `simulate`'s table, the band too.
+    """Expected wealth, the target and the floors; with `simulate`'s table, the median and its band.
+
+    Expected wealth and the target are then a click away, in the legend.
 
     Parameters
     ----------
@@ -44,38 +50,38 @@ def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure
         )
 
     if odds is not None:
-        for low, high, name in (
-            ("q05", "q95", "9 in 10 simulated paths"),
-            ("q25", "q75", "Half of the paths"),
-        ):
+        for low, high, name, shade in _BANDS:
             band = {"line_width": 0, "legendgroup": name}
             add(odds[high], name, showlegend=False, **band)
-            add(
-                odds[low],
-                name,
-                fill="tonexty",
-                fillcolor=f"rgba(31,95,168,{0.1 if low == 'q05' else 0.2})",
-                **band,
-            )
-    add(plan.expected_wealth, "Expected wealth", line={"color": BLUE, "width": 3})
+            add(odds[low], name, fill="tonexty", fillcolor=f"rgba(31,95,168,{shade})", **band)
+        add(odds["median"], "Middle case", line={"color": BLUE, "width": 3})
+        add(odds["q05"], "Bad case", line={"color": AMBER, "width": 2})
+        figure.update_yaxes(range=_readable_range(plan, odds))
+    shown = {"visible": True if odds is None else "legendonly"}
+    add(plan.expected_wealth, "Expected wealth", line={"color": GREEN, "width": 2}, **shown)
     if plan.benchmark_wealth is not None:
-        add(
-            plan.benchmark_wealth,
-            "Target" if plan.confidence else "Benchmark",
-            line={"color": AMBER, "dash": "dot"},
+        add(plan.benchmark_wealth, "Target", line={"color": GREY, "dash": "dot"}, **shown)
+    if (stated := np.flatnonzero(plan.stated_floors)).size:
+        at = f"at {level(plan.confidence)}" if plan.confidence else "on average"
+        figure.add_scatter(
+            x=(stated + 1).tolist(),
+            y=plan.own_floors[stated].tolist(),
+            name=f"Goal or floor, {at}",
+            mode="markers",
+            marker={"color": RED, "symbol": "triangle-up", "size": 10 if len(stated) < 40 else 4},
+            cliponaxis=False,
         )
-    marker = {"color": RED, "symbol": "triangle-up", "size": 9}
-    figure.add_scatter(
-        x=dates[1:],
-        y=plan.floors.tolist(),
-        name=f"Floor, at {level(plan.confidence)}"
-        if plan.confidence
-        else "Floor on expected wealth",
-        mode="markers",
-        marker=marker,
-    )
-    figure.update_layout(xaxis=_period_axis("End of period", len(dates)), hovermode="x unified")
-    return styled(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", plan.hindsight)
+    figure.update_layout(xaxis=_period_axis(plan, "End of the"), hovermode="x unified")
+    return styled(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", plan.hindsight, 380)
+
+
+def _readable_range(plan: Plan, odds: pd.DataFrame) -> list[float]:
+    """The good case can be many times the rest, and would flatten them."""
+    needed = np.append(plan.stated_floors[plan.stated_floors > 0], plan.initial_wealth)
+    low, middle = min(odds["q05"].min(), needed.min()), max(odds["median"].max(), needed.max())
+    high = max(min(odds["q95"].max(), middle + 0.6 * (middle - low)), middle)
+    margin = 0.04 * (high - low) or 0.01 * high
+    return [low - margin, high + margin]
 
 
 def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
@@ -98,10 +104,10 @@ def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
         planner.plan_.index,
         planner.plan_.columns,
     )
-    figure = _stacked(shares, _ranked(planner)[:most], "Period").update_yaxes(
-        tickformat=".0%", hoverformat=".1%"
-    )
-    return styled(figure, "Holdings, as shares of wealth", plan.hindsight, 460)
+    figure = _stacked(
+        shares, _ranked(planner)[:most], _period_axis(plan, "Start of the")
+    ).update_yaxes(tickformat=".0%", hoverformat=".1%")
+    return styled(figure, "Holdings, as shares of wealth", plan.hindsight, 380)
 
 
 def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
@@ -125,10 +131,10 @@ def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
             for name, money in planner.sold_.items()
         }
     )
-    figure = _stacked(trades, _ranked(planner)[:most], "Start of period").update_yaxes(
-        hoverformat=",.6~r"
-    )
-    return styled(figure, "Purchases and sales", plan.hindsight, 460)
+    figure = _stacked(
+        trades, _ranked(planner)[:most], _period_axis(plan, "Start of the")
+    ).update_yaxes(hoverformat=",.6~r")
+    return styled(figure, "Purchases and sales", plan.hindsight, 380)
 
 
 def plot_tau_grid(search: TauSearchCV) -> go.Figure:
@@ -270,7 +276,7 @@ def _ranked(planner: FusedLassoMultiPeriod) -> list[Any]:
     return list(sizes[sizes > 1e-6 * sizes.max()].sort_values(ascending=False, kind="stable").index)
 
 
-def _stacked(table: pd.DataFrame, named: list[Any], axis: str) -> go.Figure:
+def _stacked(table: pd.DataFrame, named: list[Any], axis: dict[str, Any]) -> go.Figure:
     periods, rest = list(table.index), table.drop(columns=named)
     figure = go.Figure([go.Bar(x=periods, y=table[a].tolist(), name=text(a)) for a in named])
     rest = rest.loc[:, rest.abs().max() > 1e-6 * table.abs().max(axis=None)]
@@ -279,12 +285,18 @@ def _stacked(table: pd.DataFrame, named: list[Any], axis: str) -> go.Figure:
         shared = {"name": name, "legendgroup": name, "marker_color": GREY, "opacity": 0.45}
         for part, shown in ((rest.clip(lower=0), True), (rest.clip(upper=0), False)):
             figure.add_bar(x=periods, y=part.sum(axis=1).tolist(), showlegend=shown, **shared)
-    layout = {"barmode": "relative", "xaxis": _period_axis(axis, len(periods)), "showlegend": True}
+    layout = {"barmode": "relative", "xaxis": axis, "showlegend": True}
     return figure.update_traces(marker_line_width=0).update_layout(layout)
 
 
-def _period_axis(title: str, ticks: int) -> dict[str, Any]:
-    return {"title": title, "dtick": 1 if ticks <= 12 else None}
+def _period_axis(plan: Plan, when: str) -> dict[str, Any]:
+    """Periods, labelled by the calendar."""
+    calendar, m = calendar_of(plan), len(plan.floors)
+    periods = calendar.shown(m)
+    ticks = periods[::-1][:: -(-len(periods) // _MOST_TICKS)][::-1]
+    names = dict(zip(map(str, range(1, m + 1)), calendar.labels(np.arange(1, m + 1))))
+    title = f"{when} {calendar.period}"
+    return {"title": title, "tickvals": ticks.tolist(), "labelalias": names | {"0": "start"}}
 
 
 def _dates(index: pd.Index) -> pd.Index:

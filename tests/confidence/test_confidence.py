@@ -237,7 +237,7 @@ def test_the_command_line(cli, funds):
     request = "plan funds.csv --long-only --wealth 100000 --periods 12 --capital-floor 0"
     code, out, _ = cli(f"{request} --confidence 90% --solve-for withdrawals")
     most = -affordable(planner(**PENSION), funds).cash_flows[0]
-    said = re.search(r"At a confidence of 90%: ([\d,]+) in each of years 1 to 12", out)
+    said = re.search(r"At a confidence of 90%: ([\d,]+) a year from \d+", out)
     assert code == 0 and float(said[1].replace(",", "")) == pytest.approx(most, rel=0.003)
     assert out.index("Running out") < out.index("What you can draw") and "guarantee" not in out
     assert "--solve-for needs a --confidence" in cli(f"{request} --solve-for floors")[2]

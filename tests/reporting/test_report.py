@@ -73,12 +73,12 @@ def test_leads_with_the_answers_and_names_stay_text(cli, browser):
     cli("plan odd.csv --min-weight 5% --report out.html")
     page = opened(browser, 1000)
     assert page.locator(".answers dt").all_inner_texts() == [
+        "Expected wealth",
         "What to hold",
         "What to trade now",
-        "Expected wealth",
         "What it assumes",
         "The odds",
     ]
-    assert page.locator("h2").all_inner_texts()[-2:] == ["Assumptions", "Certificate"]
+    assert page.locator("h2").all_inner_texts()[-1] == "Check of the arithmetic"
     for place in ("tbody th", ".legendtext"):
         assert set(HOSTILE_NAMES) <= set(page.locator(place).all_text_contents())

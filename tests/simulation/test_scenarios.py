@@ -108,7 +108,7 @@ def test_the_chance_of_running_out_comes_first(cli):
     )
     _, out, _ = cli(f"{request} --report plan.html")
     ruin = json.loads(cli(f"{request} --json")[1])["odds"][-1]["p_ruin"]
-    for text in (out, Path("plan.html").read_text("utf-8")):
+    for text in (" ".join(out.split()), Path("plan.html").read_text("utf-8")):
         said = text.index(f"runs out before the end is {ruin:.0%}")
         assert ruin > 0.2 and said < text.index("What to hold") < text.index("What it assumes")
 
