@@ -95,8 +95,9 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
         or request.kept
     ):
         return
-    target = 0 if plan.benchmark_wealth is None else np.minimum(plan.benchmark_wealth, plan.targets)
-    floors = np.maximum(plan.floors, target) / request.unit
+    aim = plan.benchmark_wealth
+    target = plan.closing if aim is None else np.minimum(aim, plan.targets)
+    floors = np.maximum(request.problem.floors, (target - plan.closing) / request.unit)
     shares = first_shares_from_cash(replace(request.problem, floors=floors))
     variance = max(plan.forecast.covariances.risks(shares[None])[0], 0)
     if own >= _RISKIER * (from_cash := np.sqrt(variance * plan.rows_per_year / plan.period_length)):

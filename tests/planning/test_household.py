@@ -215,3 +215,9 @@ def test_orders_spend_no_deposit_that_is_yet_to_come(X, cash_rate):
     model = clone(BASE).set_params(cash_flows=[Flow(500, every="month")], cash_rate=cash_rate)
     orders = model.set_params(benchmark=0.04).fit(X).orders(prices_of(X), 0.001)
     assert orders.table["value"].sum() + orders.cash_left == pytest.approx(10_500)
+
+
+def test_monthly_deposits_beside_holdings_leave_the_target_as_it_is(X):
+    model = clone(BASE).set_params(cash_flows=[Flow(2_000, every="month")], tau2=1e-5)
+    from_cash = model.fit(X).floors_
+    assert model.set_params(previous_weights={"A": 1}).fit(X).floors_.equals(from_cash)
