@@ -115,7 +115,10 @@ class InfeasibleError(_NamesParameters):
         withdrawal, a chance for the confidence, a share of wealth for a limit.
 
     Each but the message is also an attribute, as are `InputError`'s `parameter` and `parameters`.
+    For a confidence, `remedies` is the part of the message that says what would do.
     """
+
+    remedies = ""
 
     def __init__(
         self,
@@ -143,6 +146,10 @@ class LeverageWarning(UserWarning):
 
 class RiskWarning(UserWarning):
     """The plan is riskier or poorer than it need be, or had to depart from what was asked."""
+
+
+class MethodWarning(RiskWarning):
+    """The departure concerns the method alone, so a client's report has it in the appendix."""
 
 
 class FitFailedWarning(UserWarning):

@@ -7,11 +7,21 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, LeverageWarning, RiskWarning, joined, listing, phrase
+from fusedfolio._errors import (
+    DataWarning,
+    LeverageWarning,
+    MethodWarning,
+    RiskWarning,
+    advice,
+    joined,
+    listing,
+    phrase,
+)
 from fusedfolio._validation import Array
 from fusedfolio.data import History, label
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._plan import MOST_LEVERAGE, Plan
+from fusedfolio.planning._planner import runs_ahead
 from fusedfolio.planning._request import Request
 from fusedfolio.planning._steady import (
     first_shares_from_cash,
@@ -21,6 +31,7 @@ from fusedfolio.planning._trading import TradingPlan, TradingSpec
 from fusedfolio.problem import ALLOWANCES
 
 _MOST_NAMED = 20
+_BOLD = 0.2  # a year's volatility, above that of a broad stock fund
 _NOTICEABLE = 1e-4  # a year's return
 _YOUNG, _HELD, _LUCK = 0.8, 0.05, 0.02  # shares of the rows and of wealth; a year's return
 _RISKIER, _CALM = 1.5, 0.02  # as a multiple of a year's volatility; one too low to speak of
@@ -46,8 +57,13 @@ def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]
             *_concessions(plan, request),
             *_return_thrown_away(plan, request),
             *_risk_kept(plan, request),
+            *_risk_taken_early(plan, request),
         ):
             yield note, RiskWarning
+        if plan.tau2_lowered and plan.within_reach:
+            lowered = "To keep the confidence, {tau2} was lowered from {:g} to {:.2g}, so the plan "
+            taus = np.max(request.problem.tau2), np.max(plan.problem.tau2)
+            yield phrase(lowered + "trades more.", *taus), MethodWarning
         if request.spec.views is None:
             yield from ((note, DataWarning) for note in _lucky_years(plan, request.history))
 
@@ -58,13 +74,6 @@ def _concessions(plan: Plan, request: Request) -> Iterator[str]:
             "The {confidence} is out of reach. This is the plan that falls least short, with a "
             "chance of {:.0%} at its worst date.",
             cast(Array, plan.chances).min(),
-        )
-    elif plan.tau2_lowered:
-        yield phrase(
-            "To keep the confidence, {tau2} was lowered from {:g} to {:.2g}, so the plan trades "
-            "more.",
-            np.max(request.problem.tau2),
-            np.max(plan.problem.tau2),
         )
 
 
@@ -106,6 +115,21 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
             "year, where {:.1%} would do from cash. Lower {tau2}.",
             own,
             from_cash,
+        )
+
+
+def _risk_taken_early(plan: Plan, request: Request) -> Iterator[str]:
+    """Risk counts in money, so it is cheap before the deposits have arrived."""
+    first, last = plan.outlook.volatility[[0, -1]]
+    saving = request.spec.steady and plan.cash_flows[1:].sum() > 0 and not request.spec.even
+    if saving and first > max(_RISKIER * last, _BOLD) and runs_ahead(plan) and not plan.guarded:
+        yield phrase(
+            "To get ahead while wealth is small, the plan starts with a volatility of {:.0%} a "
+            "year, and {:.0%} in {}. Set {max_weights}, or state the deposits as {}.",
+            first,
+            plan.shares[0].max(),
+            plan.names[plan.shares[0].argmax()],
+            advice("a Flow", "[[flows]] in a client file"),
         )
 
 

@@ -10,7 +10,7 @@ from fusedfolio.planning._steady import on_steady_path
 from fusedfolio.problem import Problem, Solution
 
 _AHEAD = 1e-4  # a share of the target
-_RISING = 1.05  # a later volatility over the first period's
+_UNEVEN = 1.05  # one period's volatility over another's
 _CHARGES = (0.01, 0.05, 0.3, 2.0, 15.0)  # per unit of the highest target
 
 
@@ -18,9 +18,12 @@ def plan_for(request: Request, asked: Problem, warm_start: Solution | None = Non
     """The plan that reaches `asked`'s floors, by the steady path if the spec says so."""
     problem = on_steady_path(asked, request.kept) if request.spec.steady else asked
     plan = request.solved(problem, warm_start)
-    if np.array_equal(problem.floors, asked.floors) or not (
-        _runs_ahead(plan) and _risk_rises(plan)
-    ):
+    if not ((reshaped := not np.array_equal(problem.floors, asked.floors)) or request.spec.even):
+        return plan
+    volatility = plan.outlook.volatility
+    rises = reshaped and volatility.max() > _UNEVEN * volatility[0]
+    falls = request.spec.even and volatility.max() > _UNEVEN * volatility[-1]
+    if not ((rises or falls) and runs_ahead(plan)):
         return plan
     held = held_to_path(request, plan)
     calmer = (
@@ -34,18 +37,13 @@ def held_to_path(request: Request, plan: Plan) -> Plan:
     """Charge for wealth until the plan no longer takes risks to get ahead of its targets."""
     problem = plan.problem
     for charge in _CHARGES:
-        if not _runs_ahead(plan):
+        if not runs_ahead(plan):
             break
         linear = charge * max(problem.floors.max(), 1) * (1 + problem.returns)
         plan = request.solved(replace(problem, linear=linear))
     return plan
 
 
-def _runs_ahead(plan: Plan) -> bool:
+def runs_ahead(plan: Plan) -> bool:
     margin = _AHEAD * np.maximum(plan.targets, plan.holdings[0].sum())
     return bool((plan.expected_wealth > plan.targets + margin).any())
-
-
-def _risk_rises(plan: Plan) -> bool:
-    volatility = plan.outlook.volatility
-    return bool(volatility.max() > _RISING * volatility[0])

@@ -80,6 +80,7 @@ class Spec:
     capital_floor: float
     floors: Array | None
     steady: bool
+    even: bool  # whether risk may not be taken early either, to get ahead of the path
     confidence: float | None
     seed: int  # of the scenarios behind a confidence
     views: Views | None
@@ -196,6 +197,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         "benchmark": benchmark.kind == "fixed" and np.array(given.benchmark).ndim > 0,
         "expected_returns": views is not None and views.by_period,
     }
+    steady = flag(given.steady, "steady") and not recipe.hindsight_periods
     spec = Spec(
         tau1=read_per_asset(given.tau1, "tau1", history, DEFAULT_TAUS["tau1"]),
         tau2=read_per_asset(given.tau2, "tau2", history, DEFAULT_TAUS["tau2"]),
@@ -211,7 +213,8 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         benchmark=benchmark,
         capital_floor=number(given.capital_floor, "capital_floor"),
         floors=floors,
-        steady=flag(given.steady, "steady") and not recipe.hindsight_periods,
+        steady=steady,
+        even=steady and bool(stated or goals or given.cash_rate is not None),
         confidence=confidence,
         seed=0 if confidence is None else seed_from(given.random_state),
         views=views,

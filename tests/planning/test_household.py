@@ -13,6 +13,7 @@ from fusedfolio import (
     Goal,
     InfeasibleError,
     InputError,
+    LongRunMu,
     RiskWarning,
     TauSearchCV,
     affordable,
@@ -221,3 +222,12 @@ def test_monthly_deposits_beside_holdings_leave_the_target_as_it_is(X):
     model = clone(BASE).set_params(cash_flows=[Flow(2_000, every="month")], tau2=1e-5)
     from_cash = model.fit(X).floors_
     assert model.set_params(previous_weights={"A": 1}).fit(X).floors_.equals(from_cash)
+
+
+def test_a_saver_does_not_gamble_while_wealth_is_small(stocks):
+    model = clone(BASE).set_params(n_periods=25, drift=True, tau2=1e-5, mu_estimator=LongRunMu())
+    stocks, model.benchmark = stocks.assign(Bills=0.0005), 0.13
+    with pytest.warns(RiskWarning, match="get ahead while wealth is small, .* in AMD"):
+        early = model.set_params(cash_flows=10_000).fit(stocks).volatility_
+    even = model.set_params(cash_flows=[Flow(10_000)]).fit(stocks).volatility_
+    assert early[1] > 0.25 and even.max() < min(0.2, 1.1 * even.min())
