@@ -33,6 +33,7 @@ _HOMES = {
     "Policy": "evaluation",
     "Position": "data",
     "Problem": "problem",
+    "Review": "reviewing",
     "RiskWarning": "_errors",
     "SCORERS": "evaluation",
     "Solution": "problem",
@@ -60,6 +61,8 @@ _HOMES = {
     "read_prices": "files",
     "read_returns": "files",
     "reproduce": "paper",
+    "review": "reviewing",
+    "review_report": "reporting",
     "value_holdings": "data",
 }
 __all__ = list(_HOMES)
@@ -112,6 +115,9 @@ if TYPE_CHECKING:
     from fusedfolio.reporting import plot_tau_grid as plot_tau_grid
     from fusedfolio.reporting import plot_trades as plot_trades
     from fusedfolio.reporting import plot_wealth as plot_wealth
+    from fusedfolio.reporting import review_report as review_report
+    from fusedfolio.reviewing import Review as Review
+    from fusedfolio.reviewing import review as review
     from fusedfolio.simulation import BacktestResult as BacktestResult
     from fusedfolio.simulation import compare as compare
     from fusedfolio.solver import SplitBregmanSolver as SplitBregmanSolver

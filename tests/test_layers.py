@@ -13,7 +13,7 @@ import fusedfolio
 PACKAGE = Path(fusedfolio.__file__).parent
 MODULES = ["_compat", "_errors", "_progress", "_validation"]
 FOLDERS = ["problem", "solver", "data", "files", "forecast", "planning", "simulation", "confidence"]
-FOLDERS += ["estimator", "evaluation", "reporting", "paper", "cli"]
+FOLDERS += ["estimator", "evaluation", "reviewing", "reporting", "paper", "cli"]
 LAYERS = MODULES + FOLDERS
 STRANGERS = {
     "problem": {"pandas", "skfolio", "sklearn", "numba"},
@@ -64,7 +64,8 @@ def foreign_members(layer_sources):
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
             used.add(str(getattr(node.args[1], "value", "")))
     private = {name for name in used if name.startswith("_") and not name.endswith("__")}
-    return private - defined - {"_replace", "_asdict", "_fields", "_cache"}  # the last is numba's
+    of_argparse = {"_actions", "_defaults", "_group_actions", "_subparsers"}
+    return private - defined - of_argparse - {"_replace", "_asdict", "_fields", "_cache"}
 
 
 @pytest.mark.parametrize("layer", FOLDERS)
@@ -101,8 +102,7 @@ def test_every_folder_is_a_layer_and_every_public_name_exists():
 
 def test_importing_and_asking_for_help_load_nothing_heavy():
     script = (
-        "import sys; from fusedfolio.cli._main import build_parser; "
-        "build_parser().format_help(); print(*sys.modules)"
+        "import sys; from fusedfolio.cli._main import parse; parse(['demo']); print(*sys.modules)"
     )
     loaded = subprocess.check_output(
         [sys.executable, "-c", script], text=True, cwd=PACKAGE.parent

@@ -10,6 +10,7 @@ from fusedfolio._errors import InfeasibleError, joined, phrase
 from fusedfolio._validation import Array
 from fusedfolio.confidence._scaling import Scaling
 from fusedfolio.confidence._setting import GLIDE_ERRORS, Setting, standard_error
+from fusedfolio.data import period_called
 from fusedfolio.planning import Plan
 from fusedfolio.problem import withdrawals
 from fusedfolio.simulation import ROUNDING
@@ -33,7 +34,9 @@ def out_of_reach(setting: Setting, safest: Plan) -> InfeasibleError:
     remedies = list(_remedies(setting)) or [
         phrase("Lower the floors and the withdrawals, or {confidence}.")
     ]
-    return InfeasibleError(joined([*sentences, *remedies]), j + 1, "confidence", asked, highest)
+    error = InfeasibleError(joined([*sentences, *remedies]), j + 1, "confidence", asked, highest)
+    error.remedies = joined(remedies)
+    return error
 
 
 def _highest_confidence(setting: Setting) -> float:
@@ -84,7 +87,8 @@ def _described(scaling: Scaling, factor: float) -> str:
             else ""
         )
         real = " in today's money" if flow.indexed else ""
-        return f"{scaling.vary} of {amount} a {flow.every or 'period'}{real}{rest}"
+        period = period_called(spec.recipe.rows_per_year, spec.recipe.period_length)
+        return f"{scaling.vary} of {amount} a {flow.every or period}{real}{rest}"
     amounts = np.abs(scaling.amounts[scaling.amounts != 0])
     if len(amounts) == 1:
         return f"a {scaling.vary.removesuffix('s')} of {amount}"

@@ -121,16 +121,23 @@ class Timeline(NamedTuple):
             floors[j] = max(floors[j], goal.amount * self.prices(goal.period * goal.indexed))
         return floors
 
-    def later(self, flows: Iterable[Flow], periods: int) -> list[Flow]:
-        """What is left some periods on, in the money of that day."""
+    def later(self, flows: Iterable[Flow], periods: int, paid: bool = False) -> list[Flow]:
+        """What is left some periods on, in the money of that day.
+
+        With `paid`, the sums that were due at that period's start are not among it.
+        """
         left = []
         for flow in flows:
-            start = flow.start - periods
-            start = start if start > 0 else (start - 1) % self._apart(flow) + 1
-            end = (flow.end or self.n_periods) - periods
-            if start <= end:
+            start, apart = flow.start - periods, self._apart(flow)
+            start = start if start > 0 else (start - 1) % apart + 1
+            first = (
+                1 + apart
+                if paid and start == 1 and not self.payments([flow]).spread.any()
+                else start
+            )
+            if first <= (end := (flow.end or self.n_periods) - periods):
                 amount = flow.amount * self.prices(periods * flow.indexed)
-                left.append(replace(flow, amount=amount, start=start, end=end))
+                left.append(replace(flow, amount=amount, start=first, end=end))
         return left
 
     def goals_later(self, goals: Iterable[Goal], periods: int) -> list[Goal]:

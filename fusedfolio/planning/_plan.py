@@ -101,6 +101,20 @@ class Plan:
         """The same plan over the columns of other rows."""
         return self.moved_to(history.positions(self.names, self.named), history.assets)
 
+    def rest(self, periods: int, wealth: float, first_flow: float) -> "Plan":
+        """What it takes to follow the plan on from a later period's start, with other money."""
+        by_period: dict[str, Any] = {
+            name: getattr(self, name)[periods:]
+            for name in ("holdings", "trades", "expected_wealth", "floors", "own_floors", "closing")
+        }
+        return replace(
+            self,
+            **by_period,
+            initial_wealth=wealth,
+            cash_flows=np.append(first_flow, self.cash_flows[periods + 1 :]),
+            forecast=replace(self.forecast, returns=self.problem.returns[periods:]),
+        )
+
     def moved_to(self, positions: Array, assets: pd.Index) -> "Plan":
         """The same plan among more assets, or in another order."""
 

@@ -7,6 +7,7 @@ from fusedfolio.reporting._document import (
     MEASURE_NAMES,
     Document,
     Section,
+    chance,
     counted,
     fixed,
     measure,
@@ -21,6 +22,7 @@ from fusedfolio.reporting._plots import (
     plot_trades,
     plot_wealth,
 )
+from fusedfolio.reporting._review_document import review_report
 from fusedfolio.reporting._style import AMBER, BLUE, RED, styled
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "Document",
     "Section",
     "backtest_report",
+    "chance",
     "counted",
     "data_document",
     "data_report",
@@ -45,5 +48,6 @@ __all__ = [
     "plot_tau_grid",
     "plot_trades",
     "plot_wealth",
+    "review_report",
     "styled",
 ]

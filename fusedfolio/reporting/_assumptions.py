@@ -82,7 +82,7 @@ def assumptions(model: FusedLassoMultiPeriod, source: str, view: View | None) ->
         "Horizon": counted(model.n_periods, calendar.period),
         "Starting wealth": f"{money(model.initial_wealth)}, {held}",
         **_flows(model, calendar, money),
-        "Goals": listing(goals, 12, "; "),
+        "Goals": listing(goals, 6, "; "),
         "Floors": _floors(model, calendar, money),
         "Confidence": f"{level(model.confidence)} at each date" if model.confidence else "",
         "Target": target_in_words(model) if aims else "",

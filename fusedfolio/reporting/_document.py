@@ -42,6 +42,7 @@ class Section(NamedTuple):
     facts: Sequence[tuple[str, str]] = ()
     brief: bool = True  # whether the terminal shows it too
     terse: bool = False  # whether it then leaves out the facts
+    whole: bool = False  # whether it shows every row of a long table
     numbers: pd.DataFrame | None = None  # the table, for a workbook
     appendix: bool = False
 

@@ -28,13 +28,13 @@ def plan_answers(view: View) -> Iterator[tuple[str, str]]:
     if odds is not None and (draws or odds["p_ruin"].iloc[-1] > 0):
         yield "Running out of money", _running_out(view, odds["p_ruin"].to_numpy())
     if view.chances is not None and view.goal_dates.any():
-        yield "Your goals" if view.goal_dates.sum() > 1 else "Your goal", _the_goals(view)
+        yield _the_goals(view)
     asked = plan.confidence or view.model.floors is not None
     if view.chances is not None and floors.any() and asked:
         yield "The floors", _the_floors(view, floors)
     if hasattr(view.model, "solved_for_"):
         yield _solved_for(view)
-    yield "Expected wealth", _what_to_expect(view)
+    yield "Wealth at the end", _what_to_expect(view)
     yield "What to hold", _what_to_hold(view.now)
     yield "What to trade now", _what_to_trade(view)
     yield "What it assumes", _what_it_assumes(view)
@@ -46,16 +46,16 @@ def _running_out(view: View, ruin: Array) -> str:
     answer = f"The chance that the money runs out before the end is {chance(ruin[-1])}."
     if (view.plan.payments < 0).any():
         answer = f"The chance that every withdrawal is paid is {chance(1 - ruin[-1])}. {answer}"
-    if ruin[-1] < _WORTH_DATING:
-        return answer
     half = int(np.argmax(ruin >= ruin[-1] / 2)) + 1
+    if ruin[-1] < _WORTH_DATING or half == len(ruin):
+        return answer
     return f"{answer} Where it does, that is by {view.calendar.name(half)} half the time."
 
 
-def _the_goals(view: View) -> str:
+def _the_goals(view: View) -> tuple[str, str]:
     dates, chances = np.flatnonzero(view.goal_dates), cast(Array, view.chances)
     if len(dates) > _MOST_GOALS:
-        return _the_floors(view, view.goal_dates)
+        return "Goals and floors", _the_floors(view, view.goal_dates)
     said = []
     for j in dates.tolist():
         goal = view.plan.own_floors[j]
@@ -63,7 +63,7 @@ def _the_goals(view: View) -> str:
             f"The chance of having {view.money(goal)}{_real(view, goal, j)} by "
             f"{view.calendar.end(j + 1)} is {chance(chances[j])}."
         )
-    return " ".join([*said, _aim(view)])
+    return "Your goals" if len(dates) > 1 else "Your goal", " ".join([*said, _aim(view)])
 
 
 def _the_floors(view: View, dates: Array) -> str:
@@ -129,17 +129,17 @@ def _what_to_trade(view: View) -> str:
 
 def _what_to_expect(view: View) -> str:
     plan, money, flows = view.plan, view.money, view.plan.payments
-    paid = f"{money(plan.initial_wealth + flows[flows > 0].sum())} paid in"
-    if (flows < 0).any():
-        paid += f" and {money(-flows[flows < 0].sum())} taken out"
+    ways = {"paid in": flows[flows > 0].sum(), "taken out": -flows[flows < 0].sum()}
+    paid = " and ".join(f"{money(amount)} {way}" for way, amount in ways.items() if amount)
+    paid = f"{money(plan.initial_wealth)} now{paid and f', with {paid}'}"
     premise = "the forecast holds" if plan.forecast.prior_years else "the future is like the past"
     premise = "" if plan.hindsight else f", if {premise}"
     mean, end = plan.expected_wealth[-1], view.calendar.end(len(flows))
     if view.odds is None:
-        return f"{money(mean)}{_real(view, mean)} by {end}, with {paid}{premise}."
+        return f"{money(mean)}{_real(view, mean)} by {end}, from {paid}{premise}."
     low, median, high = view.odds[["q05", "median", "q95"]].iloc[-1]
     return (
-        f"In the middle case {money(median)}{_real(view, median)} by {end}, with {paid}{premise}. "
+        f"In the middle case {money(median)}{_real(view, median)} by {end}, from {paid}{premise}. "
         f"Nine in ten simulated paths end between {money(low)} and {money(high)}."
     )
 

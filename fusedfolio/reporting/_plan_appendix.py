@@ -18,7 +18,7 @@ from fusedfolio.reporting._plots import plot_trades
 from fusedfolio.reporting._view import View
 from fusedfolio.simulation import plan_by_period
 
-_MOST_DATES = 10
+_MOST_DATES = 8
 _SCENARIOS = {
     "history": "resampled history, which takes the past's averages for the truth",
     "forecast": "the history's swings round the forecast, allowing for errors in both",
@@ -38,7 +38,12 @@ def appendix(view: View, brief: bool) -> Iterator[Section]:
     model, plan = view.model, view.plan
     trades = "Later trades are those expected today." + ("" if plan.drift else _SELLING_GROWTH)
     facts = [("Period", counted(plan.period_length, "row")), *penalties(model).items()]
-    facts += [(MEASURE_NAMES[name], measure(name, value)) for name, value in plan.metrics.items()]
+    if plan.tau2_lowered:
+        facts.append(("τ2 as used", f"{np.max(plan.problem.tau2):.2g}, to keep the confidence"))
+    metrics = dict(plan.metrics)
+    if plan.confidence and not plan.stated_floors[-1]:
+        del metrics["excess_return"]  # over a last floor that nobody set
+    facts += [(MEASURE_NAMES[name], measure(name, value)) for name, value in metrics.items()]
     for section in (
         _holdings_by_period(view)._replace(brief=brief),
         Section("Trades", trades, None, lambda: plot_trades(model), brief=False),
@@ -52,7 +57,7 @@ def appendix(view: View, brief: bool) -> Iterator[Section]:
 def _holdings_by_period(view: View) -> Section:
     plan, calendar, m = view.plan, view.calendar, len(view.plan.floors)
     starts = np.append(0, calendar.shown(m)[:-1])
-    starts = starts[:: -(-len(starts) // _MOST_DATES)]
+    starts = starts if len(starts) <= 10 else starts[:: -(-len(starts) // _MOST_DATES)]
     held = pd.DataFrame(plan.holdings.T, plan.assets.rename("Asset"))
     held = held[(held.abs() > view.least).any(axis=1)]
     held = held.iloc[np.argsort(-held.abs().sum(axis=1).to_numpy(), kind="stable"), starts]

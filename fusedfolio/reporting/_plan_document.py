@@ -98,6 +98,7 @@ def _data(
         "chances": plan.chances,
         "cash_flows": plan.payments,
         "date": plan.date,
+        "initial_wealth": plan.initial_wealth,
         "own_floors": plan.own_floors,
         "solved_for": getattr(model, "solved_for_", None),
         "capital_floor": model.capital_floor,

@@ -49,7 +49,8 @@ def _wealth_chart(view: View) -> Any:
 
 def _wealth(view: View) -> Section:
     plan, odds, money, calendar = view.plan, view.odds, view.form, view.calendar
-    periods = np.union1d(calendar.shown(len(plan.floors)), np.flatnonzero(view.goal_dates) + 1)
+    periods, goals = calendar.shown(len(plan.floors)), np.flatnonzero(view.goal_dates) + 1
+    periods = np.union1d(periods, goals) if len(goals) <= len(periods) else periods
     summed = np.diff(plan.payments.cumsum()[periods - 1], prepend=0)
     columns = {
         title: (np.asarray(each)[periods - 1], form)

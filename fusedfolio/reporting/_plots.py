@@ -13,6 +13,7 @@ from fusedfolio.planning import Plan
 from fusedfolio.reporting._calendar import calendar_of
 from fusedfolio.reporting._document import counted, level
 from fusedfolio.reporting._style import AMBER, BLUE, GREEN, GREY, PALETTE, RED, styled, text
+from fusedfolio.reviewing import Review
 from fusedfolio.simulation import BacktestResult
 
 _MOST_TICKS = 6
@@ -71,7 +72,8 @@ def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure
             marker={"color": RED, "symbol": "triangle-up", "size": 10 if len(stated) < 40 else 4},
             cliponaxis=False,
         )
-    figure.update_layout(xaxis=_period_axis(plan, "End of the"), hovermode="x unified")
+    axis = _period_axis(plan, "End of the") | {"range": [0, 1.05 * dates[-1]]}
+    figure.update_layout(xaxis=axis, hovermode="x unified")
     return styled(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", plan.hindsight, 380)
 
 
@@ -79,9 +81,35 @@ def _readable_range(plan: Plan, odds: pd.DataFrame) -> list[float]:
     """The good case can be many times the rest, and would flatten them."""
     needed = np.append(plan.stated_floors[plan.stated_floors > 0], plan.initial_wealth)
     low, middle = min(odds["q05"].min(), needed.min()), max(odds["median"].max(), needed.max())
-    high = max(min(odds["q95"].max(), middle + 0.6 * (middle - low)), middle)
+    high = max(odds["q95"].max(), middle)
+    high = high if high - middle < 1.5 * (middle - low) else middle + 0.3 * (middle - low)
     margin = 0.04 * (high - low) or 0.01 * high
     return [low - margin, high + margin]
+
+
+def plot_review(review: Review) -> go.Figure:
+    """The saved plan's band up to the next date, with the wealth that came about."""
+    plan, path = plan_of(review.saved), review.path
+    figure, last = plot_wealth(review.saved, review.saved_odds), int(review.elapsed) + 2
+    figure.data = [trace for trace in figure.data if trace.visible != "legendonly"]
+    for trace in figure.data:
+        shown = int((np.array(trace.x) <= last).sum())
+        trace.update(x=trace.x[:shown], y=trace.y[:shown])
+    clock = np.linspace(0, review.elapsed, len(path) + 1).tolist()
+    ink = {"color": PALETTE[9]}
+    figure.add_scatter(
+        x=clock, y=[plan.initial_wealth, *path], name="If followed", line=ink | {"width": 1.5}
+    )
+    figure.add_scatter(
+        x=clock[-1:],
+        y=[review.position.wealth],
+        name="Today",
+        mode="markers",
+        marker=ink | {"size": 11},
+    )
+    figure.update_xaxes(_period_axis(plan, "End of the", min(last, len(plan.floors))))
+    figure.update_xaxes(range=None, autorange=True)
+    return figure.update_yaxes(range=None, autorange=True).update_layout(hovermode="closest")
 
 
 def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
@@ -289,9 +317,9 @@ def _stacked(table: pd.DataFrame, named: list[Any], axis: dict[str, Any]) -> go.
     return figure.update_traces(marker_line_width=0).update_layout(layout)
 
 
-def _period_axis(plan: Plan, when: str) -> dict[str, Any]:
+def _period_axis(plan: Plan, when: str, last: int | None = None) -> dict[str, Any]:
     """Periods, labelled by the calendar."""
-    calendar, m = calendar_of(plan), len(plan.floors)
+    calendar, m = calendar_of(plan), last or len(plan.floors)
     periods = calendar.shown(m)
     ticks = periods[::-1][:: -(-len(periods) // _MOST_TICKS)][::-1]
     names = dict(zip(map(str, range(1, m + 1)), calendar.labels(np.arange(1, m + 1))))

@@ -25,8 +25,12 @@ PALETTE = (
 
 
 def text(name: Any) -> str:
-    """plotly reads tags in labels, so a name must be escaped to stay text."""
-    return html.escape(str(name), quote=False)
+    """plotly reads tags in labels, so a name must be escaped to stay text.
+
+    A legend cannot wrap, so a long one loses its middle. The tables have it whole.
+    """
+    name = str(name)
+    return html.escape(name if len(name) <= 36 else f"{name[:22]}…{name[-12:]}", quote=False)
 
 
 def styled(figure: go.Figure, title: str, hindsight: bool = False, height: int = 420) -> go.Figure:

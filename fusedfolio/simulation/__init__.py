@@ -2,7 +2,7 @@
 
 from fusedfolio.simulation._accounting import Account
 from fusedfolio.simulation._costs import CostModel, read_costs
-from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, follower
+from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, followed, follower
 from fusedfolio.simulation._odds import odds_table, plan_by_period, scenarios_for
 from fusedfolio.simulation._paths import follow_paths
 from fusedfolio.simulation._result import BacktestResult, compare, part_of
@@ -16,6 +16,7 @@ __all__ = [
     "compare",
     "follow_paths",
     "follow_plan",
+    "followed",
     "follower",
     "odds_table",
     "part_of",

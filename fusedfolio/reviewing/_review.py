@@ -1,0 +1,214 @@
+"""The review."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from sklearn.base import clone
+
+from fusedfolio._errors import DataWarning, InfeasibleError, listing, warn
+from fusedfolio._validation import count, generator, seed_from
+from fusedfolio.data import History, Position, read_history, with_cash, without_empty_rows
+from fusedfolio.estimator import (
+    Estimator,
+    FusedLassoMultiPeriod,
+    affordable,
+    fitted_planner,
+    plan_of,
+)
+from fusedfolio.planning import Plan, Spec, read_spec
+from fusedfolio.reviewing._again import moved_on
+from fusedfolio.reviewing._since import GRACE, Stage, band_now, if_followed, on_plan_assets, split
+from fusedfolio.simulation import ROUNDING, follow_paths, scenarios_for
+
+NOTICEABLE = 0.02  # a change in a chance
+
+_DOUBLINGS, _EVEN_ODDS = 12, 0.5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Review:
+    """A plan set against what has happened, and the new plan.
+
+    A chance is that of the tightest goal, floor or withdrawal that is left; or, if the plan had
+    none, that of reaching the final wealth that it expected.
+
+    Attributes
+    ----------
+    saved, model : FusedLassoMultiPeriod
+        The plan under review, and the new one. That is None if it has ended, or no plan exists.
+    elapsed : float
+        The periods since the plan's date.
+    periods_done : int
+        How many fewer the new plan has.
+    position : Position
+        Today's wealth and holdings.
+    assumed : bool
+        Whether that is only what following the plan would have left.
+    path : Series
+        The wealth after each row since, had the plan been followed without costs.
+    band : Series
+        The quantiles that the plan gave for today's wealth, named as by `simulate`.
+    floors : DataFrame
+        The investor's own floors that have fallen due: `floor`, `wealth` and `met`.
+    saved_odds, odds : DataFrame
+        Of the two plans, as from `simulate`.
+    chance_before, chance_now, chance_replanned : float
+        When the plan was made; if it is kept to from today; and under the new plan.
+    top_up : float
+        The deposit today with which the saved plan has its earlier chance; 0 if that has held.
+    obstacle : InfeasibleError or None
+        If the request can no longer be met, what would do instead. The new plan then has the
+        highest confidence within reach; or, if that is under 50%, lower floors or withdrawals.
+    """
+
+    saved: FusedLassoMultiPeriod
+    elapsed: float
+    periods_done: int
+    position: Position
+    assumed: bool
+    path: pd.Series
+    band: pd.Series
+    floors: pd.DataFrame
+    saved_odds: pd.DataFrame
+    model: FusedLassoMultiPeriod | None = None
+    odds: pd.DataFrame | None = None
+    chance_before: float = np.nan
+    chance_now: float = np.nan
+    chance_replanned: float = np.nan
+    top_up: float = 0.0
+    obstacle: InfeasibleError | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"Review(wealth {self.position.wealth:,.2f} against a median of "
+            f"{self.band['median']:,.2f}; chance {self.chance_before:.0%} before, "
+            f"{self.chance_now:.0%} now, {self.chance_replanned:.0%} replanned)"
+        )
+
+
+def review(
+    model: Estimator,
+    X: Any,
+    y: Any = None,
+    position: Position | None = None,
+    *,
+    n_paths: int = 10_000,
+    random_state: Any = 0,
+    **params: Any,
+) -> Review:
+    """Set what happened since a plan's date against its band and floors, and plan again.
+
+    Parameters
+    ----------
+    model : FusedLassoMultiPeriod
+        Fitted, or from `load_plan`. It is left as it is.
+    X : DataFrame
+        Simple returns: the plan's history, and the rows since.
+    y : Series, optional
+        The index's returns.
+    position : Position, optional
+        Today's, from `value_holdings`; by default what following the plan would have left.
+    n_paths : int, default 10,000
+        How many futures are drawn.
+    random_state : int, Generator or RandomState, default 0
+        Their seed.
+    **params
+        Metadata for the inner estimators.
+
+    Returns
+    -------
+    Review
+    """
+    saved, plan, paths = fitted_planner(model), plan_of(model), count(n_paths, "n_paths")
+    seed = random_state if isinstance(random_state, int) else seed_from(random_state)
+    given = without_empty_rows(read_history(X, y, saved.check_returns, params))
+    own = on_plan_assets(plan, given)
+    if others := [name for name in given.names if name not in plan.names]:
+        warn(f"The plan was made without {listing(others)}, and so is the new one.", DataWarning)
+    history = with_cash(own, saved.cash_rate, plan.rows_per_year)
+    spec, (before, since, stage) = read_spec(saved, history), split(plan, history)
+    saved_odds = saved.simulate(before, None, paths, seed)
+    spread = 0 * plan.closing if spec.flows is None else spec.timeline.payments(spec.flows).spread
+    path, reached = if_followed(plan, since, stage, spread)
+    found = Review(
+        saved=saved,
+        elapsed=stage.elapsed,
+        periods_done=stage.done,
+        position=position or reached,
+        assumed=position is None,
+        path=path,
+        band=band_now(plan, saved_odds, stage, spread),
+        floors=_floors_due(plan, path, (position or reached).wealth, stage),
+        saved_odds=saved_odds,
+    )
+    if stage.ended or found.position.wealth <= 0:
+        return found
+    again = moved_on(saved, spec, stage, found.position)
+    found = _planned_again(found, again, own)
+    return _with_chances(found, read_spec(again, history), (before, history), paths, seed)
+
+
+def _floors_due(plan: Plan, path: pd.Series, today: float, stage: Stage) -> pd.DataFrame:
+    """Earlier dates go by the wealth had the plan been followed, and today's by the position."""
+    due = np.flatnonzero(plan.stated_floors[: int(stage.elapsed + GRACE)])
+    rows = np.minimum((due + 1) * plan.period_length, len(path)) - 1
+    wealth = np.where(np.abs(due + 1 - stage.elapsed) <= GRACE, today, path.iloc[rows])
+    table = pd.DataFrame({"floor": plan.own_floors[due], "wealth": wealth}, plan.periods[due])
+    return table.assign(met=table["wealth"] >= table["floor"] * (1 - ROUNDING))
+
+
+def _planned_again(found: Review, model: FusedLassoMultiPeriod, history: History) -> Review:
+    """Out of reach, the plan that falls least short would sell all at the bottom. So ask less."""
+    try:
+        return replace(found, model=model.fit(history))
+    except InfeasibleError as error:
+        found, reachable = replace(found, obstacle=error), error.reachable
+    if not model.confidence or found.obstacle is None or found.obstacle.rule != "confidence":
+        return found
+    if reachable >= _EVEN_ODDS:
+        with suppress(InfeasibleError):
+            return replace(found, model=clone(model).set_params(confidence=reachable).fit(history))
+    for vary in (
+        ("floors", "withdrawals") if model.goals or model.floors is not None else ("withdrawals",)
+    ):
+        with suppress(InfeasibleError):
+            return replace(found, model=affordable(model, history, vary=vary))
+    return found
+
+
+def _with_chances(
+    found: Review, spec: Spec, rows: tuple[History, History], n_paths: int, seed: int
+) -> Review:
+    plan, k, wealth = plan_of(found.saved), found.periods_done, found.position.wealth
+    levels = plan.own_floors[k:]
+    if not levels.any():
+        levels = np.append(levels[1:], plan.expected_wealth[-1])
+
+    def chance(plan: Plan, history: History) -> float:
+        futures = scenarios_for(plan, history, "auto", n_paths, None, generator(seed))
+        wanted = np.pad(levels, (len(plan.floors) - len(levels), 0))
+        return float(1 - follow_paths(plan, futures).below(wanted)[wanted > 0].mean(axis=1).max())
+
+    @cache
+    def kept(deposit: float) -> float:
+        return chance(plan.rest(k, wealth + deposit, spec.cash_flows[0]), rows[1])
+
+    before = chance(plan, rows[0])
+    found = replace(found, chance_before=before, chance_now=kept(0))
+    sums = [0, *(max(wealth, found.band["median"]) * 2.0 ** np.arange(_DOUBLINGS))]
+    if kept(0) < before - NOTICEABLE and (
+        enough := next((s for s in sums if kept(s) >= before), 0)
+    ):
+        top_up = brentq(lambda deposit: kept(deposit) - before + ROUNDING, 0, enough, rtol=1e-3)
+        found = replace(found, top_up=top_up)
+    if found.model is None:
+        return found
+    odds = found.model.simulate(rows[1], None, n_paths, seed)
+    missed = odds["p_below_own_floor"][odds["own_floor"] > 0]
+    again = 1 - missed.max() if len(missed) else chance(plan_of(found.model), rows[1])
+    return replace(found, odds=odds, chance_replanned=again)

@@ -1,0 +1,41 @@
+"""A saved plan of every version opens whole. These files are never written again."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fusedfolio as ff
+from tests.support import market, prices_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+HERE = Path(__file__).parent
+X = market(208, 4)
+
+
+def figures(model):
+    rows = X[:156]
+    return {
+        "plan": model.plan_,
+        "floors": model.floors_,
+        "confidence": model.confidence_,
+        "orders": model.orders(prices_of(rows)).table["shares"],
+        "odds": model.simulate(rows, n_paths=500, random_state=0)[["q05", "median", "p_ruin"]],
+        "followed": model.predict_plan(X[156:]).wealth[::10],
+        "objective": model.problem_.objective(model.solution_.holdings),
+    }
+
+
+def test_version_1_gives_the_numbers_that_it_gave(tmp_path):
+    model = ff.load_plan(HERE / "plan-1.json")
+    model.save(tmp_path / "again.json")
+    expected = json.loads((HERE / "plan-1-numbers.json").read_text())
+    for each in (model, ff.load_plan(tmp_path / "again.json")):
+        for name, found in figures(each).items():
+            np.testing.assert_allclose(found, expected[name], rtol=1e-5, err_msg=name)
+    assert model.client_ == ff.Client("Example household", "Example Advice", "EUR", "Notes", ("Z",))
+    assert model.goals == [ff.Goal(60_000, 2, True)] and model.mu_estimator.prior_years == 20
+    assert "What you can draw" in repr(ff.plan_report(model))
+    assert ff.review(model, X).model.n_periods == 3

@@ -1,0 +1,144 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import fusedfolio as ff
+from tests.support import market
+
+pytestmark = pytest.mark.filterwarnings("ignore::fusedfolio.RiskWarning")
+
+X = market(520, 5)
+PENSION = ff.FusedLassoMultiPeriod(
+    tau2=1e-5,
+    n_periods=12,
+    initial_wealth=100_000,
+    cash_flows=[ff.Flow(-600, every="month", indexed=True)],
+    inflation=0.02,
+    fee=0.005,
+    cash_rate=0.02,
+    confidence=0.9,
+    capital_floor=0,
+    min_weights=0,
+    drift=True,
+)
+IN_CASH = clone(PENSION).set_params(
+    confidence=None, benchmark=None, max_weights=0, fee=0, inflation=0, n_periods=4
+)
+
+
+@pytest.fixture(scope="module")
+def pension():
+    return clone(PENSION).fit(X)
+
+
+def later(growth, weeks=52):
+    """X with more rows, whose swings are the usual ones, and which compound to `growth`."""
+    logs = np.log1p(market(weeks, 5, seed=1))
+    logs += np.log(growth) / weeks - logs.mean()
+    dates = X.index[-1] + pd.to_timedelta(7 * np.arange(1, weeks + 1), "D")
+    return pd.concat([X, np.expm1(logs).set_axis(dates)])
+
+
+def as_expected(model):
+    return later((1 + model.problem_.returns[0, :5]) / (1 - model.fee))
+
+
+def test_a_year_as_expected_leaves_the_plan_nearly_as_it_was(pension):
+    found = ff.review(pension, as_expected(pension))
+    assert found.position.wealth == pytest.approx(pension.wealth_[1])
+    assert found.band.tolist() == pytest.approx(
+        pension.simulate(X, random_state=0).loc[1, found.band.index].tolist(), rel=2e-3
+    )
+    shares = (pension.plan_.T / pension.plan_.T.sum())[2]
+    assert np.abs(found.model.weights_ - shares).sum() / 2 < 0.1
+    assert found.model.cash_flows == [ff.Flow(-612, every="month", end=11, indexed=True)]
+    assert 0 < found.chance_now - found.chance_before < 0.04  # a year's risk has passed
+    assert not found.top_up and "restore" not in repr(ff.review_report(found))
+
+
+def test_after_a_crash_the_odds_fall_and_the_remedies_restore_them(pension):
+    rows = later(0.35)
+    found = ff.review(pension, rows)
+    assert found.position.wealth < found.band["q05"] and found.chance_now < 0.7
+    said = repr(ff.review_report(found))
+    assert "The odds fell" in said and "A deposit of about" in said and "withdrawals of" in said
+    wealth = found.position.wealth + found.top_up
+    restored = ff.review(pension, rows, position=ff.Position(wealth))
+    assert restored.chance_now == pytest.approx(found.chance_before, abs=0.003)
+    assert found.model.solved_for_ == "withdrawals" and found.chance_replanned > 0.89
+
+
+def test_a_lesser_fall_keeps_the_request_at_the_highest_confidence_within_reach(pension):
+    found = ff.review(pension, later(1), position=ff.Position(78_000))
+    assert found.model.cash_flows[0].amount == -612 and 0.5 <= found.model.confidence < 0.9
+    assert found.chance_replanned > found.chance_now - 0.03
+    assert "so the new plan aims for" in ff.review_report(found).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("weeks", "periods", "first_flow", "wealth"),
+    [
+        (4, 4, 0, 101_000 * 1.02 ** (4 / 52)),
+        (22, 4, 0, 101_000 * 1.02 ** (22 / 52)),
+        (44, 3, 2_000, 101_000 * 1.02 ** (44 / 52)),
+        (56, 3, 2_000, 101_000 * 1.02 ** (56 / 52)),
+        (70, 3, 0, (101_000 * 1.02 + 2_000) * 1.02 ** (18 / 52)),
+    ],
+)
+@pytest.mark.parametrize("stated", [False, True])
+def test_no_payment_is_lost_or_counted_twice(weeks, periods, first_flow, wealth, stated):
+    flows = [1_000, 2_000, 2_000, 2_000]
+    flows = [ff.Flow(1_000, end=1), ff.Flow(2_000, start=2)] if stated else flows
+    found = ff.review(clone(IN_CASH).set_params(cash_flows=flows).fit(X), later(1, weeks))
+    paid = found.odds["paid_in"] - found.position.wealth
+    assert found.position.wealth == pytest.approx(wealth)
+    assert paid.tolist() == pytest.approx(first_flow + 2_000 * np.arange(periods))
+    assert found.band["median"] == pytest.approx(wealth, rel=2e-3)
+
+
+def test_monthly_payments_part_of_the_way_through_a_year():
+    wealth = 100_000
+    for _ in range(15):
+        wealth = (wealth - 600) * 1.02 ** (1 / 12)
+    found = ff.review(clone(IN_CASH).fit(X), later(1, 65))
+    assert [found.position.wealth, found.band["median"]] == pytest.approx([wealth] * 2, abs=30)
+
+
+def test_the_capital_floor_stays_that_of_the_money_first_paid_in():
+    model = clone(PENSION).set_params(cash_flows=None, capital_floor=0.8, goals={1: 9e4})
+    found = ff.review(
+        model.set_params(n_periods=3).fit(X), later(0.9), position=ff.Position(89_000)
+    )
+    assert found.model.floors_.tolist() == pytest.approx([80_000] * 2)
+    assert found.floors.loc[1].tolist() == [90_000, 89_000, False]
+
+
+def test_schedules_run_down():
+    views = pd.DataFrame(np.outer([0.03, 0.05, 0.07], np.ones(5)), columns=X.columns)
+    model = ff.FusedLassoMultiPeriod(
+        n_periods=3, benchmark=[0.01, 0.02, 0.03], expected_returns=views
+    )
+    found = ff.review(model.fit(X), later(1.03))
+    assert found.model.returns_.tolist() == pytest.approx([0.05, 0.07])
+    assert found.model.floors_.tolist() == pytest.approx([1.03 * 1.02, 1.03 * 1.02 * 1.03])
+
+
+def test_a_plan_that_has_ended_is_only_looked_back_on():
+    found = ff.review(clone(IN_CASH).set_params(n_periods=1, goals={1: 9e4}).fit(X), later(1, 60))
+    assert found.model is None and "It met 1 of the 1 floor" in repr(ff.review_report(found))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (X, "no row after the plan's date, 2024-12-13"),
+        (later(1)[-60:], "history before 2024-12-13"),
+        (later(1).drop(columns=["A", "B"]), "which the plan holds"),
+        (later(1).resample("ME").sum(), "is monthly, but"),
+        (later(1).reset_index(drop=True), "no dates"),
+    ],
+)
+def test_rows_that_cannot_serve(pension, rows, message):
+    with pytest.raises(ff.InputError, match=message):
+        ff.review(pension, rows)
