@@ -21,4 +21,6 @@ sectors = {
 }
 rows = [f"{asset},{sector}\n" for sector, assets in sectors.items() for asset in assets.split()]
 Path("sectors.csv").write_text("asset,sector\n" + "".join(rows))
-print("Wrote prices.csv, index.csv, funds.csv, holdings.csv and sectors.csv")
+for client in Path(__file__).with_name("clients").glob("*.toml"):
+    Path(client.name).write_text(client.read_text())
+print("Wrote prices.csv, index.csv, funds.csv, holdings.csv, sectors.csv and three client files")

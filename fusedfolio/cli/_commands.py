@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, cast
 
 from skfolio.model_selection import WalkForward
@@ -15,6 +16,7 @@ from fusedfolio.cli._inputs import (
     Inputs,
     Wealth,
     described,
+    kept_in_plan,
     read_data,
     read_inputs,
     read_wealth,
@@ -22,19 +24,28 @@ from fusedfolio.cli._inputs import (
 )
 from fusedfolio.cli._model import build_model, per_asset
 from fusedfolio.confidence import settling
-from fusedfolio.data import findings, read_history, year_of
-from fusedfolio.estimator import Estimator, affordable, fitted_planner
+from fusedfolio.data import Position, findings, read_history, year_of
+from fusedfolio.estimator import (
+    Estimator,
+    FusedLassoMultiPeriod,
+    affordable,
+    fitted_planner,
+    load_plan,
+)
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
 from fusedfolio.paper import (
     reproduce,
 )
+from fusedfolio.planning import Client, Orders, names_in
 from fusedfolio.reporting import (
     Document,
     backtest_report,
     data_document,
     percent,
     plan_report,
+    review_report,
 )
+from fusedfolio.reviewing import review
 
 Say = Callable[[str], None]
 
@@ -50,11 +61,45 @@ def plan(args: Namespace, say: Say) -> Document:
     return _plan(args, read_inputs(args), say)
 
 
+def run_review(args: Namespace, say: Say) -> Document:
+    saved, inputs = load_plan(args.plan), read_inputs(args)
+    say_what_was_read(inputs.description, inputs.sources, say)
+    client = getattr(saved, "client_", None)
+    args.keep = args.keep or [*names_in(saved.keep), *(client.set_aside if client else ())]
+    wealth, position = _held_at_review(args, inputs, saved, say)
+    saved.keep = [name for name in kept_in_plan(args, inputs, wealth) or () if name in inputs.X]
+    found = review(saved, inputs.X, inputs.y, position, n_paths=args.paths, random_state=args.seed)
+    client, orders = client and replace(client, set_aside=wealth.set_aside), None
+    if found.model is not None:
+        orders = _orders(args, inputs, found.model, wealth)
+        if args.save:
+            found.model.save(args.save, client)
+    return review_report(found, orders, source=inputs.description, client=client)
+
+
+def _held_at_review(
+    args: Namespace, inputs: Inputs, saved: FusedLassoMultiPeriod, say: Say
+) -> tuple[Wealth, Position | None]:
+    in_money = saved.initial_wealth != 1
+    if not args.holdings:
+        if args.wealth is not None:
+            raise InputError("--wealth does not say what is held. Give --holdings too.")
+        aside = getattr(saved, "client_", Client()).set_aside
+        return Wealth(saved.initial_wealth if in_money else None, set_aside=aside), None
+    wealth = read_wealth(args, inputs, say)
+    if wealth.money is None or not in_money:
+        raise InputError(
+            "The plan and the holdings must both be in money, to be compared. Give --wealth where "
+            "they are not."
+        )
+    return wealth, Position(wealth.money, wealth.weights)
+
+
 def search(args: Namespace, say: Say) -> Document:
     inputs = read_inputs(args)
     say_what_was_read(inputs.description, inputs.sources, say)
     wealth = read_wealth(args, inputs, say)
-    model = build_model(args, inputs, wealth.money, None)
+    model = build_model(args, inputs, wealth._replace(weights=None))
     custom = args.train is not None or args.test is not None or args.expanding
     cv: WalkForward | str | None = _walk_forward(args, inputs) if custom else None
     if args.in_sample or args.hindsight:
@@ -71,7 +116,7 @@ def run_backtest(args: Namespace, say: Say) -> Document:
     say_what_was_read(inputs.description, inputs.sources, say)
     cv = _walk_forward(args, inputs)
     known_prices = None if args.prices else cast(int, cv.train_size) + 1
-    model = build_model(args, inputs, *read_wealth(args, inputs, say, known_prices)[:2])
+    model = build_model(args, inputs, wealth := read_wealth(args, inputs, say, known_prices))
     windows: dict[str, Any] = (
         {"cv": cv} if args.expanding else {"train_size": cv.train_size, "test_size": cv.test_size}
     )
@@ -79,14 +124,14 @@ def run_backtest(args: Namespace, say: Say) -> Document:
         "rows_per_year": _year(args, inputs),
         "transaction_costs": args.costs,
         "n_jobs": args.jobs,
-        "cash_rate": args.cash_rate,
+        "cash_rate": args.cash_rate or 0.0,
         "short_fees": args.short_fees,
         **windows,
     }
     strategy = TauSearchCV(model, cv_costs=args.costs) if args.search else model
     result, others = backtest(strategy, inputs.X, inputs.y, replan=not args.follow, **shared), {}
     if args.min_variance:
-        if args.cash_flows is not None:
+        if model.cash_flows is not None:
             raise InputError(
                 "--min-variance takes no cash flows, so it would not compare. Drop one of them."
             )
@@ -101,7 +146,12 @@ def run_backtest(args: Namespace, say: Say) -> Document:
         "Trading": f"every {cv.test_size} rows, at a cost of {cost}",
     }
     return backtest_report(
-        result, others, estimator=strategy, source=inputs.description, facts=facts
+        result,
+        others,
+        estimator=strategy,
+        source=inputs.description,
+        facts=facts,
+        client=_client(args, wealth),
     )
 
 
@@ -122,6 +172,7 @@ def run_reproduce(args: Namespace, say: Say) -> Document:
 COMMANDS = {
     "demo": demo,
     "plan": plan,
+    "review": run_review,
     "backtest": run_backtest,
     "search": search,
     "check": check,
@@ -132,28 +183,44 @@ COMMANDS = {
 def _plan(args: Namespace, inputs: Inputs, say: Say) -> Document:
     say_what_was_read(inputs.description, inputs.sources, say)
     wealth = read_wealth(args, inputs, say)
-    model, X, y = build_model(args, inputs, wealth.money, wealth.weights), inputs.X, inputs.y
+    model, X, y = build_model(args, inputs, wealth), inputs.X, inputs.y
     model = affordable(model, X, y, args.solve_for) if args.solve_for else model.fit(X, y)
     return _document(args, inputs, model, wealth)
 
 
 def _document(args: Namespace, inputs: Inputs, fitted: Estimator, wealth: Wealth) -> Document:
-    """The plan with its odds, and its orders if it is for today, in money, and has prices."""
-    odds, orders, model = None, None, fitted_planner(fitted)
+    odds, model, client = None, fitted_planner(fitted), _client(args, wealth)
     if args.paths:
         odds = model.simulate(
             inputs.X, inputs.y, args.paths, args.seed, args.block_size, scenarios=args.scenarios
         )
-    if wealth.money is not None and inputs.prices is not None and not args.hindsight:
+    orders = _orders(args, inputs, model, wealth)
+    if args.save:
+        model.save(args.save, client)
+    return plan_report(fitted, odds, orders, source=inputs.description, client=client)
+
+
+def _orders(
+    args: Namespace, inputs: Inputs, model: FusedLassoMultiPeriod, wealth: Wealth
+) -> Orders | None:
+    """If the plan is for today, in money, and has prices."""
+    if wealth.money is not None and inputs.prices is not None and model.moments != "hindsight":
         lots = per_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
         by_name = lots if isinstance(lots, dict) else dict.fromkeys(inputs.X, lots)
-        orders = model.orders(inputs.prices, by_name, wealth.quantities)
-    elif args.lot_size or (args.prices and not args.holdings):
+        return model.orders(inputs.prices, by_name, wealth.quantities)
+    if args.lot_size or (args.prices and not args.holdings):
         raise InputError(
             "An order list needs --wealth or holdings in money, prices (--prices), and no "
             "--hindsight."
         )
-    return plan_report(fitted, odds, orders, source=inputs.description)
+    return None
+
+
+def _client(args: Namespace, wealth: Wealth) -> Client | None:
+    said = [getattr(args, name, None) or "" for name in ("name", "adviser", "currency", "notes")]
+    name, adviser, currency, notes = said
+    known = any(said) or getattr(args, "client", None) or wealth.set_aside
+    return Client(name, adviser, currency, notes, wealth.set_aside) if known else None
 
 
 def _year(args: Namespace, inputs: Inputs) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
-from fusedfolio._errors import InputError
+from fusedfolio._errors import InputError, listing
 from fusedfolio.cli._wording import worded
 from fusedfolio.data import (
     as_dates,
@@ -26,6 +26,7 @@ from fusedfolio.files import (
     read_index,
     read_market,
     read_prices,
+    spelled,
     warn_of_findings,
 )
 from fusedfolio.reporting import counted, fixed
@@ -61,10 +62,12 @@ def read_data(args: Namespace) -> tuple[Market, str]:
         Options(sheet=args.sheet, column=args.column, **shared_options(args)),
         _one_or_all(args.file),
     )
-    market = read_market(paths, args.kind, options)
-    return market, args.file[0].name or str(args.file[0]) if len(args.file) == 1 else counted(
-        len(args.file), "file"
-    )
+    markets = getattr(args, "markets", {})  # shared among several clients
+    if (key := (*(each.resolve() for each in args.file), args.kind, options)) not in markets:
+        markets[key] = read_market(paths, args.kind, options)
+    market = markets[key]
+    first, *more = args.file
+    return market, counted(len(args.file), "file") if more else first.name or str(first)
 
 
 def _one_or_all(paths: list[Path]) -> Path | list[Path]:
@@ -118,6 +121,7 @@ class Wealth(NamedTuple):
     money: float | None  # if it is known
     weights: dict[str, float] | None = None
     quantities: dict[str, float] | None = None
+    set_aside: tuple[str, ...] = ()
 
 
 def read_wealth(
@@ -133,6 +137,7 @@ def read_wealth(
         )
     except InputError as error:
         raise InputError(worded(error, sheet="--holdings-sheet")) from None
+    held, aside = _without_kept(held, args, inputs, say)
     by_value = args.command == "backtest" and held.name == "value"
     prices = None if inputs.prices is None or by_value else inputs.prices.iloc[:price_rows]
     position = value_holdings(held, inputs.X, prices, args.wealth)
@@ -140,11 +145,28 @@ def read_wealth(
     share, assets = sum(weights.values()), counted(len(weights), "asset")
     if held.name == "weight":
         say(f"Read {args.holdings.name} by weight: {share:.1%} in {assets}.")
-        return Wealth(args.wealth, weights)
+        return Wealth(args.wealth, weights, None, aside)
     invested, cash = fixed(share * wealth), fixed((1 - share) * wealth)
     unit = "shares" if position.quantities and prices is not None else held.name
     say(f"Read {args.holdings.name} by {unit}: {invested} in {assets}, and {cash} in cash.")
-    return Wealth(wealth, weights, position.quantities)
+    return Wealth(wealth, weights, position.quantities, aside)
+
+
+def _without_kept(
+    held: pd.Series, args: Namespace, inputs: Inputs, say: Callable[[str], None]
+) -> tuple[pd.Series, tuple[str, ...]]:
+    """A holding to keep that has no history cannot be planned with, so it stays outside."""
+    names = spelled(args.keep or (), held.index)
+    if not (aside := [name for name in names if name in held.index and name not in inputs.X]):
+        return held, ()
+    say(f"Kept outside the plan and its wealth, for lack of prices: {listing(aside)}.")
+    rest = held.drop(aside)
+    return rest / (1 - held[aside].sum()) if held.name == "weight" else rest, tuple(aside)
+
+
+def kept_in_plan(args: Namespace, inputs: Inputs, wealth: Wealth) -> list[str] | None:
+    names = spelled(args.keep or (), [*inputs.X, *wealth.set_aside])
+    return [name for name in names if name not in wealth.set_aside] or None
 
 
 def _index_returns(args: Namespace, market: Market) -> pd.Series:

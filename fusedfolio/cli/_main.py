@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from fusedfolio.cli._parser import build_parser
+from fusedfolio.cli._parser import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
+    args = parse(argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console without τ should still get the plan

@@ -9,7 +9,8 @@ from skfolio.moments import EmpiricalMu, ShrunkMu
 from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
 from fusedfolio._errors import InputError, listing
-from fusedfolio.cli._inputs import Inputs, read_other
+from fusedfolio.cli._inputs import Inputs, Wealth, kept_in_plan, read_other
+from fusedfolio.data import CASH
 from fusedfolio.estimator import FusedLassoMultiPeriod
 from fusedfolio.files import read_expected_returns, read_groups, spelled
 from fusedfolio.forecast import LongRunMu
@@ -24,26 +25,29 @@ _COVARIANCES = {
 _MEANS = {None: None, "sample": None, "long-run": LongRunMu(), "shrunk": ShrunkMu()}
 
 
-def build_model(
-    args: Namespace, inputs: Inputs, wealth: float | None, holdings: dict[str, float] | None
-) -> FusedLassoMultiPeriod:
-    if wealth is None and (args.cash_flows is not None or args.floors is not None):
-        raise InputError("--cash-flows and --floors are in money, so give --wealth too.")
+def build_model(args: Namespace, inputs: Inputs, wealth: Wealth) -> FusedLassoMultiPeriod:
+    flows = getattr(args, "flows", None) or None if args.cash_flows is None else args.cash_flows
+    goals, cash = getattr(args, "goals", None) or None, args.cash_rate is not None
+    in_money = {"--cash-flows": flows, "--floors": args.floors, "goals": goals}
+    if wealth.money is None and (named := [k for k, v in in_money.items() if v is not None]):
+        raise InputError(f"{named[0]} are in money, so give --wealth or --holdings too.")
     if args.benchmark == "index" and inputs.y is None:
         raise InputError("--benchmark index needs the index: give --index FILE.")
     groups = read_other(read_groups, args.groups, args, assets=inputs.X) if args.groups else None
-    labels = [*inputs.X, *(group for each in (groups or {}).values() for group in each)]
+    labels = [
+        *inputs.X,
+        *[CASH] * cash,
+        *(group for each in (groups or {}).values() for group in each),
+    ]
     views = args.expected_returns
     expected = read_other(read_expected_returns, views, args, assets=inputs.X) if views else None
-    given: list[Any] = [args.cash_flows, args.floors, args.benchmark, expected]
-    schedules = [len(each) for each in given if np.ndim(each) and len(each) > 1]
     benchmark = args.benchmark
     if benchmark is None:
         benchmark = "index" if args.index else "naive"
     least = [(None, 0.0)] if args.long_only else []
     return FusedLassoMultiPeriod(
         **({} if args.command == "search" else {"tau1": args.tau1, "tau2": args.tau2}),
-        n_periods=next(iter(schedules), 10) if args.periods is None else args.periods,
+        n_periods=_periods(args, expected) if args.periods is None else args.periods,
         period_length=args.period_length,
         rows_per_year=inputs.rows_per_year,
         moments="hindsight" if args.hindsight else "forecast",
@@ -53,7 +57,7 @@ def build_model(
         confidence=args.confidence,
         random_state=args.seed,
         steady=not args.no_steady,
-        initial_wealth=1.0 if wealth is None else wealth,
+        initial_wealth=1.0 if wealth.money is None else wealth.money,
         covariance_estimator=_COVARIANCES[args.covariance],
         mu_estimator=EmpiricalMu()
         if args.confidence and args.mean == "sample"
@@ -65,37 +69,59 @@ def build_model(
             time_limit=args.time_limit,
         ),
         expected_returns=expected,
-        previous_weights=holdings,
+        previous_weights=wealth.weights,
         drift=args.drift,
-        min_weights=per_asset(least + (args.min_weight or []), inputs, -np.inf, "--min-weight"),
-        max_weights=per_asset(args.max_weight, inputs, np.inf, "--max-weight"),
+        min_weights=per_asset(
+            least + (args.min_weight or []), inputs, -np.inf, "--min-weight", cash
+        ),
+        max_weights=per_asset(args.max_weight, inputs, np.inf, "--max-weight", cash),
         groups=groups,
         linear_constraints=[_rule(_spelled_in(text, labels)) for text in args.limit]
         if args.limit
         else None,
         cardinality=args.max_holdings,
         threshold_long=args.min_position,
-        cash_flows=args.cash_flows,
+        cash_flows=flows,
+        goals=goals,
+        inflation=args.inflation,
+        fee=args.fee,
+        cash_rate=args.cash_rate,
+        keep=kept_in_plan(args, inputs, wealth),
         min_history=args.min_history,
         check_returns=not args.no_checks,
     )
 
 
+def _periods(args: Namespace, expected: Any) -> int:
+    """As many as a schedule has, or as the flows and goals reach."""
+    given: list[Any] = [args.cash_flows, args.floors, args.benchmark, expected]
+    flows, goals = getattr(args, "flows", []), getattr(args, "goals", [])
+    ends = [goal.period for goal in goals] + [flow.end for flow in flows if flow.end]
+    reach = max([*(ends or [10]), *(flow.start for flow in flows)])
+    return next((len(each) for each in given if np.ndim(each) and len(each) > 1), reach)
+
+
 def per_asset(
-    given: list[tuple[str | None, float]] | None, inputs: Inputs, default: float, option: str
+    given: list[tuple[str | None, float]] | None,
+    inputs: Inputs,
+    default: float,
+    option: str,
+    cash: bool = False,
 ) -> Any:
-    """None, one value for all, or a dict of all assets."""
+    """None, one value for all, or a dict of all assets. With `cash`, Cash has only its own."""
     if not given:
         return None
     values = dict(given)
     default = values.pop(None, default)
-    named = dict(zip(spelled(map(str, values), inputs.X), values.values()))
-    if unknown := [name for name in named if name not in inputs.X]:
+    assets = [name for name in inputs.X if not (cash and name == CASH)]
+    known = [*assets, *[CASH] * cash]
+    named = dict(zip(spelled(map(str, values), known), values.values()))
+    if unknown := [name for name in named if name not in known]:
         raise InputError(
             f"{option} names {listing(unknown)}, which the data do not have. They have "
             f"{listing(inputs.X)}."
         )
-    return dict.fromkeys(inputs.X, default) | named if named else default
+    return dict.fromkeys(assets, default) | named if named else default
 
 
 def _tolerance(args: Namespace) -> float:

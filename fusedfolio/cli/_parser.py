@@ -1,14 +1,13 @@
-"""The commands and their options. Nothing heavy is imported here, so that --help is quick."""
+"""The commands. Nothing heavy is imported here, so that --help is quick."""
 
 import argparse
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from fusedfolio import __version__
-from fusedfolio.cli._values import amount, benchmark, by_asset, schedule, several, share
-
-_SCORES = ("risk_ratio", "neg_density", "neg_transactions", "excess_return", "neg_shorts")
+from fusedfolio.cli import _options as add
 
 
 class _Parser(argparse.ArgumentParser):
@@ -18,6 +17,28 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """With `given`, the options that were typed, which override a client file's."""
+    parser, bare = build_parser(), build_parser()
+    args = parser.parse_args(argv)
+    for action in actions(bare)[args.command]:
+        action.default = argparse.SUPPRESS
+    commands_of(bare)[args.command]._defaults.clear()
+    args.given = {name: value for name, value in vars(bare.parse_args(argv)).items() if value != []}
+    if "client" in args and not (args.file or args.client):
+        commands_of(parser)[args.command].error("give FILE, or --client")
+    return args
+
+
+def commands_of(parser: Any) -> dict[str, Any]:
+    return parser._subparsers._group_actions[0].choices
+
+
+def actions(parser: argparse.ArgumentParser) -> dict[str, list[argparse.Action]]:
+    """Each command's options."""
+    return {name: command._actions for name, command in commands_of(parser).items()}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -35,311 +56,69 @@ def build_parser() -> argparse.ArgumentParser:
         (
             "demo",
             "plan from the S&P 500 prices that come with skfolio",
-            (_taus, _model, _investor, _solve_for, _results),
+            (
+                add.taus,
+                add.model,
+                add.holdings,
+                add.investor,
+                add.solve_for,
+                add.results,
+                add.scenarios,
+            ),
         ),
         (
             "plan",
             "make a plan, its order list and its odds",
-            (_file, _taus, _model, _investor, _solve_for, _results),
+            (
+                add.client,
+                add.taus,
+                add.model,
+                add.holdings,
+                add.investor,
+                add.solve_for,
+                add.results,
+                add.scenarios,
+            ),
+        ),
+        (
+            "review",
+            "set a saved plan against what has happened, and plan again",
+            (add.review, add.file, add.holdings, add.results),
         ),
         (
             "backtest",
             "judge the plan on dates it has not seen",
-            (_file, _taus, _model, _investor, _folds, _backtest),
+            (add.client, add.taus, add.model, add.holdings, add.investor, add.folds, add.backtest),
         ),
         (
             "search",
             "choose tau1 and tau2, and plan with them",
-            (_file, _model, _investor, _folds, _search, _results),
+            (
+                add.client,
+                add.model,
+                add.holdings,
+                add.investor,
+                add.folds,
+                add.search,
+                add.results,
+                add.scenarios,
+            ),
         ),
-        ("check", "list each asset's span, gaps, return and risk, and what looks wrong", (_file,)),
-        ("reproduce", "the paper's tables and figures", (_reproduce,)),
+        (
+            "check",
+            "list each asset's span, gaps, return and risk, and what looks wrong",
+            (add.file,),
+        ),
+        ("reproduce", "the paper's tables and figures", (add.reproduce,)),
     ):
         command = commands.add_parser(
             name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
         )
-        for add_options in (*groups, _output):
+        for add_options in (*groups, add.output):
             add_options(command)
+    purpose = "write a commented client file that runs, with sample prices and holdings"
+    commands.add_parser("init", help=purpose, description=purpose).add_argument(
+        "path", type=Path, nargs="?", default=Path("client.toml"), help="its name (client.toml)"
+    )
     commands.choices["demo"].set_defaults(tau2=None)  # which depends on its other options
     return parser
-
-
-def _file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        type=Path,
-        nargs="+",
-        metavar="FILE",
-        help="prices or returns in CSV, TSV, .xlsx or Parquet: one table, several, or a folder",
-    )
-    add = parser.add_argument_group("reading files (needed only when a message asks)").add_argument
-    kinds = ("auto", "prices", "returns", "percent")
-    add("--kind", choices=kinds, default="auto", help="what the numbers are")
-    add("--index-kind", choices=kinds, default="auto", help="the same, for --index")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add(
-        "--day-first",
-        dest="dayfirst",
-        action="store_const",
-        const=True,
-        help="01/02/2024 is in February",
-    )
-    add(
-        "--month-first",
-        dest="dayfirst",
-        action="store_const",
-        const=False,
-        help="01/02/2024 is in January",
-    )
-    add("--sheet", help="the sheet of FILE, or else of another workbook")
-    add("--column", help="the field to take from a download or a long table")
-    add("--encoding", help="of text files")
-    add("--rows-per-year", type=int, metavar="N", help="for rows with no dates: 52 if weekly")
-
-
-def _taus(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("penalties").add_argument
-    add("--tau1", type=amount, default=1e-2, help="on holdings: higher gives fewer shorts (0.01)")
-    add("--tau2", type=amount, default=1e-3, help="on trades: higher gives fewer (0.001)")
-
-
-def _model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("horizon, floors and forecast").add_argument
-    add("--periods", type=int, metavar="N", help="how many (10, or as many as a schedule has)")
-    add("--period-length", type=int, metavar="ROWS", help="rows per period (a year)")
-    add(
-        "--index",
-        type=Path,
-        metavar="FILE",
-        help="an index's prices or returns; it becomes the benchmark",
-    )
-    add(
-        "--benchmark",
-        type=benchmark,
-        help="whose wealth sets the floors: naive (1/n), index, none, or a return per period: 4%%",
-    )
-    add(
-        "--capital-floor",
-        type=share,
-        default=1.0,
-        metavar="SHARE",
-        help="no floor below this share of the money paid in (100%%)",
-    )
-    add(
-        "--floors",
-        type=schedule(amount),
-        metavar="A,B,..",
-        help=(
-            "floors in money, in place of the capital floor and (with no --confidence) the "
-            "benchmark"
-        ),
-    )
-    add(
-        "--confidence",
-        type=share,
-        metavar="SHARE",
-        help="keep the floors and withdrawals with this chance, such as 90%%, not just on average",
-    )
-    add("--seed", type=int, default=0, help="of the scenarios (0)")
-    add(
-        "--no-steady",
-        action="store_true",
-        help="take the floors as given, even if that loses money",
-    )
-    add("--hindsight", action="store_true", help="use each period's own returns, as the paper does")
-    add(
-        "--expected-returns",
-        type=Path,
-        metavar="FILE",
-        help="your own, per period: a column per asset, in one row or a row each",
-    )
-    add(
-        "--covariance",
-        choices=("shrinkage", "ledoit-wolf", "oas", "sample"),
-        default="shrinkage",
-        help="the estimator (shrinkage)",
-    )
-    add(
-        "--mean",
-        choices=("sample", "long-run", "shrunk"),
-        help="the estimator (sample; long-run with --confidence)",
-    )
-    add(
-        "--min-history",
-        type=int,
-        metavar="ROWS",
-        help="rows that an asset needs to be held (a year)",
-    )
-    add("--no-checks", action="store_true", help="accept returns that look like prices or percent")
-    add(
-        "--algorithm1",
-        action="store_true",
-        help="solve as the paper does, which stops short of the optimum",
-    )
-    add("--tol", type=amount, help="the solver's tolerance")
-    add("--time-limit", type=amount, metavar="SECONDS", help="the longest that one solve may take")
-    add("--max-iter", type=int, default=100_000, metavar="N", help="the solver's most iterations")
-
-
-def _investor(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the investor").add_argument
-    add(
-        "--wealth",
-        type=amount,
-        metavar="MONEY",
-        help="holdings plus cash (the holdings' value, else 1)",
-    )
-    add(
-        "--holdings",
-        type=Path,
-        metavar="FILE",
-        help="a row per asset, with its value, shares or weight",
-    )
-    add(
-        "--holdings-unit",
-        choices=("value", "shares", "weight"),
-        help="if the file's header does not tell",
-    )
-    add("--holdings-sheet", metavar="SHEET", help="if its workbook has several")
-    add(
-        "--prices",
-        type=Path,
-        action="append",
-        metavar="FILE",
-        help="prices for shares and orders (FILE's last); repeatable",
-    )
-    add(
-        "--cash-flows",
-        type=schedule(amount),
-        metavar="A,B,..",
-        help="in (+) or out (-) at each period's start; one value repeats",
-    )
-    add("--drift", action="store_true", help="count buying and holding as no trade")
-    add("--long-only", action="store_true", help="no short sales")
-    for option, bound in (("--min-weight", "least"), ("--max-weight", "largest")):
-        add(
-            option,
-            f"{option}s",
-            type=by_asset(share),
-            action="append",
-            metavar="[ASSET=]SHARE",
-            help=f"the {bound} share of wealth, such as 10%%; repeatable",
-        )
-    add("--max-holdings", type=int, metavar="N", help="the most assets to hold")
-    add(
-        "--min-position",
-        type=share,
-        metavar="SHARE",
-        help="the least share of any asset that is held",
-    )
-    add("--groups", type=Path, metavar="FILE", help="a row per asset, with its groups")
-    add("--limit", action="append", metavar="RULE", help='such as "Tech <= 30%%"; repeatable')
-
-
-def _solve_for(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument_group("what is affordable").add_argument(
-        "--solve-for",
-        choices=("withdrawals", "deposits", "floors"),
-        help=(
-            "find the largest withdrawals, smallest deposits or highest floors that keep "
-            "--confidence"
-        ),
-    )
-
-
-def _results(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("orders and odds").add_argument
-    add(
-        "--lot-size",
-        type=by_asset(amount),
-        action="append",
-        metavar="[ASSET=]N",
-        help="shares per lot (1), or 0.001 for fractions; repeatable",
-    )
-    add(
-        "--paths", type=int, default=10_000, metavar="N", help="simulated paths; 0 for none (10000)"
-    )
-    add(
-        "--scenarios",
-        choices=("auto", "history", "forecast"),
-        default="auto",
-        help="the rows as they are, or centred on the forecast (history for the sample mean alone)",
-    )
-    add("--block-size", type=int, metavar="ROWS", help="consecutive rows drawn together")
-
-
-def _folds(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("walking forward").add_argument
-    add("--train", type=int, metavar="ROWS", help="rows that each fit learns from (three years)")
-    add("--test", type=int, metavar="ROWS", help="rows between fits (one period)")
-    add("--expanding", action="store_true", help="learn from all earlier rows")
-    add(
-        "--costs",
-        type=share,
-        default=0.0,
-        metavar="SHARE",
-        help="per unit of money traded, such as 10bp (0)",
-    )
-    add("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
-
-
-def _backtest(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("strategies").add_argument
-    add("--follow", action="store_true", help="follow each plan to its end before planning again")
-    add("--search", action="store_true", help="choose the taus at each date, from the past alone")
-    add(
-        "--cash-rate",
-        type=share,
-        default=0.0,
-        metavar="SHARE",
-        help="a year's interest on idle cash (0)",
-    )
-    add(
-        "--short-fees",
-        type=share,
-        default=0.0,
-        metavar="SHARE",
-        help="a year's fee on short positions (0)",
-    )
-    add("--min-variance", action="store_true", help="show skfolio's long-only minimum variance too")
-
-
-def _search(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the search").add_argument
-    for option in ("--tau1", "--tau2"):
-        add(
-            option,
-            type=several(amount),
-            default=[1e-4, 1e-3, 1e-2],
-            metavar="A,B,..",
-            help="values to try (0.0001,0.001,0.01)",
-        )
-    add(
-        "--in-sample",
-        action="store_true",
-        help="score each plan on its own rows, as the paper does",
-    )
-    add("--score", choices=_SCORES, help="choose by this score, not by the paper's rule")
-
-
-def _reproduce(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder",
-        type=Path,
-        metavar="DIR",
-        help="the data of Bruni et al. (2016), doi:10.1016/j.dib.2016.06.031, as .mat or CSV",
-    )
-    parser.add_argument(
-        "--sets",
-        type=lambda text: text.split(","),
-        metavar="A,B,..",
-        help="only these, such as DowJones,FF49",
-    )
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
-
-
-def _output(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object in place of the tables")
-    add("--report", type=Path, metavar="OUT.html", help="write a page that opens offline")
-    add("--export", type=Path, metavar="OUT", help="write the tables, to OUT.xlsx or OUT.csv")

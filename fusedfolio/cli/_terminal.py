@@ -45,9 +45,10 @@ def _show_section(console: Console, section: Section) -> None:
     if section.text:
         console.print(Text(printable(section.text), "dim"))
     if section.table is not None:
-        for table in _tables(section.table.head(_MOST_ROWS), console.width):
+        most = len(section.table) if section.whole else _MOST_ROWS
+        for table in _tables(section.table.head(most), console.width):
             console.print(table)
-        if (hidden := len(section.table) - _MOST_ROWS) > 0:
+        if (hidden := len(section.table) - most) > 0:
             console.print(Text(f"{hidden} more rows are in --report, --export and --json.", "dim"))
     if section.facts and not section.terse:
         console.print(_pairs(list(section.facts)))

@@ -1,5 +1,6 @@
 """The report, in a real browser."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -73,7 +74,7 @@ def test_leads_with_the_answers_and_names_stay_text(cli, browser):
     cli("plan odd.csv --min-weight 5% --report out.html")
     page = opened(browser, 1000)
     assert page.locator(".answers dt").all_inner_texts() == [
-        "Expected wealth",
+        "Wealth at the end",
         "What to hold",
         "What to trade now",
         "What it assumes",
@@ -82,3 +83,41 @@ def test_leads_with_the_answers_and_names_stay_text(cli, browser):
     assert page.locator("h2").all_inner_texts()[-1] == "Check of the arithmetic"
     for place in ("tbody th", ".legendtext"):
         assert set(HOSTILE_NAMES) <= set(page.locator(place).all_text_contents())
+
+
+CUT_OFF = """[...document.querySelectorAll('td, th, dd, p, h1, .legendtext, .xtick text')]
+    .filter(e => e.getBoundingClientRect().right > innerWidth + 1
+        || (e instanceof HTMLElement && e.scrollWidth > e.clientWidth + 1))
+    .map(e => e.textContent)"""
+
+
+@pytest.fixture
+def household(cli):
+    """A large monthly plan of 30 years, whose names and notes are markup."""
+    prices = prices_of(
+        market(150, 6, freq="ME").set_axis([*HOSTILE_NAMES, "Worldwide_Bonds_" * 5], axis=1) + 0.005
+    )
+    prices.to_csv("odd.csv")
+    prices[:-12].to_csv("old.csv")
+    Path("home.toml").write_text(
+        "data = 'old.csv'\nwealth = 90000000\nperiod-length = 1\nperiods = 360\ninflation = '2%'\n"
+        "min-weight = '5%'\npaths = 300\ncapital-floor = '50%'\ncurrency = '<i>'\n"
+        f"name = '{HOSTILE_NAMES[0]}'\nnotes = '{HOSTILE_NAMES[4]}<img src=x>'\n"
+        "[[flows]]\namount = -200000\nindexed = true\nfrom = 120"
+    )
+    assert cli("plan --client home.toml --report out.html --save plan.json")[0] == 0
+
+
+@pytest.mark.parametrize("then", ["", "review plan.json odd.csv --paths 300 --report out.html"])
+def test_nothing_is_cut_off_and_a_long_plan_prints_on_a_few_pages(cli, browser, household, then):
+    assert not then or cli(then)[0] == 0
+    for width in (390, 700, 900, 1280):
+        page = opened(browser, width)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(CUT_OFF) == []
+    assert page.locator(".heading dd").first.inner_text() == HOSTILE_NAMES[0]
+    assert page.locator(".notes").inner_text() == f"{HOSTILE_NAMES[4]}<img src=x>"
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 8
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 688, "height": 1000})  # A4, less its margins
+    assert page.evaluate(CUT_OFF.replace(", .legendtext, .xtick text", "")) == []

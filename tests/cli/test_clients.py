@@ -1,0 +1,197 @@
+import json
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import fusedfolio as ff
+from fusedfolio.cli import _inputs
+from tests.support import market, prices_of
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+HOME = 'data = "prices.csv"\nwealth = 100000\n'
+
+
+def planned(cli, text, options=""):
+    Path("home.toml").write_text(text, "utf-8")
+    code, out, err = cli(f"plan --client home.toml --save plan.json --json {options}")
+    assert code == 0, err
+    return ff.load_plan("plan.json"), json.loads(out)
+
+
+def test_init_writes_an_example_that_runs_and_replaces_nothing(cli):
+    Path("new").mkdir()
+    assert cli("init new/home")[0] == 0 and "exists" in cli("init new/home.toml")[2]
+    text = Path("new/home.toml").read_text("utf-8")
+    code, out, _ = cli("plan --client new/home.toml")
+    assert code == 0 and "Example household" in out and "τ" not in out
+    Path("new/all.toml").write_text(re.sub(r"(?m)^# (?=[a-z-]+ = )", "", text), "utf-8")
+    assert "What you can draw" in cli("plan new/all.toml --capital-floor 0 --no-drift")[1]
+
+
+def test_keys_are_options_with_a_household_s_defaults(cli):
+    text = (
+        f"{HOME}max-weight = {{ a = '10%', B = 0.2 }}\nlimit = ['C + D <= 50%']\nfee = '80bp'\n"
+        "benchmark = ['3%', 0.04]\ncash-rate = 0.02\ntrain = 9\nno-steady = false\n"
+        "name = 'Zoë'\nreport = 'own.html'\n[[flows]]\namount = 50\nevery = 'month'\nfrom = 2"
+    )
+    model, found = planned(cli, text, "--fee 1% --limit 'C <= 5%'")
+    assert (model.fee, model.linear_constraints, model.n_periods) == (0.01, ["C <= 0.05"], 2)
+    assert (model.min_weights, model.drift, model.capital_floor, model.steady) == (0, True, 0, True)
+    assert isinstance(model.mu_estimator, ff.LongRunMu) and model.max_weights["A"] == 0.1
+    assert found["cash_flows"] == pytest.approx([0, 600]) and model.client_.name == "Zoë"
+    assert Path("own.html").exists()
+    model, _ = planned(cli, f"{HOME}long-only = false\n[[goals]]\namount = 1\nperiod = 4")
+    assert (model.min_weights, model.n_periods) == (None, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{HOME}confidense = '90%'", "unknown key 'confidense'. The nearest is confidence."),
+        (f"{HOME}cash_rate = '2%'", "The nearest is cash-rate."),
+        (f"{HOME}inflation = 2.5", "inflation: 2.5 would be 250%; write 2.5%"),
+        (f"{HOME}fee = 0.25", "fee is 25% a year"),
+        (f"{HOME}fee = 0.8%", "Cannot read 'fee = 0.8%'"),
+        (f"{HOME}wealth = 5", "Cannot read 'wealth = 5'"),
+        (f"{HOME}periods = 2.5", "periods: must be a whole number"),
+        (f"{HOME}periods = 0", ": periods must be"),
+        (f"{HOME}periods = [1, 2]", "periods: takes one"),
+        (f"{HOME}drift = 'yes'", "drift: must be true or false"),
+        (f"{HOME}mean = 'best'", "mean: must be one of"),
+        (f"{HOME}holdings = 'no.csv'", "holdings: there is no no.csv"),
+        (f"{HOME}keep = ['Q']", ": keep names Q"),
+        (f"{HOME}max-weight = '5%'", "satisfies max-weight"),
+        (f"{HOME}solve-for = 'floors'", "solve-for needs a confidence"),
+        (f"{HOME}[flows]\namount = 1", "[[flows]], in double brackets"),
+        (f"{HOME}[[flows]]\nfrom = 1", "[[flows]] 1: amount is missing"),
+        (f"{HOME}[[flows]]\namount = '1,000'", "[[flows]] 1: amount must be"),
+        (f"{HOME}[[flows]]\namount = 1\nuntil = 3", "The nearest is to."),
+        (f"{HOME}[[flows]]\namount = 1\nfrom = 3\nto = 2", "to is 2, before from"),
+        (f"{HOME}[[flows]]\namount = 1\nevery = 'day'", "every must be one of"),
+        (f"{HOME}[[flows]]\namount = 1\nfee = '1%'", "fee belongs above"),
+        (f"{HOME}[[flows]]\namount = 1\nfrom = 2031", "not calendar years"),
+        (f"{HOME}periods = 2\n[[flows]]\namount = 1\nto = 3", "flows reach period 3, but periods"),
+        (f"{HOME}cash-flows = 5\n[[flows]]\namount = 1", "both given"),
+        (f"{HOME}[[goals]]\namount = 1", "[[goals]] 1: period is missing"),
+        ("data = 'prices.csv'\n[[goals]]\namount = 1\nperiod = 1", "give wealth or holdings"),
+        ("wealth = 1", "data is missing"),
+    ],
+)
+def test_a_mistake_gets_one_line_with_its_key(cli, text, message):
+    Path("home.toml").write_text(text)
+    code, _, err = cli("plan --client home.toml")
+    assert (code, err.count("\n")) == (1, 1) and "home.toml: " in err and message in err
+
+
+def test_a_kept_holding_without_prices_stays_outside_the_plan_and_its_review(cli):
+    Path("held.csv").write_text("asset,value\nA,30000\nB,30000\nFarm,500000\n")
+    prices_of(market()[:260]).to_csv("old.csv")
+    model, found = planned(cli, "data = 'old.csv'\nholdings = 'held.csv'\nkeep = ['farm', 'a']")
+    assert (model.initial_wealth, model.keep, found["sold"]) == (60_000, ["A"], {})
+    _, out, _ = cli("review plan.json prices.csv --holdings held.csv --json --save next.json")
+    again = json.loads(out)
+    assert (again["review"]["wealth"], again["sold"], len(again["plan"])) == (60_000, {}, 9)
+    assert again["orders"] and "A" not in [row["asset"] for row in again["orders"]]
+    assert ff.load_plan("next.json").client_.set_aside == ("Farm",)
+    assert "is an input" in cli("review plan.json prices.csv --save plan.json")[2]
+    code, _, err = cli("review held.csv prices.csv")
+    assert (code, err.count("\n")) == (1, 1) and "not a saved plan" in err
+
+
+def test_several_clients_share_their_prices_and_no_error_stops_the_rest(cli, monkeypatch):
+    reads, read = [], _inputs.read_market
+    monkeypatch.setattr(_inputs, "read_market", lambda *given: reads.append(1) or read(*given))
+    Path("out").mkdir()
+    Path("out/taken.html").write_text("someone's own")
+    for name, more in {
+        "a": "name = 'Ann'",
+        "bad": "fees = 1",
+        "c": "periods = 2",
+        "taken": "",
+    }.items():
+        Path(f"{name}.toml").write_text(HOME + more)
+    for _ in range(2):
+        code, out, err = cli("plan --client . --report out --save out --export out")
+        assert code == 1 and "bad.toml: unknown key" in err and "is not ours" in err
+    assert re.search(r"a +Ann +100,000 +10 ", out) and len(reads) == 2
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        *(f"{name}.{kind}" for name in "ac" for kind in ("html", "json", "xlsx")),
+        "taken.html",
+    ]
+    together = json.loads(cli("plan --client a.toml c.toml --json")[1])["clients"]
+    assert together[1]["odds"] == json.loads(cli("plan --client c.toml --json")[1])["odds"]
+
+
+def test_a_backtest_says_what_went_in_and_out(cli):
+    Path("home.toml").write_text(f"{HOME}cash-rate = '2%'\ncash-flows = [500, -300, -300]")
+    out = " ".join(cli("backtest --client home.toml")[1].split())
+    assert "with 500 paid in and 600 taken out on the way" in out
+
+
+def test_the_workbook_is_for_people_and_keeps_its_sheets_for_programs(cli):
+    _, _found = planned(cli, f"{HOME}name = '=1+1'\nfee = '1%'", "--export plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert book.sheetnames[:4] == ["plan", "trades", "wealth", "orders"]
+    assert (book.active.title, book.active["B2"].value, book.active["B2"].data_type) == (
+        "Overview",
+        "=1+1",
+        "s",
+    )
+    sheets = pd.read_excel("plan.xlsx", None, index_col=0)
+    assert sheets["Wealth by date"]["Bad case"].tolist() == sheets["wealth"]["q05"].tolist()
+    assert sheets["Assumptions"].loc["Fee"].item() == "1% of wealth a year"
+    floats = [c for sheet in book for row in sheet for c in row if isinstance(c.value, float)]
+    assert floats and "General" not in {cell.number_format for cell in floats}
+
+
+def month_by_month(model, X, monthly, yearly, n=40_000):
+    """The documented scenarios, with normal swings, months for steps, and nothing of the package.
+
+    Gives the wealth at each year's end, which is NaN once the money has run out.
+    """
+    rng, logs = np.random.default_rng(1), np.log1p(X.drop(columns="Cash").to_numpy())
+    blocks = np.lib.stride_tricks.sliding_window_view(np.vstack((logs, logs[:7])), 8, 0).sum(axis=2)
+    root = np.linalg.cholesky(np.cov(blocks.T) * 52 / 8)
+    scale = 1.1 * np.exp(0.3 * rng.standard_normal((n, 1)) - 0.045)
+    error = rng.standard_normal((n, 5)) @ root.T / np.sqrt(len(X) / 52 + 30)
+    error += rng.normal(0, 0.01, (n, 1))
+    drift = np.log1p(model.problem_.returns[0, :5]) + error - scale**2 * (root**2).sum(axis=1) / 2
+    wealth, ends = np.full(n, float(model.initial_wealth)), []
+    for shares, each_month, once in zip(model.plan_.to_numpy(), monthly, yearly):
+        shares, prices = shares / shares.sum(), np.ones((n, 6))
+        units = (wealth + once)[:, None] * shares
+        for _ in range(12):
+            worth = (units * prices).sum(axis=1, keepdims=True)
+            units = units * np.where(worth + each_month > 0, 1 + each_month / worth, np.nan)
+            prices[:, :5] *= np.exp(
+                drift / 12 + scale * rng.standard_normal((n, 5)) @ root.T / 12**0.5
+            )
+            prices[:, 5] *= (1.03 * 0.995) ** (1 / 12)
+        ends.append(wealth := (units * prices).sum(axis=1))
+    return np.array(ends)
+
+
+@pytest.mark.parametrize("name", ["saver", "pension", "fees"])
+def test_the_examples_hold_in_a_separate_simulation(cli, name):
+    runpy.run_path(str(EXAMPLES / "sample_files.py"))
+    code, out, _ = cli(f"plan --client {name}.toml --report out.html --save plan.json --json")
+    model, found = ff.load_plan("plan.json"), json.loads(out[out.index("{") :])
+    rising, year = 1.025 ** np.arange(model.n_periods), np.arange(1, model.n_periods + 1)
+    monthly, yearly = {
+        "saver": (800 * rising, 0 * year),
+        "pension": (model.cash_flows[0].amount * rising, 0 * year),
+        "fees": (600 * (year <= 7), -25_000 * rising * (year >= 8)),
+    }[name]
+    assert code == 0 and found["cash_flows"] == pytest.approx(12 * monthly + yearly)
+    final = np.nan_to_num(month_by_month(model, ff.read_returns("funds.csv"), monthly, yearly)[-1])
+    last, page = found["odds"][-1], Path("out.html").read_text("utf-8")
+    success = (final > (500_000 if name == "saver" else 0)).mean()
+    assert success == pytest.approx(last["p_all_own_floors_met"], abs=0.015)
+    assert success > model.confidence - 0.01 and (name != "pension" or success < 0.92)
+    assert np.median(final) == pytest.approx(last["median"], rel=0.05)
+    assert f" is {last['p_all_own_floors_met']:.0%}." in page and f"{last['median']:,.0f}" in page
