@@ -122,6 +122,7 @@ class Wealth(NamedTuple):
     weights: dict[str, float] | None = None
     quantities: dict[str, float] | None = None
     set_aside: tuple[str, ...] = ()
+    rates: dict[str, float] | None = None
 
 
 def read_wealth(
@@ -149,7 +150,7 @@ def read_wealth(
     invested, cash = fixed(share * wealth), fixed((1 - share) * wealth)
     unit = "shares" if position.quantities and prices is not None else held.name
     say(f"Read {args.holdings.name} by {unit}: {invested} in {assets}, and {cash} in cash.")
-    return Wealth(wealth, weights, position.quantities, aside)
+    return Wealth(wealth, weights, position.quantities, aside, position.rates)
 
 
 def _without_kept(

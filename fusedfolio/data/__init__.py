@@ -15,7 +15,7 @@ from fusedfolio.data._cash import CASH, with_cash, without_cash
 from fusedfolio.data._checks import Finding, data_cautions, findings, messages
 from fusedfolio.data._currencies import CODES, PENCE, SIGNS, currency_in
 from fusedfolio.data._history import History, as_pandas, checked_dates, oldest_first, read_history
-from fusedfolio.data._holdings import Stated, last_prices, value_holdings
+from fusedfolio.data._holdings import Stated, is_cash, last_prices, value_holdings
 from fusedfolio.data._labels import (
     NAME_REMEDY,
     ByAsset,
@@ -70,6 +70,7 @@ __all__ = [
     "fit_with",
     "frame_for",
     "frequency",
+    "is_cash",
     "is_intraday",
     "label",
     "last_prices",

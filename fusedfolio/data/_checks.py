@@ -37,6 +37,7 @@ _SPLIT_UP, _SPLIT_DOWN, _JUMP_UP, _JUMP_DOWN = 0.6, -0.38, 4.0, -0.95
 _EXACT, _NEAR, _MOST_NEAR = 0.035, 0.1, 0.2  # how far a split's day may move besides, in logs
 _UNUSUAL, _UNQUIET = 5, 2.5  # times the typical move: a split; and the rows round a real crash
 _SPARSE, _ENOUGH = 0.55, 8  # a share of the rows in which the busiest asset moves; and rows
+_LONE = 0.8  # in logs: a move that no calm price makes once, and then not again
 _OTHER_YEAR = 0.15
 _NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
 
@@ -91,16 +92,30 @@ def _jumps(history: History) -> Iterator[Finding]:
                 )
             elif _is_split(sizes, k, float(typical)):
                 yield Finding("split", name, f"{name} moves by {size:+.0%} on {date}")
+            elif sizes[k] > max(_LONE, 4 * _UNUSUAL * typical) and _is_quiet(
+                sizes, k, float(typical)
+            ):
+                yield Finding("jump", name, f"{name} moves by {size:+.0%} on {date}, out of calm")
+
+
+def _around(sizes: Array, k: int) -> Array:
+    return sizes[[j for j in k + _NEIGHBOURS if 0 <= j < len(sizes)]]
+
+
+def _is_quiet(sizes: Array, k: int, typical: float) -> bool:
+    around = _around(sizes, k)
+    return bool(
+        2 * np.count_nonzero(around) >= max(len(around), 1) and around.mean() < _UNQUIET * typical
+    )
 
 
 def _is_split(sizes: Array, k: int, typical: float) -> bool:
     """Whether a move is by a whole factor. A real one has wild rows round it, and a thin market's
     has still ones.
     """
-    around = sizes[[j for j in k + _NEIGHBOURS if 0 <= j < len(sizes)]]
+    around, quiet = _around(sizes, k), _is_quiet(sizes, k, typical)
     if sizes[k] < _UNUSUAL * typical or np.count_nonzero(around) < max(len(around) / 2, 1):
         return False
-    quiet = around.mean() < _UNQUIET * typical
     off = np.abs(sizes[k] - np.log(np.arange(2, 21))).min()
     return bool(off < (np.clip(4 * typical, _NEAR, _MOST_NEAR) if quiet else _EXACT))
 

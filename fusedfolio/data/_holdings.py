@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
+from fusedfolio._errors import DataWarning, InputError, advice, listing, phrase, warn
 from fusedfolio._validation import wrong
+from fusedfolio.data._currencies import CODES
 from fusedfolio.data._position import Position
 
 _ROUNDING, _MISMATCH = 1e-9, 0.05
+_PENCE = (60, 160)  # a price over the value of one share
 _CASH = re.compile(r"(?i:\bcash\b|^pending\b|money (market|fund)|\bsweep\b)|^\w+\*\*$|^[A-Z]{3}XX$")
 
 
@@ -48,27 +50,38 @@ def value_holdings(
     Returns
     -------
     Position
-        With its `wealth` and `weights`, and the `quantities` that are known.
+        With its `wealth` and `weights`, and the `quantities` and `rates` that are known.
     """
     unit, known = holdings.name, set(assets)
     if unit not in ("value", "shares", "weight"):
         raise wrong("holdings", f'must be named "value", "shares" or "weight", not {unit!r}.')
     rows = _rows(holdings, prices)
-    is_cash = (
-        rows["is_cash"] | rows.index.map(lambda name: bool(_CASH.search(str(name))))
-    ) & ~rows.index.isin(known)
-    cash = rows["value"].fillna(rows["figure"])[is_cash].sum()
-    rows = rows[~is_cash & ((rows["figure"] != 0) | (rows["value"].abs() > 0))]
-    if unknown := listing(name for name in rows.index if name not in known):
-        warn(f"The data have no {unknown}, so the plan sells what is held of that.", DataWarning)
+    idle = (rows["is_cash"] | rows.index.map(is_cash)) & ~rows.index.isin(known)
+    cash = rows["value"].fillna(rows["figure"])[idle].sum()
+    rows = rows[~idle & ((rows["figure"] != 0) | (rows["value"].abs() > 0))]
+    if unknown := [str(name) for name in rows.index if name not in known]:
+        warn(_unknown(unknown, known), DataWarning)
     if unit == "weight":
         return Position(1.0 if wealth is None else wealth, rows["figure"].to_dict())
-    held, quantities = _valued(rows)
+    held, quantities, rates = _valued(rows)
     wealth = float(held.sum() + cash if wealth is None else wealth)
     if wealth <= 0 or held.sum() > wealth * (1 + _ROUNDING):
         worth = f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}."
         raise InputError(phrase("{} Set {wealth} to holdings plus cash.", worth))
-    return Position(wealth, (held / wealth).to_dict(), quantities=quantities.to_dict())
+    return Position(wealth, (held / wealth).to_dict(), 0, quantities.to_dict(), rates.to_dict())
+
+
+def is_cash(name: object) -> bool:
+    return bool(_CASH.search(str(name)) or re.fullmatch(CODES, str(name)))
+
+
+def _unknown(names: list[str], known: set[str]) -> str:
+    """An exchange's ending can mark another listing, so it is only suggested."""
+    stems = {re.split("[.: ]", str(asset))[0].upper(): asset for asset in sorted(known, key=str)}
+    near = {name: stems.get(re.split("[.: ]", name)[0].upper()) for name in names if len(name) < 10}
+    pairs = listing(f"{name} is {other}" for name, other in near.items() if other)
+    hint = f" If {pairs}, give both one name." if pairs and "option" not in pairs else ""
+    return f"The data have no {listing(names)}, so the plan sells what is held of that.{hint}"
 
 
 def last_prices(prices: pd.DataFrame) -> pd.Series:
@@ -94,15 +107,21 @@ def _rows(holdings: pd.Series, prices: pd.DataFrame | pd.Series | None) -> pd.Da
     return rows.assign(today=pd.Series(today, dtype=float).reindex(rows.index))
 
 
-def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Each holding's quantity at today's price, or else its stated value; and the quantities."""
+def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """Each quantity at today's price, or else its stated value; the quantities; and the rates."""
     shares, value, today = rows["shares"].where(rows["shares"] != 0), rows["value"], rows["today"]
     each = value / shares
     # A price in another currency, or per 100, does not give the value; nor would a later one.
     foreign = ((each / rows["price"] - 1).abs() > _MISMATCH / 2) & (
         (today - rows["price"]).abs() < (today - each).abs()
     )
-    held = (shares * today).mask(foreign).fillna(value).fillna(shares * rows["price"])
+    pence = (today / each).between(*_PENCE) & ~foreign
+    rates = (each / rows["price"]).where(foreign).mask(pence, 0.01).dropna()
+    held = (
+        (shares * today * rates.reindex(rows.index, fill_value=1))
+        .fillna(value)
+        .fillna(shares * rows["price"])
+    )
     if held.isna().any():
         raise InputError(
             phrase(
@@ -111,13 +130,17 @@ def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
                 listing(held.index[held.isna()]),
             )
         )
-    if names := listing(held.index[foreign]):
+    if names := listing(rates.index):
         warn(
             phrase(
                 "The value of {} is not its quantity times its price, as when that is in another "
-                "currency. The value was kept. For orders, give {prices} in the account's "
-                "currency.",
+                "currency or in pence. {} The prices of other assets are taken to be in the "
+                "account's currency. If they are not, give {prices} that are.",
                 names,
+                advice(
+                    "For orders, multiply those prices by the position's rates.",
+                    "Those prices were converted at the rate that this implies.",
+                ),
             ),
             DataWarning,
         )
@@ -130,4 +153,4 @@ def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
             f"those were taken: {listing(changes, 5, '; ')}. Check that both are up to date.",
             DataWarning,
         )
-    return held, shares.dropna()
+    return held, shares.dropna(), rates

@@ -27,12 +27,15 @@ class Position:
         How many decisions of a backtest came before this one.
     quantities : dict, optional
         The shares held, where a statement gave them. `orders` takes them.
+    rates : dict, optional
+        For holdings that are priced in another currency or in pence, what a unit of that is worth.
     """
 
     wealth: float = 1.0
     weights: dict[str, float] | None = None
     period: int = 0
     quantities: dict[str, float] | None = None
+    rates: dict[str, float] | None = None
 
     def split(self, names: list[str]) -> tuple[Array, dict[str, float]]:
         """The shares held in these assets, and those held in others."""

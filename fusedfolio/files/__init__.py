@@ -1,7 +1,7 @@
 """Reading the tables that people save, and writing ours."""
 
 from fusedfolio.files._downloads import files_in
-from fusedfolio.files._export import check_writable, csv_files, write_all, writing
+from fusedfolio.files._export import check_writable, csv_files, emptied, write_all, writing
 from fusedfolio.files._holdings import read_holdings
 from fusedfolio.files._lists import read_groups
 from fusedfolio.files._market import Market, read_market, warn_of_findings
@@ -15,6 +15,7 @@ __all__ = [
     "Options",
     "check_writable",
     "csv_files",
+    "emptied",
     "files_in",
     "read_expected_returns",
     "read_groups",

@@ -18,7 +18,8 @@ Paths = str | Path | Iterable[str | Path]
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".pq")
 _AROUND_TICKERS = re.compile(
     r"(?i)\s*\(\d+\)$|^download data - \w+_|[\s_-]*(?:stock |etf |fund )*"
-    r"(?:(?:historical|daily)[\s_-]?(?:data|prices|quotes)|price history)[\s_-]*"
+    r"(?:(?:historical|daily)[\s_-]?(?:data|prices|quotes)|price history"
+    r"|historische daten|donn[ée]es historiques|datos hist[óo]ricos|dati storici)[\s_-]*"
     r"|[\s_-]+(?:data|prices?|history|daily|weekly|monthly)$"
 )
 _STOOQ = re.compile(r"([\w^.-]+?)(?:[._](us|uk|de|jp|hk))?_[dwmqy]|([\w^-]+)\.(us)")

@@ -90,6 +90,15 @@ def csv_files(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
     return dict(zip((path, *beside), map(_csv, tables.values())))
 
 
+def emptied(path: Path, name: str, columns: list[str]) -> dict[Path, bytes]:
+    """An earlier export's table that this one lacks is cut to its header, lest it pass for new."""
+    beside, header = path.with_stem(f"{path.stem}-{name}"), ",".join(columns).encode("utf-8-sig")
+    with suppress(OSError), beside.open("rb") as file:
+        if file.readline(len(header) + 2).rstrip() == header:
+            return {beside: header + b"\n"}
+    return {}
+
+
 def _csv(table: pd.DataFrame) -> bytes:
     """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
 

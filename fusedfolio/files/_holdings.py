@@ -8,31 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, phrase, warn
+from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array, wrong
 from fusedfolio.data import Stated, currency_in
 from fusedfolio.files._grid import as_text
 from fusedfolio.files._list_layout import UNITS, AssetList
 from fusedfolio.files._lists import check_one_currency, currencies, figures
 from fusedfolio.files._numbers import is_missing, is_number, parse_numbers
+from fusedfolio.files._positions import described, scale_of
+from fusedfolio.files._repeats import latest_only, without_lots, without_totals
 from fusedfolio.files._source import Options, naming, only_sheet
 from fusedfolio.files._statement import find_positions, value_column
-from fusedfolio.files._words import PRICE_FIELDS, TOTALS, spelled, word
+from fusedfolio.files._words import PRICE_FIELDS, TOTALS, word
 
-_SWEEP = re.compile(
-    r"(?i)money (market|fund)|\bsweep\b|cash reserves|core position|insured deposit"
+_QUANTITY = re.compile(
+    r"^(?!.*(price|value|cost|class|percent|per))"
+    r".*(shares|sharecount|sharebalance|units|quantit|qty|stuck|bestand)"
 )
-_ABOUT_A_TOTAL = TOTALS | {
-    "account",
-    "accounts",
-    "portfolio",
-    "value",
-    "assets",
-    "all",
-    "of",
-    "net",
-}
-_ADDS_UP, _NEARLY, _SAME = 2e-3, 0.1, 0.02
+_PRICE = re.compile(r"^(current|market|mark|latest|unit|aktueller|akt)(price|kurs)$")
+_SAME = 0.02
 
 
 def read_holdings(
@@ -63,16 +57,20 @@ def read_holdings(
     """
     if unit not in (None, *UNITS):
         raise wrong("unit", f'must be "value", "shares" or "weight", not {unit!r}.')
-    settings, known = Options(**options), None if assets is None else list(assets)
+    settings, known = Options(**options), [] if assets is None else list(assets)
     with naming(path) as file:
         grid, blocks = only_sheet(file, settings, find_positions)
         unit = unit or _common_unit(blocks)
-        rows = pd.concat(
-            [_Block(each, grid.separator, settings.decimal).rows(unit) for each in blocks],
-            ignore_index=True,
+        tables = (
+            described(each, known, settings.dayfirst).join(
+                _Block(each, grid.separator, settings.decimal).rows(unit)
+            )
+            for each in blocks
         )
-        rows["asset"] = spelled(rows["asset"], known)
-        rows = _without_totals(rows, set(known or ()), file)
+        rows = pd.concat(tables, ignore_index=True)
+        signed = ["figure", "shares", "value"]
+        rows[signed] = rows[signed].mask(rows["short"].astype(bool), -rows[signed].abs(), axis=0)
+        rows = without_totals(without_lots(latest_only(rows, file), file), set(known), file)
         if unit in ("value", None):
             check_one_currency(list(rows["asset"]), list(rows["currency"].fillna("")), "values")
         holdings = rows.groupby("asset", sort=False)["figure"].sum().rename_axis(None)
@@ -108,15 +106,18 @@ class _Block:
         words = [word(title) for title in found.titles]
         if what == "value":
             return value_column(found.titles)
-        return next(
-            (words.index(each) for each in UNITS.get(what, PRICE_FIELDS) if each in words), None
-        )
+        exact = [words.index(each) for each in UNITS.get(what, PRICE_FIELDS) if each in words]
+        pattern = {"shares": _QUANTITY, "price": _PRICE}.get(what)
+        like = [c for c, each in enumerate(words) if pattern and pattern.search(each)]
+        return next(iter(exact + like), None)
 
     def rows(self, unit: str | None) -> pd.DataFrame:
         found, column = self.found, self._figure_column(unit)
         shares, price, value = (
             self._numbers(self.column(found, each)) for each in ("shares", "price", "value")
         )
+        if unit == "value" and np.isnan(shares).all():
+            shares = self._factor(value, price, column)
         cells = found.cells.copy()
         implied = shares * price if unit == "value" else value * (0 if unit == "shares" else np.nan)
         for r in np.flatnonzero(np.isfinite(implied)):
@@ -125,13 +126,12 @@ class _Block:
         total = [word(each) in TOTALS or not each for each in found.assets]
         cells[np.array(total) & ~np.vectorize(is_number)(cells[:, column]), column] = "0"
         figure, signed = figures(found._replace(cells=cells), column, *self.how)
+        figure = figure * scale_of(found.titles[column])
         converted = np.abs(figure / np.where(shares * price, shares * price, np.nan) - 1) > _SAME
         codes = currencies(found, column)
         own_sign = np.array([currency_in(cell) is not None for cell in cells[:, column]])
         return pd.DataFrame(
             {
-                "asset": found.assets,
-                "line": found.lines,
                 "figure": figure,
                 "signed": signed,
                 "title": found.titles[column],
@@ -140,9 +140,17 @@ class _Block:
                 "shares": shares,
                 "price": price,
                 "value": figure if unit == "value" else value,
-                "cash": [bool(_SWEEP.search(" ".join(row))) for row in found.cells],
             }
         )
+
+    def _factor(self, value: Array, price: Array, column: int) -> Array:
+        """Whatever its title, the quantity is the column that makes the value with the price."""
+        others = {*range(len(self.found.titles))} - {column} if np.isfinite(price).any() else ()
+        for numbers in map(self._numbers, sorted(others)):
+            fits = np.isclose(numbers * price, value, rtol=_SAME) & (value != 0) & (price != 1)
+            if 2 * fits.sum() > np.count_nonzero(np.isfinite(price) & (price != 1)):
+                return numbers
+        return price * np.nan
 
     def _figure_column(self, unit: str | None) -> int:
         if unit and (column := self.column(self.found, unit)) is not None:
@@ -178,34 +186,6 @@ def _decimal_mark(found: AssetList, separator: str | None) -> str | None:
         for mark in ".,"
     }
     return None if unread["."] == unread[","] else min(unread, key=lambda mark: unread[mark])
-
-
-def _without_totals(rows: pd.DataFrame, assets: set[str], path: Path) -> pd.DataFrame:
-    """A total is titled so or nameless, and adds up rows above. A Total Market fund does not."""
-    kept, sums = [], [0.0]  # since the start, and since each total
-    for row in rows.itertuples():
-        words = list(filter(None, map(word, row.asset.split())))
-        titled = bool(TOTALS & set(words)) and row.asset not in assets
-        off = min(abs(row.figure - each) / abs(each) if each else np.inf for each in sums)
-        plainly = titled and (words[-1] in TOTALS or set(words) <= _ABOUT_A_TOTAL)
-        unpriced = titled and np.isnan(row.price) and np.isnan(row.shares)
-        if plainly or ((titled or not words) and off <= _ADDS_UP) or (unpriced and off <= _NEARLY):
-            if off > _ADDS_UP and row.figure and np.isfinite(off):
-                warn(
-                    f"{path}: {row.asset} on line {row.line} is {row.figure:,.2f}, but the rows "
-                    f"above add up to {min(sums, key=lambda each: abs(each - row.figure)):,.2f}. "
-                    "It was left out. Check that no position is missing.",
-                    DataWarning,
-                )
-            sums.append(0.0)
-        elif words or row.asset:
-            kept.append(row.Index)
-            sums = [each + row.figure for each in sums]
-        elif row.figure:
-            raise InputError(f"Line {row.line} names no asset. Name it, or remove the line.")
-    if not kept:
-        raise InputError("The file has a header but no assets. Add a row for each.")
-    return rows.loc[kept]
 
 
 def _stated(rows: pd.DataFrame) -> dict[str, Stated]:

@@ -21,6 +21,7 @@ from fusedfolio.files._downloads import (
 from fusedfolio.files._kind import kind_of
 from fusedfolio.files._source import Options, naming
 from fusedfolio.files._table import Table, read_table
+from fusedfolio.files._words import RETURN_FIELDS
 
 KINDS = ("auto", "prices", "returns", "percent")
 
@@ -71,6 +72,8 @@ def read_download(paths: Paths, kind: str, options: Options, for_prices: bool = 
 def _one(path: Path, kind: str, options: Options, for_prices: bool) -> Download:
     with naming(path) as file:
         table = read_table(file, options, for_prices or kind == "prices")
+        if kind == "prices" and table.field in RETURN_FIELDS and table.frame.max(axis=None) < 1:
+            raise InputError(phrase("The table has returns, and no prices. Check {column}."))
         prices = _prices_beside(file, options) if table.has_prices else None
         kind = kind_of(table, prices) if kind == "auto" else kind
         frame = _checked_prices(table, file) if kind == "prices" else table.frame
@@ -81,7 +84,7 @@ def _one(path: Path, kind: str, options: Options, for_prices: bool) -> Download:
 def _prices_beside(file: Path, options: Options) -> pd.DataFrame | None:
     """For orders. The returns do not depend on them, so neither does the reading."""
     with suppress(InputError), quietly():
-        return read_table(file, options, for_prices=True).frame.abs()  # a minus marks a bid
+        return read_table(file, options, for_prices=True).frame.abs()
     return None
 
 

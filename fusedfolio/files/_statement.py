@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusedfolio._errors import InputError
+from fusedfolio._errors import InputError, listing
 from fusedfolio._validation import Array
-from fusedfolio.data import SIGNS
+from fusedfolio.data import SIGNS, is_cash
 from fusedfolio.files._layout import filled
 from fusedfolio.files._list_layout import FIGURES, UNIT, UNITS, AssetList, find_list
 from fusedfolio.files._numbers import is_missing, is_number
@@ -19,10 +19,13 @@ _NAME = re.compile(
     r"^(?!account).*(name|descr|product|produkt|bezeichnung|libelle)|^(holding|investment)s?$"
 )
 _VALUE = re.compile(r"value|wert|waarde|valeur|valor")
-_NOT_VALUE = re.compile(r"(?i)cost|gain|change|book|\bpar\b|face|nominal|%|date|kauf|einstand")
+_NOT_VALUE = re.compile(
+    r"(?i)cost|gain|change|book|\bpar\b|face|nominal|%|date|kauf|einstand|wertpapier"
+)
 _TRADES = re.compile(
     r"(trade|settle|settlement|transaction|run|order)date|datetime|^action$|^side$|buysell|proceeds"
 )
+_CASH_LINE = re.compile(r"(total|available|settled)?cash(balance|available|total)?|kontostand")
 _LONGEST_TITLE = 60
 
 
@@ -40,7 +43,20 @@ def find_positions(cells: Array) -> list[AssetList]:
     ]
     if headers and not blocks and any(_TRADES.search(word(cell)) for cell in kept[headers[0]]):
         raise InputError("The file lists trades, not positions. Export the positions.")
-    return [block for block in blocks if block.assets] or [find_list(cells)]
+    blocks = [block for block in blocks if block.assets]
+    if blocks and not any(is_cash(asset) for block in blocks for asset in block.assets):
+        blocks += _cash_above(kept[: headers[0]], rows)
+    return blocks or [find_list(cells)]
+
+
+def _cash_above(cells: Array, rows: Array) -> list[AssetList]:
+    """A line such as "Cash balance, 5000" in the statement's head."""
+    for row, line in zip(cells, rows + 1):
+        given = [cell for cell in row if cell.strip()]
+        if len(given) == 2 and _CASH_LINE.fullmatch(word(given[0])) and is_number(given[1]):
+            titles = ["Value", "Shares"]
+            return [AssetList(["Cash"], titles, np.array([given[1:] * 2], object), line[None])]
+    return []
 
 
 def asset_columns(words: list[str]) -> list[int]:
@@ -61,6 +77,11 @@ def value_column(titles: list[str]) -> int | None:
     exact = [words.index(title) for title in UNITS["value"] if title in words]
     foreign = [c for c in like if re.search("lo[ck]al", words[c])]
     weak = [c for c in exact if words[c] == "amount"]
+    if not (base or set(exact) - set(weak)) and len(rivals := set(like) - set(foreign)) > 1:
+        raise InputError(
+            f"Several columns hold values: {listing(titles[c] for c in sorted(rivals))}. Title the "
+            'one that counts "value", or add them up in one.'
+        )
     ranked = [c for c in (*base, *exact, *like) if c not in foreign + weak]
     return next(iter(ranked + foreign + weak), None)
 

@@ -31,7 +31,8 @@ from fusedfolio.files._words import (
 )
 
 _SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
-_CODES = set("ABCDE")
+_CODES, _NUMBER_CODES = set("ABCDE"), (-55.0, -66.0, -77.0, -88.0, -99.0)
+_BIDS = ("prc", "dlyprc", "mthprc")  # in which a minus marks a price between bid and ask
 _RETURNS_FIRST = (*ADJUSTED_FIELDS, *RETURN_FIELDS, *PRICE_FIELDS)  # a bare price has splits in it
 
 
@@ -63,6 +64,10 @@ def read_table(path: Path, options: Options, for_prices: bool = False) -> Table:
     numbers = _parsed(grid, layout, columns, options.decimal, names)
     if field in RETURN_FIELDS and naming:
         _clear_codes(numbers, layout.body, columns[0])
+        for c in (c for c, title in enumerate(header.titles) if word(title) == "dlret"):
+            _add_delistings(numbers, _parsed(grid, layout, [c], options.decimal, ["DLRET"]))
+    if field in _BIDS:
+        numbers.values[:] = np.abs(numbers.values)
     kept = _numeric_columns(path, layout, columns, names, numbers, named=any(header.titles))
     names, signs = (
         [names[k] or f"column {columns[k] + 1}" for k in kept],
@@ -106,9 +111,19 @@ def _parsed(
 
 
 def _clear_codes(numbers: Numbers, body: Array, column: int) -> None:
-    """Research databases mark a missing return with a letter."""
+    """Research databases mark a missing return with a letter, or with such a number as -66."""
+    if not ((numbers.values < -1) & (numbers.values > -50)).any():  # which would be percent
+        numbers.values[np.isin(numbers.values, _NUMBER_CODES)] = np.nan
     for row in np.flatnonzero(numbers.text[:, 0]):
         numbers.text[row, 0] = body[row, column].strip() not in _CODES
+
+
+def _add_delistings(returns: Numbers, last: Numbers) -> None:
+    """Without the return on delisting, a failure would cost nothing."""
+    given = last.values >= -1
+    returns.values[given] = (1 + np.nan_to_num(returns.values[given])) * (
+        1 + last.values[given]
+    ) - 1
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
@@ -163,6 +178,8 @@ def _value_columns(
         raise InputError(
             "The table has a column per month. Give a row per month, and a column per asset."
         )
+    if set(words) <= {"dividend", "dividends", "stocksplits", "capitalgains"}:
+        raise InputError("The table has dividends or splits, not prices. Keep it apart from those.")
     one_asset = any(w in FIELDS for w in words) and (
         len(words) == 1 or len(set(words) & OTHER_FIELDS) > 0 or set(words) <= set(FIELDS)
     )

@@ -20,7 +20,9 @@ TICKERS = set(spaced("ticker tickers symbol asset assets stock security instrume
 TICKERS |= set(spaced("isin code permno id ric wertpapier titre variable tic"))
 IDS = set(spaced("permno gvkey permid secid securityid assetid id"))  # which outlast a ticker
 CURRENCIES = set(spaced("currency ccy curr cur wahrung devise valuta divisa moneda"))
-TOTALS = set(spaced("total totals sum average mean grandtotal subtotal summe gesamt"))
+TOTALS = set(
+    spaced("total totals sum average mean grandtotal subtotal summe gesamt gesamtwert depotwert")
+)
 MONTHS = set(spaced("jan feb mar apr may jun jul aug sep oct nov dec"))
 
 # The fields of a download that can stand for an asset, best first; then those that cannot.
@@ -28,9 +30,9 @@ ADJUSTED_FIELDS = spaced("adjclose adjustedclose closeadj adjusted adjprice")
 PRICE_FIELDS = ADJUSTED_FIELDS + spaced(
     "close closelast closeprice closingprice "
     "pxlast last lastprice price nav schluss schlusskurs zuletzt kurs zamkniecie cloture dernier "
-    "cierre ultimo chiusura slotkoers shareprice"
+    "cierre ultimo chiusura slotkoers shareprice prc dlyprc mthprc prccd prccm"
 )
-RETURN_FIELDS = spaced("return returns ret totalreturn")
+RETURN_FIELDS = spaced("return returns ret totalreturn dlyret mthret trt1m")
 FIELDS = PRICE_FIELDS + RETURN_FIELDS
 OTHER_FIELDS = set(
     spaced(
@@ -64,8 +66,18 @@ def folded(cell: str) -> str:
 
 
 def spelled(names: Iterable[str], assets: Iterable[str] | None) -> list[str]:
-    """Names as `assets` spell them, whatever their case; unknown ones as they are."""
+    """Names as `assets` spell them, whatever their case; unknown ones as they are.
+
+    The mark before a class of shares may differ too, as in BRK.B, BRK/B and BRK-B.
+    """
+
+    def by_class(text: str) -> str:
+        return re.sub(r"(?<=\w)[./ -]([a-c])$", r"-\1", folded(text))
+
     exact = list(() if assets is None else assets)
-    known = {folded(str(asset)): asset for asset in exact}
+    known = {key(str(asset)): asset for key in (by_class, folded) for asset in exact}
     kept = set(exact)
-    return [each if each in kept else known.get(folded(each), each) for each in names]
+    return [
+        each if each in kept else known.get(folded(each), known.get(by_class(each), each))
+        for each in names
+    ]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fusedfolio._validation import wrong
 from fusedfolio.data import label
-from fusedfolio.files import csv_files, workbook, write_all, writing
+from fusedfolio.files import csv_files, emptied, workbook, write_all, writing
 from fusedfolio.planning import Client
 from fusedfolio.reporting._html import render_html
 from fusedfolio.reporting._sheets import sheets_to_read
@@ -32,6 +32,7 @@ MEASURES_EXPLAINED = (
     "The risk ratio is the variance of an even split (1/n) over the plan's. Density and "
     "transactions are the holdings and trades made, as shares of all that were possible."
 )
+_ORDERS = ["asset", "action", "shares", "price", "value", "planned"]
 
 
 class Section(NamedTuple):
@@ -115,6 +116,7 @@ class Document(NamedTuple):
                 files = {path: workbook(self.tables, sheets_to_read(self))}
         elif path.suffix.lower() == ".csv":
             files = csv_files(path, self.tables)
+            files |= {} if "orders" in self.tables else emptied(path, "orders", _ORDERS)
         else:
             raise wrong("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
         write_all(files, list(map(Path, inputs)))

@@ -216,3 +216,36 @@ def test_a_fault_deep_in_a_large_file_is_still_named(saved, monkeypatch, line, m
     monkeypatch.setattr("fusedfolio.files._typed.SMALL", 0)
     with pytest.raises(InputError, match=message):
         read_returns(saved(tall().to_csv().replace("\n2016-05-02", f"\n{line}\n2016-05-02")))
+
+
+def test_a_research_table_with_bids_codes_and_a_delisting(tmp_path):
+    (path := tmp_path / "stocks.csv").write_text(
+        "PERMNO,date,TICKER,PRC,RET,DLRET\n"
+        "1,2020-01-31,A,10,C,\n1,2020-02-29,A,-11,0.1,\n1,2020-03-31,A,9.9,-0.1,-0.5\n"
+        "2,2020-01-31,B,20,-66,\n2,2020-02-29,B,21,0.05,\n2,2020-03-31,B,20.79,-0.01,\n"
+    )
+    assert read_returns(path).to_numpy().ravel() == pytest.approx([0.1, 0.05, -0.55, -0.01])
+    assert read_prices(path)["A"].tolist() == [10, 11, 9.9]
+    pd.read_csv(path).drop(columns="PRC").to_csv(path, index=False)
+    with pytest.raises(InputError, match="has returns, and no prices"):
+        read_prices(path)
+
+
+def test_dividends_are_no_prices(tmp_path):
+    (tmp_path / "ALDR Historische Daten.csv").write_text(
+        "Date,Open,High,Low,Close,Adj Close,Volume\n2024-01-04,1,1,1,11,11,5\n"
+        "2024-01-03,0.25 Dividend\n2024-01-03,1,1,1,10,10,5\n2024-01-02,1,1,1,10,10,5\n"
+    )
+    assert read_returns(tmp_path)["ALDR"].tolist() == pytest.approx([0, 0.1])
+    (tmp_path / "ALDR (1).csv").write_text("Date,Dividends\n2024-01-03,0.25\n2024-04-03,0.25\n")
+    with pytest.raises(InputError, match="has dividends or splits"):
+        read_returns(tmp_path)
+
+
+@pytest.mark.parametrize("factor", [0.37, 3.55])
+def test_a_lone_great_move_is_flagged_at_any_factor(tmp_path, factor):
+    prices = prices_of(market(freq="B") / 2)
+    prices.iloc[100:, 0] *= factor
+    prices.to_csv(tmp_path / "prices.csv")
+    with pytest.warns(DataWarning, match="A moves by"):
+        read_returns(tmp_path / "prices.csv")

@@ -70,12 +70,15 @@ def test_currencies_do_not_add_up(real):
         read_holdings(real / "13_mixed_currency_holdings.csv")
 
 
-def test_a_value_in_another_currency_than_the_price_is_kept(real):
-    with pytest.warns(DataWarning, match="not its quantity times its price"):
-        assert valued(real / "20_untitled_currency_column.csv", {"XX0000000001": 37}) == {
-            "XX0000000001": 320,
-            "wealth": 340,
-        }
+def test_a_value_in_another_currency_than_the_price_keeps_its_rate(real):
+    held = read_holdings(real / "20_untitled_currency_column.csv")
+    stated = held.attrs["stated"]["XX0000000001"].price
+    for today, worth in ((stated, 320), (1.03 * stated, 1.03 * 320)):
+        with pytest.warns(DataWarning, match="not its quantity times its price"):
+            assert valued(real / "20_untitled_currency_column.csv", {"XX0000000001": today}) == {
+                "XX0000000001": worth,
+                "wealth": worth + 20,
+            }
 
 
 def test_quantities_are_valued_today_and_no_more_is_sold(cli):
@@ -145,3 +148,95 @@ def test_options_reach_every_file(cli):
         "6.00% a month"
         in cli("plan prices.csv --long-only --benchmark 6% --period-length 4 --rows-per-year 48")[2]
     )
+
+
+STATEMENTS = {
+    "marked lots": "Symbol,Level,Quantity,Value\nALDR,SUMMARY,10,500\nBRCH,SUMMARY,20,600\n"
+    "ALDR,LOT,10,500\nBRCH,LOT,5,150\nBRCH,LOT,15,450\nCash,,,100",
+    "dated lots": "Symbol,Quantity,Value\nALDR,10,500\n01/15/2020,4,200\n03/16/2021,6,300\n"
+    "BRCH,20,600\n05/17/2022,20,600\nCash,,100",
+    "nameless lots": "Symbol,Acquired,Quantity,Value\nALDR,Multiple,10,500\n,2020-01-15,4,200\n"
+    ",2021-01-15,6,300\nBRCH,2020-01-15,20,600\nCash,,,100\n,,,1200",
+    "one lot": "Symbol,Acquired,Value\nALDR,Various,500\nALDR,2020-01-15,500\nBRCH,,600\nCash,,100",
+    "a symbol's total": "Symbol,Quantity,Value\nBRCH,20,600\nALDR,4,200\nALDR,6,300\n"
+    "ALDR Total,10,500\nCash,,100",
+    "accounts, not lots": "Account,Symbol,Value\n1,BRCH,300\n2,BRCH,100\n3,BRCH,200\n1,ALDR,250\n"
+    "1,ALDR,250\n1,Cash,100",
+    "cash above": "Account,123\nCash balance,100\n\nSymbol,Shares Held,Value\nALDR,10,500\n"
+    "BRCH,2,600",
+    "thousands": "Symbol,Value ($000)\nALDR,0.5\nBRCH,0.6\nUSD,0.1",
+    "German": "Wertpapiername;WKN;Symbol;Stück/Nom.;Kurs;Kurswert\nAlder;A1;ALDR;10;50,00;500,00\n"
+    "Birch;B1;BRCH;20;30,00;600,00\nCash;;;;;100,00\nDepotwert;;;;;1.200,00",
+    "an unknown footer": "Symbol,Units,Value\nALDR,1,500\nBRCH,2,600\nCash,,100\nClosing,,1200",
+    "deposits and margin": "Symbol,Description,Value\nALDR,,500\nBRCH,,600\n"
+    "X1,Bank Deposit Program,400\n,Margin Balance,-300",
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", STATEMENTS)
+def test_no_money_is_lost_or_counted_twice(tmp_path, name):
+    (path := tmp_path / "held.csv").write_text(STATEMENTS[name], "utf-8")
+    assert valued(path) == {"ALDR": 500, "BRCH": 600, "wealth": 1200}
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Symbol,Value\nALDR,500\nALDR,200\nALDR,300\nBRCH,600", "taken for its lots"),
+        ("Symbol,Value\nALDR,200\nALDR,300\nALDR,500\nBRCH,600", "taken for its lots"),
+        (
+            "Date,Symbol,Value\n2024-06-30,ALDR,500\n2024-06-30,BRCH,600\n2024-03-31,ALDR,9\n"
+            "2024-03-31,BRCH,9\n2024-03-31,GONE,9",
+            "Only 2024-06-30",
+        ),
+        (
+            "Date,Symbol,Value\n2020-06-30,ALDR,1\n2021-06-30,ALDR,499\n2022-01-31,BRCH,600",
+            "as lots",
+        ),
+    ],
+)
+def test_what_is_inferred_is_said(tmp_path, text, warning):
+    (path := tmp_path / "held.csv").write_text(text)
+    with pytest.warns(DataWarning, match=warning):
+        assert read_holdings(path).to_dict() == {"ALDR": 500, "BRCH": 600}
+
+
+@pytest.mark.parametrize("title", ["No. of shares", "Units held", "Stückzahl", "Amount", "Holding"])
+def test_the_quantity_is_found_under_any_title(tmp_path, title):
+    (path := tmp_path / "held.csv").write_text(
+        f"Symbol,Cost,{title},Price,Value\nALDR,7,10,50,500", "utf-8"
+    )
+    assert value_holdings(read_holdings(path), ["ALDR"], {"ALDR": 51}).quantities == {"ALDR": 10}
+
+
+def test_shorts_options_and_other_names(tmp_path):
+    (path := tmp_path / "held.csv").write_text(
+        "Symbol,ISIN,Type,Long/Short,Value\nALDR,,Stock,Long,500\nALDR,,Option,Long,7\n"
+        "BRK/B,,Stock,Short,100\nCDR,XX1,Stock,Long,30\nLLOY,,Stock,Long,5"
+    )
+    assets = ["ALDR", "BRK-B", "XX1", "LLOY.L"]
+    held = read_holdings(path, assets=assets)
+    assert held.to_dict() == {"ALDR": 500, "ALDR option": 7, "BRK-B": -100, "XX1": 30, "LLOY": 5}
+    with pytest.warns(DataWarning, match="If LLOY is LLOY.L, give both one name"):
+        value_holdings(held, assets)
+    path.write_text("Symbol,IRA Value,Joint Value\nALDR,1,2")
+    with pytest.raises(InputError, match="Several columns hold values: IRA Value, Joint Value"):
+        read_holdings(path)
+
+
+@pytest.mark.parametrize(("rate", "priced"), [(0.8, True), (0.01, True), (0.01, False)])
+def test_orders_for_a_price_in_another_currency_or_in_pence(cli, rate, priced):
+    price = read_prices("prices.csv")["A"].iloc[-1]
+    row = pd.Series({"Quantity": 1000, "Price": price, "Value": 1000 * price * rate}, name="A")
+    row.drop([] if priced else "Price").to_frame().T.rename_axis("Symbol").to_csv("held.csv")
+    limits = "--min-weight A=40% --max-weight A=40% --lot-size 0.001"
+    _, out, err = cli(f"plan prices.csv --holdings held.csv {limits} --json")
+    sale = next(each for each in json.loads(out)["orders"] if each["asset"] == "A")
+    assert sale["shares"] == pytest.approx(-600, abs=0.01) and "were converted" in err
+
+
+def test_an_earlier_export_s_orders_do_not_pass_for_new(cli):
+    cli("plan prices.csv --wealth 9000 --export out.csv")
+    assert len(pd.read_csv("out-orders.csv"))
+    assert cli("plan prices.csv --export out.csv")[0] == 0 and pd.read_csv("out-orders.csv").empty

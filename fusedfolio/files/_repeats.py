@@ -1,0 +1,103 @@
+"""The rows of a statement that count money again: totals, lots and earlier dates."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio.data import is_cash, label
+from fusedfolio.files._dates import spell
+from fusedfolio.files._words import TOTALS, spaced, word
+
+_ABOUT_A_TOTAL = TOTALS | set(spaced("account accounts portfolio value assets all of net"))
+_ADDS_UP, _NEARLY = 2e-3, 0.1
+
+
+def latest_only(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """A date is a lot's or a whole statement's. In statements, the same assets come again."""
+    dated = rows.dropna(subset="date").drop_duplicates(["asset", "account", "date"])
+    again = dated[dated.duplicated(["asset", "account"], keep=False)]
+    if again.empty:
+        return rows
+    if not (rows["as_of"].any() or (again["date"].value_counts() > 1).sum() > 1):
+        warn(
+            f"{path}: {listing(again['asset'].unique())} is listed on several dates, which were "
+            "added up as lots. If they are statements, keep only the latest.",
+            DataWarning,
+        )
+        return rows
+    latest = rows.groupby("account")["date"].transform("max")
+    warn(f"{path} has several dates. Only {label(latest.max())} was read.", DataWarning)
+    return rows[~(rows["date"] < latest)]
+
+
+def without_lots(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """A position's lots stand next to it, under its name or none, and add up to it."""
+    summed = rows["asset"].isin(rows["asset"][rows["level"] == "summary"])
+    rows = rows[~(summed & (rows["level"] == "lot"))]
+    unnamed = rows["asset"].map(lambda text: bool(spell(text) or re.match(r"(?i)$|lot\b", text)))
+    owner, dropped = rows["asset"].mask(unnamed.astype(bool)).ffill() + "/" + rows["account"], []
+    for _, run in rows.groupby((owner != owner.shift()).cumsum()):
+        for way in (run, run[~unnamed[run.index]][::-1]):
+            lots = _lots_of_first(way)
+            marked = unnamed[lots].any() or way["level"].iloc[0:1].eq("summary").any()
+            if len(lots) > 1 and not marked:
+                warn(
+                    f"{path}: {way['asset'].iloc[0]} on line {way['line'].iloc[0]} is the sum of "
+                    "the rows beside it, which were taken for its lots. If not, add them all up.",
+                    DataWarning,
+                )
+            if len(lots) > (0 if marked else 1):
+                dropped += list(lots)
+                break
+    return rows.drop(dropped)
+
+
+def _lots_of_first(run: pd.DataFrame) -> pd.Index:
+    figures = run["figure"].to_numpy()
+    adds_up = np.abs(figures[1:].cumsum() - figures[:1]) < _ADDS_UP**2 * np.abs(figures[:1]) + 0.05
+    return run.index[1 : adds_up.argmax() + 2 if adds_up.any() and figures[0] > 1 else 1]
+
+
+def without_totals(rows: pd.DataFrame, assets: set[str], path: Path) -> pd.DataFrame:
+    """A total is titled so or nameless, and adds up rows above. A Total Market fund does not."""
+    kept: list[int] = []
+    sums = [0.0]  # since the start, and since each total
+    for row in rows.itertuples():
+        words = list(filter(None, map(word, row.asset.split())))
+        titled = bool(TOTALS & set(words)) and row.asset not in assets
+        own = [rows["figure"][rows["asset"].isin(row.asset.split()[:-1])].sum()] if titled else []
+        off = min(abs(row.figure - each) / abs(each) if each else np.inf for each in sums + own)
+        plainly = titled and (words[-1] in TOTALS or set(words) <= _ABOUT_A_TOTAL)
+        unpriced = titled and np.isnan(row.price) and np.isnan(row.shares)
+        footer = row.Index == rows.index[-1] and len(kept) > 1 and _stands_alone(rows, assets)
+        if (
+            plainly
+            or ((titled or footer or not words) and off <= _ADDS_UP)
+            or (unpriced and off <= _NEARLY)
+        ):
+            if off > _ADDS_UP and row.figure and np.isfinite(off):
+                warn(
+                    f"{path}: {row.asset} on line {row.line} is {row.figure:,.2f}, but the rows "
+                    f"above add up to {min(sums, key=lambda each: abs(each - row.figure)):,.2f}. "
+                    "It was left out. Check that no position is missing.",
+                    DataWarning,
+                )
+            sums.append(0.0)
+        elif words or row.asset:
+            kept.append(row.Index)
+            sums = [each + row.figure for each in sums]
+        elif row.figure:
+            raise InputError(f"Line {row.line} names no asset. Name it, or remove the line.")
+    if not kept:
+        raise InputError("The file has a header but no assets. Add a row for each.")
+    return rows.loc[kept]
+
+
+def _stands_alone(rows: pd.DataFrame, assets: set[str]) -> bool:
+    """Whether the last row is neither cash nor, like those above, a quantity of something."""
+    last = rows.iloc[-1]
+    known = last["asset"] in assets or last["cash"] or is_cash(last["asset"])
+    return not known and np.isnan(last["shares"]) and rows["shares"].notna().any()
