@@ -106,10 +106,10 @@ def _named_month(text: str) -> Spelled | None:
 
 
 def parse_dates(
-    cells: Array, dayfirst: bool | None, place: Callable[[int], str]
+    cells: tuple[Array, Array], dayfirst: bool | None, place: Callable[[int], str]
 ) -> pd.DatetimeIndex:
-    """Cells that all `spell` a date. UTC offsets are dropped, and times unless they are needed."""
-    codes, distinct = pd.factorize(cells)
+    """Factorized cells that all `spell` a date. Offsets are dropped, and times unless needed."""
+    codes, distinct = cells
     if _are_iso(distinct).all():
         dates = pd.to_datetime(distinct.astype("U10"), format="%Y-%m-%d", errors="coerce")
         if not dates.hasnans:
@@ -130,7 +130,8 @@ def parse_dates(
             min(readings.values(), key=lambda dates: dates.isna().sum()).isna()[codes].argmax()
         )
         raise InputError(
-            f"{cells[row]!r} ({place(row)}) is no date in the order of the others. Correct it."
+            f"{distinct[codes[row]]!r} ({place(row)}) is no date in the order of the others. "
+            "Correct it."
         )
     dates = _only_reading(valid, all("dots" in each for each in open_orders), distinct)
     if 0 < len(open_orders) < len(spelled) and not _in_order(dates):

@@ -10,14 +10,16 @@ from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._header import Header
 from fusedfolio.files._numbers import is_number
 from fusedfolio.files._rows import conflict
+from fusedfolio.files._typed import coded
 from fusedfolio.files._words import IDS, TICKERS, folded, name, word
 
-_SAMPLE = 50
+_SAMPLE, _MANY = 50, 20_000  # rows
 
 
 def naming_columns(body: Array, header: Header, rows: pd.Index, keys: list[int]) -> list[int]:
     """The column that tells the assets apart, then any that names them. Empty if it is wide."""
-    words, repeats = [word(title) for title in header.titles], not rows.is_unique
+    words = [word(title) for title in header.titles]
+    repeats = not (rows[:_MANY].is_unique and rows.is_unique)
     if header.fields or (len(words) > 40 and rows.nunique() > 0.9 * len(rows)):
         return []
     others = [c for c in range(len(words)) if c not in keys]
@@ -46,7 +48,7 @@ def _is_permanent(ids: Array, names: Array, rows: pd.Index) -> bool:
 
 def assets_of(body: Array, columns: list[int], rows: pd.Index) -> pd.Categorical:
     """Each row's asset. One with a permanent id goes by its latest name."""
-    codes, distinct = pd.factorize(body[:, columns[0]])
+    codes, distinct = coded(body, columns[0])
     spellings: dict[str, str] = {}  # "alfa" and "ALFA." are ALFA, if that is commonest
     for cell in distinct[np.argsort(-np.bincount(codes), kind="stable")]:
         spellings.setdefault(folded(cell), name(cell))
@@ -70,7 +72,8 @@ def widened(values: Array, rows: pd.Index, assets: pd.Categorical) -> pd.DataFra
     if len(dates) * len(assets.categories) > MAX_CELLS:
         raise InputError(f"Dates times assets exceed the limit of {MAX_CELLS:,} cells. Keep fewer.")
     table, given = np.full((len(dates), len(assets.categories)), np.nan), ~np.isnan(values)
-    table[at[given], assets.codes[given]] = values[given]
-    if (clash := given & (table[at, assets.codes] != values)).any():
+    places, flat = at * table.shape[1] + assets.codes, table.reshape(-1)
+    flat[places[given]] = values[given]
+    if (clash := given & (flat[places] != values)).any():
         raise conflict(rows[clash.argmax()], assets[clash.argmax()])
     return pd.DataFrame(table, dates.rename(rows.name), list(assets.categories), copy=False)

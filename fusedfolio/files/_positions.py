@@ -85,5 +85,7 @@ def _dates(found: AssetList, column: int, dayfirst: bool | None) -> Array:
     dated = np.array([bool(spell(cell)) for cell in cells])
     if len(set(cells[dated])) > 1 and len(set(found.assets)) < len(found.assets):
         lines = found.lines[dated]
-        dates[dated] = parse_dates(cells[dated], dayfirst, lambda row: f"line {lines[row]}")
+        dates[dated] = parse_dates(
+            pd.factorize(cells[dated]), dayfirst, lambda row: f"line {lines[row]}"
+        )
     return dates

@@ -9,6 +9,7 @@ from fusedfolio.data import days_between, label
 from fusedfolio.files._dates import numeric_dates, parse_dates, spell
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
+from fusedfolio.files._typed import coded
 from fusedfolio.files._words import COUNTERS, means_date, word
 
 
@@ -28,7 +29,7 @@ def row_labels(
     """The rows' dates, else their numbers; and the columns that only date or count them."""
     body, key, counters = layout.body, key_column(layout), _counters(layout, titles)
     if layout.date_column is not None:
-        dates = parse_dates(body[:, key], dayfirst, lambda row: f"line {layout.lines[row]}")
+        dates = parse_dates(coded(body, key), dayfirst, lambda row: f"line {layout.lines[row]}")
         return dates.rename("Date"), [key, *counters, *_twin_date_columns(layout, titles)]
     values, parts = _numbers(body[:, key]), {word(titles[c]): v for c, v in counters.items()}
     if {"year", "month"} <= set(parts):

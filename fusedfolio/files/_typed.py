@@ -34,14 +34,17 @@ from fusedfolio.files._source import Options
 from fusedfolio.files._words import IDS, TICKERS, TOTALS, word
 
 SMALL = 200_000  # bytes, up to which a file is read as text
-_HEAD_LINES, _TAIL_LINES, _SAMPLE_CELLS = 300, 25, 20_000
+_HEAD_LINES, _TAIL_LINES, _SAMPLE_CELLS = 300, 25, 6_000
 _LEAST_LINES, _TAIL_BYTES, _BLOCK_BYTES = 12, 4_000_000, 1 << 20
+
+
+Coded = tuple[Array, Array]  # each row's place among the distinct cells, and those
 
 
 class TypedBody:
     """Stands for a `Layout`'s cells: `body[rows, column]` gives text, made only when asked for."""
 
-    def __init__(self, texts: dict[int, Array], typed: list[int], numbers: Numbers) -> None:
+    def __init__(self, texts: dict[int, Coded], typed: list[int], numbers: Numbers) -> None:
         self.texts, self.numbers = texts, numbers
         self.places = {column: k for k, column in enumerate(typed)}
         self.shape = len(numbers.values), len(texts) + len(typed)
@@ -52,7 +55,8 @@ class TypedBody:
     def __getitem__(self, at: tuple[Any, int]) -> Any:
         rows, column = at[0], at[1] % self.shape[1]
         if column in self.texts:
-            return self.texts[column][rows]
+            codes, distinct = self.texts[column]
+            return distinct[codes[rows]]
         return np.frompyfunc(as_text, 1, 1)(self.numbers.values[rows, self.places[column]])
 
     def parsed(self, columns: list[int], *how: Any) -> Numbers:
@@ -65,10 +69,16 @@ class TypedBody:
         for part, own in zip(numbers, self.numbers):
             part[:, quick] = own[:, [self.places[columns[k]] for k in quick]]
         if slow:
-            cells = np.column_stack([self.texts[columns[k]] for k in slow])
+            cells = np.column_stack([self[:, columns[k]] for k in slow])
             for part, own in zip(numbers, parse_numbers(cells, *how)):
                 part[:, slow] = own
         return numbers
+
+
+def coded(body: Array, column: int) -> Coded:
+    """As `pd.factorize`. A long table has millions of cells, but few distinct ones."""
+    known = body.texts.get(column) if isinstance(body, TypedBody) else None
+    return known or pd.factorize(body[:, column])
 
 
 class _Untidy(Exception):
@@ -112,14 +122,14 @@ def _sampled(grid: Grid) -> tuple[Layout, list[int]]:
     words = {
         c
         for c in np.flatnonzero(unread.any(axis=0)).tolist()
-        if not any(map(is_number, layout.body[:, c]))
+        if not any(map(is_number, layout.body[:: len(layout.body) // 30 + 1, c]))
     }
     return layout, sorted(keys | named | words)
 
 
 def _check_rows(layout: Layout) -> None:
     """Titles, totals and notes among the rows are for the slow way."""
-    labels = pd.unique(layout.body[:, layout.date_column or 0])
+    labels = coded(layout.body, layout.date_column or 0)[1]
     if layout.date_column is not None:
         tidy = bool(are_dates(labels).all())
     else:
@@ -151,10 +161,10 @@ def _from_parquet(path: Path) -> tuple[Grid, Layout]:
     )
 
 
-def _as_texts(column: pd.Series) -> Array:
-    """Equal cells share one string."""
+def _as_texts(column: pd.Series) -> Coded:
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    return np.array([as_text(each) for each in distinct], object)[codes]
+    merged, texts = pd.factorize(np.array([as_text(each) for each in distinct], object))
+    return merged[codes], texts
 
 
 def _from_text(path: Path, options: Options) -> tuple[Grid, Layout]:
@@ -172,11 +182,14 @@ def _from_text(path: Path, options: Options) -> tuple[Grid, Layout]:
     typed = sorted({*range(width)} - {*texts})
     decimal = options.decimal or _decimal_mark(layout.body[:, typed], cast(str, grid.separator))
     start, stop = sum(map(len, head[:first])), size - sum(map(len, tail[last:]))
-    rows = 1 + sum(block.count(b"\n") for block in _blocks(path, start, stop))
-    refuse_above(rows * width, MAX_CELLS, "cells")
+    rows = 1 + sum(
+        np.count_nonzero(np.frombuffer(each, np.uint8) == ord("\n"))
+        for each in _blocks(path, start, stop)
+    )
+    refuse_above(int(rows) * width, MAX_CELLS, "cells")
     how = cast(str, grid.separator), options.encoding
     cells = (_cells(block, width, *how) for block in _blocks(path, start, stop))
-    body, lines = _gathered(cells, rows, texts, typed, decimal)
+    body, lines = _gathered(cells, int(rows), texts, typed, decimal)
     ends = [
         [cell.strip() for cell in (each[0, texts[0]], each[-1, texts[0]])]
         for each in (body, layout.body)
@@ -244,8 +257,7 @@ def _cells(block: bytes, width: int, separator: str, encoding: str | None) -> tu
             pa.list_(pa.string()),
         )
     else:
-        whole = pa.array([block]).view(pa.string())
-        rows = pc.split_pattern(pc.split_pattern(whole, "\n").flatten(), separator)
+        rows = _split(block + b"\n", separator)
     lengths, cells = rows.value_lengths().to_numpy(), rows.flatten()
     if (lengths == width).all():
         return cells, lengths > 0
@@ -256,36 +268,49 @@ def _cells(block: bytes, width: int, separator: str, encoding: str | None) -> tu
     return cells.filter(wanted), lengths >= width
 
 
+def _split(block: bytes, separator: str) -> Any:
+    """Lines of cells. Laying offsets over the text takes half the time of pyarrow's own split."""
+    codes = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
+    offsets = np.zeros(len(ends) + 1, np.int32)
+    np.subtract(ends, np.arange(len(ends)), out=offsets[1:], casting="unsafe")
+    text = block.translate(None, f"{separator}\n".encode())
+    cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(text))
+    lines = np.append(0, np.flatnonzero(codes[ends] == ord("\n")) + 1)
+    return pa.ListArray.from_arrays(lines.astype(np.int32), cells)
+
+
 def _gathered(
     blocks: Iterator[tuple[Any, Array]], most: int, texts: list[int], typed: list[int], decimal: str
 ) -> tuple[TypedBody, Array]:
     """The body, and each row's place among the lines. Empty lines are passed over."""
     numbers, width, row = Numbers.blank(most, len(typed)), len(texts + typed), 0
-    labels, lines, is_typed = (
-        {c: np.empty(most, object) for c in texts},
-        [],
-        np.isin(np.arange(width), typed),
-    )
+    labels: dict[int, list[Any]] = {c: [] for c in texts}
+    lines, is_typed = [], np.isin(np.arange(width), typed)
     for cells, filled_lines in blocks:
         given = (pc.binary_length(cells).to_numpy() > 0).reshape(-1, width)
-        if not (used := given.any(axis=1)).all():
+        if not given[:, 0].all() and not (used := given.any(axis=1)).all():
             cells, given = cells.filter(used.repeat(width)), given[used]
             filled_lines[filled_lines] = used
         rows = slice(row, row := row + len(given))
         lines.append(filled_lines)
         for c in texts:
-            coded = cells.take(np.arange(c, len(cells), width)).dictionary_encode()
-            labels[c][rows] = coded.dictionary.to_numpy(False)[coded.indices.to_numpy()]
+            labels[c].append(cells.take(np.arange(c, len(cells), width)))
         found, places = _numbers(cells.filter((given & is_typed).ravel()), decimal), given[:, typed]
         numbers.values[rows][places] = found.values[:, 0]
         if found.percent.any():
             numbers.percent[rows][places] = found.percent[:, 0]
     body = TypedBody(
-        {c: each[:row] for c, each in labels.items()},
+        {c: _encoded(each) for c, each in labels.items()},
         typed,
         Numbers(*(each[:row] for each in numbers)),
     )
     return body, np.flatnonzero(np.concatenate(lines))
+
+
+def _encoded(chunks: list[Any]) -> Coded:
+    whole = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
+    return whole.indices.to_numpy(), whole.dictionary.to_numpy(False)
 
 
 def _numbers(cells: Any, decimal: str) -> Numbers:
