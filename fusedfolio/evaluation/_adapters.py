@@ -231,6 +231,7 @@ def _terms(spec: Spec, opening: Position, history: History, year: int) -> Terms:
         min_history=spec.recipe.min_history,
         benchmark=spec.benchmark,
         cash_flows=spec.cash_flows,
+        closing=spec.closing,
         schedules=spec.schedules,
         fee=spec.fee,
         hindsight=bool(spec.recipe.hindsight_periods),

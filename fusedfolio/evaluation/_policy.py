@@ -59,6 +59,7 @@ class Terms:
     min_history: int | None = None
     benchmark: Benchmark = field(default_factory=Benchmark)
     cash_flows: Array = field(default_factory=lambda: np.empty(0))
+    closing: Array = field(default_factory=lambda: np.empty(0))  # in the next period's flow
     schedules: tuple[str, ...] = ()  # with any, the strategy ends with its cash flows
     fee: float = 0.0
     hindsight: bool = False

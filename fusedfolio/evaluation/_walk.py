@@ -119,15 +119,18 @@ class Walk:
 
     def _hold(self, fold: Fold) -> None:
         terms = self.terms
+        closing = terms.closing[self._elapsed] if terms.closing.any() else 0.0
         if self._plan:
             length = self._plan.period_length  # which a search may have chosen
             if terms.schedules or not self.replan:
                 _require_whole_periods(self.folds, length)
             self.journal.expect(
-                self._plan, self._period, fold.rows if fold.is_one(length) else length
+                self._plan, self._period, fold.rows if fold.is_one(length) else length, closing
             )
         periods = 1.0 if fold.is_one(terms.period_length) else fold.rows / terms.period_length
         self.journal.hold(fold.rows, self._elapsed if terms.schedules else 0, periods)
+        if closing and fold is self.folds[-1] and periods == 1:
+            self.journal.close(closing)
 
     def _record(self, outcome: Decision | Exception) -> Decision | None:
         date = self.journal.history.rows[self.journal.row]

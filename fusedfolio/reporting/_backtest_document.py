@@ -71,7 +71,10 @@ def backtest_report(
     Document
     """
     others, facts = others or {}, _settings(estimator, source) | (facts or {})
-    summary, money = compare({"plan": result} | others), money_format(result.initial_wealth)
+    summary, money = (
+        compare({"plan": result} | others),
+        money_format(result.initial_wealth + result.deposited),
+    )
     sections = [
         Section(
             "Side by side",
@@ -166,7 +169,7 @@ def _answers(
         (
             "With how much trading",
             f"{percent(own['annual_turnover'], 0)} of wealth a year, against "
-            f"{percent(naive['annual_turnover'], 0)} for 1/n. Costs came to "
+            f"{percent(naive['annual_turnover'], 0)} for 1/n. Costs and fees came to "
             f"{money(own['costs_paid'])}.",
         ),
     ]

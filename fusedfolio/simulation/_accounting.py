@@ -51,6 +51,13 @@ class Account:
             if amount and self._base <= 0:
                 self._ruin(self.rows_held)
 
+    def close(self, amount: float) -> None:
+        """Money in or out as of the last row held."""
+        if amount and self.ruined_at is None:
+            self.deposit(amount)
+            self.wealth_path[-1][-1] = self.wealth
+            self.ruined_at = None if self.ruined_at is None else self.rows_held - 1
+
     def trade_to(self, target: Array) -> None:
         """Trade to `target`, in money. The cost then comes out of all positions in proportion."""
         if self.ruined_at is not None:

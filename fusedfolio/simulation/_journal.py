@@ -46,6 +46,7 @@ class Journal:
         self._fixed_growths: list[float] = []
         self._offered: list[int] = []
         self._floors: list[tuple[Any, ...]] = []
+        self._before_closing: dict[int, float] = {}
         self._delisted: list[tuple[Any, Any, float]] = []
 
     def quoted(self) -> Array:
@@ -85,17 +86,23 @@ class Journal:
         self.naive.trade_to(offered * self.naive.wealth / max(offered.sum(), 1))
         self.index.trade_to(np.array([self.index.wealth]))
 
-    def expect(self, plan: Plan, period: int, rows: int) -> None:
-        """Note a period's floor, due `rows` from now."""
+    def expect(self, plan: Plan, period: int, rows: int, closing: float) -> None:
+        """Note a period's floor, due `rows` from now. The accounts take in `closing` only later."""
         due = self.row + rows - 1
         chances = plan.floors * np.nan if plan.chances is None else plan.chances
-        # The accounts take in the closing flows only with the next period's.
         floors, expected = (
             np.maximum(plan.floors - plan.closing, 0),
             plan.expected_wealth - plan.closing,
         )
         planned = floors, expected, *plan.outlook, chances
-        self._floors.append((due, self.row, *(each[period] for each in planned)))
+        self._floors.append((due, self.row, closing, *(each[period] for each in planned)))
+
+    def close(self, amount: float) -> None:
+        """The last period's closing flows, which no later period brings in."""
+        self._before_closing[self.row - 1] = self.account.wealth
+        for each in (self.account, self.naive, *[self.index] * bool(self.index.wealth_path)):
+            each.close(amount)
+        self._paid_in, self._fixed_wealth = self._paid_in + amount, self._fixed_wealth + amount
 
     def hold(self, rows: int, period: int, periods: float) -> None:
         """Pass some rows, which make so many `periods` at the benchmark's return for `period`."""
@@ -134,13 +141,19 @@ class Journal:
 
     def _floors_due(self) -> pd.DataFrame:
         rows, wealth = self.history.rows, np.concatenate(self.account.wealth_path)
+        for row, amount in self._before_closing.items():
+            wealth[row - self.first] = amount
         records = [
             (rows[due], rows[made], floor, expected, wealth[due - self.first], *rest)
-            for due, made, floor, expected, *rest in self._floors
+            for due, made, _, floor, expected, *rest in self._floors
             if due < self.row
         ]
         floors = pd.DataFrame(records, columns=_FLOOR_COLUMNS).set_index("date")
         floors.insert(4, "met", floors["wealth"] >= floors["floor"] * (1 - ROUNDING))
+        if (closing := np.array([each[2] for each in self._floors if each[0] < self.row])).any():
+            amounts, unset = ["floor", "expected", "wealth"], floors["floor"] <= 0
+            floors[amounts] = floors[amounts].add(closing, axis=0).clip(lower=0)
+            floors["floor"] = floors["floor"].mask(unset, 0.0)
         return floors if floors["confidence"].notna().any() else floors.drop(columns="confidence")
 
     def metrics(self, account: Account | None = None) -> dict[str, float]:
@@ -225,12 +238,13 @@ class Journal:
 
 def follow_plan(plan: Plan, history: History, costs: CostModel) -> BacktestResult:
     """Follow a whole plan from the first row. Past its last period, hold."""
-    return followed(plan, history, costs, len(plan.floors)).result(
-        plan.rows_per_year, plan.hindsight
-    )
+    journal = followed(plan, history, costs, len(plan.floors), plan.closing[-1])
+    return journal.result(plan.rows_per_year, plan.hindsight)
 
 
-def followed(plan: Plan, history: History, costs: CostModel, periods: int) -> Journal:
+def followed(
+    plan: Plan, history: History, costs: CostModel, periods: int, closing: float = 0.0
+) -> Journal:
     history.check_index()
     plan, length = plan.among(history), plan.period_length
     costs = costs.with_fee(plan.forecast.after_fee, length)
@@ -241,8 +255,10 @@ def followed(plan: Plan, history: History, costs: CostModel, periods: int) -> Jo
     for period in range(min(periods, math.ceil(len(history.values) / length))):
         rows = min(length, len(history.values) - journal.row)
         journal.rebalance(plan.cash_flows[period], offered, follower(plan, period))
-        journal.expect(plan, period, length)
+        journal.expect(plan, period, length, plan.closing[period])
         journal.hold(rows, period, rows / length)
+    if closing and journal.row == periods * length:
+        journal.close(closing)
     if rest := len(history.values) - journal.row:
         journal.hold(rest, -1, rest / length)
     return journal
