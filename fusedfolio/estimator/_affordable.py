@@ -1,5 +1,6 @@
 """How much can be drawn, how much must be saved, and what can be counted on."""
 
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +12,8 @@ from fusedfolio.confidence import VARIABLES, Scaling, Setting, make_plan
 from fusedfolio.data import read_history, without_empty_rows
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.planning import Request
+
+_SLIVER = 0.005  # a year's volatility
 
 
 def affordable(
@@ -61,7 +64,11 @@ def affordable(
     scaling = Scaling(request, vary)
     if (factor := scaling.best_factor(Setting(request, aiming=False))) is None:
         raise _no_answer(request, vary)
-    model.set_params(**scaling.parameters(factor)).fit(X, y, **params).solved_for_ = vary
+    model.set_params(**scaling.parameters(factor)).fit(X, y, **params)
+    if 0 < model.volatility_.max() < _SLIVER:  # which would spend all the risk allowed, for nothing
+        with suppress(InfeasibleError):
+            model = clone(model).set_params(benchmark=None).fit(X, y, **params)
+    model.solved_for_ = vary
     return model
 
 

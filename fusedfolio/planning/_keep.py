@@ -12,7 +12,8 @@ from fusedfolio._validation import Array, wrong
 from fusedfolio.data import History
 from fusedfolio.problem import Limits, Problem, Solution
 
-_PROHIBITIVE = 1e3  # a cost per unit traded, per unit of the highest floor
+# Per unit traded and of the highest floor. The least that works is taken, to spare precision.
+_COSTS = (1.0, 1e3)
 
 
 def names_in(given: str | Iterable[object] | None) -> tuple[str, ...]:
@@ -55,21 +56,25 @@ class Kept(NamedTuple):
         """As if every period were the first."""
         return replace(problem, limits=self._within(problem.limits, self.shares, self.shares))
 
-    def barred(self, problem: Problem) -> Problem:
+    def solved(
+        self, problem: Problem, solve: Callable[[Problem], Solution]
+    ) -> tuple[Problem, Solution]:
+        """The problem with those trades barred, and its solution."""
+        for cost in _COSTS:
+            solution = solve(posed := self._barred(problem, cost))
+            if np.abs(posed.changes(solution.holdings)[0, self.columns]).max() <= 1e-9:
+                return posed, solution
+        if solution.status != "max_iter":
+            raise self.conflict()
+        return posed, solution
+
+    def _barred(self, problem: Problem, cost: float) -> Problem:
         costs = np.broadcast_to(problem.tau2, problem.returns.shape).copy()
-        costs[0, self.columns] = _PROHIBITIVE * max(problem.floors.max(), 1)
+        costs[0, self.columns] = cost * max(problem.floors.max(), 1)
         held = problem.previous_weights
         if held is None:
             costs[0, np.delete(np.arange(costs.shape[1]), self.columns)] = 0
         return replace(problem, tau2=costs, previous_weights=0 * costs[0] if held is None else held)
-
-    def check(self, problem: Problem, solution: Solution) -> None:
-        """The cost is paid only where nothing else would do."""
-        if (
-            solution.status != "max_iter"
-            and np.abs(problem.changes(solution.holdings)[0, self.columns]).max() > 1e-9
-        ):
-            raise self.conflict()
 
     def conflict(self) -> InfeasibleError:
         message = (

@@ -1,6 +1,7 @@
 """From a spec, a forecast and a position to a `Problem`, and from its `Solution` to a plan."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -64,10 +65,10 @@ class Request:
         """The plan, in money, that solves this request's problem or one with other targets."""
         spec, offered, opening, unit = self.spec, self.forecast.offered, self._opening, self.unit
         lowered = bool(np.any(problem.tau2 < self.problem.tau2))
-        posed = problem if self.kept is None else self.kept.barred(problem)
-        solution, wealth = self._solve(posed, warm_start), self.position.wealth
-        if self.kept is not None:
-            self.kept.check(posed, solution)
+        solve, wealth = partial(self._solve, warm_start=warm_start), self.position.wealth
+        posed, solution = (
+            self.kept.solved(problem, solve) if self.kept else (problem, solve(problem))
+        )
         holdings, grown = _in_money(posed, solution, unit, offered, opening)
         last_floor = float(self.problem.floors[-1])
         return Plan(

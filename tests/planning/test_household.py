@@ -138,10 +138,11 @@ def test_cash_and_flows_in_a_backtest(X, wrapped):
     assert (result.weights["Cash"] == 1).all() and (
         result.benchmarks["1/n"].weights["Cash"] == 0
     ).all()
-    assert result.wealth.iloc[-1] - 550 == pytest.approx(
-        month_by_month(10_000, [-100] * 3)[-1], rel=1e-3
+    assert result.wealth.iloc[-1] == pytest.approx(month_by_month(10_000, [-100] * 3)[-1], rel=1e-3)
+    assert (result.withdrawn, result.cash_rate) == (pytest.approx(3_600), 0.06)
+    assert result.floors.iloc[-1][["floor", "wealth"]].tolist() == pytest.approx(
+        [100, result.wealth.iloc[-1]]
     )
-    assert (result.withdrawn, result.cash_rate) == (pytest.approx(3_050), 0.06)
 
 
 def test_what_is_kept_is_as_a_constraint_on_the_first_period(X):
@@ -231,3 +232,24 @@ def test_a_saver_does_not_gamble_while_wealth_is_small(stocks):
         early = model.set_params(cash_flows=10_000).fit(stocks).volatility_
     even = model.set_params(cash_flows=[Flow(10_000)]).fit(stocks).volatility_
     assert early[1] > 0.25 and even.max() < min(0.2, 1.1 * even.min())
+
+
+def test_a_pension_that_fails_in_its_last_months_is_ruined(X):
+    model = clone(IN_CASH).set_params(n_periods=3, cash_flows=[Flow(-290, every="month")]).fit(X)
+    result = model.predict_plan(X[:156], transaction_costs=0)
+    assert result.ruined is None and result.withdrawn == pytest.approx(36 * 290)
+    model.set_params(
+        max_weights=1, min_weights={"A": 1}, benchmark=None, cash_flows=[Flow(-250, every="month")]
+    )
+    falling = model.fit(X.assign(A=X["A"] + 0.002)).predict_plan(X[:156].assign(A=-0.0018))
+    assert (falling.ruined, falling.wealth.iloc[-1]) == (X.index[155], 0)
+
+
+@pytest.mark.filterwarnings("ignore:To keep the confidence")
+def test_what_cash_pays_for_certain_is_not_put_at_risk(X):
+    model = clone(BASE).set_params(
+        cash_rate=0.05, confidence=0.9, n_periods=3, cash_flows=[0, -1, -1]
+    )
+    found = affordable(model, X)
+    assert -found.cash_flows[1] == pytest.approx(1e4 * 1.05**2 / 2.05, rel=0.01)
+    assert found.simulate(X, random_state=0)["p_ruin"].max() == 0
