@@ -124,6 +124,7 @@ def _floors(rng, returns, flows, limits, chance):
     if bounded.size and chance(0.3, "barely"):
         j = rng.choice(bounded)
         floors[j] = reach[j] * (1 + rng.choice([-1, -1, 1]) * 10 ** rng.uniform(-7, -3))
+    floors = np.minimum(floors, 1e100)  # which compounding can pass
     floors = np.maximum(floors, np.maximum(0, -np.append(flows[1:], 0)))
     with np.errstate(invalid="ignore"):
         margin = np.where(
