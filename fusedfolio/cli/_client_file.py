@@ -191,6 +191,7 @@ def _at(place: str) -> Iterator[None]:
     except (InputError, argparse.ArgumentTypeError) as error:
         words = {name: name for name in ("amount", "every", "indexed", "period")}
         said = worded(error, **words).replace("True or False", "true or false")
+        said = re.sub(r"write ([\d.]+%) or [\d.]+bp,", r'write "\1", in quotes,', said)
         raise InputError(f"{place}: {said[0].lower()}{said[1:]}") from None
 
 

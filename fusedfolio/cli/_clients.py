@@ -104,8 +104,8 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
         "Periods": str(len(data["floors"])),
     }
     if (odds := data["odds"]) is not None:
-        missed = odds["p_below_own_floor"][odds["own_floor"] > 0]
-        row["Chance"] = chance(1 - missed.max())
+        asked = odds["own_floor"].any() or odds["p_ruin"].any()
+        row["Chance"] = chance(1 - odds["p_below_own_floor"].max()) if asked else None
         row["Middle case at the end"] = fixed(odds["median"].iloc[-1], 0)
     done = counted(len(warned), "warning") if warned else "done"
     return row | {"Result": "NOT certified" if outcome.code else done}

@@ -73,7 +73,7 @@ def run_review(args: Namespace, say: Say) -> Document:
     if found.model is not None:
         orders = _orders(args, inputs, found.model, wealth)
         if args.save:
-            found.model.save(args.save, client)
+            found.model.save(args.save, client, found.odds)
     return review_report(found, orders, source=inputs.description, client=client)
 
 
@@ -196,7 +196,7 @@ def _document(args: Namespace, inputs: Inputs, fitted: Estimator, wealth: Wealth
         )
     orders = _orders(args, inputs, model, wealth)
     if args.save:
-        model.save(args.save, client)
+        model.save(args.save, client, odds)
     return plan_report(fitted, odds, orders, source=inputs.description, client=client)
 
 
@@ -207,6 +207,9 @@ def _orders(
     if wealth.money is not None and inputs.prices is not None and model.moments != "hindsight":
         lots = per_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
         by_name = lots if isinstance(lots, dict) else dict.fromkeys(inputs.X, lots)
+        by_name = {
+            name: lot for name, lot in by_name.items() if name in {*model.plan_, *model.sold_}
+        }
         rates = [(wealth.rates or {}).get(asset, 1.0) for asset in inputs.prices]
         return model.orders(inputs.prices * rates, by_name, wealth.quantities)
     if args.lot_size or (args.prices and not args.holdings):

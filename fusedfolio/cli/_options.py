@@ -236,7 +236,11 @@ def results(parser: argparse.ArgumentParser) -> None:
         help="shares per lot (1), or 0.001 for fractions; repeatable",
     )
     add(
-        "--paths", type=int, default=10_000, metavar="N", help="simulated paths; 0 for none (10000)"
+        "--paths",
+        type=int,
+        default=10_000,
+        metavar="N",
+        help="simulated paths (10000); a plan takes 0",
     )
     add("--save", type=Path, metavar="OUT.json", help="write the plan, for a later review")
 

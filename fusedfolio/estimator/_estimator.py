@@ -156,7 +156,8 @@ class FusedLassoMultiPeriod(Planner):
     """
 
     solved_for_: str  # set by `affordable`
-    client_: Client  # set by `load_plan`
+    client_: Client  # set by `load_plan`, as `odds_` is
+    carried_: dict[str, Any]  # set by `review`
 
     def __init__(
         self,
@@ -343,7 +344,9 @@ class FusedLassoMultiPeriod(Planner):
         """
         return plan_orders(self._fitted_plan(), prices, lot_size, quantities)
 
-    def save(self, path: str | Path, client: Client | None = None) -> None:
+    def save(
+        self, path: str | Path, client: Client | None = None, odds: pd.DataFrame | None = None
+    ) -> None:
         """Write the plan and the parameters as JSON, whole or not at all. `load_plan` reads it.
 
         Parameters
@@ -352,9 +355,18 @@ class FusedLassoMultiPeriod(Planner):
             Such as plan.json.
         client : Client, optional
             Whose plan it is; by default the one it was loaded with.
+        odds : DataFrame, optional
+            From `simulate`. A review then holds the plan to these, and need not draw them again.
         """
-        client, solved_for = client or getattr(self, "client_", None), vars(self).get("solved_for_")
-        saved = Saved(client, self.get_params(deep=False), solved_for, self._fitted_plan())
+        own = vars(self).get
+        saved = Saved(
+            client or own("client_"),
+            self.get_params(deep=False),
+            own("solved_for_"),
+            own("odds_") if odds is None else odds.select_dtypes("number"),
+            own("carried_"),
+            self._fitted_plan(),
+        )
         write_plan(Path(path).expanduser(), saved)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -21,8 +21,8 @@ def load_plan(path: str | Path) -> FusedLassoMultiPeriod:
     Returns
     -------
     FusedLassoMultiPeriod
-        With a `client_`, if it was saved with one. An inner estimator other than ours and the
-        command line's comes back as its name alone, and must be set again before a new `fit`.
+        With its `client_` and `odds_`, if it was saved with them. An inner estimator other than
+        ours and the command line's comes back as a name, and must be set again before a `fit`.
     """
     saved = read_plan(Path(path).expanduser())
     model, plan = FusedLassoMultiPeriod(**saved.parameters), saved.plan
@@ -30,7 +30,8 @@ def load_plan(path: str | Path) -> FusedLassoMultiPeriod:
         History(np.empty((0, len(plan.assets))), pd.Index([]), plan.assets, plan.named)
     )
     model._publish(plan)
-    extras = {"client_": saved.client, "solved_for_": saved.solved_for}
+    extras: dict[str, object] = {"client_": saved.client, "solved_for_": saved.solved_for}
+    extras |= {"odds_": saved.odds, "carried_": saved.carried}
     vars(model).update(dict.fromkeys(("error_", "fallback_", "fallback_chain_")))
     vars(model).update({name: value for name, value in extras.items() if value is not None})
     return model

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from fusedfolio import __version__
 from fusedfolio._errors import InputError
 from fusedfolio.estimator._packing import packed, unpacked_value
@@ -27,6 +29,8 @@ class Saved(NamedTuple):
     client: Client | None
     parameters: dict[str, Any]
     solved_for: str | None
+    odds: pd.DataFrame | None  # as they were reported
+    carried: dict[str, Any] | None  # from one review to the next
     plan: Plan
 
 

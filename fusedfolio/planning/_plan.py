@@ -93,6 +93,10 @@ class Plan:
             self.own_floors > due + _NO_WEALTH * self.own_floors.max(), self.own_floors, 0
         )
 
+    def asks_for_something(self, periods: int = 0) -> bool:
+        """Whether a goal, a floor or a withdrawal of the investor's is left after some periods."""
+        return bool(self.own_floors[periods:].any() or (self.closing[periods:] < 0).any())
+
     @property
     def cash_column(self) -> int | None:
         return int(self.forecast.offered[-1]) if self.forecast.has_cash else None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fusedfolio._errors import listing
 from fusedfolio._validation import Array
-from fusedfolio.planning import read_goals, stated_flows
+from fusedfolio.planning import Flow, read_goals, stated_flows
 from fusedfolio.reporting._assumptions import VERDICTS, target_in_words
 from fusedfolio.reporting._document import chance, counted, level, percent
 from fusedfolio.reporting._schedules import by_period, flow_in_words, goal_in_words
@@ -16,6 +16,7 @@ from fusedfolio.reporting._view import View
 
 _WORTH_DATING = 0.01  # a chance of running out
 _GIVES_WAY = 0.995  # of the target's final wealth
+_SHOWN = 5e-4  # a share that does not round to nothing
 _MOST_GOALS = 4  # that are named one by one
 
 
@@ -105,7 +106,7 @@ def _solved_for(view: View) -> tuple[str, str]:
 
 
 def _what_to_hold(now: pd.DataFrame) -> str:
-    longs, shorts = now["share"][now["hold"] > 0], now["share"][now["hold"] < 0]
+    longs, shorts = now["share"][now["share"] >= _SHOWN], now["share"][now["hold"] < 0]
     named = listing((f"{asset} ({percent(share)})" for asset, share in longs.items()), most=5)
     borrowed = (
         f" Sell short {counted(len(shorts), 'asset')}, worth {percent(-shorts.sum())} of wealth."
@@ -129,7 +130,8 @@ def _what_to_trade(view: View) -> str:
 
 def _what_to_expect(view: View) -> str:
     plan, money, flows = view.plan, view.money, view.plan.payments
-    ways = {"paid in": flows[flows > 0].sum(), "taken out": -flows[flows < 0].sum()}
+    sums = flows if (stated := stated_flows(view.model.cash_flows)) is None else _sums(view, stated)
+    ways = {"paid in": sums[sums > 0].sum(), "taken out": -sums[sums < 0].sum()}
     paid = " and ".join(f"{money(amount)} {way}" for way, amount in ways.items() if amount)
     paid = f"{money(plan.initial_wealth)} now{paid and f', with {paid}'}"
     premise = "the forecast holds" if plan.forecast.prior_years else "the future is like the past"
@@ -142,6 +144,12 @@ def _what_to_expect(view: View) -> str:
         f"In the middle case {money(median)}{_real(view, median)} by {end}, from {paid}{premise}. "
         f"Nine in ten simulated paths end between {money(low)} and {money(high)}."
     )
+
+
+def _sums(view: View, flows: tuple[Flow, ...]) -> Array:
+    """Each flow's total, so that money in and out of one period are not netted."""
+    each = (view.timeline.payments([flow]) for flow in flows)
+    return np.array([(paid.opening + paid.closing).sum() for paid in each])
 
 
 def _real(view: View, amount: float, j: int = -1) -> str:

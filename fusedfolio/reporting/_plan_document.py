@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fusedfolio._errors import phrase
 from fusedfolio.data import label
 from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
 from fusedfolio.planning import Client, Orders, Plan, labelled
@@ -75,6 +76,10 @@ def _caveats(plan: Plan) -> Iterator[str]:
         not plan.forecast.prior_years and (assumed := plan.outlook.returns.mean()) > UNLIKELY_RETURN
     ):
         yield unlikely(assumed)
+    if plan.benchmark.kind == "fixed" and plan.years < 0.9:
+        yearly = (1 + plan.benchmark.returns.mean()) ** (1 / plan.years) - 1
+        if yearly > UNLIKELY_RETURN:
+            yield phrase("{benchmark} is per period, and so asks for {:.0%} a year.", yearly)
     if 0 < (rows := plan.forecast.rows) < plan.rows_per_year:
         yield f"The data span under a year ({rows} rows), so the forecast and the odds mean little."
 

@@ -88,9 +88,11 @@ def _what_happened(review: Review, old: View) -> str:
     place = _PLACES[int((band < wealth).sum())]
     if abs(wealth - band["median"]) <= old.least + NOTICEABLE**2 * wealth:
         place = "as foreseen"
+    ended = review.periods_done == len(old.plan.floors)
     months = counted(round(12 * review.elapsed * old.plan.years), "month")
     answer = (
-        f"After {months} the wealth is {money(wealth)}, which is {place}. The middle case was "
+        f"After {months} the wealth {'was' if ended else 'is'} {money(wealth)}, which is "
+        f"{place}. The middle case was "
         f"{money(band['median'])}, the bad case {money(band['q05'])}, and the good case "
         f"{money(band['q95'])}."
     )
@@ -104,12 +106,13 @@ def _what_happened(review: Review, old: View) -> str:
 def _the_odds(review: Review, old: View) -> str:
     before, now, plan, k = review.chance_before, review.chance_now, old.plan, review.periods_done
     what = f"ending with the {old.money(plan.expected_wealth[-1])} that was expected"
-    if plan.own_floors[k:].any():
+    if plan.asks_for_something(k):
         what = (
             "meeting the tightest goal or floor"
             if plan.stated_floors[k:].any()
             else "paying every withdrawal"
         )
+    less = "" if review.obstacle is None else ", which asks for less,"
     verb = "fell" if now < before - NOTICEABLE else "rose" if now > before + NOTICEABLE else "held"
     answer = (
         f"The odds {verb}. The chance of {what} was {chance(before)}, and is {chance(now)} if the "
@@ -118,7 +121,7 @@ def _the_odds(review: Review, old: View) -> str:
     new = (
         ""
         if review.model is None
-        else f" With the new plan it is {chance(review.chance_replanned)}."
+        else f" With the new plan{less} it is {chance(review.chance_replanned)}."
     )
     return answer + new
 
@@ -136,13 +139,18 @@ def _remedies(review: Review, old: View) -> Iterator[str | Exception]:
 
 
 def _concession(review: Review) -> Iterator[str]:
-    if review.obstacle is not None and review.model is not None:
-        lowered = getattr(review.model, "solved_for_", None)
-        how = f"lowers the {lowered}" if lowered else f"aims for {level(review.obstacle.reachable)}"
-        yield (
-            f"What was asked can no longer be had with a chance of "
-            f"{level(review.obstacle.required)}, so the new plan {how}."
-        )
+    if (obstacle := review.obstacle) is None:
+        return
+    if (new := review.model) is None:
+        yield "No plan meets what was asked, so there is none to save, and no orders."
+        return
+    lowered, floored = getattr(new, "solved_for_", None), bool(new.goals) or new.floors is not None
+    had_floors = plan_of(review.saved).stated_floors[review.periods_done :].any()
+    steps = ["drops the goals and floors"] * bool(had_floors and not floored)
+    steps += [f"lowers the {lowered}"] * bool(lowered)
+    odds = f" with a chance of {level(obstacle.required)}" if obstacle.rule == "confidence" else ""
+    how = " and ".join(steps) or f"aims for {level(obstacle.reachable)}"
+    yield f"What was asked can no longer be had{odds}, so the new plan {how}."
 
 
 def _what_changes(review: Review, old: View, new: Plan) -> str:

@@ -49,11 +49,14 @@ class View:
         unseen = min(10.0 ** -money_digits(self.invested) / 2, _UNSEEN * self.invested)
         return max(NEGLIGIBLE * self.invested, unseen)
 
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(len(self.plan.floors), self.plan.years, self.model.inflation)
+
     @cached_property
     def price_levels(self) -> Array:
         """At the end of each period."""
-        m = len(self.plan.floors)
-        return Timeline(m, self.plan.years, self.model.inflation).prices(np.arange(1, m + 1))
+        return self.timeline.prices(np.arange(1, len(self.plan.floors) + 1))
 
     @cached_property
     def goal_dates(self) -> Array:

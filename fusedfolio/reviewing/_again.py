@@ -1,14 +1,19 @@
 """The request for the periods that are left."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from fusedfolio.data import Position
-from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
+from fusedfolio._errors import InfeasibleError
+from fusedfolio.data import History, Position
+from fusedfolio.estimator import FusedLassoMultiPeriod, affordable, plan_of
 from fusedfolio.planning import Goal, Spec, paid_in
 from fusedfolio.reviewing._since import Stage
+
+_MOST_LOWERED = 0.101
 
 
 def moved_on(
@@ -45,3 +50,34 @@ def _flows_left(spec: Spec, stage: Stage) -> Any:
         return spec.timeline.later(spec.flows, stage.done, stage.paid)
     first, *rest = spec.cash_flows[stage.done :].tolist()
     return [0.0 if stage.paid else first, *rest]
+
+
+def planned_again(
+    model: FusedLassoMultiPeriod, history: History
+) -> tuple[FusedLassoMultiPeriod | None, InfeasibleError | None]:
+    """The new plan, and what kept it from the request."""
+    try:
+        return clone(model).fit(history), None
+    except InfeasibleError as error:
+        obstacle = error
+    for lesser, vary in _concessions(clone(model), obstacle):
+        with suppress(InfeasibleError):
+            return affordable(lesser, history, vary=vary) if vary else lesser.fit(history), obstacle
+    return None, obstacle
+
+
+def _concessions(
+    model: FusedLassoMultiPeriod, obstacle: InfeasibleError
+) -> Iterator[tuple[FusedLassoMultiPeriod, str | None]]:
+    """Each request, and what to scale in it. The plan that falls least short would sell all at the
+    bottom, and one at much lower odds would gamble.
+    """
+    floored, confidence = bool(model.goals) or model.floors is not None, model.confidence
+    if confidence and obstacle.rule == "confidence":
+        if obstacle.reachable >= max(confidence - _MOST_LOWERED, 0.5):
+            yield clone(model).set_params(confidence=obstacle.reachable), None
+        yield from [(model, "floors")] * floored
+    if floored:
+        yield (model := model.set_params(goals=None, floors=None)), None
+    if confidence and obstacle.rule == "confidence" and model.cash_flows is not None:
+        yield model, "withdrawals"

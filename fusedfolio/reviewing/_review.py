@@ -1,6 +1,6 @@
 """The review."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from sklearn.base import clone
 
 from fusedfolio._errors import DataWarning, InfeasibleError, listing, warn
 from fusedfolio._validation import count, generator, seed_from
@@ -16,18 +15,17 @@ from fusedfolio.data import History, Position, read_history, with_cash, without_
 from fusedfolio.estimator import (
     Estimator,
     FusedLassoMultiPeriod,
-    affordable,
     fitted_planner,
     plan_of,
 )
 from fusedfolio.planning import Plan, Spec, read_spec
-from fusedfolio.reviewing._again import moved_on
+from fusedfolio.reviewing._again import moved_on, planned_again
 from fusedfolio.reviewing._since import GRACE, Stage, band_now, if_followed, on_plan_assets, split
 from fusedfolio.simulation import ROUNDING, follow_paths, scenarios_for
 
 NOTICEABLE = 0.02  # a change in a chance
 
-_DOUBLINGS, _EVEN_ODDS = 12, 0.5
+_DOUBLINGS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,7 +61,7 @@ class Review:
         The deposit today with which the saved plan has its earlier chance; 0 if that has held.
     obstacle : InfeasibleError or None
         If the request can no longer be met, what would do instead. The new plan then has the
-        highest confidence within reach; or, if that is under 50%, lower floors or withdrawals.
+        highest confidence within reach; or, if that is far less, lower floors or withdrawals.
     """
 
     saved: FusedLassoMultiPeriod
@@ -127,88 +125,95 @@ def review(
     saved, plan, paths = fitted_planner(model), plan_of(model), count(n_paths, "n_paths")
     seed = random_state if isinstance(random_state, int) else seed_from(random_state)
     given = without_empty_rows(read_history(X, y, saved.check_returns, params))
-    own = on_plan_assets(plan, given)
+    own, carried = on_plan_assets(plan, given), getattr(saved, "carried_", {})
     if others := [name for name in given.names if name not in plan.names]:
         warn(f"The plan was made without {listing(others)}, and so is the new one.", DataWarning)
     history = with_cash(own, saved.cash_rate, plan.rows_per_year)
-    spec, (before, since, stage) = read_spec(saved, history), split(plan, history)
-    saved_odds = saved.simulate(before, None, paths, seed)
+    spec, (before, since, elapsed) = read_spec(saved, history), split(plan, history)
+    position = position if len(before.rows) + len(since.rows) == len(history.rows) else None
+    stage = Stage(elapsed, len(plan.floors), carried.get("lag", 0.0), position is None)
+    odds = saved.odds_ if hasattr(saved, "odds_") else saved.simulate(before, None, paths, seed)
+    found = _looked_back(saved, spec, odds, since, stage, position)
+    if stage.ended or found.position.wealth <= 0:
+        return found
+    again, asked = moved_on(saved, spec, stage, found.position), carried.get("confidence")
+    again.confidence = asked or again.confidence
+    new, obstacle = planned_again(again, own)
+    if new is not None:
+        new.carried_ = {"lag": stage.clock - stage.done, "confidence": again.confidence}
+    found = replace(found, model=new, obstacle=obstacle)
+    return _with_chances(found, read_spec(again, history), (before, history), paths, seed)
+
+
+def _looked_back(
+    saved: FusedLassoMultiPeriod,
+    spec: Spec,
+    odds: pd.DataFrame,
+    since: History,
+    stage: Stage,
+    position: Position | None,
+) -> Review:
+    plan = plan_of(saved)
     spread = 0 * plan.closing if spec.flows is None else spec.timeline.payments(spec.flows).spread
     path, reached = if_followed(plan, since, stage, spread)
-    found = Review(
+    return Review(
         saved=saved,
         elapsed=stage.elapsed,
         periods_done=stage.done,
         position=position or reached,
         assumed=position is None,
         path=path,
-        band=band_now(plan, saved_odds, stage, spread),
+        band=band_now(plan, odds, stage, spread),
         floors=_floors_due(plan, path, (position or reached).wealth, stage),
-        saved_odds=saved_odds,
+        saved_odds=odds,
     )
-    if stage.ended or found.position.wealth <= 0:
-        return found
-    again = moved_on(saved, spec, stage, found.position)
-    found = _planned_again(found, again, own)
-    return _with_chances(found, read_spec(again, history), (before, history), paths, seed)
 
 
 def _floors_due(plan: Plan, path: pd.Series, today: float, stage: Stage) -> pd.DataFrame:
     """Earlier dates go by the wealth had the plan been followed, and today's by the position."""
-    due = np.flatnonzero(plan.stated_floors[: int(stage.elapsed + GRACE)])
-    rows = np.minimum((due + 1) * plan.period_length, len(path)) - 1
-    wealth = np.where(np.abs(due + 1 - stage.elapsed) <= GRACE, today, path.iloc[rows])
+    due = np.flatnonzero(plan.stated_floors[: int(stage.clock + GRACE)])
+    rows = np.clip((due + 1 - stage.lag) * plan.period_length, 1, len(path)).round().astype(int) - 1
+    wealth = np.where(np.abs(due + 1 - stage.clock) <= GRACE, today, path.iloc[rows])
     table = pd.DataFrame({"floor": plan.own_floors[due], "wealth": wealth}, plan.periods[due])
     return table.assign(met=table["wealth"] >= table["floor"] * (1 - ROUNDING))
-
-
-def _planned_again(found: Review, model: FusedLassoMultiPeriod, history: History) -> Review:
-    """Out of reach, the plan that falls least short would sell all at the bottom. So ask less."""
-    try:
-        return replace(found, model=model.fit(history))
-    except InfeasibleError as error:
-        found, reachable = replace(found, obstacle=error), error.reachable
-    if not model.confidence or found.obstacle is None or found.obstacle.rule != "confidence":
-        return found
-    if reachable >= _EVEN_ODDS:
-        with suppress(InfeasibleError):
-            return replace(found, model=clone(model).set_params(confidence=reachable).fit(history))
-    for vary in (
-        ("floors", "withdrawals") if model.goals or model.floors is not None else ("withdrawals",)
-    ):
-        with suppress(InfeasibleError):
-            return replace(found, model=affordable(model, history, vary=vary))
-    return found
 
 
 def _with_chances(
     found: Review, spec: Spec, rows: tuple[History, History], n_paths: int, seed: int
 ) -> Review:
     plan, k, wealth = plan_of(found.saved), found.periods_done, found.position.wealth
-    levels = plan.own_floors[k:]
-    if not levels.any():
-        levels = np.append(levels[1:], plan.expected_wealth[-1])
+    levels, own = plan.own_floors[k:], plan.asks_for_something(k)
+    levels = levels if own else np.append(levels[1:], plan.expected_wealth[-1])
 
     def chance(plan: Plan, history: History) -> float:
         futures = scenarios_for(plan, history, "auto", n_paths, None, generator(seed))
-        wanted = np.pad(levels, (len(plan.floors) - len(levels), 0))
-        return float(1 - follow_paths(plan, futures).below(wanted)[wanted > 0].mean(axis=1).max())
+        missed = follow_paths(plan, futures).below(
+            np.pad(levels, (len(plan.floors) - len(levels), 0))
+        )
+        return float(1 - missed[-len(levels) :].mean(axis=1).max())
 
     @cache
     def kept(deposit: float) -> float:
         return chance(plan.rest(k, wealth + deposit, spec.cash_flows[0]), rows[1])
 
-    before = chance(plan, rows[0])
-    found = replace(found, chance_before=before, chance_now=kept(0))
-    sums = [0, *(max(wealth, found.band["median"]) * 2.0 ** np.arange(_DOUBLINGS))]
-    if kept(0) < before - NOTICEABLE and (
-        enough := next((s for s in sums if kept(s) >= before), 0)
-    ):
-        top_up = brentq(lambda deposit: kept(deposit) - before + ROUNDING, 0, enough, rtol=1e-3)
-        found = replace(found, top_up=top_up)
+    before = _tightest(found.saved_odds[k:]) if own else chance(plan, rows[0])
+    top_up = _top_up(kept, before, max(wealth, found.band["median"]))
+    found = replace(found, chance_before=before, chance_now=kept(0), top_up=top_up)
     if found.model is None:
         return found
     odds = found.model.simulate(rows[1], None, n_paths, seed)
-    missed = odds["p_below_own_floor"][odds["own_floor"] > 0]
-    again = 1 - missed.max() if len(missed) else chance(plan_of(found.model), rows[1])
+    again = _tightest(odds) if own else chance(plan_of(found.model), rows[1])
     return replace(found, odds=odds, chance_replanned=again)
+
+
+def _tightest(odds: pd.DataFrame) -> float:
+    return float(1 - odds["p_below_own_floor"].max())
+
+
+def _top_up(kept: Callable[[float], float], before: float, scale: float) -> float:
+    sums = scale * 2.0 ** np.arange(_DOUBLINGS)
+    if kept(0) >= before - NOTICEABLE or not (
+        enough := next((s for s in sums if kept(s) >= before), 0)
+    ):
+        return 0.0
+    return brentq(lambda deposit: kept(deposit) - before + ROUNDING, 0, enough, rtol=1e-3)

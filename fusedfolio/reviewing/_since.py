@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing, phrase
+from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
 from fusedfolio._validation import Array, wrong
 from fusedfolio.data import History, Position, as_dates, frequency, label
 from fusedfolio.planning import Plan
@@ -14,30 +14,46 @@ from fusedfolio.simulation import CostModel, followed
 
 QUANTILES = ["q05", "q25", "median", "q75", "q95"]
 GRACE = 1 / 6  # of a period, after which a sum that fell due is taken as paid
+_ROUNDING, _OTHER_HISTORY = 1e-3, 0.1
 
 
 class Stage(NamedTuple):
-    """`elapsed` periods after the plan's date. A new plan starts from the nearest period's end."""
+    """`elapsed` periods after the plan's date. A new plan starts from the nearest period's end.
+
+    `lag` is how far into its first period the plan was made, if that was at a review.
+    """
 
     elapsed: float
     n_periods: int
+    lag: float
+    assumed: bool  # whether the plan is taken as followed
+
+    @property
+    def clock(self) -> float:
+        return self.lag + self.elapsed
 
     @property
     def ended(self) -> bool:
-        return self.elapsed > self.n_periods - GRACE
+        return self.clock > self.n_periods - GRACE
 
     @property
     def done(self) -> int:
-        return self.n_periods if self.ended else min(round(self.elapsed), self.n_periods - 1)
+        return self.n_periods if self.ended else min(max(round(self.clock), 0), self.n_periods - 1)
 
     @property
     def paid(self) -> bool:
         """Whether the sums due at the start of the first period left have been paid."""
-        return not self.ended and (not self.done or self.elapsed > self.done + GRACE)
+        in_the_orders = not self.done and (self.assumed or self.lag > -GRACE)
+        return not self.ended and (in_the_orders or self.clock > self.done + GRACE)
 
     @property
     def begun(self) -> int:
-        return self.done + self.paid
+        """The periods of the plan that following it has entered."""
+        return min(self.done + self.paid, math.ceil(self.elapsed - _ROUNDING))
+
+    def paid_besides(self, plan: Plan, spread: Array) -> float:
+        """The sums that a lag has brought forward."""
+        return float((plan.payments - spread)[self.begun : self.done + self.paid].sum())
 
 
 def on_plan_assets(plan: Plan, history: History) -> History:
@@ -50,8 +66,8 @@ def on_plan_assets(plan: Plan, history: History) -> History:
     return History(values, history.rows, plan.assets[: len(names)], True, history.y, history.params)
 
 
-def split(plan: Plan, history: History) -> tuple[History, History, Stage]:
-    """The rows up to the plan's date, and those since."""
+def split(plan: Plan, history: History) -> tuple[History, History, float]:
+    """The rows up to the plan's date; those from there to its end at most; and their periods."""
     if plan.date is None or plan.hindsight or not plan.named:
         raise InputError("Only a plan from dated rows, and without hindsight, can be reviewed.")
     if (dates := as_dates(history.rows)) is None:
@@ -65,8 +81,16 @@ def split(plan: Plan, history: History) -> tuple[History, History, Stage]:
     if frequency(year) != frequency(plan.rows_per_year):
         often = frequency(year), frequency(plan.rows_per_year)
         raise InputError(phrase("{X} is {}, but the plan's rows were {}. Give such rows.", *often))
-    stage = Stage((dates[-1] - start).days / 365.25 / plan.years, len(plan.floors))
-    return history.take(slice(known)), history.take(slice(known, None)), stage
+    if abs(known / plan.forecast.rows - 1) > _OTHER_HISTORY:
+        warn(
+            f"The plan was made from {plan.forecast.rows} rows, but these have {known} up to its "
+            "date. So the odds now rest on another history, and may differ for that alone. Give "
+            "the same history, with the new rows after it.",
+            DataWarning,
+        )
+    clock, m = (dates[known:] - start).days.to_numpy() / 365.25 / plan.years, len(plan.floors)
+    last = len(clock) - 1 if clock[-1] < m + GRACE else int(np.abs(clock - m).argmin())
+    return history.take(slice(known)), history.take(slice(known, known + last + 1)), clock[last]
 
 
 def if_followed(
@@ -80,7 +104,7 @@ def if_followed(
     rest = plan.closing[period] - spread[period] * (1 - np.minimum(clock - period, 1))
     path = np.concatenate(account.wealth_path)
     path = pd.Series(np.maximum(path + rest, 0) * (path > 0), since.rows, name="wealth")
-    wealth = float(path.iloc[-1])
+    path.iloc[-1] = wealth = max(float(path.iloc[-1]) + stage.paid_besides(plan, spread), 0.0)
     held = account.held * since.risky / max(wealth, account.held.sum(), np.finfo(float).tiny)
     return path, Position(wealth, {name: w for name, w in zip(since.names, held.tolist()) if w})
 
@@ -91,6 +115,7 @@ def band_now(plan: Plan, odds: pd.DataFrame, stage: Stage, spread: Array) -> pd.
     part, end = min(stage.elapsed - j, 1.0), odds[QUANTILES].iloc[j]
     start = odds[QUANTILES].iloc[j - 1] if j else 0 * end + plan.initial_wealth
     median = (1 - part) * (start["median"] + plan.payments[j] - spread[j]) + part * end["median"]
+    median += stage.paid_besides(plan, spread)
     squares = [(each - each["median"]) ** 2 for each in (start, end)]
     distance = ((1 - part) * squares[0] + part * squares[1]).map(math.sqrt)
     return (median + np.sign(np.arange(-2, 3)) * distance).clip(lower=0).rename("band")

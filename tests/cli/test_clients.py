@@ -54,7 +54,7 @@ def test_keys_are_options_with_a_household_s_defaults(cli):
     [
         (f"{HOME}confidense = '90%'", "unknown key 'confidense'. The nearest is confidence."),
         (f"{HOME}cash_rate = '2%'", "The nearest is cash-rate."),
-        (f"{HOME}inflation = 2.5", "inflation: 2.5 would be 250%; write 2.5%"),
+        (f"{HOME}inflation = 2.5", 'inflation: 2.5 would be 250%; write "2.5%", in quotes'),
         (f"{HOME}fee = 0.25", "fee is 25% a year"),
         (f"{HOME}fee = 0.8%", "Cannot read 'fee = 0.8%'"),
         (f"{HOME}wealth = 5", "Cannot read 'wealth = 5'"),
@@ -98,6 +98,8 @@ def test_a_kept_holding_without_prices_stays_outside_the_plan_and_its_review(cli
     assert (again["review"]["wealth"], again["sold"], len(again["plan"])) == (60_000, {}, 9)
     assert again["orders"] and "A" not in [row["asset"] for row in again["orders"]]
     assert ff.load_plan("next.json").client_.set_aside == ("Farm",)
+    prices_of(market().assign(New=0.001)).to_csv("more.csv")
+    assert cli("review plan.json more.csv")[0] == 0
     assert "is an input" in cli("review plan.json prices.csv --save plan.json")[2]
     code, _, err = cli("review held.csv prices.csv")
     assert (code, err.count("\n")) == (1, 1) and "not a saved plan" in err

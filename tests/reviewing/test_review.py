@@ -70,10 +70,11 @@ def test_after_a_crash_the_odds_fall_and_the_remedies_restore_them(pension):
 
 
 def test_a_lesser_fall_keeps_the_request_at_the_highest_confidence_within_reach(pension):
-    found = ff.review(pension, later(1), position=ff.Position(78_000))
-    assert found.model.cash_flows[0].amount == -612 and 0.5 <= found.model.confidence < 0.9
+    found = ff.review(pension, later(1), position=ff.Position(82_500))
+    assert found.model.cash_flows[0].amount == -612 and 0.8 <= found.model.confidence < 0.9
     assert found.chance_replanned > found.chance_now - 0.03
     assert "so the new plan aims for" in ff.review_report(found).warnings[0]
+    assert ff.review(found.model, later(1, 104), position=ff.Position(2e5)).model.confidence == 0.9
 
 
 @pytest.mark.parametrize(
@@ -125,7 +126,8 @@ def test_schedules_run_down():
 
 
 def test_a_plan_that_has_ended_is_only_looked_back_on():
-    found = ff.review(clone(IN_CASH).set_params(n_periods=1, goals={1: 9e4}).fit(X), later(1, 60))
+    found = ff.review(clone(IN_CASH).set_params(n_periods=1, goals={1: 9e4}).fit(X), later(1, 160))
+    assert found.position.wealth == pytest.approx(found.band["median"], rel=1e-3)
     assert found.model is None and "It met 1 of the 1 floor" in repr(ff.review_report(found))
 
 
@@ -142,3 +144,28 @@ def test_a_plan_that_has_ended_is_only_looked_back_on():
 def test_rows_that_cannot_serve(pension, rows, message):
     with pytest.raises(ff.InputError, match=message):
         ff.review(pension, rows)
+
+
+@pytest.mark.parametrize("weeks", [13, 21, 40])
+def test_frequent_reviews_keep_the_first_plan_s_calendar(weeks, tmp_path):
+    flows = [ff.Flow(10_000, end=2), ff.Flow(-7_000, start=3)]
+    model, rows = clone(IN_CASH).set_params(cash_flows=flows, cash_rate=0).fit(X), later(1, 130)
+    for end in [*range(weeks, 120, weeks), 124]:
+        found = ff.review(model, rows[: len(X) + end], n_paths=9)
+        found.model.save(tmp_path / "plan.json", odds=found.odds)
+        model = ff.load_plan(tmp_path / "plan.json")
+    assert model.wealth_.tolist() == pytest.approx([113_000, 106_000])
+
+
+def test_a_shorter_history_does_not_rewrite_what_the_plan_said(pension, tmp_path):
+    pension.save(tmp_path / "plan.json", odds=(odds := pension.simulate(X, random_state=5)))
+    with pytest.warns(ff.DataWarning, match="made from 520 rows, but these have 100"):
+        found = ff.review(ff.load_plan(tmp_path / "plan.json"), as_expected(pension)[420:])
+    assert found.chance_before == 1 - odds["p_ruin"].iloc[-1]
+    assert found.band["q05"] == pytest.approx(odds["q05"][1], rel=1e-3)
+
+
+def test_a_floor_that_is_lost_is_dropped_aloud():
+    model = ff.FusedLassoMultiPeriod(n_periods=3, min_weights=0).fit(X)
+    found = ff.review(model, later(0.5))
+    assert "drops the goals and floors" in ff.review_report(found).warnings[0] and found.top_up
