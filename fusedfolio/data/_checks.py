@@ -32,7 +32,7 @@ _REMEDIES = {
     "year": phrase("That scales every yearly figure. Correct {rows_per_year}, or leave it out."),
 }
 _INDEX = re.compile(r"(?i)\^.*|(.*\W)?(index|benchmark)|idx|market|mkt|s&?p ?500|spx")
-_BLOCK = 200_000  # cells at a time
+_BLOCK = 2_000_000  # cells at a time
 _SPLIT_UP, _SPLIT_DOWN, _JUMP_UP, _JUMP_DOWN = 0.6, -0.38, 4.0, -0.95
 _EXACT, _NEAR, _MOST_NEAR = 0.035, 0.1, 0.2  # how far a split's day may move besides, in logs
 _UNUSUAL, _UNQUIET = 5, 2.5  # times the typical move: a split; and the rows round a real crash
@@ -148,7 +148,7 @@ def _standstills(history: History, year: int) -> Iterator[Finding]:
 
 def _activity(block: Array, run: int) -> Array:
     """By asset: the share of its span in which it moves, and whether it may have so long a run."""
-    moved, quoted = np.abs(block) > 0, ~np.isnan(block)
+    moved, quoted = (block > 0) | (block < 0), ~np.isnan(block)
     if moved.all():
         return np.outer((1, 0), np.ones(block.shape[1]))
     span = len(block) - quoted.argmax(axis=0) - quoted[::-1].argmax(axis=0)

@@ -6,18 +6,17 @@ import pandas as pd
 from fusedfolio._errors import InputError, listing
 from fusedfolio.data._calendar import HOLIDAY_DAYS, as_dates, label, rows_per_year
 
-_BLOCK = 200_000  # cells at a time
-
 
 def returns_of(prices: pd.DataFrame) -> pd.DataFrame:
     """After a gap, the return runs from the last price before it."""
     values = prices.to_numpy(np.float64)
-    returns, step = np.empty_like(values[1:]), max(1, _BLOCK // max(len(values), 1))
-    for columns in (slice(k, k + step) for k in range(0, values.shape[1], step)):
-        block = values[:, columns]
-        before = pd.DataFrame(block).ffill().to_numpy() if np.isnan(block).any() else block
-        with np.errstate(all="ignore"):
-            returns[:, columns] = block[1:] / before[:-1] - 1
+    missing = np.isnan(values)
+    resumes = (missing[:-1] & ~missing[1:]).sum(axis=0) > missing[:1].sum(axis=0)
+    with np.errstate(all="ignore"):
+        returns = values[1:] / values[:-1]
+        for i in np.flatnonzero(resumes):
+            returns[:, i] = values[1:, i] / pd.Series(values[:-1, i]).ffill().to_numpy()
+    returns -= 1
     return pd.DataFrame(returns, prices.index[1:], prices.columns, copy=False)
 
 

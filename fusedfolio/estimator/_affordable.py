@@ -65,7 +65,8 @@ def affordable(
     if (factor := scaling.best_factor(Setting(request, aiming=False))) is None:
         raise _no_answer(request, vary)
     model.set_params(**scaling.parameters(factor)).fit(X, y, **params)
-    if 0 < model.volatility_.max() < _SLIVER:  # which would spend all the risk allowed, for nothing
+    at_stake = model.volatility_[model.floors_[::-1].cumsum()[::-1] > 0]
+    if 0 < at_stake.max() < _SLIVER:  # which would spend all the risk allowed, for nothing
         with suppress(InfeasibleError):
             model = clone(model).set_params(benchmark=None).fit(X, y, **params)
     model.solved_for_ = vary

@@ -64,7 +64,7 @@ class Kept(NamedTuple):
             solution = solve(posed := self._barred(problem, cost))
             if np.abs(posed.changes(solution.holdings)[0, self.columns]).max() <= 1e-9:
                 return posed, solution
-        if solution.status != "max_iter":
+        if solution.violation < 1e-6:  # so the cost was paid because nothing else would do
             raise self.conflict()
         return posed, solution
 
@@ -78,8 +78,8 @@ class Kept(NamedTuple):
 
     def conflict(self) -> InfeasibleError:
         message = (
-            "No plan meets the floors and the limits without trading {}. Loosen them, or drop "
-            "{keep}."
+            "No plan meets the floors, {benchmark} and the limits without trading {}. Loosen them, "
+            "or drop {keep}."
         )
         return InfeasibleError(phrase(message, listing(self.names)), rule="keep")
 

@@ -70,7 +70,7 @@ def test_after_a_crash_the_odds_fall_and_the_remedies_restore_them(pension):
 
 
 def test_a_lesser_fall_keeps_the_request_at_the_highest_confidence_within_reach(pension):
-    found = ff.review(pension, later(1), position=ff.Position(82_500))
+    found = ff.review(pension, later(1), position=ff.Position(82_000))
     assert found.model.cash_flows[0].amount == -612 and 0.8 <= found.model.confidence < 0.9
     assert found.chance_replanned > found.chance_now - 0.03
     assert "so the new plan aims for" in ff.review_report(found).warnings[0]
