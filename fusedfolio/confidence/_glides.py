@@ -80,6 +80,10 @@ class Glides:
         )
         quantiles, slopes = [], []
         for wealth, gradient in self._follow(knots, budget, more):
+            if more is None:  # values alone are partitioned several times faster
+                quantiles.append(np.partition(np.partition(wealth, high)[:high], low)[low:].mean())
+                slopes.append(np.empty(0))
+                continue
             lowest = np.argpartition(wealth, high)[:high]
             near = lowest[np.argpartition(wealth[lowest], low)[low:]]
             quantiles.append(wealth[near].mean())
@@ -124,16 +128,16 @@ class Glides:
         for j, weights in enumerate(self.basis):
             k = min(int(places[j]), portfolios - 2)
             step = self.outcomes[j, k + 1] - self.outcomes[j, k]
-            returns, invested = (
-                self.outcomes[j, k] + float(places[j] - k) * step,
-                wealth + budget.flows[j],
-            )
-            wealth = invested + invested * returns
+            returns = self.outcomes[j, k] + float(places[j] - k) * step
+            invested, wealth = wealth + budget.flows[j], returns.astype(float)
+            wealth += 1
+            wealth *= invested
             if more is not None:
-                gradient[-1] += more[j]
+                gradient[-1] += float(more[j])
                 gradient *= 1 + returns
+                step *= invested.astype(np.float32)
                 for i in np.flatnonzero(weights):
-                    gradient[i] += weights[i] * (portfolios - 1) * invested * step
+                    gradient[i] += float(weights[i] * (portfolios - 1)) * step
             if j in self.dates:
                 yield wealth, gradient
 

@@ -68,7 +68,7 @@ def affordable(
     at_stake = model.volatility_[model.floors_[::-1].cumsum()[::-1] > 0]
     if 0 < at_stake.max() < _SLIVER:  # which would spend all the risk allowed, for nothing
         with suppress(InfeasibleError):
-            model = clone(model).set_params(benchmark=None).fit(X, y, **params)
+            model = clone(model).set_params(benchmark=None, tau2=0.0).fit(X, y, **params)
     model.solved_for_ = vary
     return model
 
