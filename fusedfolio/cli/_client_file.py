@@ -13,6 +13,7 @@ from typing import Any
 
 from fusedfolio._errors import InputError
 from fusedfolio.cli._parser import actions, build_parser
+from fusedfolio.cli._values import amount
 from fusedfolio.cli._wording import worded
 from fusedfolio.planning import Flow, Goal
 
@@ -181,7 +182,14 @@ def _records(name: str, tables: Any) -> Iterator[Any]:
                 raise InputError(f"{min(missing)} is missing.")
             if any(table.get(key) in _YEARS for key in ("from", "to", "period")):
                 raise InputError("periods count from 1, and are not calendar years.")
+            if isinstance(table["amount"], str):
+                table["amount"] = _amount(table["amount"])
             yield kind(**{fields[key]: value for key, value in table.items()})
+
+
+def _amount(text: str) -> float:
+    with _at("amount"):
+        return amount(text)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from fusedfolio.files._positions import described, scale_of
 from fusedfolio.files._repeats import latest_only, without_lots, without_totals
 from fusedfolio.files._source import Options, naming, only_sheet
 from fusedfolio.files._statement import find_positions, value_column
-from fusedfolio.files._words import PRICE_FIELDS, TOTALS, word
+from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, word
 
 _QUANTITY = re.compile(
     r"^(?!.*(price|value|cost|class|percent|per))"
@@ -68,6 +68,7 @@ def read_holdings(
             for each in blocks
         )
         rows = pd.concat(tables, ignore_index=True)
+        rows["asset"] = _one_spelling(rows["asset"], set(known))
         signed = ["figure", "shares", "value"]
         rows[signed] = rows[signed].mask(rows["short"].astype(bool), -rows[signed].abs(), axis=0)
         rows = without_totals(without_lots(latest_only(rows, file), file), set(known), file)
@@ -79,6 +80,11 @@ def read_holdings(
         )
     holdings.attrs["stated"] = _stated(rows) if holdings.name != "weight" else {}
     return holdings
+
+
+def _one_spelling(names: pd.Series, known: set[str]) -> pd.Series:
+    first = names.groupby(names.map(folded)).transform("first")
+    return names.where(names.isin(known), first)
 
 
 def _common_unit(blocks: list[AssetList]) -> str | None:

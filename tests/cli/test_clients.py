@@ -69,7 +69,7 @@ def test_keys_are_options_with_a_household_s_defaults(cli):
         (f"{HOME}solve-for = 'floors'", "solve-for needs a confidence"),
         (f"{HOME}[flows]\namount = 1", "[[flows]], in double brackets"),
         (f"{HOME}[[flows]]\nfrom = 1", "[[flows]] 1: amount is missing"),
-        (f"{HOME}[[flows]]\namount = '1,000'", "[[flows]] 1: amount must be"),
+        (f"{HOME}[[flows]]\namount = '1,000'", "[[flows]] 1: amount: '1,000' is not a number"),
         (f"{HOME}[[flows]]\namount = 1\nuntil = 3", "The nearest is to."),
         (f"{HOME}[[flows]]\namount = 1\nfrom = 3\nto = 2", "to is 2, before from"),
         (f"{HOME}[[flows]]\namount = 1\nevery = 'day'", "every must be one of"),

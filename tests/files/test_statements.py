@@ -157,7 +157,7 @@ STATEMENTS = {
     "BRCH,20,600\n05/17/2022,20,600\nCash,,100",
     "nameless lots": "Symbol,Acquired,Quantity,Value\nALDR,Multiple,10,500\n,2020-01-15,4,200\n"
     ",2021-01-15,6,300\nBRCH,2020-01-15,20,600\nCash,,,100\n,,,1200",
-    "one lot": "Symbol,Acquired,Value\nALDR,Various,500\nALDR,2020-01-15,500\nBRCH,,600\nCash,,100",
+    "one lot": "Symbol,Acquired,Value\nALDR,Various,500\naldr,2020-01-15,500\nBRCH,,600\nCash,,100",
     "a symbol's total": "Symbol,Quantity,Value\nBRCH,20,600\nALDR,4,200\nALDR,6,300\n"
     "ALDR Total,10,500\nCash,,100",
     "accounts, not lots": "Account,Symbol,Value\n1,BRCH,300\n2,BRCH,100\n3,BRCH,200\n1,ALDR,250\n"
