@@ -44,6 +44,8 @@ def run_clients(args: Namespace, files: list[Path]) -> Outcome:
             records.append({"file": str(file), "error": str(error)})
             codes.append(FAILED)
             continue
+        for warning in outcome.document.warnings:
+            complain("warning", f"{file}: {warning}")
         rows.append({"File": stem} | _summary(outcome))
         records.append(
             {"file": str(file), "warnings": outcome.whole.warnings} | outcome.document.data

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 
-import numpy as np
 from skfolio.datasets import load_sp500_dataset
 
 from fusedfolio.cli._inputs import Inputs, inputs_from
@@ -30,12 +29,8 @@ def demo_inputs(args: Namespace) -> Inputs:
     prices, caps = load_sp500_dataset().loc["2013":], [(None, _CAP), *(args.max_weight or [])]
     name = "skfolio's S&P 500 sample"
     if not any(getattr(args, option) for option in _OWN_CASE):
-        years_ago = np.arange(len(prices))[::-1] / 252
-        prices, caps = prices.assign(Cash=(1 + _CASH_RATE) ** -years_ago), [("Cash", 1.0), *caps]
-        name, args.confidence = (
-            f"{name}, with cash at {_CASH_RATE:.0%}",
-            args.confidence or _CONFIDENCE,
-        )
+        args.cash_rate = _CASH_RATE if args.cash_rate is None else args.cash_rate
+        args.confidence = args.confidence or _CONFIDENCE
     if args.hindsight:
         args.periods = args.periods or _WHOLE_YEARS
     elif not args.expected_returns:

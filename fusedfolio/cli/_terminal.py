@@ -33,8 +33,9 @@ def show(document: Document) -> None:
         console.print(_pairs(list(document.heading)))
     for warning in document.warnings:
         console.print(Text(printable(warning), "yellow"))
-    console.print()
-    console.print(_pairs(document.answers))
+    if document.answers:
+        console.print()
+        console.print(_pairs(document.answers))
     for section in document.sections:
         if section.brief:
             _show_section(console, section)

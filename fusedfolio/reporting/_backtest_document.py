@@ -181,7 +181,7 @@ def _answers(
                 f"On average, a return of {returns} a year with a volatility of {volatility}.",
             )
         )
-    if len(met := result.floors["met"]):
+    if len(met := result.floors["met"][result.floors["floor"] > 0]):
         answers.append(
             (
                 "The floors",

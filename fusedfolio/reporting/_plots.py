@@ -234,7 +234,7 @@ def plot_backtest(
             figure.add_scatter(
                 x=_dates(series.index), y=series.to_numpy(), line=line, row=row, col=1, **shared
             )
-    if len(floors := result.floors):
+    if len(floors := result.floors) and len(floors := floors[floors["floor"] > 0]):
         marker = {"color": RED, "symbol": "triangle-up", "size": 7}
         figure.add_scatter(
             x=_dates(floors.index),

@@ -27,7 +27,7 @@ def as_json(cli, command):
 
 def test_demo(cli):
     code, out, _ = cli("demo --report demo.html")
-    assert code == 0 and "daily prices of 21 assets" in out and "certified optimal" in out
+    assert code == 0 and "daily prices of 20 assets" in out and "certified optimal" in out
     found = as_json(cli, "demo")
     assert min(found["chances"]) > 0.89 and 0 < found["weights"]["Cash"] < 1
     assert max(found["assumed_return"]) < 0.13 and len(found["warnings"]) == 1
