@@ -108,7 +108,7 @@ def _split_flat(titles: list[str], values: list[int], notes: str) -> Header:
     names, fields = list(titles), [""] * len(titles)
     for c in values:
         found = re.fullmatch(_FLAT[0], titles[c][:200]) or re.fullmatch(_FLAT[1], titles[c][:200])
-        if found:
+        if found and word(found["name"]) not in ("adj", "adjusted"):
             names[c], fields[c] = found["name"], found["field"]
     names = spelled(names, [name for name, field in zip(names, fields) if field])
     kinds, named = set(map(word, fields)) - {""}, [names[c] for c in values if fields[c]]

@@ -10,19 +10,19 @@ import pandas as pd
 
 from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array, wrong
-from fusedfolio.data import Stated, currency_in
+from fusedfolio.data import Stated, currency_in, is_cash
 from fusedfolio.files._grid import as_text
 from fusedfolio.files._list_layout import UNITS, AssetList
 from fusedfolio.files._lists import check_one_currency, currencies, figures
 from fusedfolio.files._numbers import is_missing, is_number, parse_numbers
-from fusedfolio.files._positions import described, scale_of
+from fusedfolio.files._positions import IN_PENCE, described, scale_of
 from fusedfolio.files._repeats import latest_only, without_lots, without_totals
 from fusedfolio.files._source import Options, naming, only_sheet
 from fusedfolio.files._statement import find_positions, value_column
 from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, word
 
 _QUANTITY = re.compile(
-    r"^(?!.*(price|value|cost|class|percent|per))"
+    r"^(?!.*(price|value|cost|class|percent|per|purchas|bought|sold|availab|pending|loan))"
     r".*(shares|sharecount|sharebalance|units|quantit|qty|stuck|bestand)"
 )
 _PRICE = re.compile(r"^(current|market|mark|latest|unit|aktueller|akt)(price|kurs)$")
@@ -124,11 +124,17 @@ class _Block:
         )
         if unit == "value" and np.isnan(shares).all():
             shares = self._factor(value, price, column)
+        quoted = self.column(found, "price")
+        if unit == "shares" and quoted is not None and re.search(IN_PENCE, found.titles[quoted]):
+            value = np.where(np.isnan(value), shares * price / 100, value)
         cells = found.cells.copy()
         implied = shares * price if unit == "value" else value * (0 if unit == "shares" else np.nan)
         for r in np.flatnonzero(np.isfinite(implied)):
             if is_missing(cells[r, column]):  # cash has no quantity
                 cells[r, column] = as_text(implied[r])
+        for r in np.flatnonzero([is_cash(each) for each in found.assets]):
+            if is_missing(cells[r, column]) and len(own := [*filter(is_number, cells[r])]) == 1:
+                cells[r, column] = own[0]  # a line of cash need not keep to the columns
         total = [word(each) in TOTALS or not each for each in found.assets]
         cells[np.array(total) & ~np.vectorize(is_number)(cells[:, column]), column] = "0"
         figure, signed = figures(found._replace(cells=cells), column, *self.how)

@@ -9,7 +9,7 @@ import pandas as pd
 from fusedfolio._validation import Array
 from fusedfolio.files._dates import parse_dates, spell
 from fusedfolio.files._list_layout import AssetList
-from fusedfolio.files._words import TICKERS, name, spaced, spelled, word
+from fusedfolio.files._words import TICKERS, name, spelled, word
 
 _SWEEP = re.compile(
     r"(?i)money (market|fund)|\bsweep\b|cash reserves|core position|(insured|bank) deposit"
@@ -18,56 +18,56 @@ _SWEEP = re.compile(
 _AS_OF = re.compile(
     r"^asof|^(report|statement|valuation|position|snapshot|holdings?)date$|stichtag"
 )
-_ACCOUNT = re.compile(r"^(client)?(account|acct|konto|depot|portfolio)(id|name|number|no|type)?$")
-_OPTION = set(spaced("option options opt call put equityoption equityandindexoptions"))
-_LEVELS = {"lot": "lot", "taxlot": "lot", "summary": "summary", "multiple": "summary"}
-_LEVELS |= {"various": "summary", "total": "summary", "symboltotal": "summary"}
-_SCALES = {1e3: r"(?i)(?<!\d)000s?\b|thousands|\btsd\b", 1e6: r"(?i)millions|\bmio\b|[$€£]\s?mm?\b"}
+_ACCOUNT = re.compile(
+    r"^(client)?(account|acct|konto|depot|portfolio|owner)(id|name|number|no|type)?$"
+)
+_SIDE = re.compile(r"^(longshort|ls|side|direction|position|positiontype)$")  # a Type may be a term
+_COST = re.compile(r"paid|cost|purchase|kauf")
+_OPTION = re.compile(r"(equity|stock|call|put|equityandindex)?options?|opt|call|put")
+_CONTRACT = re.compile(r"(?i)^(call|put)\b.*\d|\d.*\b(call|put)$")
+_LEVELS = {"lot": "lot", "taxlot": "lot", "summary": "summary", "symboltotal": "summary"}
+IN_PENCE = r"\(p\)|GBX|GBp|(?i:pence)"
+_SCALES = {
+    1e3: r"(?i)(?<![\d-])000s?\b|thousands|\bt(sd|eur|chf)\b|(\$|€|£|usd|eur|gbp)\s?k\b",
+    1e6: r"(?i)millions|\bmio\b|(\$|€|£|usd|eur|gbp)\s?m[mn]?\b",
+    0.01: IN_PENCE,
+}
 
 
 def described(found: AssetList, known: Collection[str], dayfirst: bool | None) -> pd.DataFrame:
-    """A row per position: `asset`, `line`, `account`, `date`, `level`, `short` and `cash`."""
+    """A row per position: its asset, line, account and date, and what kind of row it is."""
     titles = [word(title) for title in found.titles]
-    cells = [{word(cell) for cell in row if len(cell) < 30} for row in found.cells]
-    accounts = [c for c, title in enumerate(titles) if _ACCOUNT.search(title)]
-    dates = [c for c, title in enumerate(titles) if _AS_OF.search(title)]
-    column = next(
-        iter(dates + [c for c, each in enumerate(titles) if each in ("date", "datum")]), None
+    as_of = [c for c, title in enumerate(titles) if _AS_OF.search(title)]
+    dates = as_of + [c for c, title in enumerate(titles) if title in ("date", "datum")]
+    rows = (_row(asset, row, titles) for asset, row in zip(_names(found, known), found.cells))
+    return pd.DataFrame(rows).assign(
+        line=found.lines,
+        date=_dates(found, dates[0], dayfirst) if dates else pd.NaT,
+        as_of=bool(as_of),
+        costed=any(map(_COST.search, titles)),
     )
-    return pd.DataFrame(
-        {
-            "asset": [
-                f"{asset} option" if own & _OPTION and len(asset) < 8 else asset
-                for asset, own in zip(_names(found, known), cells)
-            ],
-            "line": found.lines,
-            "account": [" ".join(row[accounts]) for row in found.cells],
-            "date": pd.NaT if column is None else _dates(found, column, dayfirst),
-            "as_of": bool(dates),
-            "level": [
-                min((_LEVELS[each] for each in own & _LEVELS.keys()), default="") for own in cells
-            ],
-            "short": [
-                any(cell.strip().lower() == "short" for cell in row[_sides(titles)])
-                for row in found.cells
-            ],
-            "cash": [
-                bool(_SWEEP.search(" ".join((asset, *row))))
-                for asset, row in zip(found.assets, found.cells)
-            ],
-        }
+
+
+def _row(asset: str, row: Array, titles: list[str]) -> dict[str, object]:
+    words = [word(cell) if len(cell) < 30 else "" for cell in row]
+    by_title = list(zip(titles, words))
+    option = any(map(_OPTION.fullmatch, words)) or any(map(_CONTRACT.search, row))
+    option |= any(
+        title in ("putcall", "callput") and each in ("c", "p") for title, each in by_title
     )
+    return {
+        "asset": f"{asset} option" if option and 0 < len(asset) < 8 else asset,
+        "account": " ".join(each for title, each in zip(titles, row) if _ACCOUNT.search(title)),
+        "level": min((_LEVELS[each] for each in words if each in _LEVELS), default=""),
+        "dated": any(map(spell, row)),
+        "short": any(_SIDE.search(t) and each in ("short", "s", "sell") for t, each in by_title),
+        "cash": bool(_SWEEP.search(" ".join((asset, *row)))),
+    }
 
 
 def scale_of(title: str) -> float:
-    """Of a column in thousands or millions."""
+    """Of a column in thousands, millions or pence."""
     return next((scale for scale, pattern in _SCALES.items() if re.search(pattern, title)), 1.0)
-
-
-def _sides(titles: list[str]) -> list[int]:
-    """Not a term or a duration, which can be short too."""
-    side = re.compile(r"^(longshort|ls|side|direction|position|positiontype|type)$")
-    return [c for c, title in enumerate(titles) if side.search(title)]
 
 
 def _names(found: AssetList, known: Collection[str]) -> list[str]:
@@ -83,7 +83,9 @@ def _names(found: AssetList, known: Collection[str]) -> list[str]:
 def _dates(found: AssetList, column: int, dayfirst: bool | None) -> Array:
     cells, dates = found.cells[:, column], np.full(len(found.assets), "NaT", "datetime64[ns]")
     dated = np.array([bool(spell(cell)) for cell in cells])
-    if len(set(cells[dated])) > 1 and len(set(found.assets)) < len(found.assets):
+    as_of = _AS_OF.search(word(found.titles[column]))
+    repeats = len(set(found.assets)) < len(found.assets)
+    if len(set(cells[dated])) > 1 and (as_of or repeats):
         lines = found.lines[dated]
         dates[dated] = parse_dates(
             pd.factorize(cells[dated]), dayfirst, lambda row: f"line {lines[row]}"

@@ -12,46 +12,60 @@ from fusedfolio.files._dates import spell
 from fusedfolio.files._words import TOTALS, spaced, word
 
 _ABOUT_A_TOTAL = TOTALS | set(spaced("account accounts portfolio value assets all of net"))
+_FUND = re.compile(r"(?i)\b(market(?! value)|index|fund|etf|return|world|stock|bond|intl)\b")
 _ADDS_UP, _NEARLY = 2e-3, 0.1
+_STALE = pd.Timedelta(days=20)
 
 
 def latest_only(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """A date is a lot's or a whole statement's. In statements, the same assets come again."""
+    """A date is a lot's, a price's or a whole statement's. In statements, assets come again."""
     dated = rows.dropna(subset="date").drop_duplicates(["asset", "account", "date"])
-    again = dated[dated.duplicated(["asset", "account"], keep=False)]
-    if again.empty:
+    if dated.empty:
         return rows
-    if not (rows["as_of"].any() or (again["date"].value_counts() > 1).sum() > 1):
+    again = dated[dated.duplicated(["asset", "account"], keep=False)]
+    latest = rows.groupby("account")["date"].transform("max")
+    old = rows[rows["date"] < latest - _STALE]
+    if rows["as_of"].any():
+        statements = len(again) or old["date"].duplicated().any()
+    else:
+        statements = not rows["costed"].any() and (again["date"].value_counts() > 1).sum() > 1
+    if statements:
+        warn(f"{path} has several dates. Only {label(latest.max())} was read.", DataWarning)
+        return rows[~(rows["date"] < latest)]
+    if len(again):
         warn(
             f"{path}: {listing(again['asset'].unique())} is listed on several dates, which were "
             "added up as lots. If they are statements, keep only the latest.",
             DataWarning,
         )
-        return rows
-    latest = rows.groupby("account")["date"].transform("max")
-    warn(f"{path} has several dates. Only {label(latest.max())} was read.", DataWarning)
-    return rows[~(rows["date"] < latest)]
+    return rows
 
 
 def without_lots(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """A position's lots stand next to it, under its name or none, and add up to it."""
-    summed = rows["asset"].isin(rows["asset"][rows["level"] == "summary"])
-    rows = rows[~(summed & (rows["level"] == "lot"))]
+    """Lots stand next to their position and add up to it, but something more must mark them."""
+    held = rows["asset"] + "/" + rows["account"]
+    rows = rows[~(held.isin(held[rows["level"] == "summary"]) & (rows["level"] == "lot"))]
     unnamed = rows["asset"].map(lambda text: bool(spell(text) or re.match(r"(?i)$|lot\b", text)))
     owner, dropped = rows["asset"].mask(unnamed.astype(bool)).ffill() + "/" + rows["account"], []
     for _, run in rows.groupby((owner != owner.shift()).cumsum()):
         for way in (run, run[~unnamed[run.index]][::-1]):
-            lots = _lots_of_first(way)
-            marked = unnamed[lots].any() or way["level"].iloc[0:1].eq("summary").any()
-            if len(lots) > 1 and not marked:
+            lots, first = _lots_of_first(way), way.head(1)
+            dated = len(lots) > 0 and rows["dated"][lots].all() and not first["dated"].any()
+            if (
+                unnamed[lots].any()
+                or (first["level"] == "summary").any()
+                or (dated and len(lots) > 1)
+            ):
+                dropped += list(lots)
+            elif dated or len(lots) > 1:
                 warn(
-                    f"{path}: {way['asset'].iloc[0]} on line {way['line'].iloc[0]} is the sum of "
-                    "the rows beside it, which were taken for its lots. If not, add them all up.",
+                    f"{path}: {first['asset'].item()} on line {first['line'].item()} equals the "
+                    "rows beside it, and all were added up. If it is their total, remove it.",
                     DataWarning,
                 )
-            if len(lots) > (0 if marked else 1):
-                dropped += list(lots)
-                break
+            else:
+                continue
+            break
     return rows.drop(dropped)
 
 
@@ -67,7 +81,8 @@ def without_totals(rows: pd.DataFrame, assets: set[str], path: Path) -> pd.DataF
     sums = [0.0]  # since the start, and since each total
     for row in rows.itertuples():
         words = list(filter(None, map(word, row.asset.split())))
-        titled = bool(TOTALS & set(words)) and row.asset not in assets
+        fund = _FUND.search(row.asset) and words[-1] not in TOTALS
+        titled = bool(TOTALS & set(words)) and row.asset not in assets and not fund
         own = [rows["figure"][rows["asset"].isin(row.asset.split()[:-1])].sum()] if titled else []
         off = min(abs(row.figure - each) / abs(each) if each else np.inf for each in sums + own)
         plainly = titled and (words[-1] in TOTALS or set(words) <= _ABOUT_A_TOTAL)
@@ -85,6 +100,8 @@ def without_totals(rows: pd.DataFrame, assets: set[str], path: Path) -> pd.DataF
                     "It was left out. Check that no position is missing.",
                     DataWarning,
                 )
+            elif words and not titled:
+                warn(f"{path}: {row.asset} equals the rows above, so it was left out.", DataWarning)
             sums.append(0.0)
         elif words or row.asset:
             kept.append(row.Index)

@@ -25,7 +25,9 @@ _NOT_VALUE = re.compile(
 _TRADES = re.compile(
     r"(trade|settle|settlement|transaction|run|order)date|datetime|^action$|^side$|buysell|proceeds"
 )
+_IN_THOUSANDS = re.compile(r"(?i)in (thousands|millions)")
 _CASH_LINE = re.compile(r"(total|available|settled)?cash(balance|available|total)?|kontostand")
+_EITHER = ("side", "opendatetime", "holdingperioddatetime")  # titles that positions have too
 _LONGEST_TITLE = 60
 
 
@@ -44,6 +46,8 @@ def find_positions(cells: Array) -> list[AssetList]:
     if headers and not blocks and any(_TRADES.search(word(cell)) for cell in kept[headers[0]]):
         raise InputError("The file lists trades, not positions. Export the positions.")
     blocks = [block for block in blocks if block.assets]
+    if headers and (scale := _IN_THOUSANDS.search(" ".join(kept[: headers[0]].ravel()))):
+        raise InputError(f'Move "{scale[0]}" into the title of the column that it is about.')
     if blocks and not any(is_cash(asset) for block in blocks for asset in block.assets):
         blocks += _cash_above(kept[: headers[0]], rows)
     return blocks or [find_list(cells)]
@@ -97,7 +101,10 @@ def _is_header(row: Array) -> bool:
 
 def _heads_positions(words: list[str]) -> bool:
     figures = any(each in FIGURES or _VALUE.search(each) for each in words)
-    return figures and not any(map(_TRADES.search, words))
+    valued = {"marketvalue", "positionvalue", "currentvalue"} & set(words)
+    return figures and not any(
+        _TRADES.search(each) and not (valued and each in _EITHER) for each in words
+    )
 
 
 def _open_positions(cells: Array, rows: Array) -> tuple[Array, Array]:

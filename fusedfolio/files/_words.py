@@ -19,14 +19,19 @@ COUNTERS = {
 TICKERS = set(spaced("ticker tickers symbol asset assets stock security instrument fund name"))
 TICKERS |= set(spaced("isin code permno id ric wertpapier titre variable tic"))
 IDS = set(spaced("permno gvkey permid secid securityid assetid id"))  # which outlast a ticker
-CURRENCIES = set(spaced("currency ccy curr cur wahrung devise valuta divisa moneda"))
+CURRENCIES = set(
+    spaced("currency ccy curr cur wahrung devise valuta divisa moneda currencyprimary")
+)
 TOTALS = set(
     spaced("total totals sum average mean grandtotal subtotal summe gesamt gesamtwert depotwert")
 )
 MONTHS = set(spaced("jan feb mar apr may jun jul aug sep oct nov dec"))
 
 # The fields of a download that can stand for an asset, best first; then those that cannot.
-ADJUSTED_FIELDS = spaced("adjclose adjustedclose closeadj adjusted adjprice")
+ADJUSTED_FIELDS = spaced(
+    "adjclose adjustedclose closeadj adjusted adjprice closeadjusted adjcloseprice"
+)
+ADJUSTED_FIELDS += spaced("adjustedcloseprice adjustedprice")
 PRICE_FIELDS = ADJUSTED_FIELDS + spaced(
     "close closelast closeprice closingprice "
     "pxlast last lastprice price nav schluss schlusskurs zuletzt kurs zamkniecie cloture dernier "

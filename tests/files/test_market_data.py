@@ -249,3 +249,16 @@ def test_a_lone_great_move_is_flagged_at_any_factor(tmp_path, factor):
     prices.to_csv(tmp_path / "prices.csv")
     with pytest.warns(DataWarning, match="A moves by"):
         read_returns(tmp_path / "prices.csv")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Date,Open,High,Low,Close,Volume,Ex-Dividend,Adj. Open,Adj. Volume,Adj. Close",
+        "date,open,high,low,close,volume,dividend,adj_open,adj_volume,close_adjusted",
+    ],
+)
+def test_the_adjusted_close_under_other_titles(tmp_path, header):
+    rows = (f"2024-01-0{day},9,9,9,9,5,0,9,5,{close}" for day, close in ((2, 10), (3, 11)))
+    (tmp_path / "A.csv").write_text("\n".join((header, *rows)))
+    assert read_returns(tmp_path)["A"].tolist() == pytest.approx([0.1])

@@ -151,13 +151,18 @@ def test_options_reach_every_file(cli):
 
 
 STATEMENTS = {
+    "lots of another account": "Account,Symbol,Level,Value\n1,ALDR,Summary,200\n1,ALDR,Lot,200\n"
+    "2,ALDR,Lot,300\n2,BRCH,Lot,600\n2,Cash,,100",
+    "a short term": "asset,type,Value (acct 1-000)\nALDR,Long,500\nBRCH,Short,600\nCash,,100",
+    "a side": "Symbol,Side,Quantity,Market Value\nALDR,Long,1,500\nBRCH,Long,2,600\n"
+    "Cash balance,100",
+    "pence": "Symbol,Value (GBX)\nALDR,50000\nBRCH,60000\nCash,10000",
     "marked lots": "Symbol,Level,Quantity,Value\nALDR,SUMMARY,10,500\nBRCH,SUMMARY,20,600\n"
     "ALDR,LOT,10,500\nBRCH,LOT,5,150\nBRCH,LOT,15,450\nCash,,,100",
     "dated lots": "Symbol,Quantity,Value\nALDR,10,500\n01/15/2020,4,200\n03/16/2021,6,300\n"
     "BRCH,20,600\n05/17/2022,20,600\nCash,,100",
     "nameless lots": "Symbol,Acquired,Quantity,Value\nALDR,Multiple,10,500\n,2020-01-15,4,200\n"
     ",2021-01-15,6,300\nBRCH,2020-01-15,20,600\nCash,,,100\n,,,1200",
-    "one lot": "Symbol,Acquired,Value\nALDR,Various,500\naldr,2020-01-15,500\nBRCH,,600\nCash,,100",
     "a symbol's total": "Symbol,Quantity,Value\nBRCH,20,600\nALDR,4,200\nALDR,6,300\n"
     "ALDR Total,10,500\nCash,,100",
     "accounts, not lots": "Account,Symbol,Value\n1,BRCH,300\n2,BRCH,100\n3,BRCH,200\n1,ALDR,250\n"
@@ -167,7 +172,6 @@ STATEMENTS = {
     "thousands": "Symbol,Value ($000)\nALDR,0.5\nBRCH,0.6\nUSD,0.1",
     "German": "Wertpapiername;WKN;Symbol;Stück/Nom.;Kurs;Kurswert\nAlder;A1;ALDR;10;50,00;500,00\n"
     "Birch;B1;BRCH;20;30,00;600,00\nCash;;;;;100,00\nDepotwert;;;;;1.200,00",
-    "an unknown footer": "Symbol,Units,Value\nALDR,1,500\nBRCH,2,600\nCash,,100\nClosing,,1200",
     "deposits and margin": "Symbol,Description,Value\nALDR,,500\nBRCH,,600\n"
     "X1,Bank Deposit Program,400\n,Margin Balance,-300",
 }
@@ -183,8 +187,19 @@ def test_no_money_is_lost_or_counted_twice(tmp_path, name):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("Symbol,Value\nALDR,500\nALDR,200\nALDR,300\nBRCH,600", "taken for its lots"),
-        ("Symbol,Value\nALDR,200\nALDR,300\nALDR,500\nBRCH,600", "taken for its lots"),
+        ("Symbol,Value\nALDR,250\naldr,100\nALDR,150\nBRCH,600", "all were added up"),
+        ("Symbol,Bought,Value\nALDR,Various,250\nALDR,2020-01-15,250\nBRCH,,600", "added up"),
+        ("Symbol,Units,Value\nALDR,1,500\nBRCH,2,600\nClosing,,1100", "Closing equals the rows"),
+        (
+            "As of,Symbol,Value\n2024-06-30,C,1\n2024-06-30,D,2\n2024-12-31,ALDR,500\n"
+            "2024-12-31,BRCH,600",
+            "Only 2024-12-31",
+        ),
+        (
+            "Symbol,Date,Shares,Price Paid\nALDR,2020-01-15,200,8\nBRCH,2020-01-15,200,5\n"
+            "ALDR,2021-01-15,300,9\nBRCH,2021-01-15,400,5",
+            "as lots",
+        ),
         (
             "Date,Symbol,Value\n2024-06-30,ALDR,500\n2024-06-30,BRCH,600\n2024-03-31,ALDR,9\n"
             "2024-03-31,BRCH,9\n2024-03-31,GONE,9",
@@ -240,3 +255,29 @@ def test_an_earlier_export_s_orders_do_not_pass_for_new(cli):
     cli("plan prices.csv --wealth 9000 --export out.csv")
     assert len(pd.read_csv("out-orders.csv"))
     assert cli("plan prices.csv --export out.csv")[0] == 0 and pd.read_csv("out-orders.csv").empty
+
+
+@pytest.mark.parametrize(
+    ("text", "held"),
+    [
+        (
+            "Fund,Value\nA,5\nVanguard Total Bond Market,5",
+            {"A": 5, "Vanguard Total Bond Market": 5},
+        ),
+        ("Symbol,L/S,Value\nA,L,9\nB,S,5", {"A": 9, "B": -5}),
+        ("Symbol,Security Type,Value\nA,Stock,9\nA,Call Option,5", {"A": 9, "A option": 5}),
+        ("Symbol,Put/Call,Value ($K)\nA,,9\nA,C,5", {"A": 9000, "A option": 5000}),
+        ("Symbol,Shares Purchased,Shares Sold,Shares Held\nA,150,50,100", {"A": 100}),
+    ],
+)
+def test_rows_and_columns_that_only_look_like_others(tmp_path, text, held):
+    (path := tmp_path / "held.csv").write_text(text)
+    assert read_holdings(path).to_dict() == held
+
+
+def test_quantities_at_a_price_in_pence(tmp_path):
+    (path := tmp_path / "held.csv").write_text("Code,Units,Price (p)\nLLOY,1000,55")
+    with pytest.warns(DataWarning, match="in pence"):
+        assert value_holdings(read_holdings(path), ["LLOY"], {"LLOY": 56}).wealth == pytest.approx(
+            560
+        )
