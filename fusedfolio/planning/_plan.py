@@ -105,18 +105,20 @@ class Plan:
         """The same plan over the columns of other rows."""
         return self.moved_to(history.positions(self.names, self.named), history.assets)
 
-    def rest(self, periods: int, wealth: float, first_flow: float) -> "Plan":
-        """What it takes to follow the plan on from a later period's start, with other money."""
-        by_period: dict[str, Any] = {
-            name: getattr(self, name)[periods:]
-            for name in ("holdings", "trades", "expected_wealth", "floors", "own_floors", "closing")
-        }
+    def rest(self, periods: int, lag: float, wealth: float, flows: Array, closing: Array) -> "Plan":
+        """What it takes to follow the plan on from `lag` into a later period, with other money."""
+        names = ("holdings", "trades", "expected_wealth", "floors", "own_floors")
+        by_period: dict[str, Any] = {name: getattr(self, name)[periods:] for name in names}
+        returns = self.problem.returns[periods:].copy()
+        returns[0] = (1 + returns[0]) ** (1 - lag) - 1
+        forecast = replace(self.forecast, returns=returns)
         return replace(
             self,
             **by_period,
             initial_wealth=wealth,
-            cash_flows=np.append(first_flow, self.cash_flows[periods + 1 :]),
-            forecast=replace(self.forecast, returns=self.problem.returns[periods:]),
+            cash_flows=flows,
+            closing=closing,
+            forecast=forecast,
         )
 
     def moved_to(self, positions: Array, assets: pd.Index) -> "Plan":

@@ -26,7 +26,7 @@ _ASSUMED = (
     "No holdings were given, so this review takes it that the plan was followed, at no cost, and "
     "that every payment was made. Give them before placing an order."
 )
-_FIGURES = ["elapsed", "periods_done", "assumed", "band", "floors", "top_up"]
+_FIGURES = ["elapsed", "periods_done", "lag", "assumed", "band", "floors", "top_up"]
 _FIGURES += ["chance_before", "chance_now", "chance_replanned"]
 
 
@@ -73,7 +73,11 @@ def review_report(
 def _answers(review: Review, old: View) -> Iterator[tuple[str, str]]:
     yield "What happened", _what_happened(review, old)
     if review.periods_done == len(old.plan.floors) or review.position.wealth <= 0:
-        why = "The plan has ended" if review.position.wealth > 0 else "The money has run out"
+        why = (
+            "The plan is at or near its end"
+            if review.position.wealth > 0
+            else "The money has run out"
+        )
         yield "What next", f"{why}, so there is nothing to plan again. Make a new plan."
         return
     yield "The odds now", _the_odds(review, old)
@@ -88,7 +92,7 @@ def _what_happened(review: Review, old: View) -> str:
     place = _PLACES[int((band < wealth).sum())]
     if abs(wealth - band["median"]) <= old.least + NOTICEABLE**2 * wealth:
         place = "as foreseen"
-    ended = review.periods_done == len(old.plan.floors)
+    ended = review.elapsed > len(old.plan.floors) - 1 / 6
     months = counted(round(12 * review.elapsed * old.plan.years), "month")
     answer = (
         f"After {months} the wealth {'was' if ended else 'is'} {money(wealth)}, which is "
@@ -162,9 +166,11 @@ def _what_changes(review: Review, old: View, new: Plan) -> str:
         f"is {percent(new.outlook.volatility[0])} a year where that one's would be "
         f"{percent(old.plan.outlook.volatility[k])}."
     )
-    if months := round(12 * (review.elapsed - k) * new.years):
+    if months := round(12 * review.lag * new.years):
         way = "later" if months > 0 else "earlier"
-        answer += f" Its dates are {counted(abs(months), 'month')} {way}."
+        answer += f" Its dates are {counted(abs(months), 'month')} {way} than the first plan's."
+    if months < 0 and new.cash_flows[0] and not new.closing[0]:
+        answer += " Its orders bring forward the sum that falls due then."
     if new.payments[0] != 0:
         way, due = (
             "paid in" if new.payments[0] > 0 else "taken out",

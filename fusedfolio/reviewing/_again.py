@@ -10,23 +10,23 @@ from sklearn.base import clone
 from fusedfolio._errors import InfeasibleError
 from fusedfolio.data import History, Position
 from fusedfolio.estimator import FusedLassoMultiPeriod, affordable, plan_of
-from fusedfolio.planning import Goal, Spec, paid_in
-from fusedfolio.reviewing._since import Stage
+from fusedfolio.planning import Goal, paid_in
+from fusedfolio.reviewing._stage import Stage
 
 _MOST_LOWERED = 0.101
 
 
 def moved_on(
-    model: FusedLassoMultiPeriod, spec: Spec, stage: Stage, position: Position
+    model: FusedLassoMultiPeriod, stage: Stage, position: Position
 ) -> FusedLassoMultiPeriod:
-    k = stage.done
+    k, spec = stage.done, stage.spec
     dated = spec.advanced(k).as_parameters()
     changes: dict[str, Any] = {
         **{name: dated[name] for name in ("benchmark", "expected_returns") if name in dated},
         "n_periods": spec.n_periods - k,
         "initial_wealth": position.wealth,
         "previous_weights": position.weights,
-        "cash_flows": None if model.cash_flows is None else _flows_left(spec, stage),
+        "cash_flows": None if model.cash_flows is None else stage.flows_left(),
         "goals": spec.timeline.goals_later(spec.goals, k),
         "floors": None if spec.floors is None else spec.floors[k:],
     }
@@ -43,13 +43,6 @@ def moved_on(
                 Goal(each, j) for j, each in enumerate(capital.tolist(), 1) if each
             ]
     return clone(model).set_params(**changes)
-
-
-def _flows_left(spec: Spec, stage: Stage) -> Any:
-    if spec.flows is not None:
-        return spec.timeline.later(spec.flows, stage.done, stage.paid)
-    first, *rest = spec.cash_flows[stage.done :].tolist()
-    return [0.0 if stage.paid else first, *rest]
 
 
 def planned_again(
@@ -79,5 +72,11 @@ def _concessions(
         yield from [(model, "floors")] * floored
     if floored:
         yield (model := model.set_params(goals=None, floors=None)), None
-    if confidence and obstacle.rule == "confidence" and model.cash_flows is not None:
+    if confidence and obstacle.rule == "confidence" and withdrawn(model):
         yield model, "withdrawals"
+
+
+def withdrawn(model: FusedLassoMultiPeriod) -> float:
+    """The sum of the withdrawals' amounts, by which their scaling shows."""
+    flows: Any = [] if model.cash_flows is None else model.cash_flows
+    return -sum(min(getattr(each, "amount", each), 0) for each in flows)

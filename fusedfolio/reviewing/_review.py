@@ -19,8 +19,9 @@ from fusedfolio.estimator import (
     plan_of,
 )
 from fusedfolio.planning import Plan, Spec, read_spec
-from fusedfolio.reviewing._again import moved_on, planned_again
-from fusedfolio.reviewing._since import GRACE, Stage, band_now, if_followed, on_plan_assets, split
+from fusedfolio.reviewing._again import moved_on, planned_again, withdrawn
+from fusedfolio.reviewing._since import band_now, if_followed, on_plan_assets, split
+from fusedfolio.reviewing._stage import GRACE, Stage, stage_of
 from fusedfolio.simulation import ROUNDING, follow_paths, scenarios_for
 
 NOTICEABLE = 0.02  # a change in a chance
@@ -43,6 +44,8 @@ class Review:
         The periods since the plan's date.
     periods_done : int
         How many fewer the new plan has.
+    lag : float
+        The periods by which its dates are later than the first plan's; at most a half either way.
     position : Position
         Today's wealth and holdings.
     assumed : bool
@@ -67,6 +70,7 @@ class Review:
     saved: FusedLassoMultiPeriod
     elapsed: float
     periods_done: int
+    lag: float
     position: Position
     assumed: bool
     path: pd.Series
@@ -131,39 +135,39 @@ def review(
     history = with_cash(own, saved.cash_rate, plan.rows_per_year)
     spec, (before, since, elapsed) = read_spec(saved, history), split(plan, history)
     position = position if len(before.rows) + len(since.rows) == len(history.rows) else None
-    stage = Stage(elapsed, len(plan.floors), carried.get("lag", 0.0), position is None)
+    stage = stage_of(spec, elapsed, carried)
     odds = saved.odds_ if hasattr(saved, "odds_") else saved.simulate(before, None, paths, seed)
-    found = _looked_back(saved, spec, odds, since, stage, position)
+    found = _looked_back(saved, odds, since, stage, position)
     if stage.ended or found.position.wealth <= 0:
         return found
-    again, asked = moved_on(saved, spec, stage, found.position), carried.get("confidence")
+    again, asked = moved_on(saved, stage, found.position), carried.get("confidence")
     again.confidence = asked or again.confidence
     new, obstacle = planned_again(again, own)
     if new is not None:
-        new.carried_ = {"lag": stage.clock - stage.done, "confidence": again.confidence}
+        drawn = withdrawn(new) / withdrawn(again) if withdrawn(again) else 1.0
+        new.carried_ = stage.carried(drawn) | {"confidence": again.confidence}
     found = replace(found, model=new, obstacle=obstacle)
     return _with_chances(found, read_spec(again, history), (before, history), paths, seed)
 
 
 def _looked_back(
     saved: FusedLassoMultiPeriod,
-    spec: Spec,
     odds: pd.DataFrame,
     since: History,
     stage: Stage,
     position: Position | None,
 ) -> Review:
     plan = plan_of(saved)
-    spread = 0 * plan.closing if spec.flows is None else spec.timeline.payments(spec.flows).spread
-    path, reached = if_followed(plan, since, stage, spread)
+    path, reached = if_followed(plan, since, stage)
     return Review(
         saved=saved,
         elapsed=stage.elapsed,
         periods_done=stage.done,
+        lag=stage.clock - stage.done,
         position=position or reached,
         assumed=position is None,
         path=path,
-        band=band_now(plan, odds, stage, spread),
+        band=band_now(plan, odds, stage),
         floors=_floors_due(plan, path, (position or reached).wealth, stage),
         saved_odds=odds,
     )
@@ -194,7 +198,9 @@ def _with_chances(
 
     @cache
     def kept(deposit: float) -> float:
-        return chance(plan.rest(k, wealth + deposit, spec.cash_flows[0]), rows[1])
+        return chance(
+            plan.rest(k, found.lag, wealth + deposit, spec.cash_flows, spec.closing), rows[1]
+        )
 
     before = _tightest(found.saved_odds[k:]) if own else chance(plan, rows[0])
     top_up = _top_up(kept, before, max(wealth, found.band["median"]))

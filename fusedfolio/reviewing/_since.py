@@ -1,59 +1,19 @@
 """Where a plan stands in time, and what following it has brought."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
-from fusedfolio._validation import Array, wrong
+from fusedfolio._validation import wrong
 from fusedfolio.data import History, Position, as_dates, frequency, label
 from fusedfolio.planning import Plan
+from fusedfolio.reviewing._stage import GRACE, Stage
 from fusedfolio.simulation import CostModel, followed
 
 QUANTILES = ["q05", "q25", "median", "q75", "q95"]
-GRACE = 1 / 6  # of a period, after which a sum that fell due is taken as paid
-_ROUNDING, _OTHER_HISTORY = 1e-3, 0.1
-
-
-class Stage(NamedTuple):
-    """`elapsed` periods after the plan's date. A new plan starts from the nearest period's end.
-
-    `lag` is how far into its first period the plan was made, if that was at a review.
-    """
-
-    elapsed: float
-    n_periods: int
-    lag: float
-    assumed: bool  # whether the plan is taken as followed
-
-    @property
-    def clock(self) -> float:
-        return self.lag + self.elapsed
-
-    @property
-    def ended(self) -> bool:
-        return self.clock > self.n_periods - GRACE
-
-    @property
-    def done(self) -> int:
-        return self.n_periods if self.ended else min(max(round(self.clock), 0), self.n_periods - 1)
-
-    @property
-    def paid(self) -> bool:
-        """Whether the sums due at the start of the first period left have been paid."""
-        in_the_orders = not self.done and (self.assumed or self.lag > -GRACE)
-        return not self.ended and (in_the_orders or self.clock > self.done + GRACE)
-
-    @property
-    def begun(self) -> int:
-        """The periods of the plan that following it has entered."""
-        return min(self.done + self.paid, math.ceil(self.elapsed - _ROUNDING))
-
-    def paid_besides(self, plan: Plan, spread: Array) -> float:
-        """The sums that a lag has brought forward."""
-        return float((plan.payments - spread)[self.begun : self.done + self.paid].sum())
+_OTHER_HISTORY = 0.1
 
 
 def on_plan_assets(plan: Plan, history: History) -> History:
@@ -93,29 +53,26 @@ def split(plan: Plan, history: History) -> tuple[History, History, float]:
     return history.take(slice(known)), history.take(slice(known, known + last + 1)), clock[last]
 
 
-def if_followed(
-    plan: Plan, since: History, stage: Stage, spread: Array
-) -> tuple[pd.Series, Position]:
-    """The wealth after each row, and today's position. `spread` is paid through each period."""
-    journal = followed(plan, since, CostModel(np.zeros(len(since.assets))), stage.begun)
-    account, clock = journal.account, np.arange(1, len(since.rows) + 1) / plan.period_length
-    period = np.minimum(np.ceil(clock).astype(int), stage.begun) - 1
-    # The account took its share of those payments at the period's start.
-    rest = plan.closing[period] - spread[period] * (1 - np.minimum(clock - period, 1))
-    path = np.concatenate(account.wealth_path)
-    path = pd.Series(np.maximum(path + rest, 0) * (path > 0), since.rows, name="wealth")
-    path.iloc[-1] = wealth = max(float(path.iloc[-1]) + stage.paid_besides(plan, spread), 0.0)
+def if_followed(plan: Plan, since: History, stage: Stage) -> tuple[pd.Series, Position]:
+    """The wealth after each row, and today's position: the plan's returns on the real payments."""
+    account = followed(plan, since, CostModel(np.zeros(len(since.assets))), stage.begun).account
+    wealth, path = plan.initial_wealth, []
+    for flow, gain in zip(
+        stage.paid_by_row(plan, len(since.rows)), np.concatenate(account.returns)
+    ):
+        path.append(wealth := max(wealth + float(flow), 0.0) * (1 + float(gain)))
     held = account.held * since.risky / max(wealth, account.held.sum(), np.finfo(float).tiny)
-    return path, Position(wealth, {name: w for name, w in zip(since.names, held.tolist()) if w})
+    weights = {name: share for name, share in zip(since.names, held.tolist()) if share}
+    return pd.Series(path, since.rows, name="wealth"), Position(wealth, weights)
 
 
-def band_now(plan: Plan, odds: pd.DataFrame, stage: Stage, spread: Array) -> pd.Series:
+def band_now(plan: Plan, odds: pd.DataFrame, stage: Stage) -> pd.Series:
     """Between two dates, the median moves evenly, and its distance to each quantile as a root."""
     j = stage.begun - 1
-    part, end = min(stage.elapsed - j, 1.0), odds[QUANTILES].iloc[j]
+    part = min(stage.clock - j if j else stage.elapsed / (1 - stage.lag), 1.0)
+    end = odds[QUANTILES].iloc[j]
     start = odds[QUANTILES].iloc[j - 1] if j else 0 * end + plan.initial_wealth
-    median = (1 - part) * (start["median"] + plan.payments[j] - spread[j]) + part * end["median"]
-    median += stage.paid_besides(plan, spread)
+    median = (1 - part) * (start["median"] + stage.sums(plan)[j]) + part * end["median"]
     squares = [(each - each["median"]) ** 2 for each in (start, end)]
     distance = ((1 - part) * squares[0] + part * squares[1]).map(math.sqrt)
     return (median + np.sign(np.arange(-2, 3)) * distance).clip(lower=0).rename("band")

@@ -46,7 +46,9 @@ def as_expected(model):
 
 def test_a_year_as_expected_leaves_the_plan_nearly_as_it_was(pension):
     found = ff.review(pension, as_expected(pension))
-    assert found.position.wealth == pytest.approx(pension.wealth_[1])
+    assert found.position.wealth == pytest.approx(
+        pension.wealth_[1], rel=5e-3
+    )  # by the swings' timing
     assert found.band.tolist() == pytest.approx(
         pension.simulate(X, random_state=0).loc[1, found.band.index].tolist(), rel=2e-3
     )
@@ -102,6 +104,7 @@ def test_monthly_payments_part_of_the_way_through_a_year():
     wealth = 100_000
     for _ in range(15):
         wealth = (wealth - 600) * 1.02 ** (1 / 12)
+    wealth += 600 * (15 - 65 * 7 / 365.25 * 12)  # 65 weeks fall a day or two short of 15 months
     found = ff.review(clone(IN_CASH).fit(X), later(1, 65))
     assert [found.position.wealth, found.band["median"]] == pytest.approx([wealth] * 2, abs=30)
 
@@ -169,3 +172,26 @@ def test_a_floor_that_is_lost_is_dropped_aloud():
     model = ff.FusedLassoMultiPeriod(n_periods=3, min_weights=0).fit(X)
     found = ff.review(model, later(0.5))
     assert "drops the goals and floors" in ff.review_report(found).warnings[0] and found.top_up
+
+
+@pytest.mark.parametrize("weeks", [13, 22, 30, 52])
+def test_monthly_payments_add_up_however_often_the_plan_is_reviewed(weeks):
+    flows = [
+        ff.Flow(1_000, every="month", end=1),
+        ff.Flow(-20_000, start=2, end=2),
+        ff.Flow(-3_000, every="quarter", start=3, end=3),
+    ]
+    model, rows = clone(IN_CASH).set_params(cash_flows=flows, cash_rate=0).fit(X), later(1, 170)
+    for end in [*range(weeks, 160, weeks), 170]:
+        found = ff.review(model, rows[: len(X) + end], n_paths=9)
+        model = found.model
+        assert model.wealth_.iloc[-1] == pytest.approx(80_000, abs=500)
+    assert found.position.wealth == pytest.approx(80_000, abs=1)
+
+
+def test_a_withdrawal_that_was_brought_forward_is_not_ordered_again():
+    model = clone(IN_CASH).set_params(cash_flows=[-10_000] * 3 + [0], cash_rate=0).fit(X)
+    early = ff.review(model, later(1, 39), position=ff.Position(90_000), n_paths=9)
+    assert "bring forward" in repr(ff.review_report(early))
+    due = ff.review(early.model, later(1, 52), position=ff.Position(80_000), n_paths=9)
+    assert due.model.wealth_.tolist() == pytest.approx([80_000, 70_000, 70_000])
