@@ -62,6 +62,8 @@ class FusedLassoMultiPeriod(Planner):
         The horizon. The investor may leave at the end of each period.
     period_length : int, optional
         Rows per period; by default a year.
+    first_period : float
+        The first period's length, in periods, for a plan that starts part of the way through one.
     rows_per_year : int, optional
         By default from the dates, or `period_length` if there are none.
     moments : "forecast" or "hindsight"
@@ -166,6 +168,7 @@ class FusedLassoMultiPeriod(Planner):
         *,
         n_periods: int = 10,
         period_length: int | None = None,
+        first_period: float = 1.0,
         rows_per_year: int | None = None,
         moments: str = "forecast",
         benchmark: str | ArrayLike | None = "naive",
@@ -206,6 +209,7 @@ class FusedLassoMultiPeriod(Planner):
         self.tau2 = tau2
         self.n_periods = n_periods
         self.period_length = period_length
+        self.first_period = first_period
         self.rows_per_year = rows_per_year
         self.moments = moments
         self.benchmark = benchmark

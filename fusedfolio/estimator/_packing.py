@@ -30,7 +30,8 @@ _RECORDS: dict[str, tuple[type, str]] = {
     "Flow": (Flow, "amount every start end indexed"),
     "Forecast": (
         Forecast,
-        "offered left_out returns covariances index_growth rows prior_years has_cash after_fee",
+        "offered left_out returns covariances index_growth rows prior_years has_cash after_fee "
+        "first_period",
     ),
     "Goal": (Goal, "amount period indexed"),
     "Limits": (Limits, "lower upper rules bounds equal names assets cardinality threshold exempt"),

@@ -224,6 +224,8 @@ class PipelinePolicy(Adapter):
 
 def _terms(spec: Spec, opening: Position, history: History, year: int) -> Terms:
     spec.invested(opening)  # raises if there is nothing
+    if spec.first_period != 1:
+        raise wrong("first_period", "must be 1 in a backtest or a search, whose periods are whole.")
     return Terms(
         opening=opening,
         year=year,

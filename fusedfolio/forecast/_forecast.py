@@ -26,6 +26,7 @@ class Forecast:
     prior_years: float = 0.0  # what it knows besides, in years of rows; 0 for the sample mean
     has_cash: bool = False  # as the last of those offered, which does not join 1/n
     after_fee: float = 1.0  # the share of wealth that a period's fee leaves; the returns are net
+    first_period: float = 1.0  # its length in periods, which the returns allow for
 
     def by_period(self, n_periods: int) -> Array:
         """The expected returns, with a row for every period."""
@@ -48,6 +49,13 @@ class Forecast:
 
     def less_fee(self, after_fee: float) -> "Forecast":
         return replace(self, returns=(1 + self.returns) * after_fee - 1, after_fee=after_fee)
+
+    def with_first_period(self, length: float, n_periods: int) -> "Forecast":
+        """The risk stays that of a whole period."""
+        powers = np.append(length / self.first_period, np.ones(n_periods - 1))
+        index = None if self.index_growth is None else self.index_growth**powers
+        returns = (1 + self.by_period(n_periods)) ** powers[:, None] - 1
+        return replace(self, returns=returns, index_growth=index, first_period=length)
 
     def moved_to(self, positions: Array) -> "Forecast":
         """The same forecast, with column i now at `positions[i]`."""

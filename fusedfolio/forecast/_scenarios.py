@@ -43,15 +43,19 @@ class HistoryScenarios:
     rng: np.random.Generator
     block: int | None = None
     after_fee: float = 1.0
+    first_period: float = 1.0
 
     def batches(self, assets: Array) -> Iterator[Batch]:
         rows = rows_to_draw(self.history, assets)
         block = block_size(self.block, len(rows), self.period_length)
         left = np.append(np.full(len(assets), self.after_fee ** (1 / self.period_length)), 1)
         periods = Resampler((1 + rows) * left, self.period_length, block, np.multiply)
+        first = periods
+        if (length := max(round(self.first_period * self.period_length), 1)) != self.period_length:
+            first = Resampler((1 + rows) * left, length, min(block, length), np.multiply)
         for paths in _slices(self.n_paths, max(1, _CELLS // rows.shape[1])):
-            size = paths.stop - paths.start
-            yield paths, (periods.draw(self.rng, size) for _ in range(self.n_periods))
+            size, each = paths.stop - paths.start, [first, *[periods] * (self.n_periods - 1)]
+            yield paths, (period.draw(self.rng, size) for period in each)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,7 +88,10 @@ class ForecastScenarios:
             z = z.clip(_NORMAL_GRID[0], _NORMAL_GRID[-1])
             error = years.draw(rng, size) * own_error + np.outer(shared, _SHARED_ERROR * doubtful)
             shift = error * self.period_length / self.rows_per_year - gains(z) * _scale(z) ** 2
-            yield paths, _growth(periods, rng, _scale(z), shift, expected)
+            yield (
+                paths,
+                _growth(periods, rng, _scale(z), shift, expected, self.forecast.first_period),
+            )
 
     def _resampler(self, logs: Array, length: int) -> Resampler:
         block = min(block_size(self.block, len(logs), self.period_length), length)
@@ -131,17 +138,22 @@ def _log_mean_growth(periods: Resampler) -> Callable[[Array], Array]:
 
 
 def _growth(
-    periods: Resampler, rng: np.random.Generator, scale: Array, shift: Array, expected: Array
+    periods: Resampler,
+    rng: np.random.Generator,
+    scale: Array,
+    shift: Array,
+    expected: Array,
+    first: float,
 ) -> Iterator[Array]:
     """Swings are in single precision, in which cash still has none. Its growth stays exact."""
     scale, shift = (
         np.broadcast_to(scale, shift.shape).astype(np.float32, order="C"),
         shift.astype(np.float32),
     )
-    for growth in expected:
+    for j, growth in enumerate(expected):
         swings = periods.draw(rng, len(shift))
-        swings *= scale
-        swings += shift
+        swings *= scale if j else scale * first**0.5
+        swings += shift if j else shift * first
         yield np.multiply(np.exp(swings, out=swings), growth, order="F")
 
 

@@ -21,7 +21,7 @@ class Benchmark:
 
     def expected_growth(self, forecast: Forecast, n_periods: int) -> Array:
         if self.kind == "fixed":
-            return 1 + self.returns
+            return (1 + self.returns) ** np.append(forecast.first_period, np.ones(n_periods - 1))
         if forecast.index_growth is not None:
             return np.broadcast_to(forecast.index_growth, n_periods)
         return 1 + forecast.by_period(n_periods) @ forecast.even_split

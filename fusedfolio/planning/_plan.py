@@ -109,9 +109,9 @@ class Plan:
         """What it takes to follow the plan on from `lag` into a later period, with other money."""
         names = ("holdings", "trades", "expected_wealth", "floors", "own_floors")
         by_period: dict[str, Any] = {name: getattr(self, name)[periods:] for name in names}
-        returns = self.problem.returns[periods:].copy()
-        returns[0] = (1 + returns[0]) ** (1 - lag) - 1
-        forecast = replace(self.forecast, returns=returns)
+        whole = self.forecast.with_first_period(1.0, len(self.floors))
+        left = replace(whole, returns=whole.returns[periods:], index_growth=None)
+        forecast = left.with_first_period(1 - lag, len(left.returns))
         return replace(
             self,
             **by_period,
@@ -155,6 +155,7 @@ class Plan:
         shares = self.shares[:, self.forecast.offered]
         periods_a_year = self.rows_per_year / self.period_length
         growth = np.maximum(1 + (self.forecast.returns * shares).sum(axis=1), 0)
+        growth[0] **= 1 / self.forecast.first_period
         variances = np.maximum(self.forecast.covariances.risks(shares), 0)
         return Outlook(growth**periods_a_year - 1, np.sqrt(variances * periods_a_year))
 

@@ -35,6 +35,8 @@ class Request:
         self.unit, forecast = spec.invested(position), forecast_of(history, spec.recipe, spec.views)
         if spec.fee:
             forecast = forecast.less_fee((1 - spec.fee) ** spec.timeline.years)
+        if spec.first_period != 1:
+            forecast = forecast.with_first_period(spec.first_period, spec.n_periods)
         self.forecast, offered, wealth = forecast, forecast.offered, position.wealth
         held, self._elsewhere = position.split(history.names)
         if forecast.has_cash:  # what is not invested is in it

@@ -45,6 +45,7 @@ class Parameters(Shared, Protocol):
     tau1: ByAsset
     tau2: ByAsset
     period_length: int | None
+    first_period: float
     moments: str
     benchmark: str | ArrayLike | None
     capital_floor: float
@@ -69,6 +70,7 @@ class Spec:
     tau2: PerAsset
     drift: bool
     n_periods: int
+    first_period: float  # its length, in periods
     cash_flows: Array  # at the periods' starts, with what the period before closed with
     closing: Array  # the part of a period's payments that counts from its end
     flows: tuple[Flow, ...] | None  # as they were stated
@@ -203,6 +205,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         tau2=read_per_asset(given.tau2, "tau2", history, DEFAULT_TAUS["tau2"]),
         drift=flag(given.drift, "drift"),
         n_periods=m,
+        first_period=_first_period(given),
         cash_flows=flows,
         closing=np.zeros(m),
         flows=None,
@@ -224,6 +227,13 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         schedules=tuple(name for name, is_dated in dated.items() if is_dated),
     )
     return spec if stated is None else spec.changed(cash_flows=stated)
+
+
+def _first_period(given: Parameters) -> float:
+    length = number(given.first_period, "first_period", positive=True)
+    if length > 2 or (length != 1 and given.moments == "hindsight"):
+        raise wrong("first_period", f"must be at most 2, and 1 with hindsight, not {length:g}.")
+    return length
 
 
 def _confidence(given: Parameters) -> float | None:

@@ -68,4 +68,6 @@ def calendar_of(plan: Plan) -> Calendar:
     start = None if plan.hindsight or plan.date is None else plan.date.tz_localize(None)
     if start is not None and start.year + plan.years * len(plan.floors) > _LATEST:
         start = None
+    if start is not None:  # of the first period, had it been a whole one
+        start -= pd.Timedelta(days=round((1 - plan.forecast.first_period) * plan.years * 365.25))
     return Calendar(period_called(plan.rows_per_year, plan.period_length), plan.years, start)

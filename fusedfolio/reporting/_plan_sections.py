@@ -160,7 +160,9 @@ def _by_group(view: View, holdings: pd.DataFrame) -> Section:
 
 def _forecasts(view: View) -> Section:
     plan, forecast = view.plan, view.plan.forecast
-    growth = np.maximum(1 + forecast.returns[0], 0) / forecast.after_fee
+    growth = (
+        np.maximum(1 + forecast.returns[0], 0) ** (1 / forecast.first_period) / forecast.after_fee
+    )
     shares = plan.shares[:, forecast.offered]
     used = np.abs(plan.holdings[:, forecast.offered]).max(axis=0) > view.least
     order = np.argsort(-shares[0], kind="stable")

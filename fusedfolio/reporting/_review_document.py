@@ -158,25 +158,17 @@ def _concession(review: Review) -> Iterator[str]:
 
 
 def _what_changes(review: Review, old: View, new: Plan) -> str:
-    k = review.periods_done
+    k, calendar = review.periods_done, old.calendar
     moved = abs(new.shares[0] - old.plan.shares[k]).sum() / 2
     answer = (
-        f"The new plan is for {counted(len(new.floors), old.calendar.period)}. It puts "
+        f"The new plan runs to {calendar.end(len(old.plan.floors))} too. It puts "
         f"{percent(moved, 0)} of the money elsewhere than the old one meant to, and its volatility "
         f"is {percent(new.outlook.volatility[0])} a year where that one's would be "
         f"{percent(old.plan.outlook.volatility[k])}."
     )
-    if months := round(12 * review.lag * new.years):
-        way = "later" if months > 0 else "earlier"
-        answer += f" Its dates are {counted(abs(months), 'month')} {way} than the first plan's."
-    if months < 0 and new.cash_flows[0] and not new.closing[0]:
-        answer += " Its orders bring forward the sum that falls due then."
-    if new.payments[0] != 0:
-        way, due = (
-            "paid in" if new.payments[0] > 0 else "taken out",
-            old.money(abs(new.payments[0])),
-        )
-        answer += f" In its first {old.calendar.period}, {due} is still to be {way}."
+    if due := new.payments[0]:
+        way = "paid in" if due > 0 else "taken out"
+        answer += f" By {calendar.end(k + 1)}, {old.money(abs(due))} is still to be {way}."
     return answer
 
 

@@ -9,21 +9,22 @@ from sklearn.base import clone
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio.data import History, Position
-from fusedfolio.estimator import FusedLassoMultiPeriod, affordable, plan_of
-from fusedfolio.planning import Goal, paid_in
+from fusedfolio.estimator import FusedLassoMultiPeriod, affordable
+from fusedfolio.planning import Goal, Plan, paid_in
 from fusedfolio.reviewing._stage import Stage
 
 _MOST_LOWERED = 0.101
 
 
 def moved_on(
-    model: FusedLassoMultiPeriod, stage: Stage, position: Position
+    model: FusedLassoMultiPeriod, plan: Plan, stage: Stage, position: Position
 ) -> FusedLassoMultiPeriod:
     k, spec = stage.done, stage.spec
     dated = spec.advanced(k).as_parameters()
     changes: dict[str, Any] = {
         **{name: dated[name] for name in ("benchmark", "expected_returns") if name in dated},
         "n_periods": spec.n_periods - k,
+        "first_period": stage.first_period,
         "initial_wealth": position.wealth,
         "previous_weights": position.weights,
         "cash_flows": None if model.cash_flows is None else stage.flows_left(),
@@ -31,7 +32,6 @@ def moved_on(
         "floors": None if spec.floors is None else spec.floors[k:],
     }
     if spec.floors is None and spec.capital_floor:  # which stays a share of the money first paid in
-        plan = plan_of(model)
         capital = np.maximum(
             spec.capital_floor * paid_in(plan.initial_wealth, plan.payments)[k:], 0
         )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
+from sklearn.base import clone
 
 from fusedfolio._errors import DataWarning, InfeasibleError, listing, warn
 from fusedfolio._validation import count, generator, seed_from
@@ -27,6 +28,7 @@ from fusedfolio.simulation import ROUNDING, follow_paths, scenarios_for
 NOTICEABLE = 0.02  # a change in a chance
 
 _DOUBLINGS = 12
+_ASKED = ("confidence", "goals", "floors")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +47,7 @@ class Review:
     periods_done : int
         How many fewer the new plan has.
     lag : float
-        The periods by which its dates are later than the first plan's; at most a half either way.
+        How far into the next period today is; below 0 if that is about to start.
     position : Position
         Today's wealth and holdings.
     assumed : bool
@@ -133,19 +135,23 @@ def review(
     if others := [name for name in given.names if name not in plan.names]:
         warn(f"The plan was made without {listing(others)}, and so is the new one.", DataWarning)
     history = with_cash(own, saved.cash_rate, plan.rows_per_year)
-    spec, (before, since, elapsed) = read_spec(saved, history), split(plan, history)
+    asked = clone(saved).set_params(
+        **carried.get("asked", {})
+    )  # which the last review may have lowered
+    spec, (before, since, elapsed) = read_spec(asked, history), split(plan, history)
     position = position if len(before.rows) + len(since.rows) == len(history.rows) else None
     stage = stage_of(spec, elapsed, carried)
     odds = saved.odds_ if hasattr(saved, "odds_") else saved.simulate(before, None, paths, seed)
     found = _looked_back(saved, odds, since, stage, position)
     if stage.ended or found.position.wealth <= 0:
         return found
-    again, asked = moved_on(saved, stage, found.position), carried.get("confidence")
-    again.confidence = asked or again.confidence
+    again = moved_on(asked, plan, stage, found.position)
     new, obstacle = planned_again(again, own)
     if new is not None:
         drawn = withdrawn(new) / withdrawn(again) if withdrawn(again) else 1.0
-        new.carried_ = stage.carried(drawn) | {"confidence": again.confidence}
+        new.carried_ = stage.carried(drawn) | {
+            "asked": {name: getattr(again, name) for name in _ASKED}
+        }
     found = replace(found, model=new, obstacle=obstacle)
     return _with_chances(found, read_spec(again, history), (before, history), paths, seed)
 
@@ -175,10 +181,13 @@ def _looked_back(
 
 def _floors_due(plan: Plan, path: pd.Series, today: float, stage: Stage) -> pd.DataFrame:
     """Earlier dates go by the wealth had the plan been followed, and today's by the position."""
-    due = np.flatnonzero(plan.stated_floors[: int(stage.clock + GRACE)])
+    spec = stage.spec
+    floors = np.maximum(plan.stated_floors, spec.timeline.floors(spec.goals))
+    floors = floors if spec.floors is None else np.maximum(floors, spec.floors)
+    due = np.flatnonzero(floors[: int(stage.clock + GRACE)])
     rows = np.clip((due + 1 - stage.lag) * plan.period_length, 1, len(path)).round().astype(int) - 1
     wealth = np.where(np.abs(due + 1 - stage.clock) <= GRACE, today, path.iloc[rows])
-    table = pd.DataFrame({"floor": plan.own_floors[due], "wealth": wealth}, plan.periods[due])
+    table = pd.DataFrame({"floor": floors[due], "wealth": wealth}, plan.periods[due])
     return table.assign(met=table["wealth"] >= table["floor"] * (1 - ROUNDING))
 
 

@@ -48,7 +48,10 @@ def split(plan: Plan, history: History) -> tuple[History, History, float]:
             "the same history, with the new rows after it.",
             DataWarning,
         )
-    clock, m = (dates[known:] - start).days.to_numpy() / 365.25 / plan.years, len(plan.floors)
+    clock, m = (
+        (dates[known:] - start).days.to_numpy() / 365.25 / plan.years,
+        len(plan.floors) - 1 + plan.forecast.first_period,
+    )
     last = len(clock) - 1 if clock[-1] < m + GRACE else int(np.abs(clock - m).argmin())
     return history.take(slice(known)), history.take(slice(known, known + last + 1)), clock[last]
 

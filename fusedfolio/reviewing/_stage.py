@@ -9,13 +9,13 @@ from fusedfolio._validation import Array
 from fusedfolio.planning import Flow, Plan, Spec, Timeline
 
 GRACE = 1 / 6  # of a period, after which a sum that fell due is taken as paid
-_SLIGHT = 1 / 25  # of a period, for which no payment is adjusted
+_SLIGHT = 1 / 25  # of a period, for which nothing is adjusted
 
 
 class Stage(NamedTuple):
     """`elapsed` periods after the date of a plan, which may itself have been made at a review.
 
-    A new plan starts from the nearest end of one of the first plan's periods.
+    A new plan's periods end when the first plan's do.
     """
 
     spec: Spec
@@ -30,7 +30,7 @@ class Stage(NamedTuple):
 
     @property
     def done(self) -> int:
-        return min(max(round(self.clock), 0), self.spec.n_periods)
+        return min(int(self.clock + GRACE), self.spec.n_periods)
 
     @property
     def ended(self) -> bool:
@@ -44,6 +44,11 @@ class Stage(NamedTuple):
     @property
     def begun(self) -> int:
         return self.done + self.paid
+
+    @property
+    def first_period(self) -> float:
+        """The new plan's."""
+        return 1.0 if abs(lag := self.clock - self.done) < _SLIGHT else 1 - lag
 
     def paid_by_row(self, plan: Plan, n_rows: int) -> Array:
         """The money in or out at the start of each row since the plan's date."""
@@ -70,7 +75,7 @@ class Stage(NamedTuple):
                 self.first.payments([flow]).spread,
             )
             due = spread[k] - lag * spread[k if lag > 0 else k - 1] if k or lag > 0 else spread[k]
-            if abs(lag) < _SLIGHT or due == spread[k]:
+            if self.first_period == 1 or due == spread[k]:
                 left += later
                 continue
             once = replace(flow, amount=1.0, start=1, end=1)

@@ -1,6 +1,5 @@
 """A strategy's account, kept in step with those of 1/n and the index."""
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -252,12 +251,14 @@ def followed(
         history, 0, plan.initial_wealth, plan.opening, plan.sold_size, costs, plan.benchmark
     )
     offered = plan.offered & ~np.isnan(history.values).all(axis=0)
-    for period in range(min(periods, math.ceil(len(history.values) / length))):
-        rows = min(length, len(history.values) - journal.row)
+    lengths = [max(round(plan.forecast.first_period * length), 1), *[length] * (periods - 1)]
+    for period, whole in enumerate(lengths):
+        if not (rows := min(whole, len(history.values) - journal.row)):
+            break
         journal.rebalance(plan.cash_flows[period], offered, follower(plan, period))
-        journal.expect(plan, period, length, plan.closing[period])
+        journal.expect(plan, period, whole, plan.closing[period])
         journal.hold(rows, period, rows / length)
-    if closing and journal.row == periods * length:
+    if closing and journal.row == sum(lengths):
         journal.close(closing)
     if rest := len(history.values) - journal.row:
         journal.hold(rest, -1, rest / length)

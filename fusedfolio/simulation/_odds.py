@@ -35,7 +35,8 @@ def scenarios_for(
     shared |= {"n_periods": len(plan.floors), "period_length": plan.period_length}
     plain = plan.hindsight or not (plan.forecast.prior_years or plan.confidence)
     if kind == "history" or (kind == "auto" and plain):
-        return HistoryScenarios(rng=rng, after_fee=plan.forecast.after_fee, **shared)
+        shared |= {"after_fee": plan.forecast.after_fee, "first_period": plan.forecast.first_period}
+        return HistoryScenarios(rng=rng, **shared)
     return ForecastScenarios(
         forecast=plan.forecast, rows_per_year=plan.rows_per_year, seed=(seed_from(rng), 0), **shared
     )

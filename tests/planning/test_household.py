@@ -253,3 +253,19 @@ def test_what_cash_pays_for_certain_is_not_put_at_risk(X):
     found = affordable(model, X)
     assert -found.cash_flows[1] == pytest.approx(1e4 * 1.05**2 / 2.05, rel=0.01)
     assert found.simulate(X, random_state=0)["p_ruin"].max() == 0
+
+
+@pytest.mark.parametrize("scenarios", ["history", "forecast"])
+def test_a_short_first_period_has_its_share_of_return_and_risk(X, scenarios):
+    whole = clone(BASE).set_params(max_weights=1 / 8, benchmark=None, n_periods=2).fit(X)
+    short = clone(whole).set_params(first_period=0.25).fit(X)
+    growth = 1 + whole.problem_.returns[0]
+    assert short.wealth_[2] / 1e4 == pytest.approx((growth**0.25).mean() * growth.mean())
+    odds = [each.simulate(X, random_state=0, scenarios=scenarios).loc[1] for each in (short, whole)]
+    assert odds[0]["mean"] == pytest.approx(short.wealth_[1], rel=0.005)
+    assert odds[0]["std"] / odds[0]["mean"] == pytest.approx(
+        odds[1]["std"] / odds[1]["mean"] / 2, rel=0.1
+    )
+    assert short.predict_plan(X).floors.index.tolist() == [X.index[12], X.index[64]]
+    with pytest.raises(InputError, match="first_period must be 1 in a backtest"):
+        backtest(short, X)

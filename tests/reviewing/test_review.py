@@ -189,9 +189,27 @@ def test_monthly_payments_add_up_however_often_the_plan_is_reviewed(weeks):
     assert found.position.wealth == pytest.approx(80_000, abs=1)
 
 
-def test_a_withdrawal_that_was_brought_forward_is_not_ordered_again():
+@pytest.mark.parametrize("weeks", [39, 46])
+def test_a_withdrawal_is_ordered_once(weeks):
     model = clone(IN_CASH).set_params(cash_flows=[-10_000] * 3 + [0], cash_rate=0).fit(X)
-    early = ff.review(model, later(1, 39), position=ff.Position(90_000), n_paths=9)
-    assert "bring forward" in repr(ff.review_report(early))
-    due = ff.review(early.model, later(1, 52), position=ff.Position(80_000), n_paths=9)
+    early = ff.review(model, later(1, weeks), position=ff.Position(90_000), n_paths=9).model
+    left = ff.Position(early.plan_.loc[1].sum())
+    due = ff.review(early, later(1, 52), position=left, n_paths=9)
     assert due.model.wealth_.tolist() == pytest.approx([80_000, 70_000, 70_000])
+
+
+def test_a_review_within_a_period_keeps_the_dates_and_gains_no_time():
+    model = clone(IN_CASH).set_params(cash_flows=None, cash_rate=0.1, goals={4: 1e5}).fit(X)
+    found = ff.review(model, later(1, 78), n_paths=9)
+    assert found.model.wealth_.tolist() == pytest.approx(model.wealth_[1:].tolist(), rel=1e-3)
+    assert found.model.returns_.tolist() == pytest.approx([0.1] * 3)
+    assert "100,000 by the end of 2028" in repr(ff.plan_report(found.model, found.odds))
+
+
+def test_a_lowered_goal_is_asked_for_again_and_judged_as_it_was_set():
+    model = clone(PENSION).set_params(cash_flows=None, n_periods=2, goals={2: 1e5}).fit(X)
+    fallen = ff.review(model, later(1), position=ff.Position(70_000)).model
+    assert fallen.goals[0].amount < 75_000
+    recovered = ff.review(fallen, later(1, 70), position=ff.Position(120_000))
+    assert recovered.model.floors_.tolist() == [100_000]
+    assert ff.review(fallen, later(1, 104)).floors["floor"].tolist() == [100_000]
