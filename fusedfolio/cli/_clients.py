@@ -52,7 +52,7 @@ def run_clients(args: Namespace, files: list[Path]) -> Outcome:
         )
         codes.append(outcome.code)
         written += outcome.written
-    table = pd.DataFrame(rows).set_index("File").fillna("–")
+    table = pd.DataFrame(rows).set_index("File").astype("string").fillna("–")
     table["Result"] = table.pop("Result")
     places = ", ".join(dict.fromkeys(map(str, folders.values())))
     text = (

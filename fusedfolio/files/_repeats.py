@@ -46,7 +46,8 @@ def without_lots(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
     held = rows["asset"] + "/" + rows["account"]
     rows = rows[~(held.isin(held[rows["level"] == "summary"]) & (rows["level"] == "lot"))]
     unnamed = rows["asset"].map(lambda text: bool(spell(text) or re.match(r"(?i)$|lot\b", text)))
-    owner, dropped = rows["asset"].mask(unnamed.astype(bool)).ffill() + "/" + rows["account"], []
+    above = rows["asset"].astype("string").mask(unnamed.astype(bool)).ffill().fillna("")
+    owner, dropped = above.astype(object) + "/" + rows["account"].astype(object), []
     for _, run in rows.groupby((owner != owner.shift()).cumsum()):
         for way in (run, run[~unnamed[run.index]][::-1]):
             lots, first = _lots_of_first(way), way.head(1)

@@ -263,9 +263,9 @@ def _cells(block: bytes, width: int, separator: str, encoding: str | None) -> tu
         return cells, lengths > 0
     places = np.arange(len(cells)) - rows.offsets.to_numpy()[:-1].repeat(lengths)
     wanted = (places < width) & (lengths >= width).repeat(lengths)
-    if pc.binary_length(cells.filter(~wanted)).to_numpy().any():
+    if pc.binary_length(cells.filter(pa.array(~wanted))).to_numpy().any():
         raise _Untidy
-    return cells.filter(wanted), lengths >= width
+    return cells.filter(pa.array(wanted)), lengths >= width
 
 
 def _split(block: bytes, separator: str) -> Any:
@@ -290,13 +290,16 @@ def _gathered(
     for cells, filled_lines in blocks:
         given = (pc.binary_length(cells).to_numpy() > 0).reshape(-1, width)
         if not given[:, 0].all() and not (used := given.any(axis=1)).all():
-            cells, given = cells.filter(used.repeat(width)), given[used]
+            cells, given = cells.filter(pa.array(used.repeat(width))), given[used]
             filled_lines[filled_lines] = used
         rows = slice(row, row := row + len(given))
         lines.append(filled_lines)
         for c in texts:
             labels[c].append(cells.take(np.arange(c, len(cells), width)))
-        found, places = _numbers(cells.filter((given & is_typed).ravel()), decimal), given[:, typed]
+        found, places = (
+            _numbers(cells.filter(pa.array((given & is_typed).ravel())), decimal),
+            given[:, typed],
+        )
         numbers.values[rows][places] = found.values[:, 0]
         if found.percent.any():
             numbers.percent[rows][places] = found.percent[:, 0]
@@ -329,7 +332,7 @@ def _numbers(cells: Any, decimal: str) -> Numbers:
         odd = ~fits.to_numpy(False)
     if odd.any():
         rest = parse_numbers(
-            cells.filter(odd).to_numpy(False)[:, None], None, decimal, lambda *_: ""
+            cells.filter(pa.array(odd)).to_numpy(False)[:, None], None, decimal, lambda *_: ""
         )
         for part, own in zip(numbers, rest):
             part[odd] = own
