@@ -21,6 +21,7 @@ INFEASIBLE, RUNAWAY, UNCERTIFIED = (
     "warned",
 )
 FAULTS = ("WRONG OPTIMUM", "WRONG VERDICT", "NO WARNING", "CRASH")
+LONGEST = 60  # seconds, after which a solve counts as uncertified
 
 
 def judge(seed: int, most_cells: int = 1200) -> tuple[str, float]:
@@ -33,7 +34,7 @@ def judge_problem(problem: Problem, feasible: bool | None = True) -> tuple[str, 
     started = time.perf_counter()
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            solution = SplitBregmanSolver().solve(problem)
+            solution = SplitBregmanSolver(time_limit=LONGEST).solve(problem)
     except InfeasibleError:
         return "WRONG VERDICT" if feasible else INFEASIBLE, time.perf_counter() - started
     except Exception:
