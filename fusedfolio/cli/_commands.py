@@ -207,9 +207,8 @@ def _orders(
     if wealth.money is not None and inputs.prices is not None and model.moments != "hindsight":
         lots = per_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
         by_name = lots if isinstance(lots, dict) else dict.fromkeys(inputs.X, lots)
-        by_name = {
-            name: lot for name, lot in by_name.items() if name in {*model.plan_, *model.sold_}
-        }
+        planned = {*model.plan_, *model.sold_}
+        by_name = {name: lot for name, lot in by_name.items() if name in planned}
         rates = [(wealth.rates or {}).get(asset, 1.0) for asset in inputs.prices]
         return model.orders(inputs.prices * rates, by_name, wealth.quantities)
     if args.lot_size or (args.prices and not args.holdings):

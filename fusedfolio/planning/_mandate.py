@@ -7,6 +7,7 @@ import numpy as np
 from fusedfolio._errors import Parameter, listing, phrase
 from fusedfolio._validation import Array, optional_count
 from fusedfolio.data import CASH, ByAsset, History, by_asset, named_items
+from fusedfolio.planning._keep import names_in
 from fusedfolio.planning._parameters import PerAsset, Shared, read_per_asset
 from fusedfolio.planning._rules import doubtful_numbers, rule_rows
 from fusedfolio.problem import Limits
@@ -71,8 +72,7 @@ class Mandate:
 
 
 def read_mandate(given: Shared, history: History) -> Mandate:
-    rules, least = given.linear_constraints, given.threshold_long
-    texts = (rules,) if isinstance(rules, str) else tuple(map(str, () if rules is None else rules))
+    texts, least = names_in(given.linear_constraints), given.threshold_long
     return Mandate(
         min_weights=given.min_weights,
         max_weights=given.max_weights,

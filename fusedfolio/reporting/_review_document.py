@@ -92,7 +92,7 @@ def _what_happened(review: Review, old: View) -> str:
     place = _PLACES[int((band < wealth).sum())]
     if abs(wealth - band["median"]) <= old.least + NOTICEABLE**2 * wealth:
         place = "as foreseen"
-    ended = review.elapsed > len(old.plan.floors) - 1 / 6
+    ended = review.periods_done == len(old.plan.floors)
     months = counted(round(12 * review.elapsed * old.plan.years), "month")
     answer = (
         f"After {months} the wealth {'was' if ended else 'is'} {money(wealth)}, which is "

@@ -135,9 +135,8 @@ def review(
     if others := [name for name in given.names if name not in plan.names]:
         warn(f"The plan was made without {listing(others)}, and so is the new one.", DataWarning)
     history = with_cash(own, saved.cash_rate, plan.rows_per_year)
-    asked = clone(saved).set_params(
-        **carried.get("asked", {})
-    )  # which the last review may have lowered
+    # The last review may have lowered the request.
+    asked = clone(saved).set_params(**carried.get("asked", {}))
     spec, (before, since, elapsed) = read_spec(asked, history), split(plan, history)
     position = position if len(before.rows) + len(since.rows) == len(history.rows) else None
     stage = stage_of(spec, elapsed, carried)
@@ -184,7 +183,7 @@ def _floors_due(plan: Plan, path: pd.Series, today: float, stage: Stage) -> pd.D
     spec = stage.spec
     floors = np.maximum(plan.stated_floors, spec.timeline.floors(spec.goals))
     floors = floors if spec.floors is None else np.maximum(floors, spec.floors)
-    due = np.flatnonzero(floors[: int(stage.clock + GRACE)])
+    due = np.flatnonzero(floors[: stage.done])
     rows = np.clip((due + 1 - stage.lag) * plan.period_length, 1, len(path)).round().astype(int) - 1
     wealth = np.where(np.abs(due + 1 - stage.clock) <= GRACE, today, path.iloc[rows])
     table = pd.DataFrame({"floor": floors[due], "wealth": wealth}, plan.periods[due])

@@ -10,9 +10,8 @@ from fusedfolio._validation import wrong
 from fusedfolio.data import History, Position, as_dates, frequency, label
 from fusedfolio.planning import Plan
 from fusedfolio.reviewing._stage import GRACE, Stage
-from fusedfolio.simulation import CostModel, followed
+from fusedfolio.simulation import QUANTILES, CostModel, followed
 
-QUANTILES = ["q05", "q25", "median", "q75", "q95"]
 _OTHER_HISTORY = 0.1
 
 
@@ -73,8 +72,9 @@ def band_now(plan: Plan, odds: pd.DataFrame, stage: Stage) -> pd.Series:
     """Between two dates, the median moves evenly, and its distance to each quantile as a root."""
     j = stage.begun - 1
     part = min(stage.clock - j if j else stage.elapsed / (1 - stage.lag), 1.0)
-    end = odds[QUANTILES].iloc[j]
-    start = odds[QUANTILES].iloc[j - 1] if j else 0 * end + plan.initial_wealth
+    quantiles = odds[list(QUANTILES)]
+    end = quantiles.iloc[j]
+    start = quantiles.iloc[j - 1] if j else 0 * end + plan.initial_wealth
     median = (1 - part) * (start["median"] + stage.sums(plan)[j]) + part * end["median"]
     squares = [(each - each["median"]) ** 2 for each in (start, end)]
     distance = ((1 - part) * squares[0] + part * squares[1]).map(math.sqrt)

@@ -3,11 +3,12 @@
 from fusedfolio.simulation._accounting import Account
 from fusedfolio.simulation._costs import CostModel, read_costs
 from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, followed, follower
-from fusedfolio.simulation._odds import odds_table, plan_by_period, scenarios_for
+from fusedfolio.simulation._odds import QUANTILES, odds_table, plan_by_period, scenarios_for
 from fusedfolio.simulation._paths import follow_paths
 from fusedfolio.simulation._result import BacktestResult, compare, part_of
 
 __all__ = [
+    "QUANTILES",
     "ROUNDING",
     "Account",
     "BacktestResult",
