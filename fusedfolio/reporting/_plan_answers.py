@@ -17,6 +17,7 @@ from fusedfolio.reporting._view import View
 _WORTH_DATING = 0.01  # a chance of running out
 _GIVES_WAY = 0.995  # of the target's final wealth
 _SHOWN = 5e-4  # a share that does not round to nothing
+_RISKLESS, _MUCH = 1e-3, 0.1  # a year's volatility; a share of wealth
 _MOST_GOALS = 4  # that are named one by one
 
 
@@ -143,7 +144,16 @@ def _what_to_expect(view: View) -> str:
     return (
         f"In the middle case {money(median)}{_real(view, median)} by {end}, from {paid}{premise}. "
         f"Nine in ten simulated paths end between {money(low)} and {money(high)}."
+        f"{_bad_start(view, view.odds)}"
     )
+
+
+def _bad_start(view: View, odds: pd.DataFrame) -> str:
+    """The end is far off, and hides how much can be lost soon."""
+    first = odds.iloc[0]
+    if len(odds) == 1 or (loss := first["paid_in"] - first["q05"]) <= view.least:
+        return ""
+    return f" One in twenty loses {view.money(loss)} or more by {view.calendar.end(1)}."
 
 
 def _sums(view: View, flows: tuple[Flow, ...]) -> Array:
@@ -168,6 +178,9 @@ def _what_it_assumes(view: View) -> str:
     answer = f"A return of {first}"
     answer += f", after a fee of {level(model.fee)} a year." if model.fee else "."
     answer += f" Inflation of {level(model.inflation)} a year." if model.inflation else ""
+    variances = plan.forecast.covariances.variances[0] / plan.years
+    if plan.shares[0, plan.forecast.offered][variances < _RISKLESS**2].sum() >= _MUCH:
+        answer += " The rate on cash is taken never to change, and the odds rest on that."
     target, expected = plan.benchmark_wealth, plan.expected_wealth[-1]
     if plan.confidence and target is not None and expected < _GIVES_WAY * target[-1]:
         answer += f" To keep its odds, it aims below its target, {target_in_words(model)}."

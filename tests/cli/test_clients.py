@@ -197,3 +197,12 @@ def test_the_examples_hold_in_a_separate_simulation(cli, name):
     assert success > model.confidence - 0.01 and (name != "pension" or success < 0.92)
     assert np.median(final) == pytest.approx(last["median"], rel=0.05)
     assert f" is {last['p_all_own_floors_met']:.0%}." in page and f"{last['median']:,.0f}" in page
+
+
+def test_the_first_screen_says_what_can_be_lost_soon_and_what_cash_is_taken_for(cli):
+    _, found = planned(cli, HOME)
+    out = " ".join(cli("plan home.toml")[1].split())
+    loss = 100_000 - found["odds"][0]["q05"]
+    assert f"One in twenty loses {loss:,.0f} or more" in out and "rate on cash" not in out
+    out = " ".join(cli("plan home.toml --cash-rate 3% --benchmark none --tau2 0")[1].split())
+    assert "rate on cash is taken never to change" in out and "twenty loses" not in out
