@@ -12,10 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.stress import CERTIFIED, judge_problem
 from fusedfolio import (
+    FactorCovariance,
     FusedLassoMultiPeriod,
     InfeasibleError,
     InputError,
     Limits,
+    Problem,
     SplitBregmanSolver,
     _progress,
 )
@@ -59,14 +61,27 @@ def mandate(m, n=12, **changes):
     return replace(problem, returns=returns, **investor | {"floors": np.ones(m)} | changes)
 
 
-@pytest.mark.parametrize("problem", [*map(costly_problem, range(20)), mandate(30)])
-def test_the_interior_point_method_alone_reaches_cvxpy_s_optimum(problem):
+def steps_to_cvxpy_s_optimum(problem):
     m, n = problem.returns.shape
     working_set, clock = WorkingSet(problem, cell_costs(problem), np.arange(n)), Clock(100)
     x, *_, converged = cross_interior(working_set, np.append(1, problem.floors), clock)
     reached = problem.objective(x[: m * n].reshape(m, n))
-    assert converged and clock.n_iter < 40
-    assert reached == pytest.approx(oracle(problem)[0], rel=1e-6, abs=1e-9)
+    assert converged and reached == pytest.approx(oracle(problem)[0], rel=1e-6, abs=1e-9)
+    return clock.n_iter
+
+
+@pytest.mark.parametrize("problem", [*map(costly_problem, range(20)), mandate(30)])
+def test_the_interior_point_method_alone_reaches_cvxpy_s_optimum(problem):
+    assert steps_to_cvxpy_s_optimum(problem) < 40
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_flat_directions_do_not_break_the_factor(seed):
+    rng, m, n = np.random.default_rng(seed), 4, 120
+    loadings = rng.normal(0, 0.03, (n, 3)) * 10 ** rng.uniform(-3, 2, (n, 1))
+    returns, floors = rng.normal(0.06, 0.15, (m, n)), 1.06 ** np.arange(1, m + 1)
+    problem = Problem(FactorCovariance(0, loadings), returns, floors, 1e-5, 1e-5)
+    assert steps_to_cvxpy_s_optimum(problem) < 40
 
 
 def test_a_long_mandate_is_certified_in_few_steps_with_exact_zeros():

@@ -13,7 +13,8 @@ from fusedfolio.solver.kernels._simd import LANES, entry, load, plus, scaled, st
 
 PANEL = 4
 PADDING = 14  # a tile runs up to 10 rows past the band, and starts up to 3 above the diagonal
-_LEAST_PIVOT = 1e-15  # of the diagonal; below that, a pivot is rounding
+# Of the diagonal. Without the lift, rounding would grow from one flat direction to the next.
+_LIFT, _LEAST_PIVOT = 1e-14, 1e-15
 
 
 @inner
@@ -81,7 +82,8 @@ def _store_panel(
 
 @inlined
 def _inverse_root(pivot: float, diagonal: float) -> float:
-    """A pivot lost to rounding gets a large one, which keeps its unknown still."""
+    """A pivot that is still lost to rounding gets a large one, which keeps its unknown still."""
+    pivot += _LIFT * diagonal
     return 1 / math.sqrt(pivot if pivot > _LEAST_PIVOT * diagonal else diagonal)
 
 
