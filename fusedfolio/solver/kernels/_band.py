@@ -9,12 +9,23 @@ import math
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import LONG_ROW
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner
-from fusedfolio.solver.kernels._simd import LANES, entry, load, plus, scaled, store, summed, zeros
+from fusedfolio.solver.kernels._simd import (
+    LANES,
+    entry,
+    load,
+    plus,
+    prefetch,
+    scaled,
+    store,
+    summed,
+    zeros,
+)
 
 PANEL = 4
 PADDING = 14  # a tile runs up to 10 rows past the band, and starts up to 3 above the diagonal
 # Of the diagonal. Without the lift, rounding would grow from one flat direction to the next.
 _LIFT, _LEAST_PIVOT = 1e-14, 1e-15
+_AHEAD = 24  # columns
 
 
 @inner
@@ -99,12 +110,14 @@ def solve_band(factor: Array, x: Array) -> None:
         x2 = x[c + 2] = (x[c + 2] - a[2] * x0 - b[1] * x1) * d[0]
         x3 = x[c + 3] = (x[c + 3] - a[3] * x0 - b[2] * x1 - d[1] * x2) * e[0]
         for r in range(0, width, LANES):
+            _prefetch_panel(factor, c + _AHEAD, r)
             rest = plus(plus(load(x, c + 4 + r), -x0, load(a, 4 + r)), -x1, load(b, 3 + r))
             store(x, c + 4 + r, plus(plus(rest, -x2, load(d, 2 + r)), -x3, load(e, 1 + r)))
     for c in range(len(factor) - PANEL, -1, -PANEL):
         a, b, d, e = factor[c], factor[c + 1], factor[c + 2], factor[c + 3]
         v0, v1, v2, v3 = zeros(), zeros(), zeros(), zeros()
         for r in range(0, width, LANES):
+            _prefetch_panel(factor, c - _AHEAD, r)
             later = load(x, c + 4 + r)
             v0, v1 = plus(v0, later, load(a, 4 + r)), plus(v1, later, load(b, 3 + r))
             v2, v3 = plus(v2, later, load(d, 2 + r)), plus(v3, later, load(e, 1 + r))
@@ -112,3 +125,10 @@ def solve_band(factor: Array, x: Array) -> None:
         x2 = x[c + 2] = (x[c + 2] - summed(v2) - d[1] * x3) * d[0]
         x1 = x[c + 1] = (x[c + 1] - summed(v1) - b[2] * x3 - b[1] * x2) * b[0]
         x[c] = (x[c] - summed(v0) - a[3] * x3 - a[2] * x2 - a[1] * x1) * a[0]
+
+
+@inlined
+def _prefetch_panel(factor: Array, column: int, row: int) -> None:
+    """A long plan's factor outgrows the cache."""
+    for c in range(column, column + PANEL):
+        prefetch(factor, c * factor.shape[1] + row)

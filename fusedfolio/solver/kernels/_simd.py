@@ -76,6 +76,14 @@ def _emit_sum(builder: Any, vector: Any) -> Any:
     return builder.call(reduce, [ir.DoubleType()(-0.0), vector], fastmath=["reassoc"])
 
 
+def _emit_prefetch(builder: Any, data: Any, start: Any) -> Any:
+    address = builder.bitcast(builder.gep(data, [start]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+    fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(fetch, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, soon, as data
+    return cgutils.voidptr_t(None)
+
+
 @_primitive(_vector, lambda builder: _VECTOR(None))
 def zeros() -> Array:
     return np.zeros(LANES)
@@ -109,3 +117,8 @@ def scaled(number: float, vector: Array) -> Array:
 @_primitive(numba.float64, _emit_sum)
 def summed(vector: Array) -> float:
     return vector.sum()
+
+
+@_primitive(numba.void, _emit_prefetch)
+def prefetch(array: Array, start: int) -> None:
+    """A hint to fetch these numbers into the cache. They may lie outside the array."""
