@@ -31,6 +31,7 @@ _LAGGING = 0.01  # of the worst violation: the periods in which ρ is raised
 _PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
 _MOST_TRIES = 10  # setbacks and pauses, after the interior
 _LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
+_MOST_GUESS = 1e3  # of the floors so far: wealth beyond it is a start that ran wild
 _LEAST_ADDED = 24  # assets that may join the working set at a time
 
 
@@ -143,6 +144,7 @@ class BregmanIteration:
         problem, n = self.problem, self.costs.shape[1]
         least = np.append(1, problem.floors) + np.append(problem.cash_flows, 0)
         wealth = np.fmax(self.working_set.unpack(self.x)[1], np.maximum(least, 0))
+        wealth = np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
         if len(self.working_set.assets) < n and self._all_are_cheap():
             self.working_set = WorkingSet(problem, self.costs, np.arange(n))
         self.x, self.multipliers, curvatures, converged = cross_interior(

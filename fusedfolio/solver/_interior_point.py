@@ -1,6 +1,7 @@
 """An interior-point method on the working set, whose cost does not depend on how much is active."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +11,27 @@ from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._programme import places_of, programme_of
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, PANEL
-from fusedfolio.solver.kernels._banded_rows import Programme
-from fusedfolio.solver.kernels._barrier import Point, Scales, interior_steps
+from fusedfolio.solver.kernels._barrier import Point, Room, Scales, interior_steps
 from fusedfolio.solver.kernels._constraints import sweep_dust
 from fusedfolio.solver.kernels._stationarity import LEAST_UNIT
 from fusedfolio.solver.kernels._work import step_work
 
-# All in units of each period's wealth, and of the objective's slope there.
-_FIRST_MU, _LAST_MU = 0.2, 1e-16  # the first, per even share
-_SOFTNESS, _DAMPING = 1e-8, 1e-9  # the proximal terms of the multipliers and of the unknowns
+# All in units of each period's `Measure`.
+_FIRST_MU, _LAST_MU = 0.5, 1e-16  # the first, per even share
+_SOFTNESS, _DAMPING = 1e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
+_FLOOR_WEIGHT = 10  # floors are nearly parallel, and near them the method would try one at a time
 _MOST_STEPS, _FINE_STEPS, _MOST_BYTES = 200, 20, 2e9
+_ROUND, _OUTGROWN = 12, 3  # the steps between looks at the measure, and the factor that renews it
 _DROWNING = 1e3  # the costs' slope over the risk's
 _LEAST_SLOPE = 1e-6  # of the costs
 _MOST_DUST = 1e-6
+
+
+class Measure(NamedTuple):
+    """By period: its wealth, and the objective's slope there."""
+
+    units: Array
+    slopes: Array
 
 
 class Crossing(NamedTuple):
@@ -40,39 +49,106 @@ def fits_in_memory(m: int, k: int) -> bool:
 
 def cross_interior(working_set: WorkingSet, wealth: Array, clock: Clock) -> Crossing:
     """`wealth` is a guess at each date's. What the barrier alone keeps from zero is made zero."""
-    (m, k), blocks = working_set.costs.shape, working_set.constraints.blocks
-    places = places_of(m, k)
-    units = np.maximum(wealth, LEAST_UNIT * np.maximum.accumulate(wealth))[:-1]
-    common, slopes, fine = _cost_scales(working_set, units)
-    qp, periods = programme_of(working_set, common)
-    band = np.empty((math.ceil(len(places) / PANEL) * PANEL, k + 2 + PADDING))
-    scales, work = _scales(qp, periods, units, slopes, len(band)), step_work(m, k, len(qp.dense))
-    at = _central_start(qp, scales, units[periods] / k, wealth)
+    blocks, units = working_set.constraints.blocks, _units(wealth[:-1])
+    common, coarse, fine = _cost_scales(working_set, units)
+    path, measure = CentralPath(working_set, common, clock), Measure(units, coarse)
+    at = path.start(measure, wealth)
     floors = slice(blocks.floors, blocks.rules - 1)  # which will bear the cost on wealth
     at.slacks[floors] *= at.duals[floors] / (at.duals[floors] + common[1:])
     at.duals[floors] += common[1:]
-
-    def advance(scales: Scales, at: Point, steps_left: int) -> float:
-        mu = np.inf
-        while mu > _LAST_MU and steps_left and not clock.is_up:
-            most = min(math.ceil(clock.slice() / work), steps_left, clock.iterations_left)
-            steps, mu = interior_steps(qp, scales, at, band, _LAST_MU, most)
-            clock.count(steps)
-            steps_left -= steps
-        return mu
-
-    mu = advance(scales, at, _MOST_STEPS)
-    if mu <= _LAST_MU and (slopes / fine).min() > _DROWNING:
+    mu, measure = path.follow(at, measure, _MOST_STEPS)
+    if mu <= _LAST_MU and (coarse / fine).min() > _DROWNING:
         finer = Point(*map(np.copy, at))
-        if advance(_scales(qp, periods, units, fine, len(band)), finer, _FINE_STEPS) <= _LAST_MU:
-            at, slopes = finer, fine
-    x, dust = at.x[places], math.sqrt(max(mu, _LAST_MU)) if mu < _MOST_DUST**2 else 0.0
+        last_mu, last_measure = path.follow(finer, Measure(measure.units, fine), _FINE_STEPS)
+        if last_mu <= _LAST_MU:
+            at, measure = finer, last_measure
+    x, dust = at.x[path.places], math.sqrt(max(mu, _LAST_MU)) if mu < _MOST_DUST**2 else 0.0
     cells, costs = working_set.unpack(x)[0], working_set.costs
     cells[np.where(cells > 0, costs["long"], costs["short"]) == np.inf] = 0.0  # a barred sign
-    sweep_dust(costs, cells, dust * units)
+    sweep_dust(costs, cells, dust * measure.units)
     multipliers = at.duals[: blocks.end].copy()
     multipliers[blocks.budgets : blocks.growths] += common
-    return Crossing(x, multipliers, slopes / units, mu <= _LAST_MU)
+    return Crossing(x, multipliers, measure.slopes / measure.units, mu <= _LAST_MU)
+
+
+class CentralPath:
+    """A working set's programme, and steps toward its optimum."""
+
+    def __init__(self, working_set: WorkingSet, common: Array, clock: Clock) -> None:
+        self.m, self.k = m, k = working_set.costs.shape
+        self.places, self.clock = places_of(m, k), clock
+        self.qp, self.periods = programme_of(working_set, common)
+        size, rows = len(self.qp.linear), len(self.qp.targets)
+        point = size, rows, len(self.periods), len(self.periods)
+        shape = math.ceil(len(self.places) / PANEL) * PANEL, k + 2 + PADDING
+        band, rho, gradient, *parts = _one_block(math.prod(shape), rows, size, *point, *point)
+        self.room = Room(band.reshape(shape), rho, gradient, Point(*parts[:4]))
+        self._first = Point(*parts[4:])
+
+    def start(self, measure: Measure, wealth: Array) -> Point:
+        """An even split of the wealth, with slacks of an even share and duals on the path."""
+        qp, k, rows = self.qp, self.k, len(self.qp.targets)
+        (x, _, slacks, duals), size = self._first, len(self.places)
+        x[size:] = 0
+        x[:size] = (wealth / k).repeat(k + 1)[:size]
+        x[: size : k + 1] = wealth
+        products = _FIRST_MU / k * self._weights(*measure)
+        duals[:] = products * (k / measure.units)[self.periods]
+        lower = duals[rows - len(qp.widths) : rows]
+        lower[:] = np.minimum(lower, qp.widths / 2)
+        duals[rows:] = qp.widths - lower
+        slacks[:] = products / duals
+        slacks[: qp.n_equal] = duals[: qp.n_equal] = 0
+        return self._first
+
+    def follow(self, at: Point, measure: Measure, most_steps: int) -> tuple[float, Measure]:
+        """Move the point to the path's end. Returns μ, and the measure in which it is taken.
+
+        The measure is a guess. It follows the wealth, and the prices of wealth, which a floor
+        barely within reach takes far beyond any slope of the objective.
+        """
+        m, k, clock = self.m, self.k, self.clock
+        prices, work = at.duals[1 : 1 + 2 * m], step_work(m, k, len(self.qp.dense))
+        first_prices, least_slopes = prices.copy(), measure.slopes
+        mu, taken, scales = np.inf, 0, self._scales(measure, least_slopes)
+        while mu > _LAST_MU and taken < most_steps and not clock.is_up:
+            most = min(most_steps - taken, _ROUND - taken % _ROUND, clock.iterations_left)
+            most = min(most, math.ceil(clock.slice() / work))
+            steps, mu = interior_steps(self.qp, scales, at, self.room, _LAST_MU, most)
+            clock.count(steps)
+            taken += steps
+            if mu <= _LAST_MU or (mu > _LAST_MU and taken % _ROUND == 0):  # but not if NaN
+                moved = np.abs(prices - first_prices).reshape(2, m).max(axis=0)
+                seen = Measure(_units(at.x[: m * (k + 1) : k + 1]), np.maximum(least_slopes, moved))
+                change = np.divide(seen, measure)
+                if max(change.max(), 1 / change.min()) > _OUTGROWN:
+                    mu, measure, scales = np.inf, seen, self._scales(seen, least_slopes)
+        return mu, measure
+
+    def _weights(self, units: Array, slopes: Array) -> Array:
+        weights = (units * slopes)[self.periods]
+        weights[self.qp.n_equal : self.qp.n_equal + self.m] *= _FLOOR_WEIGHT
+        return weights
+
+    def _scales(self, measure: Measure, own_slopes: Array) -> Scales:
+        """The barrier keeps the objective's slopes, or it and the prices would feed each other."""
+        curvatures = measure.slopes / measure.units
+        softness = (_SOFTNESS / curvatures)[self.periods[: len(self.qp.targets)]]
+        damping = (_DAMPING * curvatures).take(
+            np.arange(len(self.room.band)) // (self.k + 1), mode="clip"
+        )
+        return Scales(self._weights(measure.units, own_slopes), softness, damping)
+
+
+def _units(wealth: Array) -> Array:
+    size = np.abs(wealth)
+    return np.maximum(size, LEAST_UNIT * np.maximum.accumulate(size))
+
+
+def _one_block(*sizes: int) -> list[Array]:
+    """Empty arrays side by side. numpy gives a large block large pages, which are faster."""
+    block, ends = np.empty(sum(sizes)), accumulate(sizes)
+    return [block[end - size : end] for size, end in zip(sizes, ends)]
 
 
 def _cost_scales(working_set: WorkingSet, units: Array) -> tuple[Array, Array, Array]:
@@ -88,27 +164,3 @@ def _cost_scales(working_set: WorkingSet, units: Array) -> tuple[Array, Array, A
     coarse = risk + problem.typical_costs[1] + np.median(own) + _LEAST_SLOPE * common
     coarse = np.where(coarse > 0, coarse, 1.0)
     return common, coarse, np.where(risk > 0, risk + _LEAST_SLOPE * (coarse + common), coarse)
-
-
-def _scales(qp: Programme, periods: Array, units: Array, slopes: Array, size: int) -> Scales:
-    curvatures = (slopes / units).take(np.arange(size) // qp.covariances.shape[1], mode="clip")
-    softness = _SOFTNESS * units / slopes
-    return Scales(
-        (units * slopes)[periods], softness[periods[: len(qp.targets)]], _DAMPING * curvatures
-    )
-
-
-def _central_start(qp: Programme, scales: Scales, shares: Array, wealth: Array) -> Point:
-    """An even split of the wealth, with slacks of an even share and duals on the central path."""
-    stride, x = qp.covariances.shape[1], np.zeros(len(qp.linear))
-    size = (len(wealth) - 1) * stride + 1
-    x[:size] = (wealth / (stride - 1)).repeat(stride)[:size]
-    x[:size:stride] = wealth
-    products = _FIRST_MU / (stride - 1) * scales.weights
-    duals = products / shares
-    lower = duals[len(qp.targets) - len(qp.widths) : len(qp.targets)]
-    lower[:] = np.minimum(lower, qp.widths / 2)
-    duals[len(qp.targets) :] = qp.widths - lower
-    slacks = products / duals
-    slacks[: qp.n_equal] = duals[: qp.n_equal] = 0
-    return Point(x, np.zeros(len(qp.targets)), slacks, duals)

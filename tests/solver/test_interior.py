@@ -24,9 +24,11 @@ from fusedfolio import (
 from fusedfolio.solver import _bregman
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import cell_costs
+from fusedfolio.solver._feasibility import best_growth
 from fusedfolio.solver._interior_point import cross_interior
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_band
+from tests.solver.cases import load as load_case
 from tests.solver.test_costs import costly_problem
 from tests.support import oracle, random_problem
 
@@ -61,13 +63,19 @@ def mandate(m, n=12, **changes):
     return replace(problem, returns=returns, **investor | {"floors": np.ones(m)} | changes)
 
 
-def steps_to_cvxpy_s_optimum(problem):
+def crossed(problem):
+    """The objective that the interior-point method converges to, and its steps."""
     m, n = problem.returns.shape
     working_set, clock = WorkingSet(problem, cell_costs(problem), np.arange(n)), Clock(100)
     x, *_, converged = cross_interior(working_set, np.append(1, problem.floors), clock)
-    reached = problem.objective(x[: m * n].reshape(m, n))
-    assert converged and reached == pytest.approx(oracle(problem)[0], rel=1e-6, abs=1e-9)
-    return clock.n_iter
+    assert converged
+    return problem.objective(x[: m * n].reshape(m, n)), clock.n_iter
+
+
+def steps_to_cvxpy_s_optimum(problem):
+    reached, steps = crossed(problem)
+    assert reached == pytest.approx(oracle(problem)[0], rel=1e-6, abs=1e-9)
+    return steps
 
 
 @pytest.mark.parametrize("problem", [*map(costly_problem, range(20)), mandate(30)])
@@ -82,6 +90,23 @@ def test_many_flat_directions_do_not_break_the_factor(seed):
     returns, floors = rng.normal(0.06, 0.15, (m, n)), 1.06 ** np.arange(1, m + 1)
     problem = Problem(FactorCovariance(0, loadings), returns, floors, 1e-5, 1e-5)
     assert steps_to_cvxpy_s_optimum(problem) < 40
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_prices_far_beyond_the_objective_s_slopes_are_reached(seed):
+    """A floor barely within reach, with caps, free shorts and a large τ1."""
+    m, n = 12, 40
+    problem, floors = random_problem(seed, m, n, 3.4, 0, limits=Limits(n, upper=2 / n)), np.ones(m)
+    floors[-3] = best_growth(problem.returns, problem.limits)[:-2].prod() * (1 - 1e-5)
+    assert steps_to_cvxpy_s_optimum(replace(problem, floors=floors)) < 70
+
+
+def test_ten_times_the_periods_take_few_more_steps():
+    assert crossed(mandate(480))[1] <= crossed(mandate(48))[1] + 5
+
+
+def test_a_start_that_runs_wild_sets_no_scale():
+    assert SplitBregmanSolver().solve(load_case("certified/a_start_that_runs_wild")).n_iter < 300
 
 
 def test_a_long_mandate_is_certified_in_few_steps_with_exact_zeros():
@@ -105,7 +130,7 @@ def test_a_time_limit_ends_the_solve_with_its_best_plan(accelerate, monkeypatch)
     monkeypatch.setattr(
         "fusedfolio.solver._clock.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1e3)
     )
-    solver = SplitBregmanSolver(time_limit=0.02, accelerate=accelerate)
+    solver = SplitBregmanSolver(time_limit=0.012, accelerate=accelerate)
     with pytest.warns(ConvergenceWarning, match="Raise time_limit"):
         solution = solver.solve(mandate(1500))
     assert solution.status == "max_iter" and 0 < solution.n_iter < 60

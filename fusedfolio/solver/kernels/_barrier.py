@@ -4,12 +4,13 @@ A row's residual is t = t⁺ − t⁻ and its multiplier y lies between 0 and it
 pairs the slack t⁺ with the dual y, and its upper side, if it has a width, t⁻ with width − y.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear
+from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear, dot
 from fusedfolio.solver.kernels._band import solve_band
 from fusedfolio.solver.kernels._banded_rows import (
     SPARSE,
@@ -19,10 +20,14 @@ from fusedfolio.solver.kernels._banded_rows import (
     factorise_normal,
     times,
 )
-from fusedfolio.solver.kernels._jit import allocating, floats, inner, kernel, vectorised
+from fusedfolio.solver.kernels._jit import inner, kernel, vectorised
 
 _NEARNESS = 0.995  # the share of the way to the boundary that a step may go
 _STALLED = 1e-6  # a step's length
+_KEPT, _BISECTIONS = 0.1, 4  # the first, of a slack or a dual that a step overruns
+
+# The share of the sides that a step may overrun, and the factor by which that may lengthen it.
+_PREDICTING, _MOVING = (1e-4, 4.0), (0.05, 300.0)
 
 
 class Point(NamedTuple):
@@ -42,64 +47,43 @@ class Scales(NamedTuple):
     damping: Array  # by unknown: added to its curvature
 
 
+class Room(NamedTuple):
+    """What a step is worked out in."""
+
+    band: Array
+    rho: Array  # by row
+    gradient: Array
+    step: Point
+
+
 @kernel
 def interior_steps(
-    qp: Programme, scales: Scales, at: Point, band: Array, least_mu: float, most_steps: int
+    qp: Programme, scales: Scales, at: Point, room: Room, least_mu: float, most_steps: int
 ) -> tuple[int, float]:
     """Move the point until μ is small enough. Returns the steps taken, and μ or NaN if stuck."""
-    step = _blank(at)
-    rho, risk, goals, scratch = (
-        floats(len(at.residuals)),
-        floats(len(at.x)),
-        floats(len(at.slacks)),
-        floats(len(at.slacks)),
-    )
+    (band, rho, gradient, step), first = room, qp.n_equal
     sparse = np.empty(len(band), SPARSE)
-    mu = _complementarity(qp.n_equal, scales.weights, at, step, 0.0, 0.0)
+    mu = _complementarity(first, scales.weights, at, at, 0.0, 0.0)
     for steps in range(most_steps):
         if not mu > least_mu:
             return steps, mu
         times(qp, at.x, at.residuals)
         add_multiple(at.residuals, ZERO, -1.0, qp.targets, ZERO, len(rho))
-        _penalties(qp.n_equal, scales.softness, at, rho)
+        _penalties(first, scales.softness, at, rho)
         factorise_normal(qp, rho, scales.damping, sparse, band)
-        clear(risk, len(risk))
-        add_risk_times(qp, at.x, risk)
-        clear(goals, len(goals))
-        primal, dual = _newton(qp, at, band, rho, risk, goals, step, scratch, 1.0)
-        centring = min(
-            _complementarity(qp.n_equal, scales.weights, at, step, primal, dual) / mu, 1.0
-        )
-        _aim(
-            qp.n_equal,
-            scales.weights,
-            at,
-            step,
-            min(primal, dual),
-            mu * centring * centring * centring,
-            goals,
-        )
-        primal, dual = _newton(qp, at, band, rho, risk, goals, step, scratch, _NEARNESS)
-        mu = _complementarity(qp.n_equal, scales.weights, at, step, primal, dual)
-        if not (max(primal, dual) > _STALLED and mu < np.inf):
+        clear(gradient, len(gradient))
+        add_risk_times(qp, at.x, gradient)
+        clear(step.slacks, len(step.slacks))
+        primal, dual = _newton(qp, at, room, _PREDICTING)
+        left = min(_complementarity(first, scales.weights, at, step, primal, dual) / mu, 1.0)
+        _aim(first, scales.weights, at, step, mu * (left * left) * (left * left))
+        primal, dual = _newton(qp, at, room, _MOVING)
+        size = dot(step.x, ZERO, step.x, ZERO, len(at.x))
+        if not (max(primal, dual) > _STALLED and size < np.inf):
             return steps + 1, np.nan
-        add_multiple(at.x, ZERO, primal, step.x, ZERO, len(at.x))
-        add_multiple(at.slacks, ZERO, primal, step.slacks, ZERO, len(goals))
-        add_multiple(at.duals, ZERO, dual, step.duals, ZERO, len(goals))
+        _move(qp, at, step, primal, dual)
+        mu = _complementarity(first, scales.weights, at, at, 0.0, 0.0)
     return most_steps, mu
-
-
-@allocating
-def _blank(at: Point) -> Point:
-    sides = len(at.slacks)
-    return Point(_zeros(len(at.x)), _zeros(len(at.residuals)), _zeros(sides), _zeros(sides))
-
-
-@allocating
-def _zeros(length: int) -> Array:
-    array = floats(length)
-    clear(array, length)
-    return array
 
 
 @vectorised
@@ -117,28 +101,24 @@ def _penalties(n_equal: int, softness: Array, at: Point, rho: Array) -> None:
 
 @inner
 def _newton(
-    qp: Programme,
-    at: Point,
-    factor: Array,
-    rho: Array,
-    risk: Array,
-    goals: Array,
-    step: Point,
-    scratch: Array,
-    nearness: float,
+    qp: Programme, at: Point, room: Room, boldness: tuple[float, float]
 ) -> tuple[float, float]:
-    """The step toward the `goals` for the slacks. Returns its primal and dual lengths."""
-    n_rows, n_sides = np.uintp(len(rho)), np.uintp(len(goals))
-    two_sided = n_sides - n_rows
+    """The step toward the goals for the slacks, which come in the place of its own slacks.
+
+    Returns its primal and dual lengths.
+    """
+    factor, rho, gradient, step = room
+    n_rows, n_sides = np.uintp(len(rho)), np.uintp(len(at.slacks))
+    two_sided, goals, pulls = n_sides - n_rows, step.slacks, step.residuals
     for row in range(n_rows):
         step.duals[row] = goals[row] - at.residuals[row]
     for side in range(n_rows, n_sides):
         step.duals[side - two_sided] -= goals[side]
     for row in range(n_rows):
-        scratch[row] = at.duals[row] + rho[row] * step.duals[row]
-    for v in range(len(risk)):
-        step.x[v] = -risk[v] - qp.linear[v]
-    add_transposed_times(qp, scratch, step.x)
+        pulls[row] = at.duals[row] + rho[row] * step.duals[row]
+    for v in range(len(gradient)):
+        step.x[v] = -gradient[v] - qp.linear[v]
+    add_transposed_times(qp, pulls, step.x)
     solve_band(factor, step.x)
     times(qp, step.x, step.residuals)
     for row in range(n_rows):
@@ -147,30 +127,70 @@ def _newton(
         step.duals[side] = -step.duals[side - two_sided]
     for side in range(np.uintp(qp.n_equal), n_sides):
         slack, rise = at.slacks[side], step.duals[side] / at.duals[side]
-        step.slacks[side] = goals[side] - slack - slack * rise
-    return _length(qp.n_equal, at.slacks, step.slacks, nearness), _length(
-        qp.n_equal, at.duals, step.duals, nearness
-    )
+        goals[side] -= slack + slack * rise
+    primal = _length(qp.n_equal, at.slacks, step.slacks, boldness)
+    return primal, _length(qp.n_equal, at.duals, step.duals, boldness)
 
 
 @inner
-def _length(first: int, values: Array, changes: Array, nearness: float) -> float:
-    """At most 1, and so much of the way to where the first value would reach zero."""
-    length = 1 / nearness
+def _length(first: int, values: Array, changes: Array, boldness: tuple[float, float]) -> float:
+    """A length that only a few sides bar. Among many periods, some side bars nearly any."""
+    safe = 1.0
     for side in range(np.uintp(first), np.uintp(len(values))):
-        if values[side] + length * changes[side] < 0:
-            length = -values[side] / changes[side]
-    return nearness * length
+        if values[side] + safe * changes[side] < 0:
+            safe = -values[side] / changes[side]
+    share, factor = boldness
+    allowed, low, high = share * (len(values) - first), _NEARNESS * safe, min(factor * safe, 1.0)
+    if _barring(first, values, changes, high) <= allowed:
+        return high
+    for _ in range(_BISECTIONS):
+        middle = math.sqrt(low * high)
+        if _barring(first, values, changes, middle) <= allowed:
+            low = middle
+        else:
+            high = middle
+    return low
 
 
 @vectorised
-def _aim(
-    n_equal: int, weights: Array, at: Point, step: Point, length: float, mu: float, goals: Array
-) -> None:
-    """Toward the central path at μ, less the error that the predictor's step would leave."""
+def _barring(first: int, values: Array, changes: Array, length: float) -> int:
+    count = 0
+    for side in range(np.uintp(first), np.uintp(len(values))):
+        count += _NEARNESS * values[side] + length * changes[side] < 0
+    return count
+
+
+@inner
+def _move(qp: Programme, at: Point, step: Point, primal: float, dual: float) -> None:
+    """The next step makes up for what the overrun sides leave undone."""
+    add_multiple(at.x, ZERO, primal, step.x, ZERO, len(at.x))
+    add_multiple(at.duals, ZERO, dual, step.duals, ZERO, qp.n_equal)
+    _stay_inside(qp.n_equal, at.slacks, step.slacks, primal)
+    _stay_inside(qp.n_equal, at.duals, step.duals, dual)
+    lower, upper = np.uintp(len(at.residuals) - len(qp.widths)), np.uintp(len(at.residuals))
+    for kink in range(np.uintp(len(qp.widths))):
+        share = qp.widths[kink] / (at.duals[lower + kink] + at.duals[upper + kink])
+        at.duals[lower + kink] *= share
+        at.duals[upper + kink] *= share
+
+
+@vectorised
+def _stay_inside(first: int, values: Array, changes: Array, length: float) -> None:
+    for side in range(np.uintp(first), np.uintp(len(values))):
+        value = values[side]
+        moved = value + length * changes[side]
+        values[side] = moved if moved > (1 - _NEARNESS) / 2 * value else _KEPT * value
+
+
+@vectorised
+def _aim(n_equal: int, weights: Array, at: Point, step: Point, mu: float) -> None:
+    """Put goals in the place of the predictor's slacks: the central path at μ, less the error
+    that its step, cut off at zero, would leave.
+    """
+    goals = step.slacks
     for side in range(np.uintp(n_equal), np.uintp(len(goals))):
-        product = mu * weights[side] - length * step.slacks[side] * step.duals[side]
-        goals[side] = product / at.duals[side]
+        error = max(goals[side], -at.slacks[side]) * max(step.duals[side], -at.duals[side])
+        goals[side] = (mu * weights[side] - error) / at.duals[side]
 
 
 @vectorised
