@@ -99,7 +99,8 @@ class BregmanIteration:
                 break
             if self._grow_working_set(certificate.gains):
                 continue
-            closed = violation <= self.tolerance / _MARGIN or setbacks + pauses > 1
+            closed = min(violation, certificate.error) <= self.tolerance / _MARGIN
+            closed |= setbacks + pauses > 1
             spent = setbacks >= _MOST_SETBACKS or (
                 self.crossed and setbacks + pauses >= _MOST_TRIES
             )

@@ -117,6 +117,17 @@ def test_a_long_mandate_is_certified_in_few_steps_with_exact_zeros():
     assert np.count_nonzero(trades == 0) > 50 and not ((trades > 0) & (trades < 1e-11)).any()
 
 
+def test_a_plan_well_within_the_certificate_needs_no_more_passes(monkeypatch):
+    minimise, calls = _bregman.BregmanIteration._minimise, []
+
+    def never_settles(self):
+        calls.append(minimise(self))
+        return np.inf
+
+    monkeypatch.setattr(_bregman.BregmanIteration, "_minimise", never_settles)
+    assert SplitBregmanSolver().solve(mandate(30)).status == "optimal" and len(calls) == 1
+
+
 @pytest.mark.parametrize("m", [3, 200])
 def test_rules_that_cannot_be_met_are_still_named(m):
     with pytest.raises(InfeasibleError, match=f"period {m}:"):
