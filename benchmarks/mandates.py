@@ -12,7 +12,14 @@ from threadpoolctl import threadpool_limits
 from benchmarks.markets import MISSING, has_data
 from benchmarks.requests import mandate, named_mandates, random_request
 from benchmarks.stress import breach
-from benchmarks.timing import any_peer_agrees, best_of, race_peers, side_by_side, time_and_memory
+from benchmarks.timing import (
+    any_peer_agrees,
+    best_of,
+    peak_memory,
+    race_peers,
+    side_by_side,
+    times_as_long,
+)
 from fusedfolio import SplitBregmanSolver
 
 MEDIAN, NEARLY_ALL, WORST, CERTIFIED, NAMED, TENFOLD = 3, 1, 0.5, 0.999, 1.5, 15
@@ -73,12 +80,11 @@ def periods(args) -> bool:
     """Time and memory at 480 months, over those at 48."""
     met = True
     for name, cap, groups in (("20 stocks", 0.1, 4), ("DowJones", 0.043, 5), ("FF49", 0.03, 10)):
-        problems = (mandate(name, cap, groups, m, 4) for m in (48, 480))
+        few, many = (
+            partial(SplitBregmanSolver().solve, mandate(name, cap, groups, m, 4)) for m in (48, 480)
+        )
         with threadpool_limits(1):
-            few, many = (
-                np.array(time_and_memory(partial(SplitBregmanSolver().solve, p))) for p in problems
-            )
-        seconds, memory = many / few
+            seconds, memory = times_as_long(many, few, 10), peak_memory(many) / peak_memory(few)
         print(
             f"{name}, ten times the periods: {seconds:.1f} times the time, {memory:.1f} times the "
             "memory"

@@ -110,11 +110,25 @@ def _within(call, deadline: float):
     return outcome
 
 
-def time_and_memory(call) -> tuple[float, float]:
-    """Seconds, and the peak of traced allocations in MB."""
-    seconds = best_of(call, 1.5)
+def times_as_long(long: Callable[[], object], short: Callable[[], object], repeats: int) -> float:
+    """The median ratio over turns of one long call and several short ones.
+
+    The best of many short calls would catch a quiet moment that no long call fits into.
+    """
+    turns = [
+        best_of(long, 0) / best_of(lambda: [short() for _ in range(repeats)], 0) for _ in range(15)
+    ]
+    return repeats * float(np.median(turns))
+
+
+def peak_memory(call) -> float:
+    """Of traced allocations, in MB."""
     tracemalloc.start()
     call()
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    return seconds, peak
+    return peak
+
+
+def time_and_memory(call) -> tuple[float, float]:
+    return best_of(call, 1.5), peak_memory(call)
