@@ -14,7 +14,7 @@ from fusedfolio.solver._feasibility import check_bounds, check_feasible
 from fusedfolio.solver._interior_point import cross_interior, fits_in_memory
 from fusedfolio.solver._start import find_start
 from fusedfolio.solver._working_set import WorkingSet
-from fusedfolio.solver.kernels._augmented_lagrangian import PERIOD, minimise
+from fusedfolio.solver.kernels._augmented_lagrangian import CLOSED, PERIOD, minimise
 from fusedfolio.solver.kernels._stationarity import LEAST_UNIT
 from fusedfolio.solver.kernels._work import interior_work
 
@@ -225,7 +225,7 @@ class BregmanIteration:
         if feasible:
             self.aim = max(self.aim / _TIGHTENING, _FINEST_AIM)
         violation, rho = self.periods["violation"], self.periods["relative_rho"]
-        lagging = violation > max(_LAGGING * violation.max(), self.tolerance / _MARGIN)
+        lagging = violation > max(_LAGGING * violation.max(), self.aim, CLOSED)
         lagging |= setbacks > _PATIENCE
         rho[lagging] = np.minimum(_TIGHTENING * rho[lagging], _MOST_RHO)
         if setbacks % _PATIENCE == 0:

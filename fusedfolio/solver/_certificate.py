@@ -68,10 +68,13 @@ def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Cert
     risk, linear = float(np.vdot(holdings, gradient)), float(np.vdot(costs.linear, holdings))
     gradient += costs.linear
     growth = 1 + problem.returns
-    violation, residual = check_wealth(holdings, growth, problem.penalty_slope, periods, gradient)
+    violation, residual, unused = check_wealth(
+        holdings, growth, problem.penalty_slope, periods, gradient
+    )
     if limits.restrictive:
-        broken, mismatch = _check_limits(limits, holdings, multipliers, periods, gradient)
+        broken, mismatch, spare = _check_limits(limits, holdings, multipliers, periods, gradient)
         violation, residual = max(violation, broken), max(residual, mismatch)
+        unused += spare
     lower, upper = read_only(limits.lower), read_only(limits.upper)
     long, short, trade = map(read_only, (costs.long, costs.short, costs.trade))
     gains, penalty = steepest_gains(
@@ -81,7 +84,7 @@ def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Cert
     if not math.isfinite(objective + gradient.sum()):  # which `max` would pass over
         return Certificate(objective, math.inf, math.inf, gains)
     gain = float(gains.max())
-    residual = max(residual, gain, _DOUBT_WEIGHT * _doubt(gain, size, periods))
+    residual = max(residual, gain, _DOUBT_WEIGHT * _doubt(gain, unused, size, periods))
     return Certificate(objective, float(violation), float(residual), gains)
 
 
@@ -96,19 +99,21 @@ def _periods(problem: Problem, multipliers: Multipliers) -> Array:
     return periods
 
 
-def _doubt(gain: float, objective: float, periods: Array) -> float:
-    """The share of the objective that the gain, on a trade the size of the plan, and rounding
-    leave open. It matters where a well-hedged plan's objective is tiny beside its terms.
+def _doubt(gain: float, unused: float, objective: float, periods: Array) -> float:
+    """The share of the objective that the gain, on a trade the size of the plan, the worth of
+    `unused` slack, and rounding leave open. It matters where a well-hedged plan's objective is tiny
+    beside its terms, or where multipliers dwarf it.
     """
     exposure = periods["exposure"]
     slopes = gain * periods["scale"] + _ROUNDING * periods["variance"] * exposure
-    return float(slopes @ exposure) / (max(objective, 0) + _LEAST_OBJECTIVE)
+    return float(slopes @ exposure + max(unused, 0)) / (max(objective, 0) + _LEAST_OBJECTIVE)
 
 
 def _check_limits(
     limits: Limits, holdings: Array, multipliers: Multipliers, periods: Array, gradient: Array
-) -> tuple[float, float]:
-    """The worst violation of a limit, and the worst multiplier on a limit that does not bind.
+) -> tuple[float, float, float]:
+    """The worst violation of a limit, the worst multiplier on a limit that does not bind, and what
+    their slack is worth.
 
     Adds the limits' part to the gradient and to the periods' scale.
     """
@@ -116,15 +121,17 @@ def _check_limits(
     exists, sign = np.isfinite(bounds), np.array((-1.0, 1.0))[:, None, None]
     bounds = np.where(exists, bounds, 0)
     pushes = sign * multipliers.bounds
-    gradient += pushes.sum(axis=0) - (pushes * bounds).sum(axis=(0, 2))[:, None]
+    push = pushes.sum(axis=0) - (pushes * bounds).sum(axis=(0, 2))[:, None]
     slack = np.where(exists, sign * (bounds * holdings.sum(axis=1)[:, None] - holdings), np.inf)
     slack, price = np.hstack(slack), np.hstack(multipliers.bounds)  # type: ignore[call-overload]
     periods["scale"] += np.abs(price).sum(axis=1)
     if limits.names:
-        gradient += multipliers.rules @ rules
+        push += multipliers.rules @ rules
         periods["scale"] += np.abs(multipliers.rules) @ limits.norms
         spare = -holdings @ rules.T / limits.norms
         slack = np.hstack((slack, np.where(limits.equal, -np.abs(spare), spare)))
         price = np.hstack((price, np.where(limits.equal, 0, multipliers.rules * limits.norms)))
+    gradient += push
     slack, price = slack / periods["unit"][:, None], price / periods["scale"][:, None]
-    return -slack.min(), np.abs(np.minimum(price, np.maximum(slack, 0))).max()
+    mismatch = np.abs(np.minimum(price, np.maximum(slack, 0))).max()
+    return -slack.min(), mismatch, -float(np.vdot(push, holdings))

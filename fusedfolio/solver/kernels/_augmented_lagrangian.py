@@ -50,7 +50,7 @@ PERIOD = record(
     "violation",  # the worst after the last subproblem, in that unit
 )
 
-_CLOSED = 1e-12  # multipliers can dwarf the objective, so rows close beyond the certificate's need
+CLOSED = 1e-12  # multipliers can dwarf the objective, so rows close beyond the certificate's need
 _RHO_GROWTH = 100.0
 _LEAST_PROGRESS = 5  # the factor by which a subproblem must cut the violation to earn another
 _SPARE_BLOCKS = 24  # blocked steps allowed on one factor, however small the face
@@ -98,7 +98,7 @@ def minimise(
     work = _workspace(risk, costs, constraints)
     passes, spent, previous = 0, 0.0, np.inf
     _set_scales(x, cost_slope, periods)
-    at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= _CLOSED
+    at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= CLOSED
     subproblem_solved = not at_face_minimum
     while passes < most_passes and (spent < most_work or at_face_minimum):
         if subproblem_solved:
@@ -116,7 +116,7 @@ def minimise(
             )
             if not found and _wealth_is_balanced(work.gradient, work.noise):
                 violation = _measure_violation(constraints, x, multipliers, periods)
-                if not _CLOSED < violation < previous / _LEAST_PROGRESS:
+                if not CLOSED < violation < previous / _LEAST_PROGRESS:
                     return passes, spent, violation
                 _raise_rho(periods)
                 _set_scales(x, cost_slope, periods)

@@ -38,13 +38,14 @@ def typical_slope(variance: float, exposure: float, cost_slope: float) -> float:
 @kernel
 def check_wealth(
     holdings: Array, growth: Array, cost_slope: float, periods: Array, gradient: Array
-) -> tuple[float, float]:
-    """The worst violation of a budget or floor, and the worst multiplier on a slack floor.
+) -> tuple[float, float, float]:
+    """The worst violation of a budget or floor, the worst multiplier on a slack floor, and what
+    their slack is worth.
 
     Adds those rows' part to the gradient, and fills in each period's unit, exposure and scale.
     """
     m, n = holdings.shape
-    violation, mismatch, reached, highest = 0.0, 0.0, 1.0, 0.0
+    violation, mismatch, unused, reached, highest = 0.0, 0.0, 0.0, 1.0, 0.0
     for j in range(m):
         period = periods[j]
         budget, total, exposure, reached = reached + period.flow, 0.0, 0.0, 0.0
@@ -64,7 +65,8 @@ def check_wealth(
         rounding = _ROUNDING * exposure  # of these very sums, which counts against the plan
         violation = max(violation, max((abs(total - budget) + rounding) / unit, -slack))
         mismatch = max(mismatch, abs(min(period.floor_multiplier / scale, max(slack, 0.0))))
-    return violation, mismatch
+        unused += on_budget * (total - budget) + period.floor_multiplier * (reached - period.floor)
+    return violation, mismatch, unused
 
 
 @kernel
