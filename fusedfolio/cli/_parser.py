@@ -52,33 +52,25 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fusedfolio {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    planning = (
+        add.taus,
+        add.model,
+        add.holdings,
+        add.investor,
+        add.solve_for,
+        add.results,
+        add.scenarios,
+    )
     for name, purpose, groups in (
         (
             "demo",
             "plan from the S&P 500 prices that come with skfolio",
-            (
-                add.taus,
-                add.model,
-                add.holdings,
-                add.investor,
-                add.solve_for,
-                add.results,
-                add.scenarios,
-            ),
+            planning,
         ),
         (
             "plan",
             "make a plan, its order list and its odds",
-            (
-                add.client,
-                add.taus,
-                add.model,
-                add.holdings,
-                add.investor,
-                add.solve_for,
-                add.results,
-                add.scenarios,
-            ),
+            (add.client, *planning),
         ),
         (
             "review",
