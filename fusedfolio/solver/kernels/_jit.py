@@ -1,8 +1,9 @@
 """How the kernels are compiled, cached and interrupted."""
 
+import gc
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,11 +39,24 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would take a tenth of a compilation, and find little."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it beside the code or in the user's cache."""
     function.__qualname__ += f"_{_EDITION:08x}"
     compiled = numba.njit(**_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
+        compiled.compile = _without_collection()(compiled.compile)
         with suppress(RuntimeError):  # no folder is writable: compile in every process
             compiled._cache = _ForgivingCache(function)
     return compiled
