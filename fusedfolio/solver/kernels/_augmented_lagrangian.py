@@ -20,7 +20,7 @@ from fusedfolio.solver.kernels._face import (
     restrict,
     take_step,
 )
-from fusedfolio.solver.kernels._jit import allocating, floats, inner, ints, kernel
+from fusedfolio.solver.kernels._jit import floats, inner, ints, kernel, spliced
 from fusedfolio.solver.kernels._newton import newton_step
 from fusedfolio.solver.kernels._pricing import find_intervals, open_intervals, read_signs
 from fusedfolio.solver.kernels._records import (
@@ -132,7 +132,7 @@ def minimise(
     return passes, spent, np.inf
 
 
-@allocating
+@spliced
 def _workspace(risk: Risk, costs: Array, constraints: Constraints) -> Workspace:
     m, k = costs.shape
     size = m * k + m + 1
@@ -156,7 +156,7 @@ def _workspace(risk: Risk, costs: Array, constraints: Constraints) -> Workspace:
     )
 
 
-@allocating
+@spliced
 def _newton_pass(
     risk: Risk,
     costs: Array,
