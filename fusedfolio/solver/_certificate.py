@@ -10,9 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Limits, Problem, Solution
+from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver._encoding import read_only
-from fusedfolio.solver.kernels._stationarity import CHECKED_PERIOD, check_wealth, steepest_gains
+from fusedfolio.solver.kernels._stationarity import (
+    CHECKED_PERIOD,
+    check_limits,
+    check_wealth,
+    steepest_gains,
+)
 
 TOLERANCE = 1e-9
 
@@ -71,14 +76,19 @@ def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Cert
     violation, residual, unused = check_wealth(
         holdings, growth, problem.penalty_slope, periods, gradient
     )
+    bounds = np.array((limits.lower, limits.upper))
     if limits.restrictive:
-        broken, mismatch, spare = _check_limits(limits, holdings, multipliers, periods, gradient)
+        rules, on_rules = limits.homogeneous_rules(), multipliers.rules
+        if limits.names:
+            rules, on_rules = rules / limits.norms[:, None], on_rules * limits.norms
+        broken, mismatch, spare = check_limits(
+            holdings, bounds, multipliers.bounds, rules, on_rules, limits.equal, periods, gradient
+        )
         violation, residual = max(violation, broken), max(residual, mismatch)
         unused += spare
-    lower, upper = read_only(limits.lower), read_only(limits.upper)
     long, short, trade = map(read_only, (costs.long, costs.short, costs.trade))
     gains, penalty = steepest_gains(
-        holdings, problem.carry(), gradient, lower, upper, long, short, trade, periods
+        holdings, problem.carry(), gradient, bounds, long, short, trade, periods
     )
     objective, size = risk / 2 + penalty + linear, risk / 2 + penalty + abs(linear)
     if not math.isfinite(objective + gradient.sum()):  # which `max` would pass over
@@ -107,31 +117,3 @@ def _doubt(gain: float, unused: float, objective: float, periods: Array) -> floa
     exposure = periods["exposure"]
     slopes = gain * periods["scale"] + _ROUNDING * periods["variance"] * exposure
     return float(slopes @ exposure + max(unused, 0)) / (max(objective, 0) + _LEAST_OBJECTIVE)
-
-
-def _check_limits(
-    limits: Limits, holdings: Array, multipliers: Multipliers, periods: Array, gradient: Array
-) -> tuple[float, float, float]:
-    """The worst violation of a limit, the worst multiplier on a limit that does not bind, and what
-    their slack is worth.
-
-    Adds the limits' part to the gradient and to the periods' scale.
-    """
-    bounds, rules = np.array((limits.lower, limits.upper))[:, None], limits.homogeneous_rules()
-    exists, sign = np.isfinite(bounds), np.array((-1.0, 1.0))[:, None, None]
-    bounds = np.where(exists, bounds, 0)
-    pushes = sign * multipliers.bounds
-    push = pushes.sum(axis=0) - (pushes * bounds).sum(axis=(0, 2))[:, None]
-    slack = np.where(exists, sign * (bounds * holdings.sum(axis=1)[:, None] - holdings), np.inf)
-    slack, price = np.hstack(slack), np.hstack(multipliers.bounds)  # type: ignore[call-overload]
-    periods["scale"] += np.abs(price).sum(axis=1)
-    if limits.names:
-        push += multipliers.rules @ rules
-        periods["scale"] += np.abs(multipliers.rules) @ limits.norms
-        spare = -holdings @ rules.T / limits.norms
-        slack = np.hstack((slack, np.where(limits.equal, -np.abs(spare), spare)))
-        price = np.hstack((price, np.where(limits.equal, 0, multipliers.rules * limits.norms)))
-    gradient += push
-    slack, price = slack / periods["unit"][:, None], price / periods["scale"][:, None]
-    mismatch = np.abs(np.minimum(price, np.maximum(slack, 0))).max()
-    return -slack.min(), mismatch, -float(np.vdot(push, holdings))

@@ -74,6 +74,7 @@ def allocating(function: F) -> F:
     """Like `inner`, for a function that makes arrays."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
+
 def spliced(function: F) -> F:
     """A part of one kernel. On its own, it would have all that it calls optimised once more."""
     return numba.njit(inline="always")(function)

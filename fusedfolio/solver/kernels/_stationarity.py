@@ -70,12 +70,66 @@ def check_wealth(
 
 
 @kernel
+def check_limits(
+    holdings: Array,
+    bounds: Array,
+    on_bounds: Array,
+    rules: Array,
+    on_rules: Array,
+    equal: Array,
+    periods: Array,
+    gradient: Array,
+) -> tuple[float, float, float]:
+    """The same for the lower and upper `bounds` on shares, and for the rules `rules @ w ≤ 0`.
+
+    Adds their multipliers to the periods' scale.
+    """
+    m, n = holdings.shape
+    worst, unused = (0.0, 0.0), 0.0
+    for j in range(m):
+        period, wealth, on_wealth = periods[j], 0.0, 0.0
+        for i in range(n):
+            wealth += holdings[j, i]
+            period.scale += abs(on_bounds[0, j, i]) + abs(on_bounds[1, j, i])
+        for rule in range(len(rules)):
+            period.scale += abs(on_rules[j, rule])
+        for side in range(2):
+            for i in range(n):
+                push, slack = (2 * side - 1) * on_bounds[side, j, i], np.inf
+                gradient[j, i] += push
+                if abs(bounds[side, i]) < np.inf:
+                    room = bounds[side, i] * wealth - holdings[j, i]
+                    slack, unused = (2 * side - 1) * room, unused + push * room
+                    on_wealth += push * bounds[side, i]
+                worst = _worse(worst, slack / period.unit, on_bounds[side, j, i] / period.scale)
+        for rule in range(len(rules)):
+            price, slack = on_rules[j, rule], 0.0
+            for i in range(n):
+                slack -= rules[rule, i] * holdings[j, i]
+                gradient[j, i] += price * rules[rule, i]
+            unused += price * slack
+            if equal[rule]:
+                price, slack = 0.0, -abs(slack)
+            worst = _worse(worst, slack / period.unit, price / period.scale)
+        for i in range(n):
+            gradient[j, i] -= on_wealth
+    violation, mismatch = worst
+    return violation, mismatch, unused
+
+
+@inlined
+def _worse(worst: tuple[float, float], slack: float, price: float) -> tuple[float, float]:
+    """The worst violation and the worst mismatch, with one more inequality."""
+    violation, mismatch = worst
+    return max(violation, -slack), max(mismatch, abs(min(price, max(slack, 0.0))))
+
+
+@kernel
 def steepest_gains(
     holdings: Array,
     carry: Array,
     gradient: Array,
-    lower: Array,
-    upper: Array,
+    bounds: Array,
     long: Array,
     short: Array,
     traded: Array,
@@ -94,7 +148,7 @@ def steepest_gains(
         gain = 0.0
         for way in range(-1, 2, 2):
             # Under limits, wealth is never negative, so a bound of 0 bars a sign.
-            barred = upper[i] <= 0 if way > 0 else lower[i] >= 0
+            barred = bounds[1, i] <= 0 if way > 0 else bounds[0, i] >= 0
             for _ in range(_MOST_ROUNDS):
                 level = gain
                 gain = _scan(
