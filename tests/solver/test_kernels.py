@@ -17,10 +17,11 @@ from fusedfolio.solver.kernels import (
     _augmented_lagrangian,
     _barrier,
     _constraints,
+    _face,
     _prox,
     _stationarity,
 )
-from fusedfolio.solver.kernels._records import COST
+from fusedfolio.solver.kernels._records import COST, SIGN
 from tests.support import random_problem
 
 ROOT = Path(__file__).parents[2]
@@ -55,6 +56,17 @@ def test_the_proximal_map_is_exact(seed):
     penalties = cp.sum(0.2 * cp.pos(z) + 0.4 * cp.neg(z)) + costs["trade"][:, 0] @ cp.abs(trades)
     cp.Problem(cp.Minimize(curvature @ z**2 / 2 - pull @ z + penalties)).solve(solver="CLARABEL")
     np.testing.assert_allclose(prox["holding"][:m], z.value, atol=1e-5)
+
+
+@pytest.mark.parametrize(("held", "kept"), [(6e-17, False), (6e-12, True)])
+def test_dust_goes_with_the_empty_run_after_it(held, kept):
+    """Left behind, it made that run look held, and the same blocked step was taken for ever."""
+    costs, periods = np.zeros((4, 1), COST), np.ones(4, _augmented_lagrangian.PERIOD)
+    signs, x = np.array([[(1, 1)], [(1, 0)], [(0, -1)], [(1, 0)]], SIGN), np.zeros(4)
+    costs["carry"], x[:2] = 2, (held, 2 * held)
+    records = (each.view(np.recarray) for each in (costs, signs, periods))
+    getattr(_face.impose_signs, "py_func", _face.impose_signs)(*records, x)
+    assert x.tolist() == [held * kept, 2 * held * kept, 0, 0]
 
 
 @compiled

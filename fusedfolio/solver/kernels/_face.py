@@ -5,6 +5,7 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import clear, row_times
 from fusedfolio.solver.kernels._jit import inner
+from fusedfolio.solver.kernels._pricing import DECAYED
 from fusedfolio.solver.kernels._records import CSR, Blocking, Constraints, Face, Skyline
 
 _NEGLIGIBLE_RUN = 1e-10  # of the wealth
@@ -129,7 +130,10 @@ def impose_signs(costs: Array, signs: Array, periods: Array, x: Array) -> None:
             peak = max(peak, abs(x[last * k + i]) / periods[last].unit)
             if share > largest:
                 largest, held = share, x[last * k + i] / share
-            if last + 1 < m and not signs[last + 1, i].trade:
+            # `read_signs` sees no sale of dust, so dust must go with the empty run after it.
+            if last + 1 < m and not (
+                signs[last + 1, i].trade and (signs[last + 1, i].holding or peak > DECAYED)
+            ):
                 share *= costs[last + 1, i].carry
                 continue
             if not signs[first, i].trade:

@@ -9,7 +9,7 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inner
 
-_DECAYED = 1e-15  # of the wealth
+DECAYED = 1e-15  # of the wealth
 _WORTH_OPENING = 0.25  # of the best gain
 
 
@@ -21,7 +21,7 @@ def read_signs(costs: Array, x: Array, signs: Array) -> None:
         for i in range(k):
             held = x[j * k + i]
             trade = held - costs[j, i].carry * (x[(j - 1) * k + i] if j else 1.0)
-            if held == 0 and j and abs(trade) < _DECAYED * abs(x[m * k + j]):
+            if held == 0 and j and abs(trade) < DECAYED * abs(x[m * k + j]):
                 trade = 0.0  # a run that has decayed to dust is not sold, but decays on
             move = int(trade > 0) - int(trade < 0) if costs[j, i].trade else 1
             side = int(held > 0) - int(held < 0)
