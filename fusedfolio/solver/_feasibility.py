@@ -53,7 +53,7 @@ def _unreachable(problem: Problem, j: int, wealth: float, unit: float) -> Infeas
 def check_bounds(problem: Problem) -> None:
     """Raise unless some shares that sum to 1 lie within the bounds."""
     limits = problem.limits
-    crossed = np.flatnonzero(limits.lower > limits.upper)
+    crossed = (limits.lower > limits.upper).nonzero()[0]
     if crossed.size:
         i = crossed[0]
         asset = limits.assets[i] if limits.assets else f"asset {i}"
@@ -87,27 +87,26 @@ def _conflict(rule: str, required: float, reachable: float, reason: str) -> Infe
 
 def best_growth(returns: Array, limits: Limits) -> Array:
     """The highest expected growth that the limits allow in each period. It may be infinite."""
-    changed = np.append(True, (returns[1:] != returns[:-1]).any(axis=1))
-    best = [
-        _maximise(r, limits) if len(limits.rules) else _fill(r, limits) for r in returns[changed]
-    ]
-    return 1 + np.array(best)[changed.cumsum() - 1]
+    most, keys = _maximise if limits.names else _fill, [row.tobytes() for row in returns]
+    best = {key: 1 + most(row, limits) for key, row in dict(zip(keys, returns)).items()}
+    return np.array([best[key] for key in keys])
 
 
 def _fill(returns: Array, limits: Limits) -> float:
     """The best return under bounds alone: assets above a marginal one full, those below empty."""
-    order = np.argsort(-returns, kind="stable")
+    order = (-returns).argsort(kind="stable")
     returns, lower, upper = returns[order], limits.lower[order], limits.upper[order]
-    endless_long, endless_short = returns[upper == np.inf], returns[lower == -np.inf]
-    highest = endless_short.min(initial=np.inf)
-    if endless_long.max(initial=-np.inf) > highest + _SAME_RETURN:
+    endless_long, endless_short = upper == np.inf, lower == -np.inf
+    lowest = next(iter(returns[endless_long]), -np.inf)  # of the marginal returns
+    highest = next(reversed(returns[endless_short]), np.inf)
+    if lowest > highest + _SAME_RETURN:
         return np.inf
     # By duality, the least over marginal returns t of  t + Σ (r − t) · (upper if r > t else lower).
-    lower, upper = np.where(lower > -np.inf, lower, 0), np.where(upper < np.inf, upper, 0)
-    shares = np.cumsum(upper - lower) + lower.sum()
-    earned = np.cumsum((upper - lower) * returns) + lower @ returns
-    allowed = (returns >= min(endless_long.max(initial=-np.inf), highest)) & (returns <= highest)
-    return float((earned + returns * (1 - shares))[allowed].min())
+    lower[endless_short] = upper[endless_long] = 0
+    room = upper - lower
+    duals = (room * returns).cumsum() + returns * (1 - lower.sum() - room.cumsum())
+    allowed = (returns >= min(lowest, highest)) & (returns <= highest)
+    return float(duals[allowed].min() + lower @ returns)
 
 
 def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> float:

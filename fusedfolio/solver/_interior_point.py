@@ -158,9 +158,11 @@ def _cost_scales(working_set: WorkingSet, units: Array) -> tuple[Array, Array, A
     So the method starts on the scale of the costs, and ends on that of the risk.
     """
     problem, long = working_set.problem, working_set.costs["long"]
-    common = np.nan_to_num(long.min(axis=1), posinf=0).clip(0)
-    own = np.nan_to_num(np.abs(long - common[:, None]), posinf=0)
+    common = np.maximum(long.min(axis=1), 0)
+    common[common == np.inf] = 0
+    own = np.where(long < np.inf, np.abs(long - common[:, None]), 0).ravel()
+    own.partition(middle := len(own) // 2)
     risk = problem.covariances.mean_variance * units
-    coarse = risk + problem.typical_costs[1] + np.median(own) + _LEAST_SLOPE * common
+    coarse = risk + problem.typical_costs[1] + own[middle] + _LEAST_SLOPE * common
     coarse = np.where(coarse > 0, coarse, 1.0)
     return common, coarse, np.where(risk > 0, risk + _LEAST_SLOPE * (coarse + common), coarse)
