@@ -32,6 +32,7 @@ _PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
 _MOST_TRIES = 10  # setbacks and pauses, after the interior
 _LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
 _MOST_GUESS = 1e3  # of the floors so far: wealth beyond it is a start that ran wild
+_FEW_CELLS = 150  # outside the working set: cheaper to take along than to add later
 _LEAST_ADDED = 24  # assets that may join the working set at a time
 
 
@@ -73,7 +74,12 @@ class BregmanIteration:
         self.aim, self.costs = tolerance / _MARGIN, cell_costs(problem)
         start = find_start(problem, self.costs, warm, clock)
         clock.count(start.steps)
-        self.working_set = WorkingSet(problem, self.costs, start.assets)
+        # The start knows nothing of the rules.
+        all_cheap = self._all_are_cheap(len(start.assets))
+        at_once = not start.settled or bool(problem.limits.names and all_cheap)
+        (m, n), k = self.costs.shape, len(start.assets)
+        whole = m * (n - k) <= _FEW_CELLS or (at_once and all_cheap and interior)
+        self.working_set = WorkingSet(problem, self.costs, np.arange(n) if whole else start.assets)
         self.x = self.working_set.pack(start.holdings, start.wealth)
         self.multipliers = self.working_set.row_multipliers(
             start.budget_multipliers, start.growth_multipliers, start.date_multipliers
@@ -82,9 +88,7 @@ class BregmanIteration:
         self.periods["relative_rho"], self.periods["most_relative_rho"] = _LOW_RHO, _HIGH_RHO
         self.periods["variance"] = problem.covariances.mean_variance
         self.crossed = 0  # the assets on which the interior was last crossed
-        self._spent = 0.0  # by the active set since then
-        if not start.settled or (problem.limits.names and self._all_are_cheap()):
-            self._spent = np.inf  # the start knows nothing of the rules
+        self._spent = np.inf if at_once else 0.0  # by the active set since then
 
     def run(self) -> Outcome:
         """Iterate until the plan is certified. If nothing more can be done, give the best seen."""
@@ -133,20 +137,21 @@ class BregmanIteration:
         return _LEAST_WORK + _HEAD_START * self._interior_work(k) - self._spent
 
     def _interior_work(self, k: int) -> float:
-        return interior_work(len(self.periods), k, len(self.problem.limits.names))
+        return interior_work(len(self.costs), k, len(self.problem.limits.names))
 
-    def _all_are_cheap(self) -> bool:
-        (m, n), k = self.costs.shape, len(self.working_set.assets)
+    def _all_are_cheap(self, k: int) -> bool:
+        m, n = self.costs.shape
         return self._interior_work(n) <= _WORTH_ALL * self._interior_work(k) and fits_in_memory(
             m, n
         )
 
     def _cross_interior(self) -> None:
         problem, n = self.problem, self.costs.shape[1]
-        least = np.append(1, problem.floors) + np.append(problem.cash_flows, 0)
+        least = np.concatenate(([1], problem.floors))
+        least[:-1] += problem.cash_flows
         wealth = np.fmax(self.working_set.unpack(self.x)[1], np.maximum(least, 0))
         wealth = np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
-        if len(self.working_set.assets) < n and self._all_are_cheap():
+        if (k := len(self.working_set.assets)) < n and self._all_are_cheap(k):
             self.working_set = WorkingSet(problem, self.costs, np.arange(n))
         self.x, self.multipliers, curvatures, converged = cross_interior(
             self.working_set, wealth, self.clock
