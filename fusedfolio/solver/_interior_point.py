@@ -77,7 +77,7 @@ class CentralPath:
     def __init__(self, working_set: WorkingSet, common: Array, clock: Clock) -> None:
         self.m, self.k = m, k = working_set.costs.shape
         self.places, self.clock = places_of(m, k), clock
-        self.qp, self.periods = programme_of(working_set, common)
+        self.qp, self.periods = programme_of(working_set, self.places, common)
         size, rows = len(self.qp.linear), len(self.qp.targets)
         point = size, rows, len(self.periods), len(self.periods)
         shape = math.ceil(len(self.places) / PANEL) * PANEL, k + 2 + PADDING

@@ -20,6 +20,7 @@ from fusedfolio.solver.kernels import (
     _face,
     _prox,
     _stationarity,
+    _window_rows,
 )
 from fusedfolio.solver.kernels._records import COST, SIGN
 from tests.support import random_problem
@@ -96,6 +97,8 @@ def test_no_argument_type_compiles_a_kernel_again():
         _constraints.sweep_dust,
         _admm.admm_steps,
         _barrier.interior_steps,
+        _window_rows.fill_windows,
+        _stationarity.check_limits,
     )
     assert {
         len(k.signatures)
