@@ -32,14 +32,10 @@ class WorkingSet:
         self._bounds = _bound_rows(limits, assets) if limits.restrictive else _NO_BOUNDS
         rules, n_equal = np.empty((0, len(assets) + 1)), 0
         if limits.names:
-            self._rule_order, n_equal = (
-                np.argsort(~limits.equal, kind="stable"),
-                int(limits.equal.sum()),
-            )
-            rules = (
-                np.column_stack((limits.rules[:, assets], limits.bounds)) / limits.norms[:, None]
-            )
-            rules = np.ascontiguousarray(rules[self._rule_order])
+            self._rule_order = (~limits.equal).argsort(kind="stable")
+            n_equal = int(np.count_nonzero(limits.equal))
+            rules = np.concatenate((limits.rules.take(assets, 1), limits.bounds[:, None]), axis=1)
+            rules = (rules / limits.norms[:, None]).take(self._rule_order, axis=0)
         blocks = _row_blocks(len(growth), n_equal, len(rules) - n_equal, len(self._bounds))
         schedules = read_only(problem.floors), read_only(problem.cash_flows)
         *rows, targets, periods = build_rows(growth, *schedules, rules, self._bounds, blocks)
@@ -97,10 +93,13 @@ def _row_blocks(m: int, n_equal_rules: int, n_rules: int, n_bounds: int) -> RowB
 
 def _bound_rows(limits: Limits, assets: Array) -> Array:
     """A `BOUND` for each that can ever bind."""
-    upper = limits.upper[assets]
-    upper = np.where((upper >= 1) & (limits.lower >= 0).all(), np.inf, upper)
-    shares = np.column_stack((limits.lower[assets], upper))
-    position, is_upper = np.nonzero(np.isfinite(shares) & (shares != 0))
+    shares = np.array((limits.lower, limits.upper)).T.take(assets, axis=0)
+    binds = np.isfinite(shares) & (shares != 0)
+    if not np.count_nonzero(binds):
+        return _NO_BOUNDS
+    if limits.lower.min() >= 0:
+        binds[:, 1] &= shares[:, 1] < 1
+    position, is_upper = binds.nonzero()
     rows = np.empty(len(position), BOUND)
     rows["position"], rows["sign"], rows["share"] = (
         position,
