@@ -11,7 +11,7 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import ZERO
 from fusedfolio.solver.kernels._band import factorise_band
-from fusedfolio.solver.kernels._jit import inlined, inner
+from fusedfolio.solver.kernels._jit import inlined, inner, spliced
 from fusedfolio.solver.kernels._records import record
 from fusedfolio.solver.kernels._simd import LANES, entry, load, plus, store, summed, zeros
 
@@ -116,7 +116,7 @@ def _add_rows(
         store(x, start + i, total)
 
 
-@inner
+@spliced
 def factorise_normal(qp: Programme, rho: Array, damping: Array, sparse: Array, band: Array) -> None:
     """Factor C + Aᵀ diag(ρ) A + diag(damping), each period as it is made and still in the cache."""
     m, (n_rules, window), (n_matrices, stride, _) = (

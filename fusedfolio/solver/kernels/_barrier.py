@@ -20,7 +20,7 @@ from fusedfolio.solver.kernels._banded_rows import (
     factorise_normal,
     times,
 )
-from fusedfolio.solver.kernels._jit import inner, kernel, vectorised
+from fusedfolio.solver.kernels._jit import inner, kernel, spliced, vectorised
 
 _NEARNESS = 0.995  # the share of the way to the boundary that a step may go
 _STALLED = 1e-6  # a step's length
@@ -160,7 +160,7 @@ def _barring(first: int, values: Array, changes: Array, length: float) -> int:
     return count
 
 
-@inner
+@spliced
 def _move(qp: Programme, at: Point, step: Point, primal: float, dual: float) -> None:
     """The next step makes up for what the overrun sides leave undone."""
     add_multiple(at.x, ZERO, primal, step.x, ZERO, len(at.x))

@@ -16,14 +16,14 @@ from fusedfolio.solver.kernels._algebra import (
     solve_lower,
     solve_upper,
 )
-from fusedfolio.solver.kernels._jit import check_signals, inner
+from fusedfolio.solver.kernels._jit import check_signals, inner, spliced
 from fusedfolio.solver.kernels._records import CSR, Blocking, Skyline
 
 _DEPENDENT = 1e-20  # the share of its squared length below which a normal adds nothing new
 _CANCELLED = 1e-3  # the share left below which rounding may have spoilt the orthogonality
 
 
-@inner
+@spliced
 def newton_step(
     factor: Skyline,
     z: Array,

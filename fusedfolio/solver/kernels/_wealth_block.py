@@ -9,7 +9,7 @@ multiplier less ρ times its residual: the multiplier that the next update would
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._jit import inner
+from fusedfolio.solver.kernels._jit import inner, spliced
 from fusedfolio.solver.kernels._records import record
 
 # One of the m + 1 dates, with the period that starts there.
@@ -64,7 +64,7 @@ def start_wealth(dates: Array, returns: Array, z: Array, cost_slope: float) -> N
         date.excess_estimate = date.excess_multiplier - date.excess_rho * (excess - due)
 
 
-@inner
+@spliced
 def update_wealth(dates: Array) -> None:
     """Minimise over the wealth, a tridiagonal problem with floors; then update the multipliers."""
     for j in range(len(dates)):
