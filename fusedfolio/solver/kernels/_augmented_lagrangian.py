@@ -58,7 +58,7 @@ _TINY = 1e-300
 
 # Work is in nanoseconds of a usual machine, by a rough model, so that no result depends on a clock.
 _CELL_WORK, _PAIR_WORK, _ENTRY_WORK, _FACTOR_WORK = 25.0, 0.4, 4.0, 0.1
-_SOLVE_WORK, _ROW_WORK = 0.6, 5.0
+_PASS_WORK, _SOLVE_WORK, _ROW_WORK = 7e3, 0.6, 5.0
 
 
 class Workspace(NamedTuple):
@@ -183,7 +183,7 @@ def _newton_pass(
 
     most_blocks = 2 * opened + _SPARE_BLOCKS + entries // (2 * size)  # beyond that, factor afresh
     fixed = _CELL_WORK * (len(x) + len(multipliers)) + _PAIR_WORK * len(x) * costs.shape[1]
-    fixed += entries * (_ENTRY_WORK + _FACTOR_WORK * entries / size)
+    fixed += _PASS_WORK + entries * (_ENTRY_WORK + _FACTOR_WORK * entries / size)
     per_block = _SOLVE_WORK * entries + _ROW_WORK * (n_blocking + size)
     most_blocks = int(min(most_blocks, max((most_work - fixed) / per_block, 1 + most_blocks // 16)))
     slopes, normals = floats(size + most_blocks), floats((size + most_blocks) * most_blocks)
