@@ -39,7 +39,8 @@ _UNUSUAL, _UNQUIET = 5, 2.5  # times the typical move: a split; and the rows rou
 _SPARSE, _ENOUGH = 0.55, 8  # a share of the rows in which the busiest asset moves; and rows
 _LONE = 0.8  # in logs: a move that no calm price makes once, and then not again
 _OTHER_YEAR = 0.15
-_NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
+_NEIGHBOURS = 3  # rows on each side
+_WHOLE_FACTORS = np.log(np.arange(2, 21))
 
 
 class Finding(NamedTuple):
@@ -77,47 +78,44 @@ def messages(found: list[Finding]) -> list[str]:
 
 
 def _jumps(history: History) -> Iterator[Finding]:
-    values = history.values
-    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    low, high = history._extremes
     for i in np.flatnonzero((low < _SPLIT_DOWN) | (high > _SPLIT_UP)).tolist():
-        rows = np.flatnonzero(values[:, i] > -1)
-        returns, name = values[rows, i], history.names[i]
+        returns, name = history.values[:, i].copy(), history.names[i]
+        (rows,) = (returns > -1).nonzero()
+        returns = returns[rows]
         sizes = np.abs(np.log1p(returns))
-        typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
-        for k in np.flatnonzero((returns < _SPLIT_DOWN) | (returns > _SPLIT_UP)).tolist():
-            size, date = returns[k], label(history.rows[rows[k]])
-            if size > _JUMP_UP or size < _JUMP_DOWN:
-                yield Finding(
-                    "jump", name, f"{name} has a return of {size:.3g} (as a fraction) on {date}"
-                )
-            elif _is_split(sizes, k, float(typical)):
-                yield Finding("split", name, f"{name} moves by {size:+.0%} on {date}")
-            elif sizes[k] > max(_LONE, 4 * _UNUSUAL * typical) and _is_quiet(
-                sizes, k, float(typical)
-            ):
-                yield Finding("jump", name, f"{name} moves by {size:+.0%} on {date}, out of calm")
+        typical = _median(sizes[sizes > 0])
+        for k in ((returns < _SPLIT_DOWN) | (returns > _SPLIT_UP)).nonzero()[0].tolist():
+            around = [*sizes[max(k - _NEIGHBOURS, 0) : k], *sizes[k + 1 : k + 1 + _NEIGHBOURS]]
+            if judged := _judge_move(returns[k], sizes[k], around, typical):
+                kind, what = judged
+                yield Finding(kind, name, f"{name} {what.format(label(history.rows[rows[k]]))}")
 
 
-def _around(sizes: Array, k: int) -> Array:
-    return sizes[[j for j in k + _NEIGHBOURS if 0 <= j < len(sizes)]]
+def _median(sizes: Array) -> float:
+    """0 of none. numpy's takes five times as long, which shows among thousands of assets."""
+    ordered, middle = np.sort(sizes), len(sizes) // 2
+    return float(ordered[middle] + ordered[~middle]) / 2 if len(sizes) else 0.0
 
 
-def _is_quiet(sizes: Array, k: int, typical: float) -> bool:
-    around = _around(sizes, k)
-    return bool(
-        2 * np.count_nonzero(around) >= max(len(around), 1) and around.mean() < _UNQUIET * typical
-    )
+def _judge_move(
+    move: float, size: float, around: list[float], typical: float
+) -> tuple[str, str] | None:
+    """The kind of fault, and what to say of it at a date. Sizes are absolute log returns.
 
-
-def _is_split(sizes: Array, k: int, typical: float) -> bool:
-    """Whether a move is by a whole factor. A real one has wild rows round it, and a thin market's
-    has still ones.
+    A split is by a whole factor. Round a real move the rows are wild; in a thin market, still.
     """
-    around, quiet = _around(sizes, k), _is_quiet(sizes, k, typical)
-    if sizes[k] < _UNUSUAL * typical or np.count_nonzero(around) < max(len(around) / 2, 1):
-        return False
-    off = np.abs(sizes[k] - np.log(np.arange(2, 21))).min()
-    return bool(off < (np.clip(4 * typical, _NEAR, _MOST_NEAR) if quiet else _EXACT))
+    if move > _JUMP_UP or move < _JUMP_DOWN:
+        return "jump", f"has a return of {move:.3g} (as a fraction) on {{}}"
+    if size < _UNUSUAL * typical or len(around) - around.count(0) < max(len(around) / 2, 1):
+        return None
+    quiet = sum(around) / len(around) < _UNQUIET * typical
+    allowed = min(max(4 * typical, _NEAR), _MOST_NEAR) if quiet else _EXACT
+    if np.abs(size - _WHOLE_FACTORS).min() < allowed:
+        return "split", f"moves by {move:+.0%} on {{}}"
+    if quiet and size > max(_LONE, 4 * _UNUSUAL * typical):
+        return "jump", f"moves by {move:+.0%} on {{}}, out of calm"
+    return None
 
 
 def _standstills(history: History, year: int) -> Iterator[Finding]:
@@ -148,8 +146,8 @@ def _standstills(history: History, year: int) -> Iterator[Finding]:
 
 def _activity(block: Array, run: int) -> Array:
     """By asset: the share of its span in which it moves, and whether it may have so long a run."""
-    moved, quoted = (block > 0) | (block < 0), ~np.isnan(block)
-    if moved.all():
+    quoted = ~np.isnan(block)
+    if (moved := quoted & (block != 0)).all():
         return np.outer((1, 0), np.ones(block.shape[1]))
     span = len(block) - quoted.argmax(axis=0) - quoted[::-1].argmax(axis=0)
     size = max(run // 2, 1)  # any such run covers one whole stretch of this size

@@ -69,6 +69,11 @@ class History:
         """The assets' names as text, by which everything is matched."""
         return [str(asset) for asset in self.assets.tolist()]
 
+    @cached_property
+    def _extremes(self) -> tuple[Array, Array]:
+        """Each asset's lowest and highest return."""
+        return np.fmin.reduce(self.values, axis=0), np.fmax.reduce(self.values, axis=0)
+
     @property
     def has_index(self) -> bool:
         """Whether y is one column."""
@@ -176,7 +181,7 @@ def _dated(table: Any) -> Any:
     frame = as_pandas(table) if hasattr(table, "columns") else table
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.RangeIndex):
         return frame
-    others = [name for name, kind in frame.dtypes.items() if kind.kind in "MO"]
+    others = [frame.columns[i] for i, kind in enumerate(frame.dtypes.tolist()) if kind.kind in "MO"]
     if len(others) != 1 or frame.shape[1] < 2 or not frame.columns.is_unique:
         return frame
     dates = as_dates(pd.Index(frame[others[0]]))
@@ -259,13 +264,13 @@ def _on_same_rows(history: History, dates: pd.DatetimeIndex | None, y: Any) -> A
 
 
 def _check_values(history: History, name: str, as_returns: bool) -> None:
-    values = history.values
-    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    values, (low, high) = history.values, history._extremes
+    lowest, highest = np.fmin.reduce(low), np.fmax.reduce(high)
     if np.isinf(lowest) or np.isinf(highest):
         raise _bad_cell(history, np.isinf(values), "An infinite return follows a price of 0")
     if not as_returns:
         return
-    if (prices := price_columns(values)).size and not _some_are_percent(history, prices):
+    if (prices := price_columns(values, low)).size and not _some_are_percent(history, prices):
         looks = f"prices, not returns, in {listing(history.assets[prices])}"
         convert = f"{name}.pct_change().iloc[1:], or read the file with read_returns"
         raise _no_returns(name, looks, convert, "prices")

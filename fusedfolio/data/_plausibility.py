@@ -7,11 +7,13 @@ from fusedfolio._validation import Array
 _SAMPLE = 20_000  # values; more would tell nothing new
 
 
-def price_columns(values: Array) -> Array:
+def price_columns(values: Array, lowest: Array | None = None) -> Array:
     """The columns that are never negative and too large for returns, or all of them if the whole
     table is positive and creeps as prices do. A small steady return, as on cash, is no price.
+
+    `lowest` has each column's least value, if that is known.
     """
-    positive = np.flatnonzero(np.fmin.reduce(values, axis=0) >= 0)
+    positive = np.flatnonzero((np.fmin.reduce(values, axis=0) if lowest is None else lowest) >= 0)
     if not positive.size:
         return positive
     candidates = values[:, positive]
@@ -32,4 +34,5 @@ def looks_like_percent(values: Array, rows_per_year: float | None) -> bool:
     if moves.size < 3:
         return False
     limit = min(0.6, 2 / np.sqrt(rows_per_year or 1))
-    return bool(np.median(moves) > limit or np.count_nonzero(sample < -1) > max(1, moves.size / 50))
+    large = 2 * np.count_nonzero(moves > limit) >= moves.size and np.median(moves) > limit
+    return bool(large or np.count_nonzero(sample < -1) > max(1, moves.size / 50))
