@@ -27,7 +27,7 @@ def shrink(rows: Array) -> Shrunk:
     """
     t, n = rows.shape
     centred = rows - rows.mean(axis=0)
-    centred[:, np.ptp(rows, axis=0) == 0] = 0  # cash, whose mean is off by rounding
+    centred[:, (rows == rows[0]).all(axis=0)] = 0  # cash, whose mean is off by rounding
     squares = centred * centred
     variances = squares.sum(axis=0) / t
     deviations = np.sqrt(variances)
@@ -41,7 +41,8 @@ def shrink(rows: Array) -> Shrunk:
     # pi = Σ π_ik, theta = Σ_{i≠k} (s_k / s_i) θ_ik, gamma = ‖S − F‖²
     s_norm, diagonal_norm = _gram_norm(centred) / t**2, variances @ variances
     along = weighted_sum @ weighted_sum / t
-    pi = np.mean(squares.sum(axis=1) ** 2) - s_norm
+    by_row = squares.sum(axis=1)
+    pi = by_row @ by_row / t - s_norm
     pi_diagonal = np.vdot(squares, squares) / t - diagonal_norm
     theta = (
         np.einsum("ti,ti,i->t", squares, centred, inverse) @ weighted_sum / t - along - pi_diagonal
@@ -50,11 +51,12 @@ def shrink(rows: Array) -> Shrunk:
     gamma += correlation**2 * (variances.sum() ** 2 - diagonal_norm)
     intensity = 0.0  # where F equals S, as with two assets, any δ gives the same matrix
     if risky > 2 and gamma > 1e-14 * s_norm:
-        intensity = float(np.clip((pi - pi_diagonal - correlation * theta) / (gamma * t), 0, 1))
+        intensity = float(min(max((pi - pi_diagonal - correlation * theta) / (gamma * t), 0), 1))
 
     loadings = np.empty((n, t + 1))
     loadings[:, :t], loadings[:, t] = centred.T, deviations
-    weights = np.append(np.full(t, (1 - intensity) / t), intensity * correlation)
+    weights = np.empty(t + 1)
+    weights[:t], weights[t] = (1 - intensity) / t, intensity * correlation
     diagonal = intensity * max(1 - correlation, 0) * variances
     return Shrunk(diagonal, loadings, weights, intensity, float(correlation))
 
@@ -65,7 +67,7 @@ def _gram_norm(centred: Array) -> float:
     total, strip = 0.0, 256
     for start in range(0, len(short), strip):
         products = short[start : start + strip] @ short[start:].T
-        total += 2 * np.vdot(products, products) - np.sum(products[:, :strip] ** 2)
+        total += 2 * np.vdot(products, products) - np.vdot(square := products[:, :strip], square)
     return total
 
 
