@@ -12,7 +12,7 @@ from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import cell_costs
 from fusedfolio.solver._feasibility import check_bounds, check_feasible
 from fusedfolio.solver._interior_point import cross_interior, fits_in_memory
-from fusedfolio.solver._start import find_start
+from fusedfolio.solver._start import Start, find_start
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._augmented_lagrangian import CLOSED, PERIOD, minimise
 from fusedfolio.solver.kernels._stationarity import LEAST_UNIT
@@ -32,14 +32,15 @@ _PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
 _MOST_TRIES = 10  # setbacks and pauses, after the interior
 _LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
 _MOST_GUESS = 1e3  # of the floors so far: wealth beyond it is a start that ran wild
-_FEW_CELLS = 150  # outside the working set: cheaper to take along than to add later
+_FEW_CELLS = 170  # outside the working set: cheaper to take along than to add later
 _LEAST_ADDED = 24  # assets that may join the working set at a time
 
 
 # Shares of the interior-point method's work: the most that the active set may spend first, and the
 # most by which all the assets may cost more than the working set, to be taken in its place.
 _HEAD_START, _WORTH_ALL = 0.4, 2.5
-_LEAST_WORK = 5e5  # beyond that share: what a change of method costs in Python
+_LEAST_WORK = 3e5  # beyond that share: what a change of method costs in Python
+_CLIPPED_WORK = 4e4  # the active set's, for each holding that starts at a bound
 
 
 def solve_accelerated(
@@ -74,12 +75,8 @@ class BregmanIteration:
         self.aim, self.costs = tolerance / _MARGIN, cell_costs(problem)
         start = find_start(problem, self.costs, warm, clock)
         clock.count(start.steps)
-        # The start knows nothing of the rules.
-        all_cheap = self._all_are_cheap(len(start.assets))
-        at_once = not start.settled or bool(problem.limits.names and all_cheap)
-        (m, n), k = self.costs.shape, len(start.assets)
-        whole = m * (n - k) <= _FEW_CELLS or (at_once and all_cheap and interior)
-        self.working_set = WorkingSet(problem, self.costs, np.arange(n) if whole else start.assets)
+        assets, at_once = self._way_in(start)
+        self.working_set = WorkingSet(problem, self.costs, assets)
         self.x = self.working_set.pack(start.holdings, start.wealth)
         self.multipliers = self.working_set.row_multipliers(
             start.budget_multipliers, start.growth_multipliers, start.date_multipliers
@@ -122,6 +119,15 @@ class BregmanIteration:
         if not best.certificate.holds(self.tolerance):
             self._check_feasible()
         return best
+
+    def _way_in(self, start: Start) -> tuple[Array, bool]:
+        """The first working set, and whether to cross the interior at once."""
+        (m, n), k = self.costs.shape, len(start.assets)
+        crowded = start.clipped * _CLIPPED_WORK > self._interior_work(n)
+        far = self.problem.limits.names or crowded or not start.settled  # the start ignores rules
+        if far and self._interior and self._all_are_cheap(k):
+            return np.arange(n), True
+        return np.arange(n) if m * (n - k) <= _FEW_CELLS else start.assets, not start.settled
 
     def _check_feasible(self) -> None:
         """Under rules this takes linear programmes, which a certified plan makes needless."""

@@ -31,6 +31,7 @@ class Start(NamedTuple):
     assets: Array  # the first working set
     steps: int
     settled: bool = True  # if not, the steps gave up, and the active set would have far to go
+    clipped: int = 0  # holdings that a start from cash left at a bound, with no multiplier
 
 
 def find_start(problem: Problem, costs: Array, warm: Warm | None, clock: Clock) -> Start:
@@ -62,7 +63,7 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
     holding, trading = problem.typical_costs
     slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
     returns, lower, upper = map(read_only, (problem.returns, limits.lower, limits.upper))
-    last_held, steps, settled = admm_steps(
+    last_held, steps, settled, clipped = admm_steps(
         risk, costs, returns, lower, upper, slope, dates, holdings, sums, prox, most_steps
     )
     if not math.isfinite(dates.view(np.float64).sum()):  # overflow: start from nothing
@@ -79,6 +80,7 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
         assets,
         steps,
         settled,
+        clipped if warm is None else 0,
     )
 
 

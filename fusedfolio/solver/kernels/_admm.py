@@ -40,20 +40,21 @@ def admm_steps(
     sums: Array,
     prox: Array,
     most_steps: int,
-) -> tuple[Array, int, bool]:
+) -> tuple[Array, int, bool, int]:
     """Improve the holdings z and the `dates` in place, while that saves more than it costs.
 
     `sums` holds C_j z_j, or the weighted factor exposures; `prox` is scratch. Returns the last
-    step in which each asset moved or was held, the number of steps, and whether they settled.
+    step in which each asset moved or was held, the number of steps, whether they settled, and how
+    many holdings the last one clipped to a bound other than zero.
     """
     m, n = z.shape
     start_wealth(dates, returns, z, cost_slope)
     last_held, order, seed = ints(n), ints(n), 1
     for i in range(n):
         last_held[i], order[i] = -_BATCH, i
-    flips, swept, work, settled = 0, 0, 0.0, False
+    flips, clipped, swept, work, settled = 0, 0, 0, 0.0, False
     for step in range(most_steps):
-        whole = step == 0 or step % _BATCH == _BATCH - 1
+        whole, clipped = step == 0 or step % _BATCH == _BATCH - 1, 0
         for position in range(n):
             # A fixed order converges slowly on assets that all move with the market.
             seed = (seed * _LCG_FACTOR + _LCG_SHIFT) & ((1 << _LCG_BITS) - 1)
@@ -66,7 +67,8 @@ def admm_steps(
                 if empty and lower[i] <= 0 <= upper[i] and stays_empty(costs, i, prox):
                     continue
                 fused_prox(costs, i, prox)
-                flips += _move(risk, costs, returns, lower, upper, dates, sums, z, i, prox)
+                clipped += _clip(lower[i], upper[i], dates, prox)
+                flips += _move(risk, costs, returns, dates, sums, z, i, prox)
                 last_held[i], swept = step, swept + 1
         update_wealth(dates)
         if whole and step:
@@ -76,7 +78,7 @@ def admm_steps(
             if settled or work > _PATIENCE * interior_work(m, swept / _BATCH, 0):
                 break
             flips, swept = 0, 0
-    return last_held, step + 1, settled
+    return last_held, step + 1, settled, clipped
 
 
 @inlined
@@ -104,12 +106,20 @@ def _linearise(
 
 
 @inlined
+def _clip(lower: float, upper: float, dates: Array, prox: Array) -> int:
+    clipped = 0
+    for j in range(len(dates) - 1):
+        wealth, free = abs(dates[j].wealth), prox[j].holding
+        held = prox[j].holding = min(max(free, lower * wealth), upper * wealth)
+        clipped += (held != free) & (held != 0)
+    return clipped
+
+
+@inlined
 def _move(
     risk: Risk,
     costs: Array,
     returns: Array,
-    lower: Array,
-    upper: Array,
     dates: Array,
     sums: Array,
     z: Array,
@@ -120,8 +130,8 @@ def _move(
     (m, n), (periods, rank) = z.shape, risk.weights.shape
     flips, old, new, width = 0, 1.0, 1.0, rank if rank else n
     for j in range(m):
-        wealth, carry, was = abs(dates[j].wealth), costs[j, i].carry, z[j, i]
-        held = z[j, i] = min(max(prox[j].holding, lower[i] * wealth), upper[i] * wealth)
+        carry, was = costs[j, i].carry, z[j, i]
+        held = z[j, i] = prox[j].holding
         flips += (held == 0) != (was == 0)
         flips += (costs[j, i].trade > 0) & ((held == carry * new) != (was == carry * old))
         old, new, change, p = was, held, held - was, min(j, periods - 1)
