@@ -168,6 +168,16 @@ def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
         assert model.solution_.status == "optimal"
 
 
+@pytest.mark.parametrize(("cap", "warm", "at_once"), [(0.5, 0, 0), (0.06, 0, 1), (0.06, 1, 0)])
+def test_a_cold_start_with_many_holdings_at_a_cap_crosses_at_once(cap, warm, at_once):
+    problem = random_problem(0, 8, 20, 1e-2, 1e-4, limits=Limits(20, 0, cap))
+    problem = replace(problem, floors=np.full(8, 0.5))
+    start = SplitBregmanSolver().solve(problem) if warm else None
+    iteration = _bregman.BregmanIteration(problem, 1e-9, Clock(1000), start)
+    assert (iteration._work_left() <= 0) == at_once
+    assert iteration.run().certificate.objective == pytest.approx(oracle(problem)[0], rel=1e-6)
+
+
 @pytest.mark.parametrize("taus", [(50, 5e-4), (5e-4, 50)])
 def test_a_large_cost_drowns_nothing(stocks, taus):
     model = FusedLassoMultiPeriod(
