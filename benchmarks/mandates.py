@@ -23,7 +23,7 @@ from benchmarks.timing import (
 from fusedfolio import SplitBregmanSolver
 
 MEDIAN, NEARLY_ALL, WORST, CERTIFIED, NAMED, TENFOLD = 3, 1, 0.5, 0.999, 1.5, 15
-MOST_RATIO = 12  # slower peers are stopped, which keeps the run to half an hour
+MOST_RATIO = 12  # slower peers are stopped, which keeps the run to about an hour
 
 
 def contest(problem, description: str, most: float = MOST_RATIO) -> dict:
@@ -45,8 +45,8 @@ def contest(problem, description: str, most: float = MOST_RATIO) -> dict:
     return figures | {"certified": certified, "agreed": agreed, "request": description}
 
 
-def drawn(seed: int) -> dict:
-    return {"seed": seed} | contest(*random_request(seed))
+def drawn(seed: int, most_cells: float) -> dict:
+    return {"seed": seed} | contest(*random_request(seed, most_cells))
 
 
 def shown(table: pd.DataFrame) -> str:
@@ -55,7 +55,8 @@ def shown(table: pd.DataFrame) -> str:
 
 def requests(args) -> bool:
     seeds = range(args.first_seed, args.first_seed + args.cases)
-    table = pd.DataFrame(Parallel(args.jobs, verbose=1)(map(delayed(drawn), seeds)))
+    contests = (delayed(drawn)(seed, args.most_cells) for seed in seeds)
+    table = pd.DataFrame(Parallel(args.jobs, verbose=10)(contests))
     ratios = table["ratio"]
     print(shown(table.nsmallest(10, "ratio")))
     print(
@@ -101,9 +102,10 @@ if __name__ == "__main__":
     parser.add_argument(
         "--first-seed",
         type=int,
-        default=1000,
-        help="the solver was tuned below 200 and from 10000 on",
+        default=2000,
+        help="the solver was tuned below 1300 and from 10000 on",
     )
+    parser.add_argument("--most-cells", type=int, default=np.inf, help="assets times periods")
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     if not has_data():

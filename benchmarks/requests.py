@@ -57,12 +57,14 @@ def group_rules(assets, k: int) -> dict:
     return {"groups": groups, "linear_constraints": rules}
 
 
-def random_request(seed: int) -> tuple[Problem, str]:
+def random_request(seed: int, most_cells: float = np.inf) -> tuple[Problem, str]:
     """A feasible problem, and a line that describes it."""
     for attempt in itertools.count():
         rng = np.random.default_rng((seed, attempt))
         name, X = _market(rng)
         settings = _horizon(rng, X.shape[1]) | _penalties(rng) | _limits(rng, X)
+        if settings["n_periods"] * X.shape[1] > most_cells:
+            continue
         settings |= _investor(rng, X, settings["n_periods"], settings["period_length"] / 52)
         with suppress(InfeasibleError):
             problem = problem_of(X, **settings)
