@@ -182,3 +182,18 @@ IndexDataCacheFile._open_for_write = full
     for path in tmp_path.rglob("*.nbi" if damage == "empty index" else "*.nbc"):
         path.write_bytes(path.read_bytes()[: 0 if damage == "empty index" else 100])
     assert [run(script).split() for _ in range(2)] == [["0.0", "1.0", hits] for hits in "01"]
+
+
+@compiled
+def test_a_numba_without_its_private_option_still_compiles(tmp_path):
+    script = """
+import numpy as np
+from numba.core.cpu import CPUTargetOptions
+for options in CPUTargetOptions.__mro__:
+    if "_nrt" in vars(options):
+        del options._nrt
+from numba import njit
+from fusedfolio.solver.kernels._algebra import dot
+print(njit(lambda a: dot(a, 0, a, 1, 2))(np.array([1.0, 2.0, 3.0])))
+"""
+    assert float(python(script, NUMBA_CACHE_DIR=str(tmp_path))) == 1 * 2 + 2 * 3

@@ -12,12 +12,15 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
+if hasattr(CPUTargetOptions, "_nrt"):  # which is private. Without it, the kernels are only slower.
+    _INNER["_nrt"] = False
 
 # numba watches only a kernel's own file, and would keep stale copies of what it calls elsewhere.
 _EDITION = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
