@@ -9,6 +9,8 @@ import numpy as np
 from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array, frozen, optional_count, wrong
 
+_HUGE = 1e15
+
 
 class Limits:
     """`lower ≤ u ≤ upper` and `rules @ u ≤ bounds`, for the shares u of every period's wealth.
@@ -68,6 +70,11 @@ class Limits:
         if len(self.names) != q:
             raise InputError(f"names must have one entry for each of the {q} rules.")
         self.norms = np.where(self.rules.any(axis=1), np.abs(self.rules).max(axis=1), 1.0)
+        if q and self.norms.max() >= _HUGE:
+            raise InputError(
+                f"{self.names[self.norms.argmax()]} has a coefficient of {self.norms.max():g}, "
+                f"beside which other shares are lost to rounding. Keep all below {_HUGE:g}."
+            )
         self.restrictive = bool(q or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.cardinality = optional_count(cardinality, "cardinality")
         self.exempt = frozen(exempt, "exempt", (n_assets,)) != 0

@@ -113,7 +113,11 @@ def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> flo
     """The most of `weights @ shares` under the bounds and the first rules; -inf if none fit."""
     from scipy.optimize import linprog
 
-    rules, bounds, equal = limits.rules[:n_rules], limits.bounds[:n_rules], limits.equal[:n_rules]
+    rules, bounds = (
+        (limits.rules / limits.norms[:, None])[:n_rules],
+        (limits.bounds / limits.norms)[:n_rules],
+    )
+    equal = limits.equal[:n_rules]
     size = np.abs(weights - weights.mean()).max()
     result = linprog(
         (weights.mean() - weights) / size if size > _SAME_RETURN else np.zeros(len(weights)),

@@ -146,12 +146,9 @@ class _Search:
             LinearConstraint(shares - upper[:, None] * picks, -np.inf, 0),
         ]
         if limits.names:
+            rules, most = limits.rules / limits.norms[:, None], limits.bounds / limits.norms
             rows.append(
-                LinearConstraint(
-                    limits.rules @ shares,
-                    np.where(limits.equal, limits.bounds, -np.inf),
-                    limits.bounds,
-                )
+                LinearConstraint(rules @ shares, np.where(limits.equal, most, -np.inf), most)
             )
         bounds = Bounds(np.append(limits.lower, ~self.counted), np.append(limits.upper, np.ones(n)))
         returns = self.problem.returns.mean(axis=0) + _TIE_BREAK * self._sizes(self.current)

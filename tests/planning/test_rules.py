@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from fusedfolio import DataWarning, FusedLassoMultiPeriod, InputError
+from fusedfolio import (
+    DataWarning,
+    FusedLassoMultiPeriod,
+    InfeasibleError,
+    InputError,
+    Limits,
+    Problem,
+    SplitBregmanSolver,
+)
 
 
 def row_of(X, rule, groups=None):
@@ -47,3 +55,17 @@ def test_a_label_at_two_levels_fails_only_the_rule_that_names_it(X):
     assert row_of(X, "US + C <= 0.5", groups) == ({1: 1, 2: 2}, 0.5)
     with pytest.raises(InputError, match="Other stands at two levels"):
         row_of(X, "Other <= 0.5", groups)
+
+
+def test_a_huge_coefficient_is_an_input_error_that_names_its_rule(X):
+    with pytest.raises(InputError, match="B <= 0.1. has a coefficient of 1e.16") as caught:
+        FusedLassoMultiPeriod(linear_constraints=["C <= 0.5", "1e16*A + B <= 0.1"]).fit(X)
+    assert not isinstance(caught.value, InfeasibleError)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e14])
+def test_a_rule_s_scale_does_not_change_what_it_lets_a_plan_reach(scale):
+    limits = Limits(2, 0, rules=[[0, scale]], bounds=[0.3 * scale])
+    with pytest.raises(InfeasibleError) as caught:
+        SplitBregmanSolver().solve(Problem(np.eye(2), [[0, 0.1]], [1.05], 0, 0, limits=limits))
+    assert caught.value.reachable == pytest.approx(0.7 + 0.3 * 1.1)
