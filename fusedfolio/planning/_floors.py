@@ -5,8 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from fusedfolio._errors import InputError, phrase
 from fusedfolio._validation import Array
 from fusedfolio.forecast import Forecast
+
+_MOST_GROWTH = 1e150  # a risk is its square, and must not overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +51,17 @@ def benchmark_wealth(growth: Array, initial_wealth: float, cash_flows: Array) ->
 def paid_in(initial_wealth: float, cash_flows: Array) -> Array:
     """The money put in, less that taken out, by each period."""
     return initial_wealth + np.cumsum(cash_flows)
+
+
+def in_range(growth: Array) -> Array:
+    """Returns or floors per unit of wealth, by period, if a plan for them can be computed."""
+    if not (small := growth < _MOST_GROWTH).all():
+        raise InputError(
+            phrase(
+                "By period {:,}, wealth would grow over {:g}-fold, which is too much to compute "
+                "with. Lower {n_periods} or {period_length}, which counts rows.",
+                np.argwhere(~small)[0, 0] + 1,
+                _MOST_GROWTH,
+            )
+        )
+    return growth

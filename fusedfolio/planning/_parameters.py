@@ -20,6 +20,7 @@ from fusedfolio.forecast import (
     Views,
     estimate,
 )
+from fusedfolio.planning._floors import in_range
 from fusedfolio.problem import Problem, Solution
 from fusedfolio.solver import SplitBregmanSolver
 
@@ -83,8 +84,10 @@ def read_recipe(given: Shared, period_length: int, year: int) -> Recipe:
 def forecast_of(history: History, recipe: Recipe, views: Views | None) -> Forecast:
     if history.cash_rate is not None:
         return _with_cash(history, recipe, views, history.cash_rate)
-    forecast = estimate(history, recipe)
+    with np.errstate(over="ignore"):
+        forecast = estimate(history, recipe)
     if views is None:
+        in_range(forecast.returns)
         return forecast
     return replace(
         forecast, returns=views.of(history, forecast.offered), prior_years=OTHER_PRIOR_YEARS
@@ -97,8 +100,8 @@ def _with_cash(history: History, recipe: Recipe, views: Views | None, cash_rate:
         recipe = replace(
             recipe, mu_estimator=clone(means).set_params(risk_free=math.log1p(cash_rate))
         )
-    interest = (1 + cash_rate) ** (recipe.period_length / recipe.rows_per_year) - 1
     forecast = forecast_of(without_cash(history), recipe, views)
+    interest = (1 + cash_rate) ** (recipe.period_length / recipe.rows_per_year) - 1
     return forecast.with_cash(len(history.assets) - 1, interest)
 
 

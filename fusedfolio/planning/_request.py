@@ -10,6 +10,7 @@ from fusedfolio._errors import InfeasibleError, Parameter, listing, phrase, rewo
 from fusedfolio._validation import Array, wrong
 from fusedfolio.data import History, Position, as_dates, period_called
 from fusedfolio.forecast import Forecast
+from fusedfolio.planning._floors import in_range
 from fusedfolio.planning._keep import Kept
 from fusedfolio.planning._metrics import plan_measures
 from fusedfolio.planning._parameters import forecast_of
@@ -51,7 +52,7 @@ class Request:
         self.problem = Problem(
             risk,
             forecast.by_period(spec.n_periods),
-            self._floors() / self.unit,
+            in_range(self._floors() / self.unit),
             spec.tau1.of(history, offered),
             spec.tau2.of(history, offered),
             previous_weights=None if position.weights is None else shares,

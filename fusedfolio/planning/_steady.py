@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fusedfolio._validation import Array
-from fusedfolio.planning._floors import benchmark_wealth
+from fusedfolio.planning._floors import benchmark_wealth, in_range
 from fusedfolio.planning._keep import Kept, by_period
 from fusedfolio.problem import Problem
 from fusedfolio.solver import SplitBregmanSolver, best_growth
@@ -45,7 +45,7 @@ def on_steady_path(problem: Problem, kept: Kept | None = None) -> Problem:
     """The problem with the evenest path that meets its floors, and grows as least risk does."""
     least = by_period(lambda each: 1 + each.returns @ least_risk(each), problem, kept)
     path = list(chain(*_stretches(problem, least, kept)))
-    return replace(problem, floors=np.array(path)) if path else problem
+    return replace(problem, floors=in_range(np.array(path))) if path else problem
 
 
 def first_shares_from_cash(problem: Problem) -> Array:
@@ -58,7 +58,7 @@ def _stretches(problem: Problem, least: Array, kept: Kept | None = None) -> Iter
     """The path, from each floor that binds to the next. Nothing if the floors are out of reach."""
     best = by_period(lambda each: best_growth(each.returns, each.limits), problem, kept)
     least = np.minimum(least, best)
-    room = np.where(np.isfinite(best), best - least, np.ptp(problem.returns, axis=1))
+    room = np.subtract(best, least, out=np.ptp(problem.returns, axis=1), where=np.isfinite(best))
     start, wealth = 0, 1.0
     while start < len(least):
         rest = (each[start:] for each in (least, room, best, problem.cash_flows, problem.floors))

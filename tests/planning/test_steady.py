@@ -9,7 +9,7 @@ import pytest
 from sklearn.base import clone
 
 import fusedfolio as ff
-from fusedfolio import FusedLassoMultiPeriod, RiskWarning, SplitBregmanSolver, backtest
+from fusedfolio import FusedLassoMultiPeriod, InputError, RiskWarning, SplitBregmanSolver, backtest
 from tests.support import cvxpy_optimum, market
 
 
@@ -160,3 +160,19 @@ def test_hindsight_and_algorithm_1(X):
     fast = FusedLassoMultiPeriod(n_periods=3, benchmark=0.0).fit(X)
     slow = clone(fast).set_params(solver=SplitBregmanSolver(1e-6, accelerate=False)).fit(X)
     assert slow.targets_.tolist() == fast.targets_.tolist() != fast.floors_.tolist()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("settings", "period"),
+    [
+        ({"n_periods": 2000, "benchmark": 0.25}, "1,548"),  # 150 / log10(1.25) = 1547.8
+        ({"n_periods": 2000, "period_length": 5200}, ""),
+        ({"n_periods": 2000, "period_length": 5200, "benchmark": None}, ""),
+        ({"period_length": 10**9}, "1,"),
+        ({"period_length": 10**9, "cash_rate": 0.02}, "1,"),
+    ],
+)
+def test_a_horizon_that_overflows_is_refused_with_its_cause(X, settings, period):
+    with pytest.raises(InputError, match=f"By period {period}.*n_periods or period_length"):
+        FusedLassoMultiPeriod(**settings).fit(X - X.mean() + 0.002)
