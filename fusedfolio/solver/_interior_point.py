@@ -18,9 +18,9 @@ from fusedfolio.solver.kernels._work import step_work
 
 # All in units of each period's `Measure`.
 _FIRST_MU, _LAST_MU = 0.5, 1e-16  # the first, per even share
-_SOFTNESS, _DAMPING = 1e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
-_FLOOR_WEIGHT = 10  # floors are nearly parallel, and near them the method would try one at a time
-_MOST_STEPS, _FINE_STEPS, _MOST_BYTES = 200, 20, 2e9
+_SOFTNESS, _DAMPING = 5e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
+_FLOOR_WEIGHT = 5  # floors are nearly parallel, and near them the method would try one at a time
+_MOST_STEPS, _FINE_STEPS, _MOST_BYTES = 200, 36, 2e9
 _ROUND, _OUTGROWN = 12, 3  # the steps between looks at the measure, and the factor that renews it
 _DROWNING = 1e3  # the costs' slope over the risk's
 _LEAST_SLOPE = 1e-6  # of the costs

@@ -78,6 +78,9 @@ def interior_steps(
         left = min(_complementarity(first, scales.weights, at, step, primal, dual) / mu, 1.0)
         _aim(first, scales.weights, at, step, mu * (left * left) * (left * left))
         primal, dual = _newton(qp, at, room, _MOVING)
+        # Floors whose prices were overrun would take turns to bind, a period at a time.
+        floors_end = first + len(qp.growths)
+        dual = _NEARNESS * _reach(first, floors_end, at.duals, step.duals, dual / _NEARNESS)
         size = dot(step.x, ZERO, step.x, ZERO, len(at.x))
         if not (max(primal, dual) > _STALLED and size < np.inf):
             return steps + 1, np.nan
@@ -135,11 +138,7 @@ def _newton(
 @inner
 def _length(first: int, values: Array, changes: Array, boldness: tuple[float, float]) -> float:
     """A length that only a few sides bar. Among many periods, some side bars nearly any."""
-    safe = 1.0
-    for side in range(np.uintp(first), np.uintp(len(values))):
-        if values[side] + safe * changes[side] < 0:
-            safe = -values[side] / changes[side]
-    share, factor = boldness
+    safe, (share, factor) = _reach(first, len(values), values, changes, 1.0), boldness
     allowed, low, high = share * (len(values) - first), _NEARNESS * safe, min(factor * safe, 1.0)
     if _barring(first, values, changes, high) <= allowed:
         return high
@@ -150,6 +149,15 @@ def _length(first: int, values: Array, changes: Array, boldness: tuple[float, fl
         else:
             high = middle
     return low
+
+
+@inner
+def _reach(first: int, stop: int, values: Array, changes: Array, length: float) -> float:
+    """So much of the length as keeps these sides from below zero."""
+    for side in range(np.uintp(first), np.uintp(stop)):
+        if values[side] + length * changes[side] < 0:
+            length = -values[side] / changes[side]
+    return length
 
 
 @vectorised
