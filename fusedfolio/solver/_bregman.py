@@ -33,6 +33,7 @@ _MOST_TRIES = 10  # setbacks and pauses, after the interior
 _LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
 _MOST_GUESS = 1e3  # of the floors so far: wealth beyond it is a start that ran wild
 _FEW_CELLS = 170  # outside the working set: cheaper to take along than to add later
+_MOST_PRICE = 1e4  # of the objective's slope: beyond it, the working set lacks assets
 _LEAST_ADDED = 24  # assets that may join the working set at a time
 
 
@@ -91,7 +92,7 @@ class BregmanIteration:
         """Iterate until the plan is certified. If nothing more can be done, give the best seen."""
         setbacks, pauses, best = 0, 0, None
         while True:
-            if self._work_left() <= 0:
+            while self._work_left() <= 0:
                 self._cross_interior()
             violation, outcome = self._minimise(), self._outcome()
             self.clock.note(certificate := outcome.certificate)
@@ -159,9 +160,15 @@ class BregmanIteration:
         wealth = np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
         if (k := len(self.working_set.assets)) < n and self._all_are_cheap(k):
             self.working_set = WorkingSet(problem, self.costs, np.arange(n))
-        self.x, self.multipliers, curvatures, converged = cross_interior(
-            self.working_set, wealth, self.clock
+        doubtful = problem.limits.names and len(self.working_set.assets) < n  # may lack a group
+        x, multipliers, curvatures, converged = cross_interior(
+            self.working_set, wealth, self.clock, _MOST_PRICE if doubtful else np.inf
         )
+        if not converged:
+            self._check_feasible()
+            if doubtful and not self.clock.is_up:
+                return self._add_lacking(multipliers)
+        self.x, self.multipliers = x, multipliers
         # A ρ that is high beside those would take constraints with small multipliers for slack.
         usual = problem.covariances.mean_variance + problem.penalty_slope / np.maximum(
             wealth[:-1], LEAST_UNIT
@@ -172,8 +179,14 @@ class BregmanIteration:
             _CLOSING_RHO * share,
         )
         self._spent, self.crossed = 0.0, len(self.working_set.assets)
-        if not converged:
-            self._check_feasible()
+
+    def _add_lacking(self, multipliers: Array) -> None:
+        """Prices that ran away point to the assets without which the rules cannot be met."""
+        inside, prices = self.working_set.assets, self.working_set.multipliers(multipliers)
+        holdings = self.working_set.holdings(self.x, np.zeros(len(self.costs)))
+        gains = certify(self.problem, holdings, prices).gains
+        outside = np.delete(np.arange(len(gains)), inside)
+        self._add(outside[np.argsort(-gains[outside])[: max(_LEAST_ADDED, len(inside))]])
 
     def _minimise(self) -> float:
         """Solve on the working set. Returns the worst violation; infinity if cut short."""
@@ -213,17 +226,19 @@ class BregmanIteration:
             return False
         cut_short = self._work_left() <= 0  # then the gains are rough
         most = max(_LEAST_ADDED // 3 if cut_short else _LEAST_ADDED, len(assets) // 2)
-        wanted, self._spent = (
-            wanted[np.argsort(-gains[wanted])[:most]],
-            np.inf if cut_short else self._spent,
-        )
-        cells, wealth = self.working_set.unpack(self.x)
+        self._add(wanted[np.argsort(-gains[wanted])[:most]])
+        return True
+
+    def _add(self, wanted: Array) -> None:
+        """An allowance that was used up stays so."""
+        if self._work_left() <= 0:
+            self._spent = np.inf
+        assets, (cells, wealth) = self.working_set.assets, self.working_set.unpack(self.x)
         self.x = np.append(np.hstack((cells, np.zeros((len(cells), len(wanted))))), wealth)
         self.working_set = WorkingSet(self.problem, self.costs, np.concatenate((assets, wanted)))
         new_rows = self.working_set.constraints.blocks.end - len(self.multipliers)
         inactive = np.full(new_rows, -self.periods["slope"].max())
         self.multipliers = np.append(self.multipliers, inactive)
-        return True
 
     def _relax(self, certificate: Certificate) -> None:
         """Where only optimality lags, ρ has drowned some slight curvature in rounding."""

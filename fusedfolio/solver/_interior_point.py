@@ -47,8 +47,13 @@ def fits_in_memory(m: int, k: int) -> bool:
     return 8 * m * (k + 1) * (k + PADDING) < _MOST_BYTES
 
 
-def cross_interior(working_set: WorkingSet, wealth: Array, clock: Clock) -> Crossing:
-    """`wealth` is a guess at each date's. What the barrier alone keeps from zero is made zero."""
+def cross_interior(
+    working_set: WorkingSet, wealth: Array, clock: Clock, most_price: float = np.inf
+) -> Crossing:
+    """`wealth` is a guess at each date's. What the barrier alone keeps from zero is made zero.
+
+    It gives up once a price is over `most_price` times the objective's slope.
+    """
     blocks, units = working_set.constraints.blocks, _units(wealth[:-1])
     common, coarse, fine = _cost_scales(working_set, units)
     path, measure = CentralPath(working_set, common, clock), Measure(units, coarse)
@@ -56,7 +61,7 @@ def cross_interior(working_set: WorkingSet, wealth: Array, clock: Clock) -> Cros
     floors = slice(blocks.floors, blocks.rules - 1)  # which will bear the cost on wealth
     at.slacks[floors] *= at.duals[floors] / (at.duals[floors] + common[1:])
     at.duals[floors] += common[1:]
-    mu, measure = path.follow(at, measure, _MOST_STEPS)
+    mu, measure = path.follow(at, measure, _MOST_STEPS, most_price)
     if mu <= _LAST_MU and (coarse / fine).min() > _DROWNING:
         finer = Point(*map(np.copy, at))
         last_mu, last_measure = path.follow(finer, Measure(measure.units, fine), _FINE_STEPS)
@@ -101,7 +106,9 @@ class CentralPath:
         slacks[: qp.n_equal] = duals[: qp.n_equal] = 0
         return self._first
 
-    def follow(self, at: Point, measure: Measure, most_steps: int) -> tuple[float, Measure]:
+    def follow(
+        self, at: Point, measure: Measure, most_steps: int, most_price: float = np.inf
+    ) -> tuple[float, Measure]:
         """Move the point to the path's end. Returns μ, and the measure in which it is taken.
 
         The measure is a guess. It follows the wealth, and the prices of wealth, which a floor
@@ -118,12 +125,18 @@ class CentralPath:
             clock.count(steps)
             taken += steps
             if mu <= _LAST_MU or (mu > _LAST_MU and taken % _ROUND == 0):  # but not if NaN
+                if most_price < np.inf and self._dearest(at, least_slopes) > most_price:
+                    return np.inf, measure
                 moved = np.abs(prices - first_prices).reshape(2, m).max(axis=0)
                 seen = Measure(_units(at.x[: m * (k + 1) : k + 1]), np.maximum(least_slopes, moved))
                 change = np.divide(seen, measure)
                 if max(change.max(), 1 / change.min()) > _OUTGROWN:
                     mu, measure, scales = np.inf, seen, self._scales(seen, least_slopes)
         return mu, measure
+
+    def _dearest(self, at: Point, slopes: Array) -> float:
+        prices = at.duals[1 : 1 + self.m * len(self.qp.dense)].reshape(-1, self.m)
+        return float((np.abs(prices) / slopes).max())
 
     def _weights(self, units: Array, slopes: Array) -> Array:
         weights = (units * slopes)[self.periods]

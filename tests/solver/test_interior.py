@@ -184,3 +184,17 @@ def test_a_large_cost_drowns_nothing(stocks, taus):
         *taus, n_periods=120, period_length=4, min_weights=2e-3, drift=taus[0] > 1
     )
     assert model.fit(stocks).solution_.status == "optimal" and model.solution_.n_iter < 150
+
+
+@pytest.mark.parametrize("cap", [np.inf, 0.06])
+def test_a_start_that_lacks_a_group_gets_it_in_few_steps(cap):
+    """The start ignores rules, and so leaves out the riskiest assets, of which 20% must be held."""
+    m, n = 40, 80
+    variances, risky = np.linspace(1e-4, 4e-3, n), np.arange(n) >= n - 4
+    limits = Limits(n, 0, cap, [-1.0 * risky], [-0.2])
+    returns = np.tile(np.where(np.arange(n) < 20, 0.01, -0.05), (m, 1))
+    problem = Problem(np.diag(variances), returns, np.zeros(m), 0, 1e-4, limits=limits)
+    problem = replace(problem, linear=0.01 * (np.arange(n) >= 20))
+    solution = SplitBregmanSolver().solve(problem)
+    assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-6)
+    assert solution.status == "optimal" and solution.n_iter < 120
