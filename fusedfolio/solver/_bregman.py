@@ -3,6 +3,8 @@
 Where that would be slow, the interior-point method brings it next to the optimum first.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fusedfolio._validation import Array
@@ -11,11 +13,10 @@ from fusedfolio.solver._certificate import Certificate, Outcome, Warm, certify
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import cell_costs
 from fusedfolio.solver._feasibility import check_bounds, check_feasible
-from fusedfolio.solver._interior_point import cross_interior, fits_in_memory
+from fusedfolio.solver._interior_point import Crossing, cross_interior, fits_in_memory
 from fusedfolio.solver._start import Start, find_start
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._augmented_lagrangian import CLOSED, PERIOD, minimise
-from fusedfolio.solver.kernels._stationarity import LEAST_UNIT
 from fusedfolio.solver.kernels._work import interior_work
 
 # The penalty ρ, in units of the objective's slope per unit of wealth. A low one finds the face in
@@ -86,6 +87,7 @@ class BregmanIteration:
         self.periods["relative_rho"], self.periods["most_relative_rho"] = _LOW_RHO, _HIGH_RHO
         self.periods["variance"] = problem.covariances.mean_variance
         self.crossed = 0  # the assets on which the interior was last crossed
+        self._further: Callable[[], Crossing] | None = None
         self._spent = np.inf if at_once else 0.0  # by the active set since then
 
     def run(self) -> Outcome:
@@ -139,7 +141,8 @@ class BregmanIteration:
     def _work_left(self) -> float:
         """For the active set, before the interior-point method takes over."""
         m, k = self.working_set.costs.shape
-        if k <= self.crossed or not self._interior or not fits_in_memory(m, k):
+        done = k <= self.crossed and self._further is None
+        if done or not self._interior or not fits_in_memory(m, k):
             return np.inf
         return _LEAST_WORK + _HEAD_START * self._interior_work(k) - self._spent
 
@@ -153,31 +156,39 @@ class BregmanIteration:
         )
 
     def _cross_interior(self) -> None:
-        problem, n = self.problem, self.costs.shape[1]
-        least = np.concatenate(([1], problem.floors))
-        least[:-1] += problem.cash_flows
-        wealth = np.fmax(self.working_set.unpack(self.x)[1], np.maximum(least, 0))
-        wealth = np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
-        if (k := len(self.working_set.assets)) < n and self._all_are_cheap(k):
-            self.working_set = WorkingSet(problem, self.costs, np.arange(n))
-        doubtful = problem.limits.names and len(self.working_set.assets) < n  # may lack a group
-        x, multipliers, curvatures, converged = cross_interior(
-            self.working_set, wealth, self.clock, _MOST_PRICE if doubtful else np.inf
-        )
-        if not converged:
+        """Or go further, where the active set has not made short work of the last crossing."""
+        (k, n), further = (len(self.working_set.assets), self.costs.shape[1]), self._further
+        if further is not None:
+            self._further = None
+            if (crossing := further()).converged:
+                self._take(crossing)
+            return
+        wealth = self._wealth_guess()
+        if k < n and self._all_are_cheap(k):
+            self.working_set, k = WorkingSet(self.problem, self.costs, np.arange(n)), n
+        doubtful = self.problem.limits.names and k < n  # it may lack a group
+        most_price = _MOST_PRICE if doubtful else np.inf
+        crossing = cross_interior(self.working_set, wealth, self.clock, most_price)
+        if not crossing.converged:
             self._check_feasible()
-            if doubtful and not self.clock.is_up:
-                return self._add_lacking(multipliers)
-        self.x, self.multipliers = x, multipliers
-        # A ρ that is high beside those would take constraints with small multipliers for slack.
-        usual = problem.covariances.mean_variance + problem.penalty_slope / np.maximum(
-            wealth[:-1], LEAST_UNIT
-        )
-        share = np.fmin(curvatures / usual, 1)
-        self.periods["relative_rho"], self.periods["most_relative_rho"] = (
-            _HIGH_RHO * share,
-            _CLOSING_RHO * share,
-        )
+        if not crossing.converged and doubtful and not self.clock.is_up:
+            self._add_lacking(crossing.multipliers)
+        else:
+            self._take(crossing)
+
+    def _wealth_guess(self) -> Array:
+        least = np.concatenate(([1], self.problem.floors))
+        least[:-1] += self.problem.cash_flows
+        wealth = np.fmax(self.working_set.unpack(self.x)[1], np.maximum(least, 0))
+        return np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
+
+    def _take(self, crossing: Crossing) -> None:
+        self.x, self.multipliers, (units, slopes), _, self._further = crossing
+        # A ρ that is high beside its scale would take constraints with small multipliers for slack.
+        usual = self.problem.covariances.mean_variance * units + self.problem.penalty_slope
+        share = np.fmin(slopes / usual, 1)
+        self.periods["relative_rho"] = _HIGH_RHO * share
+        self.periods["most_relative_rho"] = _CLOSING_RHO * share
         self._spent, self.crossed = 0.0, len(self.working_set.assets)
 
     def _add_lacking(self, multipliers: Array) -> None:
@@ -233,6 +244,7 @@ class BregmanIteration:
         """An allowance that was used up stays so."""
         if self._work_left() <= 0:
             self._spent = np.inf
+        self._further = None
         assets, (cells, wealth) = self.working_set.assets, self.working_set.unpack(self.x)
         self.x = np.append(np.hstack((cells, np.zeros((len(cells), len(wanted))))), wealth)
         self.working_set = WorkingSet(self.problem, self.costs, np.concatenate((assets, wanted)))

@@ -1,6 +1,7 @@
 """An interior-point method on the working set, whose cost does not depend on how much is active."""
 
 import math
+from collections.abc import Callable
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from fusedfolio.solver.kernels._stationarity import LEAST_UNIT
 from fusedfolio.solver.kernels._work import step_work
 
 # All in units of each period's `Measure`.
-_FIRST_MU, _LAST_MU = 0.5, 1e-16  # the first, per even share
+_FIRST_MU, _LAST_MU, _LEAST_MU = 0.5, 1e-16, 1e-22  # the first, per even share
 _SOFTNESS, _DAMPING = 5e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
 _FLOOR_WEIGHT = 5  # floors are nearly parallel, and near them the method would try one at a time
 _MOST_STEPS, _FINE_STEPS, _MOST_BYTES = 200, 36, 2e9
@@ -39,8 +40,9 @@ class Crossing(NamedTuple):
 
     x: Array
     multipliers: Array
-    curvatures: Array  # by period: the scale at which they are exact
+    measure: Measure  # in which they are exact
     converged: bool
+    further: "Callable[[], Crossing] | None" = None  # goes on along the path, to its very end
 
 
 def fits_in_memory(m: int, k: int) -> bool:
@@ -50,7 +52,7 @@ def fits_in_memory(m: int, k: int) -> bool:
 def cross_interior(
     working_set: WorkingSet, wealth: Array, clock: Clock, most_price: float = np.inf
 ) -> Crossing:
-    """`wealth` is a guess at each date's. What the barrier alone keeps from zero is made zero.
+    """`wealth` is a guess at each date's.
 
     It gives up once a price is over `most_price` times the objective's slope.
     """
@@ -67,13 +69,12 @@ def cross_interior(
         last_mu, last_measure = path.follow(finer, Measure(measure.units, fine), _FINE_STEPS)
         if last_mu <= _LAST_MU:
             at, measure = finer, last_measure
-    x, dust = at.x[path.places], math.sqrt(max(mu, _LAST_MU)) if mu < _MOST_DUST**2 else 0.0
-    cells, costs = working_set.unpack(x)[0], working_set.costs
-    cells[np.where(cells > 0, costs["long"], costs["short"]) == np.inf] = 0.0  # a barred sign
-    sweep_dust(costs, cells, dust * measure.units)
-    multipliers = at.duals[: blocks.end].copy()
-    multipliers[blocks.budgets : blocks.growths] += common
-    return Crossing(x, multipliers, measure.slopes / measure.units, mu <= _LAST_MU)
+
+    def further() -> Crossing:
+        path.last_mu = _LEAST_MU
+        return path.crossing(at, *path.follow(at, measure, _ROUND))
+
+    return path.crossing(at, mu, measure)._replace(further=further if mu <= _LAST_MU else None)
 
 
 class CentralPath:
@@ -81,6 +82,7 @@ class CentralPath:
 
     def __init__(self, working_set: WorkingSet, common: Array, clock: Clock) -> None:
         self.m, self.k = m, k = working_set.costs.shape
+        self.working_set, self.common, self.last_mu = working_set, common, _LAST_MU
         self.places, self.clock = places_of(m, k), clock
         self.qp, self.periods = programme_of(working_set, self.places, common)
         size, rows = len(self.qp.linear), len(self.qp.targets)
@@ -118,13 +120,13 @@ class CentralPath:
         prices, work = at.duals[1 : 1 + 2 * m], step_work(m, k, len(self.qp.dense))
         first_prices, least_slopes = prices.copy(), measure.slopes
         mu, taken, scales = np.inf, 0, self._scales(measure, least_slopes)
-        while mu > _LAST_MU and taken < most_steps and not clock.is_up:
+        while mu > self.last_mu and taken < most_steps and not clock.is_up:
             most = min(most_steps - taken, _ROUND - taken % _ROUND, clock.iterations_left)
             most = min(most, math.ceil(clock.slice() / work))
-            steps, mu = interior_steps(self.qp, scales, at, self.room, _LAST_MU, most)
+            steps, mu = interior_steps(self.qp, scales, at, self.room, self.last_mu, most)
             clock.count(steps)
             taken += steps
-            if mu <= _LAST_MU or (mu > _LAST_MU and taken % _ROUND == 0):  # but not if NaN
+            if mu <= self.last_mu or (mu > self.last_mu and taken % _ROUND == 0):  # but not if NaN
                 if most_price < np.inf and self._dearest(at, least_slopes) > most_price:
                     return np.inf, measure
                 moved = np.abs(prices - first_prices).reshape(2, m).max(axis=0)
@@ -133,6 +135,17 @@ class CentralPath:
                 if max(change.max(), 1 / change.min()) > _OUTGROWN:
                     mu, measure, scales = np.inf, seen, self._scales(seen, least_slopes)
         return mu, measure
+
+    def crossing(self, at: Point, mu: float, measure: Measure) -> Crossing:
+        """What the barrier alone keeps from zero is made zero."""
+        x, blocks = at.x[self.places], self.working_set.constraints.blocks
+        cells, costs = self.working_set.unpack(x)[0], self.working_set.costs
+        cells[np.where(cells > 0, costs["long"], costs["short"]) == np.inf] = 0.0  # a barred sign
+        dust = math.sqrt(max(mu, self.last_mu)) if mu < _MOST_DUST**2 else 0.0
+        sweep_dust(costs, cells, dust * measure.units)
+        multipliers = at.duals[: blocks.end].copy()
+        multipliers[blocks.budgets : blocks.growths] += self.common
+        return Crossing(x, multipliers, measure, mu <= self.last_mu)
 
     def _dearest(self, at: Point, slopes: Array) -> float:
         prices = at.duals[1 : 1 + self.m * len(self.qp.dense)].reshape(-1, self.m)

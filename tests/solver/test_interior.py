@@ -10,6 +10,8 @@ import pytest
 from scipy.linalg import solveh_banded
 from sklearn.exceptions import ConvergenceWarning
 
+from benchmarks.markets import MISSING, has_data
+from benchmarks.requests import random_request
 from benchmarks.stress import CERTIFIED, judge_problem
 from fusedfolio import (
     FactorCovariance,
@@ -67,7 +69,7 @@ def crossed(problem):
     """The objective that the interior-point method converges to, and its steps."""
     m, n = problem.returns.shape
     working_set, clock = WorkingSet(problem, cell_costs(problem), np.arange(n)), Clock(100)
-    x, *_, converged = cross_interior(working_set, np.append(1, problem.floors), clock)
+    x, *_, converged, _ = cross_interior(working_set, np.append(1, problem.floors), clock)
     assert converged
     return problem.objective(x[: m * n].reshape(m, n)), clock.n_iter
 
@@ -198,3 +200,14 @@ def test_a_start_that_lacks_a_group_gets_it_in_few_steps(cap):
     solution = SplitBregmanSolver().solve(problem)
     assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-6)
     assert solution.status == "optimal" and solution.n_iter < 120
+
+
+@pytest.mark.skipif(not has_data(), reason=MISSING)
+@pytest.mark.parametrize(
+    "seed",
+    [41493, 40961, 43037],
+    ids=["a group is lacking", "floors take turns", "a rough crossing"],
+)
+def test_long_requests_that_once_stalled_take_few_steps(seed):
+    problem, _ = random_request(seed)
+    assert SplitBregmanSolver(max_iter=150).solve(problem).status == "optimal"
