@@ -19,11 +19,12 @@ from fusedfolio.solver.kernels._work import step_work
 
 # All in units of each period's `Measure`.
 _FIRST_MU, _LAST_MU, _LEAST_MU = 0.5, 1e-16, 1e-22  # the first, per even share
-_SOFTNESS, _DAMPING = 5e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
-_FLOOR_WEIGHT = 5  # floors are nearly parallel, and near them the method would try one at a time
+_SOFTNESS, _DAMPING = 1e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
+_FLOOR_WEIGHT = 10  # floors are nearly parallel, and near them the method would try one at a time
 _MOST_STEPS, _FINE_STEPS, _MOST_BYTES = 200, 36, 2e9
 _ROUND, _OUTGROWN = 12, 3  # the steps between looks at the measure, and the factor that renews it
 _DROWNING = 1e3  # the costs' slope over the risk's
+_DROWNED_SOFTNESS = 1e-8  # stiffer rows would round that risk away
 _LEAST_SLOPE = 1e-6  # of the costs
 _MOST_DUST = 1e-6
 
@@ -59,12 +60,14 @@ def cross_interior(
     blocks, units = working_set.constraints.blocks, _units(wealth[:-1])
     common, coarse, fine = _cost_scales(working_set, units)
     path, measure = CentralPath(working_set, common, clock), Measure(units, coarse)
+    if drowned := (coarse / fine).min() > _DROWNING:
+        path.softness = _DROWNED_SOFTNESS
     at = path.start(measure, wealth)
     floors = slice(blocks.floors, blocks.rules - 1)  # which will bear the cost on wealth
     at.slacks[floors] *= at.duals[floors] / (at.duals[floors] + common[1:])
     at.duals[floors] += common[1:]
     mu, measure = path.follow(at, measure, _MOST_STEPS, most_price)
-    if mu <= _LAST_MU and (coarse / fine).min() > _DROWNING:
+    if mu <= _LAST_MU and drowned:
         finer = Point(*map(np.copy, at))
         last_mu, last_measure = path.follow(finer, Measure(measure.units, fine), _FINE_STEPS)
         if last_mu <= _LAST_MU:
@@ -82,7 +85,8 @@ class CentralPath:
 
     def __init__(self, working_set: WorkingSet, common: Array, clock: Clock) -> None:
         self.m, self.k = m, k = working_set.costs.shape
-        self.working_set, self.common, self.last_mu = working_set, common, _LAST_MU
+        self.working_set, self.common = working_set, common
+        self.last_mu, self.softness = _LAST_MU, _SOFTNESS
         self.places, self.clock = places_of(m, k), clock
         self.qp, self.periods = programme_of(working_set, self.places, common)
         size, rows = len(self.qp.linear), len(self.qp.targets)
@@ -159,7 +163,7 @@ class CentralPath:
     def _scales(self, measure: Measure, own_slopes: Array) -> Scales:
         """The barrier keeps the objective's slopes, or it and the prices would feed each other."""
         curvatures = measure.slopes / measure.units
-        softness = (_SOFTNESS / curvatures)[self.periods[: len(self.qp.targets)]]
+        softness = (self.softness / curvatures)[self.periods[: len(self.qp.targets)]]
         damping = (_DAMPING * curvatures).take(
             np.arange(len(self.room.band)) // (self.k + 1), mode="clip"
         )
