@@ -149,7 +149,7 @@ class CentralPath:
         sweep_dust(costs, cells, dust * measure.units)
         multipliers = at.duals[: blocks.end].copy()
         multipliers[blocks.budgets : blocks.growths] += self.common
-        return Crossing(x, multipliers, measure, mu <= self.last_mu)
+        return Crossing(x, multipliers, measure, mu <= _LAST_MU)
 
     def _dearest(self, at: Point, slopes: Array) -> float:
         prices = at.duals[1 : 1 + self.m * len(self.qp.dense)].reshape(-1, self.m)
