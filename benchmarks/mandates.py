@@ -102,8 +102,8 @@ if __name__ == "__main__":
     parser.add_argument(
         "--first-seed",
         type=int,
-        default=2000,
-        help="the solver was tuned below 1300 and from 10000 on",
+        default=5000,
+        help="the solver was tuned below 3300 and from 10000 on",
     )
     parser.add_argument("--most-cells", type=int, default=np.inf, help="assets times periods")
     parser.add_argument("--jobs", type=int, default=1)
