@@ -65,7 +65,8 @@ def foreign_members(layer_sources):
             used.add(str(getattr(node.args[1], "value", "")))
     private = {name for name in used if name.startswith("_") and not name.endswith("__")}
     of_argparse = {"_actions", "_defaults", "_group_actions", "_subparsers"}
-    return private - defined - of_argparse - {"_replace", "_asdict", "_fields", "_cache"}
+    of_numba = {"_cache", "_nrt"}
+    return private - defined - of_argparse - of_numba - {"_replace", "_asdict", "_fields"}
 
 
 @pytest.mark.parametrize("layer", FOLDERS)
