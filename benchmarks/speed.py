@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.markets import MISSING, PAPER_TAUS, SETS, factor_market, has_data, load
 from benchmarks.timing import best_of, race_peers, side_by_side, time_and_memory
 from fusedfolio import (
+    DataWarning,
     FusedLassoMultiPeriod,
     LeverageWarning,
     SplitBregmanSolver,
@@ -188,6 +189,7 @@ def main() -> int:
     if not set(chosen) <= set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=LeverageWarning):
+        warnings.simplefilter("ignore", DataWarning)
         for name in chosen:
             if has_data() or name in ("scale", "start"):
                 PARTS[name]()
