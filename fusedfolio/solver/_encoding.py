@@ -1,9 +1,9 @@
-"""The costs and the covariances, in the form that the kernels take."""
+"""The costs, the covariances and the rules, in the form that the kernels take."""
 
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Covariances, FactorCovariance, Problem
+from fusedfolio.problem import Covariances, FactorCovariance, Limits, Problem
 from fusedfolio.solver.kernels._records import COST, Risk
 
 
@@ -39,6 +39,11 @@ def risk_of(covariances: Covariances, assets: Array | None = None) -> Risk:
         variances,
         np.empty((len(entries), 0)),
     )
+
+
+def scaled_rules(limits: Limits) -> tuple[Array, Array]:
+    """The rules and their bounds, each divided by its largest coefficient."""
+    return limits.rules / limits.norms[:, None], limits.bounds / limits.norms
 
 
 def _part(array: Array, assets: Array | None) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from fusedfolio._errors import InfeasibleError, Parameter, phrase
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem, withdrawals
+from fusedfolio.solver._encoding import scaled_rules
 
 _MARGIN = 1e-11  # a floor set to the very best wealth may exceed it by rounding
 _LEAST_FLOOR = 1e-3  # a smaller floor gets the margin of this one
@@ -113,11 +114,7 @@ def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> flo
     """The most of `weights @ shares` under the bounds and the first rules; -inf if none fit."""
     from scipy.optimize import linprog
 
-    rules, bounds = (
-        (limits.rules / limits.norms[:, None])[:n_rules],
-        (limits.bounds / limits.norms)[:n_rules],
-    )
-    equal = limits.equal[:n_rules]
+    rules, bounds, equal = (each[:n_rules] for each in (*scaled_rules(limits), limits.equal))
     size = np.abs(weights - weights.mean()).max()
     result = linprog(
         (weights.mean() - weights) / size if size > _SAME_RETURN else np.zeros(len(weights)),

@@ -11,6 +11,7 @@ from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
 from fusedfolio.solver._certificate import TOLERANCE, Method, Outcome, Warm, certify
 from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._encoding import scaled_rules
 
 _TRIED = 4  # outside assets, and held ones, in each round of exchanges
 _BETTER, _MET = 1e-10, 1e-9
@@ -146,7 +147,7 @@ class _Search:
             LinearConstraint(shares - upper[:, None] * picks, -np.inf, 0),
         ]
         if limits.names:
-            rules, most = limits.rules / limits.norms[:, None], limits.bounds / limits.norms
+            rules, most = scaled_rules(limits)
             rows.append(
                 LinearConstraint(rules @ shares, np.where(limits.equal, most, -np.inf), most)
             )

@@ -15,7 +15,7 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
 from fusedfolio.solver._certificate import Multipliers
-from fusedfolio.solver._encoding import read_only, risk_of
+from fusedfolio.solver._encoding import read_only, risk_of, scaled_rules
 from fusedfolio.solver.kernels._constraints import BOUND, build_rows, sweep_dust
 from fusedfolio.solver.kernels._records import CSR, Constraints, RowBlocks
 
@@ -34,8 +34,9 @@ class WorkingSet:
         if limits.names:
             self._rule_order = (~limits.equal).argsort(kind="stable")
             n_equal = int(np.count_nonzero(limits.equal))
-            rules = np.concatenate((limits.rules.take(assets, 1), limits.bounds[:, None]), axis=1)
-            rules = (rules / limits.norms[:, None]).take(self._rule_order, axis=0)
+            rules, most = scaled_rules(limits)
+            rules = np.concatenate((rules.take(assets, 1), most[:, None]), axis=1)
+            rules = rules.take(self._rule_order, axis=0)
         blocks = _row_blocks(len(growth), n_equal, len(rules) - n_equal, len(self._bounds))
         schedules = read_only(problem.floors), read_only(problem.cash_flows)
         *rows, targets, periods = build_rows(growth, *schedules, rules, self._bounds, blocks)
