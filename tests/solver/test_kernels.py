@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import cvxpy as cp
+import numba
 import numpy as np
 import pytest
 
@@ -18,6 +19,7 @@ from fusedfolio.solver.kernels import (
     _barrier,
     _constraints,
     _face,
+    _jit,
     _prox,
     _stationarity,
     _window_rows,
@@ -197,3 +199,11 @@ from fusedfolio.solver.kernels._algebra import dot
 print(njit(lambda a: dot(a, 0, a, 1, 2))(np.array([1.0, 2.0, 3.0])))
 """
     assert float(python(script, NUMBA_CACHE_DIR=str(tmp_path))) == 1 * 2 + 2 * 3
+
+
+@compiled
+def test_compiled_indices_do_not_count_from_the_end():
+    """Which shows that numba still runs our pass."""
+    read = _jit.inner(lambda row, i: row[i])
+    numbers = np.array([1.0, 2.0, 3.0])
+    assert numba.njit(lambda row, i: read(row, i))(numbers[1:], -1) == 1

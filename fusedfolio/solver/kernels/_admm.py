@@ -5,8 +5,6 @@ exact proximal map. The other is the wealth at each date (see `_wealth_block`). 
 and rules are ignored, for this is only a start.
 """
 
-import numpy as np
-
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import dot
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
@@ -140,10 +138,8 @@ def _move(
             dates[j].budget_estimate -= dates[j].budget_rho * change
             dates[j].excess_estimate -= dates[j].excess_rho * change * excess
             for f in range(width):
-                entry = risk.entries[np.uintp((p * n + i) * width + f)]
-                sums[np.uintp(j * width + f)] += (
-                    change * entry * (risk.weights[p, f] if rank else 1)
-                )
+                entry = risk.entries[(p * n + i) * width + f]
+                sums[j * width + f] += change * entry * (risk.weights[p, f] if rank else 1)
     return flips
 
 

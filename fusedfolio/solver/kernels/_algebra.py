@@ -21,10 +21,10 @@ LONG_ROW = 100  # entries; a longer one takes long enough to check for Ctrl-C
 
 @vectorised
 def dot(a: Array, i: int, b: Array, j: int, length: int) -> float:
-    """`a[i:i + length] @ b[j:j + length]`. Unsigned indices spare the checks that stop SIMD."""
+    """`a[i:i + length] @ b[j:j + length]`."""
     total = 0.0
     for step in range(length):
-        total += a[np.uintp(i + step)] * b[np.uintp(j + step)]
+        total += a[i + step] * b[j + step]
     return total
 
 
@@ -32,21 +32,21 @@ def dot(a: Array, i: int, b: Array, j: int, length: int) -> float:
 def add_multiple(a: Array, i: int, factor: float, b: Array, j: int, length: int) -> None:
     """`a[i:i + length] += factor * b[j:j + length]`."""
     for step in range(length):
-        a[np.uintp(i + step)] += factor * b[np.uintp(j + step)]
+        a[i + step] += factor * b[j + step]
 
 
 @vectorised
 def row_times(rows: CSR, row: int, x: Array) -> float:
     total = 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
-        total += rows.data[np.uintp(entry)] * x[np.uintp(rows.indices[np.uintp(entry)])]
+        total += rows.data[entry] * x[rows.indices[entry]]
     return total
 
 
 @vectorised
 def clear(a: Array, length: int) -> None:
     for step in range(length):
-        a[np.uintp(step)] = 0.0
+        a[step] = 0.0
 
 
 @inner
@@ -58,11 +58,9 @@ def factorise(matrix: Skyline) -> None:
         if v - start > LONG_ROW:
             check_signals()
         for u in range(start, v):
-            first, other = max(reach[np.uintp(u)], start), bases[np.uintp(u)]
-            left = entries[np.uintp(row + u)] - dot(
-                entries, row + first, entries, other + first, u - first
-            )
-            entries[np.uintp(row + u)] = left * entries[np.uintp(other + u)]
+            first, other = max(reach[u], start), bases[u]
+            left = entries[row + u] - dot(entries, row + first, entries, other + first, u - first)
+            entries[row + u] = left * entries[other + u]
         least = _LEAST_PIVOT * entries[row + v]
         known = dot(entries, row + start, entries, row + start, v - start)
         entries[row + v] = 1 / math.sqrt(abs(entries[row + v] - known) + least)
@@ -76,9 +74,9 @@ def solve_lower(factor: Skyline, x: Array, offset: int) -> None:
     while zeros < len(bases) and x[offset + zeros] == 0:
         zeros += 1
     for v in range(zeros, len(bases)):
-        first, row, at = max(reach[np.uintp(v)], zeros), bases[np.uintp(v)], np.uintp(offset + v)
+        first, row, at = max(reach[v], zeros), bases[v], offset + v
         known = dot(entries, row + first, x, offset + first, v - first)
-        x[at] = (x[at] - known) * entries[np.uintp(row + v)]
+        x[at] = (x[at] - known) * entries[row + v]
 
 
 @vectorised
@@ -86,7 +84,7 @@ def solve_upper(factor: Skyline, x: Array) -> None:
     """Overwrite x with L⁻ᵀx."""
     entries, bases, reach = factor
     for v in range(len(bases) - 1, -1, -1):
-        first, row, at = reach[np.uintp(v)], bases[np.uintp(v)], np.uintp(v)
-        solved = x[at] = x[at] * entries[np.uintp(row + v)]
+        first, row, at = reach[v], bases[v], v
+        solved = x[at] = x[at] * entries[row + v]
         for u in range(first, v):
-            x[np.uintp(u)] -= solved * entries[np.uintp(row + u)]
+            x[u] -= solved * entries[row + u]

@@ -265,7 +265,7 @@ def _constraint_gradient(
         if row < constraints.blocks.floors or y > 0:
             noise[constraints.periods[row]] += tolerance * abs(y)
             for entry in range(indptr[row], indptr[row + 1]):
-                gradient[np.uintp(indices[np.uintp(entry)])] -= y * data[np.uintp(entry)]
+                gradient[indices[entry]] -= y * data[entry]
 
 
 @inner

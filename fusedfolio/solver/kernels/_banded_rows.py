@@ -70,7 +70,7 @@ def times(qp: Programme, x: Array, product: Array) -> None:
                     load(qp.dense, rule * window + i),
                     load(x, j * stride + i),
                 )
-            product[np.uintp(1 + rule * m + j)] = summed(total)
+            product[1 + rule * m + j] = summed(total)
     of_pairs = product[1 + m * n_rules :]
     for row in range(len(qp.pairs)):
         pair = qp.pairs[row]

@@ -92,11 +92,11 @@ def interior_steps(
 @vectorised
 def _penalties(n_equal: int, softness: Array, at: Point, rho: Array) -> None:
     """ρ = 1 / (softness + Σ slack / dual), over each row's sides."""
-    two_sided = np.uintp(len(at.slacks) - len(rho))
+    two_sided = len(at.slacks) - len(rho)
     clear(rho, n_equal)
-    for row in range(np.uintp(n_equal), np.uintp(len(rho))):
+    for row in range(n_equal, len(rho)):
         rho[row] = at.slacks[row] / at.duals[row]
-    for side in range(np.uintp(len(rho)), np.uintp(len(at.slacks))):
+    for side in range(len(rho), len(at.slacks)):
         rho[side - two_sided] += at.slacks[side] / at.duals[side]
     for row in range(len(rho)):
         rho[row] = 1 / (softness[row] + rho[row])
@@ -111,7 +111,7 @@ def _newton(
     Returns its primal and dual lengths.
     """
     factor, rho, gradient, step = room
-    n_rows, n_sides = np.uintp(len(rho)), np.uintp(len(at.slacks))
+    n_rows, n_sides = len(rho), len(at.slacks)
     two_sided, goals, pulls = n_sides - n_rows, step.slacks, step.residuals
     for row in range(n_rows):
         step.duals[row] = goals[row] - at.residuals[row]
@@ -128,7 +128,7 @@ def _newton(
         step.duals[row] = rho[row] * (step.duals[row] - step.residuals[row])
     for side in range(n_rows, n_sides):
         step.duals[side] = -step.duals[side - two_sided]
-    for side in range(np.uintp(qp.n_equal), n_sides):
+    for side in range(qp.n_equal, n_sides):
         slack, rise = at.slacks[side], step.duals[side] / at.duals[side]
         goals[side] -= slack + slack * rise
     primal = _length(qp.n_equal, at.slacks, step.slacks, boldness)
@@ -154,7 +154,7 @@ def _length(first: int, values: Array, changes: Array, boldness: tuple[float, fl
 @inner
 def _reach(first: int, stop: int, values: Array, changes: Array, length: float) -> float:
     """So much of the length as keeps these sides from below zero."""
-    for side in range(np.uintp(first), np.uintp(stop)):
+    for side in range(first, stop):
         if values[side] + length * changes[side] < 0:
             length = -values[side] / changes[side]
     return length
@@ -163,7 +163,7 @@ def _reach(first: int, stop: int, values: Array, changes: Array, length: float) 
 @vectorised
 def _barring(first: int, values: Array, changes: Array, length: float) -> int:
     count = 0
-    for side in range(np.uintp(first), np.uintp(len(values))):
+    for side in range(first, len(values)):
         count += _NEARNESS * values[side] + length * changes[side] < 0
     return count
 
@@ -175,8 +175,8 @@ def _move(qp: Programme, at: Point, step: Point, primal: float, dual: float) -> 
     add_multiple(at.duals, ZERO, dual, step.duals, ZERO, qp.n_equal)
     _stay_inside(qp.n_equal, at.slacks, step.slacks, primal)
     _stay_inside(qp.n_equal, at.duals, step.duals, dual)
-    lower, upper = np.uintp(len(at.residuals) - len(qp.widths)), np.uintp(len(at.residuals))
-    for kink in range(np.uintp(len(qp.widths))):
+    lower, upper = len(at.residuals) - len(qp.widths), len(at.residuals)
+    for kink in range(len(qp.widths)):
         share = qp.widths[kink] / (at.duals[lower + kink] + at.duals[upper + kink])
         at.duals[lower + kink] *= share
         at.duals[upper + kink] *= share
@@ -184,7 +184,7 @@ def _move(qp: Programme, at: Point, step: Point, primal: float, dual: float) -> 
 
 @vectorised
 def _stay_inside(first: int, values: Array, changes: Array, length: float) -> None:
-    for side in range(np.uintp(first), np.uintp(len(values))):
+    for side in range(first, len(values)):
         value = values[side]
         moved = value + length * changes[side]
         values[side] = moved if moved > (1 - _NEARNESS) / 2 * value else _KEPT * value
@@ -196,7 +196,7 @@ def _aim(n_equal: int, weights: Array, at: Point, step: Point, mu: float) -> Non
     that its step, cut off at zero, would leave.
     """
     goals = step.slacks
-    for side in range(np.uintp(n_equal), np.uintp(len(goals))):
+    for side in range(n_equal, len(goals)):
         error = max(goals[side], -at.slacks[side]) * max(step.duals[side], -at.duals[side])
         goals[side] = (mu * weights[side] - error) / at.duals[side]
 
@@ -207,7 +207,7 @@ def _complementarity(
 ) -> float:
     """μ, after so much of the step."""
     total = 0.0
-    for side in range(np.uintp(n_equal), np.uintp(len(weights))):
+    for side in range(n_equal, len(weights)):
         slack = at.slacks[side] + primal * step.slacks[side]
         total += slack * (at.duals[side] + dual * step.duals[side]) / weights[side]
     return total / (len(weights) - n_equal)

@@ -71,7 +71,7 @@ def restrict(rows: CSR, face: Face, restricted: CSR) -> None:
     used = indptr[0] = 0
     for row in range(len(rows.indptr) - 1):
         for entry in range(rows.indptr[row], rows.indptr[row + 1]):
-            cell = np.uintp(rows.indices[entry])
+            cell = rows.indices[entry]
             indices[used], data[used] = (
                 face.owners[cell],
                 rows.data[entry] * face.coefficients[cell],
@@ -173,9 +173,9 @@ def penalty_hessian(
         for a in range(first, last + 1 if blocking.active[row] else 0):
             v, value = indices[a], rho * data[a]
             for b in range(indptr[row], a + 1):
-                u = indices[np.uintp(b)]
-                place = np.uintp(bases[np.uintp(max(u, v))] + min(u, v))
-                entries[place] += value * data[np.uintp(b)]
+                u = indices[b]
+                place = bases[max(u, v)] + min(u, v)
+                entries[place] += value * data[b]
     for row in range(len(multipliers), n_blocking):
         blocking.active[row], blocking.inverse_rho[row] = 0, 0.0
 

@@ -15,9 +15,16 @@ from numba.core.caching import FunctionCache
 from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
 
+from fusedfolio.solver.kernels._indexing import UnsignedCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_OPTIONS = {
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "pipeline_class": UnsignedCompiler,
+}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 if hasattr(CPUTargetOptions, "_nrt"):  # which is private. Without it, the kernels are only slower.
     _INNER["_nrt"] = False

@@ -1,7 +1,5 @@
 """The covariances' part of the gradient and of the Hessian."""
 
-import numpy as np
-
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import LONG_ROW, ZERO, add_multiple, clear, dot
 from fusedfolio.solver.kernels._jit import check_signals, inner
@@ -58,14 +56,14 @@ def add_smooth_hessian(
                 weighted[f] = risk.entries[(p * k + i) * rank + f] * risk.weights[p, f]
             entries[bases[v] + v] += part * part * risk.diagonal[p, i]
             for other in range(position + 1):
-                a = free[np.uintp(other)]
+                a = free[other]
                 if rank:
                     product = dot(risk.entries, (p * k + a) * rank, weighted, ZERO, rank)
                 else:
-                    product = risk.entries[np.uintp((p * k + i) * k + a)]
-                product += rho + grown * growth[j, np.uintp(a)]
-                u = face.owners[np.uintp(j * k + a)]
-                place = np.uintp(bases[np.uintp(max(u, v))] + min(u, v))
-                entries[place] += part * face.coefficients[np.uintp(j * k + a)] * product
+                    product = risk.entries[(p * k + i) * k + a]
+                product += rho + grown * growth[j, a]
+                u = face.owners[j * k + a]
+                place = bases[max(u, v)] + min(u, v)
+                entries[place] += part * face.coefficients[j * k + a] * product
             if position > LONG_ROW:
                 check_signals()
