@@ -12,7 +12,7 @@ from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import read_only, risk_of
 from fusedfolio.solver._smooth import smooth_optimum
 from fusedfolio.solver.kernels._admm import admm_steps
-from fusedfolio.solver.kernels._prox import PROX
+from fusedfolio.solver.kernels._prox import CELL, PROX
 from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._wealth_block import DATE
 
@@ -64,7 +64,18 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
     slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
     returns, lower, upper = map(read_only, (problem.returns, limits.lower, limits.upper))
     last_held, steps, settled, clipped = admm_steps(
-        risk, costs, returns, lower, upper, slope, dates, holdings, sums, prox, most_steps
+        risk,
+        costs,
+        returns,
+        lower,
+        upper,
+        slope,
+        dates,
+        holdings,
+        sums,
+        np.empty((n, m), CELL),
+        prox,
+        most_steps,
     )
     if not math.isfinite(dates.view(np.float64).sum()):  # overflow: start from nothing
         dates[:], holdings[:], dates["wealth"] = 0, 0, 1

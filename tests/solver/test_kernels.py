@@ -45,20 +45,29 @@ def python(script, **env):
     return run.stdout
 
 
+def interpreted(function):
+    return getattr(function, "py_func", function)
+
+
+@pytest.mark.parametrize("barred", [None, "long", "short"])
 @pytest.mark.parametrize("seed", range(10))
-def test_the_proximal_map_is_exact(seed):
+def test_the_proximal_map_is_exact(seed, barred):
     rng, m = np.random.default_rng(seed), 7
     costs, prox = np.empty((m, 1), COST), np.zeros(2 * m + 2, _prox.PROX)
     costs["carry"][:, 0], costs["long"], costs["short"] = rng.uniform(0.5, 1.5, m), 0.2, 0.4
     costs["trade"][:, 0] = rng.choice([0, 0.5, 0.5, 0.5], m)
-    curvature, pull = prox["curvature"][:m], prox["target"][:m]
-    curvature[:], pull[:] = rng.uniform(0.5, 2, m), rng.normal(0, 1, m)
-    getattr(_prox.fused_prox, "py_func", _prox.fused_prox)(costs, 0, prox)
-    z = cp.Variable(m)
+    if barred:
+        costs[barred] = np.inf
+    path, curvature, pull = np.zeros(m, _prox.CELL), rng.uniform(0.5, 2, m), rng.normal(0, 1, m)
+    path["curvature"], prox["target"][:m] = curvature, pull
+    interpreted(_prox.set_costs)(costs, 0, path)
+    interpreted(_prox.fused_prox)(path, prox)
+    z, least, most = cp.Variable(m), -9 * (barred != "short"), 9 * (barred != "long")
     trades = z - cp.multiply(costs["carry"][:, 0], cp.hstack([1, z[:-1]]))
     penalties = cp.sum(0.2 * cp.pos(z) + 0.4 * cp.neg(z)) + costs["trade"][:, 0] @ cp.abs(trades)
-    cp.Problem(cp.Minimize(curvature @ z**2 / 2 - pull @ z + penalties)).solve(solver="CLARABEL")
-    np.testing.assert_allclose(prox["holding"][:m], z.value, atol=1e-5)
+    objective = cp.Minimize(curvature @ z**2 / 2 - pull @ z + penalties)
+    cp.Problem(objective, [least <= z, z <= most]).solve(solver="CLARABEL")
+    np.testing.assert_allclose(prox["holding"][:m].clip(least, most), z.value, atol=1e-5)
 
 
 @pytest.mark.parametrize(("held", "kept"), [(6e-17, False), (6e-12, True)])
@@ -68,7 +77,7 @@ def test_dust_goes_with_the_empty_run_after_it(held, kept):
     signs, x = np.array([[(1, 1)], [(1, 0)], [(0, -1)], [(1, 0)]], SIGN), np.zeros(4)
     costs["carry"], x[:2] = 2, (held, 2 * held)
     records = (each.view(np.recarray) for each in (costs, signs, periods))
-    getattr(_face.impose_signs, "py_func", _face.impose_signs)(*records, x)
+    interpreted(_face.impose_signs)(*records, x)
     assert x.tolist() == [held * kept, 2 * held * kept, 0, 0]
 
 
@@ -147,7 +156,7 @@ def armed(*args):
     try:
         real(*args)
     except KeyboardInterrupt:
-        print("swept", np.count_nonzero(args[7].any(axis=0)))
+        print("swept", np.count_nonzero(args[9]["holding"].any(axis=1)))
         raise
 signal.signal(signal.SIGALRM, signal.default_int_handler)
 _start.admm_steps, n = armed, 4000

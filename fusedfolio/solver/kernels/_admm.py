@@ -5,10 +5,12 @@ exact proximal map. The other is the wealth at each date (see `_wealth_block`). 
 and rules are ignored, for this is only a start.
 """
 
+import numpy as np
+
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import dot
+from fusedfolio.solver.kernels._algebra import add_multiple, dot
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
-from fusedfolio.solver.kernels._prox import fused_prox, stays_empty
+from fusedfolio.solver.kernels._prox import fused_prox, set_costs, stays_empty
 from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._wealth_block import start_wealth, update_wealth
 from fusedfolio.solver.kernels._work import interior_work
@@ -36,20 +38,23 @@ def admm_steps(
     dates: Array,
     z: Array,
     sums: Array,
+    paths: Array,
     prox: Array,
     most_steps: int,
 ) -> tuple[Array, int, bool, int]:
     """Improve the holdings z and the `dates` in place, while that saves more than it costs.
 
-    `sums` holds C_j z_j, or the weighted factor exposures; `prox` is scratch. Returns the last
-    step in which each asset moved or was held, the number of steps, whether they settled, and how
-    many holdings the last one clipped to a bound other than zero.
+    `sums` holds C_j z_j, or the weighted factor exposures; `paths` and `prox` are scratch. Returns
+    the last step in which each asset moved or was held, the number of steps, whether they settled,
+    and how many holdings the last one clipped to a bound other than zero.
     """
     m, n = z.shape
     start_wealth(dates, returns, z, cost_slope)
     last_held, order, seed = ints(n), ints(n), 1
     for i in range(n):
         last_held[i], order[i] = -_BATCH, i
+        _lay_out(risk, returns, dates, z, i, paths[i])
+        set_costs(costs, i, paths[i])
     flips, clipped, swept, work, settled = 0, 0, 0, 0.0, False
     for step in range(most_steps):
         whole, clipped = step == 0 or step % _BATCH == _BATCH - 1, 0
@@ -61,46 +66,52 @@ def admm_steps(
             i = position if whole and step else order[position]  # in order, memory streams
             if whole or last_held[i] >= step - _RECENT:
                 check_signals()
-                empty = _linearise(risk, returns, dates, sums, z, i, prox)
-                if empty and lower[i] <= 0 <= upper[i] and stays_empty(costs, i, prox):
+                path, least, most = paths[i], lower[i], upper[i]
+                empty = _linearise(risk, dates, sums, i, path, prox) and least <= 0 <= most
+                if empty and stays_empty(path, prox, most > 0, least < 0):
                     continue
-                fused_prox(costs, i, prox)
-                clipped += _clip(lower[i], upper[i], dates, prox)
-                flips += _move(risk, costs, returns, dates, sums, z, i, prox)
+                fused_prox(path, prox)
+                if least > -np.inf or most < np.inf:
+                    clipped += _clip(least, most, dates, prox)
+                flips += _move(risk, dates, sums, i, path, prox)
                 last_held[i], swept = step, swept + 1
         update_wealth(dates)
         if whole and step:
             # Go on while the kinks still moving would cost Newton more than a batch costs here.
             sweeps = _SWEEP_WEIGHT * swept * (len(sums) + _MAP_COST * m) + _SCAN_COST * m * n
-            settled, work = flips * _block_cost(costs, z) <= sweeps, work + _NANOSECONDS * sweeps
+            settled, work = flips * _block_cost(paths) <= sweeps, work + _NANOSECONDS * sweeps
             if settled or work > _PATIENCE * interior_work(m, swept / _BATCH, 0):
                 break
             flips, swept = 0, 0
+    for j in range(m):
+        for i in range(n):
+            z[j, i] = paths[i, j].holding
     return last_held, step + 1, settled, clipped
 
 
 @inlined
-def _linearise(
-    risk: Risk, returns: Array, dates: Array, sums: Array, z: Array, i: int, prox: Array
-) -> bool:
+def _lay_out(risk: Risk, returns: Array, dates: Array, z: Array, i: int, path: Array) -> None:
+    for j in range(len(path)):
+        cell, date, p = path[j], dates[j], min(j, len(risk.weights) - 1)
+        cell.holding, cell.excess = z[j, i], returns[j, i] - date.mean_return
+        cell.curvature = (
+            risk.variances[p, i] + date.budget_rho + date.excess_rho * cell.excess * cell.excess
+        )
+        cell.pull = cell.curvature - risk.diagonal[p, i]
+
+
+@inlined
+def _linearise(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> bool:
     """Put the smooth part, as a function of asset i alone, in `prox`. True if it is not held."""
-    (m, n), (periods, rank) = z.shape, risk.weights.shape
-    empty = True
-    for j in range(m):
-        p, excess, held = min(j, periods - 1), returns[j, i] - dates[j].mean_return, z[j, i]
-        slope = (
-            dot(risk.entries, (p * n + i) * rank, sums, j * rank, rank) if rank else sums[j * n + i]
-        )
-        slope += (
-            risk.diagonal[p, i] * held
-            - dates[j].budget_estimate
-            - dates[j].excess_estimate * excess
-        )
-        curvature = risk.variances[p, i] + dates[j].budget_rho
-        curvature += dates[j].excess_rho * excess * excess
-        prox[j].curvature, prox[j].target = curvature, curvature * held - slope
-        empty &= held == 0
-    return empty
+    (periods, n), rank = risk.diagonal.shape, risk.weights.shape[1]
+    row, gap, exposure = i * rank, n * rank if periods > 1 else 0, 0.0
+    for j in range(len(path)):
+        cell, date = path[j], dates[j]
+        slope = dot(risk.entries, row + j * gap, sums, j * rank, rank) if rank else sums[j * n + i]
+        prices = date.budget_estimate + date.excess_estimate * cell.excess
+        prox[j].target = cell.pull * cell.holding - slope + prices
+        exposure += abs(cell.holding)
+    return exposure == 0
 
 
 @inlined
@@ -114,45 +125,38 @@ def _clip(lower: float, upper: float, dates: Array, prox: Array) -> int:
 
 
 @inlined
-def _move(
-    risk: Risk,
-    costs: Array,
-    returns: Array,
-    dates: Array,
-    sums: Array,
-    z: Array,
-    i: int,
-    prox: Array,
-) -> int:
+def _move(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> int:
     """Give asset i the map's path. Returns the number of kinks that it reaches or leaves."""
-    (m, n), (periods, rank) = z.shape, risk.weights.shape
+    (periods, n), rank = risk.diagonal.shape, risk.weights.shape[1]
     flips, old, new, width = 0, 1.0, 1.0, rank if rank else n
-    for j in range(m):
-        carry, was = costs[j, i].carry, z[j, i]
-        held = z[j, i] = prox[j].holding
+    for j in range(len(path)):
+        cell, date = path[j], dates[j]
+        was, held = cell.holding, prox[j].holding
         flips += (held == 0) != (was == 0)
-        flips += (costs[j, i].trade > 0) & ((held == carry * new) != (was == carry * old))
+        flips += (cell.trade > 0) & ((held == cell.carry * new) != (was == cell.carry * old))
         old, new, change, p = was, held, held - was, min(j, periods - 1)
         if change != 0:
-            excess = returns[j, i] - dates[j].mean_return
-            dates[j].budget_estimate -= dates[j].budget_rho * change
-            dates[j].excess_estimate -= dates[j].excess_rho * change * excess
-            for f in range(width):
-                entry = risk.entries[(p * n + i) * width + f]
-                sums[j * width + f] += change * entry * (risk.weights[p, f] if rank else 1)
+            cell.holding, row = held, (p * n + i) * width
+            date.budget_estimate -= date.budget_rho * change
+            date.excess_estimate -= date.excess_rho * change * cell.excess
+            if not rank:
+                add_multiple(sums, j * n, change, risk.entries, row, n)
+            for f in range(rank):
+                sums[j * rank + f] += change * risk.entries[row + f] * risk.weights[p, f]
     return flips
 
 
 @inner
-def _block_cost(costs: Array, z: Array) -> float:
-    """Roughly, the work that one misplaced kink would cause on z's face."""
-    m, n = z.shape
+def _block_cost(paths: Array) -> float:
+    """Roughly, the work that one misplaced kink would cause on the face of these holdings."""
+    n, m = paths.shape
     entries = _BLOCK_COST
     for j in range(m):
         held, ended = 0, 0
         for i in range(n):
-            if z[j, i] != 0:
+            holding, later = paths[i, j].holding, paths[i, min(j + 1, m - 1)]
+            if holding != 0:
                 held += 1
-                ended += j + 1 == m or z[j + 1, i] != costs[j + 1, i].carry * z[j, i]
+                ended += j + 1 == m or later.holding != later.carry * holding
         entries += ended * (held - ended / 2) + _RUN_COST * ended
     return entries

@@ -11,10 +11,25 @@ from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inlined
 from fusedfolio.solver.kernels._records import record
 
+# A period of one asset's *path*: what no step changes, and the holding.
+CELL = record(
+    # The caller's.
+    "holding",
+    "excess",  # return, over the period's mean
+    "pull",  # of the holding on its own target
+    "curvature",
+    # The map's, which has the curvature and the costs by a `unit` that grows with the carry, so
+    # that not trading means staying put.
+    "carry",
+    "unit",
+    "long",
+    "short",
+    "trade",
+)
+
 # An entry of the map's workspace, which has 2m + 2 of them.
 PROX = record(
-    # By period: the quadratic that goes in, the holding that comes out, and the no-trade zone.
-    "curvature",
+    # By period: the target that goes in, the holding that comes out, and the no-trade zone.
     "target",
     "holding",
     "zone_low",
@@ -25,40 +40,55 @@ PROX = record(
     "b_change",
 )
 
-_STEEP = 1e3  # times the quadratic's slopes: what stands in for an infinite cost
+
+@inlined
+def set_costs(costs: Array, i: int, path: Array) -> None:
+    """Fill in the map's part of asset i's path.
+
+    A barred sign gets no kink: cutting the map's result off at zero comes to the same.
+    """
+    unit = 1.0
+    for j in range(len(path) - 1, -1, -1):
+        cost, cell = costs[j, i], path[j]
+        long = cost.long if cost.long < np.inf else -cost.short if cost.short < np.inf else 0.0
+        short = cost.short if cost.short < np.inf else -long
+        cell.long, cell.short, cell.trade = long * unit, short * unit, cost.trade * unit
+        cell.carry, cell.unit, cell.curvature = cost.carry, unit, cell.curvature * unit * unit
+        if cell.trade == 0:
+            unit = 1.0
+        elif cost.carry != 1:
+            unit /= cost.carry
 
 
 @inlined
-def stays_empty(costs: Array, i: int, prox: Array) -> bool:
+def stays_empty(path: Array, prox: Array, may_rise: bool, may_fall: bool) -> bool:
     """Whether the map gives zero throughout: a cheap test that spares most assets the map."""
     up, down = 0.0, 0.0
-    for j in range(len(costs) - 1, -1, -1):
+    for j in range(len(path) - 1, -1, -1):
         # What the best intervals from period j gain, long and short, before their purchase.
-        up += prox[j].target - costs[j, i].long
-        down -= prox[j].target + costs[j, i].short
-        fee, carry = costs[j, i].trade, costs[j, i].carry
-        kept = 0.0 if j else carry  # keeping a current holding saves its sale
-        if up > (-fee if kept > 0 else fee) or down > (-fee if kept < 0 else fee):
+        cell = path[j]
+        target, fee = prox[j].target * cell.unit, cell.trade
+        up, down = up + target - cell.long, down - target - cell.short
+        kept = 0.0 if j else cell.carry  # keeping a current holding saves its sale
+        rises, falls = up > (-fee if kept > 0 else fee), down > (-fee if kept < 0 else fee)
+        if (may_rise & rises) | (may_fall & falls):
             return False
-        up, down = carry * max(up, -fee), carry * max(down, -fee)
+        up, down = max(up, -fee), max(down, -fee)
     return True
 
 
 @inlined
-def fused_prox(costs: Array, i: int, prox: Array) -> None:
-    """Minimise Σ_j (curvature_j z_j² / 2 − target_j z_j) plus asset i's penalties."""
-    m = len(costs)
-    front, back, unit, clip, jump = m + 1, m + 1, 1.0, 0.0, 0.0
+def fused_prox(path: Array, prox: Array) -> None:
+    """Minimise Σ_j (curvature_j z_j² / 2 − target_j z_j) plus the path's penalties."""
+    m = len(path)
+    front, back, clip, jump = m + 1, m + 1, 0.0, 0.0
     for j in range(m - 1, -1, -1):
-        # In `unit`s, which shrink with the carry, not trading means staying put.
-        steep = _STEEP * (abs(prox[j].target) + prox[j].curvature)
-        steep -= min(costs[j, i].long, costs[j, i].short, 0.0)
-        long, short = min(costs[j, i].long, steep) * unit, min(costs[j, i].short, steep) * unit
-        slope, target = prox[j].curvature * unit * unit, prox[j].target * unit
-        left, right, jump = -clip - target - short, clip - target + long, jump + long + short
-        clip = costs[j, i].trade * unit
+        cell = path[j]
+        target = prox[j].target * cell.unit
+        left, right = -clip - target - cell.short, clip - target + cell.long
+        clip, jump = cell.trade, jump + (cell.long + cell.short)
 
-        a, b = slope, left  # the piece a·z + b, searched from the left for the level −clip
+        a, b = cell.curvature, left  # the piece a·z + b, searched from the left for the level −clip
         point = -np.inf
         while front < back or jump > 0:
             zero_next = jump > 0 and (front == back or prox[front].knot >= 0)
@@ -72,9 +102,9 @@ def fused_prox(costs: Array, i: int, prox: Array) -> None:
             point = knot
         point, front = max((-clip - b) / a, point), front - 1
         prox[front].knot, prox[front].a_change, prox[front].b_change = point, a, b + clip
-        prox[j].zone_low = point * unit
+        prox[j].zone_low = point * cell.unit
 
-        a, b = slope, right  # and from the right for +clip
+        a, b = cell.curvature, right  # and from the right for +clip
         point = np.inf
         while back > front + 1 or jump > 0:
             zero_next = jump > 0 and (back == front + 1 or prox[back - 1].knot <= 0)
@@ -88,14 +118,10 @@ def fused_prox(costs: Array, i: int, prox: Array) -> None:
             point = knot
         point = max(min((clip - b) / a, point), prox[front].knot)
         prox[back].knot, prox[back].a_change, prox[back].b_change = point, -a, clip - b
-        prox[j].zone_high, back = point * unit, back + 1
+        prox[j].zone_high, back = point * cell.unit, back + 1
 
         if clip == 0:
-            front, back, unit, jump = m + 1, m + 1, 1.0, 0.0
-        elif costs[j, i].carry != 1:
-            unit /= costs[j, i].carry
+            front, back, jump = m + 1, m + 1, 0.0
     held = 1.0
     for j in range(m):
-        held = prox[j].holding = min(
-            max(held * costs[j, i].carry, prox[j].zone_low), prox[j].zone_high
-        )
+        held = prox[j].holding = min(max(held * path[j].carry, prox[j].zone_low), prox[j].zone_high)
