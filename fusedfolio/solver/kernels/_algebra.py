@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._jit import check_signals, inner, vectorised
+from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, vectorised
 from fusedfolio.solver.kernels._records import CSR, Skyline
 
 # Added to the diagonal, relatively. A flat direction becomes a long step that a kink stops.
@@ -41,6 +41,12 @@ def row_times(rows: CSR, row: int, x: Array) -> float:
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         total += rows.data[entry] * x[rows.indices[entry]]
     return total
+
+
+@inlined
+def add_row(rows: CSR, row: int, factor: float, x: Array) -> None:
+    for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+        x[rows.indices[entry]] += factor * rows.data[entry]
 
 
 @vectorised

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import clear, factorise, row_times
+from fusedfolio.solver.kernels._algebra import add_row, clear, factorise, row_times
 from fusedfolio.solver.kernels._face import (
     add_kinks,
     build_face,
@@ -51,7 +51,10 @@ PERIOD = record(
 )
 
 CLOSED = 1e-12  # multipliers can dwarf the objective, so rows close beyond the certificate's need
-_RHO_GROWTH = 100.0
+_RHO_GROWTH = 30.0
+# A subproblem that so few intervals would improve is as good as solved. Only so often, or the
+# multipliers and the face could chase each other.
+_NEARLY_SOLVED, _MOST_EARLY_UPDATES = 5, 4
 _LEAST_PROGRESS = 5  # the factor by which a subproblem must cut the violation to earn another
 _SPARE_BLOCKS = 24  # blocked steps allowed on one factor, however small the face
 _TINY = 1e-300
@@ -96,14 +99,11 @@ def minimise(
     Returns the Newton passes, their work, and the worst violation, or infinity if cut short.
     """
     work = _workspace(risk, costs, constraints)
-    passes, spent, previous = 0, 0.0, np.inf
+    passes, spent, previous, early = 0, 0.0, np.inf, 0
     _set_scales(x, cost_slope, periods)
     at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= CLOSED
-    subproblem_solved = not at_face_minimum
+    update = not at_face_minimum
     while passes < most_passes and (spent < most_work or at_face_minimum):
-        if subproblem_solved:
-            _update_multipliers(constraints, x, multipliers, periods)
-            subproblem_solved = at_face_minimum = False
         _constraint_gradient(
             constraints, multipliers, periods, tolerance, work.gradient, work.noise
         )
@@ -118,13 +118,18 @@ def minimise(
                 violation = _measure_violation(constraints, x, multipliers, periods)
                 if not CLOSED < violation < previous / _LEAST_PROGRESS:
                     return passes, spent, violation
+                previous, update = violation, True
+            elif passes and found <= _NEARLY_SOLVED and early < _MOST_EARLY_UPDATES:
+                early, update = early + 1, True
+            opened = open_intervals(work.signs, work.gains, work.intervals, found)
+            if update:
                 _raise_rho(periods)
                 _set_scales(x, cost_slope, periods)
-                previous, subproblem_solved = violation, True
-                continue
-            opened = open_intervals(work.signs, work.gains, work.intervals, found)
         if spent >= most_work:
             break
+        if update:
+            _update_multipliers(constraints, x, multipliers, periods, work.gradient)
+            update = False
         at_face_minimum, cost = _newton_pass(
             risk, costs, constraints, periods, x, multipliers, work, opened, most_work - spent
         )
@@ -237,13 +242,17 @@ def _measure_violation(
 
 @inner
 def _update_multipliers(
-    constraints: Constraints, x: Array, multipliers: Array, periods: Array
+    constraints: Constraints, x: Array, multipliers: Array, periods: Array, gradient: Array
 ) -> None:
     """The Bregman update: the estimates become the multipliers of a new subproblem."""
     for row in range(len(multipliers)):
-        y = multipliers[row] if row < constraints.blocks.floors else max(multipliers[row], 0.0)
+        least = -np.inf if row < constraints.blocks.floors else 0.0
+        y = max(multipliers[row], least)
         residual = row_times(constraints.rows, row, x) - constraints.targets[row]
         multipliers[row] = y - periods[constraints.periods[row]].rho * residual
+        fall = y - max(multipliers[row], least)
+        if fall != 0:
+            add_row(constraints.rows, row, fall, gradient)
 
 
 @inner
@@ -256,7 +265,6 @@ def _constraint_gradient(
     noise: Array,
 ) -> None:
     """The constraints' part of the gradient, and the slope that counts as noise in each period."""
-    indptr, indices, data = constraints.rows
     clear(gradient, len(gradient))
     for j in range(len(noise)):
         noise[j] = tolerance * periods[j].slope
@@ -264,8 +272,7 @@ def _constraint_gradient(
         y = multipliers[row]
         if row < constraints.blocks.floors or y > 0:
             noise[constraints.periods[row]] += tolerance * abs(y)
-            for entry in range(indptr[row], indptr[row + 1]):
-                gradient[indices[entry]] -= y * data[entry]
+            add_row(constraints.rows, row, -y, gradient)
 
 
 @inner

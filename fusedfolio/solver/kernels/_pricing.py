@@ -11,6 +11,7 @@ from fusedfolio.solver.kernels._jit import inner
 
 DECAYED = 1e-15  # of the wealth
 _WORTH_OPENING = 0.25  # of the best gain
+_FEW = 8  # intervals, which are all opened
 
 
 @inner
@@ -18,15 +19,16 @@ def read_signs(costs: Array, x: Array, signs: Array) -> None:
     """The sign of every holding and of the trade into it. Cells with no link count as traded."""
     m, k = costs.shape
     for j in range(m):
+        # A run that has decayed to dust is not sold, but decays on.
+        dust = DECAYED * abs(x[m * k + j]) if j else 0.0
         for i in range(k):
             held = x[j * k + i]
             trade = held - costs[j, i].carry * (x[(j - 1) * k + i] if j else 1.0)
-            if held == 0 and j and abs(trade) < DECAYED * abs(x[m * k + j]):
-                trade = 0.0  # a run that has decayed to dust is not sold, but decays on
-            move = int(trade > 0) - int(trade < 0) if costs[j, i].trade else 1
+            least = dust if held == 0 else 0.0
+            move = int(trade > least) - int(trade < -least) if costs[j, i].trade else 1
             side = int(held > 0) - int(held < 0)
-            signs[j, i].holding = side if move or not j else signs[j - 1, i].holding
-            signs[j, i].trade = move
+            before = signs[j - 1, i].holding if j else side
+            signs[j, i].holding, signs[j, i].trade = side if move else before, move
 
 
 @inner
@@ -81,7 +83,7 @@ def open_intervals(signs: Array, gains: Array, intervals: Array, found: int) -> 
     for each in range(found):
         best = max(best, gains[each])
     for each in range(found):
-        if gains[each] < _WORTH_OPENING * best:
+        if found > _FEW and gains[each] < _WORTH_OPENING * best:
             continue
         interval = intervals[each]
         i, first, last, way = interval.asset, interval.first, interval.last, interval.way
