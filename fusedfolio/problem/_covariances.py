@@ -55,6 +55,10 @@ class DenseCovariance:
         """With one more asset, which has no risk."""
         return type(self)(np.pad(self.matrices, ((0, 0), (0, 1), (0, 1))))
 
+    def is_cheaper_dense(self, n_assets: int) -> bool:
+        """Always, having no other form."""
+        return True
+
 
 class FactorCovariance:
     """`diag(diagonal) + loadings @ diag(weights) @ loadings.T`, never expanded needlessly.

@@ -88,7 +88,7 @@ class Limits:
 
     @property
     def picks_assets(self) -> bool:
-        return self.cardinality is not None or bool(self.threshold.any())
+        return self.cardinality is not None or bool(np.count_nonzero(self.threshold))
 
     def between(self, lower: Array, upper: Array) -> "Limits":
         """The same rules within other bounds, and with no cap on holdings."""

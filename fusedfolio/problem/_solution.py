@@ -52,4 +52,4 @@ class Solution:
 
     def __post_init__(self) -> None:
         for array in (self.holdings, self.floor_prices, self.budget_prices):
-            array.flags.writeable = False
+            array.setflags(write=False)

@@ -101,7 +101,7 @@ class BregmanIteration:
             best = outcome if best is None or certificate.error <= best.certificate.error else best
             if self.clock.is_up or certificate.error == np.inf:
                 break
-            if self._grow_working_set(certificate.gains):
+            if certificate.kkt_residual > self.aim and self._grow_working_set(certificate.gains):
                 continue
             closed = min(violation, certificate.error) <= self.tolerance / _MARGIN
             closed |= setbacks + pauses > 1
@@ -123,14 +123,14 @@ class BregmanIteration:
             self._check_feasible()
         return best
 
-    def _way_in(self, start: Start) -> tuple[Array, bool]:
-        """The first working set, and whether to cross the interior at once."""
+    def _way_in(self, start: Start) -> tuple[Array | None, bool]:
+        """The first working set, if not all assets, and whether to cross the interior at once."""
         (m, n), k = self.costs.shape, len(start.assets)
-        crowded = start.clipped * _CLIPPED_WORK > self._interior_work(n)
+        crowded = start.clipped and start.clipped * _CLIPPED_WORK > self._interior_work(n)
         far = self.problem.limits.names or crowded or not start.settled  # the start ignores rules
         if far and self._interior and self._all_are_cheap(k):
-            return np.arange(n), True
-        return np.arange(n) if m * (n - k) <= _FEW_CELLS else start.assets, not start.settled
+            return None, True
+        return None if m * (n - k) <= _FEW_CELLS else start.assets, not start.settled
 
     def _check_feasible(self) -> None:
         """Under rules this takes linear programmes, which a certified plan makes needless."""
@@ -165,7 +165,7 @@ class BregmanIteration:
             return
         wealth = self._wealth_guess()
         if k < n and self._all_are_cheap(k):
-            self.working_set, k = WorkingSet(self.problem, self.costs, np.arange(n)), n
+            self.working_set, k = WorkingSet(self.problem, self.costs), n
         doubtful = self.problem.limits.names and k < n  # it may lack a group
         most_price = _MOST_PRICE if doubtful else np.inf
         crossing = cross_interior(self.working_set, wealth, self.clock, most_price)
@@ -228,8 +228,6 @@ class BregmanIteration:
 
     def _grow_working_set(self, gains: Array) -> bool:
         """Add the outside assets that would gain most. False if none would gain."""
-        if gains.max() <= self.aim:
-            return False
         assets, gaining = self.working_set.assets, gains > self.aim
         gaining[assets] = False
         wanted = np.flatnonzero(gaining)

@@ -4,41 +4,38 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances, FactorCovariance, Limits, Problem
+from fusedfolio.solver.kernels._gathering import fill_costs, fill_submatrices
 from fusedfolio.solver.kernels._records import COST, Risk
 
 
 def cell_costs(problem: Problem) -> Array:
-    """A `COST` for each period and asset. The linear term tilts those of holding long and short.
-
-    Where nothing carries over, trading is the same as holding.
-    """
-    own, costs, carry = problem.costs, np.empty(problem.returns.shape, COST), problem.carry()
-    linked = np.where(carry != 0, own.trade, 0.0)
-    long, short = (
-        own.trade - linked + own.long + own.linear,
-        own.trade - linked + own.short - own.linear,
-    )
-    if problem.limits.restrictive:
-        long[:, problem.limits.upper <= 0] = short[:, problem.limits.lower >= 0] = np.inf
-    costs["carry"], costs["long"], costs["short"], costs["trade"] = carry, long, short, linked
+    """A `COST` for each period and asset."""
+    costs, limits = np.empty(problem.returns.shape, COST), problem.limits
+    own = tuple(map(read_only, problem.costs))
+    fill_costs(own, problem.carry(), read_only(limits.lower), read_only(limits.upper), costs)
     return costs
 
 
 def risk_of(covariances: Covariances, assets: Array | None = None) -> Risk:
     """The covariances of some assets, or of all: dense if they are few enough to be cheaper so."""
-    variances = _part(covariances.variances, assets)
-    if isinstance(covariances, FactorCovariance) and not covariances.is_cheaper_dense(
-        variances.shape[1]
-    ):
-        entries, diagonal = _part(covariances.loadings, assets), _part(covariances.diagonal, assets)
-        return Risk(read_only(entries.ravel()), diagonal, variances, covariances.weights.copy())
-    entries = covariances.matrices if assets is None else covariances.among(assets)
-    return Risk(
-        read_only(entries.ravel()),
-        np.zeros(variances.shape),
-        variances,
-        np.empty((len(entries), 0)),
-    )
+    periods, n = covariances.variances.shape
+    k = n if assets is None else len(assets)
+    if isinstance(covariances, FactorCovariance) and not covariances.is_cheaper_dense(k):
+        entries, diagonal = part(covariances.loadings, assets), part(covariances.diagonal, assets)
+        return Risk(read_only(entries.ravel()), diagonal.copy(), covariances.weights.copy())
+    entries = read_only(submatrices(covariances, assets).ravel())
+    return Risk(entries, np.zeros((periods, k)), np.empty((periods, 0)))
+
+
+def submatrices(covariances: Covariances, assets: Array | None) -> Array:
+    if assets is None:
+        return covariances.matrices
+    periods, n = covariances.variances.shape
+    if not covariances.is_cheaper_dense(n):
+        return covariances.among(assets)
+    parts = np.empty((periods, len(assets), len(assets)))
+    fill_submatrices(read_only(covariances.matrices), assets, parts)
+    return parts
 
 
 def scaled_rules(limits: Limits) -> tuple[Array, Array]:
@@ -46,15 +43,14 @@ def scaled_rules(limits: Limits) -> tuple[Array, Array]:
     return limits.rules / limits.norms[:, None], limits.bounds / limits.norms
 
 
-def _part(array: Array, assets: Array | None) -> Array:
-    if assets is None:
-        return array if array.ndim == 3 else array.copy()
-    return array.take(assets, axis=1)
+def part(array: Array, assets: Array | None) -> Array:
+    """Some assets' columns, or all."""
+    return array if assets is None else array.take(assets, axis=1)
 
 
 def read_only(array: Array) -> Array:
     """Of one type for numba, whether or not it is a frozen original. A pickle thaws those."""
     if array.flags.writeable:
         array = array.view()
-        array.flags.writeable = False
+        array.setflags(write=False)
     return array

@@ -16,7 +16,10 @@ _SAME_RETURN = 1e-14  # returns closer than this differ by rounding, which no le
 def check_feasible(problem: Problem, unit: float = 1.0) -> None:
     """Raise `InfeasibleError` unless a plan exists. `unit` converts its figures to money."""
     returns, limits = problem.returns, problem.limits
-    if not limits.restrictive and np.abs(returns[:, 0] - returns[:, -1]).min() > _SAME_RETURN:
+    if (
+        not limits.restrictive
+        and min(map(abs, (returns[:, 0] - returns[:, -1]).tolist())) > _SAME_RETURN
+    ):
         return  # with free shorts, any spread in returns reaches any floor
     check_bounds(problem)
     _check_rules(limits)

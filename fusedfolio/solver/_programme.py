@@ -3,6 +3,7 @@
 import numpy as np
 
 from fusedfolio._validation import Array
+from fusedfolio.solver._encoding import submatrices
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING
 from fusedfolio.solver.kernels._banded_rows import PAIR, Programme
@@ -48,7 +49,7 @@ def programme_of(working_set: WorkingSet, places: Array, common: Array) -> tuple
 def _windows(working_set: WorkingSet) -> tuple[Array, Array]:
     """The covariances and the growth rows."""
     (m, k), problem = working_set.costs.shape, working_set.problem
-    matrices = problem.covariances.among(working_set.assets)
+    matrices = submatrices(problem.covariances, working_set.some)
     covariances = np.zeros((len(matrices), k + 1, k + 1 + LANES))
     covariances[:, 1:, 1 : k + 1] = matrices
     growths = np.zeros((m, k + 1 + LANES))

@@ -17,6 +17,7 @@ from fusedfolio.solver._algorithm1 import run_algorithm1
 from fusedfolio.solver._bregman import solve_accelerated
 from fusedfolio.solver._certificate import TOLERANCE, Certificate, Outcome, Warm
 from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._encoding import submatrices
 from fusedfolio.solver._feasibility import check_feasible
 from fusedfolio.solver._picking import best_set
 from fusedfolio.solver._pricing_limits import within_allowances
@@ -133,11 +134,11 @@ class SplitBregmanSolver(BaseEstimator):
 
 @cache
 def _compile() -> None:
-    """A rule takes a solve through every kernel."""
+    """A rule takes a solve through every kernel but that for a part of the assets."""
     limits = Limits(2, rules=[[1, 0]], bounds=[0.4])
-    SplitBregmanSolver().solve(
-        Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
-    )
+    problem = Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
+    SplitBregmanSolver().solve(problem)
+    submatrices(problem.covariances, np.arange(1))
 
 
 def _uncertified(certificate: Certificate, clock: Clock) -> str:

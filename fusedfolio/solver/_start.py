@@ -1,12 +1,11 @@
 """Where the Newton passes set out from: a plan near the optimum, with its multipliers."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Limits, Problem
+from fusedfolio.problem import Problem
 from fusedfolio.solver._certificate import Warm
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import read_only, risk_of
@@ -18,7 +17,6 @@ from fusedfolio.solver.kernels._wealth_block import DATE
 
 _MOST_STEPS = 1000
 _CELL_SECONDS = 2e-7  # in a step, with time to spare for what follows
-_WILD_STEPS = 0.4  # the first share of the steps, in which being held says little about an asset
 _HOLDING_WEIGHT, _TRADING_WEIGHT = 0.3, 1.3  # of the costs in ρ; tuned on the paper's data
 
 
@@ -62,9 +60,12 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
         holdings, sums = _warm_up(problem, risk, dates, warm)
     holding, trading = problem.typical_costs
     slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
-    returns, lower, upper = map(read_only, (problem.returns, limits.lower, limits.upper))
-    last_held, steps, settled, clipped = admm_steps(
+    variances, returns, lower, upper = map(
+        read_only, (problem.covariances.variances, problem.returns, limits.lower, limits.upper)
+    )
+    assets, steps, settled, clipped = admm_steps(
         risk,
+        variances,
         costs,
         returns,
         lower,
@@ -77,30 +78,17 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
         prox,
         most_steps,
     )
-    if not math.isfinite(dates.view(np.float64).sum()):  # overflow: start from nothing
-        dates[:], holdings[:], dates["wealth"] = 0, 0, 1
-    growths = dates["excess_multiplier"][:m]
-    budgets = dates["budget_multiplier"][:m] - growths * (1 + dates["mean_return"][:m])
-    assets = _first_working_set(limits, last_held, steps)
     return Start(
         holdings,
         dates["wealth"],
-        budgets,
-        growths,
+        dates["budget_multiplier"][:m],
+        dates["excess_multiplier"][:m],
         dates["floor_multiplier"],
-        assets,
+        assets if len(assets) else np.arange(1),
         steps,
         settled,
         clipped if warm is None else 0,
     )
-
-
-def _first_working_set(limits: Limits, last_held: Array, steps: int) -> Array:
-    wanted = last_held >= _WILD_STEPS * (steps - 1)
-    if limits.restrictive:
-        wanted |= (limits.lower > 0) | (limits.upper < 0)
-    wanted[0] |= not wanted.any()
-    return wanted.nonzero()[0]
 
 
 def _warm_up(problem: Problem, risk: Risk, dates: Array, warm: Warm) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
 from fusedfolio.solver._certificate import Multipliers
-from fusedfolio.solver._encoding import read_only, risk_of, scaled_rules
+from fusedfolio.solver._encoding import part, read_only, risk_of, scaled_rules
 from fusedfolio.solver.kernels._constraints import BOUND, build_rows, sweep_dust
 from fusedfolio.solver.kernels._records import CSR, Constraints, RowBlocks
 
@@ -23,19 +23,20 @@ _NO_BOUNDS = np.empty(0, BOUND)
 
 
 class WorkingSet:
-    """Some of the assets, the others being held at zero. Adding assets only appends rows."""
+    """All assets, or some, the others being held at zero. Adding assets only appends rows."""
 
-    def __init__(self, problem: Problem, costs: Array, assets: Array) -> None:
-        self.problem, self.assets = problem, assets
-        self.costs, self.risk = costs.take(assets, axis=1), risk_of(problem.covariances, assets)
-        limits, growth = problem.limits, 1 + problem.returns.take(assets, axis=1)
+    def __init__(self, problem: Problem, costs: Array, some: Array | None = None) -> None:
+        self.problem, self.some = problem, some
+        self.assets = assets = np.arange(costs.shape[1]) if some is None else some
+        self.costs, self.risk = part(costs, some), risk_of(problem.covariances, some)
+        limits, growth = problem.limits, 1 + part(problem.returns, some)
         self._bounds = _bound_rows(limits, assets) if limits.restrictive else _NO_BOUNDS
         rules, n_equal = np.empty((0, len(assets) + 1)), 0
         if limits.names:
             self._rule_order = (~limits.equal).argsort(kind="stable")
             n_equal = int(np.count_nonzero(limits.equal))
             rules, most = scaled_rules(limits)
-            rules = np.concatenate((rules.take(assets, 1), most[:, None]), axis=1)
+            rules = np.concatenate((part(rules, some), most[:, None]), axis=1)
             rules = rules.take(self._rule_order, axis=0)
         blocks = _row_blocks(len(growth), n_equal, len(rules) - n_equal, len(self._bounds))
         schedules = read_only(problem.floors), read_only(problem.cash_flows)
@@ -44,7 +45,7 @@ class WorkingSet:
 
     def pack(self, holdings: Array, wealth: Array) -> Array:
         """The unknowns x."""
-        return np.concatenate((holdings.take(self.assets, axis=1).ravel(), wealth))
+        return np.concatenate((part(holdings, self.some).ravel(), wealth))
 
     def unpack(self, x: Array) -> tuple[Array, Array]:
         """The working set's holdings, and the wealth."""
@@ -52,8 +53,11 @@ class WorkingSet:
 
     def holdings(self, x: Array, dust: Array) -> Array:
         """The holdings of all assets. Holdings and trades within `dust` become exactly zero."""
-        cells, holdings = self.unpack(x)[0].copy(), np.zeros(self.problem.returns.shape)
+        cells = self.unpack(x)[0].copy()
         sweep_dust(self.costs, cells, dust)
+        if self.some is None:
+            return cells
+        holdings = np.zeros(self.problem.returns.shape)
         holdings[:, self.assets] = cells
         return holdings
 

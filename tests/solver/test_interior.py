@@ -68,7 +68,7 @@ def mandate(m, n=12, **changes):
 def crossed(problem):
     """The objective that the interior-point method converges to, and its steps."""
     m, n = problem.returns.shape
-    working_set, clock = WorkingSet(problem, cell_costs(problem), np.arange(n)), Clock(100)
+    working_set, clock = WorkingSet(problem, cell_costs(problem)), Clock(100)
     x, *_, converged, _ = cross_interior(working_set, np.append(1, problem.floors), clock)
     assert converged
     return problem.objective(x[: m * n].reshape(m, n)), clock.n_iter

@@ -19,6 +19,7 @@ from fusedfolio.solver.kernels import (
     _barrier,
     _constraints,
     _face,
+    _gathering,
     _jit,
     _prox,
     _stationarity,
@@ -102,6 +103,9 @@ def test_no_argument_type_compiles_a_kernel_again():
         solve(problem, solve(problem))
         solve(pickle.loads(pickle.dumps(problem, protocol=4)))
     solve(Problem([[1]], [[0]], [1], 1, 1))
+    wide = Problem(np.eye(90) / 1e3, np.eye(4, 90), [1.5, 2, 3, 4], 0.1, 0.1)  # few are held
+    solve(wide)
+    solve(pickle.loads(pickle.dumps(wide, protocol=4)))
     kernels = (
         _augmented_lagrangian.minimise,
         _constraints.build_rows,
@@ -110,6 +114,8 @@ def test_no_argument_type_compiles_a_kernel_again():
         _barrier.interior_steps,
         _window_rows.fill_windows,
         _stationarity.check_limits,
+        _gathering.fill_costs,
+        _gathering.fill_submatrices,
     )
     assert {
         len(k.signatures)
@@ -156,7 +162,7 @@ def armed(*args):
     try:
         real(*args)
     except KeyboardInterrupt:
-        print("swept", np.count_nonzero(args[9]["holding"].any(axis=1)))
+        print("swept", np.count_nonzero(args[10]["holding"].any(axis=1)))
         raise
 signal.signal(signal.SIGALRM, signal.default_int_handler)
 _start.admm_steps, n = armed, 4000

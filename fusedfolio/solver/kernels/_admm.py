@@ -12,11 +12,12 @@ from fusedfolio.solver.kernels._algebra import add_multiple, dot
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
 from fusedfolio.solver.kernels._prox import fused_prox, set_costs, stays_empty
 from fusedfolio.solver.kernels._records import Risk
-from fusedfolio.solver.kernels._wealth_block import start_wealth, update_wealth
+from fusedfolio.solver.kernels._wealth_block import finish_wealth, start_wealth, update_wealth
 from fusedfolio.solver.kernels._work import interior_work
 
 _BATCH = 5  # every so many steps, sweep the empty assets too and ask whether to go on
 _RECENT = 2  # steps; in between, only assets held this recently are swept
+_WILD_STEPS = 0.4  # the first share of the steps, in which being held says little about an asset
 _LCG_FACTOR, _LCG_SHIFT, _LCG_BITS = 1103515245, 12345, 31  # the C library's random numbers
 
 # A rough model of work, in multiplications. Here: the proximal map and the test of an empty asset,
@@ -30,6 +31,7 @@ _PATIENCE = 0.25  # the share of the interior-point method's work that the steps
 @kernel
 def admm_steps(
     risk: Risk,
+    variances: Array,
     costs: Array,
     returns: Array,
     lower: Array,
@@ -45,7 +47,7 @@ def admm_steps(
     """Improve the holdings z and the `dates` in place, while that saves more than it costs.
 
     `sums` holds C_j z_j, or the weighted factor exposures; `paths` and `prox` are scratch. Returns
-    the last step in which each asset moved or was held, the number of steps, whether they settled,
+    the assets that were held lately or must be, the number of steps, whether they settled,
     and how many holdings the last one clipped to a bound other than zero.
     """
     m, n = z.shape
@@ -53,7 +55,7 @@ def admm_steps(
     last_held, order, seed = ints(n), ints(n), 1
     for i in range(n):
         last_held[i], order[i] = -_BATCH, i
-        _lay_out(risk, returns, dates, z, i, paths[i])
+        _lay_out(risk, variances, returns, dates, z, i, paths[i])
         set_costs(costs, i, paths[i])
     flips, clipped, swept, work, settled = 0, 0, 0, 0.0, False
     for step in range(most_steps):
@@ -83,19 +85,25 @@ def admm_steps(
             if settled or work > _PATIENCE * interior_work(m, swept / _BATCH, 0):
                 break
             flips, swept = 0, 0
-    for j in range(m):
-        for i in range(n):
-            z[j, i] = paths[i, j].holding
-    return last_held, step + 1, settled, clipped
+    finite = finish_wealth(dates)  # if not, start from nothing
+    k = 0
+    for i in range(n):
+        for j in range(m):
+            z[j, i] = paths[i, j].holding if finite else 0.0
+        order[k] = i
+        k += last_held[i] >= _WILD_STEPS * step or not lower[i] <= 0 <= upper[i]
+    return order[:k], step + 1, settled, clipped
 
 
 @inlined
-def _lay_out(risk: Risk, returns: Array, dates: Array, z: Array, i: int, path: Array) -> None:
+def _lay_out(
+    risk: Risk, variances: Array, returns: Array, dates: Array, z: Array, i: int, path: Array
+) -> None:
     for j in range(len(path)):
         cell, date, p = path[j], dates[j], min(j, len(risk.weights) - 1)
         cell.holding, cell.excess = z[j, i], returns[j, i] - date.mean_return
         cell.curvature = (
-            risk.variances[p, i] + date.budget_rho + date.excess_rho * cell.excess * cell.excess
+            variances[p, i] + date.budget_rho + date.excess_rho * cell.excess * cell.excess
         )
         cell.pull = cell.curvature - risk.diagonal[p, i]
 

@@ -36,7 +36,6 @@ class Risk(NamedTuple):
 
     entries: Array
     diagonal: Array
-    variances: Array
     weights: Array
 
 

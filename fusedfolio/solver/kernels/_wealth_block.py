@@ -87,6 +87,25 @@ def update_wealth(dates: Array) -> None:
 
 
 @inner
+def finish_wealth(dates: Array) -> bool:
+    """Give the budget's multiplier as if the returns were not centred.
+
+    After an overflow, put a wealth of 1 and no multipliers, and return False.
+    """
+    total = 0.0
+    for j in range(len(dates)):
+        date = dates[j]
+        date.budget_multiplier -= date.excess_multiplier * (1 + date.mean_return)
+        total += date.wealth + date.budget_multiplier + date.floor_multiplier
+    finite = abs(total) < np.inf
+    for j in range(0 if finite else len(dates)):
+        date = dates[j]
+        date.wealth = 1.0
+        date.budget_multiplier = date.excess_multiplier = date.floor_multiplier = 0.0
+    return finite
+
+
+@inner
 def _eliminate(dates: Array) -> None:
     """Guess which floors bind, and sweep forward for the Newton step of the other dates."""
     pivot, rhs = 0.0, 0.0
