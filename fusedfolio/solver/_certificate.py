@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Problem, Solution
+from fusedfolio.problem import Covariances, Problem, Solution
 from fusedfolio.solver._encoding import read_only
 from fusedfolio.solver.kernels._stationarity import (
     CHECKED_PERIOD,
+    add_held_rows,
     check_limits,
     check_wealth,
     steepest_gains,
@@ -22,7 +23,7 @@ from fusedfolio.solver.kernels._stationarity import (
 TOLERANCE = 1e-9
 
 _DOUBT_WEIGHT = 0.01  # the objective is held to a hundred times the tolerance
-_LEAST_OBJECTIVE, _ROUNDING = 1e-4, 1e-16
+_LEAST_OBJECTIVE = 1e-4
 
 
 class Multipliers(NamedTuple):
@@ -68,34 +69,49 @@ Method = Callable[[Problem, Warm | None], Outcome]
 
 def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Certificate:
     """Measure feasibility, stationarity, the multipliers' signs and complementary slackness."""
-    costs, limits, periods = problem.costs, problem.limits, _periods(problem, multipliers)
-    gradient = problem.covariances.times(holdings)
-    risk, linear = float(np.vdot(holdings, gradient)), float(np.vdot(costs.linear, holdings))
-    gradient += costs.linear
-    growth = 1 + problem.returns
-    violation, residual, unused = check_wealth(
-        holdings, growth, problem.penalty_slope, periods, gradient
+    limits, periods = problem.limits, _periods(problem, multipliers)
+    long, short, trade, linear, returns, lower, upper = map(
+        read_only, (*problem.costs, problem.returns, limits.lower, limits.upper)
     )
-    bounds = np.array((limits.lower, limits.upper))
+    gradient = _risk_gradient(problem.covariances, holdings)
+    half_risk, tilt, violation, residual, unused = check_wealth(
+        holdings, returns, linear, problem.penalty_slope, periods, gradient
+    )
     if limits.restrictive:
         rules, on_rules = limits.homogeneous_rules(), multipliers.rules
         if limits.names:
             rules, on_rules = rules / limits.norms[:, None], on_rules * limits.norms
         broken, mismatch, spare = check_limits(
-            holdings, bounds, multipliers.bounds, rules, on_rules, limits.equal, periods, gradient
+            holdings,
+            (lower, upper),
+            multipliers.bounds,
+            rules,
+            on_rules,
+            limits.equal,
+            periods,
+            gradient,
         )
         violation, residual = max(violation, broken), max(residual, mismatch)
         unused += spare
-    long, short, trade = map(read_only, (costs.long, costs.short, costs.trade))
-    gains, penalty = steepest_gains(
-        holdings, problem.carry(), gradient, bounds, long, short, trade, periods
+    gains, gain, penalty, doubt = steepest_gains(
+        holdings, problem.carry(), gradient, lower, upper, long, short, trade, periods
     )
-    objective, size = risk / 2 + penalty + linear, risk / 2 + penalty + abs(linear)
-    if not math.isfinite(objective + gradient.sum()):  # which `max` would pass over
+    objective, size = half_risk + penalty + tilt, half_risk + penalty + abs(tilt)
+    if not math.isfinite(objective + doubt):
         return Certificate(objective, math.inf, math.inf, gains)
-    gain = float(gains.max())
-    residual = max(residual, gain, _DOUBT_WEIGHT * _doubt(gain, unused, size, periods))
-    return Certificate(objective, float(violation), float(residual), gains)
+    # This matters where a well-hedged plan's objective is tiny beside its terms, or where
+    # multipliers dwarf it.
+    left_open = (doubt + max(unused, 0)) / (max(size, 0) + _LEAST_OBJECTIVE)
+    residual = max(residual, gain, _DOUBT_WEIGHT * left_open)
+    return Certificate(float(objective), float(violation), float(residual), gains)
+
+
+def _risk_gradient(covariances: Covariances, holdings: Array) -> Array:
+    if not covariances.is_cheaper_dense(holdings.shape[1]):
+        return covariances.times(holdings)
+    gradient = np.zeros(holdings.shape)
+    add_held_rows(read_only(covariances.matrices), holdings, gradient)
+    return gradient
 
 
 def _periods(problem: Problem, multipliers: Multipliers) -> Array:
@@ -107,13 +123,3 @@ def _periods(problem: Problem, multipliers: Multipliers) -> Array:
     )
     periods["variance"] = problem.covariances.mean_variance
     return periods
-
-
-def _doubt(gain: float, unused: float, objective: float, periods: Array) -> float:
-    """The share of the objective that the gain, on a trade the size of the plan, the worth of
-    `unused` slack, and rounding leave open. It matters where a well-hedged plan's objective is tiny
-    beside its terms, or where multipliers dwarf it.
-    """
-    exposure = periods["exposure"]
-    slopes = gain * periods["scale"] + _ROUNDING * periods["variance"] * exposure
-    return float(slopes @ exposure + max(unused, 0)) / (max(objective, 0) + _LEAST_OBJECTIVE)

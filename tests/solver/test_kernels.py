@@ -114,6 +114,7 @@ def test_no_argument_type_compiles_a_kernel_again():
         _barrier.interior_steps,
         _window_rows.fill_windows,
         _stationarity.check_limits,
+        _stationarity.add_held_rows,
         _gathering.fill_costs,
         _gathering.fill_submatrices,
     )

@@ -11,6 +11,7 @@ LEAST_UNIT = 1e-3  # a collapsed wealth is measured against this share of the hi
 HEDGED = 1e-3  # the multipliers show a plan's marginal risk; the assets' variance counts this much
 
 _ROUNDING = 2.3e-16  # of a sum, relative to its terms
+_RISK_ROUNDING = 1e-16
 _MOST_ROUNDS, _SETTLED, _NO_GAIN = 50, 1e-6, 1e-14  # of Dinkelbach's iteration, which takes 2 or 3
 
 # What the certificate knows of a period.
@@ -36,16 +37,35 @@ def typical_slope(variance: float, exposure: float, cost_slope: float) -> float:
 
 
 @kernel
-def check_wealth(
-    holdings: Array, growth: Array, cost_slope: float, periods: Array, gradient: Array
-) -> tuple[float, float, float]:
-    """The worst violation of a budget or floor, the worst multiplier on a slack floor, and what
-    their slack is worth.
+def add_held_rows(matrices: Array, holdings: Array, gradient: Array) -> None:
+    """Add C_j w_j. Most of w_j is zero."""
+    m, n = holdings.shape
+    for j in range(m):
+        p = min(j, len(matrices) - 1)
+        for i in range(n):
+            held = holdings[j, i]
+            for other in range(n if held != 0 else 0):
+                gradient[j, other] += held * matrices[p, i, other]
 
-    Adds those rows' part to the gradient, and fills in each period's unit, exposure and scale.
+
+@kernel
+def check_wealth(
+    holdings: Array,
+    returns: Array,
+    linear: Array,
+    cost_slope: float,
+    periods: Array,
+    gradient: Array,
+) -> tuple[float, float, float, float, float]:
+    """Half the risk, and the linear term. Then the worst violation of a budget or floor, the worst
+    multiplier on a slack floor, and what their slack is worth.
+
+    The gradient comes in as the risk's, and gets the linear term's and those rows' parts. Fills in
+    each period's unit, exposure and scale.
     """
     m, n = holdings.shape
     violation, mismatch, unused, reached, highest = 0.0, 0.0, 0.0, 1.0, 0.0
+    risk, tilt = 0.0, 0.0
     for j in range(m):
         period = periods[j]
         budget, total, exposure, reached = reached + period.flow, 0.0, 0.0, 0.0
@@ -54,9 +74,10 @@ def check_wealth(
             next_budget = periods[j + 1].budget_multiplier
         on_growth = period.floor_multiplier - next_budget
         for i in range(n):
-            total, exposure = total + holdings[j, i], exposure + abs(holdings[j, i])
-            reached += growth[j, i] * holdings[j, i]
-            gradient[j, i] -= on_budget + on_growth * growth[j, i]
+            held, growth = holdings[j, i], 1 + returns[j, i]
+            total, exposure, reached = total + held, exposure + abs(held), reached + growth * held
+            risk, tilt = risk + held * gradient[j, i], tilt + held * linear[j, i]
+            gradient[j, i] = gradient[j, i] + linear[j, i] - (on_budget + on_growth * growth)
         highest, period.exposure = max(highest, abs(budget)), exposure
         unit = period.unit = max(abs(budget), LEAST_UNIT * highest)
         scale = typical_slope(HEDGED * period.variance, max(exposure, unit), cost_slope)
@@ -66,13 +87,13 @@ def check_wealth(
         violation = max(violation, max((abs(total - budget) + rounding) / unit, -slack))
         mismatch = max(mismatch, abs(min(period.floor_multiplier / scale, max(slack, 0.0))))
         unused += on_budget * (total - budget) + period.floor_multiplier * (reached - period.floor)
-    return violation, mismatch, unused
+    return risk / 2, tilt, violation, mismatch, unused
 
 
 @kernel
 def check_limits(
     holdings: Array,
-    bounds: Array,
+    bounds: tuple[Array, Array],
     on_bounds: Array,
     rules: Array,
     on_rules: Array,
@@ -94,13 +115,14 @@ def check_limits(
         for rule in range(len(rules)):
             period.scale += abs(on_rules[j, rule])
         for side in range(2):
+            shares = bounds[side]
             for i in range(n):
                 push, slack = (2 * side - 1) * on_bounds[side, j, i], np.inf
                 gradient[j, i] += push
-                if abs(bounds[side, i]) < np.inf:
-                    room = bounds[side, i] * wealth - holdings[j, i]
+                if abs(shares[i]) < np.inf:
+                    room = shares[i] * wealth - holdings[j, i]
                     slack, unused = (2 * side - 1) * room, unused + push * room
-                    on_wealth += push * bounds[side, i]
+                    on_wealth += push * shares[i]
                 worst = _worse(worst, slack / period.unit, on_bounds[side, j, i] / period.scale)
         for rule in range(len(rules)):
             price, slack = on_rules[j, rule], 0.0
@@ -129,26 +151,32 @@ def steepest_gains(
     holdings: Array,
     carry: Array,
     gradient: Array,
-    bounds: Array,
+    lower: Array,
+    upper: Array,
     long: Array,
     short: Array,
     traded: Array,
     periods: Array,
-) -> tuple[Array, float]:
+) -> tuple[Array, float, float, float]:
     """For each asset, the most that an interval direction gains per unit of scale over its
-    periods: 0 exactly when 0 is a subgradient. And the costs of holding and trading.
+    periods: 0 exactly when 0 is a subgradient. Then the largest of those gains, and the costs of
+    holding and trading.
+
+    Last, how much of the objective is left open by that gain, on a trade the size of the plan, and
+    by rounding. It is NaN if the gradient is not finite, which `max` would pass over.
     """
     m, n = holdings.shape
-    gains, penalty = floats(n), 0.0
+    gains, steepest, penalty, doubt = floats(n), 0.0, 0.0, 0.0
     for i in range(n):
         for j in range(m):
             held = holdings[j, i]
             trade = held - carry[j, i] * (holdings[j - 1, i] if j else 1.0)
             penalty += held * (long[j, i] if held > 0 else -short[j, i]) + traded[j, i] * abs(trade)
+            doubt += 0 * gradient[j, i]
         gain = 0.0
         for way in range(-1, 2, 2):
             # Under limits, wealth is never negative, so a bound of 0 bars a sign.
-            barred = bounds[1, i] <= 0 if way > 0 else bounds[0, i] >= 0
+            barred = upper[i] <= 0 if way > 0 else lower[i] >= 0
             for _ in range(_MOST_ROUNDS):
                 level = gain
                 gain = _scan(
@@ -156,8 +184,12 @@ def steepest_gains(
                 )
                 if gain <= level * (1 + _SETTLED) or gain < _NO_GAIN:
                     break
-        gains[i] = gain
-    return gains, penalty
+        gains[i], steepest = gain, max(steepest, gain)
+    for j in range(m):
+        period = periods[j]
+        slope = steepest * period.scale + _RISK_ROUNDING * period.variance * period.exposure
+        doubt += slope * period.exposure
+    return gains, steepest, penalty, doubt
 
 
 @inlined
