@@ -17,6 +17,8 @@ from fusedfolio.forecast._long_run import LongRunMu
 from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage, shrink
 from fusedfolio.problem import Covariances, FactorCovariance
 
+_BATCH = 50_000  # returns that are shrunk at once: many for numpy's sake, and few for the cache's
+
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
@@ -145,9 +147,7 @@ def prior_years(estimator: BaseEstimator | None) -> float:
 def _row_covariances(rows: History, recipe: Recipe) -> Covariances:
     estimator = recipe.covariance_estimator
     if estimator is None or type(estimator) is ConstantCorrelationShrinkage:
-        shrunk = (shrink(complete(block)) for block in _blocks(rows.values, recipe))
-        diagonals, loadings, weights, *_ = zip(*shrunk)
-        return FactorCovariance(diagonals, loadings, weights)
+        return _shrunk(_blocks(rows.values, recipe))
     estimator = clone(estimator)
     if "store_precision" in estimator.get_params():  # an inverse that nobody would read
         estimator.set_params(store_precision=False)
@@ -156,3 +156,12 @@ def _row_covariances(rows: History, recipe: Recipe) -> Covariances:
         estimated(estimator, block, "covariance_estimator", "covariance_") for block in blocks
     ]
     return checked_covariances(fitted, "covariance_estimator")
+
+
+def _shrunk(blocks: Array) -> FactorCovariance:
+    if np.isnan(blocks).any():
+        blocks = np.array([complete(block) for block in blocks])
+    step = max(_BATCH // blocks[0].size, 1)
+    batches = (shrink(blocks[first : first + step]) for first in range(0, len(blocks), step))
+    diagonals, loadings, weights, *_ = zip(*(each for batch in batches for each in zip(*batch)))
+    return FactorCovariance(diagonals, loadings, weights)

@@ -16,58 +16,74 @@ class Shrunk(NamedTuple):
     diagonal: Array
     loadings: Array
     weights: Array
-    intensity: float
-    correlation: float
+    intensity: Array
+    correlation: Array
 
 
-def shrink(rows: Array) -> Shrunk:
+def shrink(blocks: Array) -> Shrunk:
     """C = δF + (1 − δ)S, where F has the variances of S and its mean correlation r̄ throughout.
 
-    Every sum over pairs of assets comes from products with the t × n centred returns Y.
+    For each of some blocks of rows at once, so that every field has a leading axis. Every sum over
+    pairs of assets comes from products with the t × n centred returns Y.
     """
-    t, n = rows.shape
-    centred = rows - rows.mean(axis=0)
-    centred[:, (rows == rows[0]).all(axis=0)] = 0  # cash, whose mean is off by rounding
+    m, t, n = blocks.shape
+    centred = blocks - blocks.mean(axis=1, keepdims=True)
+    block, cash = (blocks == blocks[:, :1]).all(axis=1).nonzero()
+    centred[block, :, cash] = 0  # its mean is off by rounding
     squares = centred * centred
-    variances = squares.sum(axis=0) / t
+    variances = squares.sum(axis=1) / t
     deviations = np.sqrt(variances)
-    inverse = np.divide(1, deviations, out=np.zeros(n), where=deviations > 0)
-    risky = np.count_nonzero(deviations)
-    standardised_sum, weighted_sum = centred @ inverse, centred @ deviations
-    correlation = 0.0
-    if risky > 1:
-        correlation = (standardised_sum @ standardised_sum / t - risky) / (risky * (risky - 1))
+    intensity, correlation = _intensity(centred, squares, variances, deviations)
+    loadings, weights = np.empty((m, n, t + 1)), np.empty((m, t + 1))
+    loadings[..., :t], loadings[..., t] = centred.transpose(0, 2, 1), deviations
+    weights[:, :t], weights[:, t] = (1 - intensity[:, None]) / t, intensity * correlation
+    diagonal = (intensity * np.maximum(1 - correlation, 0))[:, None] * variances
+    return Shrunk(diagonal, loadings, weights, intensity, correlation)
+
+
+def _intensity(
+    centred: Array, squares: Array, variances: Array, deviations: Array
+) -> tuple[Array, Array]:
+    """δ and r̄."""
+    t, risky = centred.shape[1], (deviations > 0).sum(axis=1)
+    inverse = _quotient(1, deviations, deviations > 0)
+    standardised_sum, weighted_sum = centred @ inverse[..., None], centred @ deviations[..., None]
+    correlations = _norm(standardised_sum) / t - risky
+    correlation = _quotient(correlations, risky * (risky - 1), risky > 1)
 
     # pi = Σ π_ik, theta = Σ_{i≠k} (s_k / s_i) θ_ik, gamma = ‖S − F‖²
-    s_norm, diagonal_norm = _gram_norm(centred) / t**2, variances @ variances
-    along = weighted_sum @ weighted_sum / t
-    by_row = squares.sum(axis=1)
-    pi = by_row @ by_row / t - s_norm
-    pi_diagonal = np.vdot(squares, squares) / t - diagonal_norm
-    theta = (
-        np.einsum("ti,ti,i->t", squares, centred, inverse) @ weighted_sum / t - along - pi_diagonal
-    )
+    s_norm, diagonal_norm = _gram_norm(centred) / t**2, _norm(variances)
+    along = _norm(weighted_sum) / t
+    pi = _norm(squares.sum(axis=2)) / t - s_norm
+    pi_diagonal = _norm(squares) / t - diagonal_norm
+    cubes = np.einsum("jti,jti,ji->jt", squares, centred, inverse)
+    theta = np.vecdot(cubes, weighted_sum[..., 0]) / t - along - pi_diagonal
     gamma = s_norm - diagonal_norm - 2 * correlation * (along - diagonal_norm)
-    gamma += correlation**2 * (variances.sum() ** 2 - diagonal_norm)
-    intensity = 0.0  # where F equals S, as with two assets, any δ gives the same matrix
-    if risky > 2 and gamma > 1e-14 * s_norm:
-        intensity = float(min(max((pi - pi_diagonal - correlation * theta) / (gamma * t), 0), 1))
-
-    loadings = np.empty((n, t + 1))
-    loadings[:, :t], loadings[:, t] = centred.T, deviations
-    weights = np.empty(t + 1)
-    weights[:t], weights[t] = (1 - intensity) / t, intensity * correlation
-    diagonal = intensity * max(1 - correlation, 0) * variances
-    return Shrunk(diagonal, loadings, weights, intensity, float(correlation))
+    gamma += correlation**2 * (variances.sum(axis=1) ** 2 - diagonal_norm)
+    # Where F equals S, as with two assets, any δ gives the same matrix.
+    differs = (risky > 2) & (gamma > 1e-14 * s_norm)
+    best = _quotient(pi - pi_diagonal - correlation * theta, gamma * t, differs)
+    return np.minimum(np.maximum(best, 0), 1), correlation
 
 
-def _gram_norm(centred: Array) -> float:
+def _quotient(top: Array | float, bottom: Array, where: Array) -> Array:
+    """0 elsewhere."""
+    return np.divide(top, bottom, out=np.zeros(bottom.shape), where=where)
+
+
+def _norm(blocks: Array) -> Array:
+    """Each block's sum of squares."""
+    rows = blocks.reshape(len(blocks), -1)
+    return np.vecdot(rows, rows)
+
+
+def _gram_norm(centred: Array) -> Array:
     """‖YᵀY‖², which is ‖YYᵀ‖², a strip of the smaller product at a time."""
-    short = centred if centred.shape[0] <= centred.shape[1] else centred.T
-    total, strip = 0.0, 256
-    for start in range(0, len(short), strip):
-        products = short[start : start + strip] @ short[start:].T
-        total += 2 * np.vdot(products, products) - np.vdot(square := products[:, :strip], square)
+    short = centred if centred.shape[1] <= centred.shape[2] else centred.transpose(0, 2, 1)
+    total, strip = np.zeros(len(centred)), 256
+    for start in range(0, short.shape[1], strip):
+        products = short[:, start : start + strip] @ short[:, start:].transpose(0, 2, 1)
+        total += 2 * _norm(products) - _norm(products[..., :strip])
     return total
 
 
@@ -110,8 +126,8 @@ class ConstantCorrelationShrinkage(BaseCovariance):
         """
         rows = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
         self.__dict__.pop("covariance_", None)
-        self._shrunk = shrink(rows)
-        self.shrinkage_, self.mean_correlation_ = self._shrunk.intensity, self._shrunk.correlation
+        self._shrunk = Shrunk(*(only for (only,) in shrink(rows[None])))
+        self.shrinkage_, self.mean_correlation_ = map(float, self._shrunk[3:])
         self.location_ = rows.mean(axis=0)
         return self
 

@@ -3,7 +3,7 @@ import pytest
 from skfolio.optimization import MeanRisk
 from skfolio.prior import EmpiricalPrior
 
-from fusedfolio import ConstantCorrelationShrinkage
+from fusedfolio import ConstantCorrelationShrinkage, FusedLassoMultiPeriod
 from tests.support import market
 
 
@@ -34,6 +34,17 @@ def test_cash_gets_a_zero_row_and_changes_nothing_else(X):
     np.testing.assert_allclose(
         estimator.fit(X.assign(cash=0.001)).covariance_, np.pad(without, (0, 1)), atol=1e-18
     )
+
+
+@pytest.mark.parametrize("batch", [1, 1000, 10_000])
+def test_periods_that_are_shrunk_at_once_do_not_mix(batch, monkeypatch):
+    monkeypatch.setattr("fusedfolio.forecast._estimation._BATCH", batch)
+    X = market(5 * 52, 8)
+    X.iloc[52:104, -1] = 0.001  # cash for one period
+    model = FusedLassoMultiPeriod(n_periods=5, period_length=52, moments="hindsight").fit(X)
+    for j, block in enumerate(X.to_numpy().reshape(5, 52, 8)):
+        own = np.pad(by_definition(block[:, :-1]), (0, 1)) if j == 1 else by_definition(block)
+        np.testing.assert_allclose(model.problem_.covariances.matrices[j], own, atol=1e-16)
 
 
 def test_works_inside_skfolio(X):
