@@ -17,7 +17,7 @@ from fusedfolio.solver.kernels._wealth_block import DATE
 
 _MOST_STEPS = 1000
 _CELL_SECONDS = 2e-7  # in a step, with time to spare for what follows
-_HOLDING_WEIGHT, _TRADING_WEIGHT = 0.3, 1.3  # of the costs in ρ; tuned on the paper's data
+_HOLDING_WEIGHT, _TRADING_WEIGHT = 0.2, 1.3  # of the costs in ρ; tuned on the paper's data
 
 
 class Start(NamedTuple):

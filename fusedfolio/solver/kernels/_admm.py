@@ -17,12 +17,12 @@ from fusedfolio.solver.kernels._work import interior_work
 
 _BATCH = 5  # every so many steps, sweep the empty assets too and ask whether to go on
 _RECENT = 2  # steps; in between, only assets held this recently are swept
-_WILD_STEPS = 0.4  # the first share of the steps, in which being held says little about an asset
+_WILD_STEPS = 0.6  # the first share of the steps, in which being held says little about an asset
 _LCG_FACTOR, _LCG_SHIFT, _LCG_BITS = 1103515245, 12345, 31  # the C library's random numbers
 
 # A rough model of work, in multiplications. Here: the proximal map and the test of an empty asset,
 # per cell. In a Newton pass: a blocked step, and a run.
-_MAP_COST, _SCAN_COST, _SWEEP_WEIGHT = 200, 15, 0.7
+_MAP_COST, _SCAN_COST, _SWEEP_WEIGHT = 200, 15, 0.6
 _BLOCK_COST, _RUN_COST = 1000.0, 20
 _NANOSECONDS = 0.14  # per multiplication
 _PATIENCE = 0.25  # the share of the interior-point method's work that the steps may take
