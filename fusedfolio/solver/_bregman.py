@@ -112,7 +112,8 @@ class BregmanIteration:
                 break
             if self._work_left() <= 0:
                 continue
-            self._check_feasible()
+            if setbacks + pauses or not self.crossed:  # a crossing that fails has checked already
+                self._check_feasible()
             if violation == np.inf and pauses < _MOST_PAUSES:  # out of passes, not of progress
                 pauses += 1
                 self._relax(certificate)

@@ -169,6 +169,19 @@ def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
         model = FusedLassoMultiPeriod(period_length=52, moments="hindsight").fit(load(name))
         assert model.solution_.status == "optimal"
 
+def test_one_setback_after_a_crossing_takes_no_linear_programme(monkeypatch):
+    """On a small mandate they would take longer than all the rest."""
+    outcome, seen = _bregman.BregmanIteration._outcome, []
+
+    def doubted_at_first(self):
+        seen.append(found := outcome(self))
+        doubted = found.certificate._replace(kkt_residual=1e-8)
+        return found if len(seen) > 1 else found._replace(certificate=doubted)
+
+    monkeypatch.setattr(_bregman.BregmanIteration, "_outcome", doubted_at_first)
+    monkeypatch.setattr(_bregman, "check_feasible", lambda problem: pytest.fail("it was asked"))
+    assert SplitBregmanSolver().solve(mandate(5)).status == "optimal" and len(seen) == 2
+
 
 @pytest.mark.parametrize(("cap", "warm", "at_once"), [(0.5, 0, 0), (0.06, 0, 1), (0.06, 1, 0)])
 def test_a_cold_start_with_many_holdings_at_a_cap_crosses_at_once(cap, warm, at_once):
