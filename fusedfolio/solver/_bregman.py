@@ -32,6 +32,7 @@ _LAGGING = 0.01  # of the worst violation: the periods in which ρ is raised
 _PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
 _MOST_TRIES = 10  # setbacks and pauses, after the interior
 _LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
+_HASTY_PASSES = 6  # after the start. Any longer, multipliers and face could chase each other.
 _MOST_GUESS = 1e3  # of the floors so far: wealth beyond it is a start that ran wild
 _FEW_CELLS = 170  # outside the working set: cheaper to take along than to add later
 _MOST_PRICE = 1e4  # of the objective's slope: beyond it, the working set lacks assets
@@ -41,7 +42,6 @@ _LEAST_ADDED = 24  # assets that may join the working set at a time
 # Shares of the interior-point method's work: the most that the active set may spend first, and the
 # most by which all the assets may cost more than the working set, to be taken in its place.
 _HEAD_START, _WORTH_ALL = 0.4, 2.5
-_LEAST_WORK = 3e5  # beyond that share: what a change of method costs in Python
 _CLIPPED_WORK = 4e4  # the active set's, for each holding that starts at a bound
 
 
@@ -145,7 +145,7 @@ class BregmanIteration:
         done = k <= self.crossed and self._further is None
         if done or not self._interior or not fits_in_memory(m, k):
             return np.inf
-        return _LEAST_WORK + _HEAD_START * self._interior_work(k) - self._spent
+        return _HEAD_START * self._interior_work(k) - self._spent
 
     def _interior_work(self, k: int) -> float:
         return interior_work(len(self.costs), k, len(self.problem.limits.names))
@@ -214,6 +214,7 @@ class BregmanIteration:
                 self.x,
                 self.multipliers,
                 self.aim,
+                0 if self._spent or self.crossed else _HASTY_PASSES,
                 0 if clock.is_up else passes_left,
                 min(self._work_left(), clock.slice()),
             )

@@ -169,6 +169,7 @@ def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
         model = FusedLassoMultiPeriod(period_length=52, moments="hindsight").fit(load(name))
         assert model.solution_.status == "optimal"
 
+
 def test_one_setback_after_a_crossing_takes_no_linear_programme(monkeypatch):
     """On a small mandate they would take longer than all the rest."""
     outcome, seen = _bregman.BregmanIteration._outcome, []

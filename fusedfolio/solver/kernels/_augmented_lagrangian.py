@@ -52,9 +52,7 @@ PERIOD = record(
 
 CLOSED = 1e-12  # multipliers can dwarf the objective, so rows close beyond the certificate's need
 _RHO_GROWTH = 30.0
-# A subproblem that so few intervals would improve is as good as solved. Only so often, or the
-# multipliers and the face could chase each other.
-_NEARLY_SOLVED, _MOST_EARLY_UPDATES = 5, 4
+_NEARLY_SOLVED = 5  # intervals that would gain
 _LEAST_PROGRESS = 5  # the factor by which a subproblem must cut the violation to earn another
 _SPARE_BLOCKS = 24  # blocked steps allowed on one factor, however small the face
 _TINY = 1e-300
@@ -90,16 +88,19 @@ def minimise(
     x: Array,
     multipliers: Array,
     tolerance: float,
+    hasty_passes: int,
     most_passes: int,
     most_work: float,
 ) -> tuple[int, float, float]:
     """Improve x and the `multipliers` in place.
 
     Stops when the constraints close or stop improving, with x optimal for its last subproblem.
+    For the `hasty_passes`, a subproblem that is nearly solved counts as solved.
+
     Returns the Newton passes, their work, and the worst violation, or infinity if cut short.
     """
     work = _workspace(risk, costs, constraints)
-    passes, spent, previous, early = 0, 0.0, np.inf, 0
+    passes, spent, previous = 0, 0.0, np.inf
     _set_scales(x, cost_slope, periods)
     at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= CLOSED
     update = not at_face_minimum
@@ -119,8 +120,8 @@ def minimise(
                 if not CLOSED < violation < previous / _LEAST_PROGRESS:
                     return passes, spent, violation
                 previous, update = violation, True
-            elif passes and found <= _NEARLY_SOLVED and early < _MOST_EARLY_UPDATES:
-                early, update = early + 1, True
+            elif 0 < passes <= hasty_passes and found <= _NEARLY_SOLVED:
+                update = True
             opened = open_intervals(work.signs, work.gains, work.intervals, found)
             if update:
                 _raise_rho(periods)
