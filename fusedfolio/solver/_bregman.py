@@ -164,7 +164,8 @@ class BregmanIteration:
             if (crossing := further()).converged:
                 self._take(crossing)
             return
-        wealth = self._wealth_guess()
+        least, wealth = self._wealth_of(self.x)
+        wealth = np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
         if k < n and self._all_are_cheap(k):
             self.working_set, k = WorkingSet(self.problem, self.costs), n
         doubtful = self.problem.limits.names and k < n  # it may lack a group
@@ -172,16 +173,26 @@ class BregmanIteration:
         crossing = cross_interior(self.working_set, wealth, self.clock, most_price)
         if not crossing.converged:
             self._check_feasible()
-        if not crossing.converged and doubtful and not self.clock.is_up:
+        if crossing.converged or self.clock.is_up:
+            self._take(crossing)
+        elif doubtful:
             self._add_lacking(crossing.multipliers)
         else:
-            self._take(crossing)
+            self._take(self._cross_again(crossing))
 
-    def _wealth_guess(self) -> Array:
+    def _cross_again(self, failed: Crossing) -> Crossing:
+        """The guess may have been far off. Start from the wealth reached, unless that ran wild."""
+        least, wealth = self._wealth_of(failed.x)
+        if wealth.max() > _MOST_GUESS * least.max():
+            return failed
+        again = cross_interior(self.working_set, wealth, self.clock)
+        return again if again.converged else failed
+
+    def _wealth_of(self, x: Array) -> tuple[Array, Array]:
+        """Each date's floor, and its wealth if that is higher."""
         least = np.concatenate(([1], self.problem.floors))
         least[:-1] += self.problem.cash_flows
-        wealth = np.fmax(self.working_set.unpack(self.x)[1], np.maximum(least, 0))
-        return np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
+        return least, np.fmax(self.working_set.unpack(x)[1], np.maximum(least, 0))
 
     def _take(self, crossing: Crossing) -> None:
         self.x, self.multipliers, (units, slopes), _, self._further = crossing

@@ -184,6 +184,23 @@ def test_one_setback_after_a_crossing_takes_no_linear_programme(monkeypatch):
     assert SplitBregmanSolver().solve(mandate(5)).status == "optimal" and len(seen) == 2
 
 
+@pytest.mark.parametrize(("reached", "crossings"), [(3.0, 2), (1e9, 1)])
+def test_a_crossing_that_stalls_starts_again_from_its_wealth(reached, crossings, monkeypatch):
+    guesses = []
+
+    def stalls_at_first(working_set, wealth, *rest):
+        guesses.append(wealth)
+        crossing = cross_interior(working_set, wealth, *rest)
+        if len(guesses) > 1:
+            return crossing
+        crossing.x[-1] = reached
+        return crossing._replace(converged=False, further=None)
+
+    monkeypatch.setattr(_bregman, "cross_interior", stalls_at_first)
+    assert SplitBregmanSolver().solve(mandate(5)).status == "optimal"
+    assert [guess[-1] for guess in guesses[1:]] == [reached] * (crossings - 1)
+
+
 @pytest.mark.parametrize(("cap", "warm", "at_once"), [(0.5, 0, 0), (0.06, 0, 1), (0.06, 1, 0)])
 def test_a_cold_start_with_many_holdings_at_a_cap_crosses_at_once(cap, warm, at_once):
     problem = random_problem(0, 8, 20, 1e-2, 1e-4, limits=Limits(20, 0, cap))
