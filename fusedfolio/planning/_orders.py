@@ -16,6 +16,7 @@ _FUZZ = 1e-9  # lots; 99.999999999 held is 100
 _DECIMALS = 8  # of a quantity
 _IDLE = 0.02  # of the wealth
 _ROUNDING = 1e-12  # of the money that changes hands
+_UNSOLVED = 1e-9  # of the wealth: by which a certified plan may miss its budget
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +93,7 @@ def plan_orders(
         np.where(leaving, np.abs(has) + (has == 0), lots)[at],
         cash,
         leaving[at],
+        _UNSOLVED * abs(wealth),
     )
     table = _table(assets[at], shares, quotes[at], trades[at], (unquoted & np.isnan(owned))[at])
     warn_of(
@@ -150,9 +152,18 @@ def _quotes(prices: Any, names: list[str]) -> Array:
 
 
 def _in_lots(
-    held: Array, trades: Array, prices: Array, lot_sizes: Array, cash: float, fixed: Array
+    held: Array,
+    trades: Array,
+    prices: Array,
+    lot_sizes: Array,
+    cash: float,
+    fixed: Array,
+    dust: float,
 ) -> Array:
-    """Round trades in shares to lots, within the cash, and opening no unplanned short."""
+    """Round trades in shares to lots, within the cash, and opening no unplanned short.
+
+    Cash that falls short by `dust` is no error.
+    """
     lot_values, wanted, trades = prices * lot_sizes, trades / lot_sizes, trades * prices
     if (short := trades.sum() - cash) > 0 and (
         buying := (trades > 0) & ~fixed
@@ -168,6 +179,8 @@ def _in_lots(
     fuzz = _ROUNDING * (np.abs(trades).sum() + abs(cash)) + 10**-_DECIMALS * prices[fixed].sum()
     while (spare := cash - lots @ lot_values) < -fuzz:
         room = np.flatnonzero(lots > fewest)
+        if not room.size and spare >= -dust:
+            break
         if not room.size:
             raise InputError(
                 phrase(

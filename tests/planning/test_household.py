@@ -1,5 +1,7 @@
 """Flows, goals, a fee, cash and holdings to keep."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +21,8 @@ from fusedfolio import (
     affordable,
     backtest,
 )
+from fusedfolio.estimator import plan_of
+from fusedfolio.planning._orders import plan_orders
 from tests.support import cvxpy_optimum, prices_of
 
 BASE = FusedLassoMultiPeriod(min_weights=0, capital_floor=0, initial_wealth=10_000, n_periods=6)
@@ -217,6 +221,15 @@ def test_orders_spend_no_deposit_that_is_yet_to_come(X, cash_rate):
     model = clone(BASE).set_params(cash_flows=[Flow(500, every="month")], cash_rate=cash_rate)
     orders = model.set_params(benchmark=0.04).fit(X).orders(prices_of(X), 0.001)
     assert orders.table["value"].sum() + orders.cash_left == pytest.approx(10_500)
+
+
+def test_a_budget_that_is_off_by_rounding_is_no_shortfall(X):
+    plan = plan_of(clone(IN_CASH).fit(X))
+    more_cash = plan.holdings != 0
+    orders = plan_orders(replace(plan, trades=plan.trades + 1e-6 * more_cash), prices_of(X), 1)
+    assert orders.table.empty and orders.cash_left == pytest.approx(10_000)
+    with pytest.raises(InputError, match=r"10\.00 short"):
+        plan_orders(replace(plan, trades=plan.trades + 10 * more_cash), prices_of(X), 1)
 
 
 def test_monthly_deposits_beside_holdings_leave_the_target_as_it_is(X):
