@@ -44,7 +44,7 @@ def plan_document(
         sections,
         _data(model, odds, orders),
         tables,
-        [*_caveats(plan), *(stale_prices(plan.date) if client else ())],
+        [*_caveats(plan), *(stale_prices(plan.date) if client or orders is not None else ())],
         heading(view.client, plan.date),
         client,
     )

@@ -30,7 +30,9 @@ def test_demo(cli):
     assert code == 0 and "daily prices of 20 assets" in out and "certified optimal" in out
     found = as_json(cli, "demo")
     assert min(found["chances"]) > 0.89 and 0 < found["weights"]["Cash"] < 1
-    assert max(found["assumed_return"]) < 0.13 and len(found["warnings"]) == 1
+    assert max(found["assumed_return"]) < 0.13
+    old, survivors = found["warnings"]
+    assert "The prices end on 2022-12-28" in old and "survived" in survivors
     assert "What to trade now" in Path("demo.html").read_text("utf-8") and "guarantee" not in out
 
 
@@ -93,9 +95,8 @@ def test_own_expected_returns_and_an_unknown_holding(cli, X):
     found = as_json(
         cli, "plan prices.csv --expected-returns views.csv --holdings held.csv --periods 2"
     )
-    assert (
-        found["expected_wealth"] == pytest.approx([1050, 1102.5]) and "OLD" in found["warnings"][0]
-    )
+    assert found["expected_wealth"] == pytest.approx([1050, 1102.5])
+    assert "OLD" in " ".join(found["warnings"])
     assert {"asset": "OLD", "shares": None, "value": -700}.items() <= found["orders"][0].items()
 
 
@@ -222,6 +223,15 @@ def test_json_keeps_the_caveats(cli):
     prices_of(market(30)).to_csv("short.csv")
     assert "under a year (30 rows)" in " ".join(as_json(cli, "plan short.csv")["warnings"])
     assert "survived" in " ".join(as_json(cli, "demo --paths 0")["warnings"])
+
+
+@pytest.mark.parametrize(("age", "warns"), [(3, False), (60, True)])
+def test_orders_at_old_prices_get_a_warning(cli, age, warns):
+    prices = prices_of(market(200))
+    end = pd.Timestamp.now().normalize() - pd.Timedelta(days=age)
+    prices.set_axis(pd.date_range(end=end, periods=len(prices), freq="7D")).to_csv("old.csv")
+    said = " ".join(as_json(cli, "plan old.csv --wealth 10000 --paths 0")["warnings"])
+    assert (f"The prices end on {end.date()}" in said) == warns
 
 
 def test_a_closed_pipe_ends_quietly_with_141(cli):
