@@ -102,7 +102,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--first-seed",
         type=int,
-        default=5000,
+        default=6000,
         help="the solver was tuned below 3300 and from 10000 on",
     )
     parser.add_argument("--most-cells", type=int, default=np.inf, help="assets times periods")
