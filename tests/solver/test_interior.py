@@ -29,7 +29,7 @@ from fusedfolio.solver._encoding import cell_costs
 from fusedfolio.solver._feasibility import best_growth
 from fusedfolio.solver._interior_point import cross_interior
 from fusedfolio.solver._working_set import WorkingSet
-from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_band
+from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_lower, solve_upper
 from tests.solver.cases import load as load_case
 from tests.solver.test_costs import costly_problem
 from tests.support import oracle, random_problem
@@ -37,8 +37,11 @@ from tests.support import oracle, random_problem
 
 @numba.njit
 def solve_in_place(band, x):
-    factorise_band(band, factorise_band(band, len(x) * 0, len(band) // 2), len(band))
-    solve_band(band, x)
+    start = len(x) * 0
+    half = factorise_band(band, start, len(band) // 2)
+    solve_lower(band, x, start, half)
+    solve_lower(band, x, half, factorise_band(band, half, len(band)))
+    solve_upper(band, x)
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 30])

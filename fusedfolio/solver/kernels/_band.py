@@ -43,6 +43,7 @@ def factorise_band(band: Array, first: int, stop: int) -> int:
         d0, d1, d2, d3 = band[c, 0], band[c + 1, 0], band[c + 2, 0], band[c + 3, 0]
         for r in range(c, c + PANEL + width, LANES):
             at = c * step + r
+            _prefetch_panel(band, c + width + PANEL, r - c)
             v0, v1, v2, v3 = zeros(), zeros(), zeros(), zeros()
             for p in range(max(r - width, 0) * step, c * step, step):
                 rows = load(band, p + r)
@@ -99,11 +100,10 @@ def _inverse_root(pivot: float, diagonal: float) -> float:
 
 
 @inner
-def solve_band(factor: Array, x: Array) -> None:
-    """Overwrite x with (L Lᵀ)⁻¹x. It must be padded with a row's length of zeros."""
-    step = factor.shape[1] - 1
-    width = step - PADDING
-    for c in range(0, len(factor), PANEL):
+def solve_lower(factor: Array, x: Array, first: int, stop: int) -> None:
+    """Overwrite x with L⁻¹x, by these columns. It must be padded with a row's length of zeros."""
+    width = factor.shape[1] - 1 - PADDING
+    for c in range(first, stop, PANEL):
         a, b, d, e = factor[c], factor[c + 1], factor[c + 2], factor[c + 3]
         x0 = x[c] = x[c] * a[0]
         x1 = x[c + 1] = (x[c + 1] - a[1] * x0) * b[0]
@@ -113,6 +113,12 @@ def solve_band(factor: Array, x: Array) -> None:
             _prefetch_panel(factor, c + _AHEAD, r)
             rest = plus(plus(load(x, c + 4 + r), -x0, load(a, 4 + r)), -x1, load(b, 3 + r))
             store(x, c + 4 + r, plus(plus(rest, -x2, load(d, 2 + r)), -x3, load(e, 1 + r)))
+
+
+@inner
+def solve_upper(factor: Array, x: Array) -> None:
+    """Overwrite x with L⁻ᵀx."""
+    width = factor.shape[1] - 1 - PADDING
     for c in range(len(factor) - PANEL, -1, -PANEL):
         a, b, d, e = factor[c], factor[c + 1], factor[c + 2], factor[c + 3]
         v0, v1, v2, v3 = zeros(), zeros(), zeros(), zeros()

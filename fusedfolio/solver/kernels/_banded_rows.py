@@ -10,7 +10,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import ZERO
-from fusedfolio.solver.kernels._band import factorise_band
+from fusedfolio.solver.kernels._band import factorise_band, solve_lower
 from fusedfolio.solver.kernels._jit import inlined, inner, spliced
 from fusedfolio.solver.kernels._records import record
 from fusedfolio.solver.kernels._simd import LANES, entry, load, plus, store, summed, zeros
@@ -117,8 +117,13 @@ def _add_rows(
 
 
 @spliced
-def factorise_normal(qp: Programme, rho: Array, damping: Array, sparse: Array, band: Array) -> None:
-    """Factor C + Aᵀ diag(ρ) A + diag(damping), each period as it is made and still in the cache."""
+def factorise_normal(
+    qp: Programme, rho: Array, damping: Array, sparse: Array, band: Array, x: Array
+) -> None:
+    """Factor C + Aᵀ diag(ρ) A + diag(damping) as L Lᵀ, and overwrite x with L⁻¹x.
+
+    Each period is done as it is made, while it is in the cache.
+    """
     m, (n_rules, window), (n_matrices, stride, _) = (
         len(qp.growths),
         qp.dense.shape,
@@ -152,7 +157,9 @@ def factorise_normal(qp: Programme, rho: Array, damping: Array, sparse: Array, b
                             stride + 1 - i,
                         )
                 sparse[stop].own += weight * qp.dense[rule, stride] * qp.dense[rule, stride]
-        done = factorise_band(band, done, stop)
+        reached = factorise_band(band, done, stop)
+        solve_lower(band, x, done, reached)
+        done = reached
 
 
 @inlined

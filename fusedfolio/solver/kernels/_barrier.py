@@ -11,7 +11,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear, dot
-from fusedfolio.solver.kernels._band import solve_band
+from fusedfolio.solver.kernels._band import solve_lower, solve_upper
 from fusedfolio.solver.kernels._banded_rows import (
     SPARSE,
     Programme,
@@ -20,7 +20,7 @@ from fusedfolio.solver.kernels._banded_rows import (
     factorise_normal,
     times,
 )
-from fusedfolio.solver.kernels._jit import inner, kernel, spliced, vectorised
+from fusedfolio.solver.kernels._jit import inlined, inner, kernel, spliced, vectorised
 
 _NEARNESS = 0.995  # the share of the way to the boundary that a step may go
 _STALLED = 1e-6  # a step's length
@@ -70,13 +70,16 @@ def interior_steps(
         times(qp, at.x, at.residuals)
         add_multiple(at.residuals, ZERO, -1.0, qp.targets, ZERO, len(rho))
         _penalties(first, scales.softness, at, rho)
-        factorise_normal(qp, rho, scales.damping, sparse, band)
         clear(gradient, len(gradient))
         add_risk_times(qp, at.x, gradient)
         clear(step.slacks, len(step.slacks))
+        _right_side(qp, at, room)
+        factorise_normal(qp, rho, scales.damping, sparse, band, step.x)
         primal, dual = _newton(qp, at, room, _PREDICTING)
         left = min(_complementarity(first, scales.weights, at, step, primal, dual) / mu, 1.0)
         _aim(first, scales.weights, at, step, mu * (left * left) * (left * left))
+        _right_side(qp, at, room)
+        solve_lower(band, step.x, ZERO, len(band))
         primal, dual = _newton(qp, at, room, _MOVING)
         # Floors whose prices were overrun would take turns to bind, a period at a time.
         floors_end = first + len(qp.growths)
@@ -103,36 +106,47 @@ def _penalties(n_equal: int, softness: Array, at: Point, rho: Array) -> None:
 
 
 @inner
-def _newton(
-    qp: Programme, at: Point, room: Room, boldness: tuple[float, float]
-) -> tuple[float, float]:
-    """The step toward the goals for the slacks, which come in the place of its own slacks.
+def _right_side(qp: Programme, at: Point, room: Room) -> None:
+    """Of the step toward the goals for the slacks, which come in the place of its own slacks.
 
-    Returns its primal and dual lengths.
+    It is left in the step's x, and each row's distance from its goal in the step's duals.
     """
-    factor, rho, gradient, step = room
-    n_rows, n_sides = len(rho), len(at.slacks)
-    two_sided, goals, pulls = n_sides - n_rows, step.slacks, step.residuals
-    for row in range(n_rows):
-        step.duals[row] = goals[row] - at.residuals[row]
-    for side in range(n_rows, n_sides):
-        step.duals[side - two_sided] -= goals[side]
-    for row in range(n_rows):
-        pulls[row] = at.duals[row] + rho[row] * step.duals[row]
+    _, rho, gradient, step = room
+    two_sided, goals, pulls = len(qp.widths), step.slacks, step.residuals
+    for row in range(len(rho) - two_sided):
+        step.duals[row] = miss = goals[row] - at.residuals[row]
+        pulls[row] = at.duals[row] + rho[row] * miss
+    for row in range(len(rho) - two_sided, len(rho)):
+        step.duals[row] = miss = goals[row] - at.residuals[row] - goals[row + two_sided]
+        pulls[row] = at.duals[row] + rho[row] * miss
     for v in range(len(gradient)):
         step.x[v] = -gradient[v] - qp.linear[v]
     add_transposed_times(qp, pulls, step.x)
-    solve_band(factor, step.x)
+
+
+@inner
+def _newton(
+    qp: Programme, at: Point, room: Room, boldness: tuple[float, float]
+) -> tuple[float, float]:
+    """Finish the step, whose x is L⁻¹ times the right side. Returns its primal and dual lengths."""
+    factor, rho, _, step = room
+    solve_upper(factor, step.x)
     times(qp, step.x, step.residuals)
-    for row in range(n_rows):
+    for row in range(qp.n_equal):
         step.duals[row] = rho[row] * (step.duals[row] - step.residuals[row])
-    for side in range(n_rows, n_sides):
-        step.duals[side] = -step.duals[side - two_sided]
-    for side in range(qp.n_equal, n_sides):
-        slack, rise = at.slacks[side], step.duals[side] / at.duals[side]
-        goals[side] -= slack + slack * rise
+    for row in range(qp.n_equal, len(rho)):
+        _shift(at, step, row, rho[row] * (step.duals[row] - step.residuals[row]))
+    for side in range(len(rho), len(at.slacks)):
+        _shift(at, step, side, -step.duals[side - len(qp.widths)])
     primal = _length(qp.n_equal, at.slacks, step.slacks, boldness)
     return primal, _length(qp.n_equal, at.duals, step.duals, boldness)
+
+
+@inlined
+def _shift(at: Point, step: Point, side: int, change: float) -> None:
+    """Set the change in a side's dual, and turn its goal into the change in its slack."""
+    slack, step.duals[side] = at.slacks[side], change
+    step.slacks[side] -= slack + slack * (change / at.duals[side])
 
 
 @inner
