@@ -1,6 +1,7 @@
 """Choosing among scored candidates."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,9 @@ def parameter_values(cv_results: Mapping[str, Any], name: str) -> Array:
         next((value for key, value in candidate.items() if key.split("__")[-1] == name), 0.0)
         for candidate in cv_results["params"]
     )
-    return np.array([pd.Series(value, dtype=float).mean() for value in values])
+    return np.array(
+        [v if isinstance(v, Real) else pd.Series(v, dtype=float).mean() for v in values], float
+    )
 
 
 def _measures(cv_results: Mapping[str, Any]) -> list[Array]:

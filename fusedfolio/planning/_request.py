@@ -125,7 +125,7 @@ class Request:
                 "keep",
                 f"names {listing(lacking)}, which lacks the prices to be planned with. Drop it.",
             )
-        columns = np.flatnonzero(np.isin(names, self.spec.keep))
+        columns = np.flatnonzero([name in self.spec.keep for name in names])
         return Kept(columns, shares[columns], [names[i] for i in columns]) if columns.size else None
 
     def _floors(self) -> Array:
