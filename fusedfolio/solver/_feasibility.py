@@ -91,26 +91,32 @@ def _conflict(rule: str, required: float, reachable: float, reason: str) -> Infe
 
 def best_growth(returns: Array, limits: Limits) -> Array:
     """The highest expected growth that the limits allow in each period. It may be infinite."""
-    most, keys = _maximise if limits.names else _fill, [row.tobytes() for row in returns]
-    best = {key: 1 + most(row, limits) for key, row in dict(zip(keys, returns)).items()}
-    return np.array([best[key] for key in keys])
+    keys = [row.tobytes() for row in returns]
+    rows = dict(zip(keys, returns))
+    if limits.names:
+        most = [_maximise(row, limits) for row in rows.values()]
+    else:
+        most = _fill(np.array(list(rows.values())), limits).tolist()
+    best = dict(zip(rows, most))
+    return np.array([1 + best[key] for key in keys])
 
 
-def _fill(returns: Array, limits: Limits) -> float:
-    """The best return under bounds alone: assets above a marginal one full, those below empty."""
+def _fill(returns: Array, limits: Limits) -> Array:
+    """Each row's best return under bounds alone: assets above a marginal one full, others empty."""
     order = (-returns).argsort(kind="stable")
-    returns, lower, upper = returns[order], limits.lower[order], limits.upper[order]
+    returns = returns[np.arange(len(returns))[:, None], order]
+    lower, upper = limits.lower[order], limits.upper[order]
     endless_long, endless_short = upper == np.inf, lower == -np.inf
-    lowest = next(iter(returns[endless_long]), -np.inf)  # of the marginal returns
-    highest = next(reversed(returns[endless_short]), np.inf)
-    if lowest > highest + _SAME_RETURN:
-        return np.inf
+    lowest = returns.max(1, where=endless_long, initial=-np.inf)  # of the marginal returns
+    highest = returns.min(1, where=endless_short, initial=np.inf)
     # By duality, the least over marginal returns t of  t + Σ (r − t) · (upper if r > t else lower).
     lower[endless_short] = upper[endless_long] = 0
     room = upper - lower
-    duals = (room * returns).cumsum() + returns * (1 - lower.sum() - room.cumsum())
-    allowed = (returns >= min(lowest, highest)) & (returns <= highest)
-    return float(duals[allowed].min() + lower @ returns)
+    duals = (room * returns).cumsum(1) + returns * (1 - lower[0].sum() - room.cumsum(1))
+    allowed = (returns >= np.minimum(lowest, highest)[:, None]) & (returns <= highest[:, None])
+    best = duals.min(1, where=allowed, initial=np.inf) + (lower * returns).sum(1)
+    best[lowest > highest + _SAME_RETURN] = np.inf
+    return best
 
 
 def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> float:
