@@ -23,8 +23,9 @@ def measures(
     `offered` counts the holdings that there could have been.
     """
     naive, own = risks
+    risky = own > NEGLIGIBLE**2 * naive  # a column of cash has a variance from rounding
     return {
-        "risk_ratio": naive / own if own > 0 else math.inf if naive > 0 else math.nan,
+        "risk_ratio": naive / own if risky else math.inf if naive > 0 else math.nan,
         "density": np.count_nonzero(np.abs(holdings) > NEGLIGIBLE) / offered,
         "transactions": np.count_nonzero(np.abs(changes) > NEGLIGIBLE) / offered,
         "excess_return": wealth / target - 1 if target > 0 else math.nan,

@@ -299,3 +299,11 @@ def test_reports_take_every_form_that_python_allows(X, tmp_path):
 def test_the_demo_stays_sober_with_other_options(cli, options):
     found = as_json(cli, f"demo --paths 0 {options}")
     assert max(found["assumed_return"]) < 0.15 and (found["confidence"] or "limit" in options)
+
+
+def test_a_plan_all_in_a_cash_column_has_no_finite_risk_ratio(cli, X):
+    prices = prices_of(X)
+    prices.assign(Cash=1.03 ** (np.arange(len(prices)) / 52)).to_csv("cash.csv")
+    found = as_json(cli, "plan cash.csv --long-only --benchmark 1% --periods 2 --paths 0")
+    assert found["weights"]["Cash"] == pytest.approx(1)
+    assert found["metrics"]["risk_ratio"] is None
