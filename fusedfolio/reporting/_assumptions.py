@@ -49,9 +49,16 @@ def unlikely(assumed: float) -> str:
     )
 
 
-def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
+def plans_from_history(model: FusedLassoMultiPeriod) -> bool:
+    """From its averages, as they are or blended with the long run."""
+    estimator = model.prior_estimator or mu_estimator_of(model)
     forecasts = model.moments == "forecast" and model.expected_returns is None
-    return forecasts and not prior_years(model.prior_estimator or mu_estimator_of(model))
+    return forecasts and (isinstance(estimator, LongRunMu) or not prior_years(estimator))
+
+
+def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
+    blended = prior_years(model.prior_estimator or mu_estimator_of(model))
+    return plans_from_history(model) and not blended
 
 
 def certificate(solution: Solution, brief: bool) -> Section:

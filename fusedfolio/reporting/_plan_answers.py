@@ -9,7 +9,7 @@ import pandas as pd
 from fusedfolio._errors import listing
 from fusedfolio._validation import Array
 from fusedfolio.planning import Flow, read_goals, stated_flows
-from fusedfolio.reporting._assumptions import VERDICTS, target_in_words
+from fusedfolio.reporting._assumptions import VERDICTS, plans_from_history, target_in_words
 from fusedfolio.reporting._document import chance, counted, level, percent
 from fusedfolio.reporting._schedules import by_period, flow_in_words, goal_in_words
 from fusedfolio.reporting._view import View
@@ -178,6 +178,8 @@ def _what_it_assumes(view: View) -> str:
     answer = f"A return of {first}"
     answer += f", after a fee of {level(model.fee)} a year." if model.fee else "."
     answer += f" Inflation of {level(model.inflation)} a year." if model.inflation else ""
+    if plans_from_history(model) and volatility.max() > _RISKLESS:
+        answer += " The return is too high if the assets were picked for having done well."
     variances = plan.forecast.covariances.variances[0] / plan.years
     if plan.shares[0, plan.forecast.offered][variances < _RISKLESS**2].sum() >= _MUCH:
         answer += " The rate on cash is taken never to change, and the odds rest on that."

@@ -307,3 +307,12 @@ def test_a_plan_all_in_a_cash_column_has_no_finite_risk_ratio(cli, X):
     found = as_json(cli, "plan cash.csv --long-only --benchmark 1% --periods 2 --paths 0")
     assert found["weights"]["Cash"] == pytest.approx(1)
     assert found["metrics"]["risk_ratio"] is None
+
+
+@pytest.mark.parametrize(
+    ("mean", "said"), [("", True), ("--mean long-run", True), ("--hindsight", False)]
+)
+def test_a_forecast_from_history_is_doubted_on_the_first_screen(cli, mean, said):
+    code, out, _ = cli(f"plan prices.csv --periods 2 {mean}")
+    first_screen = " ".join(out.partition("Wealth by date")[0].split())
+    assert code == 0 and ("picked for having done well" in first_screen) == said
