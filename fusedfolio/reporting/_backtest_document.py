@@ -35,6 +35,10 @@ from fusedfolio.simulation import BacktestResult, compare
 
 _ON_EXPECTED_WEALTH = "A floor is on expected wealth, so it is often missed."
 _AT_A_CONFIDENCE = "Each floor was to hold with the chance shown, so some are missed."
+_EXCESS = (
+    "Excess return is over the plan's benchmark, but another optimiser's is over 1/n. To compare "
+    "them, read the final wealth."
+)
 _SURVIVORS = (
     "If the data hold only companies that survived to the last date, every return here is too high."
 )
@@ -78,7 +82,7 @@ def backtest_report(
     sections = [
         Section(
             "Side by side",
-            f"After costs. {MEASURES_EXPLAINED} {_SURVIVORS}",
+            f"After costs. {MEASURES_EXPLAINED} {_EXCESS} {_SURVIVORS}",
             _summary_table(summary, money),
             lambda: plot_backtest(result, others),
         ),

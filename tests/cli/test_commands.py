@@ -316,3 +316,8 @@ def test_a_forecast_from_history_is_doubted_on_the_first_screen(cli, mean, said)
     code, out, _ = cli(f"plan prices.csv --periods 2 {mean}")
     first_screen = " ".join(out.partition("Wealth by date")[0].split())
     assert code == 0 and ("picked for having done well" in first_screen) == said
+
+
+def test_a_backtest_says_what_each_excess_return_is_over(cli):
+    code, out, _ = cli("backtest prices.csv --train 104 --benchmark 4% --min-variance")
+    assert code == 0 and "another optimiser's is over 1/n" in " ".join(out.split())
