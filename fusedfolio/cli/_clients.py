@@ -13,6 +13,7 @@ from fusedfolio._errors import InputError
 from fusedfolio.cli._produce import FAILED, Outcome, complain, produce
 from fusedfolio.files import writing
 from fusedfolio.reporting import Document, Section, chance, counted, fixed
+from fusedfolio.simulation import tightest_chance
 
 _SUFFIXES = {"report": ".html", "save": ".json", "export": ".xlsx"}
 _MARKS = {".html": b'"generator" content="fusedfolio"', ".json": b'"fusedfolio plan"'}
@@ -107,7 +108,7 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
     }
     if (odds := data["odds"]) is not None:
         asked = odds["own_floor"].any() or odds["p_ruin"].any()
-        row["Chance"] = chance(1 - odds["p_below_own_floor"].max()) if asked else None
+        row["Chance"] = chance(tightest_chance(odds)) if asked else None
         row["Middle case at the end"] = fixed(odds["median"].iloc[-1], 0)
     done = counted(len(warned), "warning") if warned else "done"
     return row | {"Result": "NOT certified" if outcome.code else done}

@@ -23,7 +23,7 @@ from fusedfolio.planning import Plan, Spec, read_spec
 from fusedfolio.reviewing._again import moved_on, planned_again, withdrawn
 from fusedfolio.reviewing._since import band_now, if_followed, on_plan_assets, split
 from fusedfolio.reviewing._stage import GRACE, Stage, stage_of
-from fusedfolio.simulation import ROUNDING, follow_paths, scenarios_for
+from fusedfolio.simulation import ROUNDING, follow_paths, scenarios_for, tightest_chance
 
 NOTICEABLE = 0.02  # a change in a chance
 
@@ -210,18 +210,14 @@ def _with_chances(
             plan.rest(k, found.lag, wealth + deposit, spec.cash_flows, spec.closing), rows[1]
         )
 
-    before = _tightest(found.saved_odds[k:]) if own else chance(plan, rows[0])
+    before = tightest_chance(found.saved_odds[k:]) if own else chance(plan, rows[0])
     top_up = _top_up(kept, before, max(wealth, found.band["median"]))
     found = replace(found, chance_before=before, chance_now=kept(0), top_up=top_up)
     if found.model is None:
         return found
     odds = found.model.simulate(rows[1], None, n_paths, seed)
-    again = _tightest(odds) if own else chance(plan_of(found.model), rows[1])
+    again = tightest_chance(odds) if own else chance(plan_of(found.model), rows[1])
     return replace(found, odds=odds, chance_replanned=again)
-
-
-def _tightest(odds: pd.DataFrame) -> float:
-    return float(1 - odds["p_below_own_floor"].max())
 
 
 def _top_up(kept: Callable[[float], float], before: float, scale: float) -> float:

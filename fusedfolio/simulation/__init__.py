@@ -3,7 +3,13 @@
 from fusedfolio.simulation._accounting import Account
 from fusedfolio.simulation._costs import CostModel, read_costs
 from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, followed, follower
-from fusedfolio.simulation._odds import QUANTILES, odds_table, plan_by_period, scenarios_for
+from fusedfolio.simulation._odds import (
+    QUANTILES,
+    odds_table,
+    plan_by_period,
+    scenarios_for,
+    tightest_chance,
+)
 from fusedfolio.simulation._paths import follow_paths
 from fusedfolio.simulation._result import BacktestResult, compare, part_of
 
@@ -24,4 +30,5 @@ __all__ = [
     "plan_by_period",
     "read_costs",
     "scenarios_for",
+    "tightest_chance",
 ]

@@ -90,3 +90,8 @@ def plan_by_period(plan: Plan) -> pd.DataFrame:
 def _spread(wealth: Array) -> dict[str, float]:
     quantiles = dict(zip(QUANTILES, np.quantile(wealth, list(QUANTILES.values()))))
     return {"mean": wealth.mean(), "std": wealth.std(), **quantiles}
+
+
+def tightest_chance(odds: pd.DataFrame) -> float:
+    """Of the investor's own goals, floors and withdrawals."""
+    return float(1 - odds["p_below_own_floor"].max())
