@@ -90,7 +90,7 @@ def solve_upper(factor: Skyline, x: Array) -> None:
     """Overwrite x with L⁻ᵀx."""
     entries, bases, reach = factor
     for v in range(len(bases) - 1, -1, -1):
-        first, row, at = reach[v], bases[v], v
-        solved = x[at] = x[at] * entries[row + v]
+        first, row = reach[v], bases[v]
+        solved = x[v] = x[v] * entries[row + v]
         for u in range(first, v):
             x[u] -= solved * entries[row + u]

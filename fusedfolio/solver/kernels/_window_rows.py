@@ -32,9 +32,8 @@ def fill_windows(
     for rule in range(len(dense)):
         for entry in range(indptr[1 + rule * m], indptr[2 + rule * m]):
             dense[rule, places[indices[entry]]] = data[entry]
-    for entry in range(
-        indptr[1 + len(dense) * m], indptr[len(indptr) - 1], 2
-    ):  # a cell, then its wealth
+    # Each remaining row has a cell, then its wealth.
+    for entry in range(indptr[1 + len(dense) * m], indptr[len(indptr) - 1], 2):
         wealth, cell = places[indices[entry + 1]], places[indices[entry]]
         pair = _put(pairs, pair, wealth, cell, data[entry + 1], data[entry])
     for j in range(m):
