@@ -135,6 +135,8 @@ def _risk_taken_early(plan: Plan, request: Request) -> Iterator[str]:
 
 def _lucky_years(plan: Plan, history: History) -> Iterator[str]:
     """Whether a young holding owes its mean to years in which its old twin did well too."""
+    if not np.isnan(history.values[0]).any():
+        return
     ages = np.logical_or.accumulate(~np.isnan(history.values), axis=0).sum(axis=0)
     old = np.flatnonzero(ages >= _YOUNG * ages.max())
     for i in np.flatnonzero((ages < _YOUNG * ages.max()) & (plan.shares.max(axis=0) > _HELD)):
