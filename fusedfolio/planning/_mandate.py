@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusedfolio._errors import Parameter, listing, phrase
 from fusedfolio._validation import Array, optional_count
 from fusedfolio.data import CASH, ByAsset, History, by_asset, named_items
 from fusedfolio.planning._keep import names_in
-from fusedfolio.planning._parameters import PerAsset, Shared, read_per_asset
+from fusedfolio.planning._parameters import PerAsset, Shared, read_per_asset, unknown_names
 from fusedfolio.planning._rules import doubtful_numbers, rule_rows
 from fusedfolio.problem import Limits
 
@@ -59,15 +58,7 @@ class Mandate:
         """On names that match no asset, and numbers that were read as one."""
         notes = self.threshold.notes(history)
         for parameter in ("min_weights", "max_weights"):
-            named = named_items(getattr(self, parameter), parameter)
-            if named and (unknown := sorted(named.keys() - set(history.names))):
-                notes.append(
-                    phrase(
-                        "{} names {}, which {X} does not have.",
-                        Parameter(parameter),
-                        listing(unknown),
-                    )
-                )
+            notes += unknown_names(getattr(self, parameter), parameter, history)
         return notes + doubtful_numbers(self.rules, history.names)
 
 

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, clone
 
 from fusedfolio._errors import InputError, Parameter, listing, phrase
 from fusedfolio._validation import Array, count, number, optional_count, wrong
-from fusedfolio.data import ByAsset, History, by_asset, without_cash
+from fusedfolio.data import ByAsset, History, by_asset, named_items, without_cash
 from fusedfolio.forecast import (
     OTHER_PRIOR_YEARS,
     DatedMu,
@@ -119,13 +119,15 @@ class PerAsset:
         return self.value
 
     def notes(self, history: History) -> list[str]:
-        unknown = self.value.keys() - set(history.names) if isinstance(self.value, dict) else ()
-        note = phrase(
-            "{} names {}, which {X} does not have.",
-            Parameter(self.parameter),
-            listing(sorted(unknown)),
-        )
-        return [note] if unknown else []
+        return unknown_names(self.value, self.parameter, history)
+
+
+def unknown_names(value: Any, parameter: str, history: History) -> list[str]:
+    """A note, if a parameter that is given by name has names that match no asset."""
+    named = named_items(value, parameter)
+    if not (named and (unknown := sorted(named.keys() - set(history.names)))):
+        return []
+    return [phrase("{} names {}, which {X} does not have.", Parameter(parameter), listing(unknown))]
 
 
 def read_per_asset(
