@@ -43,6 +43,7 @@ class _Search:
         self.most, self.threshold = limits.cardinality or n, np.broadcast_to(limits.threshold, n)
         self.required = _marked(self.counted & ((limits.lower > 0) | (limits.upper < 0)))
         self.allowed = self.counted & ((limits.upper >= self.threshold) | (self.threshold == 0))
+        self.least_if_held = limits.among(np.ones(n, bool)).lower
         self._plans: dict[tuple[Assets, bool], Outcome | None] = {}
 
     def complies(self, outcome: Outcome) -> bool:
@@ -127,18 +128,14 @@ class _Search:
     def _limits(self, assets: Assets, thresholds: bool, others: bool = False) -> Limits:
         limits, inside = self.limits, ~self.counted
         inside[list(assets)] = True
-        raised = inside & thresholds & (self.threshold > 0)
-        lower = np.where(raised, np.maximum(limits.lower, self.threshold), limits.lower)
+        lower = np.where(inside & thresholds, self.least_if_held, limits.lower)
         inside |= others
         return limits.between(np.where(inside, lower, 0.0), np.where(inside, limits.upper, 0.0))
 
     def _most_rewarding(self) -> Assets:
         """The set with the best mean return within the limits, by a mixed-integer programme."""
         limits, n = self.limits, len(self.counted)
-        lower = np.where(self.threshold > 0, np.maximum(limits.lower, self.threshold), limits.lower)
-        lower, upper = (
-            np.clip(each, -_LARGEST_SHARE, _LARGEST_SHARE) for each in (lower, limits.upper)
-        )
+        lower, upper = np.clip((self.least_if_held, limits.upper), -_LARGEST_SHARE, _LARGEST_SHARE)
         shares, picks = np.eye(n, 2 * n), np.eye(n, 2 * n, n)
         rows = [
             LinearConstraint(shares.sum(axis=0), 1, 1),
