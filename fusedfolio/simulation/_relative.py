@@ -13,14 +13,14 @@ _DRAWS, _TAILS = 2_000, (0.025, 0.975)
 
 def yearly_ratio(returns: Array, year: int) -> float:
     """The mean over the volatility."""
-    volatility = _volatility(returns, year)
+    volatility = yearly_volatility(returns, year)
     return float(returns.mean()) * year / volatility if volatility > _NO_RISK else math.nan
 
 
 def against_index(returns: Array, index: Array, year: int) -> dict[str, float]:
     moves = index - index.mean()
     return {
-        "tracking_error": _volatility(returns - index, year),
+        "tracking_error": yearly_volatility(returns - index, year),
         "information_ratio": yearly_ratio(returns - index, year),
         "beta": float(moves @ returns / (moves @ moves)) if moves.any() else math.nan,
     }
@@ -45,5 +45,5 @@ def sharpe_difference(own: Array, other: Array, year: int) -> dict[str, float]:
     }
 
 
-def _volatility(returns: Array, year: int) -> float:
+def yearly_volatility(returns: Array, year: int) -> float:
     return float(returns.std(ddof=1)) * math.sqrt(year) if len(returns) > 1 else math.nan

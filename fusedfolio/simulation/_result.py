@@ -12,7 +12,12 @@ from skfolio import Portfolio, measures
 from fusedfolio._errors import InputError
 from fusedfolio.data import label
 from fusedfolio.planning import labelled
-from fusedfolio.simulation._relative import against_index, sharpe_difference, yearly_ratio
+from fusedfolio.simulation._relative import (
+    against_index,
+    sharpe_difference,
+    yearly_ratio,
+    yearly_volatility,
+)
 
 
 class _Held(Portfolio):
@@ -146,12 +151,10 @@ class BacktestResult:
     def _figures(self) -> dict[str, float]:
         returns, per_year = self.returns.to_numpy(), self.rows_per_year
         years = len(returns) / per_year
-        deviation = measures.standard_deviation(returns) if len(returns) > 1 else math.nan
-        volatility = float(deviation) * math.sqrt(per_year)
         return {
             "final_wealth": self.wealth.iloc[-1],
             "annual_return": np.prod(1 + returns) ** (1 / years) - 1,
-            "annual_volatility": volatility,
+            "annual_volatility": yearly_volatility(returns, per_year),
             "sharpe_ratio": self.sharpe_ratio,
             "max_drawdown": abs(self.drawdown.min()),
             "annual_turnover": self.turnover.iloc[int(self.from_cash) :].sum() / years,
