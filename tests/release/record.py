@@ -1,12 +1,17 @@
-"""Store what a release gives: `PYTHONPATH=<its checkout> python tests/release/record.py COMMIT`.
+"""Store what a release gives. With it installed: `python -m tests.release.record COMMIT`.
 
-The folder of a release is written once, and never again.
+`program_COMMIT.py` says what to run. The folder of a release is written once, and never again.
 """
 
 import contextlib
+import dataclasses
+import functools
+import importlib
 import inspect
+import io
 import json
 import pickle
+import re
 import sys
 import tempfile
 import warnings
@@ -16,7 +21,8 @@ import pandas as pd
 from skfolio.optimization import EqualWeighted
 
 import fusedfolio as ff
-from fusedfolio.cli._parser import build_parser
+from fusedfolio.cli._main import main as run_command
+from tests.release import program
 
 
 def signatures():
@@ -40,9 +46,42 @@ def _default(parameter):
     return "required" if default is parameter.empty else getattr(default, "__name__", repr(default))
 
 
+def fields():
+    """The fields of each public record, and the attributes of each public class."""
+    classes = {name: getattr(ff, name) for name in ff.__all__ if inspect.isclass(getattr(ff, name))}
+    return {name: sorted(_attributes(each)) for name, each in classes.items()}
+
+
+def _attributes(kind):
+    found = set(getattr(kind, "_fields", ()))
+    if dataclasses.is_dataclass(kind):
+        found |= {field.name for field in dataclasses.fields(kind)}
+    for base in kind.__mro__:
+        if base.__module__.startswith("fusedfolio"):
+            found |= set(vars(base))
+    return {name for name in found if not name.startswith("_")}
+
+
+def _help(*command):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        run_command([*command, "--help"])
+    return out.getvalue()
+
+
 def options():
-    commands = build_parser()._subparsers._group_actions[0].choices
-    return {name: sorted(parser._option_string_actions) for name, parser in commands.items()}
+    """Each command's options, as its --help lists them."""
+    found = {}
+    for command in re.findall(r"(?m)^    (\w+)\b", _help()):
+        heads = re.findall(r"(?m)^  (-\S.*?)(?:  |$)", _help(command))
+        found[command] = sorted(re.findall(r"(?<!\S)--?[a-z][\w-]*", " ".join(heads)))
+    return found
+
+
+def client_keys():
+    """A client file takes the long options of the commands that take one."""
+    every = {each for name in ("plan", "backtest", "search") for each in options()[name]}
+    keys = {each.removeprefix("--") for each in every - {"-h", "--help", "--client"}}
+    return sorted(keys | {"data"})
 
 
 def stored_objects(program):
@@ -88,22 +127,37 @@ def describe(program, stored):
     return readers[type(stored)](stored)
 
 
-def main(commit):
-    import program
+def every_stored_object(release):
+    """By name: how to make it, and how a user reads it. Those of the first release are included."""
+    first = stored_objects(program)
+    read = functools.partial(describe, program)
+    return {name: (lambda each=each: each, read) for name, each in first.items()} | release.STORED
 
+
+def main(commit):
+    release = importlib.import_module(f"tests.release.program_{commit}")
     folder = Path(__file__).resolve().with_name(commit)
     folder.mkdir()
     warnings.simplefilter("ignore")
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        numbers = {part.__name__: part() for part in program.PARTS}
-        numbers["commands"] = [program.command(line) for line in program.COMMANDS]
-    numbers["stored"] = {}
-    for name, stored in stored_objects(program).items():
+    numbers = {"cases": {}, "stored": {}}
+    for name, run in {"": release.save_plans, **release.CASES}.items():
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+            numbers["cases"][name] = run()
+    del numbers["cases"][""]
+    for name, (make, read) in every_stored_object(release).items():
+        stored = make()
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(stored))
-        numbers["stored"][name] = describe(program, stored)
-    interface = {"pandas": pd.__version__, "signatures": signatures(), "options": options()}
+        numbers["stored"][name] = read(stored)
+    interface = {
+        "pandas": pd.__version__,
+        "names": sorted(ff.__all__),
+        "signatures": signatures(),
+        "fields": fields(),
+        "options": options(),
+        "client_keys": client_keys(),
+    }
     for name, content in (("numbers", program.as_json(numbers)), ("interface", interface)):
-        (folder / f"{name}.json").write_text(json.dumps(content) + "\n")
+        (folder / f"{name}.json").write_text(json.dumps(content, default=str) + "\n")
 
 
 if __name__ == "__main__":

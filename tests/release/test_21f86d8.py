@@ -1,4 +1,4 @@
-"""Both promises: a program written against the release runs, and what it stored opens."""
+"""Both promises for release 21f86d8: its program runs, and what it stored opens."""
 
 import json
 import pickle
@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 import fusedfolio as ff
 from tests.release import program, record
+from tests.release.comparing import assert_same, assert_same_signatures
 
 RELEASE = Path(__file__).with_name("21f86d8")
 NUMBERS, INTERFACE = (
@@ -41,21 +42,6 @@ def as_released(monkeypatch):
     monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem, _: problem)
 
 
-def assert_same(found, released, place="", tolerance=1e-7):
-    """A later release may add keys, and nothing else."""
-    if isinstance(released, dict):
-        for key, item in released.items():
-            assert_same(found[key], item, f"{place}/{key}", tolerance)
-    elif isinstance(released, list):
-        assert len(found) == len(released), place
-        for k, item in enumerate(released):
-            assert_same(found[k], item, f"{place}/{k}", tolerance)
-    elif isinstance(released, float):
-        assert found == pytest.approx(released, rel=tolerance, abs=1e-9, nan_ok=True), place
-    else:
-        assert found == released, place
-
-
 def load(name):
     if int(pd.__version__.split(".")[0]) < int(INTERFACE["pandas"].split(".")[0]):
         pytest.skip("pandas does not read the pickles of a later major version")
@@ -70,8 +56,10 @@ def test_the_program_gives_the_released_numbers(part, as_released):
 @pytest.mark.parametrize("k", range(len(program.COMMANDS)))
 def test_the_commands_give_the_released_numbers(k, as_released):
     line = program.COMMANDS[k]
-    if line.startswith("demo"):  # whose example is free to change
-        assert program.command(line).keys() >= NUMBERS["commands"][k].keys()
+    if line.startswith("demo"):  # whose example has changed since
+        found = program.command(line)
+        assert found.keys() >= NUMBERS["commands"][k].keys() and found["status"] == "optimal"
+        assert sum(found["plan"][0].values()) == pytest.approx(found["initial_wealth"])
         return
     tolerance = 1e-4 if "--min-variance" in line else 1e-7  # skfolio's solver stops sooner
     assert_same(program.as_json(program.command(line)), NUMBERS["commands"][k], line, tolerance)
@@ -86,13 +74,7 @@ def test_the_program_uses_every_released_name_and_option():
 
 
 def test_released_parameters_keep_their_names_places_and_defaults():
-    signatures = record.signatures()
-    for name, released in INTERFACE["signatures"].items():
-        positional = [each for each in released if each[1] == "POSITIONAL_OR_KEYWORD"]
-        assert signatures[name][: len(positional)] == positional, name
-        assert [each for each in released if each not in signatures[name]] == [], name
-        added = [each for each in signatures[name] if each not in released]
-        assert [each for each in added if each[2] == "required" and "VAR" not in each[1]] == []
+    assert_same_signatures(record.signatures(), INTERFACE["signatures"])
     for command, options in INTERFACE["options"].items():
         assert set(options) <= set(record.options()[command])
 

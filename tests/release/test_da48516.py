@@ -1,0 +1,91 @@
+"""Both promises for release da48516, with nothing patched."""
+
+import json
+import pickle
+import re
+import tomllib
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import fusedfolio as ff
+from tests.release import program, record
+from tests.release import program_da48516 as release
+from tests.release.comparing import assert_same, assert_same_signatures
+
+NUMBERS = json.loads((release.HERE / "numbers.json").read_text())
+INTERFACE = json.loads((release.HERE / "interface.json").read_text())
+SOURCE = "".join(Path(each.__file__).read_text("utf-8") for each in (program, release))
+
+# Results that were wrong, by their place in the record. Other tests hold their right values.
+CORRECTED = []
+# A degenerate dual, which is 0 or not by rounding.
+UNSTABLE = ["planning/late/odds/floor_binds"]
+# Scenarios are drawn in single precision, whose rounding depends on the processor. Between two
+# instruction sets, odds differed by up to 1.4e-5, and plans under a chance constraint by 4e-4 of
+# the wealth.
+SAMPLED = re.compile(
+    r"household|restricted|sample mean|withdrawals|deposits|floors|affordable|review|saved|loaded"
+    r"|example client|client: plan$|command 11"
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_as_released(found, kind, name):
+    # skfolio's solver stops sooner than ours.
+    tolerance = 1e-4 if name == "command 5" else 1e-7
+    sampled = bool(SAMPLED.search(name))
+    found = json.loads(json.dumps(program.as_json(found), default=str))
+    tolerance = 2e-3 if sampled else tolerance
+    assert_same(found, NUMBERS[kind][name], name, tolerance, CORRECTED + UNSTABLE, sampled)
+
+
+def load(name):
+    if int(pd.__version__.split(".")[0]) < int(INTERFACE["pandas"].split(".")[0]):
+        pytest.skip("pandas does not read the pickles of a later major version")
+    return pickle.loads((release.HERE / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", NUMBERS["cases"])
+def test_the_program_gives_the_released_numbers(name):
+    assert_as_released(release.CASES[name](), "cases", name)
+
+
+def test_the_program_uses_every_name_option_and_client_key():
+    assert [name for name in INTERFACE["names"] if f"ff.{name}" not in SOURCE] == []
+    options = {option for each in INTERFACE["options"].values() for option in each}
+    assert options - set(re.findall(r"--[\w-]+", SOURCE)) == {"-h", "--help"}
+    keys = {key for text in release.CLIENTS.values() for key in tomllib.loads(text)}
+    assert keys == {*INTERFACE["client_keys"], "flows", "goals"}
+
+
+def test_every_name_parameter_field_and_option_is_still_there():
+    assert set(INTERFACE["names"]) <= set(ff.__all__)
+    assert_same_signatures(record.signatures(), INTERFACE["signatures"])
+    for kind, found in (("fields", record.fields()), ("options", record.options())):
+        lost = {name: set(each) - set(found[name]) for name, each in INTERFACE[kind].items()}
+        assert {name: each for name, each in lost.items() if each} == {}
+
+
+@pytest.mark.parametrize("name", NUMBERS["stored"])
+def test_a_pickle_opens_whole_prints_and_can_be_stored_again(name):
+    stored = load(name)
+    _, read = release.STORED.get(name, (None, partial(record.describe, program)))
+    assert repr(stored)
+    for each in (stored, pickle.loads(pickle.dumps(stored))):
+        assert_as_released(read(each), "stored", name)
+
+
+@pytest.mark.parametrize("name", ["household", "restricted", "book"])
+def test_a_stored_estimator_clones_and_refits_as_a_new_one(name):
+    make, _ = release.STORED[name]
+    pd.testing.assert_frame_equal(clone(load(name)).fit(program.X).plan_, make().plan_)
