@@ -9,9 +9,9 @@ from sklearn.base import clone
 
 from benchmarks.markets import DATA, SETS, has_data, load, load_long
 from fusedfolio import FusedLassoMultiPeriod, LongRunMu, backtest
-from fusedfolio._errors import quietly
+from fusedfolio._errors import suppress_warnings
 from fusedfolio.data import read_history
-from fusedfolio.estimator import plan_of
+from fusedfolio.estimator import get_plan
 from fusedfolio.simulation import follow_paths, scenarios_for
 
 HORIZONS, PATHS, QUANTILE = (1, 3, 5, 10), 2_000, 0.1
@@ -41,8 +41,8 @@ def fell_below(past, future, year, settings, odds):
     model = FusedLassoMultiPeriod(
         rows_per_year=year, capital_floor=0, mu_estimator=ODDS[odds], **settings
     )
-    with quietly():
-        plan = plan_of(model.fit(past))
+    with suppress_warnings():
+        plan = get_plan(model.fit(past))
     scenarios = scenarios_for(plan, read_history(past), odds, PATHS, None, np.random.default_rng(0))
     predicted = np.quantile(follow_paths(plan, scenarios).wealth, QUANTILE, axis=1)
     reached = model.predict_plan(future).floors["wealth"].to_numpy()
@@ -104,7 +104,7 @@ def capital() -> bool:
     met = True
     for name, X in {"US asset classes": classes, "30 industries and bills": industries}.items():
         for floor, plan in plans.items():
-            with quietly():
+            with suppress_warnings():
                 result = backtest(plan, X, train_size=len(X[:"1935"]), transaction_costs=0.001)
             yearly = (1 + result.returns).groupby(result.returns.index.year).prod() - 1
             kept, earned = (

@@ -17,7 +17,7 @@ from benchmarks.planning import investor
 from benchmarks.timing import best_of
 from benchmarks.trading import Supplied
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError, Limits, Problem, SplitBregmanSolver
-from fusedfolio._errors import quietly
+from fusedfolio._errors import suppress_warnings
 
 MOST, LEAST = 10, 0.01  # holdings, and the share of each
 EXCESS = {1: 0.0232, 2: 2.473, 3: 2.024, 4: 4.632, 5: 0.2214}  # bounds on the mean, in percent
@@ -95,7 +95,7 @@ def ten_of_442() -> bool:
 if __name__ == "__main__":
     if not (has_data() and (DATA / "orlib").exists()):
         sys.exit("Set FUSEDFOLIO_DATA to the folder that has bruni2016/ and orlib/.")
-    with threadpool_limits(1), quietly():
+    with threadpool_limits(1), suppress_warnings():
         solved(instance(1), 0.005)  # loads the kernels
         parts = [frontiers, ten_of_442, *([race] if find_spec("pyscipopt") else [])]
         met = [part() for part in parts]

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.markets import DATA, SETS, has_data, load, load_long
 from benchmarks.timing import best_of
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError
-from fusedfolio._errors import quietly
-from fusedfolio.estimator import plan_of
+from fusedfolio._errors import suppress_warnings
+from fusedfolio.estimator import get_plan
 
 STEADY_TARGET = 2.5
 SECONDS = {10: 1.0, 30: 5.0}  # by periods, with 18 assets
@@ -53,7 +53,9 @@ def steady(cases: int, seed: int) -> bool:
         fits = [
             partial(FusedLassoMultiPeriod(steady=each, **settings).fit, X) for each in (True, False)
         ]
-        fits[1] = quietly()(fits[1])  # so that it finds no least-risk plan for its warning
+        fits[1] = suppress_warnings()(
+            fits[1]
+        )  # so that it finds no least-risk plan for its warning
         with suppress(InfeasibleError):
             new, old = np.min([[best_of(fit, 0.03) for fit in fits] for _ in range(3)], axis=0)
             ratios.append(new / old)
@@ -84,7 +86,7 @@ def at_a_confidence(rng, X, m):
         - model.simulate(X, n_paths=100_000, random_state=1)["p_below_floor"].max()
         - model.confidence
     )
-    outcome = "changed" if plan_of(model).guarded else "unchanged"
+    outcome = "changed" if get_plan(model).guarded else "unchanged"
     return {
         "seconds": seconds,
         "spare": spare,

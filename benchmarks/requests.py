@@ -17,7 +17,7 @@ from fusedfolio import (
     Problem,
     SplitBregmanSolver,
 )
-from fusedfolio._errors import quietly
+from fusedfolio._errors import suppress_warnings
 from fusedfolio.solver import check_feasible
 
 MOST_WORK = 1e9  # periods × assets³, beyond which a peer takes minutes
@@ -36,7 +36,7 @@ class _Recorder(SplitBregmanSolver):
 def problem_of(X, **settings) -> Problem:
     """What the estimator hands to its solver."""
     try:
-        with quietly():
+        with suppress_warnings():
             FusedLassoMultiPeriod(rows_per_year=52, solver=_Recorder(), **settings).fit(X)
     except _Asked as asked:
         return asked.args[0]

@@ -9,6 +9,7 @@ from typing import Any
 # A released module: the names that pickles take from it, and what stands for them now.
 _MOVED = {
     "estimator._labels": {"CarriedWeights": "data._labels.CarriedWeights"},
+    "problem._allowances": {"Allowances": "problem._norm_limits.NormLimits"},
     "finance": {},
     "finance._orders": {"Orders": "planning._orders.Orders"},
     "finance._plan": {"Plan": "estimator._stored.FirstPlan"},

@@ -30,7 +30,7 @@ class Message(str):
     parts: tuple[str, ...]
 
 
-def phrase(template: str, *values: object) -> Message:
+def format_message(template: str, *values: object) -> Message:
     """`str.format`, where a named field is a parameter: `phrase("Lower {n_paths} to {}.", 9)`."""
     parts, rest = [], iter(values)
     for text, name, form, conversion in string.Formatter().parse(template):
@@ -40,24 +40,24 @@ def phrase(template: str, *values: object) -> Message:
         elif name is not None:
             value = repr(next(rest)) if conversion else next(rest)
             parts += (
-                parts_of(value)
+                split_message(value)
                 if isinstance(value, str | Exception)
                 else [format(value, form or "")]
             )
     return _message(parts)
 
 
-def advice(text: str, otherwise: str = "") -> Advice:
+def advise(text: str, otherwise: str = "") -> Advice:
     made = Advice(text)
     made.otherwise = otherwise
     return made
 
 
-def joined(sentences: Iterable[str | Exception]) -> Message:
-    return _message([part for each in sentences for part in (" ", *parts_of(each))][1:])
+def join_messages(sentences: Iterable[str | Exception]) -> Message:
+    return _message([part for each in sentences for part in (" ", *split_message(each))][1:])
 
 
-def parts_of(said: str | Exception) -> tuple[str, ...]:
+def split_message(said: str | Exception) -> tuple[str, ...]:
     """The parts of a text, or of an error's or a warning's."""
     if isinstance(said, Exception):
         said = said.args[0] if said.args and isinstance(said.args[0], Message) else str(said)
@@ -74,7 +74,9 @@ class _NamesParameters(ValueError):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The parameters that the message names, in its order, with the data `X` last."""
-        names = dict.fromkeys(part.name for part in parts_of(self) if isinstance(part, Parameter))
+        names = dict.fromkeys(
+            part.name for part in split_message(self) if isinstance(part, Parameter)
+        )
         return tuple(sorted(names, key=lambda name: name == "X"))
 
     @property
@@ -132,7 +134,7 @@ class InfeasibleError(_NamesParameters):
         self.period, self.rule, self.required, self.reachable = period, rule, required, reachable
 
 
-def reworded(error: InfeasibleError, message: str) -> InfeasibleError:
+def reword(error: InfeasibleError, message: str) -> InfeasibleError:
     return InfeasibleError(message, error.period, error.rule, error.required, error.reachable)
 
 
@@ -157,17 +159,17 @@ class FitFailedWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning], stacklevel: int = 2) -> None:
-    warn_of([(message, category)], stacklevel + 1)
+    warn_all([(message, category)], stacklevel + 1)
 
 
-def warn_of(cautions: Iterable[tuple[str, type[Warning]]], stacklevel: int = 2) -> None:
+def warn_all(cautions: Iterable[tuple[str, type[Warning]]], stacklevel: int = 2) -> None:
     """Where nobody listens, a generator of cautions is not even run."""
     for message, category in () if _QUIET.get() else cautions:
         warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def suppress_warnings() -> Iterator[None]:
     """Hold back `warn`, in this thread alone, around fits whose caller reports on them all."""
     token = _QUIET.set(True)
     try:
@@ -176,7 +178,7 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
-def listing(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
+def format_list(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
     """Name the first few items for a message."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""

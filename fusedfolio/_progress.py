@@ -46,7 +46,7 @@ class Bar:
         self._live.update(self._task, description=description, completed=done)
 
 
-def progress(items: Iterable[_T], total: int, description: str) -> Iterator[_T]:
+def track_progress(items: Iterable[_T], total: int, description: str) -> Iterator[_T]:
     with Bar(total) as bar:
         for done, item in enumerate(items):
             bar.show(description, done)

@@ -11,9 +11,9 @@ import pandas as pd
 
 from fusedfolio._errors import InputError
 from fusedfolio.cli._produce import FAILED, Outcome, complain, produce
-from fusedfolio.files import writing
-from fusedfolio.reporting import Document, Section, chance, counted, fixed
-from fusedfolio.simulation import tightest_chance
+from fusedfolio.files import explain_write_errors
+from fusedfolio.reporting import Document, Section, format_chance, format_count, format_fixed
+from fusedfolio.simulation import find_tightest_chance
 
 _SUFFIXES = {"report": ".html", "save": ".json", "export": ".xlsx"}
 _MARKS = {".html": b'"generator" content="fusedfolio"', ".json": b'"fusedfolio plan"'}
@@ -57,11 +57,12 @@ def run_clients(args: Namespace, files: list[Path]) -> Outcome:
     table["Result"] = table.pop("Result")
     places = ", ".join(dict.fromkeys(map(str, folders.values())))
     text = (
-        f"Wrote {counted(len(written), 'file')} into {places}. The chance is that of the tightest "
+        f"Wrote {format_count(len(written), 'file')} into {places}. The chance is that of the "
+        "tightest "
         "goal, floor or withdrawal."
     )
     summary = Section("Summary", text, table, whole=True)
-    document = Document(counted(len(files), "client"), [], [summary], {"clients": records}, {})
+    document = Document(format_count(len(files), "client"), [], [summary], {"clients": records}, {})
     return Outcome(document, [], [], FAILED if FAILED in codes else max(codes))
 
 
@@ -70,7 +71,7 @@ def _folders(args: Namespace) -> dict[str, Path]:
     for name, folder in (folders := {"report": Path("reports")} | given).items():
         if folder.suffix.lower() in (*_SUFFIXES.values(), ".csv") and not folder.is_dir():
             raise InputError(f"With several clients, --{name} names a folder, not {folder}.")
-        with writing(folder):
+        with explain_write_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
     return folders
 
@@ -103,12 +104,12 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
     data, client, warned = outcome.document.data, outcome.document.client, outcome.whole.warnings
     row = {
         "Client": (client and client.name) or None,
-        "Wealth": fixed(data["initial_wealth"], 0),
+        "Wealth": format_fixed(data["initial_wealth"], 0),
         "Periods": str(len(data["floors"])),
     }
     if (odds := data["odds"]) is not None:
         asked = odds["own_floor"].any() or odds["p_ruin"].any()
-        row["Chance"] = chance(tightest_chance(odds)) if asked else None
-        row["Middle case at the end"] = fixed(odds["median"].iloc[-1], 0)
-    done = counted(len(warned), "warning") if warned else "done"
+        row["Chance"] = format_chance(find_tightest_chance(odds)) if asked else None
+        row["Middle case at the end"] = format_fixed(odds["median"].iloc[-1], 0)
+    done = format_count(len(warned), "warning") if warned else "done"
     return row | {"Result": "NOT certified" if outcome.code else done}

@@ -10,7 +10,7 @@ from skfolio.model_selection import WalkForward
 from skfolio.optimization import MeanRisk
 
 from fusedfolio._errors import InputError
-from fusedfolio._validation import count
+from fusedfolio._validation import check_count
 from fusedfolio.cli._demo import DEMO_CAVEAT, demo_inputs
 from fusedfolio.cli._inputs import (
     Inputs,
@@ -24,24 +24,24 @@ from fusedfolio.cli._inputs import (
 )
 from fusedfolio.cli._model import build_model, per_asset
 from fusedfolio.confidence import settling
-from fusedfolio.data import Position, findings, read_history, year_of
+from fusedfolio.data import Position, inspect_data, read_history, resolve_rows_per_year
 from fusedfolio.estimator import (
     Estimator,
     FusedLassoMultiPeriod,
     affordable,
-    fitted_planner,
+    get_fitted_planner,
     load_plan,
 )
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
 from fusedfolio.paper import (
     reproduce,
 )
-from fusedfolio.planning import Client, Orders, names_in
+from fusedfolio.planning import Client, Orders, as_names
 from fusedfolio.reporting import (
     Document,
     backtest_report,
-    data_document,
-    percent,
+    build_data_document,
+    format_percent,
     plan_report,
     review_report,
 )
@@ -65,7 +65,7 @@ def run_review(args: Namespace, say: Say) -> Document:
     saved, inputs = load_plan(args.plan), read_inputs(args)
     say_what_was_read(inputs.description, inputs.sources, say)
     client = getattr(saved, "client_", None)
-    args.keep = args.keep or [*names_in(saved.keep), *(client.set_aside if client else ())]
+    args.keep = args.keep or [*as_names(saved.keep), *(client.set_aside if client else ())]
     wealth, position = _held_at_review(args, inputs, saved, say)
     saved.keep = [name for name in kept_in_plan(args, inputs, wealth) or () if name in inputs.X]
     found = review(saved, inputs.X, inputs.y, position, n_paths=args.paths, random_state=args.seed)
@@ -140,7 +140,7 @@ def run_backtest(args: Namespace, say: Say) -> Document:
             calmest, X.loc[: result.wealth.index[-1]], initial_wealth=model.initial_wealth, **shared
         )
     rows = f"at least {cv.train_size}" if args.expanding else cv.train_size
-    cost = f"{percent(args.costs, 2)} of the money traded"
+    cost = f"{format_percent(args.costs, 2)} of the money traded"
     facts = {
         "Each fit learns from": f"{rows} earlier rows",
         "Trading": f"every {cv.test_size} rows, at a cost of {cost}",
@@ -161,8 +161,10 @@ def check(args: Namespace, say: Say) -> Document:
     say_what_was_read(
         described(market, name, args.rows_per_year or history.rows_per_year), market.sources, say
     )
-    on_the_year = [each for each in findings(history, args.rows_per_year) if each.kind == "year"]
-    return data_document(history, args.rows_per_year, [*market.findings, *on_the_year])
+    on_the_year = [
+        each for each in inspect_data(history, args.rows_per_year) if each.kind == "year"
+    ]
+    return build_data_document(history, args.rows_per_year, [*market.findings, *on_the_year])
 
 
 def run_reproduce(args: Namespace, say: Say) -> Document:
@@ -189,7 +191,7 @@ def _plan(args: Namespace, inputs: Inputs, say: Say) -> Document:
 
 
 def _document(args: Namespace, inputs: Inputs, fitted: Estimator, wealth: Wealth) -> Document:
-    odds, model, client = None, fitted_planner(fitted), _client(args, wealth)
+    odds, model, client = None, get_fitted_planner(fitted), _client(args, wealth)
     if args.paths:
         odds = model.simulate(
             inputs.X, inputs.y, args.paths, args.seed, args.block_size, scenarios=args.scenarios
@@ -230,12 +232,12 @@ def _year(args: Namespace, inputs: Inputs) -> int:
     return (
         inputs.rows_per_year
         or args.period_length
-        or year_of(read_history(inputs.X, check=False), None, None)
+        or resolve_rows_per_year(read_history(inputs.X, check=False), None, None)
     )
 
 
 def _walk_forward(args: Namespace, inputs: Inputs) -> WalkForward:
     year = _year(args, inputs)
-    train = TRAIN_YEARS * year if args.train is None else count(args.train, "--train", 2)
+    train = TRAIN_YEARS * year if args.train is None else check_count(args.train, "--train", 2)
     test = (args.period_length or year) if args.test is None else args.test
-    return WalkForward(count(test, "--test"), train, expand_train=args.expanding)
+    return WalkForward(check_count(test, "--test"), train, expand_train=args.expanding)

@@ -8,28 +8,28 @@ from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing
+from fusedfolio._errors import InputError, format_list
 from fusedfolio.cli._wording import worded
 from fusedfolio.data import (
     as_dates,
-    frequency,
+    describe_frequency,
+    format_label,
+    infer_rows_per_year,
     is_intraday,
-    label,
-    rows_per_year,
-    titled_year,
+    parse_frequency_title,
     value_holdings,
 )
 from fusedfolio.files import (
     Market,
-    Options,
+    ReadOptions,
+    match_spelling,
     read_holdings,
     read_index,
     read_market,
     read_prices,
-    spelled,
     warn_of_findings,
 )
-from fusedfolio.reporting import counted, fixed
+from fusedfolio.reporting import format_count, format_fixed
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ def read_inputs(args: Namespace) -> Inputs:
 def read_data(args: Namespace) -> tuple[Market, str]:
     """FILE, and what to call it."""
     options, paths = (
-        Options(sheet=args.sheet, column=args.column, **shared_options(args)),
+        ReadOptions(sheet=args.sheet, column=args.column, **shared_options(args)),
         _one_or_all(args.file),
     )
     markets = getattr(args, "markets", {})  # shared among several clients
@@ -67,7 +67,7 @@ def read_data(args: Namespace) -> tuple[Market, str]:
         markets[key] = read_market(paths, args.kind, options)
     market = markets[key]
     first, *more = args.file
-    return market, counted(len(args.file), "file") if more else first.name or str(first)
+    return market, format_count(len(args.file), "file") if more else first.name or str(first)
 
 
 def _one_or_all(paths: list[Path]) -> Path | list[Path]:
@@ -93,10 +93,10 @@ def read_other(read: Callable[..., T], path: Any, args: Namespace, **settings: A
 
 def described(market: Market, name: str, year: int | None) -> str:
     X, rows = market.returns, market.returns.index
-    often = "intraday" if is_intraday(as_dates(rows)) else frequency(year)
+    often = "intraday" if is_intraday(as_dates(rows)) else describe_frequency(year)
     return (
-        f"{name}: {often} {_KINDS[market.kind]} of {counted(X.shape[1], 'asset')}, "
-        f"{counted(len(X), 'return')} from {label(rows[0])} to {label(rows[-1])}"
+        f"{name}: {often} {_KINDS[market.kind]} of {format_count(X.shape[1], 'asset')}, "
+        f"{format_count(len(X), 'return')} from {format_label(rows[0])} to {format_label(rows[-1])}"
     )
 
 
@@ -109,7 +109,9 @@ def say_what_was_read(description: str, sources: Sequence[str], say: Callable[[s
 def inputs_from(market: Market, name: str, args: Namespace) -> Inputs:
     X, rows = market.returns, market.returns.index
     year = (
-        getattr(args, "rows_per_year", None) or rows_per_year(as_dates(rows)) or titled_year(rows)
+        getattr(args, "rows_per_year", None)
+        or infer_rows_per_year(as_dates(rows))
+        or parse_frequency_title(rows)
     )
     y, prices = _index_returns(args, market) if args.index else None, market.prices
     if args.prices:
@@ -143,11 +145,11 @@ def read_wealth(
     prices = None if inputs.prices is None or by_value else inputs.prices.iloc[:price_rows]
     position = value_holdings(held, inputs.X, prices, args.wealth)
     wealth, weights = position.wealth, position.weights or {}
-    share, assets = sum(weights.values()), counted(len(weights), "asset")
+    share, assets = sum(weights.values()), format_count(len(weights), "asset")
     if held.name == "weight":
         say(f"Read {args.holdings.name} by weight: {share:.1%} in {assets}.")
         return Wealth(args.wealth, weights, None, aside)
-    invested, cash = fixed(share * wealth), fixed((1 - share) * wealth)
+    invested, cash = format_fixed(share * wealth), format_fixed((1 - share) * wealth)
     unit = "shares" if position.quantities and prices is not None else held.name
     say(f"Read {args.holdings.name} by {unit}: {invested} in {assets}, and {cash} in cash.")
     return Wealth(wealth, weights, position.quantities, aside, position.rates)
@@ -157,16 +159,16 @@ def _without_kept(
     held: pd.Series, args: Namespace, inputs: Inputs, say: Callable[[str], None]
 ) -> tuple[pd.Series, tuple[str, ...]]:
     """A holding to keep that has no history cannot be planned with, so it stays outside."""
-    names = spelled(args.keep or (), held.index)
+    names = match_spelling(args.keep or (), held.index)
     if not (aside := [name for name in names if name in held.index and name not in inputs.X]):
         return held, ()
-    say(f"Kept outside the plan and its wealth, for lack of prices: {listing(aside)}.")
+    say(f"Kept outside the plan and its wealth, for lack of prices: {format_list(aside)}.")
     rest = held.drop(aside)
     return rest / (1 - held[aside].sum()) if held.name == "weight" else rest, tuple(aside)
 
 
 def kept_in_plan(args: Namespace, inputs: Inputs, wealth: Wealth) -> list[str] | None:
-    names = spelled(args.keep or (), [*inputs.X, *wealth.set_aside])
+    names = match_spelling(args.keep or (), [*inputs.X, *wealth.set_aside])
     return [name for name in names if name not in wealth.set_aside] or None
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from skfolio.moments import EmpiricalMu, ShrunkMu
 from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
-from fusedfolio._errors import InputError, listing
+from fusedfolio._errors import InputError, format_list
 from fusedfolio.cli._inputs import Inputs, Wealth, kept_in_plan, read_other
 from fusedfolio.data import CASH
 from fusedfolio.estimator import FusedLassoMultiPeriod
-from fusedfolio.files import read_expected_returns, read_groups, spelled
+from fusedfolio.files import match_spelling, read_expected_returns, read_groups
 from fusedfolio.forecast import LongRunMu
 from fusedfolio.solver import SplitBregmanSolver
 
@@ -115,11 +115,11 @@ def per_asset(
     default = values.pop(None, default)
     assets = [name for name in inputs.X if not (cash and name == CASH)]
     known = [*assets, *[CASH] * cash]
-    named = dict(zip(spelled(map(str, values), known), values.values()))
+    named = dict(zip(match_spelling(map(str, values), known), values.values()))
     if unknown := [name for name in named if name not in known]:
         raise InputError(
-            f"{option} names {listing(unknown)}, which the data do not have. They have "
-            f"{listing(inputs.X)}."
+            f"{option} names {format_list(unknown)}, which the data do not have. They have "
+            f"{format_list(inputs.X)}."
         )
     return dict.fromkeys(assets, default) | named if named else default
 
@@ -145,5 +145,7 @@ def _spelled_in(text: str, labels: list[str]) -> str:
     )
     names = rf"(?i)(?<![\w.])({'|'.join(map(re.escape, longest_first))})(?![\w.])"
     return (
-        re.sub(names, lambda found: spelled([found[0]], labels)[0], text) if longest_first else text
+        re.sub(names, lambda found: match_spelling([found[0]], labels)[0], text)
+        if longest_first
+        else text
     )

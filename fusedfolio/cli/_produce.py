@@ -21,7 +21,7 @@ from fusedfolio.cli._client_file import OUTPUTS, as_keys, for_client
 from fusedfolio.cli._commands import COMMANDS, Say
 from fusedfolio.cli._terminal import printable
 from fusedfolio.cli._wording import worded
-from fusedfolio.files import check_writable, files_in
+from fusedfolio.files import check_writable, list_files
 from fusedfolio.reporting import Document
 
 FAILED, UNCERTIFIED = 1, 3
@@ -105,4 +105,4 @@ def _inputs(args: Namespace) -> list[Path]:
         for each in (value if isinstance(value, list) else [value])
         if isinstance(each, Path)
     ]
-    return files_in(paths) if paths else []
+    return list_files(paths) if paths else []

@@ -1,6 +1,6 @@
 """The library's messages, with their parameters worded as options."""
 
-from fusedfolio._errors import Advice, Parameter, parts_of
+from fusedfolio._errors import Advice, Parameter, split_message
 
 # Any other parameter has the option of its own name.
 _WORDS = {
@@ -45,7 +45,7 @@ _WORDS = {
 def worded(said: str | Exception, **words: str) -> str:
     """`words` name the options that stand for parameters in this message alone."""
     text = ""
-    for part in parts_of(said):
+    for part in split_message(said):
         if isinstance(part, Advice):
             text += worded(part.otherwise, **words)
         elif isinstance(part, Parameter):

@@ -10,7 +10,7 @@ from fusedfolio._validation import Array
 from fusedfolio.forecast import Scenarios
 from fusedfolio.planning import Kept, by_period, least_risk, one_period
 from fusedfolio.problem import Problem
-from fusedfolio.solver import best_growth
+from fusedfolio.solver import compute_max_growth
 
 _PORTFOLIOS, _STEPS_DOWN = 13, 50
 _INSIDE = 1e-7  # by which growth stays below the most there is, so that a plan has room
@@ -18,7 +18,7 @@ _INSIDE = 1e-7  # by which growth stays below the most there is, so that a plan 
 
 def most_growth(problem: Problem) -> Array:
     """Under a cap on holdings, the most for which some set of assets is found."""
-    most = best_growth(problem.returns, problem.limits) - _INSIDE
+    most = compute_max_growth(problem.returns, problem.limits) - _INSIDE
     if not problem.limits.picks_assets:
         return most
     for returns in np.unique(problem.returns, axis=0):

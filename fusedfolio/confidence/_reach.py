@@ -6,13 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError, joined, phrase
+from fusedfolio._errors import InfeasibleError, format_message, join_messages
 from fusedfolio._validation import Array
 from fusedfolio.confidence._scaling import Scaling
 from fusedfolio.confidence._setting import GLIDE_ERRORS, Setting, standard_error
-from fusedfolio.data import period_called
+from fusedfolio.data import name_period
 from fusedfolio.planning import Plan
-from fusedfolio.problem import withdrawals
+from fusedfolio.problem import compute_withdrawals
 from fusedfolio.simulation import ROUNDING
 
 _RISKY = 0.02  # a year's volatility
@@ -22,7 +22,7 @@ def out_of_reach(setting: Setting, safest: Plan) -> InfeasibleError:
     chances, asked = cast(Array, safest.chances), setting.confidence
     j = int(np.argmax(chances < max(asked, chances.min() + 1e-9)))
     floor, highest = safest.floors[j], _highest_confidence(setting)
-    due = withdrawals(safest.cash_flows)[j] + safest.closing[j]
+    due = compute_withdrawals(safest.cash_flows)[j] + safest.closing[j]
     what = "withdrawal" if floor <= due * (1 + ROUNDING) else "floor"
     sentences = [
         f"No plan meets the {what} of {_money(floor)} at the end of period {j + 1} at a confidence "
@@ -32,10 +32,12 @@ def out_of_reach(setting: Setting, safest: Plan) -> InfeasibleError:
     if spec.floors is None and spec.capital_floor >= 1 and safest.outlook.volatility[0] > _RISKY:
         sentences.append("Keeping all of the capital takes a safe asset, such as cash or bills.")
     remedies = list(_remedies(setting)) or [
-        phrase("Lower the floors and the withdrawals, or {confidence}.")
+        format_message("Lower the floors and the withdrawals, or {confidence}.")
     ]
-    error = InfeasibleError(joined([*sentences, *remedies]), j + 1, "confidence", asked, highest)
-    error.remedies = joined(remedies)
+    error = InfeasibleError(
+        join_messages([*sentences, *remedies]), j + 1, "confidence", asked, highest
+    )
+    error.remedies = join_messages(remedies)
     return error
 
 
@@ -60,19 +62,23 @@ def _remedies(setting: Setting) -> Iterator[str]:
     for vary in filter(asked.get, asked):
         scaling = Scaling(setting.request, vary)
         if factor := scaling.best_factor(setting):
-            yield phrase("{} {} would do.", lead, _described(scaling, factor))
+            yield format_message("{} {} would do.", lead, _described(scaling, factor))
             lead = "Or else"
     if lead != "Or else" and asked["floors"] and asked["withdrawals"]:
         unfloored = Scaling(setting.request.changed(floors=None, capital_floor=0.0), "withdrawals")
         if factor := unfloored.best_factor(setting):
-            none = phrase("a {capital_floor} of 0" if spec.floors is None else "no {floors}")
-            yield phrase("{} with {}, {} would do.", lead, none, _described(unfloored, factor))
+            none = format_message(
+                "a {capital_floor} of 0" if spec.floors is None else "no {floors}"
+            )
+            yield format_message(
+                "{} with {}, {} would do.", lead, none, _described(unfloored, factor)
+            )
 
 
 def _described(scaling: Scaling, factor: float) -> str:
     spec, amount = scaling.request.spec, _money(scaling.largest(factor))
     if scaling.name == "capital_floor":
-        return phrase("a {capital_floor} of {:.1%}", factor)
+        return format_message("a {capital_floor} of {:.1%}", factor)
     if scaling.name == "goals":
         return (
             f"a goal of {amount}"
@@ -87,7 +93,7 @@ def _described(scaling: Scaling, factor: float) -> str:
             else ""
         )
         real = " in today's money" if flow.indexed else ""
-        period = period_called(spec.recipe.rows_per_year, spec.recipe.period_length)
+        period = name_period(spec.recipe.rows_per_year, spec.recipe.period_length)
         return f"{scaling.vary} of {amount} a {flow.every or period}{real}{rest}"
     amounts = np.abs(scaling.amounts[scaling.amounts != 0])
     if len(amounts) == 1:

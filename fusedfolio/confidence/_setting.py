@@ -13,7 +13,7 @@ from fusedfolio.confidence._frontier import Frontier, most_growth
 from fusedfolio.confidence._glides import Budget, Glides
 from fusedfolio.forecast import ForecastScenarios, Scenarios
 from fusedfolio.planning import Plan, Request, Spec, benchmark_wealth, by_period, plan_for
-from fusedfolio.problem import withdrawals
+from fusedfolio.problem import compute_withdrawals
 from fusedfolio.simulation import follow_paths
 
 _PATHS = 20_000
@@ -99,7 +99,7 @@ class Setting:
 
 
 def budget_of(spec: Spec, wealth: float, unit: float) -> Budget:
-    floors = np.maximum(spec.own_floors(wealth), withdrawals(spec.cash_flows))
+    floors = np.maximum(spec.own_floors(wealth), compute_withdrawals(spec.cash_flows))
     return Budget(wealth / unit, spec.cash_flows / unit, floors / unit)
 
 

@@ -3,41 +3,41 @@
 from fusedfolio.data._calendar import (
     HOLIDAY_DAYS,
     as_dates,
-    days_between,
-    frequency,
+    describe_frequency,
+    format_label,
+    infer_rows_per_year,
     is_intraday,
-    label,
-    period_called,
-    rows_per_year,
-    titled_year,
+    measure_gaps,
+    name_period,
+    parse_frequency_title,
 )
-from fusedfolio.data._cash import CASH, with_cash, without_cash
-from fusedfolio.data._checks import Finding, data_cautions, findings, messages
-from fusedfolio.data._currencies import CODES, PENCE, SIGNS, currency_in
-from fusedfolio.data._history import History, as_pandas, checked_dates, oldest_first, read_history
-from fusedfolio.data._holdings import Stated, is_cash, last_prices, value_holdings
+from fusedfolio.data._cash import CASH, add_cash, drop_cash
+from fusedfolio.data._checks import Finding, describe_findings, diagnose_data, inspect_data
+from fusedfolio.data._currencies import CODES, PENCE, SIGNS, find_currency
+from fusedfolio.data._history import History, as_pandas, check_dates, read_history, sort_by_date
+from fusedfolio.data._holdings import Stated, get_last_prices, is_cash, value_holdings
 from fusedfolio.data._labels import (
     NAME_REMEDY,
     ByAsset,
     CarriedWeights,
-    by_asset,
-    by_known_asset,
-    named_items,
+    align_to_assets,
+    align_to_known_assets,
+    as_named_items,
 )
-from fusedfolio.data._metadata import check_requested, fit_with, router_to
-from fusedfolio.data._missing import FROZEN, complete, exclusions, quoted_rows
+from fusedfolio.data._metadata import check_requested, fit_with_metadata, make_router
+from fusedfolio.data._missing import FROZEN, find_exclusions, impute_missing, mark_quoted_rows
 from fusedfolio.data._offer import (
-    eligible,
-    frame_for,
-    offered_rows,
-    on_one_calendar,
-    without_empty_rows,
-    year_of,
+    drop_empty_rows,
+    mark_investable,
+    prepare_frame,
+    rescale_late_listings,
+    resolve_rows_per_year,
+    select_investable,
 )
-from fusedfolio.data._plausibility import looks_like_percent, price_columns
+from fusedfolio.data._plausibility import find_price_columns, looks_like_percent
 from fusedfolio.data._position import Position, read_position
-from fusedfolio.data._prices import aligned_index, returns_of
-from fusedfolio.data._quotes import still_quoted
+from fusedfolio.data._prices import align_index, prices_to_returns
+from fusedfolio.data._quotes import mark_still_quoted
 
 __all__ = [
     "CASH",
@@ -53,46 +53,46 @@ __all__ = [
     "History",
     "Position",
     "Stated",
-    "aligned_index",
+    "add_cash",
+    "align_index",
+    "align_to_assets",
+    "align_to_known_assets",
     "as_dates",
+    "as_named_items",
     "as_pandas",
-    "by_asset",
-    "by_known_asset",
+    "check_dates",
     "check_requested",
-    "checked_dates",
-    "complete",
-    "currency_in",
-    "data_cautions",
-    "days_between",
-    "eligible",
-    "exclusions",
-    "findings",
-    "fit_with",
-    "frame_for",
-    "frequency",
+    "describe_findings",
+    "describe_frequency",
+    "diagnose_data",
+    "drop_cash",
+    "drop_empty_rows",
+    "find_currency",
+    "find_exclusions",
+    "find_price_columns",
+    "fit_with_metadata",
+    "format_label",
+    "get_last_prices",
+    "impute_missing",
+    "infer_rows_per_year",
+    "inspect_data",
     "is_cash",
     "is_intraday",
-    "label",
-    "last_prices",
     "looks_like_percent",
-    "messages",
-    "named_items",
-    "offered_rows",
-    "oldest_first",
-    "on_one_calendar",
-    "period_called",
-    "price_columns",
-    "quoted_rows",
+    "make_router",
+    "mark_investable",
+    "mark_quoted_rows",
+    "mark_still_quoted",
+    "measure_gaps",
+    "name_period",
+    "parse_frequency_title",
+    "prepare_frame",
+    "prices_to_returns",
     "read_history",
     "read_position",
-    "returns_of",
-    "router_to",
-    "rows_per_year",
-    "still_quoted",
-    "titled_year",
+    "rescale_late_listings",
+    "resolve_rows_per_year",
+    "select_investable",
+    "sort_by_date",
     "value_holdings",
-    "with_cash",
-    "without_cash",
-    "without_empty_rows",
-    "year_of",
 ]

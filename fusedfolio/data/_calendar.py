@@ -57,26 +57,26 @@ def _one_zone(dates: pd.Index) -> bool:
     return len({getattr(date, "tzinfo", None) for date in dates}) == 1
 
 
-def label(row: Any) -> str:
+def format_label(row: Any) -> str:
     """A row's label as messages show it."""
     if isinstance(row, pd.Timestamp):
         return str(row.date() if row == row.normalize() else row)
     return str(row) if isinstance(row, str | datetime.date | pd.Period) else f"row {row}"
 
 
-def days_between(dates: pd.DatetimeIndex) -> Array:
+def measure_gaps(dates: pd.DatetimeIndex) -> Array:
     """The days from each date to the next, by the local calendar."""
     return np.diff(dates.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
 
 
-def rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
+def infer_rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
     """The rows counted against the calendar: a usual count, such as 252 or 12, if one is near.
 
     None for intraday rows. A stretch with no rows at all is not counted.
     """
     if dates is None or len(dates) < 2 or is_intraday(dates):
         return None
-    gaps = days_between(dates)
+    gaps = measure_gaps(dates)
     gaps = gaps[gaps <= 1.5 * np.quantile(gaps, 0.8) + HOLIDAY_DAYS]
     counted = 365.25 / gaps.mean()
     if gaps.min() < 1.5 and gaps.mean() < 5 and gaps.sum() < 120:  # too few weeks to count
@@ -97,22 +97,22 @@ def rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
 
 
 def is_intraday(dates: pd.DatetimeIndex | None) -> bool:
-    return dates is not None and len(dates) > 1 and float(np.median(days_between(dates))) < 0.9
+    return dates is not None and len(dates) > 1 and float(np.median(measure_gaps(dates))) < 0.9
 
 
-def frequency(year: int | None) -> str:
+def describe_frequency(year: int | None) -> str:
     """In words."""
     if year is None:
         return "undated"
     return FREQUENCIES.get(year, "daily" if _TRADING_DAYS[0] < year < 365 else f"{year}-a-year")
 
 
-def titled_year(rows: pd.Index) -> int | None:
+def parse_frequency_title(rows: pd.Index) -> int | None:
     """The rows per year that a title such as "week" tells."""
     return _TITLED_YEARS.get("".join(filter(str.isalpha, str(rows.name).split("(")[0])).lower())
 
 
-def period_called(rows_per_year: int, period_length: int) -> str:
+def name_period(rows_per_year: int, period_length: int) -> str:
     names = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
     a_year = rows_per_year / period_length
     return next((name for n, name in names.items() if abs(a_year / n - 1) < 0.035), "period")

@@ -7,9 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusedfolio._errors import DataWarning, joined, listing, phrase
+from fusedfolio._errors import DataWarning, format_list, format_message, join_messages
 from fusedfolio._validation import Array
-from fusedfolio.data._calendar import HOLIDAY_DAYS, as_dates, days_between, label, titled_year
+from fusedfolio.data._calendar import (
+    HOLIDAY_DAYS,
+    as_dates,
+    format_label,
+    measure_gaps,
+    parse_frequency_title,
+)
 from fusedfolio.data._currencies import currencies_of
 from fusedfolio.data._history import History
 from fusedfolio.data._quotes import frozen_runs, least_frozen, moves
@@ -22,14 +28,16 @@ _REMEDIES = {
         "That hides how it moves with the others, so it looks safe. Keep only the dates on which "
         "it is quoted, or drop it."
     ),
-    "index": phrase(
+    "index": format_message(
         "It is planned with as an asset. If it is the benchmark, give it as {y} instead."
     ),
     "currency": "Convert all prices to the investor's currency, or its risk is left out.",
     "spacing": (
         "Each counts as one row, which distorts the forecast. Keep a stretch of one frequency."
     ),
-    "year": phrase("That scales every yearly figure. Correct {rows_per_year}, or leave it out."),
+    "year": format_message(
+        "That scales every yearly figure. Correct {rows_per_year}, or leave it out."
+    ),
 }
 _INDEX = re.compile(r"(?i)\^.*|(.*\W)?(index|benchmark)|idx|market|mkt|s&?p ?500|spx")
 _BLOCK = 2_000_000  # cells at a time
@@ -53,11 +61,11 @@ class Finding(NamedTuple):
         return _REMEDIES[self.kind]
 
 
-def findings(
+def inspect_data(
     history: History, year: int | None = None, currencies: dict[str, str] | None = None
 ) -> list[Finding]:
     """`year` is the rows per year in use, and `currencies` are those that a file gave by asset."""
-    told = history.rows_per_year or titled_year(history.rows)
+    told = history.rows_per_year or parse_frequency_title(history.rows)
     return [
         *_jumps(history),
         *_standstills(history, told or year or 52),
@@ -67,13 +75,14 @@ def findings(
     ]
 
 
-def messages(found: list[Finding]) -> list[str]:
+def describe_findings(found: list[Finding]) -> list[str]:
     """One message for each kind."""
     kinds = defaultdict(list)
     for each in found:
         kinds[each.kind].append(each.what)
     return [
-        joined((f"{listing(whats, 5, '; ')}.", _REMEDIES[kind])) for kind, whats in kinds.items()
+        join_messages((f"{format_list(whats, 5, '; ')}.", _REMEDIES[kind]))
+        for kind, whats in kinds.items()
     ]
 
 
@@ -89,7 +98,9 @@ def _jumps(history: History) -> Iterator[Finding]:
             around = [*sizes[max(k - _NEIGHBOURS, 0) : k], *sizes[k + 1 : k + 1 + _NEIGHBOURS]]
             if judged := _judge_move(returns[k], sizes[k], around, typical):
                 kind, what = judged
-                yield Finding(kind, name, f"{name} {what.format(label(history.rows[rows[k]]))}")
+                yield Finding(
+                    kind, name, f"{name} {what.format(format_label(history.rows[rows[k]]))}"
+                )
 
 
 def _median(sizes: Array) -> float:
@@ -132,7 +143,7 @@ def _standstills(history: History, year: int) -> Iterator[Finding]:
         busy = np.count_nonzero(returns[quoted]) if moves(returns, year) else len(quoted)
         rest = span - max((run.stop - run.start for run in runs), default=0)
         if busy < _SPARSE * moving.max() * rest:
-            since = label(history.rows[quoted[0]])
+            since = format_label(history.rows[quoted[0]])
             yield Finding(
                 "sparse",
                 name,
@@ -140,7 +151,7 @@ def _standstills(history: History, year: int) -> Iterator[Finding]:
             )
         elif runs:
             start, stop = max(runs, key=lambda run: run.stop - run.start)
-            first, last = label(history.rows[start]), label(history.rows[stop - 1])
+            first, last = format_label(history.rows[start]), format_label(history.rows[stop - 1])
             yield Finding("frozen", name, f"{name}'s price stands still from {first} to {last}")
 
 
@@ -170,7 +181,7 @@ def _mixed(currencies: dict[str, str]) -> Iterator[Finding]:
         members[currency].append(asset)
     if len(members) > 1:
         for currency, assets in members.items():
-            yield Finding("currency", None, f"{listing(assets, 4)} seem(s) to be in {currency}")
+            yield Finding("currency", None, f"{format_list(assets, 4)} seem(s) to be in {currency}")
 
 
 def _calendar(history: History, year: int | None) -> Iterator[Finding]:
@@ -179,16 +190,16 @@ def _calendar(history: History, year: int | None) -> Iterator[Finding]:
         return
     if year and abs(np.log(year / counted)) > _OTHER_YEAR:
         yield Finding("year", None, f"The dates have {counted} rows a year, not {year}")
-    gaps = days_between(dates)
+    gaps = measure_gaps(dates)
     long = gaps >= 2 * np.median(gaps) + HOLIDAY_DAYS
     if gaps[long].sum() > 0.05 * gaps.sum():
-        usual, first = np.median(gaps), label(dates[long.argmax() + 1])
+        usual, first = np.median(gaps), format_label(dates[long.argmax() + 1])
         what = (
             f"The rows are mostly {usual:.0f} day(s) apart, but {gaps[long][0]:.0f} before {first}"
         )
         yield Finding("spacing", None, what)
 
 
-def data_cautions(history: History, year: int | None) -> Iterator[tuple[str, type[Warning]]]:
-    for message in messages(findings(history, year)):
+def diagnose_data(history: History, year: int | None) -> Iterator[tuple[str, type[Warning]]]:
+    for message in describe_findings(inspect_data(history, year)):
         yield message, DataWarning

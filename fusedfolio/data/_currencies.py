@@ -23,7 +23,7 @@ _EXCHANGES = {
 }
 
 
-def currency_in(text: str) -> str | None:
+def find_currency(text: str) -> str | None:
     found = _NAMED.search(text[:200])
     return None if found is None else _SIGNS.get(found[0], found[0])
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from fusedfolio._errors import InputError, Parameter, advice, listing, phrase
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data._calendar import as_dates, label, rows_per_year
+from fusedfolio._errors import InputError, Parameter, advise, format_list, format_message
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data._calendar import as_dates, format_label, infer_rows_per_year
 from fusedfolio.data._metadata import cut_to_assets, cut_to_rows, on_rows
-from fusedfolio.data._plausibility import looks_like_percent, price_columns
+from fusedfolio.data._plausibility import find_price_columns, looks_like_percent
 
 _T = TypeVar("_T")
 
@@ -62,7 +62,7 @@ class History:
     @cached_property
     def rows_per_year(self) -> int | None:
         """By the dates; None if they do not tell."""
-        return rows_per_year(as_dates(self.rows))
+        return infer_rows_per_year(as_dates(self.rows))
 
     @cached_property
     def names(self) -> list[str]:
@@ -87,13 +87,15 @@ class History:
     def check_index(self) -> None:
         """Refuse a y that is not one column."""
         if self.y is not None and not self.has_index:
-            raise wrong("y", f"must be one column, the index's returns, not {np.shape(self.y)}.")
+            raise invalid_parameter(
+                "y", f"must be one column, the index's returns, not {np.shape(self.y)}."
+            )
 
     def index_returns(self) -> Array:
         """y, checked as the returns of one index."""
         if self.y is None:
             raise InputError(
-                phrase('{benchmark="index"} needs the index\'s returns: pass them as {y}.')
+                format_message('{benchmark="index"} needs the index\'s returns: pass them as {y}.')
             )
         self.check_index()
         column = pd.DataFrame({"y": np.asarray(self.y).ravel()}, index=self.rows)
@@ -101,10 +103,12 @@ class History:
         _check_values(History(values, self.rows, column.columns, True), "y", True)
         missing = np.isnan(values[:, 0]) & ~np.isnan(self.values).all(axis=1)
         if missing.any():
-            dates = listing(map(label, self.rows[missing]))
-            raise wrong(
+            dates = format_list(map(format_label, self.rows[missing]))
+            raise invalid_parameter(
                 "y",
-                phrase("has no value on {}. Fill those rows, or drop them from {X} too.", dates),
+                format_message(
+                    "has no value on {}. Fill those rows, or drop them from {X} too.", dates
+                ),
             )
         return np.nan_to_num(values[:, 0])
 
@@ -134,7 +138,7 @@ class History:
         """Where a fit's assets are among these: by name if both sides have names."""
         if not (named and self.named):
             if len(names) != len(self.assets):
-                raise wrong(
+                raise invalid_parameter(
                     "X",
                     f"has {len(self.assets)} features, but FusedLassoMultiPeriod is expecting "
                     f"{len(names)} features as input. Give the same assets as to fit.",
@@ -142,8 +146,8 @@ class History:
             return np.arange(len(names))
         found = pd.Index(self.names).get_indexer(names)
         if (found < 0).any():
-            absent = listing(np.array(names)[found < 0])
-            raise wrong("X", f"lacks {absent}, which fit was given. Add those columns.")
+            absent = format_list(np.array(names)[found < 0])
+            raise invalid_parameter("X", f"lacks {absent}, which fit was given. Add those columns.")
         return found
 
 
@@ -158,8 +162,10 @@ def read_history(
     if isinstance(X, pd.DataFrame):
         history = History(_numbers(X), X.index, X.columns, True)
         if len(set(history.names)) < len(history.names):
-            repeated = listing(X.columns[pd.Index(history.names).duplicated()].unique())
-            raise wrong("X", f"has more than one column named {repeated}. Rename or drop them.")
+            repeated = format_list(X.columns[pd.Index(history.names).duplicated()].unique())
+            raise invalid_parameter(
+                "X", f"has more than one column named {repeated}. Rename or drop them."
+            )
     else:
         values = check_array(X, dtype=np.float64, order="C", ensure_all_finite=False)
         rows, assets = pd.RangeIndex(len(values)), pd.RangeIndex(values.shape[1])
@@ -190,7 +196,7 @@ def _dated(table: Any) -> Any:
 
 def _numbers(X: pd.DataFrame) -> Array:
     if not X.size:
-        raise wrong("X", f"is empty, with shape {X.shape}. At least 2 rows are needed.")
+        raise invalid_parameter("X", f"is empty, with shape {X.shape}. At least 2 rows are needed.")
     values = X.to_numpy()
     if values.dtype.kind in "fiu":
         return np.ascontiguousarray(values, dtype=np.float64)
@@ -201,7 +207,8 @@ def _numbers(X: pd.DataFrame) -> Array:
         if text.any() or numbers.dtype.kind not in "fiu":
             row = int(text.argmax())
             raise InputError(
-                f"{asset} holds {column.iloc[row]!r} on {label(X.index[row])}, which is not a "
+                f"{asset} holds {column.iloc[row]!r} on {format_label(X.index[row])}, which is not "
+                "a "
                 "number. Correct it or make it NaN; dates belong in the index."
             )
         columns.append(numbers.to_numpy(np.float64))
@@ -209,28 +216,30 @@ def _numbers(X: pd.DataFrame) -> Array:
 
 
 def _in_order(history: History, y: Any) -> History:
-    dates = checked_dates(history.rows, "X")
+    dates = check_dates(history.rows, "X")
     history = replace(history, y=None if y is None else _on_same_rows(history, dates, y))
     if dates is None or dates.is_monotonic_increasing:
         return history
     return history.take(dates.argsort())
 
 
-def oldest_first(table: Any, name: str) -> Any:
+def sort_by_date(table: Any, name: str) -> Any:
     """A Series or a DataFrame that has dates, in their order; anything else as it is."""
-    dates = (
-        checked_dates(table.index, name) if isinstance(table, pd.Series | pd.DataFrame) else None
-    )
+    dates = check_dates(table.index, name) if isinstance(table, pd.Series | pd.DataFrame) else None
     return table if dates is None else table.iloc[dates.argsort()]
 
 
-def checked_dates(rows: pd.Index, name: str) -> pd.DatetimeIndex | None:
+def check_dates(rows: pd.Index, name: str) -> pd.DatetimeIndex | None:
     dates = as_dates(rows)
     if dates is not None and dates.hasnans:
-        raise wrong(name, f"has no date in row {dates.isna().argmax()}. Date it or drop it.")
+        raise invalid_parameter(
+            name, f"has no date in row {dates.isna().argmax()}. Date it or drop it."
+        )
     if dates is not None and not dates.is_unique:
-        repeated = listing(map(label, dates[dates.duplicated()].unique()))
-        raise wrong(name, f"has more than one row for {repeated}. Keep one row per date.")
+        repeated = format_list(map(format_label, dates[dates.duplicated()].unique()))
+        raise invalid_parameter(
+            name, f"has more than one row for {repeated}. Keep one row per date."
+        )
     return dates
 
 
@@ -239,22 +248,22 @@ def _on_same_rows(history: History, dates: pd.DatetimeIndex | None, y: Any) -> A
         y = np.asarray(y)
     elif history.named:
         ours, theirs = history.rows, y.index
-        if dates is not None and (y_dates := checked_dates(theirs, "y")) is not None:
+        if dates is not None and (y_dates := check_dates(theirs, "y")) is not None:
             ours, theirs = dates.tz_localize(None), y_dates.tz_localize(None)
         if not ours.equals(theirs):
             odd = ours.difference(theirs, sort=False).append(theirs.difference(ours, sort=False))
             if len(odd) or not theirs.is_unique:
                 raise InputError(
-                    phrase(
+                    format_message(
                         "{X} and {y} are not on the same dates: only one has {}. Align them{}.",
-                        listing(map(label, odd)),
-                        advice(', for example with X, y = X.align(y, join="inner", axis=0)'),
+                        format_list(map(format_label, odd)),
+                        advise(', for example with X, y = X.align(y, join="inner", axis=0)'),
                     )
                 )
             y = y.iloc[theirs.get_indexer(ours)]
     if not np.ndim(y) or len(y) != len(history.values):
         raise InputError(
-            phrase(
+            format_message(
                 "{X} has {} rows but {y} has shape {}. Align them.",
                 len(history.values),
                 np.shape(y),
@@ -270,8 +279,8 @@ def _check_values(history: History, name: str, as_returns: bool) -> None:
         raise _bad_cell(history, np.isinf(values), "An infinite return follows a price of 0")
     if not as_returns:
         return
-    if (prices := price_columns(values, low)).size and not _some_are_percent(history, prices):
-        looks = f"prices, not returns, in {listing(history.assets[prices])}"
+    if (prices := find_price_columns(values, low)).size and not _some_are_percent(history, prices):
+        looks = f"prices, not returns, in {format_list(history.assets[prices])}"
         convert = f"{name}.pct_change().iloc[1:], or read the file with read_returns"
         raise _no_returns(name, looks, convert, "prices")
     if looks_like_percent(values, history.rows_per_year):
@@ -283,9 +292,9 @@ def _check_values(history: History, name: str, as_returns: bool) -> None:
 
 def _no_returns(name: str, looks: str, convert: str, kind: str) -> InputError:
     option = Parameter(f"{'index_kind' if name == 'y' else 'kind'}={kind}")
-    remedy = advice(f"Convert it with {convert}.", phrase("Set {}.", option))
+    remedy = advise(f"Convert it with {convert}.", format_message("Set {}.", option))
     override = "If these are returns after all, pass {check_returns=False}."
-    return wrong(name, phrase("looks like {}. {} " + override, looks, remedy))
+    return invalid_parameter(name, format_message("looks like {}. {} " + override, looks, remedy))
 
 
 def _some_are_percent(history: History, prices: Array) -> bool:
@@ -298,5 +307,5 @@ def _bad_cell(history: History, bad: Array, reason: str) -> InputError:
     row, column = np.argwhere(bad)[0]
     return InputError(
         f"{history.assets[column]} has a return of {history.values[row, column]:g} on "
-        f"{label(history.rows[row])}. {reason}: correct it or make it NaN."
+        f"{format_label(history.rows[row])}. {reason}: correct it or make it NaN."
     )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, advice, listing, phrase, warn
-from fusedfolio._validation import wrong
+from fusedfolio._errors import DataWarning, InputError, advise, format_list, format_message, warn
+from fusedfolio._validation import invalid_parameter
 from fusedfolio.data._currencies import CODES
 from fusedfolio.data._position import Position
 
@@ -54,7 +54,9 @@ def value_holdings(
     """
     unit, known = holdings.name, set(assets)
     if unit not in ("value", "shares", "weight"):
-        raise wrong("holdings", f'must be named "value", "shares" or "weight", not {unit!r}.')
+        raise invalid_parameter(
+            "holdings", f'must be named "value", "shares" or "weight", not {unit!r}.'
+        )
     rows = _rows(holdings, prices)
     idle = (rows["is_cash"] | rows.index.map(is_cash)) & ~rows.index.isin(known)
     cash = rows["value"].fillna(rows["figure"])[idle].sum()
@@ -67,7 +69,7 @@ def value_holdings(
     wealth = float(held.sum() + cash if wealth is None else wealth)
     if wealth <= 0 or held.sum() > wealth * (1 + _ROUNDING):
         worth = f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}."
-        raise InputError(phrase("{} Set {wealth} to holdings plus cash.", worth))
+        raise InputError(format_message("{} Set {wealth} to holdings plus cash.", worth))
     return Position(wealth, (held / wealth).to_dict(), 0, quantities.to_dict(), rates.to_dict())
 
 
@@ -79,12 +81,12 @@ def _unknown(names: list[str], known: set[str]) -> str:
     """An exchange's ending can mark another listing, so it is only suggested."""
     stems = {re.split("[.: ]", str(asset))[0].upper(): asset for asset in sorted(known, key=str)}
     near = {name: stems.get(re.split("[.: ]", name)[0].upper()) for name in names if len(name) < 10}
-    pairs = listing(f"{name} is {other}" for name, other in near.items() if other)
+    pairs = format_list(f"{name} is {other}" for name, other in near.items() if other)
     hint = f" If {pairs}, give both one name." if pairs and "option" not in pairs else ""
-    return f"The data have no {listing(names)}, so the plan sells what is held of that.{hint}"
+    return f"The data have no {format_list(names)}, so the plan sells what is held of that.{hint}"
 
 
-def last_prices(prices: pd.DataFrame) -> pd.Series:
+def get_last_prices(prices: pd.DataFrame) -> pd.Series:
     return prices.sort_index().ffill().iloc[-1]
 
 
@@ -103,7 +105,7 @@ def _rows(holdings: pd.Series, prices: pd.DataFrame | pd.Series | None) -> pd.Da
     ).astype({"is_cash": bool})
     if holdings.name != "weight":
         rows[holdings.name] = rows["figure"]
-    today = last_prices(prices) if isinstance(prices, pd.DataFrame) else prices
+    today = get_last_prices(prices) if isinstance(prices, pd.DataFrame) else prices
     return rows.assign(today=pd.Series(today, dtype=float).reindex(rows.index))
 
 
@@ -124,20 +126,20 @@ def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
     )
     if held.isna().any():
         raise InputError(
-            phrase(
+            format_message(
                 "The holdings are in shares, and there is no price for {}. Give {prices}, or their "
                 "value.",
-                listing(held.index[held.isna()]),
+                format_list(held.index[held.isna()]),
             )
         )
-    if names := listing(rates.index):
+    if names := format_list(rates.index):
         warn(
-            phrase(
+            format_message(
                 "The value of {} is not its quantity times its price, as when that is in another "
                 "currency or in pence. {} The prices of other assets are taken to be in the "
                 "account's currency. If they are not, give {prices} that are.",
                 names,
-                advice(
+                advise(
                     "For orders, multiply those prices by the position's rates.",
                     "Those prices were converted at the rate that this implies.",
                 ),
@@ -150,7 +152,7 @@ def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
         )
         warn(
             "At the latest prices the quantities are worth other sums than the file says, and "
-            f"those were taken: {listing(changes, 5, '; ')}. Check that both are up to date.",
+            f"those were taken: {format_list(changes, 5, '; ')}. Check that both are up to date.",
             DataWarning,
         )
     return held, shares.dropna(), rates

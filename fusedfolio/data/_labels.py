@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fusedfolio._errors import listing, phrase
-from fusedfolio._validation import Array, frozen, wrong
+from fusedfolio._errors import format_list, format_message
+from fusedfolio._validation import Array, freeze_array, invalid_parameter
 
 ByAsset = ArrayLike | Mapping[Any, Any]  # by position, or by name
 
@@ -32,42 +32,50 @@ class CarriedWeights(np.ndarray):
         return any(row.tobytes() in seen for row in values)
 
 
-def named_items(value: Any, parameter: str) -> dict[str, Any] | None:
+def as_named_items(value: Any, parameter: str) -> dict[str, Any] | None:
     """A dict or Series keyed by text; None for anything positional."""
     if not isinstance(value, Mapping | pd.Series):
         return None
     items = {str(name): item for name, item in value.items()}
     if len(items) < len(value):
         names = pd.Index([str(name) for name in value.keys()])  # noqa: SIM118 (a Series iterates values)
-        raise wrong(parameter, f"names {listing(names[names.duplicated()])} twice. Keep one.")
+        raise invalid_parameter(
+            parameter, f"names {format_list(names[names.duplicated()])} twice. Keep one."
+        )
     return items
 
 
-def by_asset(
+def align_to_assets(
     value: Any, names: list[str], named: bool, parameter: str, fill: float, infinite: bool = False
 ) -> tuple[Array, dict[str, float]]:
     """One number per asset, from one number, a sequence or a mapping; and the names unknown."""
-    items = named_items(value, parameter)
+    items = as_named_items(value, parameter)
     if items is None:
-        return frozen(value, parameter, (len(names),), infinite=infinite), {}
+        return freeze_array(value, parameter, (len(names),), infinite=infinite), {}
     if not named and not set(items) <= set(names):
-        raise wrong(parameter, f"is given by name, but X has no column names. {NAME_REMEDY}")
+        raise invalid_parameter(
+            parameter, f"is given by name, but X has no column names. {NAME_REMEDY}"
+        )
     for name, item in items.items():
         if (
             not isinstance(item, float | Real)
             or item != item
             or (abs(item) == np.inf and not infinite)
         ):
-            raise wrong(parameter, f"of {name} is {item!r}. Give a number.")
+            raise invalid_parameter(parameter, f"of {name} is {item!r}. Give a number.")
     return np.array([items.pop(name, fill) for name in names], dtype=np.float64), items
 
 
-def by_known_asset(value: Any, names: list[str], named: bool, parameter: str, fill: float) -> Array:
+def align_to_known_assets(
+    value: Any, names: list[str], named: bool, parameter: str, fill: float
+) -> Array:
     """Like `by_asset`, where an unknown name can only be a slip."""
-    values, unknown = by_asset(value, names, named, parameter, fill)
+    values, unknown = align_to_assets(value, names, named, parameter, fill)
     if unknown:
-        raise wrong(
+        raise invalid_parameter(
             parameter,
-            phrase("names {}, which {X} does not have. Correct or drop it.", listing(unknown)),
+            format_message(
+                "names {}, which {X} does not have. Correct or drop it.", format_list(unknown)
+            ),
         )
     return values

@@ -7,9 +7,9 @@ import pandas as pd
 from sklearn import config_context
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
-from fusedfolio._errors import listing, phrase
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data._calendar import as_dates, label
+from fusedfolio._errors import format_list, format_message
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data._calendar import as_dates, format_label
 
 Params = dict[str, Any]
 
@@ -22,13 +22,15 @@ def on_rows(params: Params, rows: pd.Index) -> Params:
         if own is None or (dates is None and len(own) == len(rows)):
             continue
         if dates is None or not own.is_unique:
-            raise wrong(
-                name, phrase("has dates, which must be unique, and {X} must have them too.")
+            raise invalid_parameter(
+                name, format_message("has dates, which must be unique, and {X} must have them too.")
             )
         found = own.tz_localize(None).get_indexer(dates.tz_localize(None))
         if (found < 0).any():
-            raise wrong(
-                name, f"has no row for {listing(map(label, dates[found < 0]))}. Add those dates."
+            raise invalid_parameter(
+                name,
+                f"has no row for {format_list(map(format_label, dates[found < 0]))}. Add those "
+                "dates.",
             )
         aligned[name] = value.iloc[found]
     return aligned
@@ -54,7 +56,7 @@ def cut_to_assets(params: Params, names: list[str], columns: Array) -> Params:
     return {name: cut(value) for name, value in params.items()}
 
 
-def router_to(owner: object, **estimators: Any) -> MetadataRouter:
+def make_router(owner: object, **estimators: Any) -> MetadataRouter:
     given = {name: each for name, each in estimators.items() if each is not None}
     mapping = MethodMapping().add(caller="fit", callee="fit")
     return MetadataRouter(owner=type(owner).__name__).add(method_mapping=mapping, **given)
@@ -62,20 +64,20 @@ def router_to(owner: object, **estimators: Any) -> MetadataRouter:
 
 def check_requested(estimator: object, params: Params) -> None:
     if params and (
-        unused := params.keys() - router_to(None, part=estimator).consumes("fit", params)
+        unused := params.keys() - make_router(None, part=estimator).consumes("fit", params)
     ):
-        raise wrong(
+        raise invalid_parameter(
             min(unused),
             "is passed, but no estimator asks for it. Check the name, or call set_fit_request on "
             "the one that needs it.",
         )
 
 
-def fit_with(estimator: Any, X: Any, y: Any, params: Params, method: str = "fit") -> Any:
+def fit_with_metadata(estimator: Any, X: Any, y: Any, params: Params, method: str = "fit") -> Any:
     """Fit, with the metadata that the estimator asks for."""
     if not params:
         return getattr(estimator, method)(X, y)
-    router = router_to(None, part=estimator)
+    router = make_router(None, part=estimator)
     wanted = {name: params[name] for name in router.consumes("fit", params)}
     with config_context(enable_metadata_routing=True):
         return getattr(estimator, method)(

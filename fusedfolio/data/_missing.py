@@ -5,30 +5,32 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import ShortHistoryError, phrase
+from fusedfolio._errors import ShortHistoryError, format_message
 from fusedfolio._validation import Array
 from fusedfolio.data._calendar import HOLIDAY_DAYS
-from fusedfolio.data._quotes import frozen_to_the_end, still_quoted
+from fusedfolio.data._quotes import frozen_to_the_end, mark_still_quoted
 
 FROZEN = "no longer quoted: its price is frozen"
 
 
-def quoted_rows(values: Array) -> Array:
+def mark_quoted_rows(values: Array) -> Array:
     """Marks the rows from the first quote to the last; the first row of `pct_change` has none."""
     quoted = np.asarray(~np.isnan(values).all(axis=1))
     return np.logical_or.accumulate(quoted) & np.logical_or.accumulate(quoted[::-1])[::-1]
 
 
-def exclusions(values: Array, rows: pd.Index, min_history: int | None, year: int) -> dict[int, str]:
+def find_exclusions(
+    values: Array, rows: pd.Index, min_history: int | None, year: int
+) -> dict[int, str]:
     """The columns that cannot be held after these rows, each with the reason.
 
     By default an asset must be quoted for a year, or from the first of fewer rows, in half of them.
     """
     needed = max(2, min(year, len(values)) if min_history is None else min_history)
     if len(values) < needed:
-        remedy = phrase(" Give more, or lower {min_history}.") if needed > 2 else ""
+        remedy = format_message(" Give more, or lower {min_history}.") if needed > 2 else ""
         raise ShortHistoryError(
-            phrase(
+            format_message(
                 "{X} has {} sample(s), but at least {} rows are needed.{}",
                 len(values),
                 needed,
@@ -43,12 +45,12 @@ def exclusions(values: Array, rows: pd.Index, min_history: int | None, year: int
         old_enough = quoted[: max(len(values) - needed, holiday) + 1].any(axis=0)
         short &= ~(old_enough & (counts >= max(2, needed / 2)))
     reasons = {int(i): f"{counts[i]} rows, needs {needed}" for i in np.flatnonzero(short)}
-    gone = np.flatnonzero(~still_quoted(values, rows) & (counts > 0)).tolist()
+    gone = np.flatnonzero(~mark_still_quoted(values, rows) & (counts > 0)).tolist()
     frozen = dict.fromkeys(frozen_to_the_end(values, year), FROZEN)
     return reasons | frozen | dict.fromkeys(gone, "no longer quoted")
 
 
-def complete(values: Array) -> Array:
+def impute_missing(values: Array) -> Array:
     """Fill the holes for an estimate that weighs all rows alike. No asset costs another its rows.
 
     In a gap an asset keeps its last price, as it does in the accounts, for the next return spans

@@ -8,23 +8,23 @@ from sklearn.base import BaseEstimator
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
-from fusedfolio._errors import ShortHistoryError, advice, phrase
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data._calendar import as_dates, days_between, is_intraday, titled_year
+from fusedfolio._errors import ShortHistoryError, advise, format_message
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data._calendar import as_dates, is_intraday, measure_gaps, parse_frequency_title
 from fusedfolio.data._history import History
-from fusedfolio.data._missing import backfill, exclusions, quoted_rows
+from fusedfolio.data._missing import backfill, find_exclusions, mark_quoted_rows
 
 _FEW_ROWS, _DENSER = 60, 1.05
 
 
-def eligible(past: History, min_history: int | None, year: int) -> Array:
+def mark_investable(past: History, min_history: int | None, year: int) -> Array:
     """Marks the assets that can be held after these rows."""
 
     def find() -> Array:
         marks = np.ones(len(past.assets), bool)
         try:
-            rows = quoted_rows(past.values)
-            left_out = exclusions(past.values[rows], past.rows[rows], min_history, year)
+            rows = mark_quoted_rows(past.values)
+            left_out = find_exclusions(past.values[rows], past.rows[rows], min_history, year)
         except ShortHistoryError:
             return ~marks
         marks[list(left_out)] = False
@@ -33,9 +33,9 @@ def eligible(past: History, min_history: int | None, year: int) -> Array:
     return past.cached(("eligible", min_history, year), find)
 
 
-def offered_rows(past: History, offered: Array) -> History:
+def select_investable(past: History, offered: Array) -> History:
     """The marked columns, without the empty rows at either end."""
-    rows = past.take(np.flatnonzero(quoted_rows(past.values)))
+    rows = past.take(np.flatnonzero(mark_quoted_rows(past.values)))
     if not offered.any():
         raise ShortHistoryError(f"No asset has enough history in these {len(rows.values)} rows.")
     return rows.among(offered)
@@ -48,25 +48,35 @@ def digestible(values: Array, estimator: object) -> Array:
     return values if tagged and get_tags(estimator).input_tags.allow_nan else backfill(values)
 
 
-def frame_for(estimator: object, rows: History) -> pd.DataFrame:
+def prepare_frame(estimator: object, rows: History) -> pd.DataFrame:
     return pd.DataFrame(digestible(rows.values, estimator), rows.rows, rows.names, copy=True)
 
 
-def year_of(history: History, rows_per_year: int | None, period_length: int | None) -> int:
+def resolve_rows_per_year(
+    history: History, rows_per_year: int | None, period_length: int | None
+) -> int:
     """Rows per year: as given, else from the dates, else a period, else from the rows' title."""
-    year = rows_per_year or history.rows_per_year or period_length or titled_year(history.rows)
+    year = (
+        rows_per_year
+        or history.rows_per_year
+        or period_length
+        or parse_frequency_title(history.rows)
+    )
     if year is None and is_intraday(as_dates(history.rows)):
-        raise wrong(
-            "X", phrase("has intraday rows. Keep each day's last price, or set {rows_per_year}.")
+        raise invalid_parameter(
+            "X",
+            format_message(
+                "has intraday rows. Keep each day's last price, or set {rows_per_year}."
+            ),
         )
     if year is None:
-        dates = advice(
+        dates = advise(
             "Give it a DatetimeIndex (which skfolio hands to no final or outer estimator), or set",
             "Set",
         )
-        raise wrong(
+        raise invalid_parameter(
             "X",
-            phrase(
+            format_message(
                 "has no dates that tell how long a year is. {} {period_length} (rows per period) "
                 "or {rows_per_year} (52 for weekly rows).",
                 dates,
@@ -75,11 +85,11 @@ def year_of(history: History, rows_per_year: int | None, period_length: int | No
     return year
 
 
-def without_empty_rows(history: History) -> History:
+def drop_empty_rows(history: History) -> History:
     """A date between others on which nothing is quoted is no row. The index's return moves on."""
     if not np.isnan(history.values[:, 0]).any() or as_dates(history.rows) is None:
         return history
-    kept = ~(np.isnan(history.values).all(axis=1) & quoted_rows(history.values))
+    kept = ~(np.isnan(history.values).all(axis=1) & mark_quoted_rows(history.values))
     if kept.all() or (history.y is not None and not history.has_index):
         return history
     fewer = history.take(np.flatnonzero(kept))
@@ -93,7 +103,7 @@ def without_empty_rows(history: History) -> History:
     )
 
 
-def on_one_calendar(history: History) -> History:
+def rescale_late_listings(history: History) -> History:
     """An asset that lists late can bring more rows to the year, as a coin does with weekends.
 
     Its mean and variance per row are then scaled to the rows' average spacing.
@@ -101,7 +111,7 @@ def on_one_calendar(history: History) -> History:
     late, dates = np.flatnonzero(np.isnan(history.values[0])), as_dates(history.rows)
     if not late.size or dates is None or len(dates) < 2 * _FEW_ROWS:
         return history
-    values, days = history.values.copy(), np.append(0, days_between(dates).cumsum())
+    values, days = history.values.copy(), np.append(0, measure_gaps(dates).cumsum())
     for i in late:
         first = int(np.isnan(values[:, i]).argmin())
         if first and (own := len(days) - first) >= _FEW_ROWS:

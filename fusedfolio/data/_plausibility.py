@@ -7,7 +7,7 @@ from fusedfolio._validation import Array
 _SAMPLE = 20_000  # values; more would tell nothing new
 
 
-def price_columns(values: Array, lowest: Array | None = None) -> Array:
+def find_price_columns(values: Array, lowest: Array | None = None) -> Array:
     """The columns that are never negative and too large for returns, or all of them if the whole
     table is positive and creeps as prices do. A small steady return, as on cash, is no price.
 

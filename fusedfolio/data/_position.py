@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import phrase
-from fusedfolio._validation import Array, number, wrong
+from fusedfolio._errors import format_message
+from fusedfolio._validation import Array, check_number, invalid_parameter
 from fusedfolio.data._history import History
-from fusedfolio.data._labels import NAME_REMEDY, CarriedWeights, by_asset
+from fusedfolio.data._labels import NAME_REMEDY, CarriedWeights, align_to_assets
 
 _ROUNDED_SHARES = 1e-6  # by which weights may sum to more than 1
 
@@ -48,20 +48,22 @@ def read_position(
     wealth: float, previous_weights: Any, history: History, most: float = 1.0
 ) -> Position:
     """From an estimator's `initial_wealth` and `previous_weights`."""
-    wealth = number(wealth, "initial_wealth")
+    wealth = check_number(wealth, "initial_wealth")
     if previous_weights is None:
         return Position(wealth)
     carried = isinstance(previous_weights, CarriedWeights)
     if carried and not previous_weights.belong_to(history.values):
-        raise wrong("previous_weights", f"were held in other columns than X now has. {NAME_REMEDY}")
-    held, elsewhere = by_asset(
+        raise invalid_parameter(
+            "previous_weights", f"were held in other columns than X now has. {NAME_REMEDY}"
+        )
+    held, elsewhere = align_to_assets(
         previous_weights, history.names, history.named, "previous_weights", 0.0
     )
     weights = dict(zip(history.names, held.tolist())) | elsewhere
     if (total := sum(weights.values())) > most + _ROUNDED_SHARES:
-        raise wrong(
+        raise invalid_parameter(
             "previous_weights",
-            phrase(
+            format_message(
                 "sum to {:,.7g}, but they are shares of {initial_wealth} and sum to at most 1. If "
                 "they are money, divide them by {initial_wealth}.",
                 total,

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing
-from fusedfolio.data._calendar import HOLIDAY_DAYS, as_dates, label, rows_per_year
+from fusedfolio._errors import InputError, format_list
+from fusedfolio.data._calendar import HOLIDAY_DAYS, as_dates, format_label, infer_rows_per_year
 
 
-def returns_of(prices: pd.DataFrame) -> pd.DataFrame:
+def prices_to_returns(prices: pd.DataFrame) -> pd.DataFrame:
     """After a gap, the return runs from the last price before it."""
     values = prices.to_numpy(np.float64)
     missing = np.isnan(values)
@@ -20,7 +20,7 @@ def returns_of(prices: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(returns, prices.index[1:], prices.columns, copy=False)
 
 
-def aligned_index(
+def align_index(
     y: pd.Series, levels: pd.Series | None, rows: pd.Index, price_dates: pd.Index | None
 ) -> pd.Series:
     """An index's returns on `rows`. It may span more time, and its `levels` may come more often."""
@@ -28,12 +28,14 @@ def aligned_index(
         raise InputError("Only one of the index and the assets has dates. Date both.")
     if as_dates(rows) is None:
         return y
-    if rows_per_year(rows) == 12 == rows_per_year(y.index):  # whichever day stands for a month
+    if (
+        infer_rows_per_year(rows) == 12 == infer_rows_per_year(y.index)
+    ):  # whichever day stands for a month
         by_month = y.groupby(y.index.to_period("M")).last()
         y = by_month.reindex(rows.to_period("M")).set_axis(rows)
     elif levels is not None and price_dates is not None:
         y = _between(levels, price_dates)
-    elif (rows_per_year(rows) or 0) > 52 and len(known := y.dropna()) > 1:  # other holidays
+    elif (infer_rows_per_year(rows) or 0) > 52 and len(known := y.dropna()) > 1:  # other holidays
         later = _between((1 + known).cumprod(), rows)
         y = (
             y
@@ -42,7 +44,9 @@ def aligned_index(
         )
     y = y.loc[rows[0] : rows[-1]]
     if len(lacking := rows.difference(y.dropna().index)):
-        raise InputError(f"There is no return for {listing(map(label, lacking))}. Add those dates.")
+        raise InputError(
+            f"There is no return for {format_list(map(format_label, lacking))}. Add those dates."
+        )
     return y
 
 
@@ -50,4 +54,4 @@ def _between(levels: pd.Series, dates: pd.Index) -> pd.Series:
     """The returns from each date to the next. Over a holiday, the last level stands."""
     holiday = pd.Timedelta(days=HOLIDAY_DAYS)
     on_dates = levels.dropna().reindex(dates, method="ffill", tolerance=holiday)
-    return returns_of(on_dates.to_frame()).iloc[:, 0]
+    return prices_to_returns(on_dates.to_frame()).iloc[:, 0]

@@ -19,7 +19,7 @@ class Run(NamedTuple):
     stop: int
 
 
-def still_quoted(values: Array, rows: pd.Index) -> Array:
+def mark_still_quoted(values: Array, rows: pd.Index) -> Array:
     """Marks the assets with a quote in one of the last two rows, or in the last ten days."""
     last = len(values) - 1
     while last >= 0 and np.isnan(values[last]).all():

@@ -3,26 +3,26 @@
 from fusedfolio.estimator._affordable import affordable
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._loading import load_plan
-from fusedfolio.estimator._mean_variance import MOST_INVESTED, MultiPeriodMeanVariance
+from fusedfolio.estimator._mean_variance import MAX_INVESTED, MultiPeriodMeanVariance
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._packing import Named
 from fusedfolio.estimator._wrappers import (
     Estimator,
     check_optimiser,
     checks_returns,
-    final_step,
-    fitted_planner,
-    ours_in,
-    plan_of,
-    planner_in,
+    find_own_estimator,
+    find_planner,
+    get_final_step,
+    get_fitted_planner,
+    get_plan,
+    make_variant,
     rows_in_a_year,
-    unpacked,
-    variant,
+    unpack_pipeline,
     with_cash_of,
 )
 
 __all__ = [
-    "MOST_INVESTED",
+    "MAX_INVESTED",
     "Estimator",
     "FusedLassoMultiPeriod",
     "MultiPeriodMeanVariance",
@@ -31,14 +31,14 @@ __all__ = [
     "affordable",
     "check_optimiser",
     "checks_returns",
-    "final_step",
-    "fitted_planner",
+    "find_own_estimator",
+    "find_planner",
+    "get_final_step",
+    "get_fitted_planner",
+    "get_plan",
     "load_plan",
-    "ours_in",
-    "plan_of",
-    "planner_in",
+    "make_variant",
     "rows_in_a_year",
-    "unpacked",
-    "variant",
+    "unpack_pipeline",
     "with_cash_of",
 ]

@@ -6,10 +6,10 @@ from typing import Any
 
 from sklearn.base import clone
 
-from fusedfolio._errors import InfeasibleError, joined, listing, phrase, reworded
-from fusedfolio._validation import seed_from, wrong
+from fusedfolio._errors import InfeasibleError, format_list, format_message, join_messages, reword
+from fusedfolio._validation import draw_seed, invalid_parameter
 from fusedfolio.confidence import VARIABLES, Scaling, Setting, make_plan
-from fusedfolio.data import read_history, without_empty_rows
+from fusedfolio.data import drop_empty_rows, read_history
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.planning import Request
 
@@ -48,19 +48,19 @@ def affordable(
         whose `solved_for_` is `vary`.
     """
     if not isinstance(estimator, FusedLassoMultiPeriod):
-        raise wrong("estimator", f"must be a FusedLassoMultiPeriod, not {estimator!r}.")
+        raise invalid_parameter("estimator", f"must be a FusedLassoMultiPeriod, not {estimator!r}.")
     if vary not in VARIABLES:
-        raise wrong("vary", f"must be one of {listing(VARIABLES)}, not {vary!r}.")
+        raise invalid_parameter("vary", f"must be one of {format_list(VARIABLES)}, not {vary!r}.")
     if estimator.confidence is None:
-        raise wrong("vary", phrase("needs a {confidence} to keep, such as 90%."))
+        raise invalid_parameter(
+            "vary", format_message("needs a {confidence} to keep, such as 90%.")
+        )
     model = clone(estimator)
     if not isinstance(model.random_state, Integral):  # the copy must meet the same scenarios
-        model.random_state = seed_from(model.random_state)
+        model.random_state = draw_seed(model.random_state)
     if vary == "deposits" and model.cash_flows is None:  # so that there is something to invest
         model.cash_flows = 1.0
-    request = model._request(
-        without_empty_rows(read_history(X, y, model._checks_returns(), params))
-    )
+    request = model._request(drop_empty_rows(read_history(X, y, model._checks_returns(), params)))
     scaling = Scaling(request, vary)
     if (factor := scaling.best_factor(Setting(request, aiming=False))) is None:
         raise _no_answer(request, vary)
@@ -78,5 +78,7 @@ def _no_answer(request: Request, vary: str) -> InfeasibleError:
     try:
         make_plan(request)
     except InfeasibleError as error:
-        return reworded(error, joined((lead, error)))
-    raise wrong("vary", f"finds no {vary} to scale in this request. Give some, and floors to keep.")
+        return reword(error, join_messages((lead, error)))
+    raise invalid_parameter(
+        "vary", f"finds no {vary} to scale in this request. Give some, and floors to keep."
+    )

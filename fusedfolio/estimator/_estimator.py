@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from fusedfolio._errors import warn_of
-from fusedfolio._validation import count, generator, optional_count
+from fusedfolio._errors import warn_all
+from fusedfolio._validation import check_count, check_optional_count, make_generator
 from fusedfolio.confidence import make_plan
 from fusedfolio.data import (
     ByAsset,
     History,
+    add_cash,
+    drop_cash,
     read_position,
-    with_cash,
-    without_cash,
-    year_of,
+    resolve_rows_per_year,
 )
 from fusedfolio.estimator._plan_file import Saved, write_plan
 from fusedfolio.estimator._planner import Planner
@@ -33,7 +33,7 @@ from fusedfolio.planning import (
     Plan,
     Request,
     cautions,
-    labelled,
+    label_hindsight,
     plan_orders,
     read_spec,
 )
@@ -259,8 +259,8 @@ class FusedLassoMultiPeriod(Planner):
         request = self._request(self._start_fit(X, y, params))
         plan = make_plan(request)
         self._publish(plan)
-        self._check_data(without_cash(request.history))
-        warn_of(cautions(plan, request), stacklevel=3)
+        self._check_data(drop_cash(request.history))
+        warn_all(cautions(plan, request), stacklevel=3)
         return self
 
     def predict_plan(
@@ -321,8 +321,11 @@ class FusedLassoMultiPeriod(Planner):
             A row per period, with the quantiles of wealth and the chances of missing the floor.
         """
         history = self._read(X, y)
-        paths, block = count(n_paths, "n_paths"), optional_count(block_size, "block_size")
-        rng, costs = generator(random_state), read_costs(transaction_costs, history)
+        paths, block = (
+            check_count(n_paths, "n_paths"),
+            check_optional_count(block_size, "block_size"),
+        )
+        rng, costs = make_generator(random_state), read_costs(transaction_costs, history)
         history.check_index()
         plan = self._fitted_plan().among(history)
         futures = scenarios_for(plan, history, scenarios, paths, block, rng)
@@ -381,10 +384,12 @@ class FusedLassoMultiPeriod(Planner):
 
     def _request(self, history: History) -> Request:
         if self.cash_rate is not None:
-            year = year_of(
-                history, optional_count(self.rows_per_year, "rows_per_year"), self.period_length
+            year = resolve_rows_per_year(
+                history,
+                check_optional_count(self.rows_per_year, "rows_per_year"),
+                self.period_length,
             )
-            self._take_names(history := with_cash(history, self.cash_rate, year))
+            self._take_names(history := add_cash(history, self.cash_rate, year))
         spec = read_spec(self, history)
         return Request(
             spec, history, read_position(self.initial_wealth, self.previous_weights, history)
@@ -394,7 +399,7 @@ class FusedLassoMultiPeriod(Planner):
         history = super()._read(X, y)
         if not hasattr(self, "_plan_") or not self._plan_.forecast.has_cash:
             return history
-        return with_cash(history, self.cash_rate, self._plan_.rows_per_year)
+        return add_cash(history, self.cash_rate, self._plan_.rows_per_year)
 
     def _publish(self, plan: Plan) -> None:
         self._plan_, periods, (returns, volatility) = plan, plan.periods, plan.outlook
@@ -422,7 +427,7 @@ class FusedLassoMultiPeriod(Planner):
         return self._plan_
 
     def _portfolio_name(self) -> str:
-        return labelled(type(self).__name__, self.moments == "hindsight")
+        return label_hindsight(type(self).__name__, self.moments == "hindsight")
 
     def _rows_per_year(self, history: History) -> int | None:
         fitted = self._plan_.rows_per_year if hasattr(self, "_plan_") else self.period_length

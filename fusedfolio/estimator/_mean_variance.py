@@ -6,13 +6,13 @@ from typing import Any, Self
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from fusedfolio._errors import warn_of
+from fusedfolio._errors import warn_all
 from fusedfolio.data import ByAsset, History, read_position
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.planning import TradingSpec, trading_cautions
 from fusedfolio.solver import SplitBregmanSolver
 
-MOST_INVESTED = 10.0  # holdings that sum to more are money, not shares
+MAX_INVESTED = 10.0  # holdings that sum to more are money, not shares
 
 
 class MultiPeriodMeanVariance(Planner):
@@ -85,7 +85,7 @@ class MultiPeriodMeanVariance(Planner):
         For a budget other than 1, their last column is the cash.
     """
 
-    _most_invested = MOST_INVESTED
+    _most_invested = MAX_INVESTED
 
     def __init__(
         self,
@@ -166,7 +166,7 @@ class MultiPeriodMeanVariance(Planner):
         """
         history = self._start_fit(X, y, params)
         spec = TradingSpec(self, history)
-        plan = spec.plan(history, read_position(1.0, self.previous_weights, history, MOST_INVESTED))
+        plan = spec.plan(history, read_position(1.0, self.previous_weights, history, MAX_INVESTED))
         periods = pd.RangeIndex(1, len(plan.shares) + 1, name="period")
         self.weights_, self.utility_ = plan.shares[0].copy(), plan.utility
         self.plan_ = pd.DataFrame(plan.shares, periods, history.assets)
@@ -176,7 +176,7 @@ class MultiPeriodMeanVariance(Planner):
         self.problem_, self.solution_ = plan.problem, plan.solution
         self.left_out_ = {history.assets[i]: why for i, why in plan.forecast.left_out.items()}
         self._check_data(history)
-        warn_of(trading_cautions(plan, spec, history), stacklevel=3)
+        warn_all(trading_cautions(plan, spec, history), stacklevel=3)
         return self
 
     def _rows_per_year(self, history: History) -> int | None:

@@ -17,13 +17,13 @@ from fusedfolio.data import (
     CarriedWeights,
     History,
     check_requested,
-    eligible,
-    frame_for,
-    offered_rows,
-    quoted_rows,
+    drop_empty_rows,
+    mark_investable,
+    mark_quoted_rows,
+    prepare_frame,
     read_history,
     read_position,
-    without_empty_rows,
+    select_investable,
 )
 
 _SET_BY_BASE = ("error_", "fallback_", "fallback_chain_")
@@ -125,11 +125,11 @@ class Optimiser(BaseOptimization):
         history = read_history(X, y, self._checks_returns())
         offered, given = self._offered_to_fallback(history), self.previous_weights
         held, _ = read_position(1.0, given, history, self._most_invested).split(history.names)
-        rows = offered_rows(history, offered)
+        rows = select_investable(history, offered)
         # skfolio would read a Series of holdings by position, so hand it an array in X's order.
         self.previous_weights = None if given is None else held[offered]
         try:
-            filled = frame_for(None, rows).set_axis(rows.assets, axis=1)
+            filled = prepare_frame(None, rows).set_axis(rows.assets, axis=1)
             super()._run_fallback_chain(
                 filled if history.named else filled.to_numpy(), rows.y, primary_error, **params
             )
@@ -146,8 +146,8 @@ class Optimiser(BaseOptimization):
     def _offered_to_fallback(self, history: History) -> Array:
         """Those that a plan could hold; or, if the rows are too few for any, those quoted last."""
         year = self._rows_per_year(history) or len(history.values)
-        offered = eligible(history, getattr(self, "min_history", None), year)
-        last_row = history.values[quoted_rows(history.values)][-1:]
+        offered = mark_investable(history, getattr(self, "min_history", None), year)
+        last_row = history.values[mark_quoted_rows(history.values)][-1:]
         return offered if offered.any() else np.isfinite(last_row).sum(axis=0) > 0
 
     def _start_fit(self, X: Any, y: Any, params: dict[str, Any]) -> History:
@@ -157,7 +157,7 @@ class Optimiser(BaseOptimization):
         ]:
             delattr(self, name)
         check_requested(self, params)
-        history = without_empty_rows(read_history(X, y, self._checks_returns(), params))
+        history = drop_empty_rows(read_history(X, y, self._checks_returns(), params))
         self._take_names(history)
         return history
 

@@ -5,9 +5,9 @@ from typing import Any, Self
 from skfolio.moments import EmpiricalMu
 from sklearn.utils.metadata_routing import MetadataRouter
 
-from fusedfolio._errors import warn_of
-from fusedfolio._validation import flag
-from fusedfolio.data import History, data_cautions, router_to
+from fusedfolio._errors import warn_all
+from fusedfolio._validation import check_flag
+from fusedfolio.data import History, diagnose_data, make_router
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.forecast import ConstantCorrelationShrinkage
 from fusedfolio.solver import SplitBregmanSolver
@@ -49,11 +49,11 @@ class Planner(Optimiser):
         MetadataRouter
         """
         names = ("prior_estimator", "mu_estimator", "covariance_estimator")
-        return router_to(self, **{name: getattr(self, name) for name in names})
+        return make_router(self, **{name: getattr(self, name) for name in names})
 
     def _checks_returns(self) -> bool:
-        return flag(self.check_returns, "check_returns")
+        return check_flag(self.check_returns, "check_returns")
 
     def _check_data(self, history: History) -> None:
         if self._checks_returns():
-            warn_of(data_cautions(history, self.rows_per_year), stacklevel=4)
+            warn_all(diagnose_data(history, self.rows_per_year), stacklevel=4)

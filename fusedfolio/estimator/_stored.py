@@ -8,7 +8,7 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.planning import PAPER_SCALE, Benchmark, Plan, paid_in
-from fusedfolio.problem import withdrawals
+from fusedfolio.problem import compute_withdrawals
 
 
 class FirstPlan(SimpleNamespace):
@@ -49,4 +49,4 @@ def _own_floors(estimator: dict[str, Any]) -> Array:
     if estimator["floors"] is not None:
         return old.floors
     capital = estimator["capital_floor"] * paid_in(old.initial_wealth, old.cash_flows)
-    return np.maximum(capital, withdrawals(old.cash_flows))
+    return np.maximum(capital, compute_withdrawals(old.cash_flows))

@@ -2,11 +2,11 @@
 
 from fusedfolio.evaluation._backtest import TRAIN_YEARS, backtest
 from fusedfolio.evaluation._frontier import frontier
-from fusedfolio.evaluation._parallel import in_parallel
+from fusedfolio.evaluation._parallel import run_in_parallel
 from fusedfolio.evaluation._policy import Policy
 from fusedfolio.evaluation._scoring import SCORERS
 from fusedfolio.evaluation._search import TauSearchCV
-from fusedfolio.evaluation._selection import paper_rule, parameter_values
+from fusedfolio.evaluation._selection import get_parameter_values, paper_rule
 
 __all__ = [
     "SCORERS",
@@ -15,7 +15,7 @@ __all__ = [
     "TauSearchCV",
     "backtest",
     "frontier",
-    "in_parallel",
+    "get_parameter_values",
     "paper_rule",
-    "parameter_values",
+    "run_in_parallel",
 ]

@@ -11,30 +11,30 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import Pipeline
 
-from fusedfolio._errors import InputError, quietly
-from fusedfolio._validation import fingerprint, wrong
+from fusedfolio._errors import InputError, suppress_warnings
+from fusedfolio._validation import hash_parameters, invalid_parameter
 from fusedfolio.confidence import make_plan
 from fusedfolio.data import (
     History,
     Position,
-    by_known_asset,
-    fit_with,
-    frame_for,
-    offered_rows,
+    add_cash,
+    align_to_known_assets,
+    fit_with_metadata,
+    prepare_frame,
     read_position,
-    with_cash,
+    select_investable,
 )
 from fusedfolio.estimator import (
-    MOST_INVESTED,
+    MAX_INVESTED,
     Estimator,
     FusedLassoMultiPeriod,
     MultiPeriodMeanVariance,
-    final_step,
-    ours_in,
-    plan_of,
-    planner_in,
-    unpacked,
-    variant,
+    find_own_estimator,
+    find_planner,
+    get_final_step,
+    get_plan,
+    make_variant,
+    unpack_pipeline,
 )
 from fusedfolio.evaluation._policy import UNCERTIFIED, Adapter, Decision, Policy, Terms
 from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
@@ -49,7 +49,7 @@ def adapt(
         return SearchPolicy(strategy, history, year)
     if not isinstance(strategy, BaseOptimization | Pipeline):
         return OwnPolicy(strategy, year)
-    (steps, last), planner = unpacked(strategy), planner_in(strategy)
+    (steps, last), planner = unpack_pipeline(strategy), find_planner(strategy)
     adapter: Adapter
     if type(last) is MultiPeriodMeanVariance and last.fallback is None:
         adapter = TradingPolicy(last, history, year)
@@ -72,7 +72,7 @@ class OwnPolicy(Adapter):
     def decide(self, past: History, position: Position) -> Decision:
         weights = self.policy.decide(past, position)
         name = f"{type(self.policy).__name__}.decide"
-        return Decision(by_known_asset(weights, past.names, True, name, 0.0))
+        return Decision(align_to_known_assets(weights, past.names, True, name, 0.0))
 
 
 class PlanPolicy(Adapter):
@@ -100,7 +100,7 @@ class TradingPolicy(Adapter):
     def __init__(self, trader: MultiPeriodMeanVariance, history: History, year: int) -> None:
         self.spec = spec = TradingSpec(trader, history, year)
         self.terms = Terms(
-            opening=read_position(1.0, trader.previous_weights, history, MOST_INVESTED),
+            opening=read_position(1.0, trader.previous_weights, history, MAX_INVESTED),
             year=year,
             period_length=spec.recipe.period_length,
             min_history=spec.recipe.min_history,
@@ -123,12 +123,12 @@ class SearchPolicy(Adapter):
         self.terms = replace(adapt(search.estimator, history, year).terms, needs_position=True)
 
     def decide(self, past: History, position: Position) -> Decision:
-        search, rows = clone(self.search), offered_rows(past, self.terms.offered(past))
-        with quietly():
-            fit_with(search, frame_for(search.estimator, rows), rows.y, rows.params)
+        search, rows = clone(self.search), select_investable(past, self.terms.offered(past))
+        with suppress_warnings():
+            fit_with_metadata(search, prepare_frame(search.estimator, rows), rows.y, rows.params)
         if not hasattr(search, "best_params_"):
-            raise wrong("refit", "must name the score by which the search chooses.")
-        chosen = adapt(variant(self.search.estimator, search.best_params_), past, self.year)
+            raise invalid_parameter("refit", "must name the score by which the search chooses.")
+        chosen = adapt(make_variant(self.search.estimator, search.best_params_), past, self.year)
         return replace(chosen.decide(past, position), chosen=search.best_params_)
 
 
@@ -151,7 +151,7 @@ class RefitPolicy(Adapter):
 
     def decide(self, past: History, position: Position) -> Decision:
         optimiser = clone(self.optimiser)
-        planner = cast(FusedLassoMultiPeriod, planner_in(optimiser))
+        planner = cast(FusedLassoMultiPeriod, find_planner(optimiser))
         planner.set_params(
             initial_wealth=position.wealth,
             rows_per_year=self.spec.recipe.rows_per_year,
@@ -161,7 +161,7 @@ class RefitPolicy(Adapter):
         decision = _fit(optimiser.set_params(previous_weights=position.weights), past.frame(), past)
         if not hasattr(optimiser, "plan_"):
             return decision
-        plan = plan_of(optimiser)
+        plan = get_plan(optimiser)
         return replace(
             decision, plan=plan.moved_to(pd.Index(past.names).get_indexer(plan.names), past.assets)
         )
@@ -176,18 +176,18 @@ class SkfolioPolicy(Adapter):
         for path, part in self.optimiser.get_params().items():
             if isinstance(part, FusedLassoMultiPeriod):
                 part.set_params(rows_per_year=part.rows_per_year or year)
-                if part not in map(planner_in, holders):
+                if part not in map(find_planner, holders):
                     notes.append(
                         f"{path} plans from cash at every date, for skfolio shows it no holdings."
                     )
         self.terms = Terms(
-            opening=read_position(1.0, optimiser.previous_weights, history, MOST_INVESTED),
+            opening=read_position(1.0, optimiser.previous_weights, history, MAX_INVESTED),
             year=year,
             period_length=year,
             needs_position=any(each.needs_previous_weights for each in holders),
             notes=notes,
         )
-        if isinstance(trader := ours_in(self.optimiser), MultiPeriodMeanVariance):
+        if isinstance(trader := find_own_estimator(self.optimiser), MultiPeriodMeanVariance):
             trader.rows_per_year, terms = (
                 trader.rows_per_year or year,
                 TradingPolicy(trader, history, year).terms,
@@ -199,33 +199,40 @@ class SkfolioPolicy(Adapter):
             )
 
     def decide(self, past: History, position: Position) -> Decision:
-        optimiser, rows = clone(self.optimiser), offered_rows(past, self.terms.offered(past))
+        optimiser, rows = clone(self.optimiser), select_investable(past, self.terms.offered(past))
         for holder in _holders(optimiser):
             if position.weights and holder.needs_previous_weights:
                 holder.set_params(previous_weights=position.weights)
-        return _fit(optimiser, frame_for(optimiser, rows), rows).spread(rows, past)
+        return _fit(optimiser, prepare_frame(optimiser, rows), rows).spread(rows, past)
 
 
 class PipelinePolicy(Adapter):
     """Steps before another strategy. What they make of some rows is kept for other candidates."""
 
     def __init__(self, steps: list[BaseEstimator], inner: Adapter) -> None:
-        self.steps, self.inner, self.terms, self.key = steps, inner, inner.terms, fingerprint(steps)
+        self.steps, self.inner, self.terms, self.key = (
+            steps,
+            inner,
+            inner.terms,
+            hash_parameters(steps),
+        )
 
     def decide(self, past: History, position: Position) -> Decision:
         offered = self.terms.offered(past) & past.risky
         rows = past.cached(
             (self.key, offered.tobytes()),
-            lambda: fit_steps(clone(self.steps), offered_rows(past, offered)),
+            lambda: fit_steps(clone(self.steps), select_investable(past, offered)),
         )
-        rows = with_cash(rows, past.cash_rate, self.terms.year)
+        rows = add_cash(rows, past.cash_rate, self.terms.year)
         return self.inner.decide(rows, position).spread(rows, past)
 
 
 def _terms(spec: Spec, opening: Position, history: History, year: int) -> Terms:
     spec.invested(opening)  # raises if there is nothing
     if spec.first_period != 1:
-        raise wrong("first_period", "must be 1 in a backtest or a search, whose periods are whole.")
+        raise invalid_parameter(
+            "first_period", "must be 1 in a backtest or a search, whose periods are whole."
+        )
     return Terms(
         opening=opening,
         year=year,
@@ -247,12 +254,12 @@ def _holders(optimiser: BaseOptimization) -> Iterator[BaseOptimization]:
     yield optimiser
     if isinstance(optimiser, StackingOptimization):
         for _, member in optimiser.estimators:
-            yield from _holders(final_step(member))
+            yield from _holders(get_final_step(member))
 
 
 def _fit(optimiser: BaseOptimization, X: pd.DataFrame, rows: History) -> Decision:
-    with quietly():
-        fit_with(optimiser, X, rows.y, rows.params)
+    with suppress_warnings():
+        fit_with_metadata(optimiser, X, rows.y, rows.params)
     if optimiser.weights_ is None:
         raise RuntimeError(optimiser.error_)
     if np.shape(optimiser.weights_) != (X.shape[1],):

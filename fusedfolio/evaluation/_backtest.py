@@ -14,37 +14,37 @@ from fusedfolio._errors import (
     InputError,
     LeverageWarning,
     RiskWarning,
-    joined,
-    phrase,
+    format_message,
+    join_messages,
     warn,
-    warn_of,
+    warn_all,
 )
-from fusedfolio._progress import progress
-from fusedfolio._validation import count, flag, number, optional_count
+from fusedfolio._progress import track_progress
+from fusedfolio._validation import check_count, check_flag, check_number, check_optional_count
 from fusedfolio.data import (
     ByAsset,
     History,
     Position,
     check_requested,
-    data_cautions,
-    label,
+    diagnose_data,
+    drop_empty_rows,
+    format_label,
     read_history,
-    without_empty_rows,
 )
 from fusedfolio.estimator import (
     Estimator,
     check_optimiser,
     checks_returns,
-    final_step,
+    get_final_step,
     rows_in_a_year,
     with_cash_of,
 )
 from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
-from fusedfolio.evaluation._parallel import in_parallel
+from fusedfolio.evaluation._parallel import run_in_parallel
 from fusedfolio.evaluation._policy import Adapter, Decision, Policy, Terms, nothing_succeeded
 from fusedfolio.evaluation._walk import Walk, shared_folds
-from fusedfolio.planning import MOST_LEVERAGE
+from fusedfolio.planning import MAX_LEVERAGE
 from fusedfolio.simulation import BacktestResult, read_costs
 
 TRAIN_YEARS = 3
@@ -110,18 +110,20 @@ def backtest(
         cash_rate or history.cash_rate or 0.0, short_fees, history, policy.terms.year
     )
     if initial_wealth is not None:
-        wealth = number(initial_wealth, "initial_wealth", positive=True)
+        wealth = check_number(initial_wealth, "initial_wealth", positive=True)
         policy.terms = replace(policy.terms, opening=replace(policy.terms.opening, wealth=wealth))
     folds, notes = shared_folds(
         _folds(policy.terms, history, train_size, test_size, cv), [policy.terms], history
     )
-    walk = Walk(policy, history, folds, costs, flag(replan, "replan"))
+    walk = Walk(policy, history, folds, costs, check_flag(replan, "replan"))
     steps = zip(_decided_ahead(policy, history, folds, n_jobs), folds)
-    for ready, fold in progress(steps, len(folds), "Backtest"):
+    for ready, fold in track_progress(steps, len(folds), "Backtest"):
         walk.step(history.take(fold.train), ready)
     if history.y is not None and not history.has_index:
         notes.append(
-            phrase("{y} is not one column, so it is passed to the strategy but is no index.")
+            format_message(
+                "{y} is not one column, so it is passed to the strategy but is no index."
+            )
         )
     return _reported(walk, [*policy.terms.notes, *notes])
 
@@ -140,14 +142,14 @@ def _prepared(
         check_optimiser(cast(Estimator, strategy))
         strategy = estimator = clone(strategy)
         check_requested(estimator, params)
-        if getattr(final_step(estimator), "n_jobs", 0) is None:
-            final_step(estimator).set_params(n_jobs=n_jobs)
+        if getattr(get_final_step(estimator), "n_jobs", 0) is None:
+            get_final_step(estimator).set_params(n_jobs=n_jobs)
     checked = estimator is None or checks_returns(estimator)
     history = read_history(X, y, checked, params)
     if not isinstance(cv, Iterable):  # which would give rows by their positions
-        history = without_empty_rows(history)
+        history = drop_empty_rows(history)
     year = rows_in_a_year(estimator, history, rows_per_year)
-    warn_of(data_cautions(history, year) if checked else (), stacklevel=3)
+    warn_all(diagnose_data(history, year) if checked else (), stacklevel=3)
     history = with_cash_of(estimator, history, year)
     return adapt(strategy, history, year), history
 
@@ -157,12 +159,16 @@ def _folds(
 ) -> list[Fold]:
     if cv is None:
         train = (
-            TRAIN_YEARS * terms.year if train_size is None else count(train_size, "train_size", 2)
+            TRAIN_YEARS * terms.year
+            if train_size is None
+            else check_count(train_size, "train_size", 2)
         )
-        test = optional_count(test_size, "test_size") or terms.period_length
+        test = check_optional_count(test_size, "test_size") or terms.period_length
         return rolling_folds(len(history.values), train, test)
     if train_size is not None or test_size is not None:
-        raise InputError(phrase("Give either {cv}, or {train_size} and {test_size}, not both."))
+        raise InputError(
+            format_message("Give either {cv}, or {train_size} and {test_size}, not both.")
+        )
     return splitter_folds(cv, history)
 
 
@@ -172,7 +178,7 @@ def _decided_ahead(
     """Decide in parallel where no decision depends on what the earlier ones left."""
     if n_jobs in (None, 1) or policy.terms.needs_position:
         return [None] * len(folds)
-    return in_parallel(
+    return run_in_parallel(
         (delayed(policy.attempt)(history.take(fold.train), Position()) for fold in folds), n_jobs
     )
 
@@ -181,21 +187,20 @@ def _reported(walk: Walk, notes: list[str]) -> BacktestResult:
     if walk.first_error and not walk.succeeded:
         raise nothing_succeeded(walk.first_error)
     if notes:
-        warn(joined(notes), DataWarning, stacklevel=3)
-    if dodged := joined(walk.journal.dodged()):
+        warn(join_messages(notes), DataWarning, stacklevel=3)
+    if dodged := join_messages(walk.journal.dodged()):
         warn(dodged, DataWarning, stacklevel=3)
     if walk.journal.failures:
         warn(walk.failure_note(), FitFailedWarning, stacklevel=3)
-    if concessions := joined(walk.concessions()):
+    if concessions := join_messages(walk.concessions()):
         warn(concessions, RiskWarning, stacklevel=3)
     result = walk.result()
     leverage = result.weights.abs().sum(axis=1)
-    if leverage.max() > MOST_LEVERAGE:
-        held = (
-            f"The strategy held {leverage.max():.1f} times its wealth on {label(leverage.idxmax())}"
-        )
+    if leverage.max() > MAX_LEVERAGE:
+        date = format_label(leverage.idxmax())
+        held = f"The strategy held {leverage.max():.1f} times its wealth on {date}"
         warn(
-            phrase("{}. Set {min_weights=0} to bar short sales.", held),
+            format_message("{}. Set {min_weights=0} to bar short sales.", held),
             LeverageWarning,
             stacklevel=3,
         )

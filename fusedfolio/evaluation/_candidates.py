@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.stats import rankdata
 from sklearn.utils.parallel import delayed
 
-from fusedfolio._progress import progress
+from fusedfolio._progress import track_progress
 from fusedfolio._validation import Array
 from fusedfolio.data import History
-from fusedfolio.estimator import Estimator, variant
+from fusedfolio.estimator import Estimator, make_variant
 from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold
-from fusedfolio.evaluation._parallel import in_parallel
+from fusedfolio.evaluation._parallel import run_in_parallel
 from fusedfolio.evaluation._policy import Adapter
 from fusedfolio.evaluation._scoring import SCORERS, Scorer
 from fusedfolio.evaluation._selection import ranks, unbeaten
@@ -55,7 +55,7 @@ def chains_of(
         return [repr(item) for item in candidate.items() if item[0].split("__")[-1] != "tau2"]
 
     return [
-        [adapt(variant(estimator, candidate), history, year, k) for candidate in chain]
+        [adapt(make_variant(estimator, candidate), history, year, k) for candidate in chain]
         for k, (_, chain) in enumerate(groupby(candidates, all_but_tau2))
     ]
 
@@ -69,17 +69,17 @@ def judge_all(chains: list[Chain], trial: Trial, n_jobs: int | None) -> list[Ver
     if workers == 1:
         return _judge(shares[0], trial)
     tasks = (delayed(_judge)(share, trial, False) for share in shares)
-    done = progress(in_parallel(tasks, n_jobs), workers, "Search")
+    done = track_progress(run_in_parallel(tasks, n_jobs), workers, "Search")
     return [verdict for verdicts in done for verdict in verdicts]
 
 
 def _judge(policies: list[Adapter], trial: Trial, shown: bool = True) -> list[Verdict]:
     history, folds = trial.history, trial.folds
     if folds is None:
-        each = progress(policies, len(policies), "Search") if shown else policies
+        each = track_progress(policies, len(policies), "Search") if shown else policies
         return [_in_sample(policy, history) for policy in each]
     walks = [Walk(policy, history, folds, trial.costs) for policy in policies]
-    for fold in progress(folds, len(folds), "Search") if shown else folds:
+    for fold in track_progress(folds, len(folds), "Search") if shown else folds:
         past = history.take(fold.train)
         for walk in walks:
             walk.step(past)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from skfolio.model_selection import BaseCombinatorialCV, MultipleRandomizedCV, WalkForward
 
-from fusedfolio._errors import InputError, ShortHistoryError, phrase
-from fusedfolio._validation import Array, wrong
+from fusedfolio._errors import InputError, ShortHistoryError, format_message
+from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import History, as_dates
 
 _CALENDAR_SLACK = 0.15  # a month has 19 to 23 trading days
@@ -38,7 +38,7 @@ def rolling_folds(n_rows: int, train_size: int, test_size: int) -> list[Fold]:
 def splitter_folds(cv: Any, history: History) -> list[Fold]:
     """The folds of a splitter, refused unless they walk forward without gap or overlap."""
     if isinstance(cv, BaseCombinatorialCV | MultipleRandomizedCV):
-        raise wrong(
+        raise invalid_parameter(
             "cv",
             "makes several paths, and a backtest is one. Use skfolio's cross_val_predict for it.",
         )
@@ -46,7 +46,7 @@ def splitter_folds(cv: Any, history: History) -> list[Fold]:
         cv = copy.copy(cv)
         cv.reduce_test = True
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise wrong(
+        raise invalid_parameter(
             "cv", f"must be a forward splitter, such as WalkForward or TimeSeriesSplit, not {cv!r}."
         )
     dates = as_dates(history.rows)
@@ -54,11 +54,11 @@ def splitter_folds(cv: Any, history: History) -> list[Fold]:
     folds: list[Fold] = []
     for train, test, *columns in _splits(cv, rows):
         if columns or not len(train) or not len(test) or np.ndim(test[0]):
-            raise wrong(
+            raise invalid_parameter(
                 "cv", "must give one non-empty set of training rows and of test rows per fold."
             )
         if np.max(train) >= np.min(test):
-            raise wrong(
+            raise invalid_parameter(
                 "cv",
                 f"trains on the future: fold {len(folds) + 1} learns from row {np.max(train)} "
                 f"and is tested from row {np.min(test)}. Use WalkForward or TimeSeriesSplit.",
@@ -72,7 +72,7 @@ def splitter_folds(cv: Any, history: History) -> list[Fold]:
         folds.append(Fold(np.sort(train), start, len(test), getattr(cv, "freq", None) is not None))
     if not folds:
         raise ShortHistoryError(
-            phrase(
+            format_message(
                 "{cv} makes no fold of {X}'s {} rows. Give more, or shorten its windows.", len(rows)
             )
         )
@@ -87,10 +87,10 @@ def _splits(cv: Any, rows: pd.DataFrame) -> list[Any]:
         return list(cv.split(rows) if hasattr(cv, "split") else cv)
     except ValueError as error:
         raise ShortHistoryError(
-            phrase("{cv} cannot split {X}'s {} rows: {}", len(rows), error)
+            format_message("{cv} cannot split {X}'s {} rows: {}", len(rows), error)
         ) from error
 
 
 def _too_few_rows(n_rows: int, train_size: int) -> ShortHistoryError:
     needs = f"has {n_rows} rows, but training on {train_size} needs at least {train_size + 1}"
-    return ShortHistoryError(phrase("{X} {}. Give more, or lower {train_size}.", needs))
+    return ShortHistoryError(format_message("{X} {}. Give more, or lower {train_size}.", needs))

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from fusedfolio._errors import quietly
-from fusedfolio._validation import Array, count, wrong
+from fusedfolio._errors import suppress_warnings
+from fusedfolio._validation import Array, check_count, invalid_parameter
 from fusedfolio.confidence import most_growth
 from fusedfolio.data import History, check_requested, read_history
 from fusedfolio.estimator import (
     FusedLassoMultiPeriod,
     MultiPeriodMeanVariance,
     checks_returns,
-    plan_of,
+    get_plan,
 )
-from fusedfolio.planning import NEGLIGIBLE, labelled
+from fusedfolio.planning import NEGLIGIBLE, label_hindsight
 
 _AVERSIONS = (1e3, 0.1)
 
@@ -48,14 +48,14 @@ def frontier(
         `volatility`, `holdings`, `turnover`, `status`, and `weights` as a Series.
     """
     if not isinstance(estimator, FusedLassoMultiPeriod | MultiPeriodMeanVariance):
-        raise wrong("estimator", f"must be one of fusedfolio's two, not {estimator!r}.")
+        raise invalid_parameter("estimator", f"must be one of fusedfolio's two, not {estimator!r}.")
     model, size = (
         clone(estimator).set_params(fallback=None, raise_on_failure=True),
-        count(size, "size", 2),
+        check_count(size, "size", 2),
     )
     check_requested(model, params)
     history = read_history(X, None, checks_returns(model), params)  # so that all share one forecast
-    with quietly():
+    with suppress_warnings():
         if isinstance(model, MultiPeriodMeanVariance):
             name, values = "risk_aversion", np.geomspace(*_AVERSIONS, size)
         else:
@@ -68,12 +68,12 @@ def frontier(
             for value in values.tolist()
         ]
     hindsight = getattr(model, "moments", "") == "hindsight"
-    return pd.DataFrame(rows).rename_axis(labelled("plan", hindsight))
+    return pd.DataFrame(rows).rename_axis(label_hindsight("plan", hindsight))
 
 
 def _targets(model: FusedLassoMultiPeriod, history: History, size: int) -> Array:
     problem = model.fit(history).problem_
-    least = problem.returns[0] @ model.weights_[plan_of(model).forecast.offered]
+    least = problem.returns[0] @ model.weights_[get_plan(model).forecast.offered]
     most = np.minimum(most_growth(problem) - 1, problem.returns.max(axis=1)).min()
     return np.linspace(min(least, most), most, size)
 

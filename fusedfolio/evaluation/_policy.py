@@ -8,10 +8,16 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InfeasibleError, InputError, ShortHistoryError, phrase, reworded
+from fusedfolio._errors import (
+    InfeasibleError,
+    InputError,
+    ShortHistoryError,
+    format_message,
+    reword,
+)
 from fusedfolio._validation import Array
 from fusedfolio.confidence import settling
-from fusedfolio.data import ByAsset, History, Position, eligible
+from fusedfolio.data import ByAsset, History, Position, mark_investable
 from fusedfolio.planning import Benchmark, Plan
 
 UNCERTIFIED = "The solver could not certify the plan."
@@ -68,7 +74,7 @@ class Terms:
     notes: Sequence[str] = ()
 
     def offered(self, past: History) -> Array:
-        return eligible(past, self.min_history, self.year)
+        return mark_investable(past, self.min_history, self.year)
 
     def flow(self, period: int) -> float:
         return float(self.cash_flows[period]) if self.schedules else 0.0
@@ -116,11 +122,11 @@ class Adapter(ABC):
 
 
 def nothing_succeeded(error: Exception) -> Exception:
-    message = phrase("No fit succeeded. The first failed with: {}", error)
+    message = format_message("No fit succeeded. The first failed with: {}", error)
     if isinstance(error, LookupError):  # on every window, so the strategy's own slip
         return error
     summary: Exception = ShortHistoryError(message)
     if isinstance(error, InfeasibleError):
-        summary = reworded(error, message)
+        summary = reword(error, message)
     summary.__cause__ = error
     return summary

@@ -9,9 +9,9 @@ import pandas as pd
 from skfolio.measures import BaseMeasure
 from sklearn.pipeline import Pipeline
 
-from fusedfolio._errors import InputError, listing
-from fusedfolio._validation import wrong
-from fusedfolio.estimator import Estimator, plan_of, planner_in
+from fusedfolio._errors import InputError, format_list
+from fusedfolio._validation import invalid_parameter
+from fusedfolio.estimator import Estimator, find_planner, get_plan
 from fusedfolio.evaluation._walk import NO_HINDSIGHT
 from fusedfolio.planning import Plan
 from fusedfolio.simulation import BacktestResult
@@ -29,7 +29,7 @@ class Scorer:
     reads: Literal["plan", "backtest"] = "backtest"
 
     def __call__(self, estimator: Estimator, X: Any, y: Any = None) -> float:
-        planner = planner_in(estimator, fitted=True)
+        planner = find_planner(estimator, fitted=True)
         if planner is None:
             raise InputError(
                 "These scorers take a fitted FusedLassoMultiPeriod, alone or at the end of a "
@@ -39,7 +39,7 @@ class Scorer:
             raise InputError(NO_HINDSIGHT)
         if hasattr(planner, "weights_") and not hasattr(planner, "plan_"):
             return math.nan  # the fit failed
-        plan = plan_of(planner)
+        plan = get_plan(planner)
         if self.reads == "plan":
             return self.of(plan.metrics)
         return self.of(planner.predict_plan(_rows_to_follow(plan, estimator, X), y).metrics)
@@ -116,9 +116,9 @@ def named_scores(scoring: Any) -> dict[str, Any]:
         }
     for score in scoring.values():
         if not callable(score) and score not in SCORERS:
-            raise wrong(
+            raise invalid_parameter(
                 "scoring",
                 "takes callables of a BacktestResult, skfolio's measures, sharpe_ratio, or "
-                f"{listing(SCORERS)}; not {score!r}.",
+                f"{format_list(SCORERS)}; not {score!r}.",
             )
     return {name: score if callable(score) else SCORERS[score] for name, score in scoring.items()}

@@ -17,29 +17,36 @@ from fusedfolio._errors import (
     DataWarning,
     FitFailedWarning,
     RiskWarning,
-    joined,
-    listing,
-    phrase,
+    format_list,
+    format_message,
+    join_messages,
     warn,
 )
-from fusedfolio._validation import wrong
+from fusedfolio._validation import invalid_parameter
 from fusedfolio.confidence import settling
-from fusedfolio.data import History, fit_with, frame_for, offered_rows, read_history, router_to
+from fusedfolio.data import (
+    History,
+    fit_with_metadata,
+    make_router,
+    prepare_frame,
+    read_history,
+    select_investable,
+)
 from fusedfolio.estimator import (
-    MOST_INVESTED,
+    MAX_INVESTED,
     Estimator,
     FusedLassoMultiPeriod,
     MultiPeriodMeanVariance,
     Optimiser,
     check_optimiser,
     checks_returns,
-    final_step,
-    fitted_planner,
-    ours_in,
-    planner_in,
+    find_own_estimator,
+    find_planner,
+    get_final_step,
+    get_fitted_planner,
+    make_variant,
     rows_in_a_year,
-    unpacked,
-    variant,
+    unpack_pipeline,
     with_cash_of,
 )
 from fusedfolio.evaluation._adapters import adapt
@@ -51,7 +58,7 @@ from fusedfolio.evaluation._scoring import SCORERS, Scorer, named_scores
 from fusedfolio.evaluation._selection import paper_rule
 from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
 from fusedfolio.evaluation._walk import shared_folds
-from fusedfolio.planning import Orders, labelled, read_spec
+from fusedfolio.planning import Orders, label_hindsight, read_spec
 from fusedfolio.simulation import read_costs
 
 PAPER_GRID = {"tau1": (1e-4, 1e-3, 1e-2), "tau2": (1e-4, 1e-3, 1e-2)}
@@ -103,7 +110,7 @@ class TauSearchCV(Optimiser):
         Those of that fit.
     """
 
-    _most_invested = MOST_INVESTED
+    _most_invested = MAX_INVESTED
 
     def __init__(
         self,
@@ -198,7 +205,7 @@ class TauSearchCV(Optimiser):
         -------
         DataFrame
         """
-        results, planner = self.cv_results_, planner_in(self.estimator)
+        results, planner = self.cv_results_, find_planner(self.estimator)
         table = pd.DataFrame(results["params"])
         for name in (
             key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")
@@ -206,7 +213,7 @@ class TauSearchCV(Optimiser):
             scorer = SCORERS.get(name, Scorer(name, 1))
             table[scorer.metric] = scorer.sign * results[f"mean_test_{name}"] + 0.0
         hindsight = planner is not None and planner.moments == "hindsight"
-        table = table.rename_axis(labelled("candidate", hindsight))
+        table = table.rename_axis(label_hindsight("candidate", hindsight))
         if np.any(results.get("out_of_reach")):
             table["out_of_reach"] = results["out_of_reach"]
         return table.assign(failed_fits=results["failed_fits"], unbeaten=results["unbeaten"])
@@ -223,7 +230,7 @@ class TauSearchCV(Optimiser):
         -------
         Orders
         """
-        return fitted_planner(self).orders(prices, lot_size, quantities)
+        return get_fitted_planner(self).orders(prices, lot_size, quantities)
 
     def simulate(self, X: Any, y: Any = None, **options: Any) -> pd.DataFrame:
         """The best plan's odds.
@@ -239,7 +246,7 @@ class TauSearchCV(Optimiser):
         -------
         DataFrame
         """
-        return fitted_planner(self).simulate(X, y, **options)
+        return get_fitted_planner(self).simulate(X, y, **options)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """As in scikit-learn: what `fit` is given goes to the estimator.
@@ -248,10 +255,10 @@ class TauSearchCV(Optimiser):
         -------
         MetadataRouter
         """
-        return router_to(self, estimator=self.estimator)
+        return make_router(self, estimator=self.estimator)
 
     def _scoring(self) -> Any:
-        seeks_return = isinstance(ours_in(self.estimator), MultiPeriodMeanVariance)
+        seeks_return = isinstance(find_own_estimator(self.estimator), MultiPeriodMeanVariance)
         return "sharpe_ratio" if self.scoring is None and seeks_return else self.scoring
 
     def _candidates(self) -> list[dict[str, Any]]:
@@ -263,7 +270,9 @@ class TauSearchCV(Optimiser):
             if key.split("__")[0] in known:
                 return key
             if prefix + key.split("__")[0] not in known:
-                raise wrong("param_grid", f"names {key!r}, which is no parameter of the estimator.")
+                raise invalid_parameter(
+                    "param_grid", f"names {key!r}, which is no parameter of the estimator."
+                )
             return prefix + key
 
         grid = ParameterGrid(PAPER_GRID if self.param_grid is None else self.param_grid)
@@ -278,8 +287,8 @@ class TauSearchCV(Optimiser):
         if callable(name):
             return name
         if not isinstance(name, str) or name not in SCORERS | scoring:
-            raise wrong(
-                "refit", f"must be a callable, False, or one of {listing(SCORERS | scoring)}."
+            raise invalid_parameter(
+                "refit", f"must be a callable, False, or one of {format_list(SCORERS | scoring)}."
             )
         return name
 
@@ -287,8 +296,8 @@ class TauSearchCV(Optimiser):
         self, history: History, folds: Sequence[Fold] | None, scoring: dict[str, Any]
     ) -> Trial:
         own = {name: score for name, score in scoring.items() if not isinstance(score, Scorer)}
-        if folds is None and (own or planner_in(self.estimator) is None):
-            raise wrong(
+        if folds is None and (own or find_planner(self.estimator) is None):
+            raise invalid_parameter(
                 'cv="in_sample"', "scores a FusedLassoMultiPeriod by names from SCORERS only."
             )
         return Trial(history, folds, read_costs(self.cv_costs, history, "cv_costs"), own)
@@ -304,12 +313,12 @@ class TauSearchCV(Optimiser):
             folds, [policy.terms for chain in chains for policy in chain], history
         )
         if notes:
-            warn(joined(notes), DataWarning, stacklevel=4)
+            warn(join_messages(notes), DataWarning, stacklevel=4)
         return shared
 
     def _as_of_now(self) -> Estimator:
         estimator = clone(self.estimator)
-        last = final_step(estimator)
+        last = get_final_step(estimator)
         if self.previous_weights is not None:
             last.previous_weights = self.previous_weights
         if self.portfolio_params:
@@ -318,12 +327,12 @@ class TauSearchCV(Optimiser):
 
     def _refit(self, X: Any, y: Any, params: dict[str, Any], history: History, year: int) -> None:
         """On all the rows, handed over as the folds' were."""
-        best = variant(self._as_of_now(), self.best_params_)
-        last, names = keyed_by_name(final_step(best), history.names), history.names
+        best = make_variant(self._as_of_now(), self.best_params_)
+        last, names = keyed_by_name(get_final_step(best), history.names), history.names
         if isinstance(best, Optimiser):
             # The history has the estimates of an in-sample search; a subclass expects a table.
             given: Any = history if type(best) is FusedLassoMultiPeriod else X
-            fit_with(best, given, y, {} if given is history else params)
+            fit_with_metadata(best, given, y, {} if given is history else params)
         else:
             self._offered_, names = _fit_on_offered(best, history, year)
         if last.weights_ is None:
@@ -356,20 +365,20 @@ def _fit_on_offered(
     estimator: Estimator, history: History, year: int
 ) -> tuple[list[str], list[str]]:
     """Returns the names of the assets that it was shown, and of those that its last step was."""
-    (steps, last), planner = unpacked(estimator), planner_in(estimator)
-    shown = offered_rows(history, adapt(estimator, history, year).terms.offered(history))
+    (steps, last), planner = unpack_pipeline(estimator), find_planner(estimator)
+    shown = select_investable(history, adapt(estimator, history, year).terms.offered(history))
     if isinstance(estimator, Pipeline):
         estimator.set_output(transform="pandas")
     if planner is not None and (mandate := read_spec(planner, history, year).mandate).rules:
         planner.set_params(groups=mandate.groups)  # which knows the assets that are not shown
     rows = fit_steps(steps, shown)
-    fit_with(last, frame_for(last, rows), rows.y, rows.params)
+    fit_with_metadata(last, prepare_frame(last, rows), rows.y, rows.params)
     return shown.names, rows.names
 
 
 def _report_failures(verdicts: list[Verdict]) -> None:
     if missed := sum(verdict.out_of_reach > 0 for verdict in verdicts):
-        message = phrase(
+        message = format_message(
             "The {confidence} was at times out of reach for {} of {} candidates, which then took "
             "the plan that falls least short.",
             missed,
@@ -380,7 +389,7 @@ def _report_failures(verdicts: list[Verdict]) -> None:
     if errors and not any(verdict.scores for verdict in verdicts):
         raise nothing_succeeded(errors[0])
     if errors:
-        message = phrase(
+        message = format_message(
             "{} of {} candidates had fits that failed. The first: {}",
             len(errors),
             len(verdicts),

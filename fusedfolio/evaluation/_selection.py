@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing
+from fusedfolio._errors import InputError, format_list
 from fusedfolio._validation import Array
 from fusedfolio.evaluation._scoring import MEASURES, SCORERS
 
@@ -32,13 +32,13 @@ def paper_rule(cv_results: Mapping[str, Any]) -> int:
     """
     if absent := [name for name in SCORERS if f"mean_test_{name}" not in cv_results]:
         raise InputError(
-            f"paper_rule needs the scores {listing(absent)}. Search with scoring=SCORERS."
+            f"paper_rule needs the scores {format_list(absent)}. Search with scoring=SCORERS."
         )
     shorts = -np.asarray(cv_results["mean_test_neg_shorts"], dtype=float)
     scored = np.isfinite(shorts)
     if not scored.any():
         raise InputError("paper_rule has no candidate to choose: every fit failed.")
-    tau1, tau2 = parameter_values(cv_results, "tau1"), parameter_values(cv_results, "tau2")
+    tau1, tau2 = get_parameter_values(cv_results, "tau1"), get_parameter_values(cv_results, "tau2")
     levels = np.unique(tau1[scored])
     totals = np.array([shorts[scored & (tau1 == level)].mean() for level in levels])
     group = np.flatnonzero(scored & (tau1 == levels[np.argmin(ranks(-totals))]))
@@ -60,7 +60,7 @@ def ranks(scores: Array) -> Array:
     return (len(scores) + 1 + beats.sum(axis=0) - beats.sum(axis=1)) / 2
 
 
-def parameter_values(cv_results: Mapping[str, Any], name: str) -> Array:
+def get_parameter_values(cv_results: Mapping[str, Any], name: str) -> Array:
     """Each candidate's (mean) value of a parameter, whatever its prefix; 0 if not searched."""
     values = (
         next((value for key, value in candidate.items() if key.split("__")[-1] == name), 0.0)

@@ -8,21 +8,28 @@ from skfolio.optimization import BaseOptimization
 from sklearn import config_context
 from sklearn.base import BaseEstimator
 
-from fusedfolio._errors import InputError, listing
-from fusedfolio._validation import wrong
-from fusedfolio.data import NAME_REMEDY, History, fit_with, frame_for, named_items, read_history
+from fusedfolio._errors import InputError, format_list
+from fusedfolio._validation import invalid_parameter
+from fusedfolio.data import (
+    NAME_REMEDY,
+    History,
+    as_named_items,
+    fit_with_metadata,
+    prepare_frame,
+    read_history,
+)
 from fusedfolio.estimator import Optimiser
 
 
 def fit_steps(steps: list[BaseEstimator], rows: History) -> History:
     """Fit a pipeline's steps, and give what they pass on. Mere selection keeps the holes."""
     for step in steps:
-        given = frame_for(step, rows)
+        given = prepare_frame(step, rows)
         with config_context(transform_output="pandas"):
-            X = fit_with(step, given.copy(), rows.y, rows.params, "fit_transform")
+            X = fit_with_metadata(step, given.copy(), rows.y, rows.params, "fit_transform")
         if not isinstance(X, pd.DataFrame) or not set(X.columns) <= set(rows.names):
             raise InputError(
-                f"The Pipeline's steps ({listing(steps)}) lose the assets' names. {NAME_REMEDY}"
+                f"The Pipeline's steps ({format_list(steps)}) lose the assets' names. {NAME_REMEDY}"
             )
         if X.equals(given[X.columns]):
             rows = rows.among(given.columns.get_indexer(X.columns))
@@ -55,10 +62,10 @@ def keyed_by_name(optimiser: BaseOptimization, names: list[str]) -> BaseOptimiza
 
 def _by_name(value: Any, parameter: str, names: list[str]) -> dict[str, Any] | None:
     """skfolio reads a Series by position, which is right where its labels are no assets."""
-    items = named_items(value, parameter)
+    items = as_named_items(value, parameter)
     if isinstance(value, pd.Series) and set(items or ()).isdisjoint(names):
         if len(value) != len(names):
-            raise wrong(
+            raise invalid_parameter(
                 parameter, f"names no asset, and has not one entry for each of the {len(names)}."
             )
         return dict(zip(names, value))

@@ -6,15 +6,15 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, Parameter, advice, phrase
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data import History, Position, as_dates, label
+from fusedfolio._errors import InputError, Parameter, advise, format_message
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import History, Position, as_dates, format_label
 from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._policy import Adapter, Decision, Terms
 from fusedfolio.planning import Plan
 from fusedfolio.simulation import Account, BacktestResult, CostModel, Journal, follower
 
-NO_HINDSIGHT = phrase(
+NO_HINDSIGHT = format_message(
     '{moments="hindsight"} plans the past, and cannot be judged on later rows. Drop it, or search '
     'with {cv="in_sample"}.'
 )
@@ -76,24 +76,28 @@ class Walk:
             f"{failed} of {len(self.folds)} fits failed, so the holdings were kept or a fallback "
             "used"
         )
-        return phrase(
-            "{}{}. The first, for {}: {}", outcome, advice("; see `failures`"), label(date), error
+        return format_message(
+            "{}{}. The first, for {}: {}",
+            outcome,
+            advise("; see `failures`"),
+            format_label(date),
+            error,
         )
 
     def concessions(self) -> Iterator[str]:
         """What a confidence cost, or where it could not be kept."""
         fits, missed = len(self.folds), self.journal.out_of_reach
         if missed:
-            yield phrase(
+            yield format_message(
                 "The {confidence} was out of reach in {} of {} fits, first for {}. The plan that "
                 "falls least short was taken{}.",
                 len(missed),
                 fits,
-                label(next(iter(missed))),
-                advice("; see `out_of_reach`"),
+                format_label(next(iter(missed))),
+                advise("; see `out_of_reach`"),
             )
         if self._tau2_lowered:
-            yield phrase(
+            yield format_message(
                 "To keep the confidence, {tau2} was lowered in {} of {} fits.",
                 self._tau2_lowered,
                 fits,
@@ -135,7 +139,7 @@ class Walk:
     def _record(self, outcome: Decision | Exception) -> Decision | None:
         date = self.journal.history.rows[self.journal.row]
         if isinstance(outcome, Exception):
-            self.journal.failures[date] = phrase("{}: {}", type(outcome).__name__, outcome)
+            self.journal.failures[date] = format_message("{}: {}", type(outcome).__name__, outcome)
             self.first_error = self.first_error or outcome
             return None
         if outcome.fallen_back:
@@ -143,7 +147,7 @@ class Walk:
         if outcome.chosen:
             if own := {key.split("__")[-1] for key in outcome.chosen} & _FIXED_AT_START:
                 raise InputError(
-                    phrase(
+                    format_message(
                         "A search inside a backtest cannot tune {}. Set it on the estimator.",
                         Parameter(min(own)),
                     )
@@ -169,9 +173,9 @@ def shared_folds(
     )
     if shortest is not None and (periods := len(shortest.cash_flows)) < len(folds):
         untested, folds = sum(fold.rows for fold in folds[periods:]), folds[:periods]
-        last = label(history.rows[folds[-1].start + folds[-1].rows - 1])
+        last = format_label(history.rows[folds[-1].start + folds[-1].rows - 1])
         notes.append(
-            phrase(
+            format_message(
                 "The test ends on {} with the {} period(s) of {}, and leaves {} rows untested. To "
                 "go on, raise {n_periods}.",
                 last,
@@ -182,7 +186,7 @@ def shared_folds(
         )
     if any(_dated_within(each.view_dates, folds, history) for each in everyone):
         notes.append(
-            phrase(
+            format_message(
                 "{expected_returns} has dates inside the tested span. Each row is taken as one "
                 "period's view, and all as known from the start. If any was made later, these "
                 "results look ahead."
@@ -203,9 +207,9 @@ def _dated_within(dates: pd.DatetimeIndex | None, folds: Sequence[Fold], history
 def _require_whole_periods(folds: Sequence[Fold], period_length: int) -> None:
     for fold in folds:
         if not fold.is_one(period_length) and (fold is not folds[-1] or fold.rows > period_length):
-            raise wrong(
+            raise invalid_parameter(
                 "test_size",
-                phrase(
+                format_message(
                     "must be one period, {} rows, with a schedule or {replan=False}; not {}.",
                     period_length,
                     fold.rows,

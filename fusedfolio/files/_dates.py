@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, phrase
+from fusedfolio._errors import InputError, format_message
 from fusedfolio._validation import Array
-from fusedfolio.data import days_between
+from fusedfolio.data import measure_gaps
 
 # How months start in English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = (
@@ -198,7 +198,7 @@ def _only_reading(valid: dict[str, pd.DatetimeIndex], dots: bool, cells: Array) 
         return first
     if {"dmy", "mdy"} <= set(valid) and (differ := valid["dmy"] != valid["mdy"]).any():
         raise InputError(
-            phrase(
+            format_message(
                 "In dates such as {!r} the day or the month could come first. "
                 "Set {dayfirst=True} or {dayfirst=False}.",
                 cells[differ.argmax()],
@@ -212,5 +212,5 @@ def _in_order(dates: pd.DatetimeIndex) -> bool:
 
 
 def _evenly_spaced(dates: pd.DatetimeIndex) -> bool:
-    gaps = days_between(dates.unique().sort_values())
+    gaps = measure_gaps(dates.unique().sort_values())
     return len(gaps) < 2 or gaps.max() <= 12 * np.median(gaps)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, warn
-from fusedfolio.data import HOLIDAY_DAYS, frequency, label, rows_per_year
+from fusedfolio._errors import DataWarning, InputError, format_list, warn
+from fusedfolio.data import HOLIDAY_DAYS, describe_frequency, format_label, infer_rows_per_year
 from fusedfolio.files._words import ADJUSTED_FIELDS, PRICE_FIELDS, name
 
 Paths = str | Path | Iterable[str | Path]
@@ -39,10 +39,10 @@ class Download(NamedTuple):
 
 
 def is_one_file(paths: Paths) -> bool:
-    return isinstance(paths, str | os.PathLike) and files_in(paths) == [Path(paths)]
+    return isinstance(paths, str | os.PathLike) and list_files(paths) == [Path(paths)]
 
 
-def files_in(paths: Paths) -> list[Path]:
+def list_files(paths: Paths) -> list[Path]:
     """A folder stands for its tables, and a pattern for its matches."""
     files: list[Path] = []
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
@@ -100,7 +100,7 @@ def join(downloads: list[Download]) -> Download:
     for note in _unlike(downloads, table):
         warn(note, DataWarning)
     currencies = {asset: code for each in downloads for asset, code in each.currencies.items()}
-    where = listing((Path(each.path).name for each in downloads), 3)
+    where = format_list((Path(each.path).name for each in downloads), 3)
     return Download(
         where, table, first.kind, None, currencies, sources=tuple(map(_taken, downloads))
     )
@@ -123,7 +123,7 @@ def _check_alike(downloads: list[Download]) -> None:
 def _on_same_days(downloads: list[Download]) -> list[pd.DataFrame]:
     """One service dates a month or a week by its first day, and another by its last."""
     frames = [each.frame for each in downloads]
-    years = {rows_per_year(frame.index) for frame in frames} if len(frames) > 1 else set()
+    years = {infer_rows_per_year(frame.index) for frame in frames} if len(frames) > 1 else set()
     if years not in ({12}, {52}):
         return frames
     unit, dates = (
@@ -144,7 +144,7 @@ def _merged(old: pd.Series, new: pd.Series, files: tuple[Path | str, Path | str]
     if (differ := (old - new).abs() > _SAME * old.abs().reindex((old - new).index)).any():
         raise InputError(
             f"{files[0]} and {files[1]} both have {new.name}, and differ on "
-            f"{label(differ.idxmax())}. Keep one."
+            f"{format_label(differ.idxmax())}. Keep one."
         )
     return old.combine_first(new)
 
@@ -157,18 +157,20 @@ def _unlike(downloads: list[Download], table: pd.DataFrame) -> Iterable[str]:
     ]
     if bare and any(each.field in ADJUSTED_FIELDS for each in downloads):
         yield (
-            f"{listing(asset for each in bare for asset in each.frame)}: the file has no adjusted "
+            f"{format_list(asset for each in bare for asset in each.frame)}: the file has no "
+            "adjusted "
             "close, as the others have. If its prices leave out dividends, the asset looks poorer "
             "than it is."
         )
     if len(downloads) > 1:
         ends = table.apply(pd.Series.last_valid_index).dropna()
         latest = min(table.index[-1] - pd.Timedelta(days=HOLIDAY_DAYS), table.index[-2:][0])
-        if early := listing(
-            f"{asset} on {label(end)}" for asset, end in ends.items() if end < latest
+        if early := format_list(
+            f"{asset} on {format_label(end)}" for asset, end in ends.items() if end < latest
         ):
             yield (
-                f"The files run to {label(table.index[-1])}, but end for {early}. Unless that is a "
+                f"The files run to {format_label(table.index[-1])}, but end for {early}. Unless "
+                "that is a "
                 "delisting, download it again."
             )
 
@@ -182,6 +184,8 @@ def _taken(download: Download) -> str:
         if field in PRICE_FIELDS
         else download.kind
     )
-    often = frequency(rows_per_year(rows) if isinstance(rows, pd.DatetimeIndex) else None)
-    span = f"{label(rows[0])} to {label(rows[-1])}" if len(rows) else "empty"
-    return f"{Path(download.path).name}: {listing(download.frame, 4)}, {often} {what}, {span}"
+    often = describe_frequency(
+        infer_rows_per_year(rows) if isinstance(rows, pd.DatetimeIndex) else None
+    )
+    span = f"{format_label(rows[0])} to {format_label(rows[-1])}" if len(rows) else "empty"
+    return f"{Path(download.path).name}: {format_list(download.frame, 4)}, {often} {what}, {span}"

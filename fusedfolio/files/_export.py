@@ -15,7 +15,7 @@ from fusedfolio._errors import InputError
 
 def check_writable(path: Path, inputs: Sequence[Path]) -> None:
     """Fail before the work is done, not after."""
-    with writing(path):
+    with explain_write_errors(path):
         target = Path(os.path.realpath(path))
         if target.is_dir():
             raise InputError(f"{path} is a folder. Name a file to write.")
@@ -30,7 +30,7 @@ def check_writable(path: Path, inputs: Sequence[Path]) -> None:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def explain_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -49,7 +49,7 @@ def write_all(files: dict[Path, bytes], inputs: Sequence[Path]) -> None:
                 "name."
             )
     for path, data in files.items():
-        with writing(path):
+        with explain_write_errors(path):
             _write_whole(Path(os.path.realpath(path)), data)
 
 
@@ -57,7 +57,7 @@ def _is_our_export(path: Path, data: bytes) -> bool:
     """Going by its header. A table by period is ours whatever its assets."""
     if not path.is_file():
         return False
-    with writing(path), path.open("rb") as file:
+    with explain_write_errors(path), path.open("rb") as file:
         old, new = (
             line.rstrip().replace(b" (hindsight)", b"").split(b",")
             for line in (file.readline(1 << 20), data.split(b"\n")[0])
@@ -84,13 +84,13 @@ def _write_whole(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def csv_files(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
+def encode_csv_files(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
     """The first table, with the others beside it."""
     beside = (path.with_stem(f"{path.stem}-{name}") for name in list(tables)[1:])
     return dict(zip((path, *beside), map(_csv, tables.values())))
 
 
-def emptied(path: Path, name: str, columns: list[str]) -> dict[Path, bytes]:
+def blank_stale_export(path: Path, name: str, columns: list[str]) -> dict[Path, bytes]:
     """An earlier export's table that this one lacks is cut to its header, lest it pass for new."""
     beside, header = path.with_stem(f"{path.stem}-{name}"), ",".join(columns).encode("utf-8-sig")
     with suppress(OSError), beside.open("rb") as file:

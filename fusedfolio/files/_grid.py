@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing, phrase
+from fusedfolio._errors import InputError, format_list, format_message
 from fusedfolio._validation import Array
 from fusedfolio.files._dates import numeric_dates
 
@@ -106,7 +106,9 @@ def decode(data: bytes, encoding: str | None) -> str:
                 text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
             )
     raise InputError(
-        phrase("The file is not {} text. Save it as CSV, or set {encoding}.", encoding or "plain")
+        format_message(
+            "The file is not {} text. Save it as CSV, or set {encoding}.", encoding or "plain"
+        )
     )
 
 
@@ -189,7 +191,9 @@ def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
         )
         if name not in pages:
             raise InputError(
-                phrase("There is no sheet {!r}. Set {sheet} to one of {}.", sheet, listing(pages))
+                format_message(
+                    "There is no sheet {!r}. Set {sheet} to one of {}.", sheet, format_list(pages)
+                )
             )
         return {name: _sheet_grid(pages[name])}
 

@@ -4,14 +4,14 @@ import re
 from itertools import accumulate
 from typing import NamedTuple
 
-from fusedfolio._errors import InputError, listing, phrase
+from fusedfolio._errors import InputError, format_list, format_message
 from fusedfolio.files._words import (
     COUNTERS,
     FIELDS,
     OTHER_FIELDS,
     TICKERS,
+    match_spelling,
     means_date,
-    spelled,
     word,
 )
 
@@ -52,9 +52,9 @@ def best_field(
     if column is None:
         return next((field for field in order if field in words), None)
     if word(column) not in words:
-        known = listing(dict.fromkeys(filter(None, fields)))
+        known = format_list(dict.fromkeys(filter(None, fields)))
         raise InputError(
-            phrase("There is no column {!r}. Set {column} to one of {}.", column, known)
+            format_message("There is no column {!r}. Set {column} to one of {}.", column, known)
         )
     return word(column)
 
@@ -110,7 +110,7 @@ def _split_flat(titles: list[str], values: list[int], notes: str) -> Header:
         found = re.fullmatch(_FLAT[0], titles[c][:200]) or re.fullmatch(_FLAT[1], titles[c][:200])
         if found and word(found["name"]) not in ("adj", "adjusted"):
             names[c], fields[c] = found["name"], found["field"]
-    names = spelled(names, [name for name, field in zip(names, fields) if field])
+    names = match_spelling(names, [name for name, field in zip(names, fields) if field])
     kinds, named = set(map(word, fields)) - {""}, [names[c] for c in values if fields[c]]
     repeated = len(set(named)) < len(named) or len(named) == len(values)
     if len(kinds) > 1 and repeated and kinds & set(FIELDS):

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, phrase
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data import Stated, currency_in, is_cash
+from fusedfolio._errors import InputError, format_message
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import Stated, find_currency, is_cash
 from fusedfolio.files._grid import as_text
 from fusedfolio.files._list_layout import UNITS, AssetList
 from fusedfolio.files._lists import check_one_currency, currencies, figures
 from fusedfolio.files._numbers import is_missing, is_number, parse_numbers
 from fusedfolio.files._positions import IN_PENCE, described, scale_of
 from fusedfolio.files._repeats import latest_only, without_lots, without_totals
-from fusedfolio.files._source import Options, naming, only_sheet
+from fusedfolio.files._source import ReadOptions, naming, only_sheet
 from fusedfolio.files._statement import find_positions, value_column
 from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, word
 
@@ -56,8 +56,8 @@ def read_holdings(
         `value_holdings`: the quantities, and which rows are cash.
     """
     if unit not in (None, *UNITS):
-        raise wrong("unit", f'must be "value", "shares" or "weight", not {unit!r}.')
-    settings, known = Options(**options), [] if assets is None else list(assets)
+        raise invalid_parameter("unit", f'must be "value", "shares" or "weight", not {unit!r}.')
+    settings, known = ReadOptions(**options), [] if assets is None else list(assets)
     with naming(path) as file:
         grid, blocks = only_sheet(file, settings, find_positions)
         unit = unit or _common_unit(blocks)
@@ -141,7 +141,7 @@ class _Block:
         figure = figure * scale_of(found.titles[column])
         converted = np.abs(figure / np.where(shares * price, shares * price, np.nan) - 1) > _SAME
         codes = currencies(found, column)
-        own_sign = np.array([currency_in(cell) is not None for cell in cells[:, column]])
+        own_sign = np.array([find_currency(cell) is not None for cell in cells[:, column]])
         return pd.DataFrame(
             {
                 "figure": figure,
@@ -217,7 +217,7 @@ def _in_unit(holdings: pd.Series, unit: str | None, signed: bool, title: str) ->
         unit = "weight"
     if unit is None:
         raise InputError(
-            phrase(
+            format_message(
                 'The holdings could be money or shares. Title their column "value" or "shares", '
                 "or set {unit}."
             )

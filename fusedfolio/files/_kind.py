@@ -5,9 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing, phrase
+from fusedfolio._errors import InputError, format_list, format_message
 from fusedfolio._validation import Array
-from fusedfolio.data import as_dates, looks_like_percent, price_columns, returns_of, rows_per_year
+from fusedfolio.data import (
+    as_dates,
+    find_price_columns,
+    infer_rows_per_year,
+    looks_like_percent,
+    prices_to_returns,
+)
 from fusedfolio.files._table import Table
 from fusedfolio.files._words import PRICE_FIELDS, RETURN_FIELDS
 
@@ -24,7 +30,10 @@ def kind_of(table: Table, prices: pd.DataFrame | None = None) -> str:
         return "percent"
     if prices is not None:
         scale = (
-            (table.frame / returns_of(prices)).stack().replace([np.inf, -np.inf], np.nan).median()
+            (table.frame / prices_to_returns(prices))
+            .stack()
+            .replace([np.inf, -np.inf], np.nan)
+            .median()
         )
         if 0.5 < scale < 2 or 50 < scale < 200:
             return "returns" if scale < 2 else "percent"
@@ -38,16 +47,17 @@ def kind_of(table: Table, prices: pd.DataFrame | None = None) -> str:
             )
         if np.nanmax(values) > 0.03 or table.field or "price" in notes:
             return "prices"
-    year = rows_per_year(as_dates(frame.index))
+    year = infer_rows_per_year(as_dates(frame.index))
     large = looks_like_percent(values, year) or _wild_as_fractions(values, year)
     says_percent = bool(re.search(r"per ?cent|\bin %|[(\[]%[)\]]|prozent", notes))
     if not negative and not (says_returns or says_percent):
         raise _ask("No value is negative, yet they do not move like prices")
     if says_percent and (large or np.nanmax(np.abs(values)) > 0.5):
         return "percent"
-    if not large and (prices := price_columns(values)).size:
+    if not large and (prices := find_price_columns(values)).size:
         raise _ask(
-            f"{listing(frame.columns[prices])} look like prices, and the other columns like returns"
+            f"{format_list(frame.columns[prices])} look like prices, and the other columns like "
+            "returns"
         )
     if large or says_percent:
         raise _ask(
@@ -96,5 +106,7 @@ def _look_like_gross_returns(values: Array) -> bool:
 
 def _ask(cause: str) -> InputError:
     return InputError(
-        phrase('{}. Set {kind} to "prices", "returns" or "percent" to say what they are.', cause)
+        format_message(
+            '{}. Set {kind} to "prices", "returns" or "percent" to say what they are.', cause
+        )
     )

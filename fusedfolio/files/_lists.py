@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, warn
+from fusedfolio._errors import DataWarning, InputError, format_list, warn
 from fusedfolio._validation import Array
-from fusedfolio.data import CODES, PENCE, currency_in
+from fusedfolio.data import CODES, PENCE, find_currency
 from fusedfolio.files._dates import spell
 from fusedfolio.files._list_layout import AssetList, find_list
 from fusedfolio.files._numbers import is_number, parse_numbers
-from fusedfolio.files._source import Options, naming, only_sheet
+from fusedfolio.files._source import ReadOptions, naming, only_sheet
 from fusedfolio.files._words import (
     CURRENCIES,
     PRICE_FIELDS,
     TICKERS,
     folded,
+    match_spelling,
     name,
-    spelled,
     word,
 )
 
@@ -50,10 +50,10 @@ def read_groups(
         A list of groups for each asset.
     """
     with naming(path) as file:
-        _, found = only_sheet(file, Options(**options), find_list)
+        _, found = only_sheet(file, ReadOptions(**options), find_list)
         groups: dict[str, list[str]] = {}
         spellings: dict[str, str] = {}  # "tech" is Tech, if that came first
-        for asset, row, line in zip(spelled(found.assets, assets), found.cells, found.lines):
+        for asset, row, line in zip(match_spelling(found.assets, assets), found.cells, found.lines):
             levels = [spellings.setdefault(folded(cell), name(cell)) for cell in row]
             if not all(levels):
                 raise InputError(
@@ -64,14 +64,14 @@ def read_groups(
                 raise InputError(
                     f"{asset} is in other groups on line {line} than above. Keep one row."
                 )
-    if ungrouped := listing(
+    if ungrouped := format_list(
         each for each in (() if assets is None else assets) if each not in groups
     ):
         warn(f"{path} does not list {ungrouped}, so no group limit counts that.", DataWarning)
     return groups
 
 
-def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:
+def read_quotes(path: Path, options: ReadOptions) -> pd.DataFrame | None:
     """A list of assets with a price each, as a table of one row. None if it is no such list."""
     if (listed := _list_of_assets(path, options)) is None:
         return None
@@ -84,7 +84,7 @@ def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:
     if (pence := codes == PENCE).any():
         values[pence], codes[pence] = values[pence] / 100, "GBP"
         warn(
-            f"{path}: the pence of {listing(np.array(found.assets)[pence])} were made pounds.",
+            f"{path}: the pence of {format_list(np.array(found.assets)[pence])} were made pounds.",
             DataWarning,
         )
     check_one_currency(found.assets, list(codes), "prices")
@@ -92,7 +92,7 @@ def read_quotes(path: Path, options: Options) -> pd.DataFrame | None:
 
 
 def read_forecasts(
-    path: Path, options: Options, assets: Iterable[str] | None
+    path: Path, options: ReadOptions, assets: Iterable[str] | None
 ) -> pd.DataFrame | None:
     """A list of assets with their returns, as a column each. None if it is no such list."""
     if (listed := _list_of_assets(path, options)) is None:
@@ -100,7 +100,7 @@ def read_forecasts(
     separator, found = listed
     columns = [c for c in range(len(found.titles)) if any(map(is_number, found.cells[:, c]))]
     titled = [c for c in columns if re.search(r"(?i)return|forecast|expect|^mu$", found.titles[c])]
-    known = assets is not None and set(spelled(found.assets, assets)) & set(assets)
+    known = assets is not None and set(match_spelling(found.assets, assets)) & set(assets)
     if not (
         known
         or word(found.key) in TICKERS
@@ -112,7 +112,7 @@ def read_forecasts(
     return pd.DataFrame(rows, columns=found.assets) if rows else None
 
 
-def _list_of_assets(path: Path, options: Options) -> tuple[str | None, AssetList] | None:
+def _list_of_assets(path: Path, options: ReadOptions) -> tuple[str | None, AssetList] | None:
     """Numbers name assets only under such a title as Symbol. Dates never do."""
     if os.path.isfile(path) and path.stat().st_size > _LARGEST_LIST:
         return None
@@ -141,7 +141,9 @@ def currencies(found: AssetList, column: int) -> list[str | None]:
         next(
             filter(
                 None,
-                map(currency_in, (row[column], found.titles[column], *row[(beside + titled)[:1]])),
+                map(
+                    find_currency, (row[column], found.titles[column], *row[(beside + titled)[:1]])
+                ),
             ),
             None,
         )
@@ -152,7 +154,7 @@ def currencies(found: AssetList, column: int) -> list[str | None]:
 def check_one_currency(assets: list[str], codes: list[str | None], what: str) -> None:
     first = {code: asset for asset, code in reversed(list(zip(assets, codes))) if code}
     if len(first) > 1:
-        found = listing(f"{asset} in {code}" for code, asset in reversed(first.items()))
+        found = format_list(f"{asset} in {code}" for code, asset in reversed(first.items()))
         raise InputError(f"The {what} are in more than one currency: {found}. Convert them to one.")
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.data import label
+from fusedfolio.data import format_label
 from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._header import Header
 from fusedfolio.files._numbers import is_number
@@ -54,7 +54,9 @@ def assets_of(body: Array, columns: list[int], rows: pd.Index) -> pd.Categorical
         spellings.setdefault(folded(cell), name(cell))
     names = pd.Series([spellings[folded(cell)] for cell in distinct], dtype=object)
     if (blank := (names == "").to_numpy()[codes]).any():
-        raise InputError(f"A row for {label(rows[blank.argmax()])} names no asset. Fill it in.")
+        raise InputError(
+            f"A row for {format_label(rows[blank.argmax()])} names no asset. Fill it in."
+        )
     if len(columns) > 1:
         order = rows.argsort()
         given = pd.Series(body[:, columns[1]][order], codes[order], object)

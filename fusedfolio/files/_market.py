@@ -7,19 +7,34 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, joined, listing, phrase, quietly, warn
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data import Finding, History, findings, label, messages, returns_of
+from fusedfolio._errors import (
+    DataWarning,
+    InputError,
+    format_list,
+    format_message,
+    join_messages,
+    suppress_warnings,
+    warn,
+)
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import (
+    Finding,
+    History,
+    describe_findings,
+    format_label,
+    inspect_data,
+    prices_to_returns,
+)
 from fusedfolio.files._downloads import (
     Download,
     Paths,
-    files_in,
     is_one_file,
     join,
+    list_files,
     under_its_ticker,
 )
 from fusedfolio.files._kind import kind_of
-from fusedfolio.files._source import Options, naming
+from fusedfolio.files._source import ReadOptions, naming
 from fusedfolio.files._table import Table, read_table
 from fusedfolio.files._words import RETURN_FIELDS
 
@@ -34,13 +49,13 @@ class Market(NamedTuple):
     findings: tuple[Finding, ...] = ()
 
 
-def read_market(paths: Paths, kind: str, options: Options) -> Market:
+def read_market(paths: Paths, kind: str, options: ReadOptions) -> Market:
     """With the findings on the returns, of which `warn_of_findings` tells."""
     if kind not in KINDS:
-        raise wrong("kind", f"must be one of {listing(KINDS)}, not {kind!r}.")
+        raise invalid_parameter("kind", f"must be one of {format_list(KINDS)}, not {kind!r}.")
     whole = read_download(paths, kind, options)
     with naming(whole.path):
-        returns = returns_of(whole.frame) if whole.kind == "prices" else whole.frame
+        returns = prices_to_returns(whole.frame) if whole.kind == "prices" else whole.frame
         values = returns.to_numpy()
         if np.isnan(values).all():
             raise InputError("No asset has two prices, so there is no return. Add more dates.")
@@ -49,31 +64,37 @@ def read_market(paths: Paths, kind: str, options: Options) -> Market:
             returns,
             values < -1,
             "return",
-            phrase('None is below -100%: correct it, or set {kind="percent"}.'),
+            format_message('None is below -100%: correct it, or set {kind="percent"}.'),
         )
-    found = findings(History(values, returns.index, returns.columns, True), None, whole.currencies)
+    found = inspect_data(
+        History(values, returns.index, returns.columns, True), None, whole.currencies
+    )
     prices = whole.frame if whole.kind == "prices" else whole.prices
     return Market(returns, prices, whole.kind, whole.sources, tuple(found))
 
 
 def warn_of_findings(market: Market, before: str = "") -> None:
-    for message in messages(list(market.findings)):
-        warn(phrase("{}{}", before, message), DataWarning, stacklevel=3)
+    for message in describe_findings(list(market.findings)):
+        warn(format_message("{}{}", before, message), DataWarning, stacklevel=3)
 
 
-def read_download(paths: Paths, kind: str, options: Options, for_prices: bool = False) -> Download:
+def read_download(
+    paths: Paths, kind: str, options: ReadOptions, for_prices: bool = False
+) -> Download:
     """Prices, or returns as fractions."""
-    files = files_in(paths)
+    files = list_files(paths)
     if is_one_file(paths):
         return _one(files[0], kind, options, for_prices)
     return join([under_its_ticker(_one(file, kind, options, for_prices)) for file in files])
 
 
-def _one(path: Path, kind: str, options: Options, for_prices: bool) -> Download:
+def _one(path: Path, kind: str, options: ReadOptions, for_prices: bool) -> Download:
     with naming(path) as file:
         table = read_table(file, options, for_prices or kind == "prices")
         if kind == "prices" and table.field in RETURN_FIELDS and table.frame.max(axis=None) < 1:
-            raise InputError(phrase("The table has returns, and no prices. Check {column}."))
+            raise InputError(
+                format_message("The table has returns, and no prices. Check {column}.")
+            )
         prices = _prices_beside(file, options) if table.has_prices else None
         kind = kind_of(table, prices) if kind == "auto" else kind
         frame = _checked_prices(table, file) if kind == "prices" else table.frame
@@ -81,9 +102,9 @@ def _one(path: Path, kind: str, options: Options, for_prices: bool) -> Download:
         return Download(path, frame, kind, table.field, table.currencies, table.nameless, prices)
 
 
-def _prices_beside(file: Path, options: Options) -> pd.DataFrame | None:
+def _prices_beside(file: Path, options: ReadOptions) -> pd.DataFrame | None:
     """For orders. The returns do not depend on them, so neither does the reading."""
-    with suppress(InputError), quietly():
+    with suppress(InputError), suppress_warnings():
         return read_table(file, options, for_prices=True).frame.abs()
     return None
 
@@ -92,11 +113,16 @@ def _checked_prices(table: Table, path: Path) -> pd.DataFrame:
     prices, values = table.frame, table.frame.to_numpy()
     if table.percent_signs:
         raise InputError(
-            phrase('The numbers have % signs, so they are no prices. Set {kind="percent"}.')
+            format_message('The numbers have % signs, so they are no prices. Set {kind="percent"}.')
         )
     if not (values <= 0).any():
         return prices
-    _refuse(prices, values < 0, "price", phrase("Correct it, or if these are returns set {kind}."))
+    _refuse(
+        prices,
+        values < 0,
+        "price",
+        format_message("Correct it, or if these are returns set {kind}."),
+    )
     later = np.logical_or.accumulate(values[::-1] > 0)[::-1]
     _refuse(
         prices,
@@ -105,7 +131,8 @@ def _checked_prices(table: Table, path: Path) -> pd.DataFrame:
         "If the price is missing, leave the cell empty.",
     )
     warn(
-        f"{path}: the price of {listing(prices.columns[(values == 0).any(axis=0)])} falls to 0, "
+        f"{path}: the price of {format_list(prices.columns[(values == 0).any(axis=0)])} falls to "
+        "0, "
         "which was read as a total loss. If it is only missing, leave the cells empty.",
         DataWarning,
     )
@@ -115,6 +142,6 @@ def _checked_prices(table: Table, path: Path) -> pd.DataFrame:
 def _refuse(frame: pd.DataFrame, bad: Array, what: str, remedy: str) -> None:
     if bad.any():
         row, column = np.argwhere(bad)[0]
-        value, date = frame.iat[row, column], label(frame.index[row])
+        value, date = frame.iat[row, column], format_label(frame.index[row])
         found = f"{frame.columns[column]} has a {what} of {value:g} on {date}."
-        raise InputError(joined((found, remedy)))
+        raise InputError(join_messages((found, remedy)))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, phrase
+from fusedfolio._errors import InputError, format_message
 from fusedfolio._validation import Array
 from fusedfolio.data import SIGNS
 
@@ -117,7 +117,7 @@ def _decimal_mark(
     ):
         return "."
     raise InputError(
-        phrase(
+        format_message(
             'In {} the mark could be for decimals or thousands. Set {decimal} to "." or ",".',
             quote((commas | points).argmax()),
         )

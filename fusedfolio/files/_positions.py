@@ -9,7 +9,7 @@ import pandas as pd
 from fusedfolio._validation import Array
 from fusedfolio.files._dates import parse_dates, spell
 from fusedfolio.files._list_layout import AssetList
-from fusedfolio.files._words import TICKERS, name, spelled, word
+from fusedfolio.files._words import TICKERS, match_spelling, name, word
 
 _SWEEP = re.compile(
     r"(?i)money (market|fund)|\bsweep\b|cash reserves|core position|(insured|bank) deposit"
@@ -72,10 +72,10 @@ def scale_of(title: str) -> float:
 
 def _names(found: AssetList, known: Collection[str]) -> list[str]:
     """Of a symbol, an ISIN and a name, the one that the data have."""
-    names = spelled(found.assets, known)
+    names = match_spelling(found.assets, known)
     for c, title in enumerate(found.titles):
         if word(title) in TICKERS | {"wkn", "cusip", "sedol"}:
-            others = spelled(map(name, found.cells[:, c]), known)
+            others = match_spelling(map(name, found.cells[:, c]), known)
             names = [b if a not in known and b in known else a for a, b in zip(names, others)]
     return names
 

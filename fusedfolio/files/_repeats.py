@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, warn
-from fusedfolio.data import is_cash, label
+from fusedfolio._errors import DataWarning, InputError, format_list, warn
+from fusedfolio.data import format_label, is_cash
 from fusedfolio.files._dates import spell
 from fusedfolio.files._words import TOTALS, spaced, word
 
@@ -30,11 +30,12 @@ def latest_only(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
     else:
         statements = not rows["costed"].any() and (again["date"].value_counts() > 1).sum() > 1
     if statements:
-        warn(f"{path} has several dates. Only {label(latest.max())} was read.", DataWarning)
+        warn(f"{path} has several dates. Only {format_label(latest.max())} was read.", DataWarning)
         return rows[~(rows["date"] < latest)]
     if len(again):
         warn(
-            f"{path}: {listing(again['asset'].unique())} is listed on several dates, which were "
+            f"{path}: {format_list(again['asset'].unique())} is listed on several dates, which "
+            "were "
             "added up as lots. If they are statements, keep only the latest.",
             DataWarning,
         )

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from fusedfolio._errors import InputError, listing
-from fusedfolio.data import aligned_index
-from fusedfolio.files._downloads import Paths, files_in
+from fusedfolio._errors import InputError, format_list
+from fusedfolio.data import align_index
+from fusedfolio.files._downloads import Paths, list_files
 from fusedfolio.files._lists import read_forecasts, read_quotes
 from fusedfolio.files._market import read_download, read_market, warn_of_findings
-from fusedfolio.files._source import Options, naming
+from fusedfolio.files._source import ReadOptions, naming
 from fusedfolio.files._table import read_table
-from fusedfolio.files._words import spelled
+from fusedfolio.files._words import match_spelling
 
 
 def read_returns(
@@ -53,7 +53,7 @@ def read_returns(
         A row per date, oldest first, and a column per asset. From several files,
         `attrs["sources"]` says what was taken from each.
     """
-    market = read_market(path, kind, Options(decimal, dayfirst, sheet, column, encoding))
+    market = read_market(path, kind, ReadOptions(decimal, dayfirst, sheet, column, encoding))
     warn_of_findings(market)
     if market.sources:
         market.returns.attrs["sources"] = "\n".join(market.sources)
@@ -79,14 +79,14 @@ def read_prices(
     DataFrame
         A row per date, oldest first; one row for a list.
     """
-    settings = Options(**options)
-    files, prices = files_in(path), None
+    settings = ReadOptions(**options)
+    files, prices = list_files(path), None
     if len(files) == 1:
         with naming(files[0]) as file:
             prices = read_quotes(file, settings)
     if prices is None:
         prices = read_download(path, "prices", settings).frame
-    return prices.set_axis(spelled(prices.columns, assets), axis=1)
+    return prices.set_axis(match_spelling(prices.columns, assets), axis=1)
 
 
 def read_index(
@@ -116,14 +116,14 @@ def read_index(
     -------
     Series
     """
-    index = read_market(path, kind, Options(**options))
+    index = read_market(path, kind, ReadOptions(**options))
     warn_of_findings(index, "In the index: ")
-    with naming(files_in(path)[0]):
+    with naming(list_files(path)[0]):
         if index.returns.shape[1] != 1:
-            raise InputError(f"An index is one column, not {listing(index.returns)}. Keep one.")
+            raise InputError(f"An index is one column, not {format_list(index.returns)}. Keep one.")
         levels = None if index.prices is None else index.prices.iloc[:, 0]
         dates = None if prices is None else prices.index
-        return aligned_index(index.returns.iloc[:, 0], levels, X.index, dates)
+        return align_index(index.returns.iloc[:, 0], levels, X.index, dates)
 
 
 def read_expected_returns(
@@ -145,9 +145,9 @@ def read_expected_returns(
     DataFrame
     """
     with naming(path) as file:
-        settings = Options(**options)
+        settings = ReadOptions(**options)
         frame = read_forecasts(file, settings, assets)
         frame = read_table(file, settings).frame if frame is None else frame
         if frame.abs().clip(upper=100).stack().median() > 1:
             raise InputError("The returns look like percent. Write 5% or 0.05, not 5.")
-    return frame.set_axis(spelled(frame.columns, assets), axis=1)
+    return frame.set_axis(match_spelling(frame.columns, assets), axis=1)

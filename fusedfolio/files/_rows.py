@@ -5,7 +5,7 @@ import pandas as pd
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.data import days_between, label
+from fusedfolio.data import format_label, measure_gaps
 from fusedfolio.files._dates import numeric_dates, parse_dates, spell
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
@@ -94,7 +94,7 @@ def _numeric_labels(values: Array, title: str, later: int) -> pd.Index | None:
     steady = whole and len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
     titled = means_date(title) or (word(title) in COUNTERS and word(title) != "index")
     if (titled or steady) and (dates := numeric_dates(values, later)) is not None:
-        gaps = abs(days_between(dates))
+        gaps = abs(measure_gaps(dates))
         if titled or np.median(gaps) in (1, 7) or np.ptp(gaps) <= 5:
             return dates.rename("Date")
     if whole and (titled or (steady and values.min() <= 1 and (abs(steps) == 1).all())):
@@ -116,6 +116,7 @@ def one_row_per_date(frame: pd.DataFrame) -> pd.DataFrame:
 
 def conflict(row: object, asset: object) -> InputError:
     return InputError(
-        f"{label(row)} appears more than once, with different values for {asset}. Keep the right "
+        f"{format_label(row)} appears more than once, with different values for {asset}. Keep the "
+        "right "
         "row."
     )

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from fusedfolio._errors import InputError, listing, phrase
-from fusedfolio._validation import Array, wrong
+from fusedfolio._errors import InputError, format_list, format_message
+from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.files._grid import Grid, read_grids
 
 T = TypeVar("T")
 
 
-class Options(NamedTuple):
+class ReadOptions(NamedTuple):
     """What settles a file that is truly ambiguous."""
 
     decimal: str | None = None
@@ -28,14 +28,17 @@ def naming(path: str | Path) -> Iterator[Path]:
     try:
         yield Path(path).expanduser()
     except InputError as error:
-        raise InputError(phrase("{}: {}", path, error)) from None
+        raise InputError(format_message("{}: {}", path, error)) from None
 
 
-def only_sheet(path: Path, options: Options, find: Callable[[Array], T]) -> tuple[Grid, T]:
+def only_sheet(path: Path, options: ReadOptions, find: Callable[[Array], T]) -> tuple[Grid, T]:
     """The one grid in which `find` finds something."""
     if options.decimal not in (None, ".", ","):
-        raise wrong("decimal", f'must be "." or ",", not {options.decimal!r}.')
-    found, errors = {}, [InputError(phrase("The workbook has no visible sheet. Set {sheet}."))]
+        raise invalid_parameter("decimal", f'must be "." or ",", not {options.decimal!r}.')
+    found, errors = (
+        {},
+        [InputError(format_message("The workbook has no visible sheet. Set {sheet}."))],
+    )
     for title, grid in read_grids(path, options.encoding, options.sheet).items():
         try:
             found[title] = grid, find(grid.cells)
@@ -43,7 +46,9 @@ def only_sheet(path: Path, options: Options, find: Callable[[Array], T]) -> tupl
             errors.append(error)
     if len(found) > 1:
         raise InputError(
-            phrase("Several sheets hold a table. Set {sheet} to one of {}.", listing(found))
+            format_message(
+                "Several sheets hold a table. Set {sheet} to one of {}.", format_list(found)
+            )
         )
     if not found:
         raise errors[min(1, len(errors) - 1)]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusedfolio._errors import InputError, listing
+from fusedfolio._errors import InputError, format_list
 from fusedfolio._validation import Array
 from fusedfolio.data import SIGNS, is_cash
 from fusedfolio.files._layout import filled
@@ -83,7 +83,8 @@ def value_column(titles: list[str]) -> int | None:
     weak = [c for c in exact if words[c] == "amount"]
     if not (base or set(exact) - set(weak)) and len(rivals := set(like) - set(foreign)) > 1:
         raise InputError(
-            f"Several columns hold values: {listing(titles[c] for c in sorted(rivals))}. Title the "
+            f"Several columns hold values: {format_list(titles[c] for c in sorted(rivals))}. Title "
+            "the "
             'one that counts "value", or add them up in one.'
         )
     ranked = [c for c in (*base, *exact, *like) if c not in foreign + weak]

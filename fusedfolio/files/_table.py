@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn, warn_of
+from fusedfolio._errors import DataWarning, InputError, format_list, format_message, warn, warn_all
 from fusedfolio._validation import Array
-from fusedfolio.data import currency_in
+from fusedfolio.data import find_currency
 from fusedfolio.files._grid import Grid
 from fusedfolio.files._header import Header, are_tickers, best_field, read_header
 from fusedfolio.files._layout import Layout, find_table
 from fusedfolio.files._long import assets_of, naming_columns, widened
 from fusedfolio.files._numbers import Numbers, parse_numbers
 from fusedfolio.files._rows import key_column, one_row_per_date, row_labels
-from fusedfolio.files._source import Options, only_sheet
+from fusedfolio.files._source import ReadOptions, only_sheet
 from fusedfolio.files._typed import TypedBody, typed_table
 from fusedfolio.files._words import (
     ADJUSTED_FIELDS,
@@ -46,9 +46,9 @@ class Table(NamedTuple):
     has_prices: bool  # beside the returns that were taken
 
 
-def read_table(path: Path, options: Options, for_prices: bool = False) -> Table:
+def read_table(path: Path, options: ReadOptions, for_prices: bool = False) -> Table:
     grid, layout = typed_table(path, options) or only_sheet(path, options, find_table)
-    warn_of((f"{path}: {note}", DataWarning) for note in _left_aside(grid, layout))
+    warn_all((f"{path}: {note}", DataWarning) for note in _left_aside(grid, layout))
     header = read_header(layout.above, layout.body.shape[1], key_column(layout))
     rows, keys = row_labels(layout, header.titles, options.dayfirst, grid.later)
     naming = naming_columns(layout.body, header, rows, keys)
@@ -91,7 +91,7 @@ def _left_aside(grid: Grid, layout: Layout) -> Iterator[str]:
     if layout.second_table:
         yield f"another table starts on line {layout.second_table}. Only the first was read."
     if layout.strays:
-        yield f"a number with no date was left out, on line {listing(layout.strays)}."
+        yield f"a number with no date was left out, on line {format_list(layout.strays)}."
     if grid.unsaved:
         yield (
             f"formulas such as that in {grid.unsaved} have no stored value, and were read as gaps. "
@@ -137,7 +137,7 @@ def _by_row(layout: Layout, header: Header, assets: pd.Categorical) -> dict[str,
     """A long table's currencies."""
     for c in (c for c, title in enumerate(header.titles) if word(title) in CURRENCIES):
         _, rows = np.unique(assets.codes, return_index=True)
-        return {assets[r]: code for r in rows if (code := currency_in(layout.body[r, c]))}
+        return {assets[r]: code for r in rows if (code := find_currency(layout.body[r, c]))}
     return {}
 
 
@@ -149,7 +149,7 @@ def _by_column(layout: Layout, header: Header, columns: dict[str, int]) -> dict[
         name: (*(row[c] for row in units if len(row[c]) < 8), last[c])
         for name, c in columns.items()
     }
-    return {name: code for name, each in cells.items() if (code := currency_in(" ".join(each)))}
+    return {name: code for name, each in cells.items() if (code := find_currency(" ".join(each)))}
 
 
 def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
@@ -189,9 +189,9 @@ def _value_columns(
     field = best_field([fields[c] for c in columns], column, order)
     if field is None and len(columns) > 1:
         raise InputError(
-            phrase(
+            format_message(
                 "Set {column} to the one with the prices or returns: {}.",
-                listing(fields[c] for c in columns),
+                format_list(fields[c] for c in columns),
             )
         )
     chosen = [c for c, w in zip(columns, words) if field in (None, w)]
@@ -236,7 +236,7 @@ def _numeric_columns(
             "The table has no numbers. If they are formulas, save the workbook with their values."
         )
     if texts.any():
-        ignored = listing(names[k] or "one with no name" for k in np.flatnonzero(texts))
+        ignored = format_list(names[k] or "one with no name" for k in np.flatnonzero(texts))
         warn(f"{path}: columns of text were left out: {ignored}.", DataWarning)
     kept = [k for k in range(len(names)) if not texts[k] and (counts[k] or names[k])]
     if named and (twice := pd.Index([names[k] for k in kept]).duplicated()).any():

@@ -30,7 +30,7 @@ from fusedfolio.files._grid import (
 )
 from fusedfolio.files._layout import Layout, filled, find_table
 from fusedfolio.files._numbers import PLAIN, Numbers, is_number, parse_numbers
-from fusedfolio.files._source import Options
+from fusedfolio.files._source import ReadOptions
 from fusedfolio.files._words import IDS, TICKERS, TOTALS, word
 
 SMALL = 200_000  # bytes, up to which a file is read as text
@@ -85,7 +85,7 @@ class _Untidy(Exception):
     """The file must be read as text."""
 
 
-def typed_table(path: Path, options: Options) -> tuple[Grid, Layout] | None:
+def typed_table(path: Path, options: ReadOptions) -> tuple[Grid, Layout] | None:
     """The grid is only a sample. None for a file that is small, or not of this kind."""
     try:
         if not SMALL < path.stat().st_size <= MAX_BYTES:
@@ -167,7 +167,7 @@ def _as_texts(column: pd.Series) -> Coded:
     return merged[codes], texts
 
 
-def _from_text(path: Path, options: Options) -> tuple[Grid, Layout]:
+def _from_text(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
     head, tail, size = _ends(path)
     grid = text_grid(b"".join(head + tail), options.encoding)
     layout, texts = _sampled(grid)

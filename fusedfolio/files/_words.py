@@ -70,7 +70,7 @@ def folded(cell: str) -> str:
     return unicodedata.normalize("NFKC", name(cell)).casefold().rstrip(".")
 
 
-def spelled(names: Iterable[str], assets: Iterable[str] | None) -> list[str]:
+def match_spelling(names: Iterable[str], assets: Iterable[str] | None) -> list[str]:
     """Names as `assets` spell them, whatever their case; unknown ones as they are.
 
     The mark before a class of shares may differ too, as in BRK.B, BRK/B and BRK-B.

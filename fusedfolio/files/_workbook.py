@@ -14,7 +14,7 @@ _SHARES = re.compile("p_|assumed_|return$|turnover$|costs$|confidence$")
 _WIDTH, _TEXT_WIDTH = 18, 100  # characters
 
 
-def workbook(tables: dict[str, pd.DataFrame], to_read: dict[str, pd.DataFrame]) -> bytes:
+def build_workbook(tables: dict[str, pd.DataFrame], to_read: dict[str, pd.DataFrame]) -> bytes:
     """`tables` come first, where programs look. It opens on the first sheet `to_read`."""
     buffer = io.BytesIO()
     for name, table in tables.items():

@@ -1,10 +1,10 @@
 """The past in, a `Forecast` out."""
 
 from fusedfolio.forecast._dated import DatedMu
-from fusedfolio.forecast._estimation import Recipe, estimate, prior_years
+from fusedfolio.forecast._estimation import ForecastConfig, estimate_forecast, get_prior_years
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.forecast._long_run import LongRunMu
-from fusedfolio.forecast._resampling import Resampler, block_size
+from fusedfolio.forecast._resampling import Resampler, choose_block_size
 from fusedfolio.forecast._scenarios import ForecastScenarios, HistoryScenarios, Scenarios
 from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage
 from fusedfolio.forecast._views import Views, read_views
@@ -14,15 +14,15 @@ __all__ = [
     "ConstantCorrelationShrinkage",
     "DatedMu",
     "Forecast",
+    "ForecastConfig",
     "ForecastScenarios",
     "HistoryScenarios",
     "LongRunMu",
-    "Recipe",
     "Resampler",
     "Scenarios",
     "Views",
-    "block_size",
-    "estimate",
-    "prior_years",
+    "choose_block_size",
+    "estimate_forecast",
+    "get_prior_years",
     "read_views",
 ]

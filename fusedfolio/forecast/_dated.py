@@ -8,9 +8,9 @@ import pandas as pd
 from skfolio.moments import BaseMu
 from sklearn.utils import Tags
 
-from fusedfolio._errors import ShortHistoryError, listing, phrase
-from fusedfolio._validation import wrong
-from fusedfolio.data import as_dates, checked_dates, label
+from fusedfolio._errors import ShortHistoryError, format_list, format_message
+from fusedfolio._validation import invalid_parameter
+from fusedfolio.data import as_dates, check_dates, format_label
 
 
 class DatedMu(BaseMu):
@@ -63,7 +63,7 @@ class DatedMu(BaseMu):
         """
         rows = as_dates(X.index) if isinstance(X, pd.DataFrame) else None
         if rows is None:
-            raise wrong(
+            raise invalid_parameter(
                 "X",
                 "has no dates, so DatedMu cannot tell which forecasts were known. Give it a "
                 "DatetimeIndex.",
@@ -71,16 +71,18 @@ class DatedMu(BaseMu):
         line = self._line(rows.max())
         columns = pd.Index(map(str, self.forecasts.columns)).get_indexer(list(map(str, X.columns)))
         if (columns < 0).any():
-            raise wrong("forecasts", f"lacks {listing(X.columns[columns < 0])}. Add those columns.")
+            raise invalid_parameter(
+                "forecasts", f"lacks {format_list(X.columns[columns < 0])}. Add those columns."
+            )
         self.n_features_in_ = X.shape[1]
         self.mu_ = self.forecasts.iloc[line].to_numpy(np.float64)[columns]
         return self
 
     def _line(self, last: pd.Timestamp) -> int:
         table = self.forecasts
-        dates = checked_dates(table.index, "forecasts") if isinstance(table, pd.DataFrame) else None
+        dates = check_dates(table.index, "forecasts") if isinstance(table, pd.DataFrame) else None
         if dates is None:
-            raise wrong(
+            raise invalid_parameter(
                 "forecasts",
                 "must be a DataFrame indexed by the dates on which its lines became known.",
             )
@@ -91,7 +93,10 @@ class DatedMu(BaseMu):
         known = np.flatnonzero(dates <= last)
         if not known.size:
             raise ShortHistoryError(
-                phrase("{forecasts} has no line dated {} or earlier. Start it sooner.", label(last))
+                format_message(
+                    "{forecasts} has no line dated {} or earlier. Start it sooner.",
+                    format_label(last),
+                )
             )
         self.date_ = dates[line := known[dates[known].argmax()]]
         age = self.max_age
@@ -99,10 +104,10 @@ class DatedMu(BaseMu):
             pd.Timedelta(days=age) if isinstance(age, Real) else pd.Timedelta(age)
         ):
             raise ShortHistoryError(
-                phrase(
+                format_message(
                     "On {} the latest of the {forecasts} is that of {}, older than {max_age}.",
-                    label(last),
-                    label(self.date_),
+                    format_label(last),
+                    format_label(self.date_),
                 )
             )
         return int(line)

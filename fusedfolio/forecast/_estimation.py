@@ -8,9 +8,16 @@ import numpy as np
 from skfolio.moments import EmpiricalMu
 from sklearn.base import BaseEstimator, clone
 
-from fusedfolio._errors import InputError, ShortHistoryError, listing, phrase
-from fusedfolio._validation import Array, fingerprint
-from fusedfolio.data import FROZEN, History, complete, exclusions, on_one_calendar, quoted_rows
+from fusedfolio._errors import InputError, ShortHistoryError, format_list, format_message
+from fusedfolio._validation import Array, hash_parameters
+from fusedfolio.data import (
+    FROZEN,
+    History,
+    find_exclusions,
+    impute_missing,
+    mark_quoted_rows,
+    rescale_late_listings,
+)
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.forecast._inner import checked_covariances, estimated, from_prior
 from fusedfolio.forecast._long_run import LongRunMu
@@ -21,7 +28,7 @@ _BATCH = 50_000  # returns that are shrunk at once: many for numpy's sake, and f
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
+class ForecastConfig:
     """All that an estimate depends on, besides the rows."""
 
     hindsight_periods: int  # 0: one forecast for all periods
@@ -38,12 +45,12 @@ class Recipe:
         """Equal for recipes that estimate alike."""
         estimators = (self.covariance_estimator, self.mu_estimator, self.prior_estimator)
         rest = replace(self, covariance_estimator=None, mu_estimator=None, prior_estimator=None)
-        return rest, fingerprint(estimators) if any(
+        return rest, hash_parameters(estimators) if any(
             each is not None for each in estimators
         ) else None
 
 
-def estimate(history: History, recipe: Recipe) -> Forecast:
+def estimate_forecast(history: History, recipe: ForecastConfig) -> Forecast:
     """Forecast from all rows, or with hindsight take each period's own block of them.
 
     The estimate is made once for all the plans that share these rows and this recipe.
@@ -51,16 +58,18 @@ def estimate(history: History, recipe: Recipe) -> Forecast:
     return history.cached(recipe.key, lambda: _estimate(history, recipe))
 
 
-def _estimate(history: History, recipe: Recipe) -> Forecast:
+def _estimate(history: History, recipe: ForecastConfig) -> Forecast:
     rows, index = history, history.index_returns() if recipe.with_index else None
-    if not (quoted := quoted_rows(history.values)).all():
+    if not (quoted := mark_quoted_rows(history.values)).all():
         rows, index = history.take(np.flatnonzero(quoted)), None if index is None else index[quoted]
     left_out = _left_out(rows, recipe)
     offered = np.delete(np.arange(len(rows.assets)), list(left_out))
     if not offered.size:
-        reasons = listing(f"{history.assets[i]} ({why})" for i, why in left_out.items())
+        reasons = format_list(f"{history.assets[i]} ({why})" for i, why in left_out.items())
         raise ShortHistoryError(
-            phrase("No asset can be held: {}. Give more rows, or lower {min_history}.", reasons)
+            format_message(
+                "No asset can be held: {}. Give more rows, or lower {min_history}.", reasons
+            )
         )
     rows, length = rows.among(offered) if left_out or rows.params else rows, recipe.period_length
     if recipe.hindsight_periods:
@@ -70,7 +79,7 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
         )
         growth = None if index is None else np.prod(1 + _blocks(index, recipe), axis=1)
     else:
-        means, covariances, index_mean = _moments(on_one_calendar(rows), index, recipe)
+        means, covariances, index_mean = _moments(rescale_late_listings(rows), index, recipe)
         returns = (1 + means[None]) ** length - 1
         growth = None if index_mean is None else (1 + index_mean) ** length
     return Forecast(
@@ -80,12 +89,12 @@ def _estimate(history: History, recipe: Recipe) -> Forecast:
         covariances=covariances.scaled(length),
         index_growth=growth,
         rows=len(rows.values),
-        prior_years=prior_years(recipe.prior_estimator or recipe.mu_estimator),
+        prior_years=get_prior_years(recipe.prior_estimator or recipe.mu_estimator),
     )
 
 
-def _left_out(rows: History, recipe: Recipe) -> dict[int, str]:
-    left_out = exclusions(rows.values, rows.rows, recipe.min_history, recipe.rows_per_year)
+def _left_out(rows: History, recipe: ForecastConfig) -> dict[int, str]:
+    left_out = find_exclusions(rows.values, rows.rows, recipe.min_history, recipe.rows_per_year)
     if not recipe.hindsight_periods:
         return left_out
     most_missing = min(recipe.period_length / 2, recipe.period_length - 2)
@@ -94,18 +103,20 @@ def _left_out(rows: History, recipe: Recipe) -> dict[int, str]:
     return dict.fromkeys(np.flatnonzero(sparse).tolist(), "misses a period") | left_out
 
 
-def _blocks(values: Array, recipe: Recipe) -> Array:
+def _blocks(values: Array, recipe: ForecastConfig) -> Array:
     m, length = recipe.hindsight_periods, recipe.period_length
     if not m:
         return values[None]
     if length < 2:
         raise InputError(
-            phrase("Hindsight needs {period_length} of at least 2 to estimate a covariance.")
+            format_message(
+                "Hindsight needs {period_length} of at least 2 to estimate a covariance."
+            )
         )
     if len(values) < m * length:
         needs = f"Hindsight over {m} periods of {length} rows needs {m * length} rows"
         raise ShortHistoryError(
-            phrase(
+            format_message(
                 "{}, but {X} has {}. Give more, or lower {n_periods} or {period_length}.",
                 needs,
                 len(values),
@@ -115,7 +126,7 @@ def _blocks(values: Array, recipe: Recipe) -> Array:
 
 
 def _moments(
-    rows: History, index: Array | None, recipe: Recipe
+    rows: History, index: Array | None, recipe: ForecastConfig
 ) -> tuple[Array, Covariances, Array | None]:
     """Per row: the assets' means and covariance, and the index's mean."""
     if recipe.prior_estimator is not None:
@@ -128,7 +139,7 @@ def _moments(
     if isinstance(estimator, LongRunMu):
         estimator.rows_per_year = estimator.rows_per_year or recipe.rows_per_year
     means = (
-        complete(rows.values).mean(axis=0)
+        impute_missing(rows.values).mean(axis=0)
         if estimator is None
         else estimated(estimator, rows, "mu_estimator", "mu_")
     )
@@ -138,13 +149,13 @@ def _moments(
     return means, _row_covariances(rows, recipe), index_mean
 
 
-def prior_years(estimator: BaseEstimator | None) -> float:
+def get_prior_years(estimator: BaseEstimator | None) -> float:
     if estimator is None or (type(estimator) is EmpiricalMu and estimator.window_size is None):
         return 0.0
     return float(estimator.prior_years) if isinstance(estimator, LongRunMu) else OTHER_PRIOR_YEARS
 
 
-def _row_covariances(rows: History, recipe: Recipe) -> Covariances:
+def _row_covariances(rows: History, recipe: ForecastConfig) -> Covariances:
     estimator = recipe.covariance_estimator
     if estimator is None or type(estimator) is ConstantCorrelationShrinkage:
         return _shrunk(_blocks(rows.values, recipe))
@@ -160,7 +171,7 @@ def _row_covariances(rows: History, recipe: Recipe) -> Covariances:
 
 def _shrunk(blocks: Array) -> FactorCovariance:
     if np.isnan(blocks).any():
-        blocks = np.array([complete(block) for block in blocks])
+        blocks = np.array([impute_missing(block) for block in blocks])
     step = max(_BATCH // blocks[0].size, 1)
     batches = (shrink(blocks[first : first + step]) for first in range(0, len(blocks), step))
     diagonals, loadings, weights, *_ = zip(*(each for batch in batches for each in zip(*batch)))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from fusedfolio._errors import InputError, Parameter, ShortHistoryError, listing, phrase
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data import History, fit_with, frame_for
+from fusedfolio._errors import InputError, Parameter, ShortHistoryError, format_list, format_message
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import History, fit_with_metadata, prepare_frame
 from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance
 
 _SAME = 1e-8  # of the largest variance
@@ -33,7 +33,7 @@ def checked_covariances(matrices: list[Array], parameter: str) -> Covariances:
         return DenseCovariance(matrices)
     except InputError as error:
         raise ShortHistoryError(
-            phrase("{} fails on these rows. {}", Parameter(parameter), error)
+            format_message("{} fails on these rows. {}", Parameter(parameter), error)
         ) from None
 
 
@@ -56,13 +56,15 @@ def _as_factors(model: Any, matrix: Array) -> FactorCovariance | None:
 
 
 def _fitted(estimator: Any, rows: History, parameter: str, attribute: str) -> Any:
-    X = frame_for(estimator, rows)
+    X = prepare_frame(estimator, rows)
     if rows.params:
-        fit_with(estimator, X, None, rows.params)
+        fit_with_metadata(estimator, X, None, rows.params)
     else:
         estimator.fit(X)  # which may take no y
     if not hasattr(estimator, attribute):
-        raise wrong(parameter, f"must set {attribute} when fitted; {estimator!r} does not.")
+        raise invalid_parameter(
+            parameter, f"must set {attribute} when fitted; {estimator!r} does not."
+        )
     return getattr(estimator, attribute)
 
 
@@ -70,9 +72,9 @@ def _finite(values: Any, rows: History, parameter: str) -> Array:
     values = np.array(values, dtype=np.float64)
     if not np.isfinite(values).all():
         own = np.diag(values) if values.ndim == 2 else values
-        assets = listing(rows.assets[~np.isfinite(own)]) or "some pairs of assets"
+        assets = format_list(rows.assets[~np.isfinite(own)]) or "some pairs of assets"
         raise ShortHistoryError(
-            phrase(
+            format_message(
                 "{} gives no number for {} from {} rows. Give more rows, or raise {min_history}.",
                 Parameter(parameter),
                 assets,

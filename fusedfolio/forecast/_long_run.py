@@ -8,9 +8,9 @@ from skfolio.moments import BaseMu
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from fusedfolio._errors import phrase
-from fusedfolio._validation import Array, number, optional_count, wrong
-from fusedfolio.data import as_dates, oldest_first, rows_per_year
+from fusedfolio._errors import format_message
+from fusedfolio._validation import Array, check_number, check_optional_count, invalid_parameter
+from fusedfolio.data import as_dates, infer_rows_per_year, sort_by_date
 
 _USUAL_RATE, _RATE_DOUBT = 0.03, 0.02  # a year's riskless return, and its standard deviation
 
@@ -81,32 +81,34 @@ class LongRunMu(BaseMu):
         -------
         self
         """
-        X = oldest_first(X, "X")
+        X = sort_by_date(X, "X")
         year = self._year(X)
         rows = validate_data(
             self, X, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2
         )
         years, means, volatilities = _yearly(rows, year)
         prior, cap = (
-            number(self.prior_years, "prior_years"),
-            number(self.volatility_cap, "volatility_cap"),
+            check_number(self.prior_years, "prior_years"),
+            check_number(self.volatility_cap, "volatility_cap"),
         )
-        premiums = number(self.sharpe, "sharpe") * np.minimum(volatilities, cap)
+        premiums = check_number(self.sharpe, "sharpe") * np.minimum(volatilities, cap)
         if self.risk_free is None:
             k = np.argsort(volatilities)[0]
             variance = volatilities[k] ** 2 * (1 / years[k] + 1 / prior) if prior else np.inf
             trust = _RATE_DOUBT**2 / (_RATE_DOUBT**2 + variance)
             self.risk_free_ = float(trust * (means[k] - premiums[k]) + (1 - trust) * _USUAL_RATE)
         else:
-            self.risk_free_ = number(self.risk_free, "risk_free", signed=True)
+            self.risk_free_ = check_number(self.risk_free, "risk_free", signed=True)
         self.mu_ = (means + prior / (years + prior) * (self.risk_free_ + premiums - means)) / year
         return self
 
     def _year(self, X: Any) -> int:
-        dated = rows_per_year(as_dates(X.index)) if isinstance(X, pd.DataFrame) else None
-        if year := optional_count(self.rows_per_year, "rows_per_year") or dated:
+        dated = infer_rows_per_year(as_dates(X.index)) if isinstance(X, pd.DataFrame) else None
+        if year := check_optional_count(self.rows_per_year, "rows_per_year") or dated:
             return year
-        raise wrong("X", phrase("has no dates that tell how long a year is. Set {rows_per_year}."))
+        raise invalid_parameter(
+            "X", format_message("has no dates that tell how long a year is. Set {rows_per_year}.")
+        )
 
 
 def _yearly(values: Array, year: int) -> tuple[Array, Array, Array]:

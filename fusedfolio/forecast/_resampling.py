@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fusedfolio._errors import ShortHistoryError, listing, phrase
+from fusedfolio._errors import ShortHistoryError, format_list, format_message
 from fusedfolio._validation import Array
-from fusedfolio.data import History, complete, on_one_calendar, quoted_rows
+from fusedfolio.data import History, impute_missing, mark_quoted_rows, rescale_late_listings
 
 
 class Resampler:
@@ -31,21 +31,21 @@ class Resampler:
         return total
 
 
-def block_size(given: int | None, rows: int, period_length: int) -> int:
+def choose_block_size(given: int | None, rows: int, period_length: int) -> int:
     return min(given or round(rows ** (1 / 3)), period_length, rows)
 
 
 def rows_to_draw(history: History, assets: Array) -> Array:
     """Some assets' returns, then the index's (or zeros)."""
-    quoted = quoted_rows(history.values)
+    quoted = mark_quoted_rows(history.values)
     counts = np.isfinite(history.values).sum(axis=0)
     if (counts[assets] < 2).any():
-        names = listing(history.assets[assets[counts[assets] < 2]])
+        names = format_list(history.assets[assets[counts[assets] < 2]])
         raise ShortHistoryError(
-            phrase("The plan holds {}, for which {X} needs at least 2 rows.", names)
+            format_message("The plan holds {}, for which {X} needs at least 2 rows.", names)
         )
     usable = np.flatnonzero(counts > 1)
-    rows = complete(on_one_calendar(history).values[quoted][:, usable])[
+    rows = impute_missing(rescale_late_listings(history).values[quoted][:, usable])[
         :, np.searchsorted(usable, assets)
     ]
     index = history.index_returns()[quoted] if history.has_index else np.zeros(len(rows))

@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 from fusedfolio._validation import Array
 from fusedfolio.data import History
 from fusedfolio.forecast._forecast import Forecast
-from fusedfolio.forecast._resampling import Resampler, block_size, rows_to_draw
+from fusedfolio.forecast._resampling import Resampler, choose_block_size, rows_to_draw
 
 _CELLS = 500_000  # paths × assets, in a batch of history
 _BATCH = 2_500  # paths; fixed, so that a seed gives the same futures whichever assets are asked for
@@ -47,7 +47,7 @@ class HistoryScenarios:
 
     def batches(self, assets: Array) -> Iterator[Batch]:
         rows = rows_to_draw(self.history, assets)
-        block = block_size(self.block, len(rows), self.period_length)
+        block = choose_block_size(self.block, len(rows), self.period_length)
         left = np.append(np.full(len(assets), self.after_fee ** (1 / self.period_length)), 1)
         periods = Resampler((1 + rows) * left, self.period_length, block, np.multiply)
         first = periods
@@ -94,7 +94,7 @@ class ForecastScenarios:
             )
 
     def _resampler(self, logs: Array, length: int) -> Resampler:
-        block = min(block_size(self.block, len(logs), self.period_length), length)
+        block = min(choose_block_size(self.block, len(logs), self.period_length), length)
         return Resampler(logs.astype(np.float32), length, block, np.add)
 
     def _years_known(self, assets: Array) -> Array:

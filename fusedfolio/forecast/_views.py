@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import listing, phrase
-from fusedfolio._validation import Array, frozen, wrong
+from fusedfolio._errors import format_list, format_message
+from fusedfolio._validation import Array, freeze_array, invalid_parameter
 from fusedfolio.data import (
     NAME_REMEDY,
     History,
     as_dates,
+    as_named_items,
     as_pandas,
-    checked_dates,
-    named_items,
-    oldest_first,
+    check_dates,
+    sort_by_date,
 )
 
 
@@ -29,7 +29,7 @@ class Views:
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
-        return checked_dates(self.table.index, "expected_returns")
+        return check_dates(self.table.index, "expected_returns")
 
     def advanced(self, periods: int) -> "Views":
         return replace(self, table=self.table.iloc[periods:]) if self.by_period else self
@@ -43,18 +43,20 @@ class Views:
         if self.named:
             if absent := [name for name in names if name not in self.table.columns]:
                 remedy = "Add them." if history.named else NAME_REMEDY
-                raise wrong("expected_returns", f"lacks {listing(absent)}. {remedy}")
+                raise invalid_parameter(
+                    "expected_returns", f"lacks {format_list(absent)}. {remedy}"
+                )
             returns = self.table[names].apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
         elif self.table.shape[1] == len(history.names):
             returns = self.table.to_numpy()[:, offered]
         else:
-            raise wrong(
+            raise invalid_parameter(
                 "expected_returns",
                 f"must have a column for each of the {len(history.names)} assets.",
             )
         if (bad := ~np.isfinite(returns) | (returns < -1)).any():
             j, i = np.argwhere(bad)[0]
-            raise wrong(
+            raise invalid_parameter(
                 "expected_returns",
                 f"has {returns[j, i]:g} for {names[i]} in period {j + 1}. Give a fraction of at "
                 "least -1: 0.05 is 5%.",
@@ -65,23 +67,23 @@ class Views:
 def read_views(value: Any, n_periods: int) -> Views:
     """From a table, an array, or a mapping by asset."""
     value = as_pandas(value) if np.ndim(value) != 1 else value
-    if (items := named_items(value, "expected_returns")) is not None:
+    if (items := as_named_items(value, "expected_returns")) is not None:
         table, named = _from_items(items), True
     elif isinstance(value, pd.DataFrame):
         table, named = _indexed_by_date(value.set_axis(list(map(str, value.columns)), axis=1)), True
     else:
-        array = np.atleast_2d(frozen(value, "expected_returns"))
+        array = np.atleast_2d(freeze_array(value, "expected_returns"))
         table, named = pd.DataFrame(array.reshape(len(array), -1)), False
     if len(table) not in (1, n_periods):
-        raise wrong(
+        raise invalid_parameter(
             "expected_returns",
-            phrase("must have {} rows ({n_periods}), or one for all.", n_periods),
+            format_message("must have {} rows ({n_periods}), or one for all.", n_periods),
         )
     if not table.columns.is_unique:
-        twice = listing(table.columns[table.columns.duplicated()])
-        raise wrong("expected_returns", f"names {twice} twice. Keep one.")
+        twice = format_list(table.columns[table.columns.duplicated()])
+        raise invalid_parameter("expected_returns", f"names {twice} twice. Keep one.")
     by_period = len(table) > 1 or (n_periods == 1 and np.ndim(value) == 2)
-    return Views(oldest_first(table, "expected_returns"), named, by_period)
+    return Views(sort_by_date(table, "expected_returns"), named, by_period)
 
 
 def _from_items(items: dict[str, Any]) -> pd.DataFrame:
@@ -93,7 +95,7 @@ def _from_items(items: dict[str, Any]) -> pd.DataFrame:
             items if dated else {name: np.atleast_1d(each) for name, each in items.items()}
         )
     except ValueError:
-        raise wrong(
+        raise invalid_parameter(
             "expected_returns", "must give every asset as many returns, one per period."
         ) from None
 

@@ -10,8 +10,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fusedfolio._errors import listing
-from fusedfolio._validation import wrong
+from fusedfolio._errors import format_list
+from fusedfolio._validation import invalid_parameter
 from fusedfolio.paper._bruni import SETS, SOURCE, find_sets, read_set
 from fusedfolio.paper._experiments import EXHIBITS, Case, condition_numbers, run_cases
 from fusedfolio.reporting import (
@@ -22,10 +22,10 @@ from fusedfolio.reporting import (
     RED,
     Document,
     Section,
-    fixed,
-    measure,
-    percent,
-    styled,
+    apply_style,
+    format_fixed,
+    format_measure,
+    format_percent,
 )
 
 Runs = dict[Case, dict[str, dict[str, Any]]]
@@ -64,10 +64,12 @@ def reproduce(
     paths = find_sets(Path(folder).expanduser())
     wanted = list(paths if sets is None else sets)
     if unknown := [name for name in wanted if name not in paths]:
-        raise wrong("sets", f"names {listing(unknown)}, but {folder} has {listing(paths)}.")
+        raise invalid_parameter(
+            "sets", f"names {format_list(unknown)}, but {folder} has {format_list(paths)}."
+        )
     data = {name: read_set(path) for name, path in paths.items() if name in wanted}
-    coverage = f"{listing(data)}, read as weekly returns. "
-    if absent := listing(name for name in SETS if name not in paths):
+    coverage = f"{format_list(data)}, read as weekly returns. "
+    if absent := format_list(name for name in SETS if name not in paths):
         coverage += f"Not found: {absent}. "
     return _document(condition_numbers(data), run_cases(data, n_jobs), coverage + SOURCE)
 
@@ -136,15 +138,18 @@ def _side_by_side(
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     rows = table.reset_index(names="data")
     shown = pd.DataFrame(
-        {"Source": rows["source"], "M1": rows["risk_ratio"].map(lambda value: fixed(value, 4))}
+        {
+            "Source": rows["source"],
+            "M1": rows["risk_ratio"].map(lambda value: format_fixed(value, 4)),
+        }
     )
     for title, name in (("M2", "density"), ("M3", "transactions"), ("M4", "excess_return")):
         shown[title] = [
-            percent(value, int(source != "published"))
+            format_percent(value, int(source != "published"))
             for value, source in zip(rows[name], rows["source"])
         ]
-    shown["Shorts"] = [measure("n_shorts", value) for value in rows["n_shorts"]]
-    shown["Iterations"] = rows["iterations"].map(lambda value: fixed(value, 0))
+    shown["Shorts"] = [format_measure("n_shorts", value) for value in rows["n_shorts"]]
+    shown["Iterations"] = rows["iterations"].map(lambda value: format_fixed(value, 0))
     cases = pd.Series([f"{row.data}, {row.tau1:g}, {row.tau2:g}" for row in rows.itertuples()])
     return shown.set_axis(pd.Index(cases.mask(cases.duplicated(), ""), name="Data, τ1, τ2"))
 
@@ -171,6 +176,6 @@ def _wealth_figure(title: str, runs: Runs, cases: list[Case]) -> go.Figure:
             shared = {"name": name, "legendgroup": name, "showlegend": not k, "mode": "lines"}
             figure.add_scatter(y=[1, *wealth], line=line, row=k // 3 + 1, col=k % 3 + 1, **shared)
     figure.update_annotations(font_size=10)
-    return styled(figure, f"{title}: wealth by year", True, 120 + 80 * len(cases)).update_layout(
-        margin_t=85
-    )
+    return apply_style(
+        figure, f"{title}: wealth by year", True, 120 + 80 * len(cases)
+    ).update_layout(margin_t=85)

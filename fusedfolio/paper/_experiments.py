@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.parallel import delayed
 
-from fusedfolio._errors import quietly
-from fusedfolio._progress import progress
+from fusedfolio._errors import suppress_warnings
+from fusedfolio._progress import track_progress
 from fusedfolio._validation import Array
 from fusedfolio.estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation import in_parallel
+from fusedfolio.evaluation import run_in_parallel
 from fusedfolio.forecast import ConstantCorrelationShrinkage
 from fusedfolio.solver import SplitBregmanSolver
 
@@ -83,8 +83,8 @@ def run_cases(sets: Sets, n_jobs: int | None = None) -> dict[Case, dict[str, dic
         case for exhibit in EXHIBITS.values() for case in exhibit if case.data in sets
     )
     cases = [case for case in wanted if case.benchmark == "naive" or sets[case.data][1] is not None]
-    runs = in_parallel((delayed(_run)(case, *sets[case.data]) for case in cases), n_jobs)
-    return dict(zip(cases, list(progress(runs, len(cases), "Reproducing"))))
+    runs = run_in_parallel((delayed(_run)(case, *sets[case.data]) for case in cases), n_jobs)
+    return dict(zip(cases, list(track_progress(runs, len(cases), "Reproducing"))))
 
 
 def condition_numbers(sets: Sets) -> pd.DataFrame:
@@ -120,7 +120,7 @@ def _run(case: Case, X: pd.DataFrame, y: Array | None) -> dict[str, dict[str, An
             benchmark=case.benchmark,
             solver=solver,
         )
-        with quietly():
+        with suppress_warnings():
             solution = model.fit(X, y).solution_
         paths = {"wealth": model.wealth_.tolist(), "floors": model.floors_.tolist()}
         results[name] = (

@@ -12,15 +12,15 @@ from fusedfolio._errors import (
     LeverageWarning,
     MethodWarning,
     RiskWarning,
-    advice,
-    joined,
-    listing,
-    phrase,
+    advise,
+    format_list,
+    format_message,
+    join_messages,
 )
 from fusedfolio._validation import Array
-from fusedfolio.data import History, label
+from fusedfolio.data import History, format_label
 from fusedfolio.forecast import Forecast
-from fusedfolio.planning._plan import MOST_LEVERAGE, Plan
+from fusedfolio.planning._plan import MAX_LEVERAGE, Plan
 from fusedfolio.planning._planner import runs_ahead
 from fusedfolio.planning._request import Request
 from fusedfolio.planning._steady import (
@@ -28,7 +28,7 @@ from fusedfolio.planning._steady import (
     least_risk,
 )
 from fusedfolio.planning._trading import TradingPlan, TradingSpec
-from fusedfolio.problem import ALLOWANCES
+from fusedfolio.problem import NORM_LIMITS
 
 _MOST_NAMED = 20
 _BOLD = 0.2  # a year's volatility, above that of a broad stock fund
@@ -40,15 +40,17 @@ _RISKIER, _CALM = 1.5, 0.02  # as a multiple of a year's volatility; one too low
 def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]]:
     """Each warning, with its category."""
     if notes := [*_data_notes(plan), *request.spec.notes(request.history)]:
-        yield joined(notes), DataWarning
+        yield join_messages(notes), DataWarning
     leverage = np.nan_to_num(plan.leverage(), posinf=np.inf)
-    if leverage.max() > MOST_LEVERAGE:
+    if leverage.max() > MAX_LEVERAGE:
         borrowing = (
             f"The plan holds {leverage.max():.1f} times its wealth in period "
             f"{leverage.argmax() + 1}"
         )
         yield (
-            phrase("{}, by selling short. Set {min_weights=0}, or lower the floors.", borrowing),
+            format_message(
+                "{}, by selling short. Set {min_weights=0}, or lower the floors.", borrowing
+            ),
             LeverageWarning,
         )
     if not plan.hindsight and plan.solution.status != "max_iter":
@@ -63,14 +65,14 @@ def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]
         if plan.tau2_lowered and plan.within_reach:
             lowered = "To keep the confidence, {tau2} was lowered from {:g} to {:.2g}, so the plan "
             taus = np.max(request.problem.tau2), np.max(plan.problem.tau2)
-            yield phrase(lowered + "trades more.", *taus), MethodWarning
+            yield format_message(lowered + "trades more.", *taus), MethodWarning
         if request.spec.views is None:
             yield from ((note, DataWarning) for note in _lucky_years(plan, request.history))
 
 
 def _concessions(plan: Plan, request: Request) -> Iterator[str]:
     if not plan.within_reach:
-        yield phrase(
+        yield format_message(
             "The {confidence} is out of reach. This is the plan that falls least short, with a "
             "chance of {:.0%} at its worst date.",
             cast(Array, plan.chances).min(),
@@ -84,7 +86,7 @@ def _return_thrown_away(plan: Plan, request: Request) -> Iterator[str]:
     least, own = growth ** (plan.rows_per_year / plan.period_length) - 1, plan.outlook.returns
     if (less := own < least - _NOTICEABLE).any():
         j = less.argmax()
-        yield phrase(
+        yield format_message(
             "In period {} the plan expects {:.1%} a year, less than the {:.1%} of the least risky "
             "one, because its floors are low. Drop {steady=False}.",
             j + 1,
@@ -110,7 +112,7 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
     shares = first_shares_from_cash(replace(request.problem, floors=floors))
     variance = max(plan.forecast.covariances.risks(shares[None])[0], 0)
     if own >= _RISKIER * (from_cash := np.sqrt(variance * plan.rows_per_year / plan.period_length)):
-        yield phrase(
+        yield format_message(
             "The penalty on trades keeps risky holdings: the first period's volatility is {:.1%} a "
             "year, where {:.1%} would do from cash. Lower {tau2}.",
             own,
@@ -123,13 +125,13 @@ def _risk_taken_early(plan: Plan, request: Request) -> Iterator[str]:
     first, last = plan.outlook.volatility[[0, -1]]
     saving = request.spec.steady and plan.cash_flows[1:].sum() > 0 and not request.spec.even
     if saving and first > max(_RISKIER * last, _BOLD) and runs_ahead(plan) and not plan.guarded:
-        yield phrase(
+        yield format_message(
             "To get ahead while wealth is small, the plan starts with a volatility of {:.0%} a "
             "year, and {:.0%} in {}. Set {max_weights}, or state the deposits as {}.",
             first,
             plan.shares[0].max(),
             plan.names[plan.shares[0].argmax()],
-            advice("a Flow", "[[flows]] in a client file"),
+            advise("a Flow", "[[flows]] in a client file"),
         )
 
 
@@ -153,12 +155,12 @@ def _lucky_years(plan: Plan, history: History) -> Iterator[str]:
         better = (recent[:, k].mean() - peers[-ages[old[k]] :, k].mean()) * plan.rows_per_year
         years = ages[i] / plan.rows_per_year
         if better * shared[k] / spreads[k] * years / (years + plan.forecast.prior_years) > _LUCK:
-            yield phrase(
+            yield format_message(
                 "{} is forecast from its rows since {}, in which {}, which moves like it, also "
                 "earned {:.0%} a year more than over all of them. That luck gives it up to {:.0%} "
                 "of the plan. Set {mu_estimator=LongRunMu()}, or raise {min_history}.",
                 history.names[i],
-                label(history.rows[-ages[i]]),
+                format_label(history.rows[-ages[i]]),
                 history.names[old[k]],
                 better,
                 plan.shares[:, i].max(),
@@ -168,23 +170,26 @@ def _lucky_years(plan: Plan, history: History) -> Iterator[str]:
 def _data_notes(plan: Plan) -> Iterator[str]:
     yield from _left_out(plan.forecast, plan.assets)
     if plan.sold and not plan.opening.any():
-        yield phrase(
-            "The holdings ({}) are none of {X}'s columns, so all are sold.", listing(plan.sold)
+        yield format_message(
+            "The holdings ({}) are none of {X}'s columns, so all are sold.", format_list(plan.sold)
         )
 
 
 def _left_out(forecast: Forecast, assets: pd.Index) -> Iterator[str]:
     if forecast.left_out:
         reasons = (f"{assets[i]} ({why})" for i, why in forecast.left_out.items())
-        yield f"Left out at weight 0: {listing(reasons, _MOST_NAMED)}."
+        yield f"Left out at weight 0: {format_list(reasons, _MOST_NAMED)}."
 
 
 def trading_cautions(
     plan: TradingPlan, spec: TradingSpec, history: History
 ) -> Iterator[tuple[str, type[Warning]]]:
     if notes := [*_left_out(plan.forecast, history.assets), *spec.notes(history)]:
-        yield joined(notes), DataWarning
+        yield join_messages(notes), DataWarning
     leverage = np.abs(plan.shares).sum(axis=1).max()
-    if leverage > MOST_LEVERAGE and spec.most[ALLOWANCES.index("leverage_limit")] == np.inf:
+    if leverage > MAX_LEVERAGE and spec.most[NORM_LIMITS.index("leverage_limit")] == np.inf:
         remedy = "Set {leverage_limit} or {min_weights=0}, or raise {risk_aversion}."
-        yield phrase("The plan holds {:.1f} times its wealth. " + remedy, leverage), LeverageWarning
+        yield (
+            format_message("The plan holds {:.1f} times its wealth. " + remedy, leverage),
+            LeverageWarning,
+        )

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fusedfolio._errors import InputError, phrase
+from fusedfolio._errors import InputError, format_message
 from fusedfolio._validation import Array
 from fusedfolio.forecast import Forecast
 
@@ -57,7 +57,7 @@ def in_range(growth: Array) -> Array:
     """Returns or floors per unit of wealth, by period, if a plan for them can be computed."""
     if not (small := growth < _MOST_GROWTH).all():
         raise InputError(
-            phrase(
+            format_message(
                 "By period {:,}, wealth would grow over {:g}-fold, which is too much to compute "
                 "with. Lower {n_periods} or {period_length}, which counts rows.",
                 np.argwhere(~small)[0, 0] + 1,

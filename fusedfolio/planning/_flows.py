@@ -6,8 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fusedfolio._errors import listing, phrase
-from fusedfolio._validation import Array, count, flag, number, optional_count, wrong
+from fusedfolio._errors import format_list, format_message
+from fusedfolio._validation import (
+    Array,
+    check_count,
+    check_flag,
+    check_number,
+    check_optional_count,
+    invalid_parameter,
+)
 
 A_YEAR = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 _ONE = 0.9  # payments a period, from which every period has some
@@ -37,12 +44,16 @@ class Flow:
     indexed: bool = False
 
     def __post_init__(self) -> None:
-        number(self.amount, "amount", signed=True)
-        flag(self.indexed, "indexed")
+        check_number(self.amount, "amount", signed=True)
+        check_flag(self.indexed, "indexed")
         if self.every not in (None, *A_YEAR):
-            raise wrong("every", f"must be one of {listing(A_YEAR)}, not {self.every!r}.")
-        if (optional_count(self.end, "end") or np.inf) < count(self.start, "start"):
-            raise wrong("end", phrase("is {}, before {start}, which is {}.", self.end, self.start))
+            raise invalid_parameter(
+                "every", f"must be one of {format_list(A_YEAR)}, not {self.every!r}."
+            )
+        if (check_optional_count(self.end, "end") or np.inf) < check_count(self.start, "start"):
+            raise invalid_parameter(
+                "end", format_message("is {}, before {start}, which is {}.", self.end, self.start)
+            )
 
 
 @dataclass(frozen=True)
@@ -64,9 +75,9 @@ class Goal:
     indexed: bool = False
 
     def __post_init__(self) -> None:
-        number(self.amount, "amount")
-        count(self.period, "period")
-        flag(self.indexed, "indexed")
+        check_number(self.amount, "amount")
+        check_count(self.period, "period")
+        check_flag(self.indexed, "indexed")
 
 
 class Payments(NamedTuple):
@@ -157,9 +168,9 @@ class Timeline(NamedTuple):
 
     def _within(self, period: int, parameter: str) -> int:
         if period > self.n_periods:
-            raise wrong(
+            raise invalid_parameter(
                 parameter,
-                phrase(
+                format_message(
                     "reach period {}, but {n_periods} is {}. Raise that.", period, self.n_periods
                 ),
             )
@@ -179,5 +190,7 @@ def read_goals(value: Any) -> tuple[Goal, ...]:
         return tuple(Goal(amount, period) for period, amount in value.items())
     items = [] if value is None else [value] if isinstance(value, Goal) else value
     if not isinstance(items, list | tuple) or not all(isinstance(each, Goal) for each in items):
-        raise wrong("goals", f"must be a list of Goal, or amounts by period, not {value!r}.")
+        raise invalid_parameter(
+            "goals", f"must be a list of Goal, or amounts by period, not {value!r}."
+        )
     return tuple(items)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError, listing, phrase
-from fusedfolio._validation import Array, wrong
+from fusedfolio._errors import InfeasibleError, format_list, format_message
+from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import History
 from fusedfolio.problem import Limits, Problem, Solution
 
@@ -16,16 +16,18 @@ from fusedfolio.problem import Limits, Problem, Solution
 _COSTS = (1.0, 1e3)
 
 
-def names_in(given: str | Iterable[object] | None) -> tuple[str, ...]:
+def as_names(given: str | Iterable[object] | None) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(map(str, () if given is None else given))
 
 
 def read_keep(given: str | Iterable[object] | None, history: History) -> tuple[str, ...]:
-    names = names_in(given)
+    names = as_names(given)
     if unknown := [name for name in names if name not in history.names]:
-        raise wrong(
+        raise invalid_parameter(
             "keep",
-            phrase("names {}, which {X} does not have. Correct or drop it.", listing(unknown)),
+            format_message(
+                "names {}, which {X} does not have. Correct or drop it.", format_list(unknown)
+            ),
         )
     return names
 
@@ -81,7 +83,7 @@ class Kept(NamedTuple):
             "No plan meets the floors, {benchmark} and the limits without trading {}. Loosen them, "
             "or drop {keep}."
         )
-        return InfeasibleError(phrase(message, listing(self.names)), rule="keep")
+        return InfeasibleError(format_message(message, format_list(self.names)), rule="keep")
 
     def _within(self, limits: Limits, lower: Array, upper: Array) -> Limits:
         other = copy.copy(limits)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusedfolio._validation import Array, optional_count
-from fusedfolio.data import CASH, ByAsset, History, by_asset, named_items
-from fusedfolio.planning._keep import names_in
+from fusedfolio._validation import Array, check_optional_count
+from fusedfolio.data import CASH, ByAsset, History, align_to_assets, as_named_items
+from fusedfolio.planning._keep import as_names
 from fusedfolio.planning._parameters import PerAsset, Shared, read_per_asset, unknown_names
 from fusedfolio.planning._rules import doubtful_numbers, rule_rows
 from fusedfolio.problem import Limits
@@ -36,8 +36,8 @@ class Mandate:
         lower = _bounds(self.min_weights, "min_weights", history, -np.inf, 0.0)
         upper = _bounds(self.max_weights, "max_weights", history, np.inf, 1.0)
         if history.cash_rate is not None:  # only bounds that name it are on Cash
-            lower[-1] = (named_items(self.min_weights, "min_weights") or {}).get(CASH, 0.0)
-            upper[-1] = (named_items(self.max_weights, "max_weights") or {}).get(CASH, np.inf)
+            lower[-1] = (as_named_items(self.min_weights, "min_weights") or {}).get(CASH, 0.0)
+            upper[-1] = (as_named_items(self.max_weights, "max_weights") or {}).get(CASH, np.inf)
         rules, bounds, equal = rule_rows(self.rules, self.groups, history)
         names, assets = [f'"{text}"' for text in self.rules], [history.names[i] for i in offered]
         return Limits(
@@ -63,13 +63,13 @@ class Mandate:
 
 
 def read_mandate(given: Shared, history: History) -> Mandate:
-    texts, least = names_in(given.linear_constraints), given.threshold_long
+    texts, least = as_names(given.linear_constraints), given.threshold_long
     return Mandate(
         min_weights=given.min_weights,
         max_weights=given.max_weights,
         groups=_groups(given.groups, history) if texts else {},
         rules=texts,
-        cardinality=optional_count(given.cardinality, "cardinality"),
+        cardinality=check_optional_count(given.cardinality, "cardinality"),
         threshold=read_per_asset(0.0 if least is None else least, "threshold_long", history),
     )
 
@@ -78,12 +78,14 @@ def _bounds(
     value: ByAsset | None, parameter: str, history: History, absent: float, fill: float
 ) -> Array:
     value = absent if value is None else value
-    return by_asset(value, history.names, history.named, parameter, fill, infinite=True)[0].copy()
+    return align_to_assets(value, history.names, history.named, parameter, fill, infinite=True)[
+        0
+    ].copy()
 
 
 def _groups(groups: ByAsset | None, history: History) -> dict[str, list[str]] | Array:
     """By name wherever that can be, so that a rule may name an asset that is later dropped."""
-    items = named_items({} if groups is None else groups, "groups")
+    items = as_named_items({} if groups is None else groups, "groups")
     if items is None:
         table = np.atleast_2d(np.asarray(groups, dtype=str))
         if not history.named or table.shape[1:] != (len(history.names),):

@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, RiskWarning, listing, phrase, warn_of
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data import ByAsset, as_pandas, by_asset, by_known_asset, last_prices, named_items
-from fusedfolio.planning._plan import Plan, labelled
+from fusedfolio._errors import InputError, RiskWarning, format_list, format_message, warn_all
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import (
+    ByAsset,
+    align_to_assets,
+    align_to_known_assets,
+    as_named_items,
+    as_pandas,
+    get_last_prices,
+)
+from fusedfolio.planning._plan import Plan, label_hindsight
 
 _FUZZ = 1e-9  # lots; 99.999999999 held is 100
 _DECIMALS = 8  # of a quantity
@@ -58,25 +65,25 @@ def plan_orders(
         wealth, trades = wealth - unpaid, trades - np.maximum(trades, 0) * unpaid / buying
     if (i := plan.cash_column) is not None:  # which takes no order
         reserve, trades[i], held[i] = held[i] + trades[i], 0, 0
-    title = labelled("asset", plan.hindsight)
+    title = label_hindsight("asset", plan.hindsight)
     assets = pd.Index([*plan.assets, *plan.sold], name=title, tupleize_cols=False)
     quotes, lots = (
         _quotes(prices, names),
-        by_known_asset(lot_size, names, plan.named, "lot_size", 1.0),
+        align_to_known_assets(lot_size, names, plan.named, "lot_size", 1.0),
     )
     if (lots < 10**-_DECIMALS).any():
-        raise wrong(
+        raise invalid_parameter(
             "lot_size", "must be above 0: 1 for whole shares, or such as 0.001 for fractions."
         )
-    owned = by_asset(
+    owned = align_to_assets(
         {} if quantities is None else quantities, names, plan.named, "quantities", np.nan
     )[0]
     unquoted = np.isnan(quotes) & (np.arange(len(names)) >= len(plan.assets))
     leaving = _sold_out(held, trades) | unquoted
     quotes = np.where(unquoted, np.abs(held / np.where(np.abs(owned) > 0, owned, 1)), quotes)
     if (unpriced := (trades != 0) & ~((quotes > 0) & np.isfinite(quotes))).any():
-        raise wrong(
-            "prices", f"needs a positive price for {listing(assets[unpriced])}, to trade it."
+        raise invalid_parameter(
+            "prices", f"needs a positive price for {format_list(assets[unpriced])}, to trade it."
         )
     at = np.flatnonzero(trades)
     has = np.where(np.isnan(owned), held / np.where(quotes > 0, quotes, np.nan), owned).round(
@@ -96,7 +103,7 @@ def plan_orders(
         _UNSOLVED * abs(wealth),
     )
     table = _table(assets[at], shares, quotes[at], trades[at], (unquoted & np.isnan(owned))[at])
-    warn_of(
+    warn_all(
         _misfits(assets[at], shares * quotes[at], trades[at], (lots * quotes)[at], wealth),
         stacklevel=3,
     )
@@ -136,18 +143,20 @@ def _misfits(
         remedy = (
             "The orders depart from the plan: {}. If fractions can be bought, set {lot_size=0.001}."
         )
-        yield phrase(remedy, listing(cases, 5, "; ")), RiskWarning
+        yield format_message(remedy, format_list(cases, 5, "; ")), RiskWarning
 
 
 def _quotes(prices: Any, names: list[str]) -> Array:
     """NaN where there is no price, which matters only for an asset that is traded."""
     prices = as_pandas(prices) if np.ndim(prices) == 2 else prices
     if isinstance(prices, pd.DataFrame):
-        prices = last_prices(prices)
-    if (items := named_items(prices, "prices")) is not None:
+        prices = get_last_prices(prices)
+    if (items := as_named_items(prices, "prices")) is not None:
         prices = [items.get(name) for name in names]
     if np.shape(prices) != (len(names),):
-        raise wrong("prices", f"must be given by name, or one for each of {len(names)} assets.")
+        raise invalid_parameter(
+            "prices", f"must be given by name, or one for each of {len(names)} assets."
+        )
     return pd.to_numeric(pd.Series(prices, dtype=object), errors="coerce").to_numpy(np.float64)
 
 
@@ -183,7 +192,7 @@ def _in_lots(
             break
         if not room.size:
             raise InputError(
-                phrase(
+                format_message(
                     "Selling every whole lot leaves the withdrawal {:,.2f} short. Lower "
                     "{lot_size}.",
                     -spare,

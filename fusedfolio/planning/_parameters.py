@@ -8,17 +8,23 @@ from typing import Any, Protocol
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from fusedfolio._errors import InputError, Parameter, listing, phrase
-from fusedfolio._validation import Array, count, number, optional_count, wrong
-from fusedfolio.data import ByAsset, History, by_asset, named_items, without_cash
+from fusedfolio._errors import InputError, Parameter, format_list, format_message
+from fusedfolio._validation import (
+    Array,
+    check_count,
+    check_number,
+    check_optional_count,
+    invalid_parameter,
+)
+from fusedfolio.data import ByAsset, History, align_to_assets, as_named_items, drop_cash
 from fusedfolio.forecast import (
     OTHER_PRIOR_YEARS,
     DatedMu,
     Forecast,
+    ForecastConfig,
     LongRunMu,
-    Recipe,
     Views,
-    estimate,
+    estimate_forecast,
 )
 from fusedfolio.planning._floors import in_range
 from fusedfolio.problem import Problem, Solution
@@ -51,29 +57,30 @@ class Shared(Protocol):
 
 
 def read_n_periods(value: int, n_assets: int) -> int:
-    m = count(value, "n_periods")
+    m = check_count(value, "n_periods")
     if m > MAX_PERIODS or m * n_assets > MAX_HOLDINGS:
         excess = (
             f"{n_assets:,} assets over {m:,} periods exceed the limits of {MAX_PERIODS:,} periods "
             f"and {MAX_HOLDINGS:,} assets × periods."
         )
-        raise InputError(phrase("{} Lower {n_periods}, or keep fewer assets.", excess))
+        raise InputError(format_message("{} Lower {n_periods}, or keep fewer assets.", excess))
     return m
 
 
-def read_recipe(given: Shared, period_length: int, year: int) -> Recipe:
+def read_recipe(given: Shared, period_length: int, year: int) -> ForecastConfig:
     """Of a forecast with no index."""
     if given.prior_estimator is not None:
         for other in ("mu_estimator", "covariance_estimator"):
             if not isinstance(getattr(given, other), DatedMu | None):
-                raise wrong(
-                    other, phrase("has no use beside {prior_estimator}. Put it inside that.")
+                raise invalid_parameter(
+                    other,
+                    format_message("has no use beside {prior_estimator}. Put it inside that."),
                 )
-    return Recipe(
+    return ForecastConfig(
         hindsight_periods=0,
         period_length=period_length,
         rows_per_year=year,
-        min_history=optional_count(given.min_history, "min_history"),
+        min_history=check_optional_count(given.min_history, "min_history"),
         with_index=False,
         covariance_estimator=_estimator(given.covariance_estimator, "covariance_estimator"),
         mu_estimator=_estimator(given.mu_estimator, "mu_estimator"),
@@ -81,11 +88,11 @@ def read_recipe(given: Shared, period_length: int, year: int) -> Recipe:
     )
 
 
-def forecast_of(history: History, recipe: Recipe, views: Views | None) -> Forecast:
+def forecast_of(history: History, recipe: ForecastConfig, views: Views | None) -> Forecast:
     if history.cash_rate is not None:
         return _with_cash(history, recipe, views, history.cash_rate)
     with np.errstate(over="ignore"):
-        forecast = estimate(history, recipe)
+        forecast = estimate_forecast(history, recipe)
     if views is None:
         in_range(forecast.returns)
         return forecast
@@ -94,13 +101,15 @@ def forecast_of(history: History, recipe: Recipe, views: Views | None) -> Foreca
     )
 
 
-def _with_cash(history: History, recipe: Recipe, views: Views | None, cash_rate: float) -> Forecast:
+def _with_cash(
+    history: History, recipe: ForecastConfig, views: Views | None, cash_rate: float
+) -> Forecast:
     """No estimator sees Cash. Its rate is the long-run forecast's riskless one."""
     if isinstance(means := recipe.mu_estimator, LongRunMu) and means.risk_free is None:
         recipe = replace(
             recipe, mu_estimator=clone(means).set_params(risk_free=math.log1p(cash_rate))
         )
-    forecast = forecast_of(without_cash(history), recipe, views)
+    forecast = forecast_of(drop_cash(history), recipe, views)
     interest = (1 + cash_rate) ** (recipe.period_length / recipe.rows_per_year) - 1
     return forecast.with_cash(len(history.assets) - 1, interest)
 
@@ -124,21 +133,27 @@ class PerAsset:
 
 def unknown_names(value: Any, parameter: str, history: History) -> list[str]:
     """A note, if a parameter that is given by name has names that match no asset."""
-    named = named_items(value, parameter)
+    named = as_named_items(value, parameter)
     if not (named and (unknown := sorted(named.keys() - set(history.names)))):
         return []
-    return [phrase("{} names {}, which {X} does not have.", Parameter(parameter), listing(unknown))]
+    return [
+        format_message(
+            "{} names {}, which {X} does not have.", Parameter(parameter), format_list(unknown)
+        )
+    ]
 
 
 def read_per_asset(
     value: Any, parameter: str, history: History, fill: float = 0.0, signed: bool = False
 ) -> PerAsset:
     if not isinstance(value, Mapping) and not np.ndim(value):
-        return PerAsset(parameter, number(value, parameter, signed=signed))
-    known, unknown = by_asset(value, history.names, history.named, parameter, fill)
+        return PerAsset(parameter, check_number(value, parameter, signed=signed))
+    known, unknown = align_to_assets(value, history.names, history.named, parameter, fill)
     values = dict(zip(history.names, known.tolist())) | unknown
     if not signed and (negative := [name for name, each in values.items() if each < 0]):
-        raise wrong(parameter, f"is negative for {listing(negative)}. Give at least 0.")
+        raise invalid_parameter(
+            parameter, f"is negative for {format_list(negative)}. Give at least 0."
+        )
     return PerAsset(parameter, values, fill)
 
 
@@ -146,11 +161,13 @@ def read_solver(given: Solver | None) -> Solver:
     if given is None:
         return SplitBregmanSolver()
     if isinstance(given, type) or not hasattr(given, "solve"):
-        raise wrong("solver", f"must be a SplitBregmanSolver(), not {given!r}.")
+        raise invalid_parameter("solver", f"must be a SplitBregmanSolver(), not {given!r}.")
     return given
 
 
 def _estimator(given: BaseEstimator | None, parameter: str) -> BaseEstimator | None:
     if given is not None and (isinstance(given, type) or not hasattr(given, "get_params")):
-        raise wrong(parameter, f"must be a scikit-learn or skfolio estimator, not {given!r}.")
+        raise invalid_parameter(
+            parameter, f"must be a scikit-learn or skfolio estimator, not {given!r}."
+        )
     return given

@@ -11,9 +11,9 @@ from fusedfolio._validation import Array
 from fusedfolio.data import History
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._floors import Benchmark
-from fusedfolio.problem import Problem, Solution, withdrawals
+from fusedfolio.problem import Problem, Solution, compute_withdrawals
 
-MOST_LEVERAGE = 2.0  # gross holdings over wealth, beyond which the user is warned
+MAX_LEVERAGE = 2.0  # gross holdings over wealth, beyond which the user is warned
 _NO_WEALTH = 1e-9  # of the gross holdings
 
 
@@ -65,7 +65,9 @@ class Plan:
 
     @property
     def periods(self) -> pd.Index:
-        return pd.RangeIndex(1, len(self.floors) + 1, name=labelled("period", self.hindsight))
+        return pd.RangeIndex(
+            1, len(self.floors) + 1, name=label_hindsight("period", self.hindsight)
+        )
 
     @property
     def left_out(self) -> dict[Any, str]:
@@ -88,7 +90,7 @@ class Plan:
     @property
     def stated_floors(self) -> Array:
         """The investor's own floors, but for those that only cover the next withdrawal."""
-        due = np.maximum(withdrawals(self.cash_flows) + self.closing, 0)
+        due = np.maximum(compute_withdrawals(self.cash_flows) + self.closing, 0)
         return np.where(
             self.own_floors > due + _NO_WEALTH * self.own_floors.max(), self.own_floors, 0
         )
@@ -193,5 +195,5 @@ def _share_missing(target: Array, adjusted: Array, absorbing: Array) -> Array:
     return np.divide(missing, room, out=np.zeros_like(room), where=room > 0)
 
 
-def labelled(name: str, hindsight: bool) -> str:
+def label_hindsight(name: str, hindsight: bool) -> str:
     return f"{name} (hindsight)" if hindsight else name

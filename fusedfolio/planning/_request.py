@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError, Parameter, listing, phrase, reworded
-from fusedfolio._validation import Array, wrong
-from fusedfolio.data import History, Position, as_dates, period_called
+from fusedfolio._errors import InfeasibleError, Parameter, format_list, format_message, reword
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import History, Position, as_dates, name_period
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._floors import in_range
 from fusedfolio.planning._keep import Kept
@@ -16,7 +16,7 @@ from fusedfolio.planning._metrics import plan_measures
 from fusedfolio.planning._parameters import forecast_of
 from fusedfolio.planning._plan import Plan
 from fusedfolio.planning._spec import Spec
-from fusedfolio.problem import Covariances, Problem, Solution, withdrawals
+from fusedfolio.problem import Covariances, Problem, Solution, compute_withdrawals
 from fusedfolio.solver import check_feasible
 
 # The paper's C is the covariance of a week, for periods of a year. Its τ carry over to any period
@@ -82,7 +82,7 @@ class Request:
             expected_wealth=grown.sum(axis=1) + spec.closing,
             floors=self._in_full(self.problem.floors * unit),
             own_floors=self._in_full(
-                np.maximum(spec.own_floors(wealth), withdrawals(spec.cash_flows))
+                np.maximum(spec.own_floors(wealth), compute_withdrawals(spec.cash_flows))
             ),
             targets=problem.floors * unit + spec.closing,
             benchmark_wealth=None if self._benchmark is None else self._benchmark + spec.closing,
@@ -121,9 +121,10 @@ class Request:
         if (
             lacking := [name for name in self.spec.keep if name not in names]
         ) and not self.position.period:
-            raise wrong(
+            raise invalid_parameter(
                 "keep",
-                f"names {listing(lacking)}, which lacks the prices to be planned with. Drop it.",
+                f"names {format_list(lacking)}, which lacks the prices to be planned with. Drop "
+                "it.",
             )
         columns = np.flatnonzero([name in self.spec.keep for name in names])
         return Kept(columns, shares[columns], [names[i] for i in columns]) if columns.size else None
@@ -155,13 +156,15 @@ class Request:
         if self.spec.timeline.floors(self.spec.goals)[error.period - 1] and math.isclose(
             capital, error.required
         ):
-            return reworded(error, phrase("{} It is set by {goals}.", error))
+            return reword(error, format_message("{} It is set by {goals}.", error))
         source = "capital_floor" if math.isclose(capital, error.required) else "benchmark"
         recipe, benchmark, rate = self.spec.recipe, self.spec.benchmark, ""
         if source == "benchmark" and benchmark.kind == "fixed":
-            period = period_called(recipe.rows_per_year, recipe.period_length)
+            period = name_period(recipe.rows_per_year, recipe.period_length)
             rate = f", which asks for {benchmark.returns[error.period - 1]:.2%} a {period}"
-        return reworded(error, phrase("{} It is set by {}{}.", error, Parameter(source), rate))
+        return reword(
+            error, format_message("{} It is set by {}{}.", error, Parameter(source), rate)
+        )
 
 
 def _in_paper_scale(forecast: Forecast) -> tuple[Covariances, Array]:

@@ -7,8 +7,8 @@ import numpy as np
 from skfolio.exceptions import SkfolioError
 from skfolio.utils.equations import equations_to_matrix
 
-from fusedfolio._errors import InputError, listing, phrase
-from fusedfolio._validation import Array, wrong
+from fusedfolio._errors import InputError, format_list, format_message
+from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import NAME_REMEDY, History
 
 _COMPARISON, _OPERATOR = r"(<=|>=|==|=)", r"(<=|>=|==|[=+*-])"
@@ -47,14 +47,16 @@ def _members(groups: dict[str, list[str]] | Array, history: History) -> tuple[Me
     """
     if isinstance(groups, dict):
         if not history.named:
-            raise wrong("linear_constraints", f"need groups as an array, or names. {NAME_REMEDY}")
+            raise invalid_parameter(
+                "linear_constraints", f"need groups as an array, or names. {NAME_REMEDY}"
+            )
         paths = [[name, *groups.get(name, [])] for name in dict.fromkeys([*history.names, *groups])]
     elif groups.shape[1:] == (len(history.names),):
         paths = groups.T.tolist()
         if history.named:
             paths = [[name, *path] for name, path in zip(history.names, paths)]
     else:
-        raise wrong(
+        raise invalid_parameter(
             "groups", f"must have shape (levels, {len(history.names)}), not {groups.shape}."
         )
     columns = defaultdict(set)
@@ -71,9 +73,8 @@ def _members(groups: dict[str, list[str]] | Array, history: History) -> tuple[Me
 def _row(text: str, members: Members, width: int) -> tuple[Array, float, bool]:
     """skfolio is given a column per label, so that it needs no label to be at one level only."""
     labels = [name for name in members if name and name in text]
-    remedy = (
-        f'Write it like "Tech <= 0.3", with shares as fractions and names among {listing(members)}.'
-    )
+    known = format_list(members)
+    remedy = f'Write it like "Tech <= 0.3", with shares as fractions and names among {known}.'
     try:
         table, plain = np.array([[*labels, ""]]), _with_plain_numbers(text, members)
         a_equal, b_equal, a_most, b_most = equations_to_matrix(
@@ -126,7 +127,7 @@ def _stands_as_the_limit(k: int, tokens: list[str], members: Members) -> bool:
 
 def _unusable(text: str, cause: str, remedy: str) -> InputError:
     return InputError(
-        phrase("Cannot use {!r} in {linear_constraints}: {}. {}", text, cause, remedy)
+        format_message("Cannot use {!r} in {linear_constraints}: {}. {}", text, cause, remedy)
     )
 
 

@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from fusedfolio._errors import phrase
+from fusedfolio._errors import format_message
 from fusedfolio._validation import (
     Array,
-    flag,
-    frozen,
-    number,
-    optional_count,
-    rate,
-    seed_from,
-    wrong,
+    check_flag,
+    check_number,
+    check_optional_count,
+    check_rate,
+    draw_seed,
+    freeze_array,
+    invalid_parameter,
 )
-from fusedfolio.data import ByAsset, History, Position, oldest_first, year_of
-from fusedfolio.forecast import DatedMu, LongRunMu, Recipe, Views, read_views
+from fusedfolio.data import ByAsset, History, Position, resolve_rows_per_year, sort_by_date
+from fusedfolio.forecast import DatedMu, ForecastConfig, LongRunMu, Views, read_views
 from fusedfolio.planning._floors import Benchmark, paid_in
 from fusedfolio.planning._flows import Flow, Goal, Timeline, read_goals, stated_flows
 from fusedfolio.planning._keep import read_keep
@@ -87,7 +87,7 @@ class Spec:
     seed: int  # of the scenarios behind a confidence
     views: Views | None
     mandate: Mandate
-    recipe: Recipe
+    recipe: ForecastConfig
     solver: Solver
     schedules: tuple[str, ...]  # the parameters that tie the periods to dates
 
@@ -162,9 +162,9 @@ class Spec:
         """The wealth of the first period, the unit in which the problem is solved."""
         invested = position.wealth + float(self.cash_flows[0])
         if invested <= 0:
-            raise wrong(
+            raise invalid_parameter(
                 "initial_wealth",
-                phrase(
+                format_message(
                     "plus the first cash flow is {:g}, which leaves nothing to invest. Raise "
                     "{initial_wealth}.",
                     invested,
@@ -185,7 +185,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         0.0 if given.cash_flows is None or stated is not None else given.cash_flows, "cash_flows", m
     )
     if given.cash_rate != history.cash_rate:
-        raise wrong("cash_rate", "must be the same for all that are tested together.")
+        raise invalid_parameter("cash_rate", "must be the same for all that are tested together.")
     floors = None if given.floors is None else _schedule(given.floors, "floors", m)
     confidence = _confidence(given)
     has_target = floors is None or confidence is not None
@@ -199,27 +199,27 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         "benchmark": benchmark.kind == "fixed" and np.array(given.benchmark).ndim > 0,
         "expected_returns": views is not None and views.by_period,
     }
-    steady = flag(given.steady, "steady") and not recipe.hindsight_periods
+    steady = check_flag(given.steady, "steady") and not recipe.hindsight_periods
     spec = Spec(
         tau1=read_per_asset(given.tau1, "tau1", history, DEFAULT_TAUS["tau1"]),
         tau2=read_per_asset(given.tau2, "tau2", history, DEFAULT_TAUS["tau2"]),
-        drift=flag(given.drift, "drift"),
+        drift=check_flag(given.drift, "drift"),
         n_periods=m,
         first_period=_first_period(given),
         cash_flows=flows,
         closing=np.zeros(m),
         flows=None,
         goals=goals,
-        inflation=rate(given.inflation, "inflation", signed=True),
-        fee=rate(given.fee, "fee", most=_MOST_FEE),
+        inflation=check_rate(given.inflation, "inflation", signed=True),
+        fee=check_rate(given.fee, "fee", most=_MOST_FEE),
         keep=read_keep(given.keep, history),
         benchmark=benchmark,
-        capital_floor=number(given.capital_floor, "capital_floor"),
+        capital_floor=check_number(given.capital_floor, "capital_floor"),
         floors=floors,
         steady=steady,
         even=steady and bool(stated or goals or given.cash_rate is not None),
         confidence=confidence,
-        seed=0 if confidence is None else seed_from(given.random_state),
+        seed=0 if confidence is None else draw_seed(given.random_state),
         views=views,
         mandate=read_mandate(given, history),
         recipe=recipe,
@@ -230,24 +230,26 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
 
 
 def _first_period(given: Parameters) -> float:
-    length = number(given.first_period, "first_period", positive=True)
+    length = check_number(given.first_period, "first_period", positive=True)
     if length > 2 or (length != 1 and given.moments == "hindsight"):
-        raise wrong("first_period", f"must be at most 2, and 1 with hindsight, not {length:g}.")
+        raise invalid_parameter(
+            "first_period", f"must be at most 2, and 1 with hindsight, not {length:g}."
+        )
     return length
 
 
 def _confidence(given: Parameters) -> float | None:
     if given.confidence is None:
         return None
-    confidence = number(given.confidence, "confidence")
+    confidence = check_number(given.confidence, "confidence")
     if not _LEAST_CONFIDENCE <= confidence <= _MOST_CONFIDENCE:
-        raise wrong(
+        raise invalid_parameter(
             "confidence", f"must be from 0.5 to 0.999, such as 0.9 for 90%, not {confidence:g}."
         )
     if given.moments == "hindsight":
-        raise wrong(
+        raise invalid_parameter(
             "confidence",
-            phrase('is about the future, which {moments="hindsight"} knows. Drop one.'),
+            format_message('is about the future, which {moments="hindsight"} knows. Drop one.'),
         )
     return confidence
 
@@ -263,15 +265,19 @@ def mu_estimator_of(given: Parameters) -> BaseEstimator | None:
 
 def _recipe(
     given: Parameters, history: History, m: int, with_index: bool, year: int | None
-) -> Recipe:
+) -> ForecastConfig:
     if given.moments not in ("forecast", "hindsight"):
-        raise wrong("moments", f'must be "forecast" or "hindsight", not {given.moments!r}.')
+        raise invalid_parameter(
+            "moments", f'must be "forecast" or "hindsight", not {given.moments!r}.'
+        )
     hindsight = given.moments == "hindsight"
     own = [name for name in ("mu_estimator", "prior_estimator") if getattr(given, name) is not None]
     if hindsight and own:
-        raise wrong(
+        raise invalid_parameter(
             own[0],
-            phrase('makes a forecast, which {moments="hindsight"} has no use for. Drop one.'),
+            format_message(
+                'makes a forecast, which {moments="hindsight"} has no use for. Drop one.'
+            ),
         )
     unrelated = {
         "expected_returns": given.expected_returns is not None,
@@ -279,15 +285,17 @@ def _recipe(
         "mu_estimator": isinstance(given.mu_estimator, DatedMu),
     }
     if with_index and not hindsight and any(unrelated.values()):
-        raise wrong(
+        raise invalid_parameter(
             max(unrelated, key=lambda name: unrelated[name]),
-            phrase(
+            format_message(
                 "and an index floor forecast from history are unrelated views, whose gap would "
                 "force leverage. Give your own view of the index's return as {benchmark}."
             ),
         )
-    length = optional_count(given.period_length, "period_length")
-    year = year_of(history, optional_count(given.rows_per_year, "rows_per_year") or year, length)
+    length = check_optional_count(given.period_length, "period_length")
+    year = resolve_rows_per_year(
+        history, check_optional_count(given.rows_per_year, "rows_per_year") or year, length
+    )
     return replace(
         read_recipe(given, length or year, year),
         hindsight_periods=m if hindsight else 0,
@@ -299,11 +307,13 @@ def _recipe(
 def _schedule(value: Any, parameter: str, m: int) -> Array:
     """One number for every period, or one for each."""
     if np.ndim(value) == 1 and len(value) != m:
-        raise wrong(
+        raise invalid_parameter(
             parameter,
-            phrase("has {} entries, but {n_periods} is {}. Give one per period.", len(value), m),
+            format_message(
+                "has {} entries, but {n_periods} is {}. Give one per period.", len(value), m
+            ),
         )
-    return frozen(oldest_first(value, parameter), parameter, (m,))
+    return freeze_array(sort_by_date(value, parameter), parameter, (m,))
 
 
 def _benchmark(value: Any, m: int) -> Benchmark:
@@ -311,11 +321,13 @@ def _benchmark(value: Any, m: int) -> Benchmark:
         return Benchmark("none")
     if isinstance(value, str):
         if value not in ("naive", "index"):
-            raise wrong(
+            raise invalid_parameter(
                 "benchmark", f'must be "naive", "index", None or returns per period, not {value!r}.'
             )
         return Benchmark("naive" if value == "naive" else "index")
     returns = _schedule(value, "benchmark", m)
     if returns.min() < -1:
-        raise wrong("benchmark", "has a return below -100%. Give fractions: 0.05 is 5%.")
+        raise invalid_parameter(
+            "benchmark", "has a return below -100%. Give fractions: 0.05 is 5%."
+        )
     return Benchmark("fixed", returns)

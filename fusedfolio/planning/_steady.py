@@ -16,7 +16,7 @@ from fusedfolio._validation import Array
 from fusedfolio.planning._floors import benchmark_wealth, in_range
 from fusedfolio.planning._keep import Kept, by_period
 from fusedfolio.problem import Problem
-from fusedfolio.solver import SplitBregmanSolver, best_growth
+from fusedfolio.solver import SplitBregmanSolver, compute_max_growth
 
 _BINDS = 1e-10  # a path this near a floor, as a share of it or of the first wealth, is on it
 _ROUNDING = 1e-13
@@ -56,7 +56,7 @@ def first_shares_from_cash(problem: Problem) -> Array:
 
 def _stretches(problem: Problem, least: Array, kept: Kept | None = None) -> Iterator[Array]:
     """The path, from each floor that binds to the next. Nothing if the floors are out of reach."""
-    best = by_period(lambda each: best_growth(each.returns, each.limits), problem, kept)
+    best = by_period(lambda each: compute_max_growth(each.returns, each.limits), problem, kept)
     least = np.minimum(least, best)
     room = np.subtract(best, least, out=np.ptp(problem.returns, axis=1), where=np.isfinite(best))
     start, wealth = 0, 1.0

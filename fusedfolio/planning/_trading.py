@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fusedfolio._validation import Array, count, number, optional_count
-from fusedfolio.data import ByAsset, History, Position, year_of
+from fusedfolio._validation import Array, check_count, check_number, check_optional_count
+from fusedfolio.data import ByAsset, History, Position, resolve_rows_per_year
 from fusedfolio.forecast import Forecast, read_views
 from fusedfolio.planning._mandate import read_mandate
 from fusedfolio.planning._parameters import (
@@ -17,7 +17,7 @@ from fusedfolio.planning._parameters import (
     read_solver,
 )
 from fusedfolio.planning._plan import Outlook
-from fusedfolio.problem import ALLOWANCES, Allowances, Limits, Problem, Solution
+from fusedfolio.problem import NORM_LIMITS, Limits, NormLimits, Problem, Solution
 
 
 class TradingParameters(Shared, Protocol):
@@ -52,20 +52,22 @@ class TradingSpec:
 
     def __init__(self, given: TradingParameters, history: History, year: int | None = None) -> None:
         self.n_periods = m = read_n_periods(given.n_periods, len(history.assets))
-        self.risk_aversion = number(given.risk_aversion, "risk_aversion", positive=True)
-        self.fading = number(given.decay, "decay") ** np.arange(m)[:, None]
+        self.risk_aversion = check_number(given.risk_aversion, "risk_aversion", positive=True)
+        self.fading = check_number(given.decay, "decay") ** np.arange(m)[:, None]
         self.costs = read_per_asset(given.trading_costs, "trading_costs", history)
         self.fees = read_per_asset(given.short_fees, "short_fees", history)
         target = 0.0 if given.target_weights is None else given.target_weights
         self.target = read_per_asset(target, "target_weights", history, signed=True)
-        self.budget = None if given.budget is None else number(given.budget, "budget", signed=True)
-        self.most = np.array([_limit(getattr(given, name), name) for name in ALLOWANCES])
-        year = optional_count(given.rows_per_year, "rows_per_year") or year
+        self.budget = (
+            None if given.budget is None else check_number(given.budget, "budget", signed=True)
+        )
+        self.most = np.array([_limit(getattr(given, name), name) for name in NORM_LIMITS])
+        year = check_optional_count(given.rows_per_year, "rows_per_year") or year
         if self.fees.value or given.tracking_error_limit is not None:
-            year = year_of(history, year, None)
+            year = resolve_rows_per_year(history, year, None)
         self.knows_year = bool(year := year or history.rows_per_year)
         self.recipe = read_recipe(
-            given, count(given.period_length, "period_length"), year or len(history.rows)
+            given, check_count(given.period_length, "period_length"), year or len(history.rows)
         )
         self.views = (
             None if given.expected_returns is None else read_views(given.expected_returns, m)
@@ -119,7 +121,7 @@ class TradingSpec:
         target, most = column(self.target.of(history, offered)), self.most.repeat(m).reshape(-1, m)
         if not (held.any() or sold):
             most[0, 0] = np.inf  # a first purchase is no turnover
-        allowances = Allowances(
+        allowances = NormLimits(
             most, sold * np.eye(1, m)[0], target, 1 / (2 * self.risk_aversion * years)
         )
         return Problem(
@@ -137,4 +139,4 @@ class TradingSpec:
 
 
 def _limit(value: float | None, name: str) -> float:
-    return np.inf if value is None else number(value, name, positive=name != "turnover_limit")
+    return np.inf if value is None else check_number(value, name, positive=name != "turnover_limit")

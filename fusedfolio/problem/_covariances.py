@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio._validation import Array, frozen
+from fusedfolio._validation import Array, freeze_array
 
 _ROUNDING = 1e-10  # asymmetry, or a negative eigenvalue, relative to the variances
 _SMALL, _MOST_DENSE = 100, 400  # assets: expanded once and kept; ever expanded for speed
@@ -21,13 +21,13 @@ class DenseCovariance:
     """One (n, n) matrix, or m of them."""
 
     def __init__(self, matrices: Any) -> None:
-        array = frozen(matrices, "covariances")
+        array = freeze_array(matrices, "covariances")
         if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.size:
             raise InputError(f"covariances must have shape (n, n) or (m, n, n), not {array.shape}.")
         array = array.reshape(-1, *array.shape[-2:])
         for period, matrix in enumerate(array, 1):
             _check_semidefinite(matrix, period)
-        self.matrices = frozen((array + array.transpose(0, 2, 1)) / 2, "covariances")
+        self.matrices = freeze_array((array + array.transpose(0, 2, 1)) / 2, "covariances")
         self.variances = np.einsum("jii->ji", self.matrices).copy()
         self.mean_variance = self.variances.mean(axis=1)
 
@@ -74,13 +74,13 @@ class FactorCovariance:
     """
 
     def __init__(self, diagonal: Any, loadings: Any, weights: Any = 1.0) -> None:
-        loadings = frozen(loadings, "loadings")
+        loadings = freeze_array(loadings, "loadings")
         if loadings.ndim not in (2, 3) or not loadings.size:
             raise InputError(f"loadings must have shape (n, k) or (m, n, k), not {loadings.shape}.")
         *lead, n, k = loadings.shape
         self.loadings = loadings.reshape(-1, n, k)
-        self.diagonal = frozen(diagonal, "diagonal", (*lead, n)).reshape(-1, n)
-        self.weights = frozen(weights, "weights", (*lead, k)).reshape(-1, k)
+        self.diagonal = freeze_array(diagonal, "diagonal", (*lead, n)).reshape(-1, n)
+        self.weights = freeze_array(weights, "weights", (*lead, k)).reshape(-1, k)
         self.variances = self.diagonal + np.einsum(
             "jik,jik,jk->ji", self.loadings, self.loadings, self.weights
         )

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import InputError, phrase
-from fusedfolio._validation import Array, frozen, optional_count, wrong
+from fusedfolio._errors import InputError, format_message
+from fusedfolio._validation import Array, check_optional_count, freeze_array, invalid_parameter
 
 _HUGE = 1e15
 
@@ -34,7 +34,7 @@ class Limits:
     threshold : float or array (n,), default 0
         The least share of an asset that is held at all. It needs `lower` of at least 0.
     exempt : bool or array (n,), default False
-        Marks the assets, such as idle cash, that count toward neither these two nor `Allowances`.
+        Marks the assets, such as idle cash, that count toward neither these two nor `NormLimits`.
     """
 
     # For the pickles of releases without them.
@@ -57,15 +57,15 @@ class Limits:
         exempt: Any = False,
     ) -> None:
         self.assets = assets
-        self.lower = frozen(lower, "lower", (n_assets,), infinite=True)
-        self.upper = frozen(upper, "upper", (n_assets,), infinite=True)
+        self.lower = freeze_array(lower, "lower", (n_assets,), infinite=True)
+        self.upper = freeze_array(upper, "upper", (n_assets,), infinite=True)
         if (self.lower == np.inf).any() or (self.upper == -np.inf).any():
             raise InputError("A lower bound cannot be +inf, nor an upper bound -inf.")
         rules = np.empty((0, n_assets)) if rules is None else rules
         q = len(rules)
-        self.rules = frozen(rules, "rules", (q, n_assets))
-        self.bounds = frozen(bounds, "bounds", (q,))
-        self.equal = frozen(equal, "equal", (q,)) != 0
+        self.rules = freeze_array(rules, "rules", (q, n_assets))
+        self.bounds = freeze_array(bounds, "bounds", (q,))
+        self.equal = freeze_array(equal, "equal", (q,)) != 0
         self.names = tuple(names or (f"rule {k + 1}" for k in range(q)))
         if len(self.names) != q:
             raise InputError(f"names must have one entry for each of the {q} rules.")
@@ -76,14 +76,15 @@ class Limits:
                 f"beside which other shares are lost to rounding. Keep all below {_HUGE:g}."
             )
         self.restrictive = bool(q or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
-        self.cardinality = optional_count(cardinality, "cardinality")
-        self.exempt = frozen(exempt, "exempt", (n_assets,)) != 0
-        self.threshold = frozen(threshold, "threshold", (n_assets,)) * ~self.exempt
+        self.cardinality = check_optional_count(cardinality, "cardinality")
+        self.exempt = freeze_array(exempt, "exempt", (n_assets,)) != 0
+        self.threshold = freeze_array(threshold, "threshold", (n_assets,)) * ~self.exempt
         if self.threshold.any() and (
             self.threshold.min() < 0 or self.lower[self.threshold > 0].min() < 0
         ):
-            raise wrong(
-                "threshold_long", phrase("must be at least 0, and needs {min_weights=0} or more.")
+            raise invalid_parameter(
+                "threshold_long",
+                format_message("must be at least 0, and needs {min_weights=0} or more."),
             )
 
     @property

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fusedfolio._errors import InputError
-from fusedfolio._validation import Array, flag, frozen, number
-from fusedfolio.problem._allowances import Allowances
+from fusedfolio._validation import Array, check_flag, check_number, freeze_array
 from fusedfolio.problem._covariances import Covariances, DenseCovariance
 from fusedfolio.problem._limits import Limits
+from fusedfolio.problem._norm_limits import NormLimits
 
 
 class Costs(NamedTuple):
@@ -52,7 +52,7 @@ class Problem:
         The further cost s of a unit held short. At least 0.
     linear : float, array (n,) or array (m, n), default 0
         The linear term q, of either sign.
-    allowances : Allowances, optional
+    allowances : NormLimits, optional
         Limits on turnover, leverage and tracking error, as `MultiPeriodMeanVariance` sets them.
     """
 
@@ -68,20 +68,22 @@ class Problem:
     limits: Any = None
     short_costs: float | Array = 0.0
     linear: float | Array = 0.0
-    allowances: Allowances | None = None
+    allowances: NormLimits | None = None
 
     def __post_init__(self) -> None:
         returns = _checked_returns(self.returns)
         m, n = returns.shape
-        flows = frozen(0.0 if self.cash_flows is None else self.cash_flows, "cash_flows", (m,))
+        flows = freeze_array(
+            0.0 if self.cash_flows is None else self.cash_flows, "cash_flows", (m,)
+        )
         if flows[0] <= -1:
             raise InputError("The first cash flow must leave a positive wealth to invest.")
         limits = Limits(n) if self.limits is None else self.limits
         if not isinstance(limits, Limits) or len(limits.lower) != n:
             raise InputError(f"limits must be a Limits for {n} assets.")
-        floors = frozen(self.floors, "floors", (m,))
+        floors = freeze_array(self.floors, "floors", (m,))
         if limits.restrictive or flows.any():
-            floors = frozen(np.maximum(floors, withdrawals(flows)), "floors")
+            floors = freeze_array(np.maximum(floors, compute_withdrawals(flows)), "floors")
         held = self.previous_weights
         vars(self).update(
             covariances=_checked_covariances(self.covariances, m, n),
@@ -91,8 +93,8 @@ class Problem:
             tau2=_checked_cost(self.tau2, "tau2", m, n),
             short_costs=_checked_cost(self.short_costs, "short_costs", m, n),
             linear=_checked_cost(self.linear, "linear", m, n, signed=True),
-            previous_weights=None if held is None else frozen(held, "previous_weights", (n,)),
-            drift=flag(self.drift, "drift"),
+            previous_weights=None if held is None else freeze_array(held, "previous_weights", (n,)),
+            drift=check_flag(self.drift, "drift"),
             cash_flows=flows,
             limits=limits,
         )
@@ -238,13 +240,13 @@ class Problem:
         return self.risk(holdings) / 2 + self.penalty(holdings) + linear
 
 
-def withdrawals(cash_flows: Array) -> Array:
+def compute_withdrawals(cash_flows: Array) -> Array:
     """The money that leaves right after each period."""
     return np.maximum(0.0, -np.append(cash_flows[1:], 0.0))
 
 
 def _checked_returns(value: Any) -> Array:
-    returns = frozen(value, "returns")
+    returns = freeze_array(value, "returns")
     if returns.ndim != 2 or not returns.size:
         raise InputError(f"returns must have shape (periods, assets), not {returns.shape}.")
     if returns.min() < -1:
@@ -269,8 +271,8 @@ def _checked_covariances(value: Any, m: int, n: int) -> Covariances:
 
 def _checked_cost(value: Any, name: str, m: int, n: int, signed: bool = False) -> float | Array:
     if not isinstance(value, list | tuple) and not getattr(value, "ndim", 0):
-        return number(value, name, signed=signed)
-    cost = frozen(value, name)
+        return check_number(value, name, signed=signed)
+    cost = freeze_array(value, name)
     if cost.shape not in ((n,), (m, n)):
         raise InputError(
             f"{name} must be a number, or have shape {(n,)} or {(m, n)}, not {cost.shape}."

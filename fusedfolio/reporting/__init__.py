@@ -1,17 +1,17 @@
 """Plots, summaries and the HTML report."""
 
 from fusedfolio.reporting._backtest_document import backtest_report
-from fusedfolio.reporting._data_report import data_document, data_report
+from fusedfolio.reporting._data_report import build_data_document, data_report
 from fusedfolio.reporting._document import (
     HINDSIGHT,
     MEASURE_NAMES,
     Document,
     Section,
-    chance,
-    counted,
-    fixed,
-    measure,
-    percent,
+    format_chance,
+    format_count,
+    format_fixed,
+    format_measure,
+    format_percent,
 )
 from fusedfolio.reporting._plan_report import plan_report
 from fusedfolio.reporting._plots import (
@@ -23,7 +23,7 @@ from fusedfolio.reporting._plots import (
     plot_wealth,
 )
 from fusedfolio.reporting._review_document import review_report
-from fusedfolio.reporting._style import AMBER, BLUE, RED, styled
+from fusedfolio.reporting._style import AMBER, BLUE, RED, apply_style
 
 __all__ = [
     "AMBER",
@@ -33,14 +33,15 @@ __all__ = [
     "RED",
     "Document",
     "Section",
+    "apply_style",
     "backtest_report",
-    "chance",
-    "counted",
-    "data_document",
+    "build_data_document",
     "data_report",
-    "fixed",
-    "measure",
-    "percent",
+    "format_chance",
+    "format_count",
+    "format_fixed",
+    "format_measure",
+    "format_percent",
     "plan_report",
     "plot_backtest",
     "plot_frontier",
@@ -49,5 +50,4 @@ __all__ = [
     "plot_trades",
     "plot_wealth",
     "review_report",
-    "styled",
 ]

@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import listing, phrase
+from fusedfolio._errors import format_list, format_message
 from fusedfolio.estimator import FusedLassoMultiPeriod, Named
-from fusedfolio.forecast import LongRunMu, prior_years
+from fusedfolio.forecast import LongRunMu, get_prior_years
 from fusedfolio.planning import mu_estimator_of, read_goals, stated_flows
 from fusedfolio.problem import Solution
 from fusedfolio.reporting._calendar import Calendar
-from fusedfolio.reporting._document import Section, counted, level, money_format, percent
+from fusedfolio.reporting._document import (
+    Section,
+    format_count,
+    format_percent,
+    format_rate,
+    money_format,
+)
 from fusedfolio.reporting._schedules import Money, by_period, flow_in_words, goal_in_words
 from fusedfolio.reporting._view import View
 
@@ -42,10 +48,10 @@ VERDICTS = {
 
 
 def unlikely(assumed: float) -> str:
-    return phrase(
+    return format_message(
         "A return of {} a year, the past's average, is unlikely to last. For the long-run "
         "forecast, set {mu_estimator=LongRunMu()}.",
-        percent(assumed),
+        format_percent(assumed),
     )
 
 
@@ -53,11 +59,11 @@ def plans_from_history(model: FusedLassoMultiPeriod) -> bool:
     """From its averages, as they are or blended with the long run."""
     estimator = model.prior_estimator or mu_estimator_of(model)
     forecasts = model.moments == "forecast" and model.expected_returns is None
-    return forecasts and (isinstance(estimator, LongRunMu) or not prior_years(estimator))
+    return forecasts and (isinstance(estimator, LongRunMu) or not get_prior_years(estimator))
 
 
 def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
-    blended = prior_years(model.prior_estimator or mu_estimator_of(model))
+    blended = get_prior_years(model.prior_estimator or mu_estimator_of(model))
     return plans_from_history(model) and not blended
 
 
@@ -70,7 +76,7 @@ def certificate(solution: Solution, brief: bool) -> Section:
         ("Iterations", f"{solution.n_iter:,}"),
     ]
     if solution.status == "local":
-        facts.insert(2, ("Above the plan with any holdings", percent(solution.gap, 2)))
+        facts.insert(2, ("Above the plan with any holdings", format_percent(solution.gap, 2)))
     return Section(
         "Check of the arithmetic", VERDICTS[solution.status], facts=facts, terse=not brief
     )
@@ -86,23 +92,27 @@ def assumptions(model: FusedLassoMultiPeriod, source: str, view: View | None) ->
     left_out, rules = model.left_out_ if view else {}, model.linear_constraints
     facts = {
         "Data": source,
-        "Horizon": counted(model.n_periods, calendar.period),
+        "Horizon": format_count(model.n_periods, calendar.period),
         "Starting wealth": f"{money(model.initial_wealth)}, {held}",
         **_flows(model, calendar, money),
-        "Goals": listing(goals, 6, "; "),
+        "Goals": format_list(goals, 6, "; "),
         "Floors": _floors(model, calendar, money),
-        "Confidence": f"{level(model.confidence)} at each date" if model.confidence else "",
+        "Confidence": f"{format_rate(model.confidence)} at each date" if model.confidence else "",
         "Target": target_in_words(model) if aims else "",
         "Expected returns": _forecast(model),
-        "Inflation": f"{level(model.inflation)} a year" if model.inflation else "",
-        "Fee": f"{level(model.fee)} of wealth a year" if model.fee else "",
-        "Cash": "" if model.cash_rate is None else f"earns {level(model.cash_rate)} every year",
+        "Inflation": f"{format_rate(model.inflation)} a year" if model.inflation else "",
+        "Fee": f"{format_rate(model.fee)} of wealth a year" if model.fee else "",
+        "Cash": ""
+        if model.cash_rate is None
+        else f"earns {format_rate(model.cash_rate)} every year",
         **_least_shares(model),
         "Largest share": _bounds(model.max_weights),
         "Most holdings": str(model.cardinality or ""),
         "Least position": _bounds(model.threshold_long),
         "Group limits": "" if rules is None else "; ".join(np.atleast_1d(np.array(rules, str))),
-        "Left out": listing((f"{asset} ({why})" for asset, why in left_out.items()), _MOST_NAMED),
+        "Left out": format_list(
+            (f"{asset} ({why})" for asset, why in left_out.items()), _MOST_NAMED
+        ),
         "Not modelled": (
             f"taxes, separate accounts, {'changes in ' if model.inflation else ''}inflation, "
             f"{'commissions, ' if view else ''}the cost of borrowing, and market impact"
@@ -155,7 +165,7 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
         return "each period's own, with hindsight"
     if isinstance(mu_estimator_of(model), LongRunMu):
         return "the history's averages, blended with what such risks have paid in the long run"
-    if prior_years(own := model.prior_estimator or model.mu_estimator):
+    if get_prior_years(own := model.prior_estimator or model.mu_estimator):
         return f"by {own.name if isinstance(own, Named) else type(own).__name__}"
     return (
         "the history's averages, which are a poor forecast, and too high if the data hold only "
@@ -166,13 +176,13 @@ def _forecast(model: FusedLassoMultiPeriod) -> str:
 def _floors(model: FusedLassoMultiPeriod, calendar: Calendar, money: Money) -> str:
     if model.floors is not None:
         return by_period(model.floors, calendar, money)
-    return f"{level(model.capital_floor)} of the money paid in" if model.capital_floor else ""
+    return f"{format_rate(model.capital_floor)} of the money paid in" if model.capital_floor else ""
 
 
 def target_in_words(model: FusedLassoMultiPeriod) -> str:
     if not isinstance(model.benchmark, str):
         calendar = Calendar("period" if model.period_length else "year")
-        return f"a return of {by_period(model.benchmark, calendar, percent)}"
+        return f"a return of {by_period(model.benchmark, calendar, format_percent)}"
     even = "an even split of all the assets (1/n)"
     return f"the growth of {'the index' if model.benchmark == 'index' else even}"
 
@@ -181,9 +191,9 @@ def _bounds(bounds: Any) -> str:
     if bounds is None:
         return ""
     if isinstance(bounds, Real):
-        return f"{percent(float(bounds))} in every asset"
+        return f"{format_percent(float(bounds))} in every asset"
     shares = pd.Series(bounds, dtype=float)
     usual = shares.mode().iloc[0]
-    odd = [f"{asset} {percent(share)}" for asset, share in shares[shares != usual].items()]
-    rest = percent(usual) if np.isfinite(usual) else "none"
+    odd = [f"{asset} {format_percent(share)}" for asset, share in shares[shares != usual].items()]
+    rest = format_percent(usual) if np.isfinite(usual) else "none"
     return ", ".join([*odd, f"otherwise {rest}"]) if odd else rest

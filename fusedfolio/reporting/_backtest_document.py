@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from fusedfolio._errors import listing
-from fusedfolio.data import label
-from fusedfolio.estimator import Estimator, planner_in
+from fusedfolio._errors import format_list
+from fusedfolio.data import format_label
+from fusedfolio.estimator import Estimator, find_planner
 from fusedfolio.evaluation import TauSearchCV
 from fusedfolio.planning import Client
 from fusedfolio.reporting._assumptions import (
@@ -21,12 +21,12 @@ from fusedfolio.reporting._document import (
     MEASURES_EXPLAINED,
     Document,
     Section,
-    chance,
-    counted,
-    fixed,
-    measure,
+    format_chance,
+    format_count,
+    format_fixed,
+    format_measure,
+    format_percent,
     money_format,
-    percent,
     setting,
 )
 from fusedfolio.reporting._plan_document import heading
@@ -131,14 +131,14 @@ def backtest_report(
 
 
 def _caveats(result: BacktestResult, estimator: Estimator | None) -> Iterator[str]:
-    planner = None if estimator is None else planner_in(estimator)
+    planner = None if estimator is None else find_planner(estimator)
     assumed = result.floors["assumed_return"].mean() if "assumed_return" in result.floors else 0
     if planner is not None and plans_from_sample_mean(planner) and assumed > UNLIKELY_RETURN:
         yield unlikely(assumed)
 
 
 def _settings(estimator: Estimator | None, source: str) -> dict[str, str]:
-    planner = None if estimator is None else planner_in(estimator)
+    planner = None if estimator is None else find_planner(estimator)
     if planner is None:
         return {"Data": source} if source else {}
     facts = assumptions(planner, source, None) | penalties(planner)
@@ -158,27 +158,28 @@ def _answers(
     answers = [
         (
             "What it earned",
-            f"From {label(rows[0])} to {label(rows[-1])}, wealth went from "
+            f"From {format_label(rows[0])} to {format_label(rows[-1])}, wealth went from "
             f"{money(result.initial_wealth)} to {money(own['final_wealth'])}{paid}. "
             "The return was "
-            f"{percent(own['annual_return'])} a year, {lesser} than the "
-            f"{percent(naive['annual_return'])} of an even split (1/n).",
+            f"{format_percent(own['annual_return'])} a year, {lesser} than the "
+            f"{format_percent(naive['annual_return'])} of an even split (1/n).",
         ),
         (
             "At what risk",
-            f"Volatility was {percent(own['annual_volatility'])} a year and the worst fall "
-            f"{percent(own['max_drawdown'])}, against {percent(naive['annual_volatility'])} and "
-            f"{percent(naive['max_drawdown'])} for 1/n.",
+            f"Volatility was {format_percent(own['annual_volatility'])} a year and the worst fall "
+            f"{format_percent(own['max_drawdown'])}, against "
+            f"{format_percent(naive['annual_volatility'])} and "
+            f"{format_percent(naive['max_drawdown'])} for 1/n.",
         ),
         (
             "With how much trading",
-            f"{percent(own['annual_turnover'], 0)} of wealth a year, against "
-            f"{percent(naive['annual_turnover'], 0)} for 1/n. Costs and fees came to "
+            f"{format_percent(own['annual_turnover'], 0)} of wealth a year, against "
+            f"{format_percent(naive['annual_turnover'], 0)} for 1/n. Costs and fees came to "
             f"{money(own['costs_paid'])}.",
         ),
     ]
     if len(assumed := result.floors.filter(like="assumed").mean().dropna()):
-        returns, volatility = map(percent, assumed)
+        returns, volatility = map(format_percent, assumed)
         answers.append(
             (
                 "What it assumed",
@@ -189,28 +190,29 @@ def _answers(
         answers.append(
             (
                 "The floors",
-                f"Wealth reached {met.sum()} of the {counted(len(met), 'floor')} that fell due.",
+                f"Wealth reached {met.sum()} of the {format_count(len(met), 'floor')} that fell "
+                "due.",
             )
         )
     if result.ruined is not None:
-        answers.insert(0, ("Ruin", f"The wealth ran out on {label(result.ruined)}."))
+        answers.insert(0, ("Ruin", f"The wealth ran out on {format_label(result.ruined)}."))
     return answers
 
 
 def _summary_table(summary: pd.DataFrame, money: Callable[[float], str]) -> pd.DataFrame:
     forms: dict[str, tuple[str, Callable[[float], str]]] = {
         "final_wealth": ("Final wealth", money),
-        "annual_return": ("Return a year", percent),
-        "annual_volatility": ("Volatility a year", percent),
-        "sharpe_ratio": ("Sharpe ratio", fixed),
-        "sharpe_difference": ("Less 1/n's", fixed),
-        "sharpe_difference_low": ("95% interval, from", fixed),
-        "sharpe_difference_high": ("95% interval, to", fixed),
-        "tracking_error": ("Tracking error", percent),
-        "information_ratio": ("Information ratio", fixed),
-        "beta": ("Beta", fixed),
-        "max_drawdown": ("Worst fall", percent),
-        "annual_turnover": ("Turnover a year", percent),
+        "annual_return": ("Return a year", format_percent),
+        "annual_volatility": ("Volatility a year", format_percent),
+        "sharpe_ratio": ("Sharpe ratio", format_fixed),
+        "sharpe_difference": ("Less 1/n's", format_fixed),
+        "sharpe_difference_low": ("95% interval, from", format_fixed),
+        "sharpe_difference_high": ("95% interval, to", format_fixed),
+        "tracking_error": ("Tracking error", format_percent),
+        "information_ratio": ("Information ratio", format_fixed),
+        "beta": ("Beta", format_fixed),
+        "max_drawdown": ("Worst fall", format_percent),
+        "annual_turnover": ("Turnover a year", format_percent),
         "costs_paid": ("Costs paid", money),
     }
     rows = {
@@ -219,7 +221,7 @@ def _summary_table(summary: pd.DataFrame, money: Callable[[float], str]) -> pd.D
         if key in summary.index
     }
     rows |= {
-        title: [measure(key, value) for value in summary.loc[key]]
+        title: [format_measure(key, value) for value in summary.loc[key]]
         for key, title in MEASURE_NAMES.items()
     }
     return pd.DataFrame(rows, summary.columns).T
@@ -229,28 +231,30 @@ def _floors_table(result: BacktestResult, money: Callable[[float], str]) -> pd.D
     floors = result.floors
     table = floors[["floor", "expected", "wealth"]].map(money).rename(columns=str.capitalize)
     if "confidence" in floors:
-        table["Chance"] = floors["confidence"].map(chance)
+        table["Chance"] = floors["confidence"].map(format_chance)
     table["Met"] = floors["met"].map({True: "yes", False: "no"})
-    return table.rename(index=label).rename_axis("Date") if len(table) else None
+    return table.rename(index=format_label).rename_axis("Date") if len(table) else None
 
 
 def _rebalancings(result: BacktestResult) -> pd.DataFrame:
     table = pd.DataFrame({"Assets": (result.weights != 0).sum(axis=1).map(str)})
     table["Turnover"], table["Costs"] = (
-        result.turnover.map(percent),
-        result.costs.map(lambda cost: percent(cost, 3)),
+        result.turnover.map(format_percent),
+        result.costs.map(lambda cost: format_percent(cost, 3)),
     )
     for name, column in result.parameters.items():
         table[name.replace("tau", "τ")] = column.map(setting)
-    return table.fillna("–").rename(index=label).rename_axis("Date")
+    return table.fillna("–").rename(index=format_label).rename_axis("Date")
 
 
 def _incidents(result: BacktestResult, money: Callable[[float], str]) -> list[Section]:
     sold = [
-        f"{asset} for {money(value)} ({label(date)})"
+        f"{asset} for {money(value)} ({format_label(date)})"
         for date, asset, value in result.delistings.itertuples(index=False)
     ]
-    failures = [(label(date), error) for date, error in result.failures.items()]
-    delisted = Section("Sold because no longer quoted", f"At the last price: {listing(sold, 30)}.")
+    failures = [(format_label(date), error) for date, error in result.failures.items()]
+    delisted = Section(
+        "Sold because no longer quoted", f"At the last price: {format_list(sold, 30)}."
+    )
     failed = Section("Fits that failed", "The holdings were then kept.", facts=failures)
     return [section for section, cases in ((delisted, sold), (failed, failures)) if cases]

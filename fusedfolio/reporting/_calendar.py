@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
-from fusedfolio.data import period_called
+from fusedfolio.data import name_period
 from fusedfolio.planning import Plan
 
 _MOST_ROWS = 16  # periods that are listed one by one, if they are shorter than a year
@@ -70,4 +70,4 @@ def calendar_of(plan: Plan) -> Calendar:
         start = None
     if start is not None:  # of the first period, had it been a whole one
         start -= pd.Timedelta(days=round((1 - plan.forecast.first_period) * plan.years * 365.25))
-    return Calendar(period_called(plan.rows_per_year, plan.period_length), plan.years, start)
+    return Calendar(name_period(plan.rows_per_year, plan.period_length), plan.years, start)

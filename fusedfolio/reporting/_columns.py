@@ -8,11 +8,11 @@ import pandas as pd
 
 from fusedfolio.reporting._document import (
     Section,
-    chance,
-    fixed,
+    format_chance,
+    format_fixed,
+    format_percent,
     money_digits,
     money_format,
-    percent,
 )
 
 
@@ -23,8 +23,8 @@ class Form(NamedTuple):
 
 Columns = dict[str, tuple[Any, Form]]  # the values and their form, by title
 
-WORDS, PERCENT, CHANCE = Form(str), Form(percent, "0.0%"), Form(chance, "0%")
-DECIMAL = Form(fixed, "#,##0.00")
+WORDS, PERCENT, CHANCE = Form(str), Form(format_percent, "0.0%"), Form(format_chance, "0%")
+DECIMAL = Form(format_fixed, "#,##0.00")
 
 
 def money_form(scale: float) -> Form:

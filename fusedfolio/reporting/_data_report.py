@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio.data import Finding, History, findings, label, messages, read_history, titled_year
-from fusedfolio.reporting._document import Document, Section, counted, percent
+from fusedfolio.data import (
+    Finding,
+    History,
+    describe_findings,
+    format_label,
+    inspect_data,
+    parse_frequency_title,
+    read_history,
+)
+from fusedfolio.reporting._document import Document, Section, format_count, format_percent
 
 
 def data_report(X: Any, rows_per_year: int | None = None) -> Document:
@@ -26,27 +34,29 @@ def data_report(X: Any, rows_per_year: int | None = None) -> Document:
         Its `data["findings"]` has the kind, asset, description and remedy of each.
     """
     history = read_history(X)
-    return data_document(history, rows_per_year, findings(history, rows_per_year))
+    return build_data_document(history, rows_per_year, inspect_data(history, rows_per_year))
 
 
-def data_document(history: History, year: int | None, found: Sequence[Finding]) -> Document:
-    year = year or history.rows_per_year or titled_year(history.rows)
+def build_data_document(history: History, year: int | None, found: Sequence[Finding]) -> Document:
+    year = year or history.rows_per_year or parse_frequency_title(history.rows)
     table = pd.DataFrame(
         [_figures(column, history.rows, year) for column in history.values.T],
         history.assets.rename("asset"),
     )
     shown = (
-        table.assign(**{name: table[name].map(percent) for name in ("return", "volatility")})
+        table.assign(**{name: table[name].map(format_percent) for name in ("return", "volatility")})
         .fillna("–")
         .astype(str)
     )
-    verdict = f"{counted(len(found), 'thing')} to look at." if found else "Nothing looks wrong."
+    verdict = (
+        f"{format_count(len(found), 'thing')} to look at." if found else "Nothing looks wrong."
+    )
     note = (
         "Gaps are rows with no value between the first and the last. The return compounds, and "
         "both it and the volatility are per year."
     )
     return Document(
-        f"A check of {counted(len(table), 'asset')}",
+        f"A check of {format_count(len(table), 'asset')}",
         [("Verdict", verdict)],
         [Section("The assets", note, shown.rename(columns=str.capitalize).rename_axis("Asset"))],
         {
@@ -55,7 +65,7 @@ def data_document(history: History, year: int | None, found: Sequence[Finding]) 
             "findings": [each._asdict() | {"remedy": each.remedy} for each in found],
         },
         {"assets": table},
-        messages(list(found)),
+        describe_findings(list(found)),
     )
 
 
@@ -82,8 +92,8 @@ def _figures(returns: Any, rows: pd.Index, year: int | None) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         growth = np.expm1(np.log1p(own).sum() / years)
     return {
-        "first": label(rows[quoted[0]]),
-        "last": label(rows[quoted[-1]]),
+        "first": format_label(rows[quoted[0]]),
+        "last": format_label(rows[quoted[-1]]),
         "rows": len(own),
         "gaps": span - len(own),
         "return": growth,

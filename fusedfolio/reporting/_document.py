@@ -10,9 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fusedfolio._validation import wrong
-from fusedfolio.data import label
-from fusedfolio.files import csv_files, emptied, workbook, write_all, writing
+from fusedfolio._validation import invalid_parameter
+from fusedfolio.data import format_label
+from fusedfolio.files import (
+    blank_stale_export,
+    build_workbook,
+    encode_csv_files,
+    explain_write_errors,
+    write_all,
+)
 from fusedfolio.planning import Client
 from fusedfolio.reporting._html import render_html
 from fusedfolio.reporting._sheets import sheets_to_read
@@ -112,31 +118,31 @@ class Document(NamedTuple):
         if path.suffix.lower() in (".html", ".htm"):
             files = {path: render_html(self).encode(errors="replace")}
         elif path.suffix.lower() == ".xlsx":
-            with writing(path):
-                files = {path: workbook(self.tables, sheets_to_read(self))}
+            with explain_write_errors(path):
+                files = {path: build_workbook(self.tables, sheets_to_read(self))}
         elif path.suffix.lower() == ".csv":
-            files = csv_files(path, self.tables)
-            files |= {} if "orders" in self.tables else emptied(path, "orders", _ORDERS)
+            files = encode_csv_files(path, self.tables)
+            files |= {} if "orders" in self.tables else blank_stale_export(path, "orders", _ORDERS)
         else:
-            raise wrong("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
+            raise invalid_parameter("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
         write_all(files, list(map(Path, inputs)))
         return list(files)
 
 
-def percent(value: float, digits: int = 1) -> str:
+def format_percent(value: float, digits: int = 1) -> str:
     return "–" if math.isnan(value) else f"{round(value, digits + 2) + 0.0:.{digits}%}"
 
 
-def chance(value: float) -> str:
+def format_chance(value: float) -> str:
     """A simulation shows nothing to be impossible, or certain."""
-    return "<1%" if value < 0.005 else ">99%" if value > 0.995 else percent(value, 0)
+    return "<1%" if value < 0.005 else ">99%" if value > 0.995 else format_percent(value, 0)
 
 
-def level(confidence: float) -> str:
+def format_rate(confidence: float) -> str:
     return f"{100 * confidence:g}%"
 
 
-def fixed(value: float, digits: int = 2) -> str:
+def format_fixed(value: float, digits: int = 2) -> str:
     return "–" if math.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
@@ -146,19 +152,19 @@ def money_digits(scale: float) -> int:
 
 
 def money_format(scale: float) -> Callable[[float], str]:
-    return partial(fixed, digits=money_digits(scale))
+    return partial(format_fixed, digits=money_digits(scale))
 
 
-def measure(name: str, value: float) -> str:
+def format_measure(name: str, value: float) -> str:
     digits = {"risk_ratio": 2, "n_shorts": 0}
-    return fixed(value, digits[name]) if name in digits else percent(value)
+    return format_fixed(value, digits[name]) if name in digits else format_percent(value)
 
 
 def setting(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def counted(count: int, noun: str) -> str:
+def format_count(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
@@ -172,6 +178,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
     if isinstance(value, pd.Timestamp):
-        return label(value)
+        return format_label(value)
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

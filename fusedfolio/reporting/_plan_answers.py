@@ -6,11 +6,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import listing
+from fusedfolio._errors import format_list
 from fusedfolio._validation import Array
 from fusedfolio.planning import Flow, read_goals, stated_flows
 from fusedfolio.reporting._assumptions import VERDICTS, plans_from_history, target_in_words
-from fusedfolio.reporting._document import chance, counted, level, percent
+from fusedfolio.reporting._document import format_chance, format_count, format_percent, format_rate
 from fusedfolio.reporting._schedules import by_period, flow_in_words, goal_in_words
 from fusedfolio.reporting._view import View
 
@@ -45,9 +45,11 @@ def plan_answers(view: View) -> Iterator[tuple[str, str]]:
 
 
 def _running_out(view: View, ruin: Array) -> str:
-    answer = f"The chance that the money runs out before the end is {chance(ruin[-1])}."
+    answer = f"The chance that the money runs out before the end is {format_chance(ruin[-1])}."
     if (view.plan.payments < 0).any():
-        answer = f"The chance that every withdrawal is paid is {chance(1 - ruin[-1])}. {answer}"
+        answer = (
+            f"The chance that every withdrawal is paid is {format_chance(1 - ruin[-1])}. {answer}"
+        )
     half = int(np.argmax(ruin >= ruin[-1] / 2)) + 1
     if ruin[-1] < _WORTH_DATING or half == len(ruin):
         return answer
@@ -63,7 +65,7 @@ def _the_goals(view: View) -> tuple[str, str]:
         goal = view.plan.own_floors[j]
         said.append(
             f"The chance of having {view.money(goal)}{_real(view, goal, j)} by "
-            f"{view.calendar.end(j + 1)} is {chance(chances[j])}."
+            f"{view.calendar.end(j + 1)} is {format_chance(chances[j])}."
         )
     return "Your goals" if len(dates) > 1 else "Your goal", " ".join([*said, _aim(view)])
 
@@ -73,27 +75,27 @@ def _the_floors(view: View, dates: Array) -> str:
     j = int(np.argmin(np.where(dates, chances, np.inf)))
     answer = (
         f"The tightest is {view.money(view.plan.own_floors[j])} by {view.calendar.end(j + 1)}, "
-        f"with a chance of {chance(chances[j])}."
+        f"with a chance of {format_chance(chances[j])}."
     )
     if odds is not None and "p_all_own_floors_met" in odds and dates.sum() > 1:
         every = odds["p_all_own_floors_met"].iloc[-1]
-        answer += f" The chance of meeting every one is {chance(every)}."
+        answer += f" The chance of meeting every one is {format_chance(every)}."
     return f"{answer} {_aim(view)}"
 
 
 def _aim(view: View) -> str:
     if view.plan.confidence:
-        return f"The plan aims for at least {level(view.plan.confidence)} at each date."
+        return f"The plan aims for at least {format_rate(view.plan.confidence)} at each date."
     return "No confidence was asked for, so the plan gets there only on average."
 
 
 def _solved_for(view: View) -> tuple[str, str]:
     model, plan, calendar = view.model, view.plan, view.calendar
-    at = f"At a confidence of {level(cast(float, plan.confidence))}"
+    at = f"At a confidence of {format_rate(cast(float, plan.confidence))}"
     if model.solved_for_ == "floors":
         goals = (goal_in_words(each, calendar, view.money) for each in read_goals(model.goals))
-        capital = f"{percent(model.capital_floor)} of the money paid in, at every date"
-        found = listing(goals, _MOST_GOALS, "; ") or capital
+        capital = f"{format_percent(model.capital_floor)} of the money paid in, at every date"
+        found = format_list(goals, _MOST_GOALS, "; ") or capital
         if model.floors is not None:
             found = by_period(model.floors, calendar, view.money, _MOST_GOALS)
         return "What you can count on", f"{at}: {found}."
@@ -108,11 +110,12 @@ def _solved_for(view: View) -> tuple[str, str]:
 
 def _what_to_hold(now: pd.DataFrame) -> str:
     longs, shorts = now["share"][now["share"] >= _SHOWN], now["share"][now["hold"] < 0]
-    named = listing((f"{asset} ({percent(share)})" for asset, share in longs.items()), most=5)
-    borrowed = (
-        f" Sell short {counted(len(shorts), 'asset')}, worth {percent(-shorts.sum())} of wealth."
+    named = format_list(
+        (f"{asset} ({format_percent(share)})" for asset, share in longs.items()), most=5
     )
-    return f"{counted(len(longs), 'asset')}: {named}.{borrowed if len(shorts) else ''}"
+    worth = format_percent(-shorts.sum())
+    borrowed = f" Sell short {format_count(len(shorts), 'asset')}, worth {worth} of wealth."
+    return f"{format_count(len(longs), 'asset')}: {named}.{borrowed if len(shorts) else ''}"
 
 
 def _what_to_trade(view: View) -> str:
@@ -120,7 +123,7 @@ def _what_to_trade(view: View) -> str:
     trades = planned if orders is None else orders.table["value"]
     sides = (("sell", -trades[trades < 0]), ("buy", trades[trades > 0]))
     parts = [
-        f"{verb} {counted(len(side), 'asset')} for {view.money(side.sum())}"
+        f"{verb} {format_count(len(side), 'asset')} for {view.money(side.sum())}"
         for verb, side in sides
         if len(side)
     ]
@@ -170,14 +173,14 @@ def _real(view: View, amount: float, j: int = -1) -> str:
 def _what_it_assumes(view: View) -> str:
     (returns, volatility), model, plan = view.plan.outlook, view.model, view.plan
     first, last = (
-        f"{percent(returns[j])} a year with a volatility of {percent(volatility[j])}"
+        f"{format_percent(returns[j])} a year with a volatility of {format_percent(volatility[j])}"
         for j in (0, -1)
     )
     if first != last:
         first += f" in the first {view.calendar.period}, and {last} in the last"
     answer = f"A return of {first}"
-    answer += f", after a fee of {level(model.fee)} a year." if model.fee else "."
-    answer += f" Inflation of {level(model.inflation)} a year." if model.inflation else ""
+    answer += f", after a fee of {format_rate(model.fee)} a year." if model.fee else "."
+    answer += f" Inflation of {format_rate(model.inflation)} a year." if model.inflation else ""
     if plans_from_history(model) and volatility.max() > _RISKLESS:
         answer += " The return is too high if the assets were picked for having done well."
     variances = plan.forecast.covariances.variances[0] / plan.years
@@ -190,12 +193,12 @@ def _what_it_assumes(view: View) -> str:
 
 
 def _the_odds(view: View, odds: pd.DataFrame) -> str:
-    lost, period = odds["p_below_paid_in"].map(chance), view.calendar.period
+    lost, period = odds["p_below_paid_in"].map(format_chance), view.calendar.period
     early = f"{lost.iloc[0]} after the first {period}, and " if len(odds) > 1 else ""
     answer = f"The chance of having less than was paid in is {early}{lost.iloc[-1]} at the end."
     if view.plan.benchmark_wealth is None:
         return answer
     return (
         f"{answer} The target is {target_in_words(view.model)}, on average. The chance of ending "
-        f"below it is {chance(odds['p_below_floor'].iloc[-1])}."
+        f"below it is {format_chance(odds['p_below_floor'].iloc[-1])}."
     )

@@ -11,12 +11,12 @@ from fusedfolio.reporting._document import (
     MEASURE_NAMES,
     MEASURES_EXPLAINED,
     Section,
-    counted,
-    measure,
+    format_count,
+    format_measure,
 )
 from fusedfolio.reporting._plots import plot_trades
 from fusedfolio.reporting._view import View
-from fusedfolio.simulation import plan_by_period
+from fusedfolio.simulation import tabulate_plan
 
 _MOST_DATES = 8
 _SCENARIOS = {
@@ -37,13 +37,13 @@ def appendix(view: View, brief: bool) -> Iterator[Section]:
     """With `brief`, the terminal shows the plan's table and its measures too."""
     model, plan = view.model, view.plan
     trades = "Later trades are those expected today." + ("" if plan.drift else _SELLING_GROWTH)
-    facts = [("Period", counted(plan.period_length, "row")), *penalties(model).items()]
+    facts = [("Period", format_count(plan.period_length, "row")), *penalties(model).items()]
     if plan.tau2_lowered:
         facts.append(("τ2 as used", f"{np.max(plan.problem.tau2):.2g}, to keep the confidence"))
     metrics = dict(plan.metrics)
     if plan.confidence and not plan.stated_floors[-1]:
         del metrics["excess_return"]  # over a last floor that nobody set
-    facts += [(MEASURE_NAMES[name], measure(name, value)) for name, value in metrics.items()]
+    facts += [(MEASURE_NAMES[name], format_measure(name, value)) for name, value in metrics.items()]
     for section in (
         _holdings_by_period(view)._replace(brief=brief),
         Section("Trades", trades, None, lambda: plot_trades(model), brief=False),
@@ -75,7 +75,7 @@ def _holdings_by_period(view: View) -> Section:
 
 def _path(view: View) -> Section:
     plan, odds, periods = view.plan, view.odds, view.calendar.shown(len(view.plan.floors))
-    table = (plan_by_period(plan) if odds is None else odds).iloc[periods - 1]
+    table = (tabulate_plan(plan) if odds is None else odds).iloc[periods - 1]
     binds = table["floor_binds"].map({True: "yes", False: "no"})
     columns: Columns = {"Expected wealth": (table["expected"], view.form)}
     if plan.benchmark_wealth is not None:

@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from fusedfolio._errors import phrase
-from fusedfolio.data import label
-from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
-from fusedfolio.planning import Client, Orders, Plan, labelled
+from fusedfolio._errors import format_message
+from fusedfolio.data import format_label
+from fusedfolio.estimator import FusedLassoMultiPeriod, get_plan
+from fusedfolio.planning import Client, Orders, Plan, label_hindsight
 from fusedfolio.reporting._assumptions import UNLIKELY_RETURN, assumptions, unlikely
-from fusedfolio.reporting._document import HINDSIGHT, Document, Section, counted
+from fusedfolio.reporting._document import HINDSIGHT, Document, Section, format_count
 from fusedfolio.reporting._plan_answers import plan_answers
 from fusedfolio.reporting._plan_appendix import appendix
 from fusedfolio.reporting._plan_sections import client_sections
 from fusedfolio.reporting._view import View
-from fusedfolio.simulation import plan_by_period
+from fusedfolio.simulation import tabulate_plan
 
 _STALE = pd.Timedelta(days=45)
 
@@ -28,18 +28,20 @@ def plan_document(
     source: str,
     client: Client | None,
 ) -> Document:
-    view, plan = View(model, odds, orders, client or Client()), plan_of(model)
+    view, plan = View(model, odds, orders, client or Client()), get_plan(model)
     sections = [
         *client_sections(view),
         Section("Assumptions", facts=list(assumptions(model, source, view).items()), brief=False),
         *appendix(view, brief=client is None),
     ]
-    periods = plan_by_period(plan) if odds is None else odds
+    periods = tabulate_plan(plan) if odds is None else odds
     tables = {"plan": model.plan_, "trades": model.trades_, "wealth": periods}
     if orders is not None:
         tables["orders"] = orders.table
     return Document(
-        labelled(f"A plan for {counted(len(periods), view.calendar.period)}", plan.hindsight),
+        label_hindsight(
+            f"A plan for {format_count(len(periods), view.calendar.period)}", plan.hindsight
+        ),
         list(plan_answers(view)),
         sections,
         _data(model, odds, orders),
@@ -55,7 +57,7 @@ def heading(client: Client, last_row: pd.Timestamp | None) -> list[tuple[str, st
         "Client": client.name,
         "Adviser": client.adviser,
         "Date": str(datetime.date.today()),
-        "Prices to": "" if last_row is None else label(last_row),
+        "Prices to": "" if last_row is None else format_label(last_row),
         "Currency": client.currency,
     }
     return [(name, fact) for name, fact in facts.items() if fact]
@@ -64,7 +66,8 @@ def heading(client: Client, last_row: pd.Timestamp | None) -> list[tuple[str, st
 def stale_prices(last_row: pd.Timestamp | None) -> Iterator[str]:
     if last_row is not None and pd.Timestamp.now() - last_row.tz_localize(None) > _STALE:
         yield (
-            f"The prices end on {label(last_row)}, so the plan starts on that day. Bring them up "
+            f"The prices end on {format_label(last_row)}, so the plan starts on that day. Bring "
+            "them up "
             "to date before placing an order."
         )
 
@@ -79,7 +82,9 @@ def _caveats(plan: Plan) -> Iterator[str]:
     if plan.benchmark.kind == "fixed" and plan.years < 0.9:
         yearly = (1 + plan.benchmark.returns.mean()) ** (1 / plan.years) - 1
         if yearly > UNLIKELY_RETURN:
-            yield phrase("{benchmark} is per period, and so asks for {:.0%} a year.", yearly)
+            yield format_message(
+                "{benchmark} is per period, and so asks for {:.0%} a year.", yearly
+            )
     if 0 < (rows := plan.forecast.rows) < plan.rows_per_year:
         yield f"The data span under a year ({rows} rows), so the forecast and the odds mean little."
 
@@ -87,7 +92,7 @@ def _caveats(plan: Plan) -> Iterator[str]:
 def _data(
     model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, orders: Orders | None
 ) -> dict[str, Any]:
-    solution, plan = model.solution_, plan_of(model)
+    solution, plan = model.solution_, get_plan(model)
     return {
         "status": solution.status,
         "hindsight": plan.hindsight,

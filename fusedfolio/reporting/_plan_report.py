@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fusedfolio.estimator import Estimator, fitted_planner
+from fusedfolio.estimator import Estimator, get_fitted_planner
 from fusedfolio.evaluation import TauSearchCV, paper_rule
 from fusedfolio.planning import Client, Orders
 from fusedfolio.reporting._document import (
@@ -10,8 +10,8 @@ from fusedfolio.reporting._document import (
     MEASURES_EXPLAINED,
     Document,
     Section,
-    counted,
-    measure,
+    format_count,
+    format_measure,
     setting,
 )
 from fusedfolio.reporting._plan_document import plan_document
@@ -45,7 +45,7 @@ def plan_report(
     -------
     Document
     """
-    planner = fitted_planner(model)
+    planner = get_fitted_planner(model)
     plan = plan_document(planner, odds, orders, source, client or getattr(planner, "client_", None))
     return _with_search(model, plan) if isinstance(model, TauSearchCV) else plan
 
@@ -71,7 +71,7 @@ def _candidates(search: TauSearchCV) -> pd.DataFrame:
     table = search.results_table()
     shown = pd.DataFrame(search.cv_results_["params"]).map(setting).rename(columns=_symbol)
     for name, title in MEASURE_NAMES.items():
-        shown[title] = [measure(name, value) for value in table[name]]
+        shown[title] = [format_measure(name, value) for value in table[name]]
     shown["Verdict"] = table["unbeaten"].map({True: "unbeaten", False: ""})
     shown.loc[search.best_index_, "Verdict"] = "chosen"
     return shown.set_index(shown.columns[0])
@@ -87,7 +87,8 @@ def _the_choice(search: TauSearchCV) -> str:
         rule = "the paper's rule: fewest shorts, then the best mean rank"
     return (
         f"{' and '.join(chosen)}, by {rule}. Each of "
-        f"{counted(len(search.cv_results_['params']), 'candidate')} was scored {how}. The winner's "
+        f"{format_count(len(search.cv_results_['params']), 'candidate')} was scored {how}. The "
+        "winner's "
         "own scores flatter it; a backtest of the search judges the search itself."
     )
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio.data import CASH, named_items
-from fusedfolio.planning import Orders, names_in
+from fusedfolio.data import CASH, as_named_items
+from fusedfolio.planning import Orders, as_names
 from fusedfolio.reporting._columns import CHANCE, DECIMAL, PERCENT, WORDS, Columns, Form, tabled
-from fusedfolio.reporting._document import Section, fixed, level
+from fusedfolio.reporting._document import Section, format_fixed, format_rate
 from fusedfolio.reporting._plots import plot_holdings, plot_wealth
 from fusedfolio.reporting._view import View
 
@@ -116,7 +116,7 @@ def _order_columns(orders: Orders, assets: pd.Index) -> Columns:
         asset: f"{action} {_quantity(abs(count), asset in orders.sold_out)}"
         for asset, action, count in zip(table.index, table["action"], table["shares"])
     }
-    price = Form(lambda price: fixed(price, 4 if price < 1 else 2), "#,##0.00##")
+    price = Form(lambda price: format_fixed(price, 4 if price < 1 else 2), "#,##0.00##")
     return {
         "Order, in shares": ([words.get(asset, "–") for asset in assets], WORDS),
         "Price": (table["price"].reindex(assets), price),
@@ -124,7 +124,7 @@ def _order_columns(orders: Orders, assets: pd.Index) -> Columns:
 
 
 def _quantity(count: float, sold_out: bool) -> str:
-    shown = fixed(count, 4).rstrip("0").rstrip(".")
+    shown = format_fixed(count, 4).rstrip("0").rstrip(".")
     return "all" if np.isnan(count) else f"all ({shown})" if sold_out else shown
 
 
@@ -138,14 +138,14 @@ def _about_holdings(view: View) -> Iterator[str]:
     elif flow < -view.least:
         ahead = " toward the withdrawals that come first" if plan.closing[0] else ""
         yield f"{view.money(-flow)} is taken out{ahead}."
-    if kept := names_in(view.model.keep):
+    if kept := as_names(view.model.keep):
         yield f"Not traded, as asked: {', '.join(kept)}."
     if view.client.set_aside:
         yield f"Kept outside the plan and its figures: {', '.join(view.client.set_aside)}."
 
 
 def _by_group(view: View, holdings: pd.DataFrame) -> Section:
-    groups = named_items(view.model.groups, "groups")
+    groups = as_named_items(view.model.groups, "groups")
     if groups is None:
         groups = dict(zip(view.plan.names, np.atleast_2d(np.asarray(view.model.groups, str)).T))
     labels = [
@@ -176,7 +176,7 @@ def _forecasts(view: View) -> Section:
         "Share now": (shares[0, rows], PERCENT),
         "Share at the end": (shares[-1, rows], PERCENT),
     }
-    fee = f", before the fee of {level(view.model.fee)}" if view.model.fee else ""
+    fee = f", before the fee of {format_rate(view.model.fee)}" if view.model.fee else ""
     text = (
         f"Average returns for the first {view.calendar.period}{fee}. Volatility is the usual size "
         "of a year's departure from that average."

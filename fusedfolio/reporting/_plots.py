@@ -7,12 +7,12 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from fusedfolio.estimator import Estimator, FusedLassoMultiPeriod, fitted_planner, plan_of
-from fusedfolio.evaluation import TauSearchCV, parameter_values
+from fusedfolio.estimator import Estimator, FusedLassoMultiPeriod, get_fitted_planner, get_plan
+from fusedfolio.evaluation import TauSearchCV, get_parameter_values
 from fusedfolio.planning import Plan
 from fusedfolio.reporting._calendar import calendar_of
-from fusedfolio.reporting._document import counted, level
-from fusedfolio.reporting._style import AMBER, BLUE, GREEN, GREY, PALETTE, RED, styled, text
+from fusedfolio.reporting._document import format_count, format_rate
+from fusedfolio.reporting._style import AMBER, BLUE, GREEN, GREY, PALETTE, RED, apply_style, text
 from fusedfolio.reviewing import Review
 from fusedfolio.simulation import BacktestResult
 
@@ -42,7 +42,7 @@ def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure
     -------
     plotly Figure
     """
-    plan = plan_of(model)
+    plan = get_plan(model)
     dates, figure = list(range(len(plan.floors) + 1)), go.Figure()
 
     def add(values: Any, name: str, **style: Any) -> None:
@@ -63,7 +63,7 @@ def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure
     if plan.benchmark_wealth is not None:
         add(plan.benchmark_wealth, "Target", line={"color": GREY, "dash": "dot"}, **shown)
     if (stated := np.flatnonzero(plan.stated_floors)).size:
-        at = f"at {level(plan.confidence)}" if plan.confidence else "on average"
+        at = f"at {format_rate(plan.confidence)}" if plan.confidence else "on average"
         figure.add_scatter(
             x=(stated + 1).tolist(),
             y=plan.own_floors[stated].tolist(),
@@ -74,7 +74,7 @@ def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure
         )
     axis = _period_axis(plan, "End of the") | {"range": [0, 1.05 * dates[-1]]}
     figure.update_layout(xaxis=axis, hovermode="x unified")
-    return styled(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", plan.hindsight, 380)
+    return apply_style(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", plan.hindsight, 380)
 
 
 def _readable_range(plan: Plan, odds: pd.DataFrame) -> list[float]:
@@ -89,7 +89,7 @@ def _readable_range(plan: Plan, odds: pd.DataFrame) -> list[float]:
 
 def plot_review(review: Review) -> go.Figure:
     """The saved plan's band up to the next date, with the wealth that came about."""
-    plan, path = plan_of(review.saved), review.path
+    plan, path = get_plan(review.saved), review.path
     figure, last = plot_wealth(review.saved, review.saved_odds), int(review.elapsed) + 2
     figure.data = [trace for trace in figure.data if trace.visible != "legendonly"]
     for trace in figure.data:
@@ -126,7 +126,7 @@ def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
     -------
     plotly Figure
     """
-    planner, plan = fitted_planner(model), plan_of(model)
+    planner, plan = get_fitted_planner(model), get_plan(model)
     shares = pd.DataFrame(
         plan.shares,
         planner.plan_.index,
@@ -135,7 +135,7 @@ def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
     figure = _stacked(
         shares, _ranked(planner)[:most], _period_axis(plan, "Start of the")
     ).update_yaxes(tickformat=".0%", hoverformat=".1%")
-    return styled(figure, "Holdings, as shares of wealth", plan.hindsight, 380)
+    return apply_style(figure, "Holdings, as shares of wealth", plan.hindsight, 380)
 
 
 def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
@@ -152,7 +152,7 @@ def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
     -------
     plotly Figure
     """
-    planner, plan = fitted_planner(model), plan_of(model)
+    planner, plan = get_fitted_planner(model), get_plan(model)
     trades = planner.trades_.assign(
         **{
             name: [-money] + [0] * (len(planner.trades_) - 1)
@@ -162,7 +162,7 @@ def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
     figure = _stacked(
         trades, _ranked(planner)[:most], _period_axis(plan, "Start of the")
     ).update_yaxes(hoverformat=",.6~r")
-    return styled(figure, "Purchases and sales", plan.hindsight, 380)
+    return apply_style(figure, "Purchases and sales", plan.hindsight, 380)
 
 
 def plot_tau_grid(search: TauSearchCV) -> go.Figure:
@@ -198,7 +198,7 @@ def plot_tau_grid(search: TauSearchCV) -> go.Figure:
             figure.add_shape(line={"color": AMBER, "width": 3}, **frame, **place)
     figure.update_xaxes(type="category", title={"text": "τ2", "standoff": 4})
     figure.update_yaxes(type="category").update_yaxes(title="τ1", col=1)
-    figure = styled(figure, "The τ grid", "hindsight" in table.index.name, 600)
+    figure = apply_style(figure, "The τ grid", "hindsight" in table.index.name, 600)
     return figure.update_annotations(font_size=12).update_layout(margin_t=90)
 
 
@@ -246,7 +246,7 @@ def plot_backtest(
     figure.update_yaxes(title="Wealth", row=1).update_yaxes(
         title="Drawdown", tickformat=".0%", row=2
     )
-    return styled(
+    return apply_style(
         figure.update_layout(hovermode="x unified"), "Wealth and drawdown", result.hindsight, 520
     )
 
@@ -264,7 +264,7 @@ def plot_frontier(table: pd.DataFrame) -> go.Figure:
     plotly Figure
     """
     notes = [
-        f"{table.columns[0]} {value:.3g}, {counted(n, 'holding')}"
+        f"{table.columns[0]} {value:.3g}, {format_count(n, 'holding')}"
         for value, n in zip(table.iloc[:, 0], table["holdings"])
     ]
     figure = go.Figure(
@@ -272,13 +272,16 @@ def plot_frontier(table: pd.DataFrame) -> go.Figure:
     )
     figure.update_xaxes(title="Volatility a year", tickformat=".0%", hoverformat=".1%")
     figure.update_yaxes(title="Expected return a year", tickformat=".0%", hoverformat=".1%")
-    return styled(figure, "The frontier", "hindsight" in str(table.index.name))
+    return apply_style(figure, "The frontier", "hindsight" in str(table.index.name))
 
 
 def _tau_plane(search: TauSearchCV) -> pd.DataFrame:
     """The candidates that differ from the chosen one in τ alone."""
     table, results = search.results_table(), search.cv_results_
-    table["τ1"], table["τ2"] = parameter_values(results, "tau1"), parameter_values(results, "tau2")
+    table["τ1"], table["τ2"] = (
+        get_parameter_values(results, "tau1"),
+        get_parameter_values(results, "tau2"),
+    )
     rest = [
         {k: v for k, v in p.items() if not k.endswith(("tau1", "tau2"))} for p in results["params"]
     ]
@@ -309,7 +312,7 @@ def _stacked(table: pd.DataFrame, named: list[Any], axis: dict[str, Any]) -> go.
     figure = go.Figure([go.Bar(x=periods, y=table[a].tolist(), name=text(a)) for a in named])
     rest = rest.loc[:, rest.abs().max() > 1e-6 * table.abs().max(axis=None)]
     if rest.size:
-        name = counted(rest.shape[1], "other")
+        name = format_count(rest.shape[1], "other")
         shared = {"name": name, "legendgroup": name, "marker_color": GREY, "opacity": 0.45}
         for part, shown in ((rest.clip(lower=0), True), (rest.clip(upper=0), False)):
             figure.add_bar(x=periods, y=part.sum(axis=1).tolist(), showlegend=shown, **shared)

@@ -3,12 +3,19 @@
 from collections.abc import Iterator
 from typing import Any
 
-from fusedfolio._errors import joined
-from fusedfolio.data import label
-from fusedfolio.estimator import plan_of
+from fusedfolio._errors import join_messages
+from fusedfolio.data import format_label
+from fusedfolio.estimator import get_plan
 from fusedfolio.planning import Client, Orders, Plan
 from fusedfolio.reporting._columns import WORDS, Columns, tabled
-from fusedfolio.reporting._document import Document, Section, chance, counted, level, percent
+from fusedfolio.reporting._document import (
+    Document,
+    Section,
+    format_chance,
+    format_count,
+    format_percent,
+    format_rate,
+)
 from fusedfolio.reporting._plan_document import heading, plan_document
 from fusedfolio.reporting._plots import plot_review
 from fusedfolio.reporting._view import View
@@ -61,7 +68,7 @@ def review_report(
         "obstacle": review.obstacle and str(review.obstacle),
     }
     return new._replace(
-        title=f"A review of the plan of {label(old.plan.date)}",
+        title=f"A review of the plan of {format_label(old.plan.date)}",
         answers=[*_answers(review, old), *new.answers],
         sections=[*_sections(review, old), *new.sections],
         data=new.data | {"review": figures},
@@ -82,9 +89,9 @@ def _answers(review: Review, old: View) -> Iterator[tuple[str, str]]:
         return
     yield "The odds now", _the_odds(review, old)
     if remedies := list(_remedies(review, old)):
-        yield "What would restore them", joined(remedies)
+        yield "What would restore them", join_messages(remedies)
     if review.model is not None:
-        yield "What changes", _what_changes(review, old, plan_of(review.model))
+        yield "What changes", _what_changes(review, old, get_plan(review.model))
 
 
 def _what_happened(review: Review, old: View) -> str:
@@ -93,7 +100,7 @@ def _what_happened(review: Review, old: View) -> str:
     if abs(wealth - band["median"]) <= old.least + NOTICEABLE**2 * wealth:
         place = "as foreseen"
     ended = review.periods_done == len(old.plan.floors)
-    months = counted(round(12 * review.elapsed * old.plan.years), "month")
+    months = format_count(round(12 * review.elapsed * old.plan.years), "month")
     answer = (
         f"After {months} the wealth {'was' if ended else 'is'} {money(wealth)}, which is "
         f"{place}. The middle case was "
@@ -103,7 +110,7 @@ def _what_happened(review: Review, old: View) -> str:
     if not review.assumed:
         answer += f" Following the plan would have left {money(review.path.iloc[-1])}."
     if len(met := review.floors["met"]):
-        answer += f" It met {met.sum()} of the {counted(len(met), 'floor')} due so far."
+        answer += f" It met {met.sum()} of the {format_count(len(met), 'floor')} due so far."
     return answer
 
 
@@ -119,24 +126,25 @@ def _the_odds(review: Review, old: View) -> str:
     less = "" if review.obstacle is None else ", which asks for less,"
     verb = "fell" if now < before - NOTICEABLE else "rose" if now > before + NOTICEABLE else "held"
     answer = (
-        f"The odds {verb}. The chance of {what} was {chance(before)}, and is {chance(now)} if the "
+        f"The odds {verb}. The chance of {what} was {format_chance(before)}, and is "
+        f"{format_chance(now)} if the "
         "old plan is kept to."
     )
     new = (
         ""
         if review.model is None
-        else f" With the new plan{less} it is {chance(review.chance_replanned)}."
+        else f" With the new plan{less} it is {format_chance(review.chance_replanned)}."
     )
     return answer + new
 
 
 def _remedies(review: Review, old: View) -> Iterator[str | Exception]:
     if (obstacle := review.obstacle) is not None:
-        yield obstacle.remedies or joined(("Counting periods from today:", obstacle))
+        yield obstacle.remedies or join_messages(("Counting periods from today:", obstacle))
     elif review.top_up and review.chance_replanned >= review.chance_before - NOTICEABLE:
         yield "The new plan does, with no more money."
     elif review.top_up and review.model is not None and review.model.confidence:
-        yield f"The new plan keeps the {level(review.model.confidence)} that was asked for."
+        yield f"The new plan keeps the {format_rate(review.model.confidence)} that was asked for."
     if review.top_up:
         deposit = old.money(float(f"{review.top_up:.3g}"))
         yield f"A deposit of about {deposit} today would give the old plan its earlier chance."
@@ -149,11 +157,15 @@ def _concession(review: Review) -> Iterator[str]:
         yield "No plan meets what was asked, so there is none to save, and no orders."
         return
     lowered, floored = getattr(new, "solved_for_", None), bool(new.goals) or new.floors is not None
-    had_floors = plan_of(review.saved).stated_floors[review.periods_done :].any()
+    had_floors = get_plan(review.saved).stated_floors[review.periods_done :].any()
     steps = ["drops the goals and floors"] * bool(had_floors and not floored)
     steps += [f"lowers the {lowered}"] * bool(lowered)
-    odds = f" with a chance of {level(obstacle.required)}" if obstacle.rule == "confidence" else ""
-    how = " and ".join(steps) or f"aims for {level(obstacle.reachable)}"
+    odds = (
+        f" with a chance of {format_rate(obstacle.required)}"
+        if obstacle.rule == "confidence"
+        else ""
+    )
+    how = " and ".join(steps) or f"aims for {format_rate(obstacle.reachable)}"
     yield f"What was asked can no longer be had{odds}, so the new plan {how}."
 
 
@@ -162,9 +174,10 @@ def _what_changes(review: Review, old: View, new: Plan) -> str:
     moved = abs(new.shares[0] - old.plan.shares[k]).sum() / 2
     answer = (
         f"The new plan runs to {calendar.end(len(old.plan.floors))} too. It puts "
-        f"{percent(moved, 0)} of the money elsewhere than the old one meant to, and its volatility "
-        f"is {percent(new.outlook.volatility[0])} a year where that one's would be "
-        f"{percent(old.plan.outlook.volatility[k])}."
+        f"{format_percent(moved, 0)} of the money elsewhere than the old one meant to, and its "
+        "volatility "
+        f"is {format_percent(new.outlook.volatility[0])} a year where that one's would be "
+        f"{format_percent(old.plan.outlook.volatility[k])}."
     )
     if due := new.payments[0]:
         way = "paid in" if due > 0 else "taken out"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import listing
+from fusedfolio._errors import format_list
 from fusedfolio.planning import Flow, Goal
 from fusedfolio.reporting._calendar import Calendar
 
@@ -23,7 +23,7 @@ def by_period(amounts: Any, calendar: Calendar, form: Money, most: int = 12) -> 
         each = f" a {calendar.period}" if len(periods) > 1 else ""
         if amount:
             runs.append(f"{form(amount)}{each} {calendar.span(periods[0], periods[-1])}")
-    return listing(runs, most, "; ") or "nothing"
+    return format_list(runs, most, "; ") or "nothing"
 
 
 def flow_in_words(flow: Flow, n_periods: int, calendar: Calendar, money: Money) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from fusedfolio.planning import labelled
+from fusedfolio.planning import label_hindsight
 
 BLUE, RED, GREY, GREEN, AMBER = "#1f5fa8", "#b8402e", "#77808c", "#2e8b6a", "#d99a1f"
 PALETTE = (
@@ -33,11 +33,13 @@ def text(name: Any) -> str:
     return html.escape(name if len(name) <= 36 else f"{name[:22]}…{name[-12:]}", quote=False)
 
 
-def styled(figure: go.Figure, title: str, hindsight: bool = False, height: int = 420) -> go.Figure:
+def apply_style(
+    figure: go.Figure, title: str, hindsight: bool = False, height: int = 420
+) -> go.Figure:
     return figure.update_layout(
         template="plotly_white",
         title={
-            "text": labelled(title, hindsight),
+            "text": label_hindsight(title, hindsight),
             "x": 0,
             "xref": "container",
             "font": {"size": 15},

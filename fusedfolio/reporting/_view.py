@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
-from fusedfolio.estimator import FusedLassoMultiPeriod, plan_of
+from fusedfolio.estimator import FusedLassoMultiPeriod, get_plan
 from fusedfolio.planning import NEGLIGIBLE, Client, Orders, Plan, Timeline, read_goals
 from fusedfolio.reporting._calendar import Calendar, calendar_of
 from fusedfolio.reporting._columns import Form, money_form
@@ -25,7 +25,7 @@ class View:
 
     @property
     def plan(self) -> Plan:
-        return plan_of(self.model)
+        return get_plan(self.model)
 
     @cached_property
     def calendar(self) -> Calendar:

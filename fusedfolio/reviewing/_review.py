@@ -10,20 +10,20 @@ import pandas as pd
 from scipy.optimize import brentq
 from sklearn.base import clone
 
-from fusedfolio._errors import DataWarning, InfeasibleError, listing, warn
-from fusedfolio._validation import count, generator, seed_from
-from fusedfolio.data import History, Position, read_history, with_cash, without_empty_rows
+from fusedfolio._errors import DataWarning, InfeasibleError, format_list, warn
+from fusedfolio._validation import check_count, draw_seed, make_generator
+from fusedfolio.data import History, Position, add_cash, drop_empty_rows, read_history
 from fusedfolio.estimator import (
     Estimator,
     FusedLassoMultiPeriod,
-    fitted_planner,
-    plan_of,
+    get_fitted_planner,
+    get_plan,
 )
 from fusedfolio.planning import Plan, Spec, read_spec
 from fusedfolio.reviewing._again import moved_on, planned_again, withdrawn
 from fusedfolio.reviewing._since import band_now, if_followed, on_plan_assets, split
 from fusedfolio.reviewing._stage import GRACE, Stage, stage_of
-from fusedfolio.simulation import ROUNDING, follow_paths, scenarios_for, tightest_chance
+from fusedfolio.simulation import ROUNDING, find_tightest_chance, follow_paths, scenarios_for
 
 NOTICEABLE = 0.02  # a change in a chance
 
@@ -128,13 +128,15 @@ def review(
     -------
     Review
     """
-    saved, plan, paths = fitted_planner(model), plan_of(model), count(n_paths, "n_paths")
-    seed = random_state if isinstance(random_state, int) else seed_from(random_state)
-    given = without_empty_rows(read_history(X, y, saved.check_returns, params))
+    saved, plan, paths = get_fitted_planner(model), get_plan(model), check_count(n_paths, "n_paths")
+    seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
+    given = drop_empty_rows(read_history(X, y, saved.check_returns, params))
     own, carried = on_plan_assets(plan, given), getattr(saved, "carried_", {})
     if others := [name for name in given.names if name not in plan.names]:
-        warn(f"The plan was made without {listing(others)}, and so is the new one.", DataWarning)
-    history = with_cash(own, saved.cash_rate, plan.rows_per_year)
+        warn(
+            f"The plan was made without {format_list(others)}, and so is the new one.", DataWarning
+        )
+    history = add_cash(own, saved.cash_rate, plan.rows_per_year)
     # The last review may have lowered the request.
     asked = clone(saved).set_params(**carried.get("asked", {}))
     spec, (before, since, elapsed) = read_spec(asked, history), split(plan, history)
@@ -162,7 +164,7 @@ def _looked_back(
     stage: Stage,
     position: Position | None,
 ) -> Review:
-    plan = plan_of(saved)
+    plan = get_plan(saved)
     path, reached = if_followed(plan, since, stage)
     return Review(
         saved=saved,
@@ -193,12 +195,12 @@ def _floors_due(plan: Plan, path: pd.Series, today: float, stage: Stage) -> pd.D
 def _with_chances(
     found: Review, spec: Spec, rows: tuple[History, History], n_paths: int, seed: int
 ) -> Review:
-    plan, k, wealth = plan_of(found.saved), found.periods_done, found.position.wealth
+    plan, k, wealth = get_plan(found.saved), found.periods_done, found.position.wealth
     levels, own = plan.own_floors[k:], plan.asks_for_something(k)
     levels = levels if own else np.append(levels[1:], plan.expected_wealth[-1])
 
     def chance(plan: Plan, history: History) -> float:
-        futures = scenarios_for(plan, history, "auto", n_paths, None, generator(seed))
+        futures = scenarios_for(plan, history, "auto", n_paths, None, make_generator(seed))
         missed = follow_paths(plan, futures).below(
             np.pad(levels, (len(plan.floors) - len(levels), 0))
         )
@@ -210,13 +212,13 @@ def _with_chances(
             plan.rest(k, found.lag, wealth + deposit, spec.cash_flows, spec.closing), rows[1]
         )
 
-    before = tightest_chance(found.saved_odds[k:]) if own else chance(plan, rows[0])
+    before = find_tightest_chance(found.saved_odds[k:]) if own else chance(plan, rows[0])
     top_up = _top_up(kept, before, max(wealth, found.band["median"]))
     found = replace(found, chance_before=before, chance_now=kept(0), top_up=top_up)
     if found.model is None:
         return found
     odds = found.model.simulate(rows[1], None, n_paths, seed)
-    again = tightest_chance(odds) if own else chance(plan_of(found.model), rows[1])
+    again = find_tightest_chance(odds) if own else chance(get_plan(found.model), rows[1])
     return replace(found, odds=odds, chance_replanned=again)
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import DataWarning, InputError, listing, phrase, warn
-from fusedfolio._validation import wrong
-from fusedfolio.data import History, Position, as_dates, frequency, label
+from fusedfolio._errors import DataWarning, InputError, format_list, format_message, warn
+from fusedfolio._validation import invalid_parameter
+from fusedfolio.data import History, Position, as_dates, describe_frequency, format_label
 from fusedfolio.planning import Plan
 from fusedfolio.reviewing._stage import GRACE, Stage
 from fusedfolio.simulation import QUANTILES, CostModel, followed
@@ -20,7 +20,9 @@ def on_plan_assets(plan: Plan, history: History) -> History:
     used = dict(zip(plan.names, plan.holdings.any(axis=0) | (plan.opening != 0)))
     names = plan.names[: -1 if plan.forecast.has_cash else None]
     if lacking := [name for name in names if used[name] and name not in history.names]:
-        raise wrong("X", f"lacks {listing(lacking)}, which the plan holds. Add those prices.")
+        raise invalid_parameter(
+            "X", f"lacks {format_list(lacking)}, which the plan holds. Add those prices."
+        )
     values = history.frame().reindex(columns=names).to_numpy()
     return History(values, history.rows, plan.assets[: len(names)], True, history.y, history.params)
 
@@ -30,16 +32,22 @@ def split(plan: Plan, history: History) -> tuple[History, History, float]:
     if plan.date is None or plan.hindsight or not plan.named:
         raise InputError("Only a plan from dated rows, and without hindsight, can be reviewed.")
     if (dates := as_dates(history.rows)) is None:
-        raise wrong("X", "has no dates, which a review needs. Add them.")
+        raise invalid_parameter("X", "has no dates, which a review needs. Add them.")
     dates, start = dates.tz_localize(None), plan.date.tz_localize(None)
     known, year = int((dates <= start).sum()), history.rows_per_year or plan.rows_per_year
     if known == len(dates):
-        raise wrong("X", f"has no row after the plan's date, {label(start)}. Bring it up to date.")
+        raise invalid_parameter(
+            "X", f"has no row after the plan's date, {format_label(start)}. Bring it up to date."
+        )
     if known < min(plan.rows_per_year, plan.forecast.rows):
-        raise wrong("X", f"needs the history before {label(start)} too, a year at least. Add it.")
-    if frequency(year) != frequency(plan.rows_per_year):
-        often = frequency(year), frequency(plan.rows_per_year)
-        raise InputError(phrase("{X} is {}, but the plan's rows were {}. Give such rows.", *often))
+        raise invalid_parameter(
+            "X", f"needs the history before {format_label(start)} too, a year at least. Add it."
+        )
+    if describe_frequency(year) != describe_frequency(plan.rows_per_year):
+        often = describe_frequency(year), describe_frequency(plan.rows_per_year)
+        raise InputError(
+            format_message("{X} is {}, but the plan's rows were {}. Give such rows.", *often)
+        )
     if abs(known / plan.forecast.rows - 1) > _OTHER_HISTORY:
         warn(
             f"The plan was made from {plan.forecast.rows} rows, but these have {known} up to its "

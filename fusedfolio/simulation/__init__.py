@@ -5,10 +5,10 @@ from fusedfolio.simulation._costs import CostModel, read_costs
 from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, followed, follower
 from fusedfolio.simulation._odds import (
     QUANTILES,
+    find_tightest_chance,
     odds_table,
-    plan_by_period,
     scenarios_for,
-    tightest_chance,
+    tabulate_plan,
 )
 from fusedfolio.simulation._paths import follow_paths
 from fusedfolio.simulation._result import BacktestResult, compare, part_of
@@ -21,14 +21,14 @@ __all__ = [
     "CostModel",
     "Journal",
     "compare",
+    "find_tightest_chance",
     "follow_paths",
     "follow_plan",
     "followed",
     "follower",
     "odds_table",
     "part_of",
-    "plan_by_period",
     "read_costs",
     "scenarios_for",
-    "tightest_chance",
+    "tabulate_plan",
 ]

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusedfolio._validation import Array, number, wrong
-from fusedfolio.data import ByAsset, History, by_known_asset
+from fusedfolio._validation import Array, check_number, invalid_parameter
+from fusedfolio.data import ByAsset, History, align_to_known_assets
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +23,11 @@ class CostModel:
     ) -> "CostModel":
         """With interest on cash and fees on shorts, both given per year."""
         rate, fees = (
-            number(cash_rate, "cash_rate", signed=True),
+            check_number(cash_rate, "cash_rate", signed=True),
             read_costs(short_fees, history, "short_fees").rates,
         )
         if abs(rate) >= 1:
-            raise wrong("cash_rate", "must be a fraction: 2% is 0.02.")
+            raise invalid_parameter("cash_rate", "must be a fraction: 2% is 0.02.")
         interest, row_fees = (1 + rate) ** (1 / year) - 1, fees / year if fees.any() else None
         return replace(self, cash_rate=rate, row_interest=interest, row_fees=row_fees)
 
@@ -48,7 +48,7 @@ class CostModel:
 
 
 def read_costs(costs: ByAsset, history: History, parameter: str = "transaction_costs") -> CostModel:
-    rates = by_known_asset(costs, history.names, history.named, parameter, 0.0)
+    rates = align_to_known_assets(costs, history.names, history.named, parameter, 0.0)
     if rates.min() < 0 or rates.max() >= 1:
-        raise wrong(parameter, "must be at least 0 and below 1: 10 bp is 0.001.")
+        raise invalid_parameter(parameter, "must be at least 0 and below 1: 10 bp is 0.001.")
     return CostModel(rates * history.risky)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
-from fusedfolio.data import History, label, still_quoted
-from fusedfolio.planning import Benchmark, Plan, labelled, measures
+from fusedfolio.data import History, format_label, mark_still_quoted
+from fusedfolio.planning import Benchmark, Plan, label_hindsight, measures
 from fusedfolio.simulation._accounting import Account
 from fusedfolio.simulation._costs import CostModel
 from fusedfolio.simulation._result import BacktestResult
@@ -50,7 +50,7 @@ class Journal:
 
     def quoted(self) -> Array:
         """Marks the assets that can be traded now, at their last price."""
-        return still_quoted(self.history.values[: self.row], self.history.rows)
+        return mark_still_quoted(self.history.values[: self.row], self.history.rows)
 
     def dodged(self) -> Iterator[str]:
         """Notes on the holdings that were sold as delisted, and were then quoted again."""
@@ -59,8 +59,9 @@ class Journal:
             later = history.values[history.rows.get_loc(date) :, history.assets.get_loc(asset)]
             if (back := np.flatnonzero(~np.isnan(later))).size:
                 yield (
-                    f"{asset} was sold on {label(date)} at its last price, in a long halt. It "
-                    f"reopened on {label(history.rows[back[0] - len(later)])} with "
+                    f"{asset} was sold on {format_label(date)} at its last price, in a long halt. "
+                    "It "
+                    f"reopened on {format_label(history.rows[back[0] - len(later)])} with "
                     f"{later[back[0]]:+.0%}, which these results leave out. Fill the halt with a "
                     "realistic price."
                 )
@@ -210,7 +211,7 @@ class Journal:
         **details: Any,
     ) -> BacktestResult:
         rows = self.history.rows[self.first : self.row]
-        rows = rows.rename(labelled(rows.name or "row", True)) if hindsight else rows
+        rows = rows.rename(label_hindsight(rows.name or "row", True)) if hindsight else rows
         at, weights, _, turnover, costs, paid = (
             zip(*account.rebalancings) if account.rebalancings else [()] * 6
         )

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import phrase
-from fusedfolio._validation import Array, seed_from, wrong
+from fusedfolio._errors import format_message
+from fusedfolio._validation import Array, draw_seed, invalid_parameter
 from fusedfolio.data import History
 from fusedfolio.forecast import ForecastScenarios, HistoryScenarios, Scenarios
 from fusedfolio.planning import Plan, paid_in
@@ -26,10 +26,13 @@ def scenarios_for(
 ) -> Scenarios:
     """Futures for a plan that is `among` these rows."""
     if kind not in ("auto", "history", "forecast"):
-        raise wrong("scenarios", f'must be "auto", "history" or "forecast", not {kind!r}.')
+        raise invalid_parameter(
+            "scenarios", f'must be "auto", "history" or "forecast", not {kind!r}.'
+        )
     if n_paths * len(plan.floors) > MAX_OUTCOMES:
-        raise wrong(
-            "n_paths", phrase("× periods exceeds the limit of {:,}. Lower {n_paths}.", MAX_OUTCOMES)
+        raise invalid_parameter(
+            "n_paths",
+            format_message("× periods exceeds the limit of {:,}. Lower {n_paths}.", MAX_OUTCOMES),
         )
     shared: dict[str, Any] = {"history": history, "n_paths": n_paths, "block": block}
     shared |= {"n_periods": len(plan.floors), "period_length": plan.period_length}
@@ -38,7 +41,7 @@ def scenarios_for(
         shared |= {"after_fee": plan.forecast.after_fee, "first_period": plan.forecast.first_period}
         return HistoryScenarios(rng=rng, **shared)
     return ForecastScenarios(
-        forecast=plan.forecast, rows_per_year=plan.rows_per_year, seed=(seed_from(rng), 0), **shared
+        forecast=plan.forecast, rows_per_year=plan.rows_per_year, seed=(draw_seed(rng), 0), **shared
     )
 
 
@@ -64,7 +67,7 @@ def odds_table(plan: Plan, paths: Paths, with_index: bool) -> pd.DataFrame:
     )
     if with_index:
         table["p_below_index"] = paths.behind_index.mean(axis=1)
-    table = table.join(plan_by_period(plan).drop(columns=["expected", "floor"]))
+    table = table.join(tabulate_plan(plan).drop(columns=["expected", "floor"]))
     table["p_all_floors_met"] = 1 - np.logical_or.accumulate(missed).mean(axis=1)
     table["own_floor"], missed = plan.own_floors, paths.below(plan.own_floors)
     table["p_below_own_floor"] = missed.mean(axis=1)
@@ -72,7 +75,7 @@ def odds_table(plan: Plan, paths: Paths, with_index: bool) -> pd.DataFrame:
     return table
 
 
-def plan_by_period(plan: Plan) -> pd.DataFrame:
+def tabulate_plan(plan: Plan) -> pd.DataFrame:
     """The columns of the odds that need no simulation."""
     prices, (returns, volatility) = plan.solution.floor_prices, plan.outlook
     columns = {
@@ -92,6 +95,6 @@ def _spread(wealth: Array) -> dict[str, float]:
     return {"mean": wealth.mean(), "std": wealth.std(), **quantiles}
 
 
-def tightest_chance(odds: pd.DataFrame) -> float:
+def find_tightest_chance(odds: pd.DataFrame) -> float:
     """Of the investor's own goals, floors and withdrawals."""
     return float(1 - odds["p_below_own_floor"].max())

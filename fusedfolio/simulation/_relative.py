@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.forecast import Resampler, block_size
+from fusedfolio.forecast import Resampler, choose_block_size
 
 _NO_RISK = 1e-14  # a volatility that is only rounding
 _DRAWS, _TAILS = 2_000, (0.025, 0.975)
@@ -32,7 +32,7 @@ def sharpe_difference(own: Array, other: Array, year: int) -> dict[str, float]:
     low = high = math.nan
     if math.isfinite(difference):
         terms = np.column_stack((own, other, own**2, other**2))
-        sums = Resampler(terms, n, block_size(None, n, n), np.add).draw(
+        sums = Resampler(terms, n, choose_block_size(None, n, n), np.add).draw(
             np.random.default_rng(0), _DRAWS
         )
         means, squares = np.split(sums / n, 2, axis=1)

@@ -10,8 +10,8 @@ import pandas as pd
 from skfolio import Portfolio, measures
 
 from fusedfolio._errors import InputError
-from fusedfolio.data import label
-from fusedfolio.planning import labelled
+from fusedfolio.data import format_label
+from fusedfolio.planning import label_hindsight
 from fusedfolio.simulation._relative import (
     against_index,
     sharpe_difference,
@@ -28,7 +28,7 @@ class _Held(Portfolio):
     @property
     def composition(self) -> pd.DataFrame:
         held = self.held.loc[:, self.held.any()].T.rename_axis("asset")
-        return held.rename(columns=label)
+        return held.rename(columns=format_label)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,7 +135,7 @@ class BacktestResult:
         -------
         skfolio.Portfolio
         """
-        name = labelled("strategy", self.hindsight)
+        name = label_hindsight("strategy", self.hindsight)
         X = self.returns.to_frame(name)
         portfolio = _Held(
             X,
@@ -191,7 +191,7 @@ def compare(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
                 "same X and train_size."
             )
     columns = {
-        labelled(name, result.hindsight): _figures(result, first)
+        label_hindsight(name, result.hindsight): _figures(result, first)
         for name, result in results.items()
     }
     others = {

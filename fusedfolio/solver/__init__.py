@@ -1,6 +1,6 @@
 """Plain arrays in, certified plan out."""
 
-from fusedfolio.solver._feasibility import best_growth, check_feasible
+from fusedfolio.solver._feasibility import check_feasible, compute_max_growth
 from fusedfolio.solver._solver import SplitBregmanSolver
 
-__all__ = ["SplitBregmanSolver", "best_growth", "check_feasible"]
+__all__ = ["SplitBregmanSolver", "check_feasible", "compute_max_growth"]

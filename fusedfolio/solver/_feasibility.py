@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError, Parameter, phrase
+from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
-from fusedfolio.problem import Limits, Problem, withdrawals
+from fusedfolio.problem import Limits, Problem, compute_withdrawals
 from fusedfolio.solver._encoding import scaled_rules
 
 _MARGIN = 1e-11  # a floor set to the very best wealth may exceed it by rounding
@@ -24,7 +24,7 @@ def check_feasible(problem: Problem, unit: float = 1.0) -> None:
     check_bounds(problem)
     _check_rules(limits)
     wealth = 1.0
-    for j, growth in enumerate(best_growth(returns, limits).tolist()):
+    for j, growth in enumerate(compute_max_growth(returns, limits).tolist()):
         invested = wealth + float(problem.cash_flows[j])
         if growth == np.inf or growth == 0:
             wealth = growth
@@ -38,7 +38,7 @@ def check_feasible(problem: Problem, unit: float = 1.0) -> None:
 
 
 def _unreachable(problem: Problem, j: int, wealth: float, unit: float) -> InfeasibleError:
-    withdrawal = withdrawals(problem.cash_flows)[j]
+    withdrawal = compute_withdrawals(problem.cash_flows)[j]
     rule = "withdrawal" if 0 < withdrawal >= problem.floors[j] else "floor"
     required, reachable = float(problem.floors[j]) * unit, wealth * unit
     digits = 6 if required - reachable > 1e-4 * abs(required) else 13
@@ -62,7 +62,10 @@ def check_bounds(problem: Problem) -> None:
         i = crossed[0]
         asset = limits.assets[i] if limits.assets else f"asset {i}"
         raise _conflict(
-            phrase("{min_weights} of {}", asset), limits.lower[i], limits.upper[i], "its cap is"
+            format_message("{min_weights} of {}", asset),
+            limits.lower[i],
+            limits.upper[i],
+            "its cap is",
         )
     if limits.upper.sum() < 1 - _MARGIN:
         raise _conflict(Parameter("max_weights"), 1.0, limits.upper.sum(), "the caps sum to")
@@ -83,13 +86,13 @@ def _check_rules(limits: Limits) -> None:
 
 def _conflict(rule: str, required: float, reachable: float, reason: str) -> InfeasibleError:
     why = f"it takes a share of {required:.12g}, but {reason} {reachable:.12g}"
-    message = phrase(
+    message = format_message(
         "No portfolio satisfies {} in period 1, or in any other: {}. Loosen the limits.", rule, why
     )
     return InfeasibleError(message, 1, "".join(rule), float(required), float(reachable))
 
 
-def best_growth(returns: Array, limits: Limits) -> Array:
+def compute_max_growth(returns: Array, limits: Limits) -> Array:
     """The highest expected growth that the limits allow in each period. It may be infinite."""
     keys = [row.tobytes() for row in returns]
     rows = dict(zip(keys, returns))

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from fusedfolio._errors import InfeasibleError, Parameter, phrase
+from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
 from fusedfolio.solver._certificate import TOLERANCE, Method, Outcome, Warm, certify
@@ -56,7 +56,7 @@ class _Search:
         best = self._thinned() or self._plan(self._most_rewarding())
         if best is None:
             rule = "cardinality" if self.limits.cardinality else "threshold_long"
-            message = phrase(
+            message = format_message(
                 "No set of assets was found that meets {} with the floors and the other limits, "
                 "though one may exist. Loosen one of them.",
                 Parameter(rule),

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from fusedfolio._errors import InfeasibleError, Parameter, phrase
+from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
-from fusedfolio.problem import ALLOWANCES, Allowances, Problem
+from fusedfolio.problem import NORM_LIMITS, NormLimits, Problem
 from fusedfolio.solver._certificate import Certificate, Method, Outcome, Warm
 from fusedfolio.solver._clock import Clock
 
@@ -58,7 +58,7 @@ class _Priced(NamedTuple):
 
 class _Dual:
     def __init__(
-        self, solve: Method, problem: Problem, allowances: Allowances, warm: Warm | None
+        self, solve: Method, problem: Problem, allowances: NormLimits, warm: Warm | None
     ) -> None:
         self.solve, self.problem, self.allowances, self.warm = solve, problem, allowances, warm
         self.limited, self.counted = np.isfinite(allowances.most), ~problem.limits.exempt
@@ -124,17 +124,17 @@ class _Dual:
         kinds, periods = (each[broken] for each in np.nonzero(self.limited))
         kind, j = kinds[periods.argmin()], periods.min()
         most, used = self.allowances.most[kind, j], self._used(at.outcome.holdings)[kind, j]
-        others = [Parameter(ALLOWANCES[k]) for k in sorted(set(kinds) - {kind})]
-        message = phrase(
+        others = [Parameter(NORM_LIMITS[k]) for k in sorted(set(kinds) - {kind})]
+        message = format_message(
             "No plan meets the {} of {:.6g} in period {}: with the other limits, the nearest is "
             "{:.6g}. Raise it, or loosen {}.",
-            Parameter(ALLOWANCES[kind]),
+            Parameter(NORM_LIMITS[kind]),
             most,
             j + 1,
             used,
             others[0] if others else "the others",
         )
-        raise InfeasibleError(message, int(j) + 1, ALLOWANCES[kind], float(most), float(used))
+        raise InfeasibleError(message, int(j) + 1, NORM_LIMITS[kind], float(most), float(used))
 
     def _slopes(self, at: _Priced, k: int) -> Array:
         nudge = _NUDGE * (_NUDGE**0.5 + at.prices[k])

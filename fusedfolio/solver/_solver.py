@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from fusedfolio._errors import Parameter, phrase
+from fusedfolio._errors import Parameter, format_message
 from fusedfolio._progress import Bar
-from fusedfolio._validation import count, flag, number, wrong
+from fusedfolio._validation import check_count, check_flag, check_number, invalid_parameter
 from fusedfolio.problem import Limits, Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
 from fusedfolio.solver._bregman import solve_accelerated
@@ -79,16 +79,21 @@ class SplitBregmanSolver(BaseEstimator):
         -------
         Solution
         """
-        tol, max_iter = number(self.tol, "tol", positive=True), count(self.max_iter, "max_iter")
+        tol, max_iter = (
+            check_number(self.tol, "tol", positive=True),
+            check_count(self.max_iter, "max_iter"),
+        )
         limit = self.time_limit
-        seconds = math.inf if limit is None else number(limit, "time_limit", positive=True)
+        seconds = math.inf if limit is None else check_number(limit, "time_limit", positive=True)
         if warm_start is not None and warm_start.holdings.shape != problem.returns.shape:
-            raise wrong("warm_start", "must solve a problem with the same periods and assets.")
+            raise invalid_parameter(
+                "warm_start", "must solve a problem with the same periods and assets."
+            )
         if limit is not None:
             _compile()  # which is no part of the time
         # An overflow fails the certificate, which is what counts.
         with np.errstate(all="ignore"), Bar() as bar:
-            clock = Clock(max_iter, seconds, bar, flag(self.record, "record"))
+            clock = Clock(max_iter, seconds, bar, check_flag(self.record, "record"))
             (holdings, multipliers, certificate), status, gap = self._run(
                 problem, tol, clock, warm_start
             )
@@ -103,7 +108,7 @@ class SplitBregmanSolver(BaseEstimator):
         self, problem: Problem, tol: float, clock: Clock, warm_start: Solution | None
     ) -> tuple[Outcome, Status, float]:
         penalties, strict = self._penalties(), min(tol, TOLERANCE)
-        if flag(self.accelerate, "accelerate"):
+        if check_flag(self.accelerate, "accelerate"):
 
             def plainly(problem: Problem, warm: Warm | None) -> Outcome:
                 clock.renew()
@@ -115,7 +120,7 @@ class SplitBregmanSolver(BaseEstimator):
             proven: Status = "optimal" if gap is None else "local"
             return outcome, proven if outcome.certificate.holds(strict) else "max_iter", gap or 0.0
         if problem.limits.picks_assets or problem.allowances is not None:
-            raise wrong(
+            raise invalid_parameter(
                 "accelerate=False",
                 "knows no cap on holdings, least position, or limit on turnover, leverage or "
                 "tracking error. Drop it.",
@@ -128,8 +133,10 @@ class SplitBregmanSolver(BaseEstimator):
     def _penalties(self) -> list[float]:
         values = list(self.penalty) if isinstance(self.penalty, Iterable) else [self.penalty]
         if len(values) not in (1, 4):
-            raise wrong("penalty", f"must be one number or four, not {self.penalty!r}.")
-        return [number(value, "penalty", positive=True) for value in values] * (4 // len(values))
+            raise invalid_parameter("penalty", f"must be one number or four, not {self.penalty!r}.")
+        return [check_number(value, "penalty", positive=True) for value in values] * (
+            4 // len(values)
+        )
 
 
 @cache
@@ -149,7 +156,7 @@ def _uncertified(certificate: Certificate, clock: Clock) -> str:
     )
     if not clock.is_up:
         return f"{distance} Rounding allows no better."
-    return phrase(
+    return format_message(
         "{} Raise {}.",
         distance,
         Parameter("time_limit" if clock.iterations_left > 0 else "max_iter"),

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import fusedfolio as ff
 from fusedfolio import FusedLassoMultiPeriod, TauSearchCV, backtest
-from fusedfolio._errors import Parameter, parts_of, phrase
+from fusedfolio._errors import Parameter, format_message, split_message
 from fusedfolio.cli._wording import worded
 from tests.release import record
 from tests.support import HOSTILE_NAMES, market, prices_of
@@ -249,11 +249,11 @@ def test_every_parameter_that_a_message_names_is_worded_as_an_option_that_exists
     for path in package.glob("*/*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if (
-                getattr(getattr(node, "func", None), "id", "") == "phrase"
+                getattr(getattr(node, "func", None), "id", "") == "format_message"
                 and path.parent.name not in skipped
             ):
                 template = "".join(re.findall(r"\{[a-zA-Z][^{}]*\}", ast.unparse(node.args[0])))
-                names |= set(parts_of(phrase(template)))
+                names |= set(split_message(format_message(template)))
     options = {option for each in record.options().values() for option in each}
     python_only = ("--forecasts", "--max-age", "--prior-estimator")
     worded_as = {worded(Parameter(name)).split()[0] for name in names if name}

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from fusedfolio import DataWarning, FusedLassoMultiPeriod, InputError, backtest
-from fusedfolio.data import returns_of, rows_per_year
+from fusedfolio.data import infer_rows_per_year, prices_to_returns
 from tests.support import Scripted, market
 
 DAYS = pd.date_range("2018-01-01", "2023-12-31")
@@ -26,7 +26,7 @@ def stocks_and_a_coin():
     prices = pd.DataFrame(np.exp(rng.normal(0, [0.01, 0.01, 0.04], (700, 3)).cumsum(axis=0)))
     prices = prices.set_axis(DAYS[:700]).set_axis(["A", "B", "COIN"], axis=1)
     prices.loc[prices.index.day_of_week > 4, ["A", "B"]] = np.nan
-    return returns_of(prices)
+    return prices_to_returns(prices)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def stocks_and_a_coin():
     ],
 )
 def test_rows_are_counted(dates, count):
-    assert rows_per_year(dates) == pytest.approx(count, rel=0.1 if count == 26 else 0)
+    assert infer_rows_per_year(dates) == pytest.approx(count, rel=0.1 if count == 26 else 0)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_rows_are_counted(dates, count):
 )
 def test_ten_percent_a_year_is_read_as_that(other):
     both = {"A": growing(DAYS[DAYS.day_of_week < 5]), "B": growing(other, seed=1)}
-    model = FusedLassoMultiPeriod(n_periods=1).fit(returns_of(pd.DataFrame(both)))
+    model = FusedLassoMultiPeriod(n_periods=1).fit(prices_to_returns(pd.DataFrame(both)))
     assert model.problem_.returns[0] == pytest.approx([0.1, 0.1], abs=0.002)
 
 

@@ -21,7 +21,7 @@ from fusedfolio import (
     affordable,
     backtest,
 )
-from fusedfolio.estimator import plan_of
+from fusedfolio.estimator import get_plan
 from fusedfolio.planning._orders import plan_orders
 from tests.support import cvxpy_optimum, prices_of
 
@@ -224,7 +224,7 @@ def test_orders_spend_no_deposit_that_is_yet_to_come(X, cash_rate):
 
 
 def test_a_budget_that_is_off_by_rounding_is_no_shortfall(X):
-    plan = plan_of(clone(IN_CASH).fit(X))
+    plan = get_plan(clone(IN_CASH).fit(X))
     more_cash = plan.holdings != 0
     orders = plan_orders(replace(plan, trades=plan.trades + 1e-6 * more_cash), prices_of(X), 1)
     assert orders.table.empty and orders.cash_left == pytest.approx(10_000)

@@ -1,9 +1,8 @@
 """Comparing what this version gives with what a release gave."""
 
+import math
 from fnmatch import fnmatchcase
 
-import numpy as np
-import pandas as pd
 import pytest
 
 
@@ -32,11 +31,10 @@ def _largest_if_table(value):
     """0 unless it is a list of numbers, or of rows of them."""
     if not isinstance(value, list):
         return 0.0
-    try:
-        numbers = np.abs(pd.DataFrame(value).to_numpy(float))
-    except (TypeError, ValueError):
+    cells = [cell for row in value for cell in (row if isinstance(row, list) else [row])]
+    if not all(isinstance(cell, float | int) for cell in cells):
         return 0.0
-    return numbers[np.isfinite(numbers)].max(initial=0.0)
+    return max((abs(cell) for cell in cells if math.isfinite(cell)), default=0.0)
 
 
 def assert_same_signatures(signatures, released_signatures):

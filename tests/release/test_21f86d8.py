@@ -38,7 +38,7 @@ def _whole_lots_only(monkeypatch):
 @pytest.fixture
 def as_released(monkeypatch):
     """Two wrong results have been corrected. `steady=False` and `scenarios="history"` undo that."""
-    monkeypatch.setattr("fusedfolio.forecast._estimation.prior_years", lambda estimator: 0.0)
+    monkeypatch.setattr("fusedfolio.forecast._estimation.get_prior_years", lambda estimator: 0.0)
     monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem, _: problem)
 
 

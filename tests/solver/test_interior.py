@@ -26,7 +26,7 @@ from fusedfolio import (
 from fusedfolio.solver import _bregman
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import cell_costs
-from fusedfolio.solver._feasibility import best_growth
+from fusedfolio.solver._feasibility import compute_max_growth
 from fusedfolio.solver._interior_point import cross_interior
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_lower, solve_upper
@@ -102,7 +102,7 @@ def test_prices_far_beyond_the_objective_s_slopes_are_reached(seed):
     """A floor barely within reach, with caps, free shorts and a large τ1."""
     m, n = 12, 40
     problem, floors = random_problem(seed, m, n, 3.4, 0, limits=Limits(n, upper=2 / n)), np.ones(m)
-    floors[-3] = best_growth(problem.returns, problem.limits)[:-2].prod() * (1 - 1e-5)
+    floors[-3] = compute_max_growth(problem.returns, problem.limits)[:-2].prod() * (1 - 1e-5)
     assert steps_to_cvxpy_s_optimum(replace(problem, floors=floors)) < 70
 
 
