@@ -74,6 +74,14 @@ def check_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    """Return the value if it is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        *others, last = (f'"{choice}"' for choice in choices)
+        raise invalid_parameter(name, f"must be {', '.join(others)} or {last}, not {value!r}.")
+    return value
+
+
 def make_generator(random_state: Any) -> np.random.Generator:
     """From a seed, or from numpy's generators old and new."""
     if isinstance(random_state, np.random.RandomState):

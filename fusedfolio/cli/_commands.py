@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, cast
 
@@ -23,7 +22,6 @@ from fusedfolio.cli._inputs import (
     say_what_was_read,
 )
 from fusedfolio.cli._model import build_model, per_asset
-from fusedfolio.confidence import settling
 from fusedfolio.data import Position, inspect_data, read_history, resolve_rows_per_year
 from fusedfolio.estimator import (
     Estimator,
@@ -52,8 +50,8 @@ Say = Callable[[str], None]
 
 def demo(args: Namespace, say: Say) -> Document:
     # A confidence that the user did not ask for must not refuse their request.
-    with settling() if args.confidence is None else nullcontext():
-        document = _plan(args, demo_inputs(args), say)
+    on_infeasible = "best_effort" if args.confidence is None else "raise"
+    document = _plan(args, demo_inputs(args), say, on_infeasible)
     return document._replace(warnings=[*document.warnings, DEMO_CAVEAT])
 
 
@@ -182,10 +180,11 @@ COMMANDS = {
 }
 
 
-def _plan(args: Namespace, inputs: Inputs, say: Say) -> Document:
+def _plan(args: Namespace, inputs: Inputs, say: Say, on_infeasible: str = "raise") -> Document:
     say_what_was_read(inputs.description, inputs.sources, say)
     wealth = read_wealth(args, inputs, say)
     model, X, y = build_model(args, inputs, wealth), inputs.X, inputs.y
+    model.on_infeasible = on_infeasible
     model = affordable(model, X, y, args.solve_for) if args.solve_for else model.fit(X, y)
     return _document(args, inputs, model, wealth)
 

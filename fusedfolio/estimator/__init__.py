@@ -8,6 +8,7 @@ from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._packing import Named
 from fusedfolio.estimator._wrappers import (
     Estimator,
+    allow_best_effort,
     check_optimiser,
     checks_returns,
     find_own_estimator,
@@ -29,6 +30,7 @@ __all__ = [
     "Named",
     "Optimiser",
     "affordable",
+    "allow_best_effort",
     "check_optimiser",
     "checks_returns",
     "find_own_estimator",

@@ -81,6 +81,9 @@ class FusedLassoMultiPeriod(Planner):
         From 0.5 to 0.999. At each exit date, in this share of the scenarios, the wealth that comes
         about is at least `floors` (or else the capital floor) and covers the next withdrawal.
         `benchmark` is then the growth to aim for, and the default forecast is `LongRunMu()`.
+    on_infeasible : "raise" or "best_effort"
+        What to do if the confidence is out of reach: raise an `InfeasibleError`, or warn and take
+        the plan that falls least short. Backtests and searches use "best_effort" on their copies.
     random_state : int, Generator or RandomState
         The seed of those scenarios.
     initial_wealth : float
@@ -176,6 +179,7 @@ class FusedLassoMultiPeriod(Planner):
         floors: ArrayLike | None = None,
         steady: bool = True,
         confidence: float | None = None,
+        on_infeasible: str = "raise",
         random_state: Any = 0,
         initial_wealth: float = 1.0,
         covariance_estimator: BaseEstimator | None = None,
@@ -217,6 +221,7 @@ class FusedLassoMultiPeriod(Planner):
         self.floors = floors
         self.steady = steady
         self.confidence = confidence
+        self.on_infeasible = on_infeasible
         self.random_state = random_state
         self.initial_wealth = initial_wealth
         self.covariance_estimator = covariance_estimator

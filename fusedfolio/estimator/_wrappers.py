@@ -1,5 +1,6 @@
 """Looking inside pipelines and searches, and making variants of what is there."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from skfolio.optimization import BaseOptimization
@@ -76,6 +77,21 @@ def make_variant(estimator: Estimator, parameters: dict[str, Any]) -> Estimator:
         vars(other).update(vars(estimator) | parameters)
         return other
     return clone(estimator).set_params(**clone(parameters, safe=False))
+
+
+def allow_best_effort(estimator: Any) -> None:
+    """Set `on_infeasible="best_effort"` on every planner in an estimator, which must be a copy."""
+    if isinstance(estimator, FusedLassoMultiPeriod):
+        estimator.on_infeasible = "best_effort"
+    parts: Iterable[Any] = ()
+    if isinstance(estimator, BaseEstimator):
+        parts = estimator.get_params(deep=False).values()
+    elif isinstance(estimator, list | tuple):
+        parts = estimator
+    elif isinstance(estimator, dict):
+        parts = estimator.values()
+    for part in parts:
+        allow_best_effort(part)
 
 
 def checks_returns(estimator: Estimator) -> bool:

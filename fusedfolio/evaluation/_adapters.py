@@ -29,6 +29,7 @@ from fusedfolio.estimator import (
     Estimator,
     FusedLassoMultiPeriod,
     MultiPeriodMeanVariance,
+    allow_best_effort,
     find_own_estimator,
     find_planner,
     get_final_step,
@@ -81,7 +82,8 @@ class PlanPolicy(Adapter):
     def __init__(
         self, planner: FusedLassoMultiPeriod, history: History, year: int, chain: int | None
     ) -> None:
-        self.spec, self.chain = read_spec(planner, history, year), chain
+        self.spec = replace(read_spec(planner, history, year), on_infeasible="best_effort")
+        self.chain = chain
         opening = read_position(planner.initial_wealth, planner.previous_weights, history)
         self.terms = _terms(self.spec, opening, history, year)
 
@@ -124,6 +126,7 @@ class SearchPolicy(Adapter):
 
     def decide(self, past: History, position: Position) -> Decision:
         search, rows = clone(self.search), select_investable(past, self.terms.offered(past))
+        allow_best_effort(search)
         with suppress_warnings():
             fit_with_metadata(search, prepare_frame(search.estimator, rows), rows.y, rows.params)
         if not hasattr(search, "best_params_"):
@@ -258,6 +261,7 @@ def _holders(optimiser: BaseOptimization) -> Iterator[BaseOptimization]:
 
 
 def _fit(optimiser: BaseOptimization, X: pd.DataFrame, rows: History) -> Decision:
+    allow_best_effort(optimiser)
     with suppress_warnings():
         fit_with_metadata(optimiser, X, rows.y, rows.params)
     if optimiser.weights_ is None:

@@ -16,7 +16,6 @@ from fusedfolio._errors import (
     reword,
 )
 from fusedfolio._validation import Array
-from fusedfolio.confidence import settling
 from fusedfolio.data import ByAsset, History, Position, mark_investable
 from fusedfolio.planning import Benchmark, Plan
 
@@ -108,8 +107,7 @@ class Adapter(ABC):
     def attempt(self, past: History, position: Position) -> Decision | Exception:
         """A decision, or the error of a fit that failed on these rows."""
         try:
-            with settling():
-                decision = self.decide(past, position)
+            decision = self.decide(past, position)
         except Exception as error:
             if isinstance(error, _MISTAKES) and not isinstance(error, ShortHistoryError):
                 raise

@@ -23,7 +23,6 @@ from fusedfolio._errors import (
     warn,
 )
 from fusedfolio._validation import invalid_parameter
-from fusedfolio.confidence import settling
 from fusedfolio.data import (
     History,
     fit_with_metadata,
@@ -38,6 +37,7 @@ from fusedfolio.estimator import (
     FusedLassoMultiPeriod,
     MultiPeriodMeanVariance,
     Optimiser,
+    allow_best_effort,
     check_optimiser,
     checks_returns,
     find_own_estimator,
@@ -174,8 +174,7 @@ class TauSearchCV(Optimiser):
             self.best_params_ = candidates[self.best_index_]
             judged = choose if isinstance(choose, str) else next(iter(scoring), "risk_ratio")
             self.best_score_ = float(self.cv_results_[f"mean_test_{judged}"][self.best_index_])
-            with settling():
-                self._refit(X, y, params, history, year)
+            self._refit(X, y, params, history, year)
         return self
 
     def predict(self, X: Any) -> Portfolio:
@@ -328,6 +327,7 @@ class TauSearchCV(Optimiser):
     def _refit(self, X: Any, y: Any, params: dict[str, Any], history: History, year: int) -> None:
         """On all the rows, handed over as the folds' were."""
         best = make_variant(self._as_of_now(), self.best_params_)
+        allow_best_effort(best)
         last, names = keyed_by_name(get_final_step(best), history.names), history.names
         if isinstance(best, Optimiser):
             # The history has the estimates of an in-sample search; a subclass expects a table.

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from fusedfolio._errors import format_message
 from fusedfolio._validation import (
     Array,
+    check_choice,
     check_flag,
     check_number,
     check_optional_count,
@@ -52,6 +53,7 @@ class Parameters(Shared, Protocol):
     floors: ArrayLike | None
     steady: bool
     confidence: float | None
+    on_infeasible: str
     random_state: Any
     drift: bool
     cash_flows: Any
@@ -84,6 +86,7 @@ class Spec:
     steady: bool
     even: bool  # whether risk may not be taken early either, to get ahead of the path
     confidence: float | None
+    on_infeasible: str
     seed: int  # of the scenarios behind a confidence
     views: Views | None
     mandate: Mandate
@@ -219,6 +222,7 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         steady=steady,
         even=steady and bool(stated or goals or given.cash_rate is not None),
         confidence=confidence,
+        on_infeasible=check_choice(given.on_infeasible, "on_infeasible", ("raise", "best_effort")),
         seed=0 if confidence is None else draw_seed(given.random_state),
         views=views,
         mandate=read_mandate(given, history),

@@ -246,3 +246,24 @@ def test_the_command_line(cli, funds):
     assert "a --capital-floor of" in err and err.count("\n") == 1
     found = json.loads(cli("backtest funds.csv --train 416 --periods 1 --confidence 80% --json")[1])
     assert found["floors"][0]["confidence"] > 0.79
+
+
+def test_only_on_infeasible_decides_whether_a_fit_raises(funds):
+    X = funds[:260].assign(Cash=0.0)
+    model = planner(n_periods=2, floors=[1.3, 1.3])
+    with pytest.warns(RiskWarning):
+        assert clone(model).set_params(on_infeasible="best_effort").fit(X).confidence_.min() < 0.5
+
+    class Refitting:
+        def decide(self, past, position):
+            return clone(model).fit(past.frame()).weights_
+
+    for run in (lambda: model.fit(X), lambda: backtest(Refitting(), X)):
+        with pytest.raises(InfeasibleError):
+            run()
+    with pytest.warns(RiskWarning):
+        backtest(model, X)
+    assert model.on_infeasible == "raise"
+    with pytest.raises(InputError) as caught:
+        model.set_params(on_infeasible="settle").fit(X)
+    assert caught.value.parameter == "on_infeasible"
