@@ -21,7 +21,8 @@ from fusedfolio.files import (
 )
 from fusedfolio.planning import Client
 from fusedfolio.reporting._html import render_html
-from fusedfolio.reporting._sheets import sheets_to_read
+from fusedfolio.reporting._section import Section
+from fusedfolio.reporting._sheets import build_sheets
 
 HINDSIGHT = (
     "Hindsight: each period was planned from that period's own returns, which no investor knows in "
@@ -39,19 +40,6 @@ MEASURES_EXPLAINED = (
     "transactions are the holdings and trades made, as shares of all that were possible."
 )
 _ORDERS = ["asset", "action", "shares", "price", "value", "planned"]
-
-
-class Section(NamedTuple):
-    title: str
-    text: str = ""
-    table: pd.DataFrame | None = None  # of text
-    figure: Callable[[], Any] | None = None  # drawn only for the report
-    facts: Sequence[tuple[str, str]] = ()
-    brief: bool = True  # whether the terminal shows it too
-    terse: bool = False  # whether it then leaves out the facts
-    whole: bool = False  # whether it shows every row of a long table
-    numbers: pd.DataFrame | None = None  # the table, for a workbook
-    appendix: bool = False
 
 
 class Document(NamedTuple):
@@ -116,10 +104,11 @@ class Document(NamedTuple):
         """
         path = Path(path).expanduser()
         if path.suffix.lower() in (".html", ".htm"):
-            files = {path: render_html(self).encode(errors="replace")}
+            files = {path: render_html(**self._asdict()).encode(errors="replace")}
         elif path.suffix.lower() == ".xlsx":
             with explain_write_errors(path):
-                files = {path: build_workbook(self.tables, sheets_to_read(self))}
+                sheets = build_sheets(self.title, self._list_overview(), self.sections)
+                files = {path: build_workbook(self.tables, sheets)}
         elif path.suffix.lower() == ".csv":
             files = encode_csv_files(path, self.tables)
             files |= {} if "orders" in self.tables else blank_stale_export(path, "orders", _ORDERS)
@@ -127,6 +116,14 @@ class Document(NamedTuple):
             raise invalid_parameter("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
         write_all(files, list(map(Path, inputs)))
         return list(files)
+
+    def _list_overview(self) -> list[tuple[str, str]]:
+        """Return the rows of a workbook's first sheet: heading, warnings, answers and notes."""
+        warnings = [("Warning", warning) for warning in self.warnings]
+        rows = [*self.heading, *warnings, *self.answers]
+        if self.client and self.client.notes:
+            rows.append(("Notes", self.client.notes))
+        return rows
 
 
 def format_percent(value: float, digits: int = 1) -> str:

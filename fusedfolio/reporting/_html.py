@@ -1,34 +1,35 @@
 """A document as one HTML file that needs no network."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment
 from plotly.offline import get_plotlyjs
 
 from fusedfolio import __version__
-
-if TYPE_CHECKING:
-    from fusedfolio.reporting._document import Document
+from fusedfolio.reporting._section import Section
 
 _PAGE, _WIDEST_NAME, _PADDING = 96, 22, 2  # in digits
 _SIZES = {"narrow": 40, "medium": 66, "wide": _PAGE}
 
 
-def render_html(document: "Document") -> str:
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+def render_html(sections: Sequence[Section], **fields: Any) -> str:
+    """Return the page. `fields` are the document's other fields, which the template reads."""
+    source = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     figures = {
-        k: json.loads(s.figure().to_json()) for k, s in enumerate(document.sections) if s.figure
+        number: json.loads(section.figure().to_json())
+        for number, section in enumerate(sections)
+        if section.figure
     }
-    page = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(template)
-    library = get_plotlyjs() if figures else ""
-    return page.render(
-        document=document,
+    return environment.from_string(source).render(
+        fields,
+        sections=sections,
         figures=figures,
-        library=library,
+        library=get_plotlyjs() if figures else "",
         version=__version__,
         parts=_parts,
     )
