@@ -1,0 +1,57 @@
+# The public names. lazy_loader imports each on first use, and type checkers read them here.
+
+from ._errors import DataWarning as DataWarning
+from ._errors import FitFailedWarning as FitFailedWarning
+from ._errors import InfeasibleError as InfeasibleError
+from ._errors import InputError as InputError
+from ._errors import LeverageWarning as LeverageWarning
+from ._errors import RiskWarning as RiskWarning
+from .data import History as History
+from .data import Position as Position
+from .data import value_holdings as value_holdings
+from .estimator import FusedLassoMultiPeriod as FusedLassoMultiPeriod
+from .estimator import MultiPeriodMeanVariance as MultiPeriodMeanVariance
+from .estimator import affordable as affordable
+from .estimator import load_plan as load_plan
+from .evaluation import SCORERS as SCORERS
+from .evaluation import Policy as Policy
+from .evaluation import TauSearchCV as TauSearchCV
+from .evaluation import backtest as backtest
+from .evaluation import frontier as frontier
+from .evaluation import paper_rule as paper_rule
+from .files import read_expected_returns as read_expected_returns
+from .files import read_groups as read_groups
+from .files import read_holdings as read_holdings
+from .files import read_index as read_index
+from .files import read_prices as read_prices
+from .files import read_returns as read_returns
+from .forecast import ConstantCorrelationShrinkage as ConstantCorrelationShrinkage
+from .forecast import DatedMu as DatedMu
+from .forecast import LongRunMu as LongRunMu
+from .paper import reproduce as reproduce
+from .planning import Client as Client
+from .planning import Flow as Flow
+from .planning import Goal as Goal
+from .planning import Orders as Orders
+from .problem import FactorCovariance as FactorCovariance
+from .problem import Limits as Limits
+from .problem import Problem as Problem
+from .problem import Solution as Solution
+from .reporting import Document as Document
+from .reporting import backtest_report as backtest_report
+from .reporting import data_report as data_report
+from .reporting import plan_report as plan_report
+from .reporting import plot_backtest as plot_backtest
+from .reporting import plot_frontier as plot_frontier
+from .reporting import plot_holdings as plot_holdings
+from .reporting import plot_tau_grid as plot_tau_grid
+from .reporting import plot_trades as plot_trades
+from .reporting import plot_wealth as plot_wealth
+from .reporting import review_report as review_report
+from .reviewing import Review as Review
+from .reviewing import review as review
+from .simulation import BacktestResult as BacktestResult
+from .simulation import compare as compare
+from .solver import SplitBregmanSolver as SplitBregmanSolver
+
+__version__: str
