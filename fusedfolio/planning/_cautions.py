@@ -12,7 +12,6 @@ from fusedfolio._errors import (
     LeverageWarning,
     MethodWarning,
     RiskWarning,
-    advise,
     format_list,
     format_message,
     join_messages,
@@ -21,7 +20,6 @@ from fusedfolio._validation import Array
 from fusedfolio.data import History, format_label
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._plan import MAX_LEVERAGE, Plan
-from fusedfolio.planning._planner import runs_ahead
 from fusedfolio.planning._request import Request
 from fusedfolio.planning._steady import (
     first_shares_from_cash,
@@ -31,7 +29,6 @@ from fusedfolio.planning._trading import TradingPlan, TradingSpec
 from fusedfolio.problem import NORM_LIMITS
 
 _MOST_NAMED = 20
-_BOLD = 0.2  # a year's volatility, above that of a broad stock fund
 _NOTICEABLE = 1e-4  # a year's return
 _YOUNG, _HELD, _LUCK = 0.8, 0.05, 0.02  # shares of the rows and of wealth; a year's return
 _RISKIER, _CALM = 1.5, 0.02  # as a multiple of a year's volatility; one too low to speak of
@@ -59,7 +56,6 @@ def cautions(plan: Plan, request: Request) -> Iterator[tuple[str, type[Warning]]
             *_concessions(plan, request),
             *_return_thrown_away(plan, request),
             *_risk_kept(plan, request),
-            *_risk_taken_early(plan, request),
         ):
             yield note, RiskWarning
         if plan.tau2_lowered and plan.within_reach:
@@ -117,21 +113,6 @@ def _risk_kept(plan: Plan, request: Request) -> Iterator[str]:
             "year, where {:.1%} would do from cash. Lower {tau2}.",
             own,
             from_cash,
-        )
-
-
-def _risk_taken_early(plan: Plan, request: Request) -> Iterator[str]:
-    """Risk counts in money, so it is cheap before the deposits have arrived."""
-    first, last = plan.outlook.volatility[[0, -1]]
-    saving = request.spec.steady and plan.cash_flows[1:].sum() > 0 and not request.spec.even
-    if saving and first > max(_RISKIER * last, _BOLD) and runs_ahead(plan) and not plan.guarded:
-        yield format_message(
-            "To get ahead while wealth is small, the plan starts with a volatility of {:.0%} a "
-            "year, and {:.0%} in {}. Set {max_weights}, or state the deposits as {}.",
-            first,
-            plan.shares[0].max(),
-            plan.names[plan.shares[0].argmax()],
-            advise("a Flow", "[[flows]] in a client file"),
         )
 
 

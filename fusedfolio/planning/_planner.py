@@ -18,11 +18,11 @@ def plan_for(request: Request, asked: Problem, warm_start: Solution | None = Non
     """The plan that reaches `asked`'s floors, by the steady path if the spec says so."""
     problem = on_steady_path(asked, request.kept) if request.spec.steady else asked
     plan = request.solved(problem, warm_start)
-    if not ((reshaped := not np.array_equal(problem.floors, asked.floors)) or request.spec.even):
+    if not ((reshaped := not np.array_equal(problem.floors, asked.floors)) or request.spec.steady):
         return plan
     volatility = plan.outlook.volatility
     rises = reshaped and volatility.max() > _UNEVEN * volatility[0]
-    falls = request.spec.even and volatility.max() > _UNEVEN * volatility[-1]
+    falls = request.spec.steady and volatility.max() > _UNEVEN * volatility[-1]
     if not ((rises or falls) and runs_ahead(plan)):
         return plan
     held = held_to_path(request, plan)

@@ -84,7 +84,6 @@ class Spec:
     capital_floor: float
     floors: Array | None
     steady: bool
-    even: bool  # whether risk may not be taken early either, to get ahead of the path
     confidence: float | None
     on_infeasible: str
     seed: int  # of the scenarios behind a confidence
@@ -220,7 +219,6 @@ def read_spec(given: Parameters, history: History, year: int | None = None) -> S
         capital_floor=check_number(given.capital_floor, "capital_floor"),
         floors=floors,
         steady=steady,
-        even=steady and bool(stated or goals or given.cash_rate is not None),
         confidence=confidence,
         on_infeasible=check_choice(given.on_infeasible, "on_infeasible", ("raise", "best_effort")),
         seed=0 if confidence is None else draw_seed(given.random_state),

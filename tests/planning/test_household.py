@@ -241,10 +241,12 @@ def test_monthly_deposits_beside_holdings_leave_the_target_as_it_is(X):
 def test_a_saver_does_not_gamble_while_wealth_is_small(stocks):
     model = clone(BASE).set_params(n_periods=25, drift=True, tau2=1e-5, mu_estimator=LongRunMu())
     stocks, model.benchmark = stocks.assign(Bills=0.0005), 0.13
-    with pytest.warns(RiskWarning, match="get ahead while wealth is small, .* in AMD"):
-        early = model.set_params(cash_flows=10_000).fit(stocks).volatility_
-    even = model.set_params(cash_flows=[Flow(10_000)]).fit(stocks).volatility_
-    assert early[1] > 0.25 and even.max() < min(0.2, 1.1 * even.min())
+    plans = [
+        clone(model).set_params(cash_flows=spelling).fit(stocks)
+        for spelling in (10_000, [10_000] * 25, [Flow(10_000)], [Flow(10_000, every="year")])
+    ]
+    assert all(each.plan_.equals(plans[0].plan_) for each in plans)
+    assert plans[0].volatility_.max() < min(0.2, 1.1 * plans[0].volatility_.min())
 
 
 def test_a_pension_that_fails_in_its_last_months_is_ruined(X):

@@ -40,6 +40,7 @@ def as_released(monkeypatch):
     """Two wrong results have been corrected. `steady=False` and `scenarios="history"` undo that."""
     monkeypatch.setattr("fusedfolio.forecast._estimation.get_prior_years", lambda estimator: 0.0)
     monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem, _: problem)
+    monkeypatch.setattr("fusedfolio.planning._planner.runs_ahead", lambda plan: False)
 
 
 def load(name):
