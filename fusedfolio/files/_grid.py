@@ -1,6 +1,5 @@
 """A file as a grid of text cells, whatever its format, encoding and separator."""
 
-import codecs
 import csv
 import datetime
 import io
@@ -18,6 +17,7 @@ import pandas as pd
 from fusedfolio._errors import InputError, format_list, format_message
 from fusedfolio._validation import Array
 from fusedfolio.files._dates import numeric_dates
+from fusedfolio.files._text import decode_text
 
 MAX_BYTES = 400_000_000  # of a file, or of a workbook's unpacked contents
 MAX_CELLS = 25_000_000
@@ -28,13 +28,6 @@ WINDOWS_EPOCH = datetime.datetime(1899, 12, 30)
 _UNSAVED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
     b"\x1f\x8b": "compressed",
@@ -69,7 +62,7 @@ def read_grids(
         if data.startswith(magic):
             raise InputError(f"The file is {what}. Save the table as CSV, .xlsx or Parquet.")
     if not data.startswith((b"PK\x03\x04", b"PAR1")):
-        return {"": text_grid(data, encoding)}
+        return {"": text_grid(decode_text(data, path.name, encoding))}
     try:
         return (
             _with_unsaved_formulas(data, _sheets(data, sheet))
@@ -92,28 +85,8 @@ def refuse_above(size: int, limit: int, what: str) -> None:
         )
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
-    if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(attempt)
-        except (UnicodeError, LookupError):
-            continue
-        if "\0" not in text:
-            return (
-                text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-            )
-    raise InputError(
-        format_message(
-            "The file is not {} text. Save it as CSV, or set {encoding}.", encoding or "plain"
-        )
-    )
-
-
-def text_grid(data: bytes, encoding: str | None) -> Grid:
-    text = decode(data, encoding)
+def text_grid(text: str) -> Grid:
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text.strip():
         raise InputError("The file is empty. Export the table again.")
     refuse_above(text.count("\n"), MAX_CELLS, "lines")

@@ -22,7 +22,6 @@ from fusedfolio.files._grid import (
     MAX_CELLS,
     Grid,
     as_text,
-    decode,
     frame_grid,
     parquet_frame,
     refuse_above,
@@ -31,6 +30,7 @@ from fusedfolio.files._grid import (
 from fusedfolio.files._layout import Layout, filled, find_table
 from fusedfolio.files._numbers import PLAIN, Numbers, is_number, parse_numbers
 from fusedfolio.files._source import ReadOptions
+from fusedfolio.files._text import decode_text
 from fusedfolio.files._words import IDS, TICKERS, TOTALS, word
 
 SMALL = 200_000  # bytes, up to which a file is read as text
@@ -169,7 +169,7 @@ def _as_texts(column: pd.Series) -> Coded:
 
 def _from_text(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
     head, tail, size = _ends(path)
-    grid = text_grid(b"".join(head + tail), options.encoding)
+    grid = text_grid(decode_text(b"".join(head + tail), path.name, options.encoding))
     layout, texts = _sampled(grid)
     first, last, width = layout.lines[0] - 1, layout.lines[-1] - len(head), layout.body.shape[1]
     if (
@@ -187,7 +187,7 @@ def _from_text(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
         for each in _blocks(path, start, stop)
     )
     refuse_above(int(rows) * width, MAX_CELLS, "cells")
-    how = cast(str, grid.separator), options.encoding
+    how = cast(str, grid.separator), path.name, options.encoding
     cells = (_cells(block, width, *how) for block in _blocks(path, start, stop))
     body, lines = _gathered(cells, int(rows), texts, typed, decimal)
     ends = [
@@ -245,10 +245,12 @@ def _blocks(path: Path, start: int, stop: int) -> Iterator[bytes]:
             yield block + file.readline() if left > _BLOCK_BYTES else block
 
 
-def _cells(block: bytes, width: int, separator: str, encoding: str | None) -> tuple[Any, Array]:
+def _cells(
+    block: bytes, width: int, separator: str, name: str, encoding: str | None
+) -> tuple[Any, Array]:
     """The cells, row after row, and marks on the lines that are not empty."""
     if not block.isascii():
-        block = decode(block, encoding).encode()
+        block = decode_text(block, name, encoding).encode()
     block = (block.replace(b"\r\n", b"\n") if b"\r" in block else block).removesuffix(b"\n")
     if b'"' in block:
         lines = block.decode().split("\n")
