@@ -66,9 +66,10 @@ def cvxpy_optimum(
 
 def oracle(problem):
     """The same, for a `Problem`."""
-    limits = problem.limits
+    by_period = map(problem.limits.in_period, range(len(problem.floors)))
 
     def rules(w, wealth):
+        limits = next(by_period)
         low, high = (
             np.flatnonzero(np.isfinite(limits.lower)),
             np.flatnonzero(np.isfinite(limits.upper)),

@@ -1,6 +1,11 @@
 """The frozen problem and its solution: plain arrays, no pandas, no solver."""
 
-from fusedfolio.problem._covariances import Covariances, DenseCovariance, FactorCovariance
+from fusedfolio.problem._covariances import (
+    Covariances,
+    DenseCovariance,
+    FactorCovariance,
+    multiply_rows,
+)
 from fusedfolio.problem._limits import Limits
 from fusedfolio.problem._norm_limits import NORM_LIMITS, NormLimits
 from fusedfolio.problem._problem import Problem, compute_withdrawals
@@ -17,4 +22,5 @@ __all__ = [
     "Solution",
     "Status",
     "compute_withdrawals",
+    "multiply_rows",
 ]

@@ -93,8 +93,8 @@ class FactorCovariance:
     def times(self, holdings: Array) -> Array:
         """C_j w_j for every period."""
         if holdings.shape[1] <= min(_SMALL, self.weights.shape[1]):
-            return _rows_times(holdings, self.matrices)
-        common = _rows_times(self.exposures(holdings), self.loadings.transpose(0, 2, 1))
+            return multiply_rows(holdings, self.matrices)
+        common = multiply_rows(self.exposures(holdings), self.loadings.transpose(0, 2, 1))
         return common + self.diagonal * holdings
 
     def risks(self, holdings: Array) -> Array:
@@ -167,7 +167,7 @@ def _scaled(covariances: _C, factor: float | Array, names: tuple[str, ...]) -> _
     return scaled
 
 
-def _rows_times(rows: Array, matrices: Array) -> Array:
+def multiply_rows(rows: Array, matrices: Array) -> Array:
     """Row j times matrix j, or every row times the only matrix."""
     return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
 
@@ -177,8 +177,8 @@ def _sparse_rows_times(rows: Array, matrices: Array) -> Array:
     if rows.shape[1] > _WIDE:
         held = np.flatnonzero(rows.any(axis=0))
         if len(held) < _FEW * rows.shape[1]:
-            return _rows_times(rows[:, held], matrices.take(held, axis=1))
-    return _rows_times(rows, matrices)
+            return multiply_rows(rows[:, held], matrices.take(held, axis=1))
+    return multiply_rows(rows, matrices)
 
 
 def _check_semidefinite(matrix: Array, period: int) -> None:

@@ -1,4 +1,4 @@
-"""Limits on the shares of each period's wealth."""
+"""Limits on each period's weights, the same in all periods or given period by period."""
 
 import copy
 from collections.abc import Sequence
@@ -9,21 +9,25 @@ import numpy as np
 from fusedfolio._errors import InputError, format_message
 from fusedfolio._validation import Array, check_optional_count, freeze_array, invalid_parameter
 
-_HUGE = 1e15
+_MAX_COEFFICIENT = 1e15
+# The arrays that may have a leading period axis, with their dimensions when they have none.
+_NDIM = {"lower": 1, "upper": 1, "rules": 2, "bounds": 1}
 
 
 class Limits:
-    """`lower ≤ u ≤ upper` and `rules @ u ≤ bounds`, for the shares u of every period's wealth.
+    """`lower ≤ u ≤ upper` and `rules @ u ≤ bounds`, for the weights u of every period.
+
+    Each of the four may have a leading axis of m periods, and keeps the shape that it is given.
 
     Parameters
     ----------
     n_assets : int
         How many assets there are.
-    lower, upper : float or array (n,)
-        Infinite where there is no bound.
-    rules : array (q, n), optional
-        A row of coefficients per rule.
-    bounds : array (q,)
+    lower, upper : float, array (n,) or array (m, n)
+        Infinite where there is no bound. Where the two are equal, the weight is fixed.
+    rules : array (q, n) or (m, q, n), optional
+        A row of coefficients per rule. A row of zeros with a bound of 0 lifts it for a period.
+    bounds : array (q,) or (m, q)
         The rules' right sides.
     equal : bool or array (q,)
         The rules that must hold with equality.
@@ -32,7 +36,8 @@ class Limits:
     cardinality : int, optional
         The most assets that are ever held.
     threshold : float or array (n,), default 0
-        The least share of an asset that is held at all. It needs `lower` of at least 0.
+        The minimum weight of an asset that is held at all. It needs `lower` of at least 0, and
+        does not apply to a fixed weight.
     exempt : bool or array (n,), default False
         Marks the assets, such as idle cash, that count toward neither these two nor `NormLimits`.
     """
@@ -57,64 +62,104 @@ class Limits:
         exempt: Any = False,
     ) -> None:
         self.assets = assets
-        self.lower = freeze_array(lower, "lower", (n_assets,), infinite=True)
-        self.upper = freeze_array(upper, "upper", (n_assets,), infinite=True)
+        self.lower = _freeze_by_period(lower, "lower", (n_assets,), infinite=True)
+        self.upper = _freeze_by_period(upper, "upper", (n_assets,), infinite=True)
         if (self.lower == np.inf).any() or (self.upper == -np.inf).any():
             raise InputError("A lower bound cannot be +inf, nor an upper bound -inf.")
-        rules = np.empty((0, n_assets)) if rules is None else rules
-        q = len(rules)
-        self.rules = freeze_array(rules, "rules", (q, n_assets))
-        self.bounds = freeze_array(bounds, "bounds", (q,))
+        rules = np.empty((0, n_assets)) if rules is None else freeze_array(rules, "rules")
+        q = rules.shape[-2] if rules.ndim > 1 else 1
+        self.rules = _freeze_by_period(rules, "rules", (q, n_assets))
+        self.bounds = _freeze_by_period(bounds, "bounds", (q,))
+        self._check_period_axes()
         self.equal = freeze_array(equal, "equal", (q,)) != 0
         self.names = tuple(names or (f"rule {k + 1}" for k in range(q)))
         if len(self.names) != q:
             raise InputError(f"names must have one entry for each of the {q} rules.")
-        self.norms = np.where(self.rules.any(axis=1), np.abs(self.rules).max(axis=1), 1.0)
-        if q and self.norms.max() >= _HUGE:
-            raise InputError(
-                f"{self.names[self.norms.argmax()]} has a coefficient of {self.norms.max():g}, "
-                f"beside which other shares are lost to rounding. Keep all below {_HUGE:g}."
-            )
-        self.restrictive = bool(q or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.norms = _compute_norms(self.rules, self.names)
+        self.restrictive = self._is_restrictive()
         self.cardinality = check_optional_count(cardinality, "cardinality")
         self.exempt = freeze_array(exempt, "exempt", (n_assets,)) != 0
-        self.threshold = freeze_array(threshold, "threshold", (n_assets,)) * ~self.exempt
-        if self.threshold.any() and (
-            self.threshold.min() < 0 or self.lower[self.threshold > 0].min() < 0
-        ):
-            raise invalid_parameter(
-                "threshold_long",
-                format_message("must be at least 0, and needs {min_weights=0} or more."),
-            )
+        self.threshold = np.where(self.exempt, 0, freeze_array(threshold, "threshold", (n_assets,)))
+        if self.threshold.any():
+            may_be_short = (self.compute_thresholds() > 0) & (self.lower < 0)
+            if self.threshold.min() < 0 or may_be_short.any():
+                reason = format_message("must be at least 0, and needs {min_weights=0} or more.")
+                raise invalid_parameter("threshold_long", reason)
+
+    @property
+    def n_assets(self) -> int:
+        return self.lower.shape[-1]
+
+    @property
+    def n_periods(self) -> int | None:
+        """The length of the period axis, or None if there is none."""
+        for array in self._get_varying().values():
+            return len(array)
+        return None
 
     @property
     def picks_assets(self) -> bool:
+        """Whether there is a cap on the number of holdings, or a threshold."""
         return self.cardinality is not None or bool(np.count_nonzero(self.threshold))
 
+    def in_period(self, j: int) -> "Limits":
+        """Return the limits of period j, counted from 0, with no period axis."""
+        varying = self._get_varying()
+        if not varying:
+            return self
+        other = self._replace(**{name: array[j] for name, array in varying.items()})
+        other.norms = _compute_norms(other.rules, self.names)
+        other.restrictive = other._is_restrictive()
+        return other
+
+    def label_periods(self, m: int) -> Array:
+        """Label m periods 0, 1, ... in order of appearance, alike where their limits are equal."""
+        self.check_n_periods(m)
+        varying = [array.reshape(m, -1) for array in self._get_varying().values()]
+        if not varying:
+            return np.zeros(m, int)
+        labels: dict[bytes, int] = {}
+        rows = np.hstack(varying) + 0.0  # which turns -0.0 into 0.0
+        return np.array([labels.setdefault(row.tobytes(), len(labels)) for row in rows])
+
+    def check_n_periods(self, m: int) -> None:
+        """Raise `InputError` if there is a period axis whose length is not m."""
+        if self.n_periods not in (None, m):
+            reason = f"describe {self.n_periods} period(s), not {m}. Give a row for each period."
+            raise invalid_parameter("limits", reason)
+
     def between(self, lower: Array, upper: Array) -> "Limits":
-        """The same rules within other bounds, and with no cap on holdings."""
-        other = copy.copy(self)
-        vars(other).update(
-            lower=lower,
-            upper=upper,
-            restrictive=True,
-            cardinality=None,
-            threshold=0 * self.threshold,
-        )
+        """Return the same rules within other bounds, with no cap on holdings or threshold."""
+        no_picking = {"cardinality": None, "threshold": 0 * self.threshold}
+        lower = np.ascontiguousarray(lower, float)
+        upper = np.ascontiguousarray(upper, float)
+        other = self._replace(lower=lower, upper=upper, restrictive=True, **no_picking)
+        other._check_period_axes()
         return other
 
     def among(self, inside: Array) -> "Limits":
-        """With the marked assets held at their thresholds or more, and no others."""
-        lower = np.where(self.threshold > 0, np.maximum(self.lower, self.threshold), self.lower)
-        return self.between(np.where(inside, lower, 0.0), np.where(inside, self.upper, 0.0))
+        """Return limits that hold the marked assets at their thresholds or more, and no others.
+
+        An asset whose cap is below its threshold in only some periods is not held in those.
+        """
+        thresholds = self.compute_thresholds()
+        lower = np.where(thresholds > 0, np.maximum(self.lower, thresholds), self.lower)
+        upper = self.upper
+        if upper.ndim == 2:
+            capped_out = (thresholds > 0) & (upper < thresholds)
+            capped_out &= ~capped_out.all(axis=0) & (self.lower == 0)
+            lower = np.where(capped_out, 0.0, lower)
+            upper = np.where(capped_out, 0.0, upper)
+        return self.between(np.where(inside, lower, 0.0), np.where(inside, upper, 0.0))
 
     def with_cash(self, lower: float, upper: float) -> "Limits":
-        """With one more asset, which counts in no other limit."""
+        """Return these limits with one more asset, which counts in no other limit."""
+        n = self.n_assets
         return Limits(
-            len(self.lower) + 1,
-            np.append(self.lower, lower),
-            np.append(self.upper, upper),
-            np.pad(self.rules, ((0, 0), (0, 1))),
+            n + 1,
+            np.insert(self.lower, n, lower, axis=-1),
+            np.insert(self.upper, n, upper, axis=-1),
+            np.insert(self.rules, n, 0.0, axis=-1),
             self.bounds,
             self.equal,
             self.names,
@@ -124,6 +169,55 @@ class Limits:
             exempt=np.append(self.exempt, True),
         )
 
+    def compute_thresholds(self) -> Array:
+        """Return the threshold in force for each asset, (n,) or (m, n): 0 for a fixed weight."""
+        return np.where(self.lower == self.upper, 0.0, self.threshold)
+
     def homogeneous_rules(self) -> Array:
-        """The rules as rows D that act on money: `D @ w_j ≤ 0`."""
-        return self.rules - self.bounds[:, None]
+        """Return the rules as rows D that act on money, `D @ w_j ≤ 0`: (q, n) or (m, q, n)."""
+        return self.rules - self.bounds[..., None]
+
+    def _get_varying(self) -> dict[str, Array]:
+        """Return the arrays that have a period axis, by name."""
+        arrays = vars(self)
+        return {name: arrays[name] for name, ndim in _NDIM.items() if arrays[name].ndim > ndim}
+
+    def _check_period_axes(self) -> None:
+        lengths = {name: len(array) for name, array in self._get_varying().items()}
+        if len(set(lengths.values())) > 1:
+            found = ", ".join(f"{length} in {name}" for name, length in lengths.items())
+            raise InputError(f"The limits must describe one number of periods, not {found}.")
+
+    def _is_restrictive(self) -> bool:
+        return bool(self.names or np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def _replace(self, **attributes: Any) -> "Limits":
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+
+def _freeze_by_period(
+    value: Any, name: str, shape: tuple[int, ...], infinite: bool = False
+) -> Array:
+    """Return a read-only array of this shape, or with a period axis before it."""
+    if np.isscalar(value):
+        return freeze_array(value, name, shape, infinite=infinite)
+    array = freeze_array(value, name, infinite=infinite)
+    if array.ndim == 0:
+        return freeze_array(array, name, shape, infinite=infinite)
+    if array.shape != shape and (array.shape[1:] != shape or not len(array)):
+        reason = f"must have shape {shape}, or that for each period, not {array.shape}."
+        raise invalid_parameter(name, reason)
+    return array
+
+
+def _compute_norms(rules: Array, names: Sequence[str]) -> Array:
+    """Return each rule's largest absolute coefficient, or 1 for a row of zeros."""
+    largest = np.abs(rules).max(axis=-1)
+    if names and largest.max() >= _MAX_COEFFICIENT:
+        raise InputError(
+            f"{names[largest.argmax() % len(names)]} has a coefficient of {largest.max():g}, "
+            f"beside which other weights are lost to rounding. Keep all below {_MAX_COEFFICIENT:g}."
+        )
+    return np.where(largest > 0, largest, 1.0)

@@ -47,7 +47,7 @@ class Problem:
     cash_flows : array (m,), optional
         The money c_j that arrives at the start of each period.
     limits : Limits, optional
-        Bounds and rules on the shares of each period's wealth.
+        Bounds and rules on each period's weights. A period axis must have length m.
     short_costs : float, array (n,) or array (m, n), default 0
         The further cost s of a unit held short. At least 0.
     linear : float, array (n,) or array (m, n), default 0
@@ -79,8 +79,9 @@ class Problem:
         if flows[0] <= -1:
             raise InputError("The first cash flow must leave a positive wealth to invest.")
         limits = Limits(n) if self.limits is None else self.limits
-        if not isinstance(limits, Limits) or len(limits.lower) != n:
+        if not isinstance(limits, Limits) or limits.n_assets != n:
             raise InputError(f"limits must be a Limits for {n} assets.")
+        limits.check_n_periods(m)
         floors = freeze_array(self.floors, "floors", (m,))
         if limits.restrictive or flows.any():
             floors = freeze_array(np.maximum(floors, compute_withdrawals(flows)), "floors")

@@ -15,9 +15,10 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import dtrsv
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Problem
+from fusedfolio.problem import Problem, multiply_rows
 from fusedfolio.solver._certificate import Multipliers, Outcome, certify
 from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._encoding import encode_bounds
 
 
 class _Operators:
@@ -29,19 +30,20 @@ class _Operators:
         self.growth, self.carry = 1 + problem.returns, problem.carry()[1:]
         self.penalised = np.ones((m, 1))
         self.penalised[0] = problem.previous_weights is not None
-        self.lower = np.flatnonzero(np.isfinite(limits.lower))
-        self.upper = np.flatnonzero(np.isfinite(limits.upper))
+        lower, upper = encode_bounds(limits)
+        self.lower = np.flatnonzero(np.isfinite(lower).any(axis=0))
+        self.upper = np.flatnonzero(np.isfinite(upper).any(axis=0))
         rules = limits.homogeneous_rules()
-        self.limits = np.vstack(
-            (
-                _unit_rows(self.lower, n) - limits.lower[self.lower, None],
-                limits.upper[self.upper, None] - _unit_rows(self.upper, n),
-                -rules,
-                rules[limits.equal],
-            )
+        blocks = (
+            _build_bound_rows(lower, self.lower),
+            -_build_bound_rows(upper, self.upper),
+            -rules,
+            rules[..., limits.equal, :],
         )
+        p = limits.n_periods or 1
+        self.limits = np.hstack([np.broadcast_to(each, (p, *each.shape[-2:])) for each in blocks])
         self.b = problem.cash_flows + np.eye(1, m)[0]
-        self.f = np.zeros((m, 1 + len(self.limits)))
+        self.f = np.zeros((m, 1 + self.limits.shape[1]))
         self.f[:, 0] = problem.floors + np.append(problem.cash_flows[1:], 0)
         self.h = np.vstack((problem.carry()[0], np.zeros((m - 1, n))))
 
@@ -55,10 +57,10 @@ class _Operators:
 
     def G(self, w: Array) -> Array:
         floors = np.append(w[1:].sum(axis=1), self.growth[-1] @ w[-1])
-        return np.column_stack((floors, w @ self.limits.T))
+        return np.column_stack((floors, multiply_rows(w, self.limits.transpose(0, 2, 1))))
 
     def Gt(self, y: Array) -> Array:
-        cells = y[:, 1:] @ self.limits
+        cells = multiply_rows(y[:, 1:], self.limits)
         cells[1:] += y[:-1, :1]
         cells[-1] += y[-1, 0] * self.growth[-1]
         return cells
@@ -82,10 +84,11 @@ class _BlockCholesky:
         m, n = problem.returns.shape
         self._growth, self._carry = l1 * ops.growth, l3 * ops.carry
         covariances = np.broadcast_to(problem.covariances.matrices, (m, n, n))
-        shared = l1 + l2 * ops.limits.T @ ops.limits + l4 * np.eye(n)
         self._factors: list[Array] = []
         for j, growth in enumerate(ops.growth):
             last = j == m - 1
+            if j < len(ops.limits):
+                shared = l1 + l2 * ops.limits[j].T @ ops.limits[j] + l4 * np.eye(n)
             block = covariances[j] + shared + (l2 if j else 0)
             block += (l2 if last else l1) * np.outer(growth, growth)
             block[np.diag_indices(n)] += l3 * (
@@ -145,7 +148,7 @@ def run_algorithm1(
 
 def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Multipliers:
     """The paper puts floor j on the next period's holdings, which shifts that budget's price."""
-    cuts = np.cumsum([1, len(ops.lower), len(ops.upper), len(problem.limits.rules)])
+    cuts = np.cumsum([1, len(ops.lower), len(ops.upper), len(problem.limits.names)])
     floors, lower, upper, rules, reversed_rules = np.split(rows, cuts, axis=1)
     rules[:, problem.limits.equal] -= reversed_rules
     bounds = np.zeros((2, *problem.returns.shape))
@@ -157,5 +160,8 @@ def _soft_threshold(x: Array, below: Array, above: Array) -> Array:
     return x - np.clip(x, -below, above)
 
 
-def _unit_rows(assets: Array, n: int) -> Array:
-    return (assets[:, None] == np.arange(n)).astype(float)
+def _build_bound_rows(bounds: Array, assets: Array) -> Array:
+    """Return the rows `w_i − bound · Σw` of these assets by period; zeros for an infinite bound."""
+    own = bounds[:, assets, None]
+    rows = (assets[:, None] == np.arange(bounds.shape[1])) - own
+    return np.where(np.isfinite(own), rows, 0.0)

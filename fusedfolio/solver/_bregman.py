@@ -12,7 +12,7 @@ from fusedfolio.problem import Problem
 from fusedfolio.solver._certificate import Certificate, Outcome, Warm, certify
 from fusedfolio.solver._clock import Clock
 from fusedfolio.solver._encoding import cell_costs
-from fusedfolio.solver._feasibility import check_bounds, check_feasible
+from fusedfolio.solver._feasibility import check_feasible, find_bound_conflict
 from fusedfolio.solver._interior_point import Crossing, cross_interior, fits_in_memory
 from fusedfolio.solver._start import Start, find_start
 from fusedfolio.solver._working_set import WorkingSet
@@ -73,7 +73,8 @@ class BregmanIteration:
         self._interior = interior
         self.problem, self.tolerance, self.clock = problem, tolerance, clock
         self._checked = not problem.limits.names
-        (check_feasible if self._checked else check_bounds)(problem)
+        if self._checked or find_bound_conflict(problem.limits):
+            check_feasible(problem)
         self.aim, self.costs = tolerance / _MARGIN, cell_costs(problem)
         start = find_start(problem, self.costs, warm, clock)
         clock.count(start.steps)

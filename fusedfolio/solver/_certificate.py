@@ -11,7 +11,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances, Problem, Solution
-from fusedfolio.solver._encoding import read_only
+from fusedfolio.solver._encoding import encode_bounds, read_only
 from fusedfolio.solver.kernels._stationarity import (
     CHECKED_PERIOD,
     add_held_rows,
@@ -70,9 +70,8 @@ Method = Callable[[Problem, Warm | None], Outcome]
 def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Certificate:
     """Measure feasibility, stationarity, the multipliers' signs and complementary slackness."""
     limits, periods = problem.limits, _periods(problem, multipliers)
-    long, short, trade, linear, returns, lower, upper = map(
-        read_only, (*problem.costs, problem.returns, limits.lower, limits.upper)
-    )
+    long, short, trade, linear, returns = map(read_only, (*problem.costs, problem.returns))
+    lower, upper = encode_bounds(limits)
     gradient = _risk_gradient(problem.covariances, holdings)
     half_risk, tilt, violation, residual, unused = check_wealth(
         holdings, returns, linear, problem.penalty_slope, periods, gradient
@@ -80,12 +79,12 @@ def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Cert
     if limits.restrictive:
         rules, on_rules = limits.homogeneous_rules(), multipliers.rules
         if limits.names:
-            rules, on_rules = rules / limits.norms[:, None], on_rules * limits.norms
+            rules, on_rules = rules / limits.norms[..., None], on_rules * limits.norms
         broken, mismatch, spare = check_limits(
             holdings,
             (lower, upper),
             multipliers.bounds,
-            rules,
+            rules if rules.ndim == 3 else rules[None],
             on_rules,
             limits.equal,
             periods,

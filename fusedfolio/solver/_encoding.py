@@ -10,9 +10,9 @@ from fusedfolio.solver.kernels._records import COST, Risk
 
 def cell_costs(problem: Problem) -> Array:
     """A `COST` for each period and asset."""
-    costs, limits = np.empty(problem.returns.shape, COST), problem.limits
+    costs = np.empty(problem.returns.shape, COST)
     own = tuple(map(read_only, problem.costs))
-    fill_costs(own, problem.carry(), read_only(limits.lower), read_only(limits.upper), costs)
+    fill_costs(own, problem.carry(), *encode_bounds(problem.limits), costs)
     return costs
 
 
@@ -40,7 +40,13 @@ def submatrices(covariances: Covariances, assets: Array | None) -> Array:
 
 def scaled_rules(limits: Limits) -> tuple[Array, Array]:
     """The rules and their bounds, each divided by its largest coefficient."""
-    return limits.rules / limits.norms[:, None], limits.bounds / limits.norms
+    return limits.rules / limits.norms[..., None], limits.bounds / limits.norms
+
+
+def encode_bounds(limits: Limits) -> tuple[Array, Array]:
+    """Return the lower and the upper bounds, each with one row or a row per period."""
+    n = limits.n_assets
+    return read_only(limits.lower.reshape(-1, n)), read_only(limits.upper.reshape(-1, n))
 
 
 def part(array: Array, assets: Array | None) -> Array:

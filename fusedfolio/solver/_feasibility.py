@@ -14,17 +14,99 @@ _SAME_RETURN = 1e-14  # returns closer than this differ by rounding, which no le
 
 
 def check_feasible(problem: Problem, unit: float = 1.0) -> None:
-    """Raise `InfeasibleError` unless a plan exists. `unit` converts its figures to money."""
-    returns, limits = problem.returns, problem.limits
-    if (
-        not limits.restrictive
-        and min(map(abs, (returns[:, 0] - returns[:, -1]).tolist())) > _SAME_RETURN
-    ):
-        return  # with free shorts, any spread in returns reaches any floor
-    check_bounds(problem)
-    _check_rules(limits)
+    """Raise `InfeasibleError` for the first period that fails. `unit` turns figures into money."""
+    returns = problem.returns
+    limits = problem.limits
+    if not limits.restrictive:
+        spreads = (returns[:, 0] - returns[:, -1]).tolist()
+        if min(map(abs, spreads)) > _SAME_RETURN:
+            return  # with free shorts, any spread in returns reaches any floor
+    conflict = _find_conflict(limits)
+    if conflict is None:
+        _check_floors(problem, len(returns), unit)
+        return
+    if conflict.period > 1:
+        _check_floors(problem, conflict.period - 1, unit)
+    raise conflict
+
+
+def compute_max_growth(returns: Array, limits: Limits) -> Array:
+    """Return the highest expected growth that the limits allow in each period, perhaps infinite."""
+    labels = limits.label_periods(len(returns)).tolist()
+    keys = [(label, row.tobytes()) for label, row in zip(labels, returns)]
+    period_of = {key: j for j, key in enumerate(keys)}
+    periods = list(period_of.values())
+    if limits.names:
+        max_returns = [_maximise(returns[j], limits.in_period(j)) for j in periods]
+    else:
+        max_returns = _maximise_within_bounds(returns, limits, periods).tolist()
+    best = dict(zip(period_of, max_returns))
+    return np.array([1 + best[key] for key in keys])
+
+
+def find_bound_conflict(limits: Limits) -> InfeasibleError | None:
+    """Return the error for the first period in which no weights within the bounds sum to 1."""
+    fails = (limits.lower > limits.upper).any(axis=-1)
+    fails = fails | (limits.upper.sum(axis=-1) < 1 - _MARGIN)
+    fails = fails | (limits.lower.sum(axis=-1) > 1 + _MARGIN)
+    if not np.count_nonzero(fails):
+        return None
+    j = int(fails.argmax())
+    own = limits.in_period(j)
+    for i in np.flatnonzero(own.lower > own.upper).tolist():
+        asset = limits.assets[i] if limits.assets else f"asset {i}"
+        bound = format_message("{min_weights} of {}", asset)
+        return _describe_conflict(limits, j, bound, own.lower[i], own.upper[i], "its cap is")
+    if own.upper.sum() < 1 - _MARGIN:
+        rule = Parameter("max_weights")
+        return _describe_conflict(limits, j, rule, 1.0, own.upper.sum(), "the caps sum to")
+    rule = Parameter("min_weights")
+    return _describe_conflict(limits, j, rule, 1.0, own.lower.sum(), "the minimums sum to")
+
+
+def _find_conflict(limits: Limits) -> InfeasibleError | None:
+    """Return the error for the first period whose bounds and rules allow no weights."""
+    of_bounds = find_bound_conflict(limits)
+    if limits.names:
+        labels = limits.label_periods(limits.n_periods or 1)
+        if of_bounds is not None:
+            labels = labels[: of_bounds.period - 1]
+        for j in np.unique(labels, return_index=True)[1].tolist():
+            if of_rules := _find_rule_conflict(limits, j):
+                return of_rules
+    return of_bounds
+
+
+def _find_rule_conflict(limits: Limits, j: int) -> InfeasibleError | None:
+    """Return the error for period j's first rule that the bounds and earlier rules exclude."""
+    own = limits.in_period(j)
+    if _maximise(np.zeros(own.n_assets), own) > -np.inf:
+        return None
+    for k, (rule, bound) in enumerate(zip(own.rules, own.bounds)):
+        nearest = np.clip(bound, -_maximise(-rule, own, k), _maximise(rule, own, k))
+        if nearest > bound + _MARGIN or (own.equal[k] and nearest < bound - _MARGIN):
+            sign = -1 if (rule <= 0).all() else 1  # "≥" rules are stored negated
+            figures = sign * np.array([bound, nearest]) + 0.0
+            reason = "with the bounds and the rules before it, the nearest that can be reached is"
+            return _describe_conflict(limits, j, own.names[k], figures[0], figures[1], reason)
+    return None
+
+
+def _describe_conflict(
+    limits: Limits, j: int, rule: str, required: float, reachable: float, reason: str
+) -> InfeasibleError:
+    when = "1, or in any other" if limits.n_periods is None else j + 1
+    why = f"it takes a weight of {required:.12g}, but {reason} {reachable:.12g}"
+    template = "No portfolio satisfies {} in period {}: {}. Loosen the limits."
+    message = format_message(template, rule, when, why)
+    return InfeasibleError(message, j + 1, "".join(rule), float(required), float(reachable))
+
+
+def _check_floors(problem: Problem, n_periods: int, unit: float) -> None:
+    """Raise `InfeasibleError` if a floor of the first periods is above the reachable wealth."""
     wealth = 1.0
-    for j, growth in enumerate(compute_max_growth(returns, limits).tolist()):
+    max_growth = compute_max_growth(problem.returns, problem.limits)[:n_periods]
+    for j, growth in enumerate(max_growth.tolist()):
         invested = wealth + float(problem.cash_flows[j])
         if growth == np.inf or growth == 0:
             wealth = growth
@@ -34,105 +116,62 @@ def check_feasible(problem: Problem, unit: float = 1.0) -> None:
             wealth = invested * growth
         floor = float(problem.floors[j])
         if floor > wealth + _MARGIN * max(abs(floor), _LEAST_FLOOR):
-            raise _unreachable(problem, j, wealth, unit)
+            raise _describe_shortfall(problem, j, floor * unit, wealth * unit)
 
 
-def _unreachable(problem: Problem, j: int, wealth: float, unit: float) -> InfeasibleError:
+def _describe_shortfall(
+    problem: Problem, j: int, required: float, reachable: float
+) -> InfeasibleError:
     withdrawal = compute_withdrawals(problem.cash_flows)[j]
     rule = "withdrawal" if 0 < withdrawal >= problem.floors[j] else "floor"
-    required, reachable = float(problem.floors[j]) * unit, wealth * unit
     digits = 6 if required - reachable > 1e-4 * abs(required) else 13
     digits = max(digits, len(f"{required:.0f}"))
-    return InfeasibleError(
+    other_remedy = " or loosen the limits" if problem.limits.restrictive else ""
+    message = (
         f"No plan meets the {rule} of {required:,.{digits}g} at the end of period {j + 1}: the "
         f"most expected wealth that can be reached by then is {reachable:,.{digits}g}. "
-        f"Lower the {rule}{' or loosen the limits' if problem.limits.restrictive else ''}.",
-        j + 1,
-        rule,
-        required,
-        reachable,
+        f"Lower the {rule}{other_remedy}."
     )
+    return InfeasibleError(message, j + 1, rule, required, reachable)
 
 
-def check_bounds(problem: Problem) -> None:
-    """Raise unless some shares that sum to 1 lie within the bounds."""
-    limits = problem.limits
-    crossed = (limits.lower > limits.upper).nonzero()[0]
-    if crossed.size:
-        i = crossed[0]
-        asset = limits.assets[i] if limits.assets else f"asset {i}"
-        raise _conflict(
-            format_message("{min_weights} of {}", asset),
-            limits.lower[i],
-            limits.upper[i],
-            "its cap is",
-        )
-    if limits.upper.sum() < 1 - _MARGIN:
-        raise _conflict(Parameter("max_weights"), 1.0, limits.upper.sum(), "the caps sum to")
-    if limits.lower.sum() > 1 + _MARGIN:
-        raise _conflict(Parameter("min_weights"), 1.0, limits.lower.sum(), "the minimums sum to")
+def _maximise_within_bounds(returns: Array, limits: Limits, periods: list[int]) -> Array:
+    """Return these periods' best returns under bounds alone.
 
-
-def _check_rules(limits: Limits) -> None:
-    if not len(limits.rules) or _maximise(np.zeros(len(limits.lower)), limits) > -np.inf:
-        return
-    for k, (rule, bound) in enumerate(zip(limits.rules, limits.bounds)):
-        nearest = np.clip(bound, -_maximise(-rule, limits, k), _maximise(rule, limits, k))
-        if nearest > bound + _MARGIN or (limits.equal[k] and nearest < bound - _MARGIN):
-            sign = -1 if (rule <= 0).all() else 1  # "≥" rules are stored negated
-            reason = "with the bounds and the rules before it, the nearest that can be reached is"
-            raise _conflict(limits.names[k], sign * bound + 0.0, sign * nearest + 0.0, reason)
-
-
-def _conflict(rule: str, required: float, reachable: float, reason: str) -> InfeasibleError:
-    why = f"it takes a share of {required:.12g}, but {reason} {reachable:.12g}"
-    message = format_message(
-        "No portfolio satisfies {} in period 1, or in any other: {}. Loosen the limits.", rule, why
-    )
-    return InfeasibleError(message, 1, "".join(rule), float(required), float(reachable))
-
-
-def compute_max_growth(returns: Array, limits: Limits) -> Array:
-    """The highest expected growth that the limits allow in each period. It may be infinite."""
-    keys = [row.tobytes() for row in returns]
-    rows = dict(zip(keys, returns))
-    if limits.names:
-        most = [_maximise(row, limits) for row in rows.values()]
-    else:
-        most = _fill(np.array(list(rows.values())), limits).tolist()
-    best = dict(zip(rows, most))
-    return np.array([1 + best[key] for key in keys])
-
-
-def _fill(returns: Array, limits: Limits) -> Array:
-    """Each row's best return under bounds alone: assets above a marginal one full, others empty."""
-    order = (-returns).argsort(kind="stable")
-    returns = returns[np.arange(len(returns))[:, None], order]
-    lower, upper = limits.lower[order], limits.upper[order]
-    endless_long, endless_short = upper == np.inf, lower == -np.inf
-    lowest = returns.max(1, where=endless_long, initial=-np.inf)  # of the marginal returns
-    highest = returns.min(1, where=endless_short, initial=np.inf)
-    # By duality, the least over marginal returns t of  t + Σ (r − t) · (upper if r > t else lower).
-    lower[endless_short] = upper[endless_long] = 0
-    room = upper - lower
-    duals = (room * returns).cumsum(1) + returns * (1 - lower[0].sum() - room.cumsum(1))
-    allowed = (returns >= np.minimum(lowest, highest)[:, None]) & (returns <= highest[:, None])
-    best = duals.min(1, where=allowed, initial=np.inf) + (lower * returns).sum(1)
-    best[lowest > highest + _SAME_RETURN] = np.inf
+    Assets above a marginal return t are at their upper bounds, and the others at their lower. By
+    duality, the best return is the minimum over t of  t + Σ (r − t) · (upper if r > t else lower).
+    """
+    order = (-returns.take(periods, axis=0)).argsort(kind="stable")
+    cells = order + limits.n_assets * np.array(periods)[:, None]
+    returns = returns.take(cells)
+    lower = limits.lower.take(cells if limits.lower.ndim == 2 else order)
+    upper = limits.upper.take(cells if limits.upper.ndim == 2 else order)
+    free_long = upper == np.inf
+    free_short = lower == -np.inf
+    min_t = returns.max(1, where=free_long, initial=-np.inf)
+    max_t = returns.min(1, where=free_short, initial=np.inf)
+    lower[free_short] = upper[free_long] = 0
+    widths = upper - lower
+    unspent = 1 - lower.sum(1, keepdims=True) - widths.cumsum(1)
+    values = (widths * returns).cumsum(1) + returns * unspent
+    allowed = (returns >= np.minimum(min_t, max_t)[:, None]) & (returns <= max_t[:, None])
+    best = values.min(1, where=allowed, initial=np.inf) + (lower * returns).sum(1)
+    best[min_t > max_t + _SAME_RETURN] = np.inf
     return best
 
 
-def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> float:
-    """The most of `weights @ shares` under the bounds and the first rules; -inf if none fit."""
+def _maximise(gains: Array, limits: Limits, n_rules: int | None = None) -> float:
+    """Maximise `gains @ weights` under one period's bounds and first rules; -inf if none fit."""
     from scipy.optimize import linprog
 
     rules, bounds, equal = (each[:n_rules] for each in (*scaled_rules(limits), limits.equal))
-    size = np.abs(weights - weights.mean()).max()
+    size = np.abs(gains - gains.mean()).max()
+    costs = (gains.mean() - gains) / size if size > _SAME_RETURN else np.zeros(len(gains))
     result = linprog(
-        (weights.mean() - weights) / size if size > _SAME_RETURN else np.zeros(len(weights)),
+        costs,
         A_ub=rules[~equal],
         b_ub=bounds[~equal],
-        A_eq=np.vstack((np.ones(len(weights)), rules[equal])),
+        A_eq=np.vstack((np.ones(len(gains)), rules[equal])),
         b_eq=np.append(1.0, bounds[equal]),
         bounds=np.column_stack((limits.lower, limits.upper)),
         options={
@@ -142,6 +181,6 @@ def _maximise(weights: Array, limits: Limits, n_rules: int | None = None) -> flo
         },
     )
     if result.success:
-        return float(weights @ result.x)
+        return float(gains @ result.x)
     # If undecided, let the solver try.
     return -np.inf if result.status == _LP_INFEASIBLE else np.inf

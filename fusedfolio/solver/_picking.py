@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
@@ -11,7 +13,7 @@ from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
 from fusedfolio.solver._certificate import TOLERANCE, Method, Outcome, Warm, certify
 from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._encoding import scaled_rules
+from fusedfolio.solver._encoding import encode_bounds, scaled_rules
 
 _TRIED = 4  # outside assets, and held ones, in each round of exchanges
 _BETTER, _MET = 1e-10, 1e-9
@@ -40,16 +42,20 @@ class _Search:
         self.solve, self.clock, self.problem, self.current = solve, clock, problem, relaxed
         limits, n = problem.limits, problem.returns.shape[1]
         self.limits, self.counted = limits, ~np.broadcast_to(limits.exempt, n)
-        self.most, self.threshold = limits.cardinality or n, np.broadcast_to(limits.threshold, n)
-        self.required = _marked(self.counted & ((limits.lower > 0) | (limits.upper < 0)))
-        self.allowed = self.counted & ((limits.upper >= self.threshold) | (self.threshold == 0))
-        self.least_if_held = limits.among(np.ones(n, bool)).lower
+        self.most = limits.cardinality or n
+        self.thresholds = limits.compute_thresholds().reshape(-1, n)
+        self.threshold = self.thresholds.max(axis=0)
+        lower, upper = encode_bounds(limits)
+        self.required = _marked(self.counted & ((lower > 0) | (upper < 0)).any(axis=0))
+        reaches_threshold = (upper >= self.thresholds) | (self.thresholds == 0)
+        self.allowed = self.counted & reaches_threshold.any(axis=0)
+        self.if_held = limits.among(np.ones(n, bool))
         self._plans: dict[tuple[Assets, bool], Outcome | None] = {}
 
     def complies(self, outcome: Outcome) -> bool:
         holdings = outcome.holdings
-        least = (self.threshold - _MET) * holdings.sum(axis=1, keepdims=True)
-        too_small = (holdings != 0) & (holdings < least) & (self.threshold > 0)
+        least = (self.thresholds - _MET) * holdings.sum(axis=1, keepdims=True)
+        too_small = (holdings != 0) & (holdings < least) & (self.thresholds > 0)
         return len(self._held(outcome)) <= self.most and not too_small.any()
 
     def run(self) -> Outcome:
@@ -128,32 +134,37 @@ class _Search:
     def _limits(self, assets: Assets, thresholds: bool, others: bool = False) -> Limits:
         limits, inside = self.limits, ~self.counted
         inside[list(assets)] = True
-        lower = np.where(inside & thresholds, self.least_if_held, limits.lower)
+        lower = np.where(inside & thresholds, self.if_held.lower, limits.lower)
+        upper = np.where(inside & thresholds, self.if_held.upper, limits.upper)
         inside |= others
-        return limits.between(np.where(inside, lower, 0.0), np.where(inside, limits.upper, 0.0))
+        return limits.between(np.where(inside, lower, 0.0), np.where(inside, upper, 0.0))
 
     def _most_rewarding(self) -> Assets:
-        """The set with the best mean return within the limits, by a mixed-integer programme."""
-        limits, n = self.limits, len(self.counted)
-        lower, upper = np.clip((self.least_if_held, limits.upper), -_LARGEST_SHARE, _LARGEST_SHARE)
-        shares, picks = np.eye(n, 2 * n), np.eye(n, 2 * n, n)
-        rows = [
-            LinearConstraint(shares.sum(axis=0), 1, 1),
-            LinearConstraint(self.counted @ picks, 0, self.most),
-            LinearConstraint(shares - lower[:, None] * picks, 0, np.inf),
-            LinearConstraint(shares - upper[:, None] * picks, -np.inf, 0),
-        ]
-        if limits.names:
-            rules, most = scaled_rules(limits)
-            rows.append(
-                LinearConstraint(rules @ shares, np.where(limits.equal, most, -np.inf), most)
-            )
-        bounds = Bounds(np.append(limits.lower, ~self.counted), np.append(limits.upper, np.ones(n)))
-        returns = self.problem.returns.mean(axis=0) + _TIE_BREAK * self._sizes(self.current)
-        x = milp(
-            -returns @ shares, constraints=rows, integrality=picks.sum(axis=0), bounds=bounds
-        ).x
-        return self.required if x is None else _marked(self.counted & (x[n:] > 1 / 2))
+        """Return the set with the best mean return within the limits, by a mixed-integer programme.
+
+        Its unknowns are the weights of each group of periods with equal limits, then a 0 or 1 for
+        each asset.
+        """
+        m, n = self.problem.returns.shape
+        labels = self.limits.label_periods(m)
+        periods = np.unique(labels, return_index=True)[1].tolist()
+        size = (len(periods) + 1) * n
+        picks = sparse.eye_array(n, size, k=size - n, format="csr")
+        tie_break = _TIE_BREAK * self._sizes(self.current)
+        rows = [LinearConstraint(self.counted @ picks, 0, self.most)]
+        gains = np.zeros((len(periods) + 1, n))
+        lower = np.zeros_like(gains) + ~self.counted
+        upper = np.ones_like(gains)
+        for label, j in enumerate(periods):
+            weights = sparse.eye_array(n, size, k=label * n, format="csr")
+            rows += _build_pick_rows(self.if_held.in_period(j), weights, picks)
+            own = self.limits.in_period(j)
+            lower[label] = own.lower
+            upper[label] = own.upper
+            gains[label] = (self.problem.returns[labels == label] + tie_break).sum(axis=0) / m
+        bounds = Bounds(lower.ravel(), upper.ravel())
+        x = milp(-gains.ravel(), constraints=rows, integrality=picks.sum(axis=0), bounds=bounds).x
+        return self.required if x is None else _marked(self.counted & (x[-n:] > 1 / 2))
 
     def _held(self, outcome: Outcome) -> Assets:
         return _marked(self.counted & outcome.holdings.any(axis=0))
@@ -162,6 +173,24 @@ class _Search:
     def _sizes(outcome: Outcome) -> Array:
         """Each asset's share of all the money that is held, over all the periods."""
         return np.abs(outcome.holdings).sum(axis=0) / outcome.holdings.sum()
+
+
+def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[LinearConstraint]:
+    """Return a period's budget, its rules, and the bounds that hold if an asset is picked.
+
+    `weights` and `picks` are the sparse matrices that select those unknowns.
+    """
+    lower, upper = np.clip((limits.lower, limits.upper), -_LARGEST_SHARE, _LARGEST_SHARE)
+    rows = [
+        LinearConstraint(weights.sum(axis=0), 1, 1),
+        LinearConstraint(weights - sparse.diags_array(lower) @ picks, 0, np.inf),
+        LinearConstraint(weights - sparse.diags_array(upper) @ picks, -np.inf, 0),
+    ]
+    if limits.names:
+        rules, bounds = scaled_rules(limits)
+        min_sides = np.where(limits.equal, bounds, -np.inf)
+        rows.append(LinearConstraint(sparse.csr_array(rules) @ weights, min_sides, bounds))
+    return rows
 
 
 def _marked(marks: Array) -> Assets:

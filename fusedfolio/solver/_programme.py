@@ -3,7 +3,7 @@
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver._encoding import submatrices
+from fusedfolio.solver._encoding import encode_bounds, submatrices
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING
 from fusedfolio.solver.kernels._banded_rows import PAIR, Programme
@@ -27,12 +27,15 @@ def programme_of(working_set: WorkingSet, places: Array, common: Array) -> tuple
     problem, assets, costs = working_set.problem, working_set.assets, working_set.costs
     rows, own_targets, periods, blocks, _ = working_set.constraints
     (m, k), n_dense, most = costs.shape, blocks.bounds, blocks.end + _MOST_PAIRS * costs.size
-    covariances, growths = _windows(working_set)
+    covariances = _windows(working_set)
     dense = np.zeros(((n_dense - 1) // m, k + 1 + LANES))
+    rules_vary = problem.limits.rules.ndim == 3 or problem.limits.bounds.ndim == 2
+    varying = np.zeros((m, len(dense) - 1 if rules_vary else 1, k + 1 + LANES))
     pairs, targets, widths = np.empty(most - n_dense, PAIR), np.zeros(most), np.empty(most)
-    linear, lower = np.zeros(len(places) + k + 1 + LANES + PADDING), problem.limits.lower[assets]
+    linear = np.zeros(len(places) + k + 1 + LANES + PADDING)
+    lower = encode_bounds(problem.limits)[0].take(assets, axis=1)
     first_kink, n_pairs = fill_windows(
-        rows, places, costs, lower, dense, pairs, targets[n_dense:], widths, linear
+        rows, places, costs, lower, dense, varying, pairs, targets[n_dense:], widths, linear
     )
     pairs, widths = pairs[:n_pairs], widths[first_kink:n_pairs]
     targets[:n_dense], targets = own_targets[:n_dense], targets[: n_dense + n_pairs]
@@ -41,17 +44,15 @@ def programme_of(working_set: WorkingSet, places: Array, common: Array) -> tuple
     by_period[:, 0] = common
     of_pairs = pairs["second"] // (k + 1)
     return (
-        Programme(covariances, linear, dense, growths, pairs, targets, widths, blocks.floors),
+        Programme(covariances, linear, dense, varying, pairs, targets, widths, blocks.floors),
         np.concatenate((periods[:n_dense], of_pairs, of_pairs[first_kink:])),
     )
 
 
-def _windows(working_set: WorkingSet) -> tuple[Array, Array]:
-    """The covariances and the growth rows."""
-    (m, k), problem = working_set.costs.shape, working_set.problem
-    matrices = submatrices(problem.covariances, working_set.some)
+def _windows(working_set: WorkingSet) -> Array:
+    """The covariances."""
+    k = len(working_set.assets)
+    matrices = submatrices(working_set.problem.covariances, working_set.some)
     covariances = np.zeros((len(matrices), k + 1, k + 1 + LANES))
     covariances[:, 1:, 1 : k + 1] = matrices
-    growths = np.zeros((m, k + 1 + LANES))
-    growths[:, 1 : k + 1], growths[:, k + 1] = working_set.constraints.growth, -1.0
-    return covariances, growths
+    return covariances

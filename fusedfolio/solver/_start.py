@@ -8,7 +8,7 @@ from fusedfolio._validation import Array
 from fusedfolio.problem import Problem
 from fusedfolio.solver._certificate import Warm
 from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._encoding import read_only, risk_of
+from fusedfolio.solver._encoding import encode_bounds, read_only, risk_of
 from fusedfolio.solver._smooth import smooth_optimum
 from fusedfolio.solver.kernels._admm import admm_steps
 from fusedfolio.solver.kernels._prox import CELL, PROX
@@ -60,9 +60,8 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
         holdings, sums = _warm_up(problem, risk, dates, warm)
     holding, trading = problem.typical_costs
     slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
-    variances, returns, lower, upper = map(
-        read_only, (problem.covariances.variances, problem.returns, limits.lower, limits.upper)
-    )
+    variances, returns = map(read_only, (problem.covariances.variances, problem.returns))
+    lower, upper = encode_bounds(limits)
     assets, steps, settled, clipped = admm_steps(
         risk,
         variances,

@@ -15,9 +15,10 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
 from fusedfolio.solver._certificate import Multipliers
-from fusedfolio.solver._encoding import part, read_only, risk_of, scaled_rules
+from fusedfolio.solver._encoding import encode_bounds, part, read_only, risk_of, scaled_rules
 from fusedfolio.solver.kernels._constraints import BOUND, build_rows, sweep_dust
 from fusedfolio.solver.kernels._records import CSR, Constraints, RowBlocks
+from fusedfolio.solver.kernels._stationarity import DUST
 
 _NO_BOUNDS = np.empty(0, BOUND)
 
@@ -30,15 +31,14 @@ class WorkingSet:
         self.assets = assets = np.arange(costs.shape[1]) if some is None else some
         self.costs, self.risk = part(costs, some), risk_of(problem.covariances, some)
         limits, growth = problem.limits, 1 + part(problem.returns, some)
-        self._bounds = _bound_rows(limits, assets) if limits.restrictive else _NO_BOUNDS
-        rules, n_equal = np.empty((0, len(assets) + 1)), 0
+        m = len(growth)
+        self._bounds = _bound_rows(limits, assets, m) if limits.restrictive else _NO_BOUNDS
+        rules, n_equal = np.empty((1, 0, len(assets) + 1)), 0
         if limits.names:
             self._rule_order = (~limits.equal).argsort(kind="stable")
             n_equal = int(np.count_nonzero(limits.equal))
-            rules, most = scaled_rules(limits)
-            rules = np.concatenate((part(rules, some), most[:, None]), axis=1)
-            rules = rules.take(self._rule_order, axis=0)
-        blocks = _row_blocks(len(growth), n_equal, len(rules) - n_equal, len(self._bounds))
+            rules = _tabulate_rules(limits, assets).take(self._rule_order, axis=1)
+        blocks = _row_blocks(m, n_equal, len(limits.names) - n_equal, len(self._bounds))
         schedules = read_only(problem.floors), read_only(problem.cash_flows)
         *rows, targets, periods = build_rows(growth, *schedules, rules, self._bounds, blocks)
         self.constraints = Constraints(CSR(*rows), targets, periods, blocks, growth)
@@ -54,12 +54,21 @@ class WorkingSet:
     def holdings(self, x: Array, dust: Array) -> Array:
         """The holdings of all assets. Holdings and trades within `dust` become exactly zero."""
         cells = self.unpack(x)[0].copy()
+        if self.problem.limits.n_periods:
+            self._snap_fixed(cells[0])
         sweep_dust(self.costs, cells, dust)
         if self.some is None:
             return cells
         holdings = np.zeros(self.problem.returns.shape)
         holdings[:, self.assets] = cells
         return holdings
+
+    def _snap_fixed(self, first: Array) -> None:
+        """Make the first period's fixed holdings exact, where rounding alone keeps them off."""
+        lower, upper = (each[0, self.assets] for each in encode_bounds(self.problem.limits))
+        wealth = 1 + self.problem.cash_flows[0]
+        near = (lower == upper) & (np.abs(first - lower * wealth) <= DUST * wealth)
+        first[near] = lower[near] * wealth
 
     def row_multipliers(self, budgets: Array, growths: Array, dates: Array) -> Array:
         """The rows' multipliers, given those of the wealth rows."""
@@ -86,29 +95,42 @@ class WorkingSet:
         if self._bounds.size:
             assets = self.assets[self._bounds["position"].astype(int)]
             is_upper = (self._bounds["sign"] < 0).astype(int)
-            bounds[is_upper, :, assets] = positive[blocks.bounds :].reshape(-1, m)
+            bounds[is_upper, self.constraints.periods[blocks.bounds :], assets] = positive[
+                blocks.bounds :
+            ]
         budgets = np.concatenate((rows[: blocks.budgets], (floors - growths)[:-1]))
         return Multipliers(budgets, floors, rules, bounds)
 
 
 def _row_blocks(m: int, n_equal_rules: int, n_rules: int, n_bounds: int) -> RowBlocks:
-    sizes = (m, m, m * n_equal_rules, m, m * n_rules, m * n_bounds)
+    sizes = (m, m, m * n_equal_rules, m, m * n_rules, n_bounds)
     return RowBlocks(*accumulate(sizes, initial=1))
 
 
-def _bound_rows(limits: Limits, assets: Array) -> Array:
-    """A `BOUND` for each that can ever bind."""
-    shares = np.array((limits.lower, limits.upper)).T.take(assets, axis=0)
+def _tabulate_rules(limits: Limits, assets: Array) -> Array:
+    """Return the scaled rules on these assets, each ending with its bound: (1 or m, q, k + 1)."""
+    rules, bounds = scaled_rules(limits)
+    n_tables = len(bounds) if bounds.ndim == 2 else 1
+    table = np.empty((n_tables, len(limits.names), len(assets) + 1))
+    table[..., :-1] = rules.take(assets, axis=-1)
+    table[..., -1] = bounds
+    return table
+
+
+def _bound_rows(limits: Limits, assets: Array, m: int) -> Array:
+    """A `BOUND` for each that can ever bind, asset by asset."""
+    lower, upper = encode_bounds(limits)
+    shares = np.empty((len(assets), 2, m))
+    shares[:, 0] = lower.T.take(assets, axis=0)
+    shares[:, 1] = upper.T.take(assets, axis=0)
     binds = np.isfinite(shares) & (shares != 0)
     if not np.count_nonzero(binds):
         return _NO_BOUNDS
-    if limits.lower.min() >= 0:
-        binds[:, 1] &= shares[:, 1] < 1
-    position, is_upper = binds.nonzero()
+    binds[:, 1] &= (shares[:, 1] < 1) | (lower.min(axis=1) < 0)
+    position, is_upper, period = binds.nonzero()
     rows = np.empty(len(position), BOUND)
-    rows["position"], rows["sign"], rows["share"] = (
-        position,
-        1 - 2 * is_upper,
-        shares[position, is_upper],
-    )
+    rows["position"] = position
+    rows["period"] = period
+    rows["sign"] = 1 - 2 * is_upper
+    rows["share"] = shares[binds]
     return rows

@@ -8,7 +8,7 @@ and rules are ignored, for this is only a start.
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import add_multiple, dot
+from fusedfolio.solver.kernels._algebra import add_multiple, dot, get_bound
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
 from fusedfolio.solver.kernels._prox import fused_prox, set_costs, stays_empty
 from fusedfolio.solver.kernels._records import Risk
@@ -68,13 +68,15 @@ def admm_steps(
             i = position if whole and step else order[position]  # in order, memory streams
             if whole or last_held[i] >= step - _RECENT:
                 check_signals()
-                path, least, most = paths[i], lower[i], upper[i]
-                empty = _linearise(risk, dates, sums, i, path, prox) and least <= 0 <= most
-                if empty and stays_empty(path, prox, most > 0, least < 0):
+                path = paths[i]
+                min_lower, max_lower = _compute_range(lower, i)
+                min_upper, max_upper = _compute_range(upper, i)
+                empty = _linearise(risk, dates, sums, i, path, prox) and max_lower <= 0 <= min_upper
+                if empty and stays_empty(path, prox, max_upper > 0, min_lower < 0):
                     continue
                 fused_prox(path, prox)
-                if least > -np.inf or most < np.inf:
-                    clipped += _clip(least, most, dates, prox)
+                if max_lower > -np.inf or min_upper < np.inf:
+                    clipped += _clip(lower, upper, i, dates, prox)
                 flips += _move(risk, dates, sums, i, path, prox)
                 last_held[i], swept = step, swept + 1
         update_wealth(dates)
@@ -91,7 +93,8 @@ def admm_steps(
         for j in range(m):
             z[j, i] = paths[i, j].holding if finite else 0.0
         order[k] = i
-        k += last_held[i] >= _WILD_STEPS * step or not lower[i] <= 0 <= upper[i]
+        required = _compute_range(lower, i)[1] > 0 or _compute_range(upper, i)[0] < 0
+        k += last_held[i] >= _WILD_STEPS * step or required
     return order[:k], step + 1, settled, clipped
 
 
@@ -123,11 +126,22 @@ def _linearise(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox:
 
 
 @inlined
-def _clip(lower: float, upper: float, dates: Array, prox: Array) -> int:
+def _compute_range(bounds: Array, i: int) -> tuple[float, float]:
+    """Return the minimum and the maximum of asset i's bound over the periods."""
+    low = high = bounds[0, i]
+    for j in range(1, len(bounds)):
+        low = min(low, bounds[j, i])
+        high = max(high, bounds[j, i])
+    return low, high
+
+
+@inlined
+def _clip(lower: Array, upper: Array, i: int, dates: Array, prox: Array) -> int:
     clipped = 0
     for j in range(len(dates) - 1):
         wealth, free = abs(dates[j].wealth), prox[j].holding
-        held = prox[j].holding = min(max(free, lower * wealth), upper * wealth)
+        held = min(max(free, get_bound(lower, j, i) * wealth), get_bound(upper, j, i) * wealth)
+        prox[j].holding = held
         clipped += (held != free) & (held != 0)
     return clipped
 

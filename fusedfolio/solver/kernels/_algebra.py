@@ -19,6 +19,12 @@ ZERO: Any = np.int64(0)
 LONG_ROW = 100  # entries; a longer one takes long enough to check for Ctrl-C
 
 
+@inlined
+def get_bound(bounds: Array, j: int, i: int) -> float:
+    """Return asset i's bound in period j, from a table with one row or a row per period."""
+    return bounds[min(j, len(bounds) - 1), i]
+
+
 @vectorised
 def dot(a: Array, i: int, b: Array, j: int, length: int) -> float:
     """`a[i:i + length] @ b[j:j + length]`."""

@@ -26,8 +26,8 @@ class Programme(NamedTuple):
 
     covariances: Array  # (1 or m, k + 1, window)
     linear: Array
-    dense: Array  # (rules, window): the same in every period, but for the growth row
-    growths: Array  # (m, window)
+    dense: Array  # (rules, window): one period's
+    varying: Array  # (m, rules that vary, window): `dense` from its growth row on, by period
     pairs: Array  # of PAIR
     targets: Array
     widths: Array
@@ -51,14 +51,17 @@ _GROWTH_ROW = 1
 def _turn_to(qp: Programme, period: int) -> None:
     """Make `dense` that period's."""
     window = qp.dense.shape[1]
-    for i in range(0, window - LANES + 1, LANES):
-        store(qp.dense, _GROWTH_ROW * window + i, load(qp.growths, period * window + i))
+    n_varying = qp.varying.shape[1]
+    for rule in range(n_varying):
+        source = (period * n_varying + rule) * window
+        for i in range(0, window - LANES + 1, LANES):
+            store(qp.dense, (_GROWTH_ROW + rule) * window + i, load(qp.varying, source + i))
 
 
 @inner
 def times(qp: Programme, x: Array, product: Array) -> None:
     """A x."""
-    m, (n_rules, window), stride = len(qp.growths), qp.dense.shape, qp.covariances.shape[1]
+    m, (n_rules, window), stride = len(qp.varying), qp.dense.shape, qp.covariances.shape[1]
     product[0] = x[0]
     for j in range(m):
         _turn_to(qp, j)
@@ -80,7 +83,7 @@ def times(qp: Programme, x: Array, product: Array) -> None:
 @inner
 def add_transposed_times(qp: Programme, y: Array, x: Array) -> None:
     """x += Aᵀy."""
-    m, n_rules, stride = len(qp.growths), len(qp.dense), qp.covariances.shape[1]
+    m, n_rules, stride = len(qp.varying), len(qp.dense), qp.covariances.shape[1]
     x[0] += y[0]
     for j in range(m):
         _turn_to(qp, j)
@@ -96,7 +99,7 @@ def add_transposed_times(qp: Programme, y: Array, x: Array) -> None:
 def add_risk_times(qp: Programme, x: Array, product: Array) -> None:
     """product += C x."""
     n_matrices, stride, _ = qp.covariances.shape
-    for j in range(len(qp.growths)):
+    for j in range(len(qp.varying)):
         first = min(j, n_matrices - 1) * stride
         _add_rows(qp.covariances, first, stride, x, j * stride, 1, product, j * stride)
 
@@ -125,7 +128,7 @@ def factorise_normal(
     Each period is done as it is made, while it is in the cache.
     """
     m, (n_rules, window), (n_matrices, stride, _) = (
-        len(qp.growths),
+        len(qp.varying),
         qp.dense.shape,
         qp.covariances.shape,
     )

@@ -82,7 +82,7 @@ def interior_steps(
         solve_lower(band, step.x, ZERO, len(band))
         primal, dual = _newton(qp, at, room, _MOVING)
         # Floors whose prices were overrun would take turns to bind, a period at a time.
-        floors_end = first + len(qp.growths)
+        floors_end = first + len(qp.varying)
         dual = _NEARNESS * _reach(first, floors_end, at.duals, step.duals, dual / _NEARNESS)
         size = dot(step.x, ZERO, step.x, ZERO, len(at.x))
         if not (max(primal, dual) > _STALLED and size < np.inf):

@@ -4,8 +4,8 @@ from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import floats, ints, kernel
 from fusedfolio.solver.kernels._records import RowBlocks, record
 
-# The row `sign · (w − share · W) ≥ 0`, for the asset at a position in the working set.
-BOUND = record("position", "sign", "share")
+# The row `sign · (w − share · W) ≥ 0`, for one period and one position in the working set.
+BOUND = record("position", "period", "sign", "share")
 
 
 @kernel
@@ -19,7 +19,8 @@ def build_rows(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """The three arrays of a `CSR`, then each row's target and period. A row ends with its wealth.
 
-    Each of `rules` ends with its bound, and the equalities come first. `bounds` has `BOUND`s.
+    `rules` has one table or one per period, in which each rule ends with its bound and the
+    equalities come first. `bounds` has `BOUND`s.
     """
     m, k = growth.shape
     indptr, periods, targets = ints(blocks.end + 1), ints(blocks.end), floats(blocks.end)
@@ -32,21 +33,23 @@ def build_rows(
         flow = flows[j + 1] if j + 1 < m else 0.0
         date, on_wealth, targets[row] = j, -1.0, 0.0
         if row >= blocks.bounds:
-            bound = bounds[(row - blocks.bounds) // m]
+            bound = bounds[row - blocks.bounds]
+            date = j = int(bound.period)
             indices[used], data[used] = j * k + int(bound.position), bound.sign
             on_wealth, used = -bound.sign * bound.share, used + 1
         elif blocks.floors <= row < blocks.rules:
             date, on_wealth, targets[row] = j + 1, 1.0, floors[j] + flow
         else:
             rule = (row - blocks.equal_rules) // m - (row >= blocks.rules)
+            p = min(j, len(rules) - 1)
             if row >= blocks.equal_rules:
-                on_wealth = rules[rule, k]
+                on_wealth = rules[p, rule, k]
             elif row >= blocks.growths:
                 date, targets[row] = j + 1, -flow
             for i in range(k):
                 value = 1.0 if row < blocks.growths else growth[j, i]
                 if row >= blocks.equal_rules:
-                    value = -rules[rule, i]
+                    value = -rules[p, rule, i]
                 indices[used], data[used] = j * k + i, value
                 used += value != 0
         indices[used], data[used], periods[row] = m * k + date, on_wealth, j

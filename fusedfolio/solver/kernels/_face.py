@@ -4,7 +4,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import clear, row_times
-from fusedfolio.solver.kernels._jit import inner
+from fusedfolio.solver.kernels._jit import inlined, inner
 from fusedfolio.solver.kernels._pricing import DECAYED
 from fusedfolio.solver.kernels._records import CSR, Blocking, Constraints, Face, Skyline
 
@@ -94,8 +94,7 @@ def add_kinks(
             move, used = signs[j, i].trade, rows.indptr[row]
             if not move or (now < 0 and before < 0):
                 continue
-            # A run's first cell has a kink at zero if any of its cells has.
-            if now >= 0 and costs[j, i].long + costs[j, i].short > 0:
+            if now >= 0 and _has_kink_at_zero(costs, signs, j, i):
                 rows.indices[used], rows.data[used] = now, signs[j, i].holding
                 slack[row], kinks[row] = abs(x[cell]), 2 * cell
                 row, used = row + 1, used + 1
@@ -114,6 +113,16 @@ def add_kinks(
             row += 1
             rows.indptr[row] = used
     return row
+
+
+@inlined
+def _has_kink_at_zero(costs: Array, signs: Array, j: int, i: int) -> bool:
+    """Return whether the cost of any cell has a kink at zero, in the run that starts at (j, i)."""
+    while not costs[j, i].long + costs[j, i].short > 0:
+        j += 1
+        if j == len(costs) or signs[j, i].trade:
+            return False
+    return True
 
 
 @inner

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fusedfolio._validation import Array
+from fusedfolio.solver.kernels._algebra import get_bound
 from fusedfolio.solver.kernels._jit import kernel
 
 
@@ -19,9 +20,11 @@ def fill_costs(
     for j in range(m):
         for i in range(n):
             cost, unlinked = costs[j, i], trade[j, i] if carry[j, i] == 0 else 0.0
+            may_buy = get_bound(upper, j, i) > 0
+            may_short = get_bound(lower, j, i) < 0
             cost.carry, cost.trade = carry[j, i], trade[j, i] - unlinked
-            cost.long = unlinked + long[j, i] + linear[j, i] if upper[i] > 0 else np.inf
-            cost.short = unlinked + short[j, i] - linear[j, i] if lower[i] < 0 else np.inf
+            cost.long = unlinked + long[j, i] + linear[j, i] if may_buy else np.inf
+            cost.short = unlinked + short[j, i] - linear[j, i] if may_short else np.inf
 
 
 @kernel

@@ -25,6 +25,9 @@ def read_signs(costs: Array, x: Array, signs: Array) -> None:
             held = x[j * k + i]
             trade = held - costs[j, i].carry * (x[(j - 1) * k + i] if j else 1.0)
             least = dust if held == 0 else 0.0
+            if 0 < abs(trade) <= least:  # unless its sign is barred from here on
+                cost = costs[j, i].long if trade < 0 else costs[j, i].short
+                least = least if cost < np.inf else 0.0
             move = int(trade > least) - int(trade < -least) if costs[j, i].trade else 1
             side = int(held > 0) - int(held < 0)
             before = signs[j - 1, i].holding if j else side

@@ -48,9 +48,9 @@ class CSR(NamedTuple):
 
 
 class RowBlocks(NamedTuple):
-    """The first row of each kind of constraint. Each constraint has m rows, one per period.
+    """The first row of each kind of constraint. Row 0 fixes the initial wealth.
 
-    Row 0 fixes the initial wealth. The rows before `floors` are equalities.
+    The rows before `floors` are equalities. Each constraint before `bounds` has a row per period.
     """
 
     budgets: int

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fusedfolio._validation import Array
+from fusedfolio.solver.kernels._algebra import get_bound
 from fusedfolio.solver.kernels._jit import floats, inlined, inner, kernel
 from fusedfolio.solver.kernels._records import record
 
@@ -112,10 +113,11 @@ def check_limits(
         for i in range(n):
             wealth += holdings[j, i]
             period.scale += abs(on_bounds[0, j, i]) + abs(on_bounds[1, j, i])
-        for rule in range(len(rules)):
+        p = min(j, len(rules) - 1)
+        for rule in range(len(equal)):
             period.scale += abs(on_rules[j, rule])
         for side in range(2):
-            shares = bounds[side]
+            shares = bounds[side][min(j, len(bounds[side]) - 1)]
             for i in range(n):
                 push, slack = (2 * side - 1) * on_bounds[side, j, i], np.inf
                 gradient[j, i] += push
@@ -124,11 +126,11 @@ def check_limits(
                     slack, unused = (2 * side - 1) * room, unused + push * room
                     on_wealth += push * shares[i]
                 worst = _worse(worst, slack / period.unit, on_bounds[side, j, i] / period.scale)
-        for rule in range(len(rules)):
+        for rule in range(len(equal)):
             price, slack = on_rules[j, rule], 0.0
             for i in range(n):
-                slack -= rules[rule, i] * holdings[j, i]
-                gradient[j, i] += price * rules[rule, i]
+                slack -= rules[p, rule, i] * holdings[j, i]
+                gradient[j, i] += price * rules[p, rule, i]
             unused += price * slack
             if equal[rule]:
                 price, slack = 0.0, -abs(slack)
@@ -176,11 +178,11 @@ def steepest_gains(
         gain = 0.0
         for way in range(-1, 2, 2):
             # Under limits, wealth is never negative, so a bound of 0 bars a sign.
-            barred = upper[i] <= 0 if way > 0 else lower[i] >= 0
+            bounds = upper if way > 0 else lower
             for _ in range(_MOST_ROUNDS):
                 level = gain
                 gain = _scan(
-                    holdings, carry, gradient, long, short, traded, periods, i, way, barred, level
+                    holdings, carry, gradient, long, short, traded, periods, i, way, bounds, level
                 )
                 if gain <= level * (1 + _SETTLED) or gain < _NO_GAIN:
                     break
@@ -203,7 +205,7 @@ def _scan(
     periods: Array,
     i: int,
     way: int,
-    barred: bool,
+    bounds: Array,
     level: float,
 ) -> float:
     """Kadane's scan for an interval whose gain per unit of scale exceeds `level`."""
@@ -217,7 +219,7 @@ def _scan(
         is_long = way > 0 if abs(held) <= dust else held > 0
         cost += way * gradient[j, i] + way * (long[j, i] if is_long else -short[j, i])
         size += periods[j].scale
-        if barred and abs(held) <= dust:
+        if way * get_bound(bounds, j, i) <= 0 and abs(held) <= dust:
             cost = np.inf
         growth, leaving = 1.0, 0.0
         if j + 1 < m:

@@ -6,7 +6,7 @@ A cost with a kink, a · t⁺ + b · t⁻, is the linear term a · t and a row o
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import ZERO
+from fusedfolio.solver.kernels._algebra import ZERO, get_bound
 from fusedfolio.solver.kernels._jit import inner, kernel
 from fusedfolio.solver.kernels._records import CSR
 
@@ -18,13 +18,15 @@ def fill_windows(
     costs: Array,
     lower: Array,
     dense: Array,
+    varying: Array,
     pairs: Array,
     targets: Array,
     widths: Array,
     linear: Array,
 ) -> tuple[int, int]:
-    """Fill the first period's `dense` rows, and the `pairs` with their `targets` and `widths`: the
-    bounds, the barred signs, then the kinks. And `linear`. What is zero is left as it is.
+    """Fill the first period's `dense` rows, the `varying` ones, and the `pairs` with their
+    `targets` and `widths`: the bounds, the barred signs, then the kinks. And `linear`. What is
+    zero is left as it is.
 
     Returns the first kink's pair, and the number of pairs.
     """
@@ -32,6 +34,11 @@ def fill_windows(
     for rule in range(len(dense)):
         for entry in range(indptr[1 + rule * m], indptr[2 + rule * m]):
             dense[rule, places[indices[entry]]] = data[entry]
+    for rule in range(varying.shape[1]):
+        for j in range(m):
+            row = 1 + (1 + rule) * m + j
+            for entry in range(indptr[row], indptr[row + 1]):
+                varying[j, rule, places[indices[entry]] - j * (k + 1)] = data[entry]
     # Each remaining row has a cell, then its wealth.
     for entry in range(indptr[1 + len(dense) * m], indptr[len(indptr) - 1], 2):
         wealth, cell = places[indices[entry + 1]], places[indices[entry]]
@@ -39,7 +46,8 @@ def fill_windows(
     for j in range(m):
         for i in range(k):
             cell = places[j * k + i]
-            if costs[j, i].short == np.inf and lower[i] <= 0:  # else its bound bars that already
+            # A positive lower bound bars a short already.
+            if costs[j, i].short == np.inf and get_bound(lower, j, i) <= 0:
                 pair = _put(pairs, pair, cell, cell, 0.0, 1.0)
             if costs[j, i].long == np.inf:
                 pair = _put(pairs, pair, cell, cell, 0.0, -1.0)
