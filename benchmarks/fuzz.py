@@ -79,7 +79,7 @@ TOKENS = [
 ]
 
 
-def corrupted(seed: int) -> bytes:
+def make_corrupted_file(seed: int) -> bytes:
     rng = random.Random(seed)
     data = rng.choice(SAMPLES)
     for _ in range(rng.choice([1, 1, 2, 4, 10])):
@@ -104,7 +104,7 @@ def crashes(seeds: Iterable[int]) -> dict[int, str]:
         warnings.simplefilter("ignore", DataWarning)
         path = Path(folder, "data.csv")
         for seed in seeds:
-            path.write_bytes(corrupted(seed))
+            path.write_bytes(make_corrupted_file(seed))
             for read in (
                 _sound_returns,
                 _as_numbers,

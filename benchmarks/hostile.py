@@ -15,7 +15,7 @@ class Case(NamedTuple):
     traits: list[str]
 
 
-def hostile_case(seed: int, most_cells: int = 1200) -> Case:
+def draw_hostile_case(seed: int, most_cells: int = 1200) -> Case:
     """With at most `most_cells` holdings: up to 300 assets and 120 periods, or if more than
     1,200 holdings are allowed, up to 442 and 480, with at least that many.
     """
@@ -52,7 +52,7 @@ def hostile_case(seed: int, most_cells: int = 1200) -> Case:
     return Case(problem, feasible, traits)
 
 
-def least_growth(problem: Problem) -> float:
+def compute_min_growth(problem: Problem) -> float:
     """How far wealth grows in every plan: by its floors, or as no allowed portfolio earns less."""
     wealth, most = 1.0, 1.0
     for returns, floor, flow in zip(problem.returns, problem.floors, problem.cash_flows):

@@ -10,15 +10,15 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markets import MISSING, has_data
-from benchmarks.requests import mandate, named_mandates, random_request
-from benchmarks.stress import breach
+from benchmarks.requests import build_crowded_mandates, build_mandate, random_request
+from benchmarks.stress import measure_violation
 from benchmarks.timing import (
-    any_peer_agrees,
-    best_of,
-    peak_memory,
-    race_peers,
-    side_by_side,
-    times_as_long,
+    has_agreeing_peer,
+    measure_peak_memory,
+    measure_time_ratio,
+    time_best_of,
+    time_peers,
+    time_side_by_side,
 )
 from fusedfolio import SplitBregmanSolver
 
@@ -30,13 +30,13 @@ def contest(problem, description: str, most: float = MOST_RATIO) -> dict:
     """A ratio of `most` stands for any more. The run stops if a plan was wrongly called optimal."""
     with threadpool_limits(1):
         solve = partial(SplitBregmanSolver().solve, problem)
-        solution, ours = solve(), best_of(solve, 0)
+        solution, ours = solve(), time_best_of(solve, 0)
         certified = solution.status == "optimal"
-        if certified and breach(problem, solution.holdings) > 1e-9:
+        if certified and measure_violation(problem, solution.holdings) > 1e-9:
             raise SystemExit(f"A certified plan breaks a constraint: {description}")
-        race = race_peers(problem, solution.objective, False, most * ours)
-        ours, theirs = side_by_side(solve, race, 0.03) if race.winner else (ours, np.inf)
-        agreed = bool(race.winner) or any_peer_agrees(problem, solution.objective)
+        race = time_peers(problem, solution.objective, False, most * ours)
+        ours, theirs = time_side_by_side(solve, race, 0.03) if race.winner else (ours, np.inf)
+        agreed = bool(race.winner) or has_agreeing_peer(problem, solution.objective)
     figures = {
         "ratio": min(theirs / ours, most) * certified,
         "ours, ms": ours * 1e3,
@@ -72,7 +72,9 @@ def requests(args) -> bool:
 
 
 def named(args) -> bool:
-    table = pd.DataFrame(contest(problem, name, 100) for name, problem in named_mandates().items())
+    table = pd.DataFrame(
+        contest(problem, name, 100) for name, problem in build_crowded_mandates().items()
+    )
     print(shown(table))
     return bool(table["certified"].all() and table["ratio"].min() >= NAMED)
 
@@ -82,10 +84,14 @@ def periods(args) -> bool:
     met = True
     for name, cap, groups in (("20 stocks", 0.1, 4), ("DowJones", 0.043, 5), ("FF49", 0.03, 10)):
         few, many = (
-            partial(SplitBregmanSolver().solve, mandate(name, cap, groups, m, 4)) for m in (48, 480)
+            partial(SplitBregmanSolver().solve, build_mandate(name, cap, groups, m, 4))
+            for m in (48, 480)
         )
         with threadpool_limits(1):
-            seconds, memory = times_as_long(many, few, 10), peak_memory(many) / peak_memory(few)
+            seconds, memory = (
+                measure_time_ratio(many, few, 10),
+                measure_peak_memory(many) / measure_peak_memory(few),
+            )
         print(
             f"{name}, ten times the periods: {seconds:.1f} times the time, {memory:.1f} times the "
             "memory"

@@ -28,11 +28,13 @@ def has_data() -> bool:
 def load(name: str) -> pd.DataFrame:
     """Weekly returns of one of the paper's sets, of its index, or of 1203 made-up assets."""
     if name == "synthetic":
-        return factor_market(1203)
+        return make_factor_market(1203)
     return pd.read_csv(DATA / "bruni2016" / f"{name}.csv", index_col=0)
 
 
-def factor_market(n: int, rows: int = 520, rows_per_year: int = 52, seed: int = 0) -> pd.DataFrame:
+def make_factor_market(
+    n: int, rows: int = 520, rows_per_year: int = 52, seed: int = 0
+) -> pd.DataFrame:
     """Returns driven by a market, ten sectors and fat-tailed noise, about as volatile as stocks."""
     rng, scale = np.random.default_rng(seed), np.sqrt(52 / rows_per_year)
     market = rng.normal(0, 0.022, (rows, 1)) * rng.uniform(0.4, 1.6, n)

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from fusedfolio import FactorCovariance, Problem
 
 
-class Programme(NamedTuple):
+class QuadraticProgram(NamedTuple):
     """min ½ xᵀPx + qᵀx  such that  Ax = b, Gx ≤ h, x ≥ lower. The holdings are `readout @ x`."""
 
     P: sp.csc_matrix
@@ -55,7 +55,7 @@ class _Builder:
         return matrix, np.concatenate([rhs for _, rhs in rows])
 
 
-def programme(problem: Problem, factor: bool, split: bool = True) -> Programme:
+def build_qp(problem: Problem, factor: bool, split: bool = True) -> QuadraticProgram:
     """`factor`: keep C as diagonal plus factor. `split`: |x| as x⁺ + x⁻, not t ≥ ±x."""
     m, n = problem.returns.shape
     size, limits, qp = m * n, problem.limits, _Builder()
@@ -79,7 +79,7 @@ def programme(problem: Problem, factor: bool, split: bool = True) -> Programme:
     _limits(problem, qp, totals)
 
     costs, lowers, hessians = zip(*qp.blocks.values())
-    return Programme(
+    return QuadraticProgram(
         sp.csc_matrix(sp.triu(sp.block_diag(hessians))),
         np.concatenate(costs),
         *qp.stack(qp.equal),
@@ -89,7 +89,7 @@ def programme(problem: Problem, factor: bool, split: bool = True) -> Programme:
     )
 
 
-def forms(problem: Problem) -> list[dict[str, bool]]:
+def list_formulations(problem: Problem) -> list[dict[str, bool]]:
     """The formulations worth trying on a peer."""
     covariances = problem.covariances
     factored = isinstance(covariances, FactorCovariance) and (covariances.weights >= 0).all()
@@ -142,13 +142,13 @@ def _limits(problem: Problem, qp: _Builder, totals: sp.spmatrix) -> None:
             rows.append((block, np.zeros(m * chosen.sum())))
 
 
-def _all_rows(qp: Programme) -> tuple[sp.csc_matrix, np.ndarray]:
+def _all_rows(qp: QuadraticProgram) -> tuple[sp.csc_matrix, np.ndarray]:
     bounded = -sp.eye(len(qp.q), format="csr")[np.isfinite(qp.lower)]
     rows = sp.csc_matrix(sp.vstack((qp.A, qp.G, bounded)))
     return rows, np.concatenate((qp.b, qp.h, np.zeros(bounded.shape[0])))
 
 
-def piqp(qp: Programme, scale_cost: bool = True) -> Callable[[], Answer]:
+def piqp(qp: QuadraticProgram, scale_cost: bool = True) -> Callable[[], Answer]:
     """Each peer returns a call that does its set-up and solve, and no conversion of data."""
     import piqp
 
@@ -162,7 +162,9 @@ def piqp(qp: Programme, scale_cost: bool = True) -> Callable[[], Answer]:
     return run
 
 
-def clarabel(qp: Programme, tolerance: float = 1e-8, seconds: float = 30) -> Callable[[], Answer]:
+def clarabel(
+    qp: QuadraticProgram, tolerance: float = 1e-8, seconds: float = 30
+) -> Callable[[], Answer]:
     import clarabel
 
     rows, rhs = _all_rows(qp)
@@ -178,7 +180,7 @@ def clarabel(qp: Programme, tolerance: float = 1e-8, seconds: float = 30) -> Cal
     return run
 
 
-def osqp(qp: Programme, seconds: float = 30) -> Callable[[], Answer]:
+def osqp(qp: QuadraticProgram, seconds: float = 30) -> Callable[[], Answer]:
     import osqp
 
     rows, upper = _all_rows(qp)

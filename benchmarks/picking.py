@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.markets import DATA, has_data, load
 from benchmarks.planning import investor
-from benchmarks.timing import best_of
+from benchmarks.timing import time_best_of
 from benchmarks.trading import Supplied
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError, Limits, Problem, SplitBregmanSolver
 from fusedfolio._errors import suppress_warnings
@@ -67,7 +67,10 @@ def race() -> bool:
             solver="SCIP",
             solver_params={"scip_params": {"limits/time": PATIENCE}},
         )
-        theirs, ours = best_of(partial(peer.fit, X), 0), best_of(partial(solved, case, floor))
+        theirs, ours = (
+            time_best_of(partial(peer.fit, X), 0),
+            time_best_of(partial(solved, case, floor)),
+        )
         own, other = (w @ case.risk @ w for w in (solved(case, floor), peer.weights_))
         rows.append((floor, ours, theirs, theirs / ours, own / other - 1))
     table = pd.DataFrame(rows, columns=["floor", "ours, s", "SCIP, s", "ratio", "more variance"])
@@ -82,7 +85,7 @@ def ten_of_442() -> bool:
         settings = investor(np.random.default_rng(seed), X, 10) | {"min_weights": 0}
         model = FusedLassoMultiPeriod(cardinality=MOST, threshold_long=LEAST, **settings)
         try:
-            seconds.append(best_of(partial(model.fit, X), 0))
+            seconds.append(time_best_of(partial(model.fit, X), 0))
         except InfeasibleError:
             continue
     print(

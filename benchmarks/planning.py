@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markets import DATA, SETS, has_data, load, load_long
-from benchmarks.timing import best_of
+from benchmarks.timing import time_best_of
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError
 from fusedfolio._errors import suppress_warnings
 from fusedfolio.estimator import get_plan
@@ -57,7 +57,7 @@ def steady(cases: int, seed: int) -> bool:
             fits[1]
         )  # so that it finds no least-risk plan for its warning
         with suppress(InfeasibleError):
-            new, old = np.min([[best_of(fit, 0.03) for fit in fits] for _ in range(3)], axis=0)
+            new, old = np.min([[time_best_of(fit, 0.03) for fit in fits] for _ in range(3)], axis=0)
             ratios.append(new / old)
     print(
         f"steady path, {len(ratios)} fits: median {np.median(ratios):.2f}x, worst "

@@ -33,7 +33,7 @@ class _Recorder(SplitBregmanSolver):
         raise _Asked(problem)
 
 
-def problem_of(X, **settings) -> Problem:
+def build_problem(X, **settings) -> Problem:
     """What the estimator hands to its solver."""
     try:
         with suppress_warnings():
@@ -44,13 +44,13 @@ def problem_of(X, **settings) -> Problem:
 
 
 @cache
-def weekly(name: str) -> pd.DataFrame:
+def load_weekly(name: str) -> pd.DataFrame:
     if name != "20 stocks":
         return load(name)
     return load_sp500_dataset().loc["2005":].resample("W-FRI").last().pct_change().iloc[1:]
 
 
-def group_rules(assets, k: int) -> dict:
+def make_group_rules(assets, k: int) -> dict:
     """k groups, each with between half and one and a half times its even share."""
     rules = [rule for g in range(k) for rule in (f"G{g} >= {0.5 / k}", f"G{g} <= {1.5 / k}")]
     groups = {asset: f"G{i % k}" for i, asset in enumerate(assets)}
@@ -67,14 +67,14 @@ def random_request(seed: int, most_cells: float = np.inf) -> tuple[Problem, str]
             continue
         settings |= _investor(rng, X, settings["n_periods"], settings["period_length"] / 52)
         with suppress(InfeasibleError):
-            problem = problem_of(X, **settings)
+            problem = build_problem(X, **settings)
             check_feasible(problem)
             return problem, _described(name, problem, settings)
 
 
 def _market(rng):
     name = rng.choice(["20 stocks", *SETS])
-    X, rows = weekly(name), rng.choice([156, 260, 520])
+    X, rows = load_weekly(name), rng.choice([156, 260, 520])
     X = X.iloc[(start := rng.integers(len(X) - rows)) : start + rows]
     if name == "SP500" and rng.random() < 0.5:
         X = X.sample(rng.integers(100, 300), axis=1, random_state=rng)
@@ -106,7 +106,7 @@ def _limits(rng, X):
             [None, max(0.1, 2 / n), rng.uniform(1.2, 5) / n], p=[0.35, 0.3, 0.35]
         ),
     }
-    return limits | (group_rules(X, rng.integers(3, 11)) if rng.random() < 0.4 else {})
+    return limits | (make_group_rules(X, rng.integers(3, 11)) if rng.random() < 0.4 else {})
 
 
 def _investor(rng, X, m, years):
@@ -145,26 +145,26 @@ def _described(name, problem, settings) -> str:
     return ", ".join([size, *bounds, *filter(traits.get, traits)])
 
 
-def mandate(name: str, cap: float, groups: int, periods: int, length: int) -> Problem:
+def build_mandate(name: str, cap: float, groups: int, periods: int, length: int) -> Problem:
     """Long-only with a cap and group rules, holdings, drift and deposits, at the default τ."""
-    X = weekly(name)[-520:]
+    X = load_weekly(name)[-520:]
     investor = {"previous_weights": 1 / X.shape[1], "drift": True, "cash_flows": 0.06 * length / 52}
-    limits = {"min_weights": 0, "max_weights": cap, **group_rules(X, groups)}
-    return problem_of(X, n_periods=periods, period_length=length, **investor, **limits)
+    limits = {"min_weights": 0, "max_weights": cap, **make_group_rules(X, groups)}
+    return build_problem(X, n_periods=periods, period_length=length, **investor, **limits)
 
 
-def named_mandates() -> dict[str, Problem]:
+def build_crowded_mandates() -> dict[str, Problem]:
     monthly = {"period_length": 4, "drift": True}
     pension = {"n_periods": 360, "cash_flows": -0.004, "tau2": 0, "min_weights": 0}
     index_fund = {"n_periods": 12, "min_weights": 1e-4, "max_weights": 0.01}
     return {
-        "FF49, 3% cap, 10 groups, 240 months": mandate("FF49", 0.03, 10, 240, 4),
-        "DowJones, 4.3% cap, 5 groups, 120 months": mandate("DowJones", 0.043, 5, 120, 4),
-        "FF49, 3% cap, 10 groups, 30 years": mandate("FF49", 0.03, 10, 30, 52),
-        "20 stocks, 360 months of withdrawals": problem_of(
-            weekly("20 stocks")[-520:], **monthly, **pension
+        "FF49, 3% cap, 10 groups, 240 months": build_mandate("FF49", 0.03, 10, 240, 4),
+        "DowJones, 4.3% cap, 5 groups, 120 months": build_mandate("DowJones", 0.043, 5, 120, 4),
+        "FF49, 3% cap, 10 groups, 30 years": build_mandate("FF49", 0.03, 10, 30, 52),
+        "20 stocks, 360 months of withdrawals": build_problem(
+            load_weekly("20 stocks")[-520:], **monthly, **pension
         ),
-        "SP500, 12 months, from 0.01% to 1% each": problem_of(
+        "SP500, 12 months, from 0.01% to 1% each": build_problem(
             load("SP500")[-260:], **monthly, **index_fund
         ),
     }

@@ -13,8 +13,8 @@ import numpy as np
 from skfolio.model_selection import WalkForward
 from threadpoolctl import threadpool_limits
 
-from benchmarks.markets import MISSING, PAPER_TAUS, SETS, factor_market, has_data, load
-from benchmarks.timing import best_of, race_peers, side_by_side, time_and_memory
+from benchmarks.markets import MISSING, PAPER_TAUS, SETS, has_data, load, make_factor_market
+from benchmarks.timing import time_and_memory, time_best_of, time_peers, time_side_by_side
 from fusedfolio import (
     DataWarning,
     FusedLassoMultiPeriod,
@@ -42,14 +42,14 @@ def contest(name: str, model, X, target: float | None, fit_target: float | None 
     """`solve`, and optionally the whole `fit`, against the fastest peer's set-up and solve."""
     problem, solution = model.fit(X).problem_, model.solution_
     assert solution.status == "optimal"
-    race = race_peers(problem, solution.objective, thorough=target != GRID_TARGET)
+    race = time_peers(problem, solution.objective, thorough=target != GRID_TARGET)
     peers = ", ".join(
         f"{peer} {f'{s * 1e3:,.1f}' if s else 'behind'}" for peer, s in race.seconds.items()
     )
     calls = [(name, lambda: SplitBregmanSolver().solve(problem), target)]
     calls += [("  the whole fit", lambda: model.fit(X), fit_target)] * bool(fit_target)
     for label, call, least in calls:
-        ours, theirs = side_by_side(call, race)
+        ours, theirs = time_side_by_side(call, race)
         text = (
             f"{ours * 1e3:8.2f} ms {theirs / ours:8,.1f}x  target {least or '-':>3}  best peer "
             f"{theirs * 1e3:,.1f} ms ({peers})"
@@ -98,13 +98,13 @@ def corners() -> None:
 def search() -> None:
     """The peer's time is 72 times its mean on a sample of three of the 72 solves."""
     X, model = load("SP500").iloc[-11 * 52 :], FusedLassoMultiPeriod(period_length=52)
-    ours = best_of(lambda: TauSearchCV(model, cv=WalkForward(52, 156)).fit(X), 3)
+    ours = time_best_of(lambda: TauSearchCV(model, cv=WalkForward(52, 156)).fit(X), 3)
     sample = []
     for window, taus in ((1, (1e-2, 1e-3)), (4, (1e-3, 1e-4)), (7, (1e-4, 1e-2))):
         each = FusedLassoMultiPeriod(*taus, period_length=52)
         each.set_params(previous_weights=each.fit(X.iloc[52 * window - 52 :][:156]).weights_)
         each.fit(X.iloc[52 * window :][:156])
-        sample.append(race_peers(each.problem_, each.solution_.objective).best)
+        sample.append(time_peers(each.problem_, each.solution_.objective).best)
     theirs = 72 * np.mean(sample)
     text = (
         f"{ours * 1e3:8.0f} ms {theirs / ours:8,.1f}x  target 100  best peer {theirs:.0f} s, from "
@@ -126,7 +126,7 @@ def warm_grid() -> None:
                 paper_model(name, pair).fit(X)
 
         turns = [
-            (best_of(lambda whole=whole, X=X: whole.fit(X), 0), best_of(separately, 0))
+            (time_best_of(lambda whole=whole, X=X: whole.fit(X), 0), time_best_of(separately, 0))
             for _ in range(4)
         ]
         together, apart = np.min(turns, axis=0)
@@ -140,7 +140,7 @@ def warm_grid() -> None:
 def scale() -> None:
     for moments in ("forecast", "hindsight"):
         model = FusedLassoMultiPeriod(period_length=52, moments=moments)
-        fits = (partial(model.fit, factor_market(n)) for n in (500, 5000))
+        fits = (partial(model.fit, make_factor_market(n)) for n in (500, 5000))
         (t0, m0), (t1, m1) = map(time_and_memory, fits)
         met = model.solution_.status == "optimal" and m1 < 500 and max(t1 / t0, m1 / m0) <= 15
         text = (
@@ -148,7 +148,7 @@ def scale() -> None:
             f"{m1 / m0:.1f}x  target 15"
         )
         verdict(f"5,000 assets, {moments}", met, text)
-    X = factor_market(2000, 20 * 252, 252)
+    X = make_factor_market(2000, 20 * 252, 252)
     for moments in ("forecast", "hindsight"):
         model = FusedLassoMultiPeriod(period_length=252, moments=moments)
         seconds, peak = time_and_memory(lambda model=model: model.fit(X))
@@ -170,7 +170,7 @@ def start() -> None:
             env = os.environ | {"NUMBA_CACHE_DIR": cache}
             seconds = float(subprocess.check_output([sys.executable, "-c", script], env=env))
             verdict(name, seconds < most, f"{seconds:8.2f} s   target {most}")
-    seconds = best_of(
+    seconds = time_best_of(
         lambda: subprocess.check_output([sys.executable, "-m", "fusedfolio", "--help"])
     )
     verdict("fusedfolio --help", seconds < 0.5, f"{seconds:8.2f} s   target 0.5")

@@ -10,8 +10,8 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
-from benchmarks.hostile import hostile_case, least_growth
-from benchmarks.peers import clarabel, forms, programme
+from benchmarks.hostile import compute_min_growth, draw_hostile_case
+from benchmarks.peers import build_qp, clarabel, list_formulations
 from fusedfolio import InfeasibleError, Problem, Solution, SplitBregmanSolver
 
 CERTIFIED = ("certified, and Clarabel agrees", "certified, and Clarabel does worse or fails")
@@ -26,7 +26,7 @@ LONGEST = 60  # seconds, after which a solve counts as uncertified
 
 def judge(seed: int, most_cells: int = 1200) -> tuple[str, float]:
     """The outcome of one case, and the seconds that our solve took."""
-    problem, feasible, _ = hostile_case(seed, most_cells)
+    problem, feasible, _ = draw_hostile_case(seed, most_cells)
     return judge_problem(problem, feasible)
 
 
@@ -49,7 +49,7 @@ def judge_problem(problem: Problem, feasible: bool | None = True) -> tuple[str, 
     return _against_clarabel(problem, solution), seconds
 
 
-def breach(problem: Problem, w: np.ndarray) -> float:
+def measure_violation(problem: Problem, w: np.ndarray) -> float:
     """The worst broken constraint, as a share of the period's wealth, in extended precision."""
     w, limits = w.astype(np.longdouble), problem.limits
     ends, total = ((1 + problem.returns) * w).sum(axis=1), w.sum(axis=1)
@@ -76,12 +76,15 @@ def _objective(problem: Problem, w: np.ndarray) -> float:
 def _against_clarabel(problem: Problem, solution: Solution) -> str:
     ours = _objective(problem, solution.holdings)
     allowed = 1e-7 * ours + 1e-10
-    if breach(problem, solution.holdings) > 1e-9 or abs(ours - solution.objective) > allowed:
+    if (
+        measure_violation(problem, solution.holdings) > 1e-9
+        or abs(ours - solution.objective) > allowed
+    ):
         return "WRONG OPTIMUM"
-    for form in forms(problem):
-        qp = programme(problem, **form)
+    for form in list_formulations(problem):
+        qp = build_qp(problem, **form)
         theirs = (qp.readout @ clarabel(qp, 1e-11)().x).reshape(problem.returns.shape)
-        error = breach(problem, theirs)
+        error = measure_violation(problem, theirs)
         if not error < 1e-7:
             continue
         gap = ours - _objective(problem, theirs)
@@ -97,7 +100,7 @@ def _against_clarabel(problem: Problem, solution: Solution) -> str:
 def _least_growth(problem: Problem, solution: Solution) -> float:
     """How far wealth grows: in every plan, or in ours if it at least meets its constraints."""
     met = solution.violation < 1e-3
-    return max(least_growth(problem), problem.wealth(solution.holdings).max() if met else 0)
+    return max(compute_min_growth(problem), problem.wealth(solution.holdings).max() if met else 0)
 
 
 def main() -> int:

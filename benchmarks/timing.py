@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.peers import PEERS, forms, programme
-from benchmarks.stress import breach
+from benchmarks.peers import PEERS, build_qp, list_formulations
+from benchmarks.stress import measure_violation
 from fusedfolio import Problem
 
 _LONGEST = 240.0  # seconds
@@ -17,7 +17,7 @@ _START, _REPEATS = 0.1, 0.04  # seconds for a child to start and answer, and to 
 _AGREEMENT, _NOTHING = 1e-4, 1e-8  # between objectives
 
 
-class Race(NamedTuple):
+class PeerTimes(NamedTuple):
     """Each peer's best seconds in any form, None if it fell behind; and the winner's call."""
 
     seconds: dict[str, float | None]
@@ -28,7 +28,7 @@ class Race(NamedTuple):
         return min(filter(None, self.seconds.values()))
 
 
-def best_of(call: Callable[[], object], seconds: float = 0.5) -> float:
+def time_best_of(call: Callable[[], object], seconds: float = 0.5) -> float:
     """The fastest of as many calls as fit in the time, and at least one."""
     times, started = [], time.perf_counter()
     while not times or time.perf_counter() - started < seconds:
@@ -38,17 +38,19 @@ def best_of(call: Callable[[], object], seconds: float = 0.5) -> float:
     return min(times)
 
 
-def side_by_side(ours: Callable[[], object], race: Race, turn: float = 0.25) -> tuple[float, float]:
+def time_side_by_side(
+    ours: Callable[[], object], race: PeerTimes, turn: float = 0.25
+) -> tuple[float, float]:
     """Our time and the winner's. Short ones take turns, so that both meet the same machine."""
     if race.best > 4 * turn:
-        return best_of(ours, 6 * turn), race.best
-    turns = [(best_of(ours, turn), best_of(race.winner, turn)) for _ in range(4)]
+        return time_best_of(ours, 6 * turn), race.best
+    turns = [(time_best_of(ours, turn), time_best_of(race.winner, turn)) for _ in range(4)]
     return min(a for a, _ in turns), min(race.best, *(b for _, b in turns))
 
 
-def race_peers(
+def time_peers(
     problem: Problem, objective: float, thorough: bool = True, patience: float = _LONGEST
-) -> Race:
+) -> PeerTimes:
     """Every peer in every form. One is stopped once it is clearly behind, or after `patience`.
 
     If not `thorough`, factors are tried only where they are fewer than the assets, and once the
@@ -63,10 +65,10 @@ def race_peers(
                 seconds[name] = min(taken, seconds[name] or taken)
                 best, winner = (taken, (call, qp)) if taken < best else (best, winner)
         programmes = programmes if thorough else [winner[1] if winner else programmes[0]]
-    return Race(seconds, winner and winner[0])
+    return PeerTimes(seconds, winner and winner[0])
 
 
-def any_peer_agrees(problem: Problem, objective: float) -> bool:
+def has_agreeing_peer(problem: Problem, objective: float) -> bool:
     """However slowly."""
     tries = ((peer(qp), qp) for qp in _programmes(problem, False) for peer in PEERS.values())
     return any(_agrees_within(_LONGEST / 8, *each, problem, objective) for each in tries)
@@ -74,9 +76,11 @@ def any_peer_agrees(problem: Problem, objective: float) -> bool:
 
 def _programmes(problem: Problem, thorough: bool) -> list:
     n, rank = getattr(problem.covariances, "loadings", np.empty((0, 0, 0))).shape[1:]
-    tried = [form for form in forms(problem) if thorough or rank < n or not form["factor"]]
+    tried = [
+        form for form in list_formulations(problem) if thorough or rank < n or not form["factor"]
+    ]
     tried.sort(key=lambda form: (form["factor"] != (rank < n), form["split"] == (rank < n)))
-    return [programme(problem, **form) for form in tried]
+    return [build_qp(problem, **form) for form in tried]
 
 
 def _agrees_within(deadline: float, call, qp, problem: Problem, objective: float) -> float | None:
@@ -87,7 +91,7 @@ def _agrees_within(deadline: float, call, qp, problem: Problem, objective: float
     gap = problem.objective(holdings) - objective
     if abs(gap) <= _AGREEMENT * objective + _NOTHING:
         return outcome[0]
-    if gap < 0 and breach(problem, holdings) < 1e-7:
+    if gap < 0 and measure_violation(problem, holdings) < 1e-7:
         raise SystemExit(f"A peer reached {objective + gap:.10g}, and we {objective:.10g}")
     return None
 
@@ -99,7 +103,7 @@ def _within(call, deadline: float):
 
     def work() -> None:
         answers = []
-        seconds = best_of(lambda: answers.append(call()), _REPEATS)
+        seconds = time_best_of(lambda: answers.append(call()), _REPEATS)
         theirs.send((seconds, answers[0].x) if answers[0].converged else None)
 
     child = context.Process(target=work)
@@ -110,18 +114,21 @@ def _within(call, deadline: float):
     return outcome
 
 
-def times_as_long(long: Callable[[], object], short: Callable[[], object], repeats: int) -> float:
+def measure_time_ratio(
+    long: Callable[[], object], short: Callable[[], object], repeats: int
+) -> float:
     """The median ratio over turns of one long call and several short ones.
 
     The best of many short calls would catch a quiet moment that no long call fits into.
     """
     turns = [
-        best_of(long, 0) / best_of(lambda: [short() for _ in range(repeats)], 0) for _ in range(15)
+        time_best_of(long, 0) / time_best_of(lambda: [short() for _ in range(repeats)], 0)
+        for _ in range(15)
     ]
     return repeats * float(np.median(turns))
 
 
-def peak_memory(call) -> float:
+def measure_peak_memory(call) -> float:
     """Of traced allocations, in MB."""
     tracemalloc.start()
     call()
@@ -131,4 +138,4 @@ def peak_memory(call) -> float:
 
 
 def time_and_memory(call) -> tuple[float, float]:
-    return best_of(call, 1.5), peak_memory(call)
+    return time_best_of(call, 1.5), measure_peak_memory(call)

@@ -15,7 +15,7 @@ from skfolio.prior import BasePrior
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markets import MISSING, has_data, load
-from benchmarks.timing import best_of
+from benchmarks.timing import time_best_of
 from fusedfolio import MultiPeriodMeanVariance, backtest
 
 TARGETS, AGREEMENT = {"DowJones": 8, "FTSE100": 12, "SP500": 40}, 1e-4
@@ -106,7 +106,7 @@ def contest(name: str) -> dict:
         return time.perf_counter() - started, np.abs(found - weights.to_numpy()).max()
 
     fastest, gap = min(peer(COST, ignore_dpp=each) for each in (True, False))
-    seconds = best_of(ours(X[:-1], inputs, COST), 2)
+    seconds = time_best_of(ours(X[:-1], inputs, COST), 2)
     exact = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
     return {
         "data": name,
