@@ -1,5 +1,6 @@
 """Feed the readers seeded corruptions of good files: `python -m benchmarks.fuzz [CASES]`."""
 
+import argparse
 import random
 import re
 import sys
@@ -80,11 +81,13 @@ TOKENS = [
 
 
 def make_corrupted_file(seed: int) -> bytes:
+    """Return a sample file with up to ten random edits to its lines, cells or bytes."""
     rng = random.Random(seed)
     data = rng.choice(SAMPLES)
     for _ in range(rng.choice([1, 1, 2, 4, 10])):
         parts = re.split(rng.choice([b"(\n)", b"([,;\t\n])", b"(.)"]), data)
-        at, token = rng.randrange(len(parts)), rng.choice(TOKENS).encode()
+        at = rng.randrange(len(parts))
+        token = rng.choice(TOKENS).encode()
         edits = (
             [*parts[:at], token, *parts[at + 1 :]],
             [token if part == parts[at] else part for part in parts],
@@ -98,55 +101,59 @@ def make_corrupted_file(seed: int) -> bytes:
 
 
 def crashes(seeds: Iterable[int]) -> dict[int, str]:
-    """The seeds whose outcome is neither a sound result nor an `InputError`."""
-    found = {}
+    """Return, by seed, every outcome that is neither a sound result nor an `InputError`."""
+    checks = (_check_returns, _check_returns_as_large_file, _check_holdings)
+    readers = (*checks, read_prices, read_expected_returns, read_groups)
+    faults = {}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="error"):
         warnings.simplefilter("ignore", DataWarning)
         path = Path(folder, "data.csv")
         for seed in seeds:
             path.write_bytes(make_corrupted_file(seed))
-            for read in (
-                _sound_returns,
-                _as_numbers,
-                _valued,
-                read_prices,
-                read_expected_returns,
-                read_groups,
-            ):
+            for read in readers:
                 try:
                     read(path)
                 except InputError:
                     pass
                 except Exception as error:
-                    ours = [
-                        f
-                        for f in traceback.extract_tb(error.__traceback__)
-                        if "site-packages" not in f.filename
-                    ]
-                    found[seed] = f"{ours[-1].name}:{ours[-1].lineno} {error!r}"[:160]
-    return found
+                    faults[seed] = _describe_crash(error)
+    return faults
 
 
-def _sound_returns(path: Path) -> None:
+def _describe_crash(error: Exception) -> str:
+    """Return the error with the last of our own lines in its traceback."""
+    frames = traceback.extract_tb(error.__traceback__)
+    last = [frame for frame in frames if "site-packages" not in frame.filename][-1]
+    return f"{last.name}:{last.lineno} {error!r}"[:160]
+
+
+def _check_returns(path: Path) -> None:
     returns = read_returns(path)
     assert returns.size and returns.index.is_monotonic_increasing and returns.index.is_unique
     assert returns.columns.is_unique and not (np.isinf(returns) | (returns < -1)).any(axis=None)
 
 
-def _as_numbers(path: Path) -> None:
-    """The way of large files."""
+def _check_returns_as_large_file(path: Path) -> None:
+    """Check the reader of large files, which no public switch selects."""
     with patch("fusedfolio.files._typed.SMALL", 0):
-        _sound_returns(path)
+        _check_returns(path)
 
 
-def _valued(path: Path) -> None:
+def _check_holdings(path: Path) -> None:
     assert value_holdings(read_holdings(path), ["ALDR"], {"ALDR": 50}).wealth > 0
 
 
-if __name__ == "__main__":
-    cases = int(sys.argv[1]) if sys.argv[1:] else 50_000
-    found = crashes(range(cases))
-    for fault, seed in {fault: seed for seed, fault in found.items()}.items():
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", type=int, nargs="?", default=50_000)
+    cases = parser.parse_args().cases
+    faults = crashes(range(cases))
+    seed_by_fault = {fault: seed for seed, fault in faults.items()}
+    for fault, seed in seed_by_fault.items():
         print(seed, fault)
-    print(f"{cases} files, {len(found)} crashes")
-    sys.exit(bool(found))
+    print(f"{cases} files, {len(faults)} crashes")
+    return int(bool(faults))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

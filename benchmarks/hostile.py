@@ -1,12 +1,16 @@
 """Seeded problems meant to break the solver, each with the truth about its feasibility."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import clarabel
 import numpy as np
 import scipy.sparse as sp
+from numpy.random import Generator
 
 from fusedfolio import FactorCovariance, Limits, Problem
+
+DrawTrait = Callable[[float, str], bool]  # (probability, name) to whether the case has that trait
 
 
 class Case(NamedTuple):
@@ -15,175 +19,214 @@ class Case(NamedTuple):
     traits: list[str]
 
 
-def draw_hostile_case(seed: int, most_cells: int = 1200) -> Case:
-    """With at most `most_cells` holdings: up to 300 assets and 120 periods, or if more than
-    1,200 holdings are allowed, up to 442 and 480, with at least that many.
-    """
-    rng, traits = np.random.default_rng(seed), []
-    tops, least_cells = ((480, 442), 1200) if most_cells > 1200 else ((120, 300), 1)
-    while True:
-        m, n = (int(np.exp(rng.uniform(0, np.log(top + 1)))) for top in tops)
-        if least_cells <= m * n <= most_cells:
-            break
+def draw_hostile_case(seed: int, max_cells: int = 1200) -> Case:
+    """Draw a problem whose assets times periods are at most `max_cells`."""
+    rng = np.random.default_rng(seed)
+    traits = []
 
-    def chance(probability: float, trait: str) -> bool:
-        happens = rng.random() < probability
-        traits.extend([trait] * happens)
-        return happens
+    def draw_trait(probability: float, name: str) -> bool:
+        drawn = rng.random() < probability
+        if drawn:
+            traits.append(name)
+        return drawn
 
-    covariances, returns = _market(rng, m, n, chance)
-    tau1, tau2 = (
-        0.0 if chance(0.15, f"tau{k}=0") else min(10 ** rng.uniform(-6, 1.2), 10) for k in "12"
-    )
+    m, n = _draw_shape(rng, max_cells)
+    covariances, returns = _draw_market(rng, m, n, draw_trait)
+    tau1 = _draw_tau(rng, "tau1", draw_trait)
+    tau2 = _draw_tau(rng, "tau2", draw_trait)
     flows = np.zeros(m)
-    if chance(0.3, "flows"):
-        flows = rng.normal(0.02, 0.15, m).clip(-0.9) * (rng.random(m) < 0.6)
+    if draw_trait(0.3, "flows"):
+        flows = rng.normal(0.02, 0.15, m).clip(-0.9)
+        flows[rng.random(m) >= 0.6] = 0
     holdings = None
-    if chance(0.4, "holdings"):
-        holdings = (
-            rng.dirichlet(np.ones(n)) * (rng.random(n) < 0.7) * rng.choice([1, 1, 1, -0.3], n)
-        )
-    limits = _limits(rng, n, chance)
-    floors, feasible = _floors(rng, returns, flows, limits, chance)
+    if draw_trait(0.4, "holdings"):
+        holdings = rng.dirichlet(np.ones(n))
+        holdings[rng.random(n) >= 0.7] = 0
+        holdings *= rng.choice([1, 1, 1, -0.3], n)
+    limits = _draw_limits(rng, n, draw_trait)
+    floors, feasible = _draw_floors(rng, returns, flows, limits, draw_trait)
+    drift = draw_trait(0.4, "drift")
     extensions = {"previous_weights": holdings, "cash_flows": flows, "limits": limits}
-    problem = Problem(
-        covariances, returns, floors, tau1, tau2, drift=chance(0.4, "drift"), **extensions
-    )
+    problem = Problem(covariances, returns, floors, tau1, tau2, drift=drift, **extensions)
     return Case(problem, feasible, traits)
 
 
 def compute_min_growth(problem: Problem) -> float:
-    """How far wealth grows in every plan: by its floors, or as no allowed portfolio earns less."""
-    wealth, most = 1.0, 1.0
+    """Return the peak wealth that every plan reaches, by its floors or by the worst returns."""
+    wealth = peak = 1.0
     for returns, floor, flow in zip(problem.returns, problem.floors, problem.cash_flows):
-        worst = 2 - _best_growth(-returns, problem.limits)
+        worst = 2 - _compute_max_growth(-returns, problem.limits)
         wealth = max(floor, (wealth + flow) * worst) if worst > 0 else floor
-        most = max(most, wealth)
-    return most
+        peak = max(peak, wealth)
+    return peak
 
 
-def _market(rng, m, n, chance):
-    periods = 1 if chance(0.3, "one forecast") else m
+def _draw_shape(rng: Generator, max_cells: int) -> tuple[int, int]:
+    """Draw the numbers of periods and assets. A limit above 1,200 cells gives at least 1,200."""
+    max_shape = (120, 300)
+    min_cells = 1
+    if max_cells > 1200:
+        max_shape = (480, 442)
+        min_cells = 1200
+    while True:
+        m, n = (int(np.exp(rng.uniform(0, np.log(size + 1)))) for size in max_shape)
+        if min_cells <= m * n <= max_cells:
+            return m, n
+
+
+def _draw_tau(rng: Generator, name: str, draw_trait: DrawTrait) -> float:
+    if draw_trait(0.15, f"{name}=0"):
+        return 0.0
+    return min(10 ** rng.uniform(-6, 1.2), 10)
+
+
+def _draw_market(
+    rng: Generator, m: int, n: int, draw_trait: DrawTrait
+) -> tuple[FactorCovariance | np.ndarray, np.ndarray]:
+    """Draw the covariances and expected returns of `m` periods and `n` assets."""
+    n_forecasts = 1 if draw_trait(0.3, "one forecast") else m
     years = min(1.0, 10 / m) if rng.random() < 0.8 else 1.0
     rank = int(rng.integers(1, min(n, 30) + 1))
-    loadings = rng.normal(0.3, 1, (periods, n, rank)) * 0.03 * np.sqrt(years / rank)
-    diagonal = rng.uniform(0.1, 1, (periods, n)) * 1e-3 * years * (not chance(0.25, "singular"))
-    returns = rng.normal(0.06 * years, 0.15 * np.sqrt(years), (periods, n)).clip(-0.9)
-    if chance(0.2, "badly scaled"):
+    loadings = rng.normal(0.3, 1, (n_forecasts, n, rank)) * 0.03 * np.sqrt(years / rank)
+    diagonal = rng.uniform(0.1, 1, (n_forecasts, n)) * 1e-3 * years
+    if draw_trait(0.25, "singular"):
+        diagonal[:] = 0
+    returns = rng.normal(0.06 * years, 0.15 * np.sqrt(years), (n_forecasts, n)).clip(-0.9)
+    if draw_trait(0.2, "badly scaled"):
         scale = 10 ** rng.uniform(-3, 2, n)
-        loadings, diagonal = loadings * scale[:, None], diagonal * scale**2
-    if chance(0.15, "crashes"):
+        loadings *= scale[:, None]
+        diagonal *= scale**2
+    if draw_trait(0.15, "crashes"):
         returns.flat[rng.integers(returns.size, size=3)] = rng.choice([-1, -0.9999, -0.99], 3)
-    if chance(0.15, "booms"):
+    if draw_trait(0.15, "booms"):
         returns.flat[rng.integers(returns.size, size=2)] = rng.uniform(10, 30, 2)
-    if chance(0.15, "cash"):
-        loadings[:, -1], diagonal[:, -1], returns[:, -1] = 0, 0, rng.choice([0, 0.02 * years])
-    if n > 1 and chance(0.2, "duplicates"):
-        loadings[:, 1], returns[:, 1], diagonal[:, :2] = loadings[:, 0], returns[:, 0], 0
-    if chance(0.05, "equal returns"):
-        returns[rng.integers(periods)] = 0.03 * years
+    if draw_trait(0.15, "cash"):
+        loadings[:, -1] = 0
+        diagonal[:, -1] = 0
+        returns[:, -1] = rng.choice([0, 0.02 * years])
+    if n > 1 and draw_trait(0.2, "duplicates"):
+        loadings[:, 1] = loadings[:, 0]
+        returns[:, 1] = returns[:, 0]
+        diagonal[:, :2] = 0
+    if draw_trait(0.05, "equal returns"):
+        returns[rng.integers(n_forecasts)] = 0.03 * years
     covariances = FactorCovariance(diagonal, loadings)
-    dense = m * n * n < 2e6 and chance(0.4, "dense")
-    return covariances.matrices if dense else covariances, np.broadcast_to(returns, (m, n))
+    if m * n * n < 2e6 and draw_trait(0.4, "dense"):
+        covariances = covariances.matrices
+    return covariances, np.broadcast_to(returns, (m, n))
 
 
-def _limits(rng, n, chance) -> Limits:
-    lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
-    if chance(0.35, "long only"):
+def _draw_limits(rng: Generator, n: int, draw_trait: DrawTrait) -> Limits:
+    lower = np.full(n, -np.inf)
+    upper = np.full(n, np.inf)
+    if draw_trait(0.35, "long only"):
         lower[:] = 0
-    elif chance(0.2, "lower bounds"):
+    elif draw_trait(0.2, "lower bounds"):
         lower = rng.choice([-np.inf, -0.2, 0, 0.3 / n], n)
-    if chance(0.3, "caps"):
+    if draw_trait(0.3, "caps"):
         upper[:] = rng.choice([0.99, 1, 1.5, 2, 4, 8], p=[0.04, 0.06, 0.2, 0.2, 0.25, 0.25]) / n
-    elif chance(0.1, "some caps"):
+    elif draw_trait(0.1, "some caps"):
         upper = np.maximum(rng.choice([np.inf, 0, 0.5], n), lower)
-    if n < 3 or not chance(0.25, "groups"):
+    if n < 3 or not draw_trait(0.25, "groups"):
         return Limits(n, lower, upper)
-    q = int(rng.integers(1, 4))
-    rules = (rng.random((q, n)) < 0.4) * rng.choice([1.0, -1.0], (q, 1))
-    equal = rng.random(q) < 0.2
-    bounds = rules.mean(axis=1) + np.where(equal, 0, rng.uniform(-0.03, 0.2, q))
+    n_rules = int(rng.integers(1, 4))
+    members = rng.random((n_rules, n)) < 0.4
+    rules = np.where(members, rng.choice([1.0, -1.0], (n_rules, 1)), 0)
+    equal = rng.random(n_rules) < 0.2
+    bounds = rules.mean(axis=1) + np.where(equal, 0, rng.uniform(-0.03, 0.2, n_rules))
     return Limits(n, lower, upper, rules, bounds, equal)
 
 
-def _floors(rng, returns, flows, limits, chance):
+def _draw_floors(
+    rng: Generator, returns: np.ndarray, flows: np.ndarray, limits: Limits, draw_trait: DrawTrait
+) -> tuple[np.ndarray, bool | None]:
+    """Draw floors, and return them with whether they can be met: None if too close to call."""
     m = len(returns)
-    known = {row.tobytes(): _best_growth(row, limits) for row in np.unique(returns, axis=0)}
-    best = np.array([known[row.tobytes()] for row in returns])
-    if np.isnan(best).any() or (best == -np.inf).any():
-        return np.ones(m), None if np.isnan(best).any() else False
-    reach, naive = _compound(best, flows), _compound(1 + returns.mean(axis=1), flows)
-    floors = np.maximum(naive, rng.choice([0, 0.8, 1.0]))
-    if chance(0.1, "no floors"):
+    by_row = {row.tobytes(): _compute_max_growth(row, limits) for row in np.unique(returns, axis=0)}
+    max_growth = np.array([by_row[row.tobytes()] for row in returns])
+    if np.isnan(max_growth).any():
+        return np.ones(m), None
+    if (max_growth == -np.inf).any():
+        return np.ones(m), False
+    max_wealth = _compound(max_growth, flows)
+    equal_weight_wealth = _compound(1 + returns.mean(axis=1), flows)
+    floors = np.maximum(equal_weight_wealth, rng.choice([0, 0.8, 1.0]))
+    if draw_trait(0.1, "no floors"):
         floors = np.zeros(m)
-    elif chance(0.15, "ambitious"):
+    elif draw_trait(0.15, "ambitious"):
         floors = floors * (1 + 0.3 / m) ** np.arange(1, m + 1)
     if rng.random() < 0.8:
-        floors = np.minimum(floors, reach * 0.99)
-    bounded = np.flatnonzero(np.isfinite(reach))
-    if bounded.size and chance(0.3, "barely"):
-        j = rng.choice(bounded)
-        floors[j] = reach[j] * (1 + rng.choice([-1, -1, 1]) * 10 ** rng.uniform(-7, -3))
+        floors = np.minimum(floors, max_wealth * 0.99)
+    bounded = np.isfinite(max_wealth)
+    if bounded.any() and draw_trait(0.3, "barely"):
+        j = rng.choice(np.flatnonzero(bounded))
+        floors[j] = max_wealth[j] * (1 + rng.choice([-1, -1, 1]) * 10 ** rng.uniform(-7, -3))
     floors = np.minimum(floors, 1e100)  # which compounding can pass
     floors = np.maximum(floors, np.maximum(0, -np.append(flows[1:], 0)))
     with np.errstate(invalid="ignore"):
-        margin = np.where(
-            np.isfinite(reach), (reach - floors) / np.maximum(floors, 1e-3), reach
-        ).min()
-    return floors, None if abs(margin) < 2e-8 else bool(margin > 0)
+        slack = (max_wealth - floors) / np.maximum(floors, 1e-3)
+    min_slack = np.where(bounded, slack, max_wealth).min()
+    if abs(min_slack) < 2e-8:
+        return floors, None
+    return floors, bool(min_slack > 0)
 
 
-def _compound(growth, flows):
-    wealth, path = 1.0, []
+def _compound(growth: np.ndarray, flows: np.ndarray) -> np.ndarray:
+    """Return the wealth at the end of each period, from a wealth of 1."""
+    wealth = 1.0
+    path = []
     for factor, flow in zip(growth.tolist(), flows.tolist()):
         wealth = factor if factor in (0, np.inf) else (wealth + flow) * factor
         path.append(wealth)
     return np.array(path)
 
 
-def _without_empty_rules(limits: Limits) -> Limits:
+def _drop_empty_rules(limits: Limits) -> Limits:
     kept = limits.rules.any(axis=1)
-    rules = limits.rules[kept], limits.bounds[kept], limits.equal[kept]
+    rules = (limits.rules[kept], limits.bounds[kept], limits.equal[kept])
     return Limits(len(limits.lower), limits.lower, limits.upper, *rules)
 
 
-def _best_growth(returns, limits) -> float:
-    """By an interior-point method, and so independently of the solver's own verdict."""
-    n, eye = len(returns), np.eye(len(returns))
+def _compute_max_growth(returns: np.ndarray, limits: Limits) -> float:
+    """Return one period's highest growth within the limits: -inf if none is feasible.
+
+    Clarabel finds it, and so independently of the solver's own verdict. NaN means that it failed.
+    """
     if not limits.restrictive:
         return np.inf if np.ptp(returns) else 1 + returns[0]
-    above, below, equal = np.isfinite(limits.upper), np.isfinite(limits.lower), limits.equal
-    rows = np.vstack(
-        (np.ones(n), limits.rules[equal], limits.rules[~equal], eye[above], -eye[below])
-    )
-    rhs = np.hstack(
-        (1, limits.bounds[equal], limits.bounds[~equal], limits.upper[above], -limits.lower[below])
-    )
-    if (rhs[~rows.any(axis=1)] != 0).any():  # an empty group, which Clarabel mishandles
-        return (
-            _best_growth(returns, _without_empty_rules(limits))
-            if (rhs[~rows.any(axis=1)] >= 0).all()
-            else -np.inf
-        )
-    cones = [
-        clarabel.ZeroConeT(1 + equal.sum()),
-        clarabel.NonnegativeConeT(len(rhs) - 1 - equal.sum()),
-    ]
+    rows, rhs = _stack_limits(limits)
+    empty_rhs = rhs[~rows.any(axis=1)]  # of groups with no member, which Clarabel mishandles
+    if (empty_rhs < 0).any():
+        return -np.inf
+    if (empty_rhs > 0).any():
+        return _compute_max_growth(returns, _drop_empty_rules(limits))
+    n_equalities = 1 + limits.equal.sum()
+    cones = [clarabel.ZeroConeT(n_equalities), clarabel.NonnegativeConeT(len(rhs) - n_equalities)]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = (
-        False,
-        1e-11,
-        1e-11,
-        1e-11,
-    )
-    for cost in (np.zeros(n), -returns):
-        solver = clarabel.DefaultSolver(
-            sp.csc_matrix((n, n)), cost, sp.csc_matrix(rows), rhs, cones, settings
-        )
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    n = len(returns)
+    hessian = sp.csc_matrix((n, n))
+    for cost in (np.zeros(n), -returns):  # feasibility first
+        solver = clarabel.DefaultSolver(hessian, cost, sp.csc_matrix(rows), rhs, cones, settings)
         result = solver.solve()
-        if str(result.status) != "Solved":
-            return {"PrimalInfeasible": -np.inf, "DualInfeasible": np.inf}.get(
-                str(result.status), np.nan
-            )
+        status = str(result.status)
+        if status != "Solved":
+            return {"PrimalInfeasible": -np.inf, "DualInfeasible": np.inf}.get(status, np.nan)
     growth = 1 - result.obj_val
     return growth if abs(growth) > 1e-9 else 0.0
+
+
+def _stack_limits(limits: Limits) -> tuple[np.ndarray, np.ndarray]:
+    """Return the budget and the limits as rows and their right side, equalities first."""
+    n = len(limits.lower)
+    has_upper = np.isfinite(limits.upper)
+    has_lower = np.isfinite(limits.lower)
+    rows, rhs = zip(
+        (np.ones(n), 1),
+        (limits.rules[limits.equal], limits.bounds[limits.equal]),
+        (limits.rules[~limits.equal], limits.bounds[~limits.equal]),
+        (np.eye(n)[has_upper], limits.upper[has_upper]),
+        (-np.eye(n)[has_lower], -limits.lower[has_lower]),
+    )
+    return np.vstack(rows), np.hstack(rhs)

@@ -9,7 +9,7 @@ from benchmarks.markets import MISSING, SETS, has_data, load
 from fusedfolio import FusedLassoMultiPeriod, LongRunMu, TauSearchCV, backtest, compare
 
 COSTS = 0.001
-FIGURES = {
+FORMATS = {
     "annual_return": "{:.1%}",
     "annual_volatility": "{:.1%}",
     "sharpe_ratio": "{:.2f}",
@@ -32,15 +32,17 @@ def main() -> None:
         "minimum variance": MeanRisk(),
     }
     print("| data | strategy | return | volatility | Sharpe | worst fall | turnover | floors met |")
-    print("|---|---|" + "--:|" * len(FIGURES))
-    for data in SETS:
+    print("|---|---|" + "--:|" * len(FORMATS))
+    for data_set in SETS:
         results = {
-            name: backtest(each, load(data), rows_per_year=52, transaction_costs=COSTS)
+            name: backtest(each, load(data_set), rows_per_year=52, transaction_costs=COSTS)
             for name, each in strategies.items()
         }
-        for k, (name, column) in enumerate(compare(results).items()):
-            cells = [form.format(column[key]).replace("nan%", "") for key, form in FIGURES.items()]
-            print(f"| {data if not k else ''} | {name} | {' | '.join(cells)} |", flush=True)
+        label = data_set
+        for name, summary in compare(results).items():
+            cells = [form.format(summary[key]).replace("nan%", "") for key, form in FORMATS.items()]
+            print(f"| {label} | {name} | {' | '.join(cells)} |", flush=True)
+            label = ""
 
 
 if __name__ == "__main__":
