@@ -1,127 +1,145 @@
 """Whether the odds held on unseen years, for docs/odds.md: `python -m benchmarks.calibration`."""
 
 import sys
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.base import clone
 
-from benchmarks.markets import DATA, SETS, has_data, load, load_long
+from benchmarks.baseline import Check
+from benchmarks.markets import SETS, load, load_long
+from benchmarks.runner import Part, Results, ignore_plan_warnings, run_parts
 from fusedfolio import FusedLassoMultiPeriod, LongRunMu, backtest
-from fusedfolio._errors import suppress_warnings
-from fusedfolio.data import read_history
-from fusedfolio.estimator import get_plan
-from fusedfolio.simulation import follow_paths, scenarios_for
 
-HORIZONS, PATHS, QUANTILE = (1, 3, 5, 10), 2_000, 0.1
-TARGET, LEAST_KEPT = (0.05, 0.14), 0.87
-ODDS = {"history": None, "forecast": LongRunMu()}
+HORIZONS = (1, 3, 5, 10)  # years
+N_PATHS = 2_000
+QUANTILE = 0.1
+MISS_RATE_RANGE = (0.05, 0.14)  # in which the mean rate below that quantile must lie
+MIN_YEARS_KEPT = 0.87  # of a floor at a confidence of 90%
+MU_BY_SCENARIOS = {"history": None, "forecast": LongRunMu()}
 MONTHLY = {"US asset classes": "us_classes_monthly", "30 industries": "industries30_monthly"}
 
 
-def studies():
-    """Each one's name, returns, rows per year, and years to learn from."""
-    for name, file in MONTHLY.items():
-        yield from ((f"{name}, {years} years", load_long(file), 12, years) for years in (10, 30))
-    yield "18 funds", load_long("etf18_weekly"), 52, 5
-    yield from ((name, load(name), 52, 5) for name in SETS)
+class Study(NamedTuple):
+    name: str
+    X: pd.DataFrame
+    rows_per_year: int
+    train_years: int
 
 
-def portfolios(n_assets):
-    return {
+def load_studies() -> Iterator[Study]:
+    for (name, file), years in product(MONTHLY.items(), (10, 30)):
+        yield Study(f"{name}, {years} years", load_long(file), 12, years)
+    yield Study("18 funds", load_long("etf18_weekly"), 52, 5)
+    for name in SETS:
+        yield Study(name, load(name), 52, 5)
+
+
+def predict_quantile(model: FusedLassoMultiPeriod, X: pd.DataFrame, scenarios: str) -> np.ndarray:
+    """Return the 10% quantile of simulated wealth at each exit date.
+
+    `simulate` gives other quantiles and no paths, so this function alone uses private names.
+    """
+    from fusedfolio.data import read_history
+    from fusedfolio.estimator import get_plan
+    from fusedfolio.simulation import follow_paths, scenarios_for
+
+    plan = get_plan(model)
+    rng = np.random.default_rng(0)
+    futures = scenarios_for(plan, read_history(X), scenarios, N_PATHS, None, rng)
+    return np.quantile(follow_paths(plan, futures).wealth, QUANTILE, axis=1)
+
+
+def find_misses(
+    model: FusedLassoMultiPeriod, past: pd.DataFrame, future: pd.DataFrame, scenarios: str
+) -> dict[int, bool]:
+    """Return, by horizon, whether realised wealth ended below its predicted quantile."""
+    with ignore_plan_warnings():
+        model.fit(past)
+    predicted = predict_quantile(model, past, scenarios)
+    realised = model.predict_plan(future).floors["wealth"].to_numpy()
+    return {h: realised[h - 1] < predicted[h - 1] for h in HORIZONS if h <= len(realised)}
+
+
+def run_study(study: Study) -> list[dict[str | int, Any]]:
+    """Make plans at the start of every year, follow each for ten, and return a row for each."""
+    name, X, rows_per_year, train_years = study
+    portfolios = {
         "least risk": {"benchmark": None, "min_weights": 0},
         "1/n's growth": {"min_weights": 0},
-        "1/n": {"benchmark": None, "min_weights": 1 / n_assets},
+        "1/n": {"benchmark": None, "min_weights": 1 / X.shape[1]},
     }
+    train_size = train_years * rows_per_year
+    starts = range(train_size, len(X) - rows_per_year + 1, rows_per_year)
+    rows = []
+    for start, portfolio, scenarios in product(starts, portfolios, MU_BY_SCENARIOS):
+        model = FusedLassoMultiPeriod(rows_per_year=rows_per_year, capital_floor=0)
+        model.set_params(mu_estimator=MU_BY_SCENARIOS[scenarios], **portfolios[portfolio])
+        past = X[start - train_size : start]
+        future = X[start : start + 10 * rows_per_year]
+        labels = {"study": name, "start": start, "portfolio": portfolio, "scenarios": scenarios}
+        rows.append(labels | find_misses(model, past, future, scenarios))
+    return rows
 
 
-def fell_below(past, future, year, settings, odds):
-    """Whether the plan's wealth ended each horizon below its predicted quantile."""
-    model = FusedLassoMultiPeriod(
-        rows_per_year=year, capital_floor=0, mu_estimator=ODDS[odds], **settings
-    )
-    with suppress_warnings():
-        plan = get_plan(model.fit(past))
-    scenarios = scenarios_for(plan, read_history(past), odds, PATHS, None, np.random.default_rng(0))
-    predicted = np.quantile(follow_paths(plan, scenarios).wealth, QUANTILE, axis=1)
-    reached = model.predict_plan(future).floors["wealth"].to_numpy()
-    return {h: reached[h - 1] < predicted[h - 1] for h in HORIZONS if h <= len(reached)}
-
-
-def study(name, X, year, years):
-    """A plan is made at the start of every year, and followed for ten."""
-    return [
-        {"study": name, "portfolio": portfolio, "odds": odds}
-        | fell_below(
-            X[start - years * year : start], X[start : start + 10 * year], year, settings, odds
-        )
-        for start in range(years * year, len(X) - year + 1, year)
-        for portfolio, settings in portfolios(X.shape[1]).items()
-        for odds in ODDS
-    ]
-
-
-def quantiles() -> bool:
-    found = Parallel(-1)(delayed(study)(*each) for each in studies())
-    cases = pd.DataFrame([case for each in found for case in each]).astype(
-        dict.fromkeys(HORIZONS, float)
-    )
-    rates = cases.groupby(["odds", "study", "portfolio"], sort=False).mean()
-    table = rates.groupby(["odds", "study"], sort=False).mean()
-    mean = table.groupby("odds").mean()
-    starts = cases.groupby("study").size() // (len(ODDS) * len(portfolios(1)))
-
-    def row(title, count, old, new):
-        cells = (f"{old[h]:.0%} → {new[h]:.0%}" if new[h] == new[h] else "" for h in HORIZONS)
-        print(f"| {title} | {count} | {' | '.join(cells)} |")
+def check_quantiles() -> Results:
+    """Print how often wealth fell below its predicted quantile, and check the mean rates."""
+    studies = Parallel(-1)(delayed(run_study)(study) for study in load_studies())
+    cases = pd.DataFrame([row for rows in studies for row in rows])
+    misses = cases.set_index(["scenarios", "study", "portfolio"])[list(HORIZONS)].astype(float)
+    by_portfolio = misses.groupby(["scenarios", "study", "portfolio"], sort=False).mean()
+    by_study = by_portfolio.groupby(["scenarios", "study"], sort=False).mean()
+    mean = by_study.groupby("scenarios").mean()
 
     print("| study | plans | 1 year | 3 years | 5 years | 10 years |\n|---|" + "--:|" * 5)
-    for name in table.loc["forecast"].index:
-        row(name, starts[name], *(table.loc[odds, name] for odds in ODDS))
-    row("**mean**", "", *(mean.loc[odds] for odds in ODDS))
-    print(
-        "\nThe worst single portfolios:",
-        rates.loc["forecast"].stack().nlargest(8).round(2),
-        sep="\n",
-    )
-    return bool(mean.loc["forecast"].between(*TARGET).all())
+    for name, n_plans in cases.groupby("study", sort=False)["start"].nunique().items():
+        print(f"| {name} | {n_plans} | {_format_rates(by_study.xs(name, level='study'))} |")
+    print(f"| **mean** |  | {_format_rates(mean)} |")
+    print("\nThe worst single portfolios:")
+    print(by_portfolio.loc["forecast"].stack().nlargest(8).round(2))
+    low, high = MISS_RATE_RANGE
+    calibrated = mean.loc["forecast"].between(low, high).all()
+    yield Check(f"the mean rates below the quantile are from {low:.0%} to {high:.0%}", calibrated)
 
 
-def capital() -> bool:
-    """95% of the capital at 90%, aiming at 20% a year, planned anew each year from the last ten."""
+def _format_rates(rates: pd.DataFrame) -> str:
+    """Return a table's cells for rates by kind of scenarios and horizon."""
+    pairs = zip(rates.loc["history"], rates.loc["forecast"])
+    return " | ".join("" if np.isnan(new) else f"{old:.0%} → {new:.0%}" for old, new in pairs)
+
+
+def check_capital() -> Results:
+    """Print and check how often 95% of the capital was kept, planning anew each year."""
     classes = load_long(MONTHLY["US asset classes"])
     industries = load_long(MONTHLY["30 industries"]).join(classes["bills"], how="inner")
+    markets = {"US asset classes": classes, "30 industries and bills": industries}
     plain = FusedLassoMultiPeriod(capital_floor=0.95, min_weights=0, mu_estimator=LongRunMu())
-    plans = {
-        "at 90%": clone(plain).set_params(confidence=0.9, benchmark=0.2),
-        "on expected wealth": plain,
-    }
-    print(
-        "\n| data | floor | years | kept | return | worst year | out of reach |\n|---|---|"
-        + "--:|" * 5
-    )
-    met = True
-    for name, X in {"US asset classes": classes, "30 industries and bills": industries}.items():
-        for floor, plan in plans.items():
-            with suppress_warnings():
-                result = backtest(plan, X, train_size=len(X[:"1935"]), transaction_costs=0.001)
-            yearly = (1 + result.returns).groupby(result.returns.index.year).prod() - 1
-            kept, earned = (
-                (yearly >= -0.05).mean(),
-                result.summary().at["annual_return", "strategy"],
-            )
-            met &= kept >= LEAST_KEPT or plan is plain
-            print(
-                f"| {name} | {floor} | {len(yearly)} | {kept:.1%} | {earned:.1%} | "
-                f"{yearly.min():.1%} | {len(result.out_of_reach)} |"
-            )
-            if plan is not plain:
-                print("   missed in", *yearly.index[yearly < -0.05], file=sys.stderr)
-    return met
+    confident = clone(plain).set_params(confidence=0.9, benchmark=0.2)
+    models = {"at 90%": confident, "on expected wealth": plain}
+    print("| data | floor | years | kept | return | worst year | out of reach |")
+    print("|---|---|" + "--:|" * 5)
+    for (name, X), (floor, model) in product(markets.items(), models.items()):
+        result = backtest(model, X, train_size=len(X[:"1935"]), transaction_costs=0.001)
+        yearly = (1 + result.returns).groupby(result.returns.index.year).prod() - 1
+        kept = (yearly >= -0.05).mean()
+        annual_return = result.summary().at["annual_return", "strategy"]
+        print(
+            f"| {name} | {floor} | {len(yearly)} | {kept:.1%} | {annual_return:.1%} | "
+            f"{yearly.min():.1%} | {len(result.out_of_reach)} |"
+        )
+        if model is confident:
+            print("   missed in", *yearly.index[yearly < -0.05], file=sys.stderr)
+            yield Check(f"{name}: kept in {MIN_YEARS_KEPT:.0%} of years", kept >= MIN_YEARS_KEPT)
 
+
+PARTS = [
+    Part("calibration.quantiles", check_quantiles, 2, ("bruni2016", "long")),
+    Part("calibration.capital", check_capital, 2, ("long",)),
+]
 
 if __name__ == "__main__":
-    if not (has_data() and (DATA / "long").exists()):
-        sys.exit("Set FUSEDFOLIO_DATA to the folder that has bruni2016/ and long/.")
-    sys.exit(int(not all([quantiles(), capital()])))
+    sys.exit(run_parts(PARTS, __doc__))

@@ -3,53 +3,67 @@
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from skfolio.datasets import load_sp500_dataset
 
-CLIENTS, MOST = 30, 1 / 3
+from benchmarks.baseline import Figure, Kind
+from benchmarks.runner import Part, Results, run_parts
+from benchmarks.timing import time_once
 
 
-def client(rng: np.random.Generator) -> str:
-    """A saver, a pensioner or a parent, most of them with a confidence."""
-    wealth, years = int(rng.integers(100, 900)) * 1000, int(rng.integers(10, 31))
+def draw_client(rng: np.random.Generator) -> str:
+    """Draw the client file of a saver, a pensioner or a parent, most often with a confidence."""
+    wealth = int(rng.integers(100, 900)) * 1000
+    years = int(rng.integers(10, 31))
     keys = {"data": "'prices.csv'", "wealth": wealth, "periods": years, "cash-rate": "'3%'"}
     keys |= {"inflation": "'2.5%'", "fee": f"'{rng.integers(2, 11) / 10}%'"}
-    for key, chance, values in (
+    for key, probability, values in (
         ("confidence", 0.8, ["'80%'", "'90%'"]),
         ("max-weight", 0.5, ["'15%'", "'25%'"]),
         ("max-holdings", 0.2, [8, 12]),
     ):
-        keys |= {key: rng.choice(values)} if rng.random() < chance else {}
+        if rng.random() < probability:
+            keys[key] = rng.choice(values)
     monthly = "[[flows]]\nevery = 'month'\nindexed = true\namount = "
-    asks = [
-        f"{monthly}500\n[[goals]]\namount = {1.03**years * wealth:.0f}\nperiod = {years}",
-        f"{monthly}{-wealth * rng.uniform(0.7, 1) / years / 12:.0f}",
-        f"[[flows]]\namount = {-wealth // 5}\nfrom = {years - 3}",
-    ]
-    return "".join(f"{key} = {value}\n" for key, value in keys.items()) + rng.choice(asks)
+    saver = f"{monthly}500\n[[goals]]\namount = {1.03**years * wealth:.0f}\nperiod = {years}"
+    pensioner = f"{monthly}{-wealth * rng.uniform(0.7, 1) / years / 12:.0f}"
+    parent = f"[[flows]]\namount = {-wealth // 5}\nfrom = {years - 3}"
+    settings = "".join(f"{key} = {value}\n" for key, value in keys.items())
+    return settings + rng.choice([saver, pensioner, parent])
 
 
-def seconds(folder: Path, files: list[str]) -> float:
-    command = [sys.executable, "-m", "fusedfolio", "plan", "--client", *files, "--report", "out"]
-    started = time.perf_counter()
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - started
-
-
-def main(folder: Path) -> bool:
-    rng, files = np.random.default_rng(0), [f"{k}.toml" for k in range(CLIENTS)]
+def write_clients(folder: Path, n_clients: int, seed: int = 0) -> list[str]:
+    """Write random client files and their prices, and return the client files' names."""
+    rng = np.random.default_rng(seed)
     load_sp500_dataset().loc["2013":].to_csv(folder / "prices.csv")
-    for file in files:
-        (folder / file).write_text(client(rng))
-    seconds(folder, files[:2])  # which compiles, if need be
-    together, apart = seconds(folder, files), sum(seconds(folder, [file]) for file in files)
-    print(f"One call {together:.1f} s, {CLIENTS} calls {apart:.1f} s: {together / apart:.2f} of it")
-    return together / apart < MOST
+    names = [f"{k}.toml" for k in range(n_clients)]
+    for name in names:
+        (folder / name).write_text(draw_client(rng))
+    return names
 
+
+def time_plan_command(folder: Path, names: list[str]) -> float:
+    """Return the seconds of one command that plans and reports for the named clients."""
+    command = [sys.executable, "-m", "fusedfolio", "plan", "--client", *names, "--report", "out"]
+    return time_once(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
+
+
+def measure_batch(cases: int = 30, seed: int = 0) -> Results:
+    """Time one command for all clients, over a command for each."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        names = write_clients(folder, cases, seed)
+        time_plan_command(folder, names[:2])  # which compiles, if need be
+        together = time_plan_command(folder, names)
+        apart = sum(time_plan_command(folder, [name]) for name in names)
+    detail = f"{together:.1f} s against {apart:.1f}"
+    yield Figure("one call over a call each", together / apart, Kind.COST_RATIO, detail)
+
+
+PARTS = [Part("clients.batch", measure_batch, 3)]
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(int(not main(Path(scratch))))
+    sys.exit(run_parts(PARTS, __doc__))

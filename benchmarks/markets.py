@@ -1,4 +1,4 @@
-"""The data and the problems that the benchmarks and the tests share."""
+"""The real and synthetic returns that the benchmarks and the tests share."""
 
 import os
 from functools import cache
@@ -26,25 +26,32 @@ def has_data() -> bool:
 
 @cache
 def load(name: str) -> pd.DataFrame:
-    """Weekly returns of one of the paper's sets, of its index, or of 1203 made-up assets."""
+    """Return weekly returns of one of the paper's sets, its index, or 1,203 synthetic assets."""
     if name == "synthetic":
         return make_factor_market(1203)
     return pd.read_csv(DATA / "bruni2016" / f"{name}.csv", index_col=0)
 
 
-def make_factor_market(
-    n: int, rows: int = 520, rows_per_year: int = 52, seed: int = 0
-) -> pd.DataFrame:
-    """Returns driven by a market, ten sectors and fat-tailed noise, about as volatile as stocks."""
-    rng, scale = np.random.default_rng(seed), np.sqrt(52 / rows_per_year)
-    market = rng.normal(0, 0.022, (rows, 1)) * rng.uniform(0.4, 1.6, n)
-    sectors = rng.normal(0, 0.015, (rows, 10))[:, rng.integers(10, size=n)]
-    own = rng.standard_t(5, (rows, n)) * rng.uniform(0.015, 0.05, n)
-    returns = rng.normal(0.0022, 0.001, n) * scale**2 + scale * (market + sectors + own)
-    return pd.DataFrame(np.maximum(returns, -0.9), columns=[f"A{i}" for i in range(n)])
-
-
 @cache
 def load_long(name: str) -> pd.DataFrame:
-    """One of the long histories, by date."""
+    """Return one of the long histories of returns, by date."""
     return pd.read_csv(DATA / "long" / f"{name}.csv", index_col=0, parse_dates=True)
+
+
+def make_factor_market(
+    n_assets: int, n_rows: int = 520, rows_per_year: int = 52, seed: int = 0
+) -> pd.DataFrame:
+    """Draw returns as volatile as stocks', from a market, ten sectors and fat-tailed noise."""
+    rng = np.random.default_rng(seed)
+    scale = np.sqrt(52 / rows_per_year)
+    market = rng.normal(0, 0.022, (n_rows, 1)) * rng.uniform(0.4, 1.6, n_assets)
+    sectors = rng.normal(0, 0.015, (n_rows, 10))[:, rng.integers(10, size=n_assets)]
+    specific = rng.standard_t(5, (n_rows, n_assets)) * rng.uniform(0.015, 0.05, n_assets)
+    means = rng.normal(0.0022, 0.001, n_assets) * scale**2
+    returns = means + scale * (market + sectors + specific)
+    return pd.DataFrame(np.maximum(returns, -0.9), columns=[f"A{i}" for i in range(n_assets)])
+
+
+def add_cash(X: pd.DataFrame, yearly_rate: float = 0.02) -> pd.DataFrame:
+    """Return weekly returns with one more column, of cash at a constant rate."""
+    return pd.concat([X, pd.Series(yearly_rate / 52, X.index, name="Cash")], axis=1)

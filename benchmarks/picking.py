@@ -1,105 +1,124 @@
-"""The cap on holdings: `python -m benchmarks.picking`. The race needs `pip install pyscipopt`."""
+"""The cap on the number of holdings: `python -m benchmarks.picking`."""
 
 import sys
-import time
 from functools import partial
-from importlib.util import find_spec
-from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from skfolio.optimization import MeanRisk
 from skfolio.prior import ReturnDistribution
-from threadpoolctl import threadpool_limits
 
-from benchmarks.markets import DATA, has_data, load
-from benchmarks.planning import investor
-from benchmarks.timing import time_best_of
-from benchmarks.trading import Supplied
+from benchmarks.baseline import Check, Figure, Kind
+from benchmarks.markets import DATA, load
+from benchmarks.requests import draw_investor
+from benchmarks.runner import Part, Results, run_parts
+from benchmarks.timing import read_processor_time, time_best_of, time_once
+from benchmarks.trading import LookupPrior
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError, Limits, Problem, SplitBregmanSolver
-from fusedfolio._errors import suppress_warnings
 
-MOST, LEAST = 10, 0.01  # holdings, and the share of each
-EXCESS = {1: 0.0232, 2: 2.473, 3: 2.024, 4: 4.632, 5: 0.2214}  # bounds on the mean, in percent
-RATIO, PATIENCE, SECONDS = 100, 30, 1.0
+CARDINALITY = 10
+MIN_WEIGHT = 0.01
+SCIP_SECONDS = 30  # for each solve
+# The limit on the mean variance above that with no cap, in percent, by instance.
+MAX_EXCESS_VARIANCE = {1: 0.0232, 2: 2.473, 3: 2.024, 4: 4.632, 5: 0.2214}
 
 
-def instance(k: int) -> SimpleNamespace:
-    """One of OR-Library's, with every 20th point of its frontier as (mean, variance)."""
-    n, *numbers = map(float, (DATA / "orlib" / f"port{k}.txt").read_text().split())
-    (means, sizes), pairs = np.reshape(numbers[: 2 * int(n)], (-1, 2)).T, numbers[2 * int(n) :]
-    correlation = np.eye(len(means))
-    for i, j, value in np.reshape(pairs, (-1, 3)):
+class Instance(NamedTuple):
+    means: np.ndarray
+    covariance: np.ndarray
+    frontier_returns: np.ndarray  # with no cap
+    frontier_variances: np.ndarray
+
+
+def load_instance(number: int) -> Instance:
+    """Return one of OR-Library's instances, with every 20th point of its frontier."""
+    numbers = np.array((DATA / "orlib" / f"port{number}.txt").read_text().split(), float)
+    n = int(numbers[0])
+    means, volatilities = numbers[1 : 1 + 2 * n].reshape(n, 2).T
+    correlation = np.eye(n)
+    for i, j, value in numbers[1 + 2 * n :].reshape(-1, 3):
         correlation[int(i) - 1, int(j) - 1] = correlation[int(j) - 1, int(i) - 1] = value
-    points = np.loadtxt(DATA / "orlib" / f"portef{k}.csv", delimiter=",")[::20]
-    return SimpleNamespace(means=means, risk=correlation * np.outer(sizes, sizes), points=points)
+    frontier = np.loadtxt(DATA / "orlib" / f"portef{number}.csv", delimiter=",")[::20]
+    return Instance(means, correlation * np.outer(volatilities, volatilities), *frontier.T)
 
 
-def solved(case: SimpleNamespace, floor: float) -> np.ndarray:
-    limits = Limits(len(case.means), 0, cardinality=MOST, threshold=LEAST)
-    problem = Problem(case.risk, case.means[None], [1 + floor], 0, 0, limits=limits)
+def solve_instance(instance: Instance, min_return: float) -> np.ndarray:
+    """Return the weights of least variance that we find within the cap."""
+    limits = Limits(len(instance.means), 0, cardinality=CARDINALITY, threshold=MIN_WEIGHT)
+    floors = [1 + min_return]
+    problem = Problem(instance.covariance, instance.means[None], floors, 0, 0, limits=limits)
     return SplitBregmanSolver().solve(problem).holdings[0]
 
 
-def frontiers() -> bool:
-    met = True
-    for k, bound in EXCESS.items():
-        case, started = instance(k), time.perf_counter()
-        plans = np.array([solved(case, floor) for floor, _ in case.points])
-        each = (time.perf_counter() - started) / len(plans)
-        excess = 100 * np.mean(((plans @ case.risk) * plans).sum(axis=1) / case.points[:, 1] - 1)
-        print(f"port{k}: {excess:.4f}% more variance than with no cap; {1e3 * each:.0f} ms a point")
-        met &= bool(excess <= bound and np.count_nonzero(plans, axis=1).max() <= MOST)
-    return met
+def measure_frontiers() -> Results:
+    """Time the points of each instance's frontier, and check their variance."""
+    solve_instance(load_instance(1), 0.005)  # loads the kernels
+    for number, max_excess in MAX_EXCESS_VARIANCE.items():
+        instance = load_instance(number)
+        started = read_processor_time()
+        weights = np.array([solve_instance(instance, each) for each in instance.frontier_returns])
+        seconds = (read_processor_time() - started) / len(weights)
+        variances = ((weights @ instance.covariance) * weights).sum(axis=1)
+        excess = 100 * np.mean(variances / instance.frontier_variances - 1)
+        n_held = np.count_nonzero(weights, axis=1).max()
+        detail = f"{excess:.4f}% more variance than with no cap"
+        yield Figure(f"port{number}, a point", seconds, Kind.SECONDS, detail)
+        yield Check(f"port{number}: at most {max_excess}% more variance", excess <= max_excess)
+        yield Check(f"port{number}: at most {CARDINALITY} holdings", n_held <= CARDINALITY)
 
 
-def race() -> bool:
-    """On port2, at five floors drawn at random. SCIP gets PATIENCE seconds for each."""
-    case, rows = instance(2), []
-    X = pd.DataFrame(np.zeros((2, len(case.means))))
-    moments = ReturnDistribution(mu=case.means, covariance=case.risk, returns=X.to_numpy())
-    for floor in np.random.default_rng(0).choice(case.points[:, 0], 5, replace=False):
+def measure_scip() -> Results:
+    """Time five random points of port2 against skfolio with SCIP."""
+    instance = load_instance(2)
+    X = pd.DataFrame(np.zeros((2, len(instance.means))))
+    moments = ReturnDistribution(instance.means, instance.covariance, X.to_numpy())
+    our_total = peer_total = 0.0
+    for min_return in np.random.default_rng(0).choice(instance.frontier_returns, 5, replace=False):
         peer = MeanRisk(
-            prior_estimator=Supplied(lambda _: moments),
-            min_return=floor,
-            cardinality=MOST,
-            threshold_long=LEAST,
+            prior_estimator=LookupPrior(lambda _: moments),
+            min_return=min_return,
+            cardinality=CARDINALITY,
+            threshold_long=MIN_WEIGHT,
             solver="SCIP",
-            solver_params={"scip_params": {"limits/time": PATIENCE}},
+            solver_params={"scip_params": {"limits/time": SCIP_SECONDS}},
         )
-        theirs, ours = (
-            time_best_of(partial(peer.fit, X), 0),
-            time_best_of(partial(solved, case, floor)),
-        )
-        own, other = (w @ case.risk @ w for w in (solved(case, floor), peer.weights_))
-        rows.append((floor, ours, theirs, theirs / ours, own / other - 1))
-    table = pd.DataFrame(rows, columns=["floor", "ours, s", "SCIP, s", "ratio", "more variance"])
-    ratio = table["SCIP, s"].sum() / table["ours, s"].sum()
-    print(f"{table.to_string(float_format='{:.3g}'.format)}\nIn all, {ratio:.0f} times faster")
-    return ratio >= RATIO
+        solve = partial(solve_instance, instance, min_return)
+        theirs = time_once(partial(peer.fit, X))
+        ours = time_best_of(solve)
+        variance, peer_variance = (w @ instance.covariance @ w for w in (solve(), peer.weights_))
+        excess = variance / peer_variance - 1
+        print(f"  return {min_return:.5f}: {theirs / ours:,.0f}x, {excess:+.1e} more variance")
+        our_total += ours
+        peer_total += theirs
+    yield Figure("port2, five points", peer_total / our_total, Kind.SPEEDUP, noisy=True)
 
 
-def ten_of_442() -> bool:
-    X, seconds = load("SP500")[-260:], []
-    for seed in range(30):
-        settings = investor(np.random.default_rng(seed), X, 10) | {"min_weights": 0}
-        model = FusedLassoMultiPeriod(cardinality=MOST, threshold_long=LEAST, **settings)
+def draw_capped_model(seed: int, X: pd.DataFrame) -> FusedLassoMultiPeriod:
+    """Draw a long-only investor over ten periods, with the cap on holdings."""
+    parameters = draw_investor(np.random.default_rng(seed), X, 10) | {"min_weights": 0}
+    return FusedLassoMultiPeriod(cardinality=CARDINALITY, threshold_long=MIN_WEIGHT, **parameters)
+
+
+def measure_fits(cases: int = 30, seed: int = 0) -> Results:
+    """Time whole fits that pick 10 of 442 stocks."""
+    X = load("SP500")[-260:]
+    FusedLassoMultiPeriod(rows_per_year=52).fit(X)  # loads the kernels
+    seconds = []
+    for each in range(seed, seed + cases):
         try:
-            seconds.append(time_best_of(partial(model.fit, X), 0))
+            seconds.append(time_once(partial(draw_capped_model(each, X).fit, X)))
         except InfeasibleError:
             continue
-    print(
-        f"10 of 442, {len(seconds)} fits: median {np.median(seconds):.2f} s, worst "
-        f"{max(seconds):.2f} s"
-    )
-    return max(seconds) < SECONDS
+    yield Figure("10 of 442, median", np.median(seconds), Kind.SECONDS, f"{len(seconds)} fits")
+    yield Figure("10 of 442, worst", max(seconds), Kind.SECONDS)
 
+
+PARTS = [
+    Part("picking.frontiers", measure_frontiers, 0.2, ("orlib",)),
+    Part("picking.fits", measure_fits, 0.2, ("bruni2016",)),
+    Part("picking.scip", measure_scip, 2, ("orlib",), ("pyscipopt",)),
+]
 
 if __name__ == "__main__":
-    if not (has_data() and (DATA / "orlib").exists()):
-        sys.exit("Set FUSEDFOLIO_DATA to the folder that has bruni2016/ and orlib/.")
-    with threadpool_limits(1), suppress_warnings():
-        solved(instance(1), 0.005)  # loads the kernels
-        parts = [frontiers, ten_of_442, *([race] if find_spec("pyscipopt") else [])]
-        met = [part() for part in parts]
-    sys.exit(int(not all(met)))
+    sys.exit(run_parts(PARTS, __doc__))

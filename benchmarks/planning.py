@@ -1,126 +1,137 @@
 """The steady path and a confidence, on random requests: `python -m benchmarks.planning`."""
 
-import argparse
+import json
 import sys
-import time
-import warnings
-from contextlib import suppress
+import tempfile
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from numpy.random import Generator
 
-from benchmarks.markets import DATA, SETS, has_data, load, load_long
-from benchmarks.timing import time_best_of
+from benchmarks.baseline import Check, Figure, Kind
+from benchmarks.markets import SETS, add_cash, load, load_long
+from benchmarks.requests import draw_investor
+from benchmarks.runner import Part, Results, run_parts
+from benchmarks.timing import read_processor_time, time_in_turns
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError
-from fusedfolio._errors import suppress_warnings
-from fusedfolio.estimator import get_plan
 
-STEADY_TARGET = 2.5
-SECONDS = {10: 1.0, 30: 5.0}  # by periods, with 18 assets
-BELOW, ABOVE = 0.01, 0.02  # by which a floor's chance may differ from the confidence
+# By how much the tightest date's chance may differ from the confidence, in other scenarios.
+MAX_BELOW = 0.01
+MAX_ABOVE = 0.02  # where the confidence changed the plan
 
 
-def with_cash(X):
-    return pd.concat([X, pd.Series(0.02 / 52, X.index, name="Cash")], axis=1)
+class Trial(NamedTuple):
+    outcome: str  # "changed", "unchanged", "refused" or "uncertified"
+    seconds: float
+    excess_chance: float = np.nan  # the tightest date's chance less the confidence
 
 
-def investor(rng, X, m):
-    """Limits, holdings and cash flows that people ask for."""
-    n, saving = X.shape[1], np.arange(m) < rng.choice([0, m // 2, m])
-    cap = max(rng.choice([0.15, 0.4, 1.0]), 2 / n)
-    held = np.bincount(rng.choice(n, 4), rng.dirichlet(np.ones(4)), n)
-    flows = np.where(saving, rng.uniform(0, 0.2), -rng.uniform(0.2, 1.0) / m)
-    return {
-        "n_periods": m,
-        "rows_per_year": 52,
-        "benchmark": ["naive", None, rng.uniform(0.03, 0.15)][rng.choice(3, p=[0.2, 0.1, 0.7])],
-        "min_weights": 0 if rng.random() < 0.85 else None,
-        "max_weights": dict.fromkeys(X, cap) | ({"Cash": 1.0} if "Cash" in X else {}),
-        "previous_weights": held if rng.random() < 0.5 else None,
-        "drift": bool(rng.random() < 0.6),
-        "cash_flows": flows if rng.random() < 0.6 else None,
-    }
-
-
-def steady(cases: int, seed: int) -> bool:
+def measure_steady(cases: int = 60, seed: int = 0) -> Results:
+    """Time `fit` on the steady path, over `fit` without it."""
     ratios = []
     for k in range(cases):
         rng = np.random.default_rng((seed, k))
         X = load(rng.choice(SETS))[-260:]
-        settings = investor(rng, X, int(rng.choice([5, 10, 30]))) | {"capital_floor": 0}
-        fits = [
-            partial(FusedLassoMultiPeriod(steady=each, **settings).fit, X) for each in (True, False)
-        ]
-        fits[1] = suppress_warnings()(
-            fits[1]
-        )  # so that it finds no least-risk plan for its warning
-        with suppress(InfeasibleError):
-            new, old = np.min([[time_best_of(fit, 0.03) for fit in fits] for _ in range(3)], axis=0)
-            ratios.append(new / old)
-    print(
-        f"steady path, {len(ratios)} fits: median {np.median(ratios):.2f}x, worst "
-        f"{max(ratios):.2f}x"
-    )
-    return max(ratios) <= STEADY_TARGET
+        parameters = draw_investor(rng, X, int(rng.choice([5, 10, 30]))) | {"capital_floor": 0}
+        steady = FusedLassoMultiPeriod(steady=True, **parameters)
+        plain = FusedLassoMultiPeriod(steady=False, **parameters)
+        calls = [partial(steady.fit, X), partial(_fit_without_diagnostics, plain, X)]
+        try:
+            steady_seconds, plain_seconds = time_in_turns(calls, 3, 0.03)
+        except InfeasibleError:
+            continue
+        ratios.append(steady_seconds / plain_seconds)
+    yield Figure("median", np.median(ratios), Kind.COST_RATIO, f"{len(ratios)} fits")
+    yield Figure("worst", max(ratios), Kind.COST_RATIO, noisy=True)
 
 
-def at_a_confidence(rng, X, m):
-    """Seconds; and in 100,000 other scenarios, the tightest date's chance less the confidence."""
-    settings = investor(rng, X, m) | {"confidence": rng.choice([0.75, 0.8, 0.9, 0.9, 0.95, 0.99])}
+def _fit_without_diagnostics(model: FusedLassoMultiPeriod, X: pd.DataFrame) -> None:
+    """Fit without the extra solve behind a `RiskWarning`, which no public switch turns off."""
+    from fusedfolio._errors import suppress_warnings
+
+    with suppress_warnings():
+        model.fit(X)
+
+
+def draw_confidence_model(rng: Generator, X: pd.DataFrame, n_periods: int) -> FusedLassoMultiPeriod:
+    """Draw an investor with a confidence, a capital floor and sometimes one dated floor."""
+    parameters = draw_investor(rng, X, n_periods)
+    parameters["confidence"] = rng.choice([0.75, 0.8, 0.9, 0.9, 0.95, 0.99])
     if rng.random() < 0.4:
-        paid = 1 + np.sum(settings["cash_flows"] if settings["cash_flows"] is not None else 0)
-        settings["floors"] = (
-            np.eye(m)[rng.integers(m // 2, m)] * max(paid, 0.3) * rng.uniform(0.8, 1.3)
-        )
-    model = FusedLassoMultiPeriod(capital_floor=rng.uniform(0.75, 1), **settings)
-    started = time.perf_counter()
+        flows = parameters["cash_flows"]
+        paid_in = 1 if flows is None else 1 + flows.sum()
+        period = rng.integers(n_periods // 2, n_periods)
+        parameters["floors"] = np.zeros(n_periods)
+        parameters["floors"][period] = max(paid_in, 0.3) * rng.uniform(0.8, 1.3)
+    return FusedLassoMultiPeriod(capital_floor=rng.uniform(0.75, 1), **parameters)
+
+
+def run_trial(model: FusedLassoMultiPeriod, X: pd.DataFrame) -> Trial:
+    """Time a fit at a confidence, and follow its plan through 100,000 other scenarios."""
+    started = read_processor_time()
     try:
         model.fit(X)
     except InfeasibleError:
-        return {"seconds": time.perf_counter() - started, "outcome": "out of reach"}
-    seconds = time.perf_counter() - started
-    spare = (
-        1
-        - model.simulate(X, n_paths=100_000, random_state=1)["p_below_floor"].max()
-        - model.confidence
-    )
-    outcome = "changed" if get_plan(model).guarded else "unchanged"
-    return {
-        "seconds": seconds,
-        "spare": spare,
-        "outcome": outcome if model.solution_.status == "optimal" else "uncertified",
-    }
+        return Trial("refused", read_processor_time() - started)
+    seconds = read_processor_time() - started
+    odds = model.simulate(X, n_paths=100_000, random_state=1)
+    excess_chance = 1 - odds["p_below_floor"].max() - model.confidence
+    if model.solution_.status != "optimal":
+        return Trial("uncertified", seconds, excess_chance)
+    outcome = "changed" if is_changed_by_confidence(model) else "unchanged"
+    return Trial(outcome, seconds, excess_chance)
 
 
-def confidence(cases: int, seed: int) -> bool:
-    funds, met = load_long("etf18_weekly"), True
-    markets = [funds, with_cash(funds.drop(columns="PBJ"))]
-    for title, Xs, m, count in (
-        ("18 assets", markets, 10, cases),
-        ("18 assets", markets, 30, cases),
-        ("442 assets", [with_cash(load("SP500"))], 10, cases // 4),
+def is_changed_by_confidence(model: FusedLassoMultiPeriod) -> bool:
+    """Return whether the chance constraint binds, as the saved plan records."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "plan.json")
+        model.save(path)
+        return json.loads(path.read_bytes())["content"]["plan"]["guarded"]
+
+
+def measure_confidence(cases: int = 60, seed: int = 0) -> Results:
+    """Time plans at a confidence, and check their chances."""
+    funds = load_long("etf18_weekly")
+    FusedLassoMultiPeriod().fit(funds)  # loads the kernels
+    small_markets = [funds, add_cash(funds.drop(columns="PBJ"))]
+    for n_assets, markets, n_periods, n_trials in (
+        (18, small_markets, 10, cases),
+        (18, small_markets, 30, cases),
+        (442, [add_cash(load("SP500"))], 10, max(cases // 4, 1)),
     ):
-        rngs = (np.random.default_rng((seed, m, k)) for k in range(count))
-        found = pd.DataFrame(at_a_confidence(rng, Xs[k % len(Xs)], m) for k, rng in enumerate(rngs))
-        table = found.groupby("outcome").agg(
-            {"seconds": ["size", "median", "max"], "spare": ["min", "max"]}
-        )
-        print(f"\n{title}, {m} periods\n{table.round(4)}")
-        met &= bool(found["spare"].min() >= -BELOW and "uncertified" not in table.index)
-        met &= not (found["spare"][found["outcome"] == "changed"] > ABOVE).any()
-        met &= Xs is not markets or found["seconds"].max() < SECONDS[m]
-    return met
+        trials = []
+        for k in range(n_trials):
+            X = markets[k % len(markets)]
+            rng = np.random.default_rng((seed, n_periods, k))
+            trials.append(run_trial(draw_confidence_model(rng, X, n_periods), X))
+        yield from report_trials(f"{n_assets} assets, {n_periods} periods", trials)
 
+
+def report_trials(title: str, trials: list[Trial]) -> Results:
+    """Yield the times by outcome, and the checks on certificates and chances."""
+    table = pd.DataFrame(trials)
+    for outcome, group in table.groupby("outcome"):
+        detail = f"{len(group)} fits"
+        if outcome != "refused":
+            points = 100 * group["excess_chance"]
+            detail += f", {points.min():+.1f} to {points.max():+.1f} points from the confidence"
+        yield Figure(f"{title}, {outcome}, median", group["seconds"].median(), Kind.SECONDS, detail)
+        yield Figure(f"{title}, {outcome}, worst", group["seconds"].max(), Kind.SECONDS)
+    excess = table["excess_chance"]
+    too_safe = excess[table["outcome"] == "changed"] > MAX_ABOVE
+    yield Check(f"{title}: all certified", not (table["outcome"] == "uncertified").any())
+    yield Check(f"{title}: every plan keeps its confidence", excess.min() >= -MAX_BELOW)
+    yield Check(f"{title}: no changed plan is needlessly safe", not too_safe.any())
+
+
+PARTS = [
+    Part("planning.steady", measure_steady, 0.2, ("bruni2016",)),
+    Part("planning.confidence", measure_confidence, 3, ("bruni2016", "long")),
+]
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=60)
-    parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
-    if not (has_data() and (DATA / "long").exists()):
-        sys.exit("Set FUSEDFOLIO_DATA to the folder that has bruni2016/ and long/.")
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        FusedLassoMultiPeriod().fit(load_long("etf18_weekly"))  # loads the kernels
-        sys.exit(int(not all([steady(args.cases, args.seed), confidence(args.cases, args.seed)])))
+    sys.exit(run_parts(PARTS, __doc__))

@@ -1,170 +1,212 @@
-"""Problems as users' requests make them: drawn at random, and the mandates that were once slow."""
+"""Requests as users make them, and their problems: drawn at random, or crowded with limits."""
 
 import itertools
-from contextlib import suppress
+import warnings
 from functools import cache
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from skfolio.datasets import load_sp500_dataset
 from sklearn.covariance import LedoitWolf
 
-from benchmarks.markets import SETS, load
+from benchmarks.markets import SETS, add_cash, load
 from fusedfolio import (
     FusedLassoMultiPeriod,
     InfeasibleError,
     LongRunMu,
     Problem,
+    Solution,
     SplitBregmanSolver,
 )
-from fusedfolio._errors import suppress_warnings
-from fusedfolio.solver import check_feasible
 
-MOST_WORK = 1e9  # periods × assets³, beyond which a peer takes minutes
-MOST_YEARS = 40
+Parameters = dict[str, Any]  # of `FusedLassoMultiPeriod`
 
-
-class _Asked(Exception):
-    pass
+MAX_WORK = 1e9  # periods × assets³, beyond which a peer takes minutes
+MAX_YEARS = 40
 
 
-class _Recorder(SplitBregmanSolver):
-    def solve(self, problem, warm_start=None):
-        raise _Asked(problem)
+class _Intercepted(Exception):
+    """Carries the first problem of a fit out of that fit."""
 
 
-def build_problem(X, **settings) -> Problem:
-    """What the estimator hands to its solver."""
+class _InterceptingSolver(SplitBregmanSolver):
+    def solve(self, problem: Problem, warm_start: Solution | None = None) -> NoReturn:
+        raise _Intercepted(problem)
+
+
+def build_problem(X: pd.DataFrame, **parameters: Any) -> Problem:
+    """Return the problem that the estimator hands to its solver, without solving it."""
+    model = FusedLassoMultiPeriod(rows_per_year=52, solver=_InterceptingSolver(), **parameters)
     try:
-        with suppress_warnings():
-            FusedLassoMultiPeriod(rows_per_year=52, solver=_Recorder(), **settings).fit(X)
-    except _Asked as asked:
-        return asked.args[0]
+        with warnings.catch_warnings(action="ignore"):
+            model.fit(X)
+    except _Intercepted as intercepted:
+        return intercepted.args[0]
     raise AssertionError("nothing was solved")
 
 
 @cache
 def load_weekly(name: str) -> pd.DataFrame:
+    """Return weekly returns of one of the paper's sets, or of skfolio's "20 stocks"."""
     if name != "20 stocks":
         return load(name)
     return load_sp500_dataset().loc["2005":].resample("W-FRI").last().pct_change().iloc[1:]
 
 
-def make_group_rules(assets, k: int) -> dict:
-    """k groups, each with between half and one and a half times its even share."""
-    rules = [rule for g in range(k) for rule in (f"G{g} >= {0.5 / k}", f"G{g} <= {1.5 / k}")]
-    groups = {asset: f"G{i % k}" for i, asset in enumerate(assets)}
+def make_group_rules(assets: pd.Index, n_groups: int) -> Parameters:
+    """Return groups that each hold between half and one and a half times an equal weight."""
+    rules = []
+    for group in range(n_groups):
+        rules += [f"G{group} >= {0.5 / n_groups}", f"G{group} <= {1.5 / n_groups}"]
+    groups = {asset: f"G{i % n_groups}" for i, asset in enumerate(assets)}
     return {"groups": groups, "linear_constraints": rules}
 
 
-def random_request(seed: int, most_cells: float = np.inf) -> tuple[Problem, str]:
-    """A feasible problem, and a line that describes it."""
+def random_request(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
+    """Draw a feasible problem on real data, and return it with a line that describes it."""
     for attempt in itertools.count():
         rng = np.random.default_rng((seed, attempt))
-        name, X = _market(rng)
-        settings = _horizon(rng, X.shape[1]) | _penalties(rng) | _limits(rng, X)
-        if settings["n_periods"] * X.shape[1] > most_cells:
+        name, X = _draw_market(rng)
+        parameters = _draw_horizon(rng, X.shape[1]) | _draw_penalties(rng) | _draw_limits(rng, X)
+        if parameters["n_periods"] * X.shape[1] > max_cells:
             continue
-        settings |= _investor(rng, X, settings["n_periods"], settings["period_length"] / 52)
-        with suppress(InfeasibleError):
-            problem = build_problem(X, **settings)
-            check_feasible(problem)
-            return problem, _described(name, problem, settings)
+        years = parameters["period_length"] / 52
+        parameters |= _draw_circumstances(rng, X.shape[1], parameters["n_periods"], years)
+        try:
+            problem = build_problem(X, **parameters)
+            with warnings.catch_warnings(action="ignore"):
+                SplitBregmanSolver(max_iter=1).solve(problem)  # which still checks feasibility
+        except InfeasibleError:
+            continue
+        return problem, _describe_request(name, problem, parameters)
 
 
-def _market(rng):
+def _draw_market(rng: Generator) -> tuple[str, pd.DataFrame]:
+    """Draw a data set's name, and a window of its returns."""
     name = rng.choice(["20 stocks", *SETS])
-    X, rows = load_weekly(name), rng.choice([156, 260, 520])
-    X = X.iloc[(start := rng.integers(len(X) - rows)) : start + rows]
+    X = load_weekly(name)
+    n_rows = rng.choice([156, 260, 520])
+    start = rng.integers(len(X) - n_rows)
+    X = X.iloc[start : start + n_rows]
     if name == "SP500" and rng.random() < 0.5:
         X = X.sample(rng.integers(100, 300), axis=1, random_state=rng)
-    cash = pd.Series(rng.choice([0, 0.02]) / 52, X.index, name="Cash")
-    return name, pd.concat([X, cash], axis=1) if rng.random() < 0.25 else X
+    cash_rate = rng.choice([0, 0.02])
+    if rng.random() < 0.25:
+        X = add_cash(X, cash_rate)
+    return name, X
 
 
-def _horizon(rng, n):
-    m = round(np.exp(rng.uniform(np.log(5), np.log(min(540, MOST_WORK / n**3)))))
-    m = min(m, 480)
-    return {
-        "n_periods": m,
-        "period_length": int(rng.choice([r for r in (4, 13, 52) if m * r <= 52 * MOST_YEARS])),
-    }
+def _draw_horizon(rng: Generator, n_assets: int) -> Parameters:
+    longest = min(540, MAX_WORK / n_assets**3)
+    n_periods = min(round(np.exp(rng.uniform(np.log(5), np.log(longest)))), 480)
+    lengths = [rows for rows in (4, 13, 52) if n_periods * rows <= 52 * MAX_YEARS]
+    return {"n_periods": n_periods, "period_length": int(rng.choice(lengths))}
 
 
-def _penalties(rng):
-    def tau():
-        return 0.0 if rng.random() < 0.15 else 10 ** rng.uniform(-5, rng.choice([-1, -1, 2]))
+def _draw_penalties(rng: Generator) -> Parameters:
+    if rng.random() < 0.35:
+        return {}
+    return {"tau1": _draw_tau(rng), "tau2": _draw_tau(rng)}
 
-    return {} if rng.random() < 0.35 else {"tau1": tau(), "tau2": tau()}
+
+def _draw_tau(rng: Generator) -> float:
+    if rng.random() < 0.15:
+        return 0.0
+    return 10 ** rng.uniform(-5, rng.choice([-1, -1, 2]))
 
 
-def _limits(rng, X):
+def _draw_limits(rng: Generator, X: pd.DataFrame) -> Parameters:
     n = X.shape[1]
-    limits = {
-        "min_weights": rng.choice([None, 0, 0.05 / n, -0.05], p=[0.2, 0.6, 0.12, 0.08]),
-        "max_weights": rng.choice(
-            [None, max(0.1, 2 / n), rng.uniform(1.2, 5) / n], p=[0.35, 0.3, 0.35]
-        ),
-    }
-    return limits | (make_group_rules(X, rng.integers(3, 11)) if rng.random() < 0.4 else {})
+    min_weight = rng.choice([None, 0, 0.05 / n, -0.05], p=[0.2, 0.6, 0.12, 0.08])
+    caps = [None, max(0.1, 2 / n), rng.uniform(1.2, 5) / n]
+    limits = {"min_weights": min_weight, "max_weights": rng.choice(caps, p=[0.35, 0.3, 0.35])}
+    if rng.random() < 0.4:
+        limits |= make_group_rules(X.columns, rng.integers(3, 11))
+    return limits
 
 
-def _investor(rng, X, m, years):
-    n, periods = X.shape[1], np.arange(m)
-    deposits, withdrawals = rng.uniform(0.02, 0.2) * years, -rng.uniform(0.02, 0.06) * years
-    flows = [0, deposits, withdrawals, np.where(periods < m // 2, deposits, 2 * withdrawals)]
-    held = rng.dirichlet(np.ones(n)) * (rng.random(n) < rng.choice([0.2, 1]))
-    return {
-        "cash_flows": flows[rng.choice(4, p=[0.4, 0.25, 0.2, 0.15])],
-        "previous_weights": held / held.sum() if held.any() and rng.random() < 0.55 else None,
-        "drift": bool(rng.random() < 0.55),
-        "benchmark": ["naive", None, rng.uniform(0.03, 0.1) * years][
-            rng.choice(3, p=[0.6, 0.1, 0.3])
-        ],
-        "capital_floor": rng.choice([0, 1]),
-        "mu_estimator": LongRunMu() if rng.random() < 0.5 else None,
-        "covariance_estimator": LedoitWolf() if rng.random() < 0.25 else None,
-    }
+def _draw_circumstances(rng: Generator, n_assets: int, n_periods: int, years: float) -> Parameters:
+    """Draw cash flows, holdings, floors and estimators, for periods that are `years` long."""
+    deposit = rng.uniform(0.02, 0.2) * years
+    withdrawal = -rng.uniform(0.02, 0.06) * years
+    both = np.where(np.arange(n_periods) < n_periods // 2, deposit, 2 * withdrawal)
+    held = rng.dirichlet(np.ones(n_assets))
+    held[rng.random(n_assets) >= rng.choice([0.2, 1])] = 0
+    flows = [0, deposit, withdrawal, both]
+    parameters = {"cash_flows": flows[rng.choice(4, p=[0.4, 0.25, 0.2, 0.15])]}
+    if held.any() and rng.random() < 0.55:
+        parameters["previous_weights"] = held / held.sum()
+    parameters["drift"] = bool(rng.random() < 0.55)
+    benchmarks = ["naive", None, rng.uniform(0.03, 0.1) * years]
+    parameters["benchmark"] = benchmarks[rng.choice(3, p=[0.6, 0.1, 0.3])]
+    parameters["capital_floor"] = rng.choice([0, 1])
+    if rng.random() < 0.5:
+        parameters["mu_estimator"] = LongRunMu()
+    if rng.random() < 0.25:
+        parameters["covariance_estimator"] = LedoitWolf()
+    return parameters
 
 
-def _described(name, problem, settings) -> str:
-    (m, n), flows = problem.returns.shape, problem.cash_flows
-    bounds = (
-        f"{word} {settings[key]:.2g}"
-        for word, key in (("least", "min_weights"), ("cap", "max_weights"))
-        if settings[key] is not None
-    )
+def _describe_request(name: str, problem: Problem, parameters: Parameters) -> str:
+    m, n = problem.returns.shape
+    bounds = [
+        f"{word} {parameters[key]:.2g}"
+        for word, key in (("min", "min_weights"), ("cap", "max_weights"))
+        if parameters[key] is not None
+    ]
     traits = {
         f"{len(problem.limits.rules)} rules": len(problem.limits.rules),
         "holdings": problem.previous_weights is not None,
         "drift": problem.drift,
-        "deposits": flows.max() > 0,
-        "withdrawals": flows.min() < 0,
+        "deposits": problem.cash_flows.max() > 0,
+        "withdrawals": problem.cash_flows.min() < 0,
     }
     size = f"{name} {n} x {m}, tau {problem.tau1:.1g} {problem.tau2:.1g}"
     return ", ".join([size, *bounds, *filter(traits.get, traits)])
 
 
-def build_mandate(name: str, cap: float, groups: int, periods: int, length: int) -> Problem:
-    """Long-only with a cap and group rules, holdings, drift and deposits, at the default τ."""
+def draw_investor(rng: Generator, X: pd.DataFrame, n_periods: int) -> Parameters:
+    """Draw the limits, holdings and cash flows that people ask for, over yearly periods."""
+    n = X.shape[1]
+    saving = np.arange(n_periods) < rng.choice([0, n_periods // 2, n_periods])
+    caps = dict.fromkeys(X, max(rng.choice([0.15, 0.4, 1.0]), 2 / n))
+    if "Cash" in X:
+        caps["Cash"] = 1.0
+    held = np.bincount(rng.choice(n, 4), rng.dirichlet(np.ones(4)), n)
+    flows = np.where(saving, rng.uniform(0, 0.2), -rng.uniform(0.2, 1.0) / n_periods)
+    benchmarks = ["naive", None, rng.uniform(0.03, 0.15)]
+    return {
+        "n_periods": n_periods,
+        "rows_per_year": 52,
+        "benchmark": benchmarks[rng.choice(3, p=[0.2, 0.1, 0.7])],
+        "min_weights": 0 if rng.random() < 0.85 else None,
+        "max_weights": caps,
+        "previous_weights": held if rng.random() < 0.5 else None,
+        "drift": bool(rng.random() < 0.6),
+        "cash_flows": flows if rng.random() < 0.6 else None,
+    }
+
+
+def build_mandate(name: str, cap: float, n_groups: int, n_periods: int, weeks: int) -> Problem:
+    """Return a long-only problem with a cap, group rules, holdings, drift and deposits."""
     X = load_weekly(name)[-520:]
-    investor = {"previous_weights": 1 / X.shape[1], "drift": True, "cash_flows": 0.06 * length / 52}
-    limits = {"min_weights": 0, "max_weights": cap, **make_group_rules(X, groups)}
-    return build_problem(X, n_periods=periods, period_length=length, **investor, **limits)
+    investor = {"previous_weights": 1 / X.shape[1], "drift": True, "cash_flows": 0.06 * weeks / 52}
+    limits = {"min_weights": 0, "max_weights": cap, **make_group_rules(X.columns, n_groups)}
+    return build_problem(X, n_periods=n_periods, period_length=weeks, **investor, **limits)
 
 
 def build_crowded_mandates() -> dict[str, Problem]:
+    """Return, by name, problems in which many limits bind at once."""
     monthly = {"period_length": 4, "drift": True}
-    pension = {"n_periods": 360, "cash_flows": -0.004, "tau2": 0, "min_weights": 0}
-    index_fund = {"n_periods": 12, "min_weights": 1e-4, "max_weights": 0.01}
+    pension = monthly | {"n_periods": 360, "cash_flows": -0.004, "tau2": 0, "min_weights": 0}
+    fund = monthly | {"n_periods": 12, "min_weights": 1e-4, "max_weights": 0.01}
+    stocks = load_weekly("20 stocks")[-520:]
     return {
         "FF49, 3% cap, 10 groups, 240 months": build_mandate("FF49", 0.03, 10, 240, 4),
         "DowJones, 4.3% cap, 5 groups, 120 months": build_mandate("DowJones", 0.043, 5, 120, 4),
         "FF49, 3% cap, 10 groups, 30 years": build_mandate("FF49", 0.03, 10, 30, 52),
-        "20 stocks, 360 months of withdrawals": build_problem(
-            load_weekly("20 stocks")[-520:], **monthly, **pension
-        ),
-        "SP500, 12 months, from 0.01% to 1% each": build_problem(
-            load("SP500")[-260:], **monthly, **index_fund
-        ),
+        "20 stocks, 360 months of withdrawals": build_problem(stocks, **pension),
+        "SP500, 12 months, from 0.01% to 1% each": build_problem(load("SP500")[-260:], **fund),
     }

@@ -1,202 +1,206 @@
-"""Every speed and memory target, as a ratio within one run: `python -m benchmarks.speed`."""
+"""The solver against general solvers, its scale and its start-up: `python -m benchmarks.speed`."""
 
-import argparse
 import os
 import subprocess
 import sys
 import tempfile
-import warnings
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from skfolio.model_selection import WalkForward
-from threadpoolctl import threadpool_limits
 
-from benchmarks.markets import MISSING, PAPER_TAUS, SETS, has_data, load, make_factor_market
-from benchmarks.timing import time_and_memory, time_best_of, time_peers, time_side_by_side
-from fusedfolio import (
-    DataWarning,
-    FusedLassoMultiPeriod,
-    LeverageWarning,
-    SplitBregmanSolver,
-    TauSearchCV,
+from benchmarks.baseline import Check, Figure, Kind
+from benchmarks.markets import PAPER_TAUS, SETS, load, make_factor_market
+from benchmarks.runner import Part, Results, run_parts
+from benchmarks.timing import (
+    PeerTimes,
+    measure_peak_memory,
+    time_best_of,
+    time_in_turns,
+    time_peers,
+    time_side_by_side,
 )
+from fusedfolio import FusedLassoMultiPeriod, SplitBregmanSolver, TauSearchCV
 
-TAUS = (1e-4, 1e-3, 1e-2)
-GRID_TARGET = 4
-MISSED = []
+GRID_TAUS = (1e-4, 1e-3, 1e-2)
+
+# A solver with a time limit compiles every kernel before it starts its clock.
+COMPILE_SCRIPT = """
+import time
+from fusedfolio import Problem, SplitBregmanSolver
+problem = Problem([[1.0, 0.0], [0.0, 1.0]], [[0.0, 0.1]], [1.0], 0.1, 0.1)
+started = time.process_time()
+SplitBregmanSolver(time_limit=600).solve(problem)
+print(time.process_time() - started)
+"""
 
 
-def verdict(name: str, met: bool, text: str) -> None:
-    MISSED.extend([name] * (not met))
-    print(f"{name:44} {text}{'' if met else '  MISSED'}", flush=True)
-
-
-def paper_model(name: str, taus=None, **settings) -> FusedLassoMultiPeriod:
+def make_paper_model(taus: tuple[float, float], **parameters: Any) -> FusedLassoMultiPeriod:
+    """Return the estimator as the paper sets it: yearly periods and hindsight moments."""
     defaults = {"period_length": 52, "rows_per_year": 52, "moments": "hindsight"}
-    return FusedLassoMultiPeriod(*(taus or PAPER_TAUS[name]), **defaults | settings)
+    return FusedLassoMultiPeriod(*taus, **defaults | parameters)
 
 
-def contest(name: str, model, X, target: float | None, fit_target: float | None = None) -> None:
-    """`solve`, and optionally the whole `fit`, against the fastest peer's set-up and solve."""
-    problem, solution = model.fit(X).problem_, model.solution_
-    assert solution.status == "optimal"
-    race = time_peers(problem, solution.objective, thorough=target != GRID_TARGET)
-    peers = ", ".join(
-        f"{peer} {f'{s * 1e3:,.1f}' if s else 'behind'}" for peer, s in race.seconds.items()
-    )
-    calls = [(name, lambda: SplitBregmanSolver().solve(problem), target)]
-    calls += [("  the whole fit", lambda: model.fit(X), fit_target)] * bool(fit_target)
-    for label, call, least in calls:
-        ours, theirs = time_side_by_side(call, race)
-        text = (
-            f"{ours * 1e3:8.2f} ms {theirs / ours:8,.1f}x  target {least or '-':>3}  best peer "
-            f"{theirs * 1e3:,.1f} ms ({peers})"
-        )
-        verdict(label, theirs / ours >= (least or 0), text)
+def make_investor_model(name: str) -> FusedLassoMultiPeriod:
+    """Return the paper's model of a set, long-only, with a 10% cap, equal holdings and drift."""
+    holdings = {"previous_weights": 1 / load(name).shape[1], "drift": True}
+    return make_paper_model(PAPER_TAUS[name], min_weights=0, max_weights=0.1, **holdings)
 
 
-def paper() -> None:
-    targets = {"DowJones": (8, 1), "FTSE100": (30, 5), "SP500": (300, 80), "synthetic": (400, 200)}
+def compare_with_peers(
+    title: str,
+    model: FusedLassoMultiPeriod,
+    X: pd.DataFrame,
+    thorough: bool = True,
+    whole_fit: bool = False,
+) -> Results:
+    """Time `solve`, and optionally the whole `fit`, against the fastest peer's set-up and solve."""
+    model.fit(X)
+    yield Check(f"{title}: certified", model.solution_.status == "optimal")
+    peers = time_peers(model.problem_, model.solution_.objective, thorough)
+    yield Check(f"{title}: a peer reaches our objective", peers.fastest_call is not None)
+    if peers.fastest_call is None:
+        return
+    calls = {title: lambda: SplitBregmanSolver().solve(model.problem_)}
+    if whole_fit:
+        calls[f"{title}, whole fit"] = partial(model.fit, X)
+    for name, call in calls.items():
+        ours, theirs = time_side_by_side(call, peers)
+        detail = f"{ours * 1e3:,.2f} ms against {theirs * 1e3:,.1f} ({_format_peers(peers)})"
+        yield Figure(name, theirs / ours, Kind.SPEEDUP, detail)
+
+
+def _format_peers(peers: PeerTimes) -> str:
+    """List the milliseconds of the peers that were not stopped."""
+    return ", ".join(f"{name} {each * 1e3:,.1f}" for name, each in peers.seconds.items() if each)
+
+
+def measure_paper() -> Results:
+    """Time each of the paper's sets at its own τ."""
     for name in (*SETS, "synthetic"):
-        contest(
-            f"{name}, the paper's tau",
-            paper_model(name),
-            load(name),
-            *targets.get(name, (GRID_TARGET,)),
-        )
+        in_full = name not in ("NASDAQ100", "FF49")
+        model = make_paper_model(PAPER_TAUS[name])
+        yield from compare_with_peers(name, model, load(name), thorough=in_full, whole_fit=in_full)
 
 
-def grid() -> None:
-    for name, taus in product(SETS, product(TAUS, TAUS)):
-        contest(
-            f"{name}, tau {taus[0]:g}, {taus[1]:g}",
-            paper_model(name, taus),
-            load(name),
-            GRID_TARGET,
-        )
+def measure_grid() -> Results:
+    """Time the paper's τ grid on its five sets, and report the worst."""
+    figures = []
+    for name, taus in product(SETS, product(GRID_TAUS, repeat=2)):
+        title = f"{name}, tau {taus[0]:g}, {taus[1]:g}"
+        for result in compare_with_peers(title, make_paper_model(taus), load(name), thorough=False):
+            if isinstance(result, Check):
+                yield result
+            else:
+                print(f"  {title}: {result.value:,.1f}x, {result.detail}", flush=True)
+                figures.append(result)
+    worst = min(figures, key=lambda figure: figure.value)
+    yield Figure("worst", worst.value, Kind.SPEEDUP, worst.name, noisy=True)
 
 
-def investor() -> None:
-    for name, target in (("DowJones", 2), ("SP500", 50)):
-        n = load(name).shape[1]
-        model = paper_model(
-            name, min_weights=0, max_weights=0.1, previous_weights=1 / n, drift=True
-        )
-        contest(f"{name}, long-only, cap, holdings, drift", model, load(name), target)
+def measure_investor() -> Results:
+    """Time the paper's model with limits, holdings and drift."""
+    for name in ("DowJones", "SP500"):
+        yield from compare_with_peers(name, make_investor_model(name), load(name))
 
 
-def corners() -> None:
-    quarters = paper_model("DowJones", n_periods=100, period_length=13)
-    contest("DowJones, 100 quarters", quarters, load("DowJones"), 2)
-    contest("FF49, 40 years", paper_model("FF49", n_periods=40), load("FF49"), 2)
+def measure_corners() -> Results:
+    """Time long horizons, and penalties near zero."""
+    quarters = make_paper_model(PAPER_TAUS["DowJones"], n_periods=100, period_length=13)
+    yield from compare_with_peers("DowJones, 100 quarters", quarters, load("DowJones"))
+    years = make_paper_model(PAPER_TAUS["FF49"], n_periods=40)
+    yield from compare_with_peers("FF49, 40 years", years, load("FF49"))
     for name, tau in product(("FTSE100", "SP500"), (1e-5, 0.0)):
-        contest(f"{name}, both tau {tau:g}", paper_model(name, (tau, tau)), load(name), 2)
+        model = make_paper_model((tau, tau))
+        yield from compare_with_peers(f"{name}, both tau {tau:g}", model, load(name))
 
 
-def search() -> None:
-    """The peer's time is 72 times its mean on a sample of three of the 72 solves."""
-    X, model = load("SP500").iloc[-11 * 52 :], FusedLassoMultiPeriod(period_length=52)
-    ours = time_best_of(lambda: TauSearchCV(model, cv=WalkForward(52, 156)).fit(X), 3)
+def measure_search() -> Results:
+    """Time a τ search of 72 solves, against 72 times the peer's mean on three of them."""
+    X = load("SP500").iloc[-11 * 52 :]
+    search = TauSearchCV(FusedLassoMultiPeriod(period_length=52), cv=WalkForward(52, 156))
+    ours = time_best_of(partial(search.fit, X), 3)
     sample = []
-    for window, taus in ((1, (1e-2, 1e-3)), (4, (1e-3, 1e-4)), (7, (1e-4, 1e-2))):
-        each = FusedLassoMultiPeriod(*taus, period_length=52)
-        each.set_params(previous_weights=each.fit(X.iloc[52 * window - 52 :][:156]).weights_)
-        each.fit(X.iloc[52 * window :][:156])
-        sample.append(time_peers(each.problem_, each.solution_.objective).best)
+    for year, taus in ((1, (1e-2, 1e-3)), (4, (1e-3, 1e-4)), (7, (1e-4, 1e-2))):
+        model = FusedLassoMultiPeriod(*taus, period_length=52)
+        model.fit(X.iloc[52 * (year - 1) :][:156])
+        model.set_params(previous_weights=model.weights_).fit(X.iloc[52 * year :][:156])
+        sample.append(time_peers(model.problem_, model.solution_.objective).best)
     theirs = 72 * np.mean(sample)
-    text = (
-        f"{ours * 1e3:8.0f} ms {theirs / ours:8,.1f}x  target 100  best peer {theirs:.0f} s, from "
-        "a sample of 3"
-    )
-    verdict("SP500, 3 x 3 search, 8 windows", theirs / ours >= 100, text)
+    detail = f"{ours:.2f} s against {theirs:.0f}"
+    yield Figure("SP500, 3 x 3 search, 8 windows", theirs / ours, Kind.SPEEDUP, detail)
 
 
-def warm_grid() -> None:
+def measure_warm_grid() -> Results:
+    """Time a 10 × 10 τ grid in sample, against 100 separate fits."""
     taus = np.geomspace(1e-4, 1e-2, 10)
+
+    def fit_separately(X: pd.DataFrame) -> None:
+        for pair in product(taus, repeat=2):
+            make_paper_model(pair).fit(X)
+
     for name in ("DowJones", "FTSE100", "SP500"):
-        X, whole = (
-            load(name),
-            TauSearchCV(paper_model(name), {"tau1": taus, "tau2": taus}, "in_sample"),
-        )
-
-        def separately(name=name, X=X) -> None:
-            for pair in product(taus, taus):
-                paper_model(name, pair).fit(X)
-
-        turns = [
-            (time_best_of(lambda whole=whole, X=X: whole.fit(X), 0), time_best_of(separately, 0))
-            for _ in range(4)
-        ]
-        together, apart = np.min(turns, axis=0)
-        text = (
-            f"{together * 1e3:8.0f} ms  {together / apart:.2f} of 100 fits ({apart * 1e3:.0f} ms) "
-            " target 0.33"
-        )
-        verdict(f"{name}, 10 x 10 grid", together <= apart / 3, text)
+        grid = {"tau1": taus, "tau2": taus}
+        search = TauSearchCV(make_paper_model(PAPER_TAUS[name]), grid, "in_sample")
+        calls = [partial(fit, load(name)) for fit in (search.fit, fit_separately)]
+        together, apart = time_in_turns(calls, 4, 0)
+        detail = f"{together * 1e3:.0f} ms against {apart * 1e3:.0f}"
+        yield Figure(f"{name}, grid over 100 fits", together / apart, Kind.COST_RATIO, detail)
 
 
-def scale() -> None:
+def measure_scale() -> Results:
+    """Measure the time and memory of large fits, and their growth with the number of assets."""
     for moments in ("forecast", "hindsight"):
         model = FusedLassoMultiPeriod(period_length=52, moments=moments)
-        fits = (partial(model.fit, make_factor_market(n)) for n in (500, 5000))
-        (t0, m0), (t1, m1) = map(time_and_memory, fits)
-        met = model.solution_.status == "optimal" and m1 < 500 and max(t1 / t0, m1 / m0) <= 15
-        text = (
-            f"{t1 * 1e3:8.0f} ms, {m1:.0f} MB; from 500 assets, time {t1 / t0:.1f}x and memory "
-            f"{m1 / m0:.1f}x  target 15"
-        )
-        verdict(f"5,000 assets, {moments}", met, text)
+        small_seconds, small_memory = _measure_fit(model, make_factor_market(500))
+        seconds, memory = _measure_fit(model, make_factor_market(5000))
+        title = f"5,000 assets, {moments}"
+        yield from _report_fit(title, model, seconds, memory)
+        yield Figure(f"{title}, time over 500's", seconds / small_seconds, Kind.COST_RATIO)
+        yield Figure(f"{title}, memory over 500's", memory / small_memory, Kind.COST_RATIO)
     X = make_factor_market(2000, 20 * 252, 252)
     for moments in ("forecast", "hindsight"):
         model = FusedLassoMultiPeriod(period_length=252, moments=moments)
-        seconds, peak = time_and_memory(lambda model=model: model.fit(X))
-        met = model.solution_.status == "optimal"
-        verdict(
-            f"2,000 assets, 20 years daily, {moments}",
-            met,
-            f"{seconds * 1e3:8.0f} ms, {peak:.0f} MB",
-        )
+        seconds, memory = _measure_fit(model, X)
+        yield from _report_fit(f"2,000 assets, 20 years daily, {moments}", model, seconds, memory)
 
 
-def start() -> None:
-    script = (
-        "import time; from fusedfolio.solver._solver import _compile; t = time.perf_counter(); "
-        "_compile(); print(time.perf_counter() - t)"
-    )
+def _measure_fit(model: FusedLassoMultiPeriod, X: pd.DataFrame) -> tuple[float, float]:
+    """Return a fit's seconds and its peak memory in MB."""
+    fit = partial(model.fit, X)
+    return time_best_of(fit, 1.5), measure_peak_memory(fit)
+
+
+def _report_fit(title: str, model: FusedLassoMultiPeriod, seconds: float, memory: float) -> Results:
+    yield Check(f"{title}: certified", model.solution_.status == "optimal")
+    yield Figure(f"{title}, time", seconds, Kind.SECONDS)
+    yield Figure(f"{title}, memory", memory, Kind.MEGABYTES)
+
+
+def measure_start() -> Results:
+    """Time the kernels' compilation, their loading, and the command's start."""
     with tempfile.TemporaryDirectory() as cache:
-        for name, most in (("compiling the kernels", 25), ("loading them in a second process", 1)):
-            env = os.environ | {"NUMBA_CACHE_DIR": cache}
-            seconds = float(subprocess.check_output([sys.executable, "-c", script], env=env))
-            verdict(name, seconds < most, f"{seconds:8.2f} s   target {most}")
-    seconds = time_best_of(
-        lambda: subprocess.check_output([sys.executable, "-m", "fusedfolio", "--help"])
-    )
-    verdict("fusedfolio --help", seconds < 0.5, f"{seconds:8.2f} s   target 0.5")
+        env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        for name in ("compiling the kernels", "loading them in a later process"):
+            printed = subprocess.check_output([sys.executable, "-c", COMPILE_SCRIPT], env=env)
+            yield Figure(name, float(printed), Kind.SECONDS)
+    show_help = partial(subprocess.check_output, [sys.executable, "-m", "fusedfolio", "--help"])
+    yield Figure("fusedfolio --help", time_best_of(show_help), Kind.SECONDS)
 
 
-PARTS = {
-    part.__name__: part
-    for part in (paper, investor, corners, search, warm_grid, scale, start, grid)
-}
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (all)")
-    chosen = parser.parse_args().parts or list(PARTS)
-    if not set(chosen) <= set(PARTS):
-        parser.error(f"the parts are {', '.join(PARTS)}")
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=LeverageWarning):
-        warnings.simplefilter("ignore", DataWarning)
-        for name in chosen:
-            if has_data() or name in ("scale", "start"):
-                PARTS[name]()
-            else:
-                print(f"skipped {name}: {MISSING}")
-    return int(bool(MISSED))
-
+PARTS = [
+    Part("speed.paper", measure_paper, 4, ("bruni2016",)),
+    Part("speed.investor", measure_investor, 1.5, ("bruni2016",)),
+    Part("speed.corners", measure_corners, 1, ("bruni2016",)),
+    Part("speed.search", measure_search, 5, ("bruni2016",)),
+    Part("speed.warm_grid", measure_warm_grid, 0.3, ("bruni2016",)),
+    Part("speed.scale", measure_scale, 0.3),
+    Part("speed.start", measure_start, 0.5),
+    Part("speed.grid", measure_grid, 4, ("bruni2016",)),
+]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(PARTS, __doc__))

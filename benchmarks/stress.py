@@ -11,120 +11,137 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.hostile import compute_min_growth, draw_hostile_case
-from benchmarks.peers import build_qp, clarabel, list_formulations
+from benchmarks.peers import build_qp, list_formulations, prepare_clarabel
 from fusedfolio import InfeasibleError, Problem, Solution, SplitBregmanSolver
 
 CERTIFIED = ("certified, and Clarabel agrees", "certified, and Clarabel does worse or fails")
-INFEASIBLE, RUNAWAY, UNCERTIFIED = (
-    "rightly infeasible",
-    "warned, wealth over 100,000-fold",
-    "warned",
-)
+INFEASIBLE = "rightly infeasible"
+RUNAWAY = "warned, wealth over 100,000-fold"
+UNCERTIFIED = "warned"
 FAULTS = ("WRONG OPTIMUM", "WRONG VERDICT", "NO WARNING", "CRASH")
-LONGEST = 60  # seconds, after which a solve counts as uncertified
+TIME_LIMIT = 60  # seconds, after which a solve counts as uncertified
+MIN_CERTIFIED = 0.999  # of the feasible cases whose wealth does not run away
 
 
-def judge(seed: int, most_cells: int = 1200) -> tuple[str, float]:
-    """The outcome of one case, and the seconds that our solve took."""
-    problem, feasible, _ = draw_hostile_case(seed, most_cells)
+def judge(seed: int, max_cells: int = 1200) -> tuple[str, float]:
+    """Return the outcome of one seeded case, and the seconds that our solve took."""
+    problem, feasible, _ = draw_hostile_case(seed, max_cells)
     return judge_problem(problem, feasible)
 
 
 def judge_problem(problem: Problem, feasible: bool | None = True) -> tuple[str, float]:
+    """Return the outcome of solving a problem, and the seconds that our solve took."""
     started = time.perf_counter()
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            solution = SplitBregmanSolver(time_limit=LONGEST).solve(problem)
+            solution = SplitBregmanSolver(time_limit=TIME_LIMIT).solve(problem)
     except InfeasibleError:
-        return "WRONG VERDICT" if feasible else INFEASIBLE, time.perf_counter() - started
+        outcome = "WRONG VERDICT" if feasible else INFEASIBLE
+        return outcome, time.perf_counter() - started
     except Exception:
         return "CRASH", 0.0
     seconds = time.perf_counter() - started
     if feasible is False:
         return "WRONG VERDICT", seconds
-    if solution.status != "optimal":
-        if not any(each.category is ConvergenceWarning for each in caught):
-            return "NO WARNING", seconds
-        return RUNAWAY if _least_growth(problem, solution) > 1e5 else UNCERTIFIED, seconds
-    return _against_clarabel(problem, solution), seconds
+    if solution.status == "optimal":
+        return _judge_certified(problem, solution), seconds
+    if not any(each.category is ConvergenceWarning for each in caught):
+        return "NO WARNING", seconds
+    if _estimate_growth(problem, solution) > 1e5:
+        return RUNAWAY, seconds
+    return UNCERTIFIED, seconds
 
 
-def measure_violation(problem: Problem, w: np.ndarray) -> float:
-    """The worst broken constraint, as a share of the period's wealth, in extended precision."""
-    w, limits = w.astype(np.longdouble), problem.limits
-    ends, total = ((1 + problem.returns) * w).sum(axis=1), w.sum(axis=1)
-    due = np.append(1, ends[:-1]) + problem.cash_flows
-    unit = np.maximum(abs(due), 1e-3 * np.maximum.accumulate(abs(due)))
-    end_unit = np.maximum(np.maximum(abs(ends), np.append(unit[1:], 0)), 1e-3 * unit.max())
-    rules = w @ limits.rules.T - total[:, None] * limits.bounds
-    low, high = np.isfinite(limits.lower), np.isfinite(limits.upper)
+def measure_violation(problem: Problem, holdings: np.ndarray) -> float:
+    """Return the worst constraint violation over the period's wealth, in extended precision."""
+    w = holdings.astype(np.longdouble)
+    limits = problem.limits
+    invested = w.sum(axis=1)
+    end_wealth = ((1 + problem.returns) * w).sum(axis=1)
+    budget = np.append(1, end_wealth[:-1]) + problem.cash_flows
+    scale = np.maximum(abs(budget), 1e-3 * np.maximum.accumulate(abs(budget)))
+    end_scale = np.maximum(np.maximum(abs(end_wealth), np.append(scale[1:], 0)), 1e-3 * scale.max())
+    rules = w @ limits.rules.T - invested[:, None] * limits.bounds
+    has_lower = np.isfinite(limits.lower)
+    has_upper = np.isfinite(limits.upper)
     excess = np.column_stack(
         (
-            abs(total - due),
+            abs(invested - budget),
             np.where(limits.equal, abs(rules), rules),
-            total[:, None] * limits.lower[low] - w[:, low],
-            w[:, high] - total[:, None] * limits.upper[high],
+            invested[:, None] * limits.lower[has_lower] - w[:, has_lower],
+            w[:, has_upper] - invested[:, None] * limits.upper[has_upper],
         )
     )
-    return float(max((excess / unit[:, None]).max(), ((problem.floors - ends) / end_unit).max()))
+    shortfall = problem.floors - end_wealth
+    return float(max((excess / scale[:, None]).max(), (shortfall / end_scale).max()))
 
 
-def _objective(problem: Problem, w: np.ndarray) -> float:
-    return problem.risk(w) / 2 + problem.penalty(w)
+def _compute_objective(problem: Problem, holdings: np.ndarray) -> float:
+    return problem.risk(holdings) / 2 + problem.penalty(holdings)
 
 
-def _against_clarabel(problem: Problem, solution: Solution) -> str:
-    ours = _objective(problem, solution.holdings)
-    allowed = 1e-7 * ours + 1e-10
-    if (
-        measure_violation(problem, solution.holdings) > 1e-9
-        or abs(ours - solution.objective) > allowed
-    ):
+def _judge_certified(problem: Problem, solution: Solution) -> str:
+    """Return the outcome of checking a certified plan's constraints, and Clarabel's objective."""
+    objective = _compute_objective(problem, solution.holdings)
+    tol = 1e-7 * objective + 1e-10
+    if measure_violation(problem, solution.holdings) > 1e-9:
         return "WRONG OPTIMUM"
-    for form in list_formulations(problem):
-        qp = build_qp(problem, **form)
-        theirs = (qp.readout @ clarabel(qp, 1e-11)().x).reshape(problem.returns.shape)
-        error = measure_violation(problem, theirs)
-        if not error < 1e-7:
+    if abs(objective - solution.objective) > tol:
+        return "WRONG OPTIMUM"
+    for formulation in list_formulations(problem):
+        qp = build_qp(problem, formulation)
+        answer = prepare_clarabel(qp, 1e-11)()
+        peer_holdings = (qp.readout @ answer.x).reshape(problem.returns.shape)
+        violation = measure_violation(problem, peer_holdings)
+        if not violation < 1e-7:
             continue
-        gap = ours - _objective(problem, theirs)
-        # A slightly broken constraint buys the peer its price times the breach.
-        prices = np.abs(solution.budget_prices) + solution.floor_prices
-        if gap > allowed + 10 * error * (prices @ np.abs(solution.holdings).sum(axis=1)):
+        gap = objective - _compute_objective(problem, peer_holdings)
+        # A slightly broken constraint gains the peer its dual times the violation.
+        duals = np.abs(solution.budget_prices) + solution.floor_prices
+        if gap > tol + 10 * violation * (duals @ np.abs(solution.holdings).sum(axis=1)):
             return "WRONG OPTIMUM"
-        if gap > -10 * allowed:
+        if gap > -10 * tol:
             return CERTIFIED[0]
     return CERTIFIED[1]
 
 
-def _least_growth(problem: Problem, solution: Solution) -> float:
-    """How far wealth grows: in every plan, or in ours if it at least meets its constraints."""
-    met = solution.violation < 1e-3
-    return max(compute_min_growth(problem), problem.wealth(solution.holdings).max() if met else 0)
+def _estimate_growth(problem: Problem, solution: Solution) -> float:
+    """Return how far wealth grows: in every plan, or in ours if that nearly meets its limits."""
+    growth = compute_min_growth(problem)
+    if solution.violation < 1e-3:
+        return max(growth, problem.wealth(solution.holdings).max())
+    return growth
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=10_000)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--most-cells", type=int, default=1200, help="assets times periods")
-    parser.add_argument("--jobs", type=int, default=-1)
+    add = parser.add_argument
+    add("--cases", type=int, default=10_000)
+    add("--first-seed", type=int, default=0)
+    add("--max-cells", "--most-cells", type=int, default=1200, help="assets times periods")
+    add("--jobs", type=int, default=-1)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.cases)
-    results = Parallel(args.jobs)(delayed(judge)(seed, args.most_cells) for seed in seeds)
-    found = defaultdict(list)
+    results = Parallel(args.jobs)(delayed(judge)(seed, args.max_cells) for seed in seeds)
+
+    seeds_by_outcome = defaultdict(list)
     for seed, (outcome, _) in zip(seeds, results):
-        found[outcome].append(seed)
-    for outcome in (*CERTIFIED, INFEASIBLE, RUNAWAY, UNCERTIFIED, *FAULTS):
-        shown = found[outcome][:40] if outcome in (UNCERTIFIED, *FAULTS) else ""
-        print(f"{len(found[outcome]):6}  {outcome}  {shown or ''}")
-    certified = sum(len(found[outcome]) for outcome in CERTIFIED)
-    share = certified / max(certified + len(found[UNCERTIFIED]), 1)
+        seeds_by_outcome[outcome].append(seed)
+    for outcome in (*CERTIFIED, INFEASIBLE, RUNAWAY):
+        print(f"{len(seeds_by_outcome[outcome]):6}  {outcome}")
+    for outcome in (UNCERTIFIED, *FAULTS):
+        print(f"{len(seeds_by_outcome[outcome]):6}  {outcome} ", *seeds_by_outcome[outcome][:40])
+
+    n_certified = sum(len(seeds_by_outcome[outcome]) for outcome in CERTIFIED)
+    certified = n_certified / max(n_certified + len(seeds_by_outcome[UNCERTIFIED]), 1)
     seconds = np.array([seconds for _, seconds in results])
-    print(f"certified: {share:.3%} of the feasible cases within 100,000-fold growth (target 99.9%)")
+    print(f"certified: {certified:.3%} of the feasible cases within 100,000-fold growth")
     slowest = f"slowest {seconds.max():.1f} s (seed {seeds[seconds.argmax()]})"
     print(f"our solves: median {np.median(seconds) * 1e3:.1f} ms, {slowest}")
-    return int(share < 0.999 or any(found[fault] for fault in FAULTS))
+    if certified < MIN_CERTIFIED:
+        print(f"FAILED: fewer than {MIN_CERTIFIED:.1%} are certified")
+        return 1
+    return int(any(seeds_by_outcome[fault] for fault in FAULTS))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""Timing our calls and the peers', on one thread."""
+"""Timing our calls and the peers', in processor time on one thread."""
 
 import multiprocessing
+import resource
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -8,134 +9,172 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.peers import PEERS, build_qp, list_formulations
+from benchmarks.peers import PEERS, PeerCall, QuadraticProgram, build_qp, list_formulations
 from benchmarks.stress import measure_violation
-from fusedfolio import Problem
+from fusedfolio import FactorCovariance, Problem
 
-_LONGEST = 240.0  # seconds
-_START, _REPEATS = 0.1, 0.04  # seconds for a child to start and answer, and to repeat quick calls
-_AGREEMENT, _NOTHING = 1e-4, 1e-8  # between objectives
+Call = Callable[[], object]
+
+_MAX_SECONDS = 240.0
+_CHILD_SECONDS = 0.1  # for a child process to start and answer
+_REPEAT_SECONDS = 0.04  # for which a quick peer is repeated
+_OBJECTIVE_RTOL = 1e-4
+_OBJECTIVE_ATOL = 1e-8
 
 
 class PeerTimes(NamedTuple):
-    """Each peer's best seconds in any form, None if it fell behind; and the winner's call."""
+    """Each peer's best seconds in any formulation, None if it was stopped; and the fastest call."""
 
     seconds: dict[str, float | None]
-    winner: Callable[[], object]
+    fastest_call: PeerCall | None
 
     @property
     def best(self) -> float:
         return min(filter(None, self.seconds.values()))
 
 
-def time_best_of(call: Callable[[], object], seconds: float = 0.5) -> float:
-    """The fastest of as many calls as fit in the time, and at least one."""
-    times, started = [], time.perf_counter()
-    while not times or time.perf_counter() - started < seconds:
-        before = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - before)
-    return min(times)
+def read_processor_time() -> float:
+    """Return the processor seconds of this process and of its finished children."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def time_once(call: Call) -> float:
+    started = read_processor_time()
+    call()
+    return read_processor_time() - started
+
+
+def time_best_of(call: Call, seconds: float = 0.5) -> float:
+    """Return the time of the fastest of as many calls as fit in `seconds`, and at least one."""
+    deadline = time.perf_counter() + seconds
+    best = time_once(call)
+    while time.perf_counter() < deadline:
+        best = min(best, time_once(call))
+    return best
+
+
+def time_in_turns(calls: list[Call], n_turns: int, turn_seconds: float) -> np.ndarray:
+    """Return each call's best time. The calls take turns, so that all meet the same load."""
+    turns = [[time_best_of(call, turn_seconds) for call in calls] for _ in range(n_turns)]
+    return np.min(turns, axis=0)
 
 
 def time_side_by_side(
-    ours: Callable[[], object], race: PeerTimes, turn: float = 0.25
+    call: Call, peers: PeerTimes, turn_seconds: float = 0.25
 ) -> tuple[float, float]:
-    """Our time and the winner's. Short ones take turns, so that both meet the same machine."""
-    if race.best > 4 * turn:
-        return time_best_of(ours, 6 * turn), race.best
-    turns = [(time_best_of(ours, turn), time_best_of(race.winner, turn)) for _ in range(4)]
-    return min(a for a, _ in turns), min(race.best, *(b for _, b in turns))
+    """Return the time of our call and that of the fastest peer, in turns if the peer is quick."""
+    if peers.best > 4 * turn_seconds:
+        return time_best_of(call, 6 * turn_seconds), peers.best
+    ours, theirs = time_in_turns([call, peers.fastest_call], 4, turn_seconds)
+    return ours, min(theirs, peers.best)
 
 
 def time_peers(
-    problem: Problem, objective: float, thorough: bool = True, patience: float = _LONGEST
+    problem: Problem, objective: float, thorough: bool = True, max_seconds: float = _MAX_SECONDS
 ) -> PeerTimes:
-    """Every peer in every form. One is stopped once it is clearly behind, or after `patience`.
+    """Time every peer in every formulation, and stop each once it is clearly behind.
 
     If not `thorough`, factors are tried only where they are fewer than the assets, and once the
-    first peer is done, the others get only the form in which it did best.
+    first peer is done, the others get only the formulation in which it did best.
     """
-    seconds, best, winner = dict.fromkeys(PEERS), patience, None
-    programmes = _programmes(problem, thorough)
-    for name, peer in PEERS.items():
-        for qp in programmes:
-            call = peer(qp)
-            if taken := _agrees_within(1.15 * best + _START, call, qp, problem, objective):
-                seconds[name] = min(taken, seconds[name] or taken)
-                best, winner = (taken, (call, qp)) if taken < best else (best, winner)
-        programmes = programmes if thorough else [winner[1] if winner else programmes[0]]
-    return PeerTimes(seconds, winner and winner[0])
+    seconds = dict.fromkeys(PEERS)
+    qps = _build_qps(problem, thorough)
+    best = max_seconds
+    fastest_call = None
+    fastest_qp = qps[0]
+    for name, prepare in PEERS.items():
+        for qp in qps:
+            call = prepare(qp)
+            taken = _time_peer(call, qp, problem, objective, 1.15 * best + _CHILD_SECONDS)
+            if taken is None:
+                continue
+            seconds[name] = min(taken, seconds[name] or taken)
+            if taken < best:
+                best = taken
+                fastest_call = call
+                fastest_qp = qp
+        if not thorough:
+            qps = [fastest_qp]
+    return PeerTimes(seconds, fastest_call)
 
 
 def has_agreeing_peer(problem: Problem, objective: float) -> bool:
-    """However slowly."""
-    tries = ((peer(qp), qp) for qp in _programmes(problem, False) for peer in PEERS.values())
-    return any(_agrees_within(_LONGEST / 8, *each, problem, objective) for each in tries)
+    """Return whether any peer reaches our objective, however slowly."""
+    return any(
+        _time_peer(prepare(qp), qp, problem, objective, _MAX_SECONDS / 8)
+        for qp in _build_qps(problem, thorough=False)
+        for prepare in PEERS.values()
+    )
 
 
-def _programmes(problem: Problem, thorough: bool) -> list:
-    n, rank = getattr(problem.covariances, "loadings", np.empty((0, 0, 0))).shape[1:]
-    tried = [
-        form for form in list_formulations(problem) if thorough or rank < n or not form["factor"]
-    ]
-    tried.sort(key=lambda form: (form["factor"] != (rank < n), form["split"] == (rank < n)))
-    return [build_qp(problem, **form) for form in tried]
+def _build_qps(problem: Problem, thorough: bool) -> list[QuadraticProgram]:
+    """Return the problem in each formulation to try, with the likely fastest first."""
+    low_rank = False
+    if isinstance(problem.covariances, FactorCovariance):
+        n_assets, rank = problem.covariances.loadings.shape[1:]
+        low_rank = rank < n_assets
+    formulations = list_formulations(problem)
+    if not (thorough or low_rank):
+        formulations = [each for each in formulations if not each.factor]
+    formulations.sort(key=lambda each: (each.factor != low_rank, each.split == low_rank))
+    return [build_qp(problem, each) for each in formulations]
 
 
-def _agrees_within(deadline: float, call, qp, problem: Problem, objective: float) -> float | None:
-    """The peer's seconds, if it reaches our objective. A better plan than ours ends the run."""
-    if (outcome := _within(call, deadline)) is None:
+def _time_peer(
+    call: PeerCall, qp: QuadraticProgram, problem: Problem, objective: float, timeout: float
+) -> float | None:
+    """Return the peer's seconds if it reaches our objective. A better plan ends the run."""
+    outcome = _solve_in_child(call, timeout)
+    if outcome is None:
         return None
-    holdings = (qp.readout @ outcome[1]).reshape(problem.returns.shape)
+    seconds, x = outcome
+    holdings = (qp.readout @ x).reshape(problem.returns.shape)
     gap = problem.objective(holdings) - objective
-    if abs(gap) <= _AGREEMENT * objective + _NOTHING:
-        return outcome[0]
+    if abs(gap) <= _OBJECTIVE_RTOL * objective + _OBJECTIVE_ATOL:
+        return seconds
     if gap < 0 and measure_violation(problem, holdings) < 1e-7:
         raise SystemExit(f"A peer reached {objective + gap:.10g}, and we {objective:.10g}")
     return None
 
 
-def _within(call, deadline: float):
-    """(seconds, x) if the peer converges in time. It runs in a child, which can be stopped."""
+def _solve_in_child(call: PeerCall, timeout: float) -> tuple[float, np.ndarray] | None:
+    """Return (seconds, x) if the peer converges in time, in a process that can be stopped."""
     context = multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe()
+    receiver, sender = context.Pipe()
 
-    def work() -> None:
+    def solve() -> None:
         answers = []
-        seconds = time_best_of(lambda: answers.append(call()), _REPEATS)
-        theirs.send((seconds, answers[0].x) if answers[0].converged else None)
+        seconds = time_best_of(lambda: answers.append(call()), _REPEAT_SECONDS)
+        sender.send((seconds, answers[0].x) if answers[0].converged else None)
 
-    child = context.Process(target=work)
+    child = context.Process(target=solve)
     child.start()
-    outcome = ours.recv() if ours.poll(deadline) else None
+    outcome = receiver.recv() if receiver.poll(timeout) else None
     child.kill()
     child.join()
     return outcome
 
 
-def measure_time_ratio(
-    long: Callable[[], object], short: Callable[[], object], repeats: int
-) -> float:
-    """The median ratio over turns of one long call and several short ones.
+def measure_time_ratio(long: Call, short: Call, n_short: int) -> float:
+    """Return the long call's time over the short one's, as the median of 15 turns.
 
-    The best of many short calls would catch a quiet moment that no long call fits into.
+    A turn times `n_short` short calls together, since the best of many would catch a quiet moment
+    that no long call fits into.
     """
-    turns = [
-        time_best_of(long, 0) / time_best_of(lambda: [short() for _ in range(repeats)], 0)
-        for _ in range(15)
-    ]
-    return repeats * float(np.median(turns))
+
+    def repeat_short() -> None:
+        for _ in range(n_short):
+            short()
+
+    ratios = [time_once(long) / time_once(repeat_short) for _ in range(15)]
+    return n_short * float(np.median(ratios))
 
 
-def measure_peak_memory(call) -> float:
-    """Of traced allocations, in MB."""
+def measure_peak_memory(call: Call) -> float:
+    """Return the peak of the call's traced allocations, in MB."""
     tracemalloc.start()
     call()
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return peak
-
-
-def time_and_memory(call) -> tuple[float, float]:
-    return time_best_of(call, 1.5), measure_peak_memory(call)
+    return peak / 1e6

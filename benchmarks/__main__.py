@@ -1,0 +1,12 @@
+"""Every benchmark that has a baseline: `python -m benchmarks`."""
+
+import sys
+
+from benchmarks import clients, mandates, picking, planning, reading, speed, trading
+from benchmarks.runner import run_parts
+
+BENCHMARKS = (speed, mandates, planning, trading, picking, reading, clients)
+PARTS = [part for benchmark in BENCHMARKS for part in benchmark.PARTS]
+
+if __name__ == "__main__":
+    sys.exit(run_parts(PARTS, __doc__))
