@@ -1,11 +1,12 @@
 """How the benchmarks judge and report their figures. Nothing here is timed."""
 
 import json
+from itertools import chain, repeat
 
 import numpy as np
 import pytest
 
-from benchmarks import calibration, planning
+from benchmarks import against, calibration, planning
 from benchmarks.__main__ import PARTS
 from benchmarks.baseline import (
     BASELINE_PATH,
@@ -193,3 +194,47 @@ def test_the_calibrated_quantile_is_that_of_simulate(X, monkeypatch, scenarios):
     model = FusedLassoMultiPeriod(n_periods=3, capital_floor=0, mu_estimator=LongRunMu()).fit(X)
     odds = model.simulate(X, n_paths=calibration.N_PATHS, random_state=0, scenarios=scenarios)
     assert np.allclose(calibration.predict_quantile(model, X, scenarios), odds["q25"], rtol=1e-12)
+
+
+def make_timer(*seconds):
+    """Return a timer that gives these times, and then the last one for ever."""
+    return chain(seconds, repeat(seconds[-1])).__next__
+
+
+def test_both_sides_take_turns_to_go_first():
+    turns = []
+    timers = [lambda side=side: turns.append(side) or 1.0 for side in "ab"]
+    against.time_in_rounds(timers)
+    assert "".join(turns) == "abbaab"
+
+
+def test_each_side_gets_its_best_time():
+    assert against.compare_timers(make_timer(3, 1, 2), make_timer(4, 5, 2), 1.1) == (1, 2)
+
+
+def test_a_side_that_seems_slower_is_timed_again_and_so_is_the_other():
+    assert against.compare_timers(make_timer(2, 2, 2, 1), make_timer(1), 1.1) == (1, 1)
+    assert against.compare_timers(make_timer(2, 2, 2, 1), make_timer(1, 1, 1, 0.5), 1.1) == (1, 0.5)
+
+
+def test_the_worst_ratio_is_named_and_judged(capsys):
+    assert against.report_ratios({"quick": 0.5, "slow": 1.09}, [], 1.1) == 0
+    printed = capsys.readouterr().out
+    assert "slow" in printed and "1.09" in printed and "quick" not in printed
+    assert against.report_ratios({"quick": 0.5, "slow": 1.11}, [], 1.1) == 1
+    assert against.report_ratios({"quick": 0.5}, ["broken"], 1.1) == 1
+
+
+def test_workloads_are_selected_by_name_or_group():
+    names = ["fit.small", "fit.large", "read.small", "read.large"]
+    assert against.select_workloads(names, []) == names
+    assert against.select_workloads(names, ["read.small", "fit"]) == names[:3]
+    with pytest.raises(ValueError, match="fits"):
+        against.select_workloads(names, ["fits"])
+
+
+def test_a_worker_imports_the_checkout_that_it_is_given(tmp_path):
+    (tmp_path / "fusedfolio").mkdir()
+    (tmp_path / "fusedfolio" / "__init__.py").write_text("raise RuntimeError('the other one')")
+    with pytest.raises(RuntimeError, match="the other one"), against.start_worker(tmp_path):
+        pass
