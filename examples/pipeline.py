@@ -14,7 +14,6 @@ pipeline = Pipeline(steps).set_output(transform="pandas")
 
 print(pipeline.fit(X)["plan"].plan_.round(3))
 
-folds = cross_val_predict(
-    pipeline, X, cv=WalkForward(252, 756), portfolio_params={"weight_drift": True}
-)
-print(f"Sharpe ratio out of sample: {folds.annualized_sharpe_ratio:.2f}")
+yearly = WalkForward(test_size=252, train_size=756)
+portfolio = cross_val_predict(pipeline, X, cv=yearly, portfolio_params={"weight_drift": True})
+print(f"Sharpe ratio out of sample: {portfolio.annualized_sharpe_ratio:.2f}")

@@ -1,4 +1,4 @@
-"""Write the files that the manual's commands read, into the current folder."""
+"""Write the files that the manual's examples read, into the current folder."""
 
 from pathlib import Path
 
@@ -6,9 +6,12 @@ from skfolio.datasets import load_factors_dataset, load_sp500_dataset, load_sp50
 
 load_sp500_dataset().loc["2015":].to_csv("prices.csv")
 load_sp500_index().loc["2015":].to_csv("index.csv")
-funds = load_factors_dataset().resample("W-FRI").last()  # five funds of US stocks
+
+# Five funds of US stocks, and a cash account that pays 3% in a year of 52 weeks.
+funds = load_factors_dataset().resample("W-FRI").last()
 years_ago = (funds.index[-1] - funds.index).days / 364
 funds.assign(Cash=1.03**-years_ago).to_csv("funds.csv")
+
 Path("holdings.csv").write_text("asset,shares\nAAPL,150\nKO,120\nXOM,80\nJNJ,25\n")
 
 sectors = {
@@ -21,6 +24,7 @@ sectors = {
 }
 rows = [f"{asset},{sector}\n" for sector, assets in sectors.items() for asset in assets.split()]
 Path("sectors.csv").write_text("asset,sector\n" + "".join(rows))
+
 for client in Path(__file__).with_name("clients").glob("*.toml"):
     Path(client.name).write_text(client.read_text())
 print("Wrote prices.csv, index.csv, funds.csv, holdings.csv, sectors.csv and three client files")

@@ -1,4 +1,4 @@
-"""Choose τ1 and τ2 by walk-forward backtests, and see the trade-off."""
+"""Choose τ1 and τ2 by walk-forward backtests, and draw how the paper's measures trade off."""
 
 from skfolio.datasets import load_sp500_dataset
 from skfolio.preprocessing import prices_to_returns
