@@ -1,19 +1,16 @@
-"""The examples, and the code and commands in the README and the docs, run as they stand."""
+"""The manual's examples run and print what it shows, and every public name is documented."""
 
 import inspect
 import re
 import runpy
-import shlex
-from pathlib import Path
 
 import pytest
 
 import fusedfolio
-from fusedfolio.cli._main import main
-from fusedfolio.cli._parser import build_parser
+from tests.manual import PAGES, ROOT, html_for, is_same_output, run_page
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# The methods of these records serve the package alone, so the reference leaves them out.
+RECORDS = ("FactorCovariance", "History", "Limits", "Position")
 
 
 @pytest.fixture(autouse=True)
@@ -29,61 +26,95 @@ def test_examples(example, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_pages(page):
-    text, names = page.read_text("utf-8"), {}
-    blocks = re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL)
-    runpy.run_path(str(ROOT / "examples/sample_files.py"))
-    for language, code in blocks:
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        for command in re.findall(r"(?m)^fusedfolio (.*)", code.replace("\\\n", " ")):
-            assert main(shlex.split(command, comments=True)) == 0, command
-    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    n_compared = 0
+    for example, printed in run_page(page):
+        shown = example["output"]
+        if shown is not None:
+            n_compared += 1
+            message = f"Shown:\n{shown}\nPrinted:\n{printed}\n`make docs-output` rewrites the page."
+            assert is_same_output(shown, printed), message
+        if example["picture"]:
+            assert html_for(example["picture"]).exists()
+    assert n_compared == page.read_text("utf-8").count('```text title="Output"')
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "same"),
+    [
+        ("AAPL  0.25", "AAPL 0.26", True),
+        ("AAPL  0.25", "AAPL 0.27", False),
+        ("AAPL  0.25", "MSFT 0.25", False),
+        ("0.25", "-0.25", False),
+        ("0.00", "-0.00", True),
+        ("0.25", "0.25 0.25", False),
+        ("USD 1,240,828", "USD 1,240,901", True),
+        ("USD 1,240,828", "USD 1,250,828", False),
+        ("3 assets", "4 assets", False),
+        ("by 2049", "by 2050", False),
+        ("{'tau2': 0.001}", "{'tau2': 0.0001}", False),
+    ],
+)
+def test_outputs_may_differ_by_rounding_alone(shown, printed, same):
+    assert is_same_output(shown, printed) == same
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_every_name_and_option_is_documented():
-    api, commands = (
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "command-line.md")
-    )
-    parameters = fusedfolio.FusedLassoMultiPeriod().get_params()
-    assert [name for name in (*fusedfolio.__all__, *parameters) if f"`{name}" not in api] == []
-    parsers = build_parser()._subparsers._group_actions[0].choices.values()
-    options = {
-        action.option_strings[0]
-        for parser in parsers
-        for action in parser._actions
-        if action.option_strings
-    }
-    assert {option for option in options if option not in commands} <= {"-h"}
+def test_every_public_name_is_in_the_reference_and_its_index():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    index = (ROOT / "docs/api.md").read_text("utf-8")
+    public = sorted(fusedfolio.__all__)
+    assert sorted(re.findall(r"(?m)^::: fusedfolio\.(\w+)$", reference)) == public
+    assert sorted(re.findall(r"\(reference\.md#fusedfolio\.(\w+)\)", index)) == public
 
 
-def public_things():
-    plumbing = ("FactorCovariance", "History", "Limits", "Position")  # their methods serve us alone
+def find_public_callables():
     for name in fusedfolio.__all__:
         item = getattr(fusedfolio, name)
         if callable(item):
             yield name, item
-        for method, function in inspect.getmembers(item if inspect.isclass(item) else None):
-            ours = inspect.isfunction(function) and function.__module__.startswith("fusedfolio")
-            if ours and not method.startswith("_") and name not in plumbing:
-                yield f"{name}.{method}", function
+        if inspect.isclass(item) and name not in RECORDS:
+            for method, function in inspect.getmembers(item, inspect.isfunction):
+                if function.__module__.startswith("fusedfolio") and not method.startswith("_"):
+                    yield f"{name}.{method}", function
 
 
-def gaps_in_docstring(item):
-    """The parameters that lack a type or a meaning, and "Returns" if that is missing."""
+def find_docstring_gaps(item):
+    """List the parameters that lack a type or a meaning, and "Returns" if that is missing."""
     text = inspect.cleandoc(item.__doc__ or "")
-    described = re.findall(r"(?m)^(\*\*\w+|[\w, ]+(?= : \S)).*\n    \S", text)
-    names = {name.strip("* ") for line in described for name in line.split(",")}
+    if not text:
+        return ["all"]
+    entries = re.findall(r"(?m)^(\*\*\w+|[\w, ]+(?= : \S)).*\n    \S", text)
+    described = {name.strip("* ") for entry in entries for name in entry.split(",")}
     function = item.__init__ if inspect.isclass(item) else item
-    ours = getattr(function, "__module__", "").startswith("fusedfolio") or hasattr(item, "_fields")
-    wanted = set(inspect.signature(item).parameters) - {"self"} if ours else set()
-    gives = inspect.isfunction(item) and item.__annotations__.get("return") is not None
-    gaps = sorted(wanted - names) if text else ["all"]
-    return [*gaps, "Returns"] if gives and "Returns\n---" not in text else gaps
+    gaps = []
+    if getattr(function, "__module__", "").startswith("fusedfolio") or hasattr(item, "_fields"):
+        gaps = sorted(set(inspect.signature(item).parameters) - {"self"} - described)
+    returns_a_value = inspect.isfunction(item) and item.__annotations__.get("return") is not None
+    if returns_a_value and "Returns\n---" not in text:
+        gaps.append("Returns")
+    return gaps
 
 
 def test_every_public_docstring_is_complete():
-    gaps = {name: gaps_in_docstring(item) for name, item in public_things()}
+    gaps = {name: find_docstring_gaps(item) for name, item in find_public_callables()}
     assert {name: each for name, each in gaps.items() if each} == {}
-    assert gaps_in_docstring(fusedfolio.Limits.homogeneous_rules) == ["Returns"]
-    assert gaps_in_docstring(fusedfolio.Position.split) == ["names", "Returns"]
+
+
+def test_gaps_in_a_docstring_are_found():
+    def scale(amount: float, factor: float) -> float:
+        """Scale an amount.
+
+        Parameters
+        ----------
+        amount : float
+            In money.
+        """
+
+    scale.__module__ = "fusedfolio"
+    assert find_docstring_gaps(scale) == ["factor", "Returns"]
+    assert find_docstring_gaps(lambda: None) == ["all"]
