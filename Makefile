@@ -3,13 +3,24 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint benchmark stress test-lowest
+.PHONY: demo test test-quick lint docs docs-output benchmark stress test-lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/fusedfolio demo --report demo.html
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+test-quick: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+# The manual as a site, in site/. A broken link or a malformed docstring fails the build.
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+
+# Runs the manual's examples, and rewrites the output and pictures that it shows. Needs chromium.
+docs-output: $(VENV)/.installed-test $(VENV)/.installed-docs
+	$(BIN)/python -m tests.manual $(PAGES)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
