@@ -14,7 +14,7 @@ from typing import Any
 from fusedfolio._errors import InputError
 from fusedfolio.cli._parser import actions, build_parser
 from fusedfolio.cli._values import amount
-from fusedfolio.cli._wording import worded
+from fusedfolio.cli._wording import word_as_options
 from fusedfolio.planning import Flow, Goal
 
 OUTPUTS = ("export", "report", "save")
@@ -198,7 +198,7 @@ def _at(place: str) -> Iterator[None]:
         yield
     except (InputError, argparse.ArgumentTypeError) as error:
         words = {name: name for name in ("amount", "every", "indexed", "period")}
-        said = worded(error, **words).replace("True or False", "true or false")
+        said = word_as_options(error, **words).replace("True or False", "true or false")
         said = re.sub(r"write ([\d.]+%) or [\d.]+bp,", r'write "\1", in quotes,', said)
         raise InputError(f"{place}: {said[0].lower()}{said[1:]}") from None
 

@@ -14,14 +14,14 @@ from fusedfolio.cli._demo import DEMO_CAVEAT, demo_inputs
 from fusedfolio.cli._inputs import (
     Inputs,
     Wealth,
-    described,
-    kept_in_plan,
+    describe_market,
+    list_kept_assets,
     read_data,
     read_inputs,
     read_wealth,
     say_what_was_read,
 )
-from fusedfolio.cli._model import build_model, per_asset
+from fusedfolio.cli._model import build_model, resolve_by_asset
 from fusedfolio.data import Position, inspect_data, read_history, resolve_rows_per_year
 from fusedfolio.estimator import (
     Estimator,
@@ -65,7 +65,7 @@ def run_review(args: Namespace, say: Say) -> Document:
     client = getattr(saved, "client_", None)
     args.keep = args.keep or [*as_names(saved.keep), *(client.set_aside if client else ())]
     wealth, position = _held_at_review(args, inputs, saved, say)
-    saved.keep = [name for name in kept_in_plan(args, inputs, wealth) or () if name in inputs.X]
+    saved.keep = [name for name in list_kept_assets(args, inputs, wealth) or () if name in inputs.X]
     found = review(saved, inputs.X, inputs.y, position, n_paths=args.paths, random_state=args.seed)
     client, orders = client and replace(client, set_aside=wealth.set_aside), None
     if found.model is not None:
@@ -157,7 +157,9 @@ def check(args: Namespace, say: Say) -> Document:
     market, name = read_data(args)
     history = read_history(market.returns, check=False)
     say_what_was_read(
-        described(market, name, args.rows_per_year or history.rows_per_year), market.sources, say
+        describe_market(market, name, args.rows_per_year or history.rows_per_year),
+        market.sources,
+        say,
     )
     on_the_year = [
         each for each in inspect_data(history, args.rows_per_year) if each.kind == "year"
@@ -206,7 +208,7 @@ def _orders(
 ) -> Orders | None:
     """If the plan is for today, in money, and has prices."""
     if wealth.money is not None and inputs.prices is not None and model.moments != "hindsight":
-        lots = per_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
+        lots = resolve_by_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
         by_name = lots if isinstance(lots, dict) else dict.fromkeys(inputs.X, lots)
         planned = {*model.plan_, *model.sold_}
         by_name = {name: lot for name, lot in by_name.items() if name in planned}

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from skfolio.datasets import load_sp500_dataset
 
-from fusedfolio.cli._inputs import Inputs, inputs_from
+from fusedfolio.cli._inputs import Inputs, build_inputs
 from fusedfolio.data import prices_to_returns
 from fusedfolio.files import Market
 
@@ -38,4 +38,4 @@ def demo_inputs(args: Namespace) -> Inputs:
     args.tau2 = _TAU2[args.confidence is not None] if args.tau2 is None else args.tau2
     args.long_only, args.drift, args.max_weight = args.long_only or not args.min_weight, True, caps
     args.wealth = _WEALTH if args.wealth is None and not args.holdings else args.wealth
-    return inputs_from(Market(prices_to_returns(prices), prices, "prices"), name, args)
+    return build_inputs(Market(prices_to_returns(prices), prices, "prices"), name, args)

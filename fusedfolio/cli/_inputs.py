@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 
 from fusedfolio._errors import InputError, format_list
-from fusedfolio.cli._wording import worded
+from fusedfolio.cli._wording import word_as_options
 from fusedfolio.data import (
     as_dates,
     describe_frequency,
@@ -53,7 +53,7 @@ def read_inputs(args: Namespace) -> Inputs:
     market, name = read_data(args)
     if not args.no_checks:
         warn_of_findings(market)
-    return inputs_from(market, name, args)
+    return build_inputs(market, name, args)
 
 
 def read_data(args: Namespace) -> tuple[Market, str]:
@@ -74,7 +74,7 @@ def _one_or_all(paths: list[Path]) -> Path | list[Path]:
     return paths[0] if len(paths) == 1 else paths
 
 
-def read_other(read: Callable[..., T], path: Any, args: Namespace, **settings: Any) -> T:
+def read_side_file(read: Callable[..., T], path: Any, args: Namespace, **settings: Any) -> T:
     """A file beside FILE. --sheet is for it if FILE has no sheets, or if it needs one."""
     settings, sheet = shared_options(args) | settings, getattr(args, "sheet", None)
     data = getattr(args, "file", [])
@@ -91,7 +91,7 @@ def read_other(read: Callable[..., T], path: Any, args: Namespace, **settings: A
         return read(path, sheet=sheet, **settings)
 
 
-def described(market: Market, name: str, year: int | None) -> str:
+def describe_market(market: Market, name: str, year: int | None) -> str:
     X, rows = market.returns, market.returns.index
     often = "intraday" if is_intraday(as_dates(rows)) else describe_frequency(year)
     return (
@@ -106,7 +106,7 @@ def say_what_was_read(description: str, sources: Sequence[str], say: Callable[[s
         say(f"- {source}")
 
 
-def inputs_from(market: Market, name: str, args: Namespace) -> Inputs:
+def build_inputs(market: Market, name: str, args: Namespace) -> Inputs:
     X, rows = market.returns, market.returns.index
     year = (
         getattr(args, "rows_per_year", None)
@@ -115,8 +115,8 @@ def inputs_from(market: Market, name: str, args: Namespace) -> Inputs:
     )
     y, prices = _index_returns(args, market) if args.index else None, market.prices
     if args.prices:
-        prices = read_other(read_prices, _one_or_all(args.prices), args, assets=X)
-    return Inputs(X, y, prices, year, described(market, name, year), market.sources)
+        prices = read_side_file(read_prices, _one_or_all(args.prices), args, assets=X)
+    return Inputs(X, y, prices, year, describe_market(market, name, year), market.sources)
 
 
 class Wealth(NamedTuple):
@@ -135,11 +135,11 @@ def read_wealth(
         return Wealth(args.wealth)
     sheet = {"sheet": args.holdings_sheet} if args.holdings_sheet else {}
     try:
-        held = read_other(
+        held = read_side_file(
             read_holdings, args.holdings, args, unit=args.holdings_unit, assets=inputs.X, **sheet
         )
     except InputError as error:
-        raise InputError(worded(error, sheet="--holdings-sheet")) from None
+        raise InputError(word_as_options(error, sheet="--holdings-sheet")) from None
     held, aside = _without_kept(held, args, inputs, say)
     by_value = args.command == "backtest" and held.name == "value"
     prices = None if inputs.prices is None or by_value else inputs.prices.iloc[:price_rows]
@@ -167,7 +167,7 @@ def _without_kept(
     return rest / (1 - held[aside].sum()) if held.name == "weight" else rest, tuple(aside)
 
 
-def kept_in_plan(args: Namespace, inputs: Inputs, wealth: Wealth) -> list[str] | None:
+def list_kept_assets(args: Namespace, inputs: Inputs, wealth: Wealth) -> list[str] | None:
     names = match_spelling(args.keep or (), [*inputs.X, *wealth.set_aside])
     return [name for name in names if name not in wealth.set_aside] or None
 
@@ -175,8 +175,8 @@ def kept_in_plan(args: Namespace, inputs: Inputs, wealth: Wealth) -> list[str] |
 def _index_returns(args: Namespace, market: Market) -> pd.Series:
     kind = getattr(args, "index_kind", "auto")
     try:
-        return read_other(
+        return read_side_file(
             read_index, args.index, args, X=market.returns, kind=kind, prices=market.prices
         )
     except InputError as error:
-        raise InputError(worded(error, kind="--index-kind")) from None
+        raise InputError(word_as_options(error, kind="--index-kind")) from None

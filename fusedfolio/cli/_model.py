@@ -9,7 +9,7 @@ from skfolio.moments import EmpiricalMu, ShrunkMu
 from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
 from fusedfolio._errors import InputError, format_list
-from fusedfolio.cli._inputs import Inputs, Wealth, kept_in_plan, read_other
+from fusedfolio.cli._inputs import Inputs, Wealth, list_kept_assets, read_side_file
 from fusedfolio.data import CASH
 from fusedfolio.estimator import FusedLassoMultiPeriod
 from fusedfolio.files import match_spelling, read_expected_returns, read_groups
@@ -33,14 +33,18 @@ def build_model(args: Namespace, inputs: Inputs, wealth: Wealth) -> FusedLassoMu
         raise InputError(f"{named[0]} are in money, so give --wealth or --holdings too.")
     if args.benchmark == "index" and inputs.y is None:
         raise InputError("--benchmark index needs the index: give --index FILE.")
-    groups = read_other(read_groups, args.groups, args, assets=inputs.X) if args.groups else None
+    groups = (
+        read_side_file(read_groups, args.groups, args, assets=inputs.X) if args.groups else None
+    )
     labels = [
         *inputs.X,
         *[CASH] * cash,
         *(group for each in (groups or {}).values() for group in each),
     ]
     views = args.expected_returns
-    expected = read_other(read_expected_returns, views, args, assets=inputs.X) if views else None
+    expected = (
+        read_side_file(read_expected_returns, views, args, assets=inputs.X) if views else None
+    )
     benchmark = args.benchmark
     if benchmark is None:
         benchmark = "index" if args.index else "naive"
@@ -71,10 +75,10 @@ def build_model(args: Namespace, inputs: Inputs, wealth: Wealth) -> FusedLassoMu
         expected_returns=expected,
         previous_weights=wealth.weights,
         drift=args.drift,
-        min_weights=per_asset(
+        min_weights=resolve_by_asset(
             least + (args.min_weight or []), inputs, -np.inf, "--min-weight", cash
         ),
-        max_weights=per_asset(args.max_weight, inputs, np.inf, "--max-weight", cash),
+        max_weights=resolve_by_asset(args.max_weight, inputs, np.inf, "--max-weight", cash),
         groups=groups,
         linear_constraints=[_rule(_spelled_in(text, labels)) for text in args.limit]
         if args.limit
@@ -86,7 +90,7 @@ def build_model(args: Namespace, inputs: Inputs, wealth: Wealth) -> FusedLassoMu
         inflation=args.inflation,
         fee=args.fee,
         cash_rate=args.cash_rate,
-        keep=kept_in_plan(args, inputs, wealth),
+        keep=list_kept_assets(args, inputs, wealth),
         min_history=args.min_history,
         check_returns=not args.no_checks,
     )
@@ -101,7 +105,7 @@ def _periods(args: Namespace, expected: Any) -> int:
     return next((len(each) for each in given if np.ndim(each) and len(each) > 1), reach)
 
 
-def per_asset(
+def resolve_by_asset(
     given: list[tuple[str | None, float]] | None,
     inputs: Inputs,
     default: float,

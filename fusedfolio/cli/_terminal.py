@@ -13,10 +13,10 @@ from rich.text import Text
 
 from fusedfolio.reporting import Document, Section
 
-_MOST_ROWS, _WIDEST_NAME = 40, 32
+_MAX_ROWS, _MAX_NAME_WIDTH = 40, 32
 
 
-def printable(value: object) -> str:
+def make_printable(value: object) -> str:
     """On one line, and without the control characters that would drive the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", "\ufffd", " ".join(str(value).split()))
 
@@ -26,16 +26,16 @@ class _Console(Console):
         raise BrokenPipeError  # rich would exit with 1
 
 
-def show(document: Document) -> None:
+def show_document(document: Document) -> None:
     console = _Console(width=None if sys.stdout.isatty() else 120, highlight=False)
     console.print(Text(f"\n{document.title}", "bold"))
     if document.client:
-        console.print(_pairs(list(document.heading)))
+        console.print(_build_grid(list(document.heading)))
     for warning in document.warnings:
-        console.print(Text(printable(warning), "yellow"))
+        console.print(Text(make_printable(warning), "yellow"))
     if document.answers:
         console.print()
-        console.print(_pairs(document.answers))
+        console.print(_build_grid(document.answers))
     for section in document.sections:
         if section.brief:
             _show_section(console, section)
@@ -44,33 +44,33 @@ def show(document: Document) -> None:
 def _show_section(console: Console, section: Section) -> None:
     console.print(Text(f"\n{section.title}", "bold"))
     if section.text:
-        console.print(Text(printable(section.text), "dim"))
+        console.print(Text(make_printable(section.text), "dim"))
     if section.table is not None:
-        most = len(section.table) if section.whole else _MOST_ROWS
-        for table in _tables(section.table.head(most), console.width):
+        most = len(section.table) if section.whole else _MAX_ROWS
+        for table in _split_into_tables(section.table.head(most), console.width):
             console.print(table)
         if (hidden := len(section.table) - most) > 0:
             console.print(Text(f"{hidden} more rows are in --report, --export and --json.", "dim"))
     if section.facts and not section.terse:
-        console.print(_pairs(list(section.facts)))
+        console.print(_build_grid(list(section.facts)))
 
 
-def _pairs(pairs: list[tuple[str, str]]) -> Table:
+def _build_grid(pairs: list[tuple[str, str]]) -> Table:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="cyan", no_wrap=True)
     table.add_column(overflow="fold")
     for pair in pairs:
-        table.add_row(*(Text(printable(part)) for part in pair))
+        table.add_row(*(Text(make_printable(part)) for part in pair))
     return table
 
 
-def _tables(frame: pd.DataFrame, width: int) -> Iterator[Table]:
+def _split_into_tables(frame: pd.DataFrame, width: int) -> Iterator[Table]:
     """As many columns at a time as fit, so that no number is ever cut."""
 
     def needed(title: object, cells: pd.Index | pd.Series) -> int:
-        return max(map(cell_len, [*str(title).split(), *map(printable, cells)]), default=1)
+        return max(map(cell_len, [*str(title).split(), *map(make_printable, cells)]), default=1)
 
-    names = min(needed(frame.index.name or "", frame.index), _WIDEST_NAME, width // 2)
+    names = min(needed(frame.index.name or "", frame.index), _MAX_NAME_WIDTH, width // 2)
     widths = {
         column: max(needed(column, frame[column]), min(len(str(column)), 7)) for column in frame
     }
@@ -85,5 +85,5 @@ def _tables(frame: pd.DataFrame, width: int) -> Iterator[Table]:
         for column in columns:
             table.add_column(Text(str(column)), justify="right", width=widths[column])
         for row in frame[columns].itertuples():
-            table.add_row(*(Text(printable(cell)) for cell in row))
+            table.add_row(*(Text(make_printable(cell)) for cell in row))
         yield table

@@ -42,12 +42,12 @@ _WORDS = {
 }
 
 
-def worded(said: str | Exception, **words: str) -> str:
+def word_as_options(said: str | Exception, **words: str) -> str:
     """`words` name the options that stand for parameters in this message alone."""
     text = ""
     for part in split_message(said):
         if isinstance(part, Advice):
-            text += worded(part.otherwise, **words)
+            text += word_as_options(part.otherwise, **words)
         elif isinstance(part, Parameter):
             option = _option(part, _WORDS | words)
             starts_sentence = not text or text.endswith(". ")

@@ -14,7 +14,7 @@ from scipy.io import savemat
 import fusedfolio as ff
 from fusedfolio import FusedLassoMultiPeriod, TauSearchCV, backtest
 from fusedfolio._errors import Parameter, format_message, split_message
-from fusedfolio.cli._wording import worded
+from fusedfolio.cli._wording import word_as_options
 from tests.release import record
 from tests.support import HOSTILE_NAMES, market, prices_of
 
@@ -256,7 +256,7 @@ def test_every_parameter_that_a_message_names_is_worded_as_an_option_that_exists
                 names |= set(split_message(format_message(template)))
     options = {option for each in record.options().values() for option in each}
     python_only = ("--forecasts", "--max-age", "--prior-estimator")
-    worded_as = {worded(Parameter(name)).split()[0] for name in names if name}
+    worded_as = {word_as_options(Parameter(name)).split()[0] for name in names if name}
     assert len(worded_as) > 20 and worded_as - options == {"The", "From", *python_only}
 
 

@@ -19,8 +19,8 @@ from fusedfolio._errors import (
 )
 from fusedfolio.cli._client_file import OUTPUTS, as_keys, for_client
 from fusedfolio.cli._commands import COMMANDS, Say
-from fusedfolio.cli._terminal import printable
-from fusedfolio.cli._wording import worded
+from fusedfolio.cli._terminal import make_printable
+from fusedfolio.cli._wording import word_as_options
 from fusedfolio.files import check_writable, list_files
 from fusedfolio.reporting import Document
 
@@ -37,20 +37,22 @@ class Outcome(NamedTuple):
     code: int
 
     @property
-    def whole(self) -> Document:
+    def full_document(self) -> Document:
         return self.document._replace(warnings=[*self.document.warnings, *self.notes])
 
 
-def complain(kind: str, text: str) -> None:
-    print(f"fusedfolio: {kind}: {printable(text)}", file=sys.stderr)
+def print_problem(kind: str, text: str) -> None:
+    print(f"fusedfolio: {kind}: {make_printable(text)}", file=sys.stderr)
 
 
-def produce(args: Namespace, say: Say, client: Path | None = None) -> Outcome:
+def run_command(args: Namespace, say: Say, client: Path | None = None) -> Outcome:
     """An error comes out worded for whoever typed the options, or wrote the client file."""
     lead = "" if client is None else f"{client}: "
 
     def words(said: str | Exception) -> str:
-        return printable(worded(said) if client is None else as_keys(worded(said), args))
+        return make_printable(
+            word_as_options(said) if client is None else as_keys(word_as_options(said), args)
+        )
 
     try:
         args = args if client is None else for_client(args, client)
@@ -67,7 +69,7 @@ def produce(args: Namespace, say: Say, client: Path | None = None) -> Outcome:
             answers=[(question, words(answer)) for question, answer in document.answers],
         )
         for note in (notes := list(dict.fromkeys(notes))):
-            complain("warning", lead + note)
+            print_problem("warning", lead + note)
         return _written(args, Outcome(document, notes, [], 0))
     except (InputError, InfeasibleError) as error:
         raise InputError(lead + words(error)) from None
@@ -77,7 +79,9 @@ def _written(args: Namespace, outcome: Outcome) -> Outcome:
     outputs, status = _outputs(args), outcome.document.data.get("status")
     saved = [outputs.pop("save")] if "save" in outputs else []
     written = [
-        each for path in outputs.values() for each in outcome.whole.save(path, inputs=_inputs(args))
+        each
+        for path in outputs.values()
+        for each in outcome.full_document.save(path, inputs=_inputs(args))
     ]
     code = UNCERTIFIED if status == "max_iter" else 0
     return outcome._replace(written=[*written, *(saved if status else [])], code=code)

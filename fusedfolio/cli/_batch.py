@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from fusedfolio._errors import InputError
-from fusedfolio.cli._produce import FAILED, Outcome, complain, produce
+from fusedfolio.cli._outcome import FAILED, Outcome, print_problem, run_command
 from fusedfolio.files import explain_write_errors
 from fusedfolio.reporting import Document, Section, format_chance, format_count, format_fixed
 from fusedfolio.simulation import find_tightest_chance
@@ -29,27 +29,28 @@ def is_batch(args: Namespace, files: list[Path]) -> bool:
 def run_clients(args: Namespace, files: list[Path]) -> Outcome:
     if args.command == "backtest":
         raise InputError("backtest takes one client file at a time.")
-    folders, args.markets = _folders(args), {}
+    folders, args.markets = _make_folders(args), {}
     records: list[dict[str, Any]] = []
     rows, codes, written = [], [], []
-    for file, stem in zip(files, _stems(files)):
+    for file, stem in zip(files, _choose_stems(files)):
         try:
             paths = {
-                name: _ours(folder / f"{stem}{_SUFFIXES[name]}") for name, folder in folders.items()
+                name: _check_replaceable(folder / f"{stem}{_SUFFIXES[name]}")
+                for name, folder in folders.items()
             }
             own = Namespace(**vars(args) | {"given": args.given | paths})
-            outcome = produce(own, lambda line: None, file)
+            outcome = run_command(own, lambda line: None, file)
         except InputError as error:
-            complain("error", str(error))
+            print_problem("error", str(error))
             rows.append({"File": stem, "Result": "error"})
             records.append({"file": str(file), "error": str(error)})
             codes.append(FAILED)
             continue
         for warning in outcome.document.warnings:
-            complain("warning", f"{file}: {warning}")
-        rows.append({"File": stem} | _summary(outcome))
+            print_problem("warning", f"{file}: {warning}")
+        rows.append({"File": stem} | _summarise(outcome))
         records.append(
-            {"file": str(file), "warnings": outcome.whole.warnings} | outcome.document.data
+            {"file": str(file), "warnings": outcome.full_document.warnings} | outcome.document.data
         )
         codes.append(outcome.code)
         written += outcome.written
@@ -66,7 +67,7 @@ def run_clients(args: Namespace, files: list[Path]) -> Outcome:
     return Outcome(document, [], [], FAILED if FAILED in codes else max(codes))
 
 
-def _folders(args: Namespace) -> dict[str, Path]:
+def _make_folders(args: Namespace) -> dict[str, Path]:
     given = {name: getattr(args, name) for name in _SUFFIXES if getattr(args, name)}
     for name, folder in (folders := {"report": Path("reports")} | given).items():
         if folder.suffix.lower() in (*_SUFFIXES.values(), ".csv") and not folder.is_dir():
@@ -76,7 +77,7 @@ def _folders(args: Namespace) -> dict[str, Path]:
     return folders
 
 
-def _stems(files: list[Path]) -> list[str]:
+def _choose_stems(files: list[Path]) -> list[str]:
     """Files of one name get their folder's before it, and a number if that is not enough."""
     names = Counter(file.stem.lower() for file in files)
     stems = [
@@ -87,7 +88,7 @@ def _stems(files: list[Path]) -> list[str]:
     return [stem if names[stem.lower()] == 1 else f"{stem}-{k}" for k, stem in enumerate(stems, 1)]
 
 
-def _ours(path: Path) -> Path:
+def _check_replaceable(path: Path) -> Path:
     """Nobody named this file, so it replaces only an earlier one of ours."""
     if not path.exists():
         return path
@@ -100,8 +101,12 @@ def _ours(path: Path) -> Path:
     raise InputError(f"{path} would be replaced, but is not ours. Move it, or name another folder.")
 
 
-def _summary(outcome: Outcome) -> dict[str, Any]:
-    data, client, warned = outcome.document.data, outcome.document.client, outcome.whole.warnings
+def _summarise(outcome: Outcome) -> dict[str, Any]:
+    data, client, warned = (
+        outcome.document.data,
+        outcome.document.client,
+        outcome.full_document.warnings,
+    )
     row = {
         "Client": (client and client.name) or None,
         "Wealth": format_fixed(data["initial_wealth"], 0),
