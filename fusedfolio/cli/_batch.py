@@ -1,7 +1,6 @@
 """Several clients in one call: their files in folders, and one summary."""
 
 import zipfile
-from argparse import Namespace
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -10,67 +9,58 @@ from typing import Any
 import pandas as pd
 
 from fusedfolio._errors import InputError
-from fusedfolio.cli._outcome import FAILED, Outcome, print_problem, run_command
+from fusedfolio.cli._inputs import Context
+from fusedfolio.cli._options import OUTPUT_SUFFIXES
+from fusedfolio.cli._outcome import EXIT_FAILED, Outcome, run_command
+from fusedfolio.cli._parser import Arguments
+from fusedfolio.cli._terminal import print_problem
 from fusedfolio.files import explain_write_errors
 from fusedfolio.reporting import Document, Section, format_chance, format_count, format_fixed
 from fusedfolio.simulation import find_tightest_chance
 
-_SUFFIXES = {"report": ".html", "save": ".json", "export": ".xlsx"}
-_MARKS = {".html": b'"generator" content="fusedfolio"', ".json": b'"fusedfolio plan"'}
+# What the start of a file shows if fusedfolio wrote it.
+_SIGNATURES = {".html": b'"generator" content="fusedfolio"', ".json": b'"fusedfolio plan"'}
 
 
-def is_batch(args: Namespace, files: list[Path]) -> bool:
-    folder = bool(files) and args.report and not args.report.suffix
-    return (
-        len(files) > 1 or bool(folder) or any(map(Path.is_dir, getattr(args, "client", None) or []))
-    )
-
-
-def run_clients(args: Namespace, files: list[Path]) -> Outcome:
-    if args.command == "backtest":
+def run_batch(arguments: Arguments, client_files: list[Path]) -> Outcome:
+    """Run a command for each client file, going on after an error, and sum up in one table."""
+    if arguments.command == "backtest":
         raise InputError("backtest takes one client file at a time.")
-    folders, args.markets = _make_folders(args), {}
+    folders = _make_folders(arguments)
+    context = Context(say=lambda line: None, markets={})
     records: list[dict[str, Any]] = []
-    rows, codes, written = [], [], []
-    for file, stem in zip(files, _choose_stems(files)):
+    rows = []
+    outcomes = []
+    for file, stem in zip(client_files, _choose_stems(client_files)):
         try:
-            paths = {
-                name: _check_replaceable(folder / f"{stem}{_SUFFIXES[name]}")
-                for name, folder in folders.items()
-            }
-            own = Namespace(**vars(args) | {"given": args.given | paths})
-            outcome = run_command(own, lambda line: None, file)
+            typed = arguments.typed | _name_outputs(folders, stem)
+            outcome = run_command(arguments._replace(typed=typed), context, file)
         except InputError as error:
             print_problem("error", str(error))
             rows.append({"File": stem, "Result": "error"})
             records.append({"file": str(file), "error": str(error)})
-            codes.append(FAILED)
             continue
         for warning in outcome.document.warnings:
             print_problem("warning", f"{file}: {warning}")
         rows.append({"File": stem} | _summarise(outcome))
-        records.append(
-            {"file": str(file), "warnings": outcome.full_document.warnings} | outcome.document.data
-        )
-        codes.append(outcome.code)
-        written += outcome.written
-    table = pd.DataFrame(rows).set_index("File").astype("string").fillna("–")
-    table["Result"] = table.pop("Result")
-    places = ", ".join(dict.fromkeys(map(str, folders.values())))
-    text = (
-        f"Wrote {format_count(len(written), 'file')} into {places}. The chance is that of the "
-        "tightest "
-        "goal, floor or withdrawal."
-    )
-    summary = Section("Summary", text, table, whole=True)
-    document = Document(format_count(len(files), "client"), [], [summary], {"clients": records}, {})
-    return Outcome(document, [], [], FAILED if FAILED in codes else max(codes))
+        document = outcome.full_document
+        records.append({"file": str(file), "warnings": document.warnings} | document.data)
+        outcomes.append(outcome)
+    summary = _build_summary(rows, sum(len(outcome.written) for outcome in outcomes), folders)
+    title = format_count(len(client_files), "client")
+    document = Document(title, [], [summary], {"clients": records}, {})
+    if len(outcomes) < len(client_files):
+        return Outcome(document, [], [], EXIT_FAILED)
+    return Outcome(document, [], [], max(outcome.exit_code for outcome in outcomes))
 
 
-def _make_folders(args: Namespace) -> dict[str, Path]:
-    given = {name: getattr(args, name) for name in _SUFFIXES if getattr(args, name)}
-    for name, folder in (folders := {"report": Path("reports")} | given).items():
-        if folder.suffix.lower() in (*_SUFFIXES.values(), ".csv") and not folder.is_dir():
+def _make_folders(arguments: Arguments) -> dict[str, Path]:
+    """Create the folders that --report, --export and --save name, and return them by option."""
+    folders = {"report": Path("reports")}
+    folders |= {name: arguments.typed[name] for name in OUTPUT_SUFFIXES if name in arguments.typed}
+    for name, folder in folders.items():
+        names_file = any(folder.suffix.lower() in suffixes for suffixes in OUTPUT_SUFFIXES.values())
+        if names_file and not folder.is_dir():
             raise InputError(f"With several clients, --{name} names a folder, not {folder}.")
         with explain_write_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
@@ -78,43 +68,61 @@ def _make_folders(args: Namespace) -> dict[str, Path]:
 
 
 def _choose_stems(files: list[Path]) -> list[str]:
-    """Files of one name get their folder's before it, and a number if that is not enough."""
-    names = Counter(file.stem.lower() for file in files)
-    stems = [
-        file.stem if names[file.stem.lower()] == 1 else f"{file.resolve().parent.name}-{file.stem}"
-        for file in files
-    ]
-    names = Counter(map(str.lower, stems))
-    return [stem if names[stem.lower()] == 1 else f"{stem}-{k}" for k, stem in enumerate(stems, 1)]
+    """Return a distinct stem for each file: its own, or else with its folder's name or a number."""
+    counts = Counter(file.stem.lower() for file in files)
+    stems = [file.stem for file in files]
+    for k, file in enumerate(files):
+        if counts[file.stem.lower()] > 1:
+            stems[k] = f"{file.resolve().parent.name}-{file.stem}"
+    counts = Counter(stem.lower() for stem in stems)
+    return [stem if counts[stem.lower()] == 1 else f"{stem}-{k}" for k, stem in enumerate(stems, 1)]
 
 
-def _check_replaceable(path: Path) -> Path:
-    """Nobody named this file, so it replaces only an earlier one of ours."""
-    if not path.exists():
-        return path
+def _name_outputs(folders: dict[str, Path], stem: str) -> dict[str, Path]:
+    """Return one client's output paths, which may replace only files that fusedfolio wrote."""
+    paths = {name: folder / f"{stem}{OUTPUT_SUFFIXES[name][0]}" for name, folder in folders.items()}
+    for path in paths.values():
+        if path.exists() and not _is_written_by_fusedfolio(path):
+            raise InputError(
+                f"{path} would be replaced, but is not ours. Move it, or name another folder."
+            )
+    return paths
+
+
+def _is_written_by_fusedfolio(path: Path) -> bool:
     with suppress(OSError, KeyError, zipfile.BadZipFile):
-        if path.suffix in _MARKS:
-            if _MARKS[path.suffix] in path.read_bytes()[:1000]:
-                return path
-        elif b">fusedfolio<" in zipfile.Path(path, "docProps/core.xml").read_bytes():
-            return path
-    raise InputError(f"{path} would be replaced, but is not ours. Move it, or name another folder.")
+        if path.suffix in _SIGNATURES:
+            return _SIGNATURES[path.suffix] in path.read_bytes()[:1000]
+        return b">fusedfolio<" in zipfile.Path(path, "docProps/core.xml").read_bytes()
+    return False
 
 
 def _summarise(outcome: Outcome) -> dict[str, Any]:
-    data, client, warned = (
-        outcome.document.data,
-        outcome.document.client,
-        outcome.full_document.warnings,
-    )
+    """Return one client's row of the summary."""
+    document = outcome.full_document
     row = {
-        "Client": (client and client.name) or None,
-        "Wealth": format_fixed(data["initial_wealth"], 0),
-        "Periods": str(len(data["floors"])),
+        "Client": (document.client and document.client.name) or None,
+        "Wealth": format_fixed(document.data["initial_wealth"], 0),
+        "Periods": str(len(document.data["floors"])),
     }
-    if (odds := data["odds"]) is not None:
-        asked = odds["own_floor"].any() or odds["p_ruin"].any()
-        row["Chance"] = format_chance(find_tightest_chance(odds)) if asked else None
+    odds = document.data["odds"]
+    if odds is not None:
+        has_target = odds["own_floor"].any() or odds["p_ruin"].any()
+        row["Chance"] = format_chance(find_tightest_chance(odds)) if has_target else None
         row["Middle case at the end"] = format_fixed(odds["median"].iloc[-1], 0)
-    done = format_count(len(warned), "warning") if warned else "done"
-    return row | {"Result": "NOT certified" if outcome.code else done}
+    if outcome.exit_code:
+        return row | {"Result": "NOT certified"}
+    if document.warnings:
+        return row | {"Result": format_count(len(document.warnings), "warning")}
+    return row | {"Result": "done"}
+
+
+def _build_summary(rows: list[dict[str, Any]], n_written: int, folders: dict[str, Path]) -> Section:
+    table = pd.DataFrame(rows).set_index("File").astype("string").fillna("–")
+    table["Result"] = table.pop("Result")  # as the last column
+    places = ", ".join(dict.fromkeys(map(str, folders.values())))
+    text = (
+        f"Wrote {format_count(n_written, 'file')} into {places}. The chance is that of the "
+        "tightest goal, floor or withdrawal."
+    )
+    return Section("Summary", text, table, whole=True)

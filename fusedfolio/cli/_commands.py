@@ -1,28 +1,34 @@
-"""Each command: from the options to a document."""
+"""Each command: from its settings to a document."""
 
-from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
 
+from skfolio.datasets import load_sp500_dataset
 from skfolio.model_selection import WalkForward
 from skfolio.optimization import MeanRisk
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import check_count
-from fusedfolio.cli._demo import DEMO_CAVEAT, demo_inputs
 from fusedfolio.cli._inputs import (
+    Account,
+    Context,
     Inputs,
-    Wealth,
-    describe_market,
+    announce_market,
+    build_inputs,
     list_kept_assets,
-    read_data,
+    read_account,
     read_inputs,
-    read_wealth,
-    say_what_was_read,
+    read_main_file,
 )
 from fusedfolio.cli._model import build_model, resolve_by_asset
-from fusedfolio.data import Position, inspect_data, read_history, resolve_rows_per_year
+from fusedfolio.cli._settings import Settings
+from fusedfolio.data import (
+    Position,
+    inspect_data,
+    prices_to_returns,
+    read_history,
+    resolve_rows_per_year,
+)
 from fusedfolio.estimator import (
     Estimator,
     FusedLassoMultiPeriod,
@@ -31,9 +37,8 @@ from fusedfolio.estimator import (
     load_plan,
 )
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
-from fusedfolio.paper import (
-    reproduce,
-)
+from fusedfolio.files import Market
+from fusedfolio.paper import reproduce
 from fusedfolio.planning import Client, Orders, as_names
 from fusedfolio.reporting import (
     Document,
@@ -45,200 +50,230 @@ from fusedfolio.reporting import (
 )
 from fusedfolio.reviewing import review
 
-Say = Callable[[str], None]
+_DEMO_CAVEAT = "These 20 stocks all survived a good decade, so any forecast from them is rosy."
 
 
-def demo(args: Namespace, say: Say) -> Document:
-    # A confidence that the user did not ask for must not refuse their request.
-    on_infeasible = "best_effort" if args.confidence is None else "raise"
-    document = _plan(args, demo_inputs(args), say, on_infeasible)
-    return document._replace(warnings=[*document.warnings, DEMO_CAVEAT])
+def run_demo(settings: Settings, context: Context) -> Document:
+    prices = load_sp500_dataset().loc["2013":]
+    market = Market(prices_to_returns(prices), prices, "prices")
+    inputs = build_inputs(market, "skfolio's S&P 500 sample", settings, context)
+    document = _fit_and_report(settings, inputs, context)
+    return document._replace(warnings=[*document.warnings, _DEMO_CAVEAT])
 
 
-def plan(args: Namespace, say: Say) -> Document:
-    return _plan(args, read_inputs(args), say)
+def run_plan(settings: Settings, context: Context) -> Document:
+    return _fit_and_report(settings, read_inputs(settings, context), context)
 
 
-def run_review(args: Namespace, say: Say) -> Document:
-    saved, inputs = load_plan(args.plan), read_inputs(args)
-    say_what_was_read(inputs.description, inputs.sources, say)
-    client = getattr(saved, "client_", None)
-    args.keep = args.keep or [*as_names(saved.keep), *(client.set_aside if client else ())]
-    wealth, position = _held_at_review(args, inputs, saved, say)
-    saved.keep = [name for name in list_kept_assets(args, inputs, wealth) or () if name in inputs.X]
-    found = review(saved, inputs.X, inputs.y, position, n_paths=args.paths, random_state=args.seed)
-    client, orders = client and replace(client, set_aside=wealth.set_aside), None
-    if found.model is not None:
-        orders = _orders(args, inputs, found.model, wealth)
-        if args.save:
-            found.model.save(args.save, client, found.odds)
-    return review_report(found, orders, source=inputs.description, client=client)
+def run_review(settings: Settings, context: Context) -> Document:
+    saved = load_plan(settings.plan)
+    inputs = read_inputs(settings, context)
+    client = getattr(saved, "client_", None)  # a plan that was saved without one has none
+    set_aside = client.set_aside if client else ()
+    if not settings.keep:
+        settings = settings.with_values(keep=[*as_names(saved.keep), *set_aside])
+    account, position = _read_position_at_review(settings, inputs, context, saved, set_aside)
+    saved.keep = [name for name in list_kept_assets(settings, inputs, account) if name in inputs.X]
+    result = review(
+        saved, inputs.X, inputs.y, position, n_paths=settings.paths, random_state=settings.seed
+    )
+    if client:
+        client = replace(client, set_aside=account.set_aside)
+    orders = None
+    if result.model is not None:
+        orders = _build_orders(settings, inputs, result.model, account)
+        if settings.save:
+            result.model.save(settings.save, client, result.odds)
+    return review_report(result, orders, source=inputs.description, client=client)
 
 
-def _held_at_review(
-    args: Namespace, inputs: Inputs, saved: FusedLassoMultiPeriod, say: Say
-) -> tuple[Wealth, Position | None]:
-    in_money = saved.initial_wealth != 1
-    if not args.holdings:
-        if args.wealth is not None:
+def _read_position_at_review(
+    settings: Settings,
+    inputs: Inputs,
+    context: Context,
+    saved: FusedLassoMultiPeriod,
+    set_aside: tuple[str, ...],
+) -> tuple[Account, Position | None]:
+    """Return today's account and position. With no --holdings, the position is None."""
+    saved_wealth = None if saved.initial_wealth == 1 else saved.initial_wealth
+    if not settings.holdings:
+        if settings.wealth is not None:
             raise InputError("--wealth does not say what is held. Give --holdings too.")
-        aside = getattr(saved, "client_", Client()).set_aside
-        return Wealth(saved.initial_wealth if in_money else None, set_aside=aside), None
-    wealth = read_wealth(args, inputs, say)
-    if wealth.money is None or not in_money:
+        return Account(saved_wealth, set_aside=set_aside), None
+    account = read_account(settings, inputs, context)
+    if account.wealth is None or saved_wealth is None:
         raise InputError(
             "The plan and the holdings must both be in money, to be compared. Give --wealth where "
             "they are not."
         )
-    return wealth, Position(wealth.money, wealth.weights)
+    return account, Position(account.wealth, account.weights)
 
 
-def search(args: Namespace, say: Say) -> Document:
-    inputs = read_inputs(args)
-    say_what_was_read(inputs.description, inputs.sources, say)
-    wealth = read_wealth(args, inputs, say)
-    model = build_model(args, inputs, wealth._replace(weights=None))
-    custom = args.train is not None or args.test is not None or args.expanding
-    cv: WalkForward | str | None = _walk_forward(args, inputs) if custom else None
-    if args.in_sample or args.hindsight:
+def run_search(settings: Settings, context: Context) -> Document:
+    inputs = read_inputs(settings, context)
+    account = read_account(settings, inputs, context)
+    # Today's holdings go to the search, for its last fit: the folds' dates are in the past.
+    model = build_model(settings, inputs, account._replace(weights=None))
+    cv: WalkForward | str | None = None
+    if settings.train is not None or settings.test is not None or settings.expanding:
+        cv = _build_walk_forward(settings, inputs)
+    if settings.in_sample or settings.hindsight:
         cv = "in_sample"
-    grid = {"tau1": args.tau1, "tau2": args.tau2}
-    found = TauSearchCV(
-        model, grid, cv, None, args.score or paper_rule, args.costs, args.jobs, wealth.weights
-    ).fit(inputs.X, inputs.y)
-    return _document(args, inputs, found, wealth)
-
-
-def run_backtest(args: Namespace, say: Say) -> Document:
-    inputs = read_inputs(args)
-    say_what_was_read(inputs.description, inputs.sources, say)
-    cv = _walk_forward(args, inputs)
-    known_prices = None if args.prices else cast(int, cv.train_size) + 1
-    model = build_model(args, inputs, wealth := read_wealth(args, inputs, say, known_prices))
-    windows: dict[str, Any] = (
-        {"cv": cv} if args.expanding else {"train_size": cv.train_size, "test_size": cv.test_size}
+    search = TauSearchCV(
+        model,
+        {"tau1": settings.tau1, "tau2": settings.tau2},
+        cv,
+        refit=settings.score or paper_rule,
+        cv_costs=settings.costs,
+        n_jobs=settings.jobs,
+        previous_weights=account.weights,
     )
-    shared = {
-        "rows_per_year": _year(args, inputs),
-        "transaction_costs": args.costs,
-        "n_jobs": args.jobs,
-        "cash_rate": args.cash_rate or 0.0,
-        "short_fees": args.short_fees,
-        **windows,
-    }
-    strategy = TauSearchCV(model, cv_costs=args.costs) if args.search else model
-    result, others = backtest(strategy, inputs.X, inputs.y, replan=not args.follow, **shared), {}
-    if args.min_variance:
-        if model.cash_flows is not None:
-            raise InputError(
-                "--min-variance takes no cash flows, so it would not compare. Drop one of them."
-            )
-        calmest, X = MeanRisk(previous_weights=model.previous_weights), inputs.X
-        others["min. variance"] = backtest(
-            calmest, X.loc[: result.wealth.index[-1]], initial_wealth=model.initial_wealth, **shared
+    return _report_plan(settings, inputs, search.fit(inputs.X, inputs.y), account)
+
+
+def run_backtest(settings: Settings, context: Context) -> Document:
+    inputs = read_inputs(settings, context)
+    cv = _build_walk_forward(settings, inputs)
+    n_price_rows = None if settings.prices else cast(int, cv.train_size) + 1
+    account = read_account(settings, inputs, context, n_price_rows)
+    model = build_model(settings, inputs, account)
+    if settings.min_variance and model.cash_flows is not None:
+        raise InputError(
+            "--min-variance takes no cash flows, so it would not compare. Drop one of them."
         )
-    rows = f"at least {cv.train_size}" if args.expanding else cv.train_size
-    cost = f"{format_percent(args.costs, 2)} of the money traded"
+    strategy = TauSearchCV(model, cv_costs=settings.costs) if settings.search else model
+    keywords = _build_backtest_keywords(settings, inputs, cv)
+    result = backtest(strategy, inputs.X, inputs.y, replan=not settings.follow, **keywords)
+    others = {}
+    if settings.min_variance:
+        optimiser = MeanRisk(previous_weights=model.previous_weights)
+        same_rows = inputs.X.loc[: result.wealth.index[-1]]
+        others["min. variance"] = backtest(
+            optimiser, same_rows, initial_wealth=model.initial_wealth, **keywords
+        )
+    n_rows = f"at least {cv.train_size}" if settings.expanding else cv.train_size
+    cost = f"{format_percent(settings.costs, 2)} of the money traded"
     facts = {
-        "Each fit learns from": f"{rows} earlier rows",
+        "Each fit learns from": f"{n_rows} earlier rows",
         "Trading": f"every {cv.test_size} rows, at a cost of {cost}",
     }
+    client = _build_client(settings, account)
     return backtest_report(
-        result,
-        others,
-        estimator=strategy,
-        source=inputs.description,
-        facts=facts,
-        client=_client(args, wealth),
+        result, others, estimator=strategy, source=inputs.description, facts=facts, client=client
     )
 
 
-def check(args: Namespace, say: Say) -> Document:
-    market, name = read_data(args)
+def _build_backtest_keywords(settings: Settings, inputs: Inputs, cv: WalkForward) -> dict[str, Any]:
+    """Return the arguments of `backtest` that every strategy shares."""
+    keywords = {
+        "rows_per_year": _find_rows_per_year(settings, inputs),
+        "transaction_costs": settings.costs,
+        "n_jobs": settings.jobs,
+        "cash_rate": settings.cash_rate or 0.0,
+        "short_fees": settings.short_fees,
+    }
+    if settings.expanding:
+        return keywords | {"cv": cv}
+    return keywords | {"train_size": cv.train_size, "test_size": cv.test_size}
+
+
+def run_check(settings: Settings, context: Context) -> Document:
+    market, name = read_main_file(settings, context)
     history = read_history(market.returns, check=False)
-    say_what_was_read(
-        describe_market(market, name, args.rows_per_year or history.rows_per_year),
-        market.sources,
-        say,
-    )
-    on_the_year = [
-        each for each in inspect_data(history, args.rows_per_year) if each.kind == "year"
-    ]
-    return build_data_document(history, args.rows_per_year, [*market.findings, *on_the_year])
+    announce_market(market, name, settings.rows_per_year or history.rows_per_year, context)
+    # Reading the file has found the rest, but did not know --rows-per-year.
+    findings = inspect_data(history, settings.rows_per_year)
+    on_frequency = [finding for finding in findings if finding.kind == "year"]
+    return build_data_document(history, settings.rows_per_year, [*market.findings, *on_frequency])
 
 
-def run_reproduce(args: Namespace, say: Say) -> Document:
-    return reproduce(args.folder, args.sets, args.jobs)
+def run_reproduce(settings: Settings, context: Context) -> Document:
+    return reproduce(settings.folder, settings.sets, settings.jobs)
 
 
-COMMANDS = {
-    "demo": demo,
-    "plan": plan,
+RUNNERS = {
+    "demo": run_demo,
+    "plan": run_plan,
     "review": run_review,
     "backtest": run_backtest,
-    "search": search,
-    "check": check,
+    "search": run_search,
+    "check": run_check,
     "reproduce": run_reproduce,
 }
 
 
-def _plan(args: Namespace, inputs: Inputs, say: Say, on_infeasible: str = "raise") -> Document:
-    say_what_was_read(inputs.description, inputs.sources, say)
-    wealth = read_wealth(args, inputs, say)
-    model, X, y = build_model(args, inputs, wealth), inputs.X, inputs.y
-    model.on_infeasible = on_infeasible
-    model = affordable(model, X, y, args.solve_for) if args.solve_for else model.fit(X, y)
-    return _document(args, inputs, model, wealth)
+def _fit_and_report(settings: Settings, inputs: Inputs, context: Context) -> Document:
+    """Fit the plan that was asked for, or the one that --solve-for finds, and report it."""
+    account = read_account(settings, inputs, context)
+    model = build_model(settings, inputs, account)
+    if settings.solve_for:
+        model = affordable(model, inputs.X, inputs.y, settings.solve_for)
+    else:
+        model.fit(inputs.X, inputs.y)
+    return _report_plan(settings, inputs, model, account)
 
 
-def _document(args: Namespace, inputs: Inputs, fitted: Estimator, wealth: Wealth) -> Document:
-    odds, model, client = None, get_fitted_planner(fitted), _client(args, wealth)
-    if args.paths:
-        odds = model.simulate(
-            inputs.X, inputs.y, args.paths, args.seed, args.block_size, scenarios=args.scenarios
-        )
-    orders = _orders(args, inputs, model, wealth)
-    if args.save:
-        model.save(args.save, client, odds)
+def _report_plan(
+    settings: Settings, inputs: Inputs, fitted: Estimator, account: Account
+) -> Document:
+    """Return a fitted plan's report, with its odds and orders, and write the plan to --save."""
+    model = get_fitted_planner(fitted)
+    odds = None
+    if settings.paths:
+        sampling = (settings.paths, settings.seed, settings.block_size)
+        odds = model.simulate(inputs.X, inputs.y, *sampling, scenarios=settings.scenarios)
+    orders = _build_orders(settings, inputs, model, account)
+    client = _build_client(settings, account)
+    if settings.save:
+        model.save(settings.save, client, odds)
     return plan_report(fitted, odds, orders, source=inputs.description, client=client)
 
 
-def _orders(
-    args: Namespace, inputs: Inputs, model: FusedLassoMultiPeriod, wealth: Wealth
+def _build_orders(
+    settings: Settings, inputs: Inputs, model: FusedLassoMultiPeriod, account: Account
 ) -> Orders | None:
-    """If the plan is for today, in money, and has prices."""
-    if wealth.money is not None and inputs.prices is not None and model.moments != "hindsight":
-        lots = resolve_by_asset(args.lot_size or [(None, 1)], inputs, 1, "--lot-size")
-        by_name = lots if isinstance(lots, dict) else dict.fromkeys(inputs.X, lots)
-        planned = {*model.plan_, *model.sold_}
-        by_name = {name: lot for name, lot in by_name.items() if name in planned}
-        rates = [(wealth.rates or {}).get(asset, 1.0) for asset in inputs.prices]
-        return model.orders(inputs.prices * rates, by_name, wealth.quantities)
-    if args.lot_size or (args.prices and not args.holdings):
-        raise InputError(
-            "An order list needs --wealth or holdings in money, prices (--prices), and no "
-            "--hindsight."
-        )
-    return None
+    """Return the order list, or None unless the plan is for today, in money, and has prices."""
+    if account.wealth is None or inputs.prices is None or model.moments == "hindsight":
+        if settings.lot_size or (settings.prices and not settings.holdings):
+            raise InputError(
+                "An order list needs --wealth or holdings in money, prices (--prices), and no "
+                "--hindsight."
+            )
+        return None
+    lot_sizes = resolve_by_asset(settings.lot_size or [(None, 1)], inputs, 1, "--lot-size")
+    if not isinstance(lot_sizes, dict):
+        lot_sizes = dict.fromkeys(inputs.X, lot_sizes)
+    planned = {*model.plan_, *model.sold_}
+    lot_sizes = {name: size for name, size in lot_sizes.items() if name in planned}
+    rates = [(account.rates or {}).get(asset, 1.0) for asset in inputs.prices]
+    return model.orders(inputs.prices * rates, lot_sizes, account.quantities)
 
 
-def _client(args: Namespace, wealth: Wealth) -> Client | None:
-    said = [getattr(args, name, None) or "" for name in ("name", "adviser", "currency", "notes")]
-    name, adviser, currency, notes = said
-    known = any(said) or getattr(args, "client", None) or wealth.set_aside
-    return Client(name, adviser, currency, notes, wealth.set_aside) if known else None
+def _build_client(settings: Settings, account: Account) -> Client | None:
+    """Return the client's details for the report, or None if the run is for no client."""
+    details = (settings.name, settings.adviser, settings.currency, settings.notes)
+    if not (any(details) or settings.client_file or account.set_aside):
+        return None
+    name, adviser, currency, notes = (detail or "" for detail in details)
+    return Client(name, adviser, currency, notes, account.set_aside)
 
 
-def _year(args: Namespace, inputs: Inputs) -> int:
+def _find_rows_per_year(settings: Settings, inputs: Inputs) -> int:
+    """Return the data's rows per year, or for undated rows the period's length."""
     return (
         inputs.rows_per_year
-        or args.period_length
+        or settings.period_length
         or resolve_rows_per_year(read_history(inputs.X, check=False), None, None)
     )
 
 
-def _walk_forward(args: Namespace, inputs: Inputs) -> WalkForward:
-    year = _year(args, inputs)
-    train = TRAIN_YEARS * year if args.train is None else check_count(args.train, "--train", 2)
-    test = (args.period_length or year) if args.test is None else args.test
-    return WalkForward(check_count(test, "--test"), train, expand_train=args.expanding)
+def _build_walk_forward(settings: Settings, inputs: Inputs) -> WalkForward:
+    rows_per_year = _find_rows_per_year(settings, inputs)
+    train_size = TRAIN_YEARS * rows_per_year
+    if settings.train is not None:
+        train_size = check_count(settings.train, "--train", 2)
+    test_size = settings.test
+    if test_size is None:
+        test_size = settings.period_length or rows_per_year
+    test_size = check_count(test_size, "--test")
+    return WalkForward(test_size, train_size, expand_train=bool(settings.expanding))

@@ -12,7 +12,7 @@ from fusedfolio.files import write_all
 _PRICES, _HOLDINGS = "sample-prices.csv", "sample-holdings.csv"
 
 
-def write_example(path: Path, say: Callable[[str], None]) -> int:
+def write_example(path: Path, say: Callable[[str], None]) -> None:
     path = path / "client.toml" if path.is_dir() else path
     path = path if path.suffix.lower() == ".toml" else path.with_name(f"{path.name}.toml")
     prices = load_factors_dataset().resample("W-FRI").last().iloc[:-1].round(4)
@@ -28,4 +28,3 @@ def write_example(path: Path, say: Callable[[str], None]) -> int:
             write_all({each: text.encode()}, [])
             say(f"Wrote {each}")
     say(f"Next: fusedfolio plan --client {path} --report plan.html --save plan.json")
-    return 0

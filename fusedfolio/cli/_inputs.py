@@ -1,7 +1,6 @@
 """The files that the options name, read and matched to one another."""
 
-from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 
 from fusedfolio._errors import InputError, format_list
+from fusedfolio.cli._settings import Settings
 from fusedfolio.cli._wording import word_as_options
 from fusedfolio.data import (
     as_dates,
@@ -33,150 +33,185 @@ from fusedfolio.reporting import format_count, format_fixed
 
 T = TypeVar("T")
 
-_KINDS = {"prices": "prices", "returns": "returns", "percent": "returns in percent"}
+_KIND_NAMES = {"prices": "prices", "returns": "returns", "percent": "returns in percent"}
+
+
+class Context(NamedTuple):
+    """What a command needs besides its settings. The clients of a batch share one."""
+
+    say: Callable[[str], None]  # prints a line of progress
+    markets: dict[tuple[Any, ...], Market]  # those read so far, by their files and read options
 
 
 class Inputs(NamedTuple):
-    X: pd.DataFrame
-    y: pd.Series | None
+    """The market data of a run."""
+
+    X: pd.DataFrame  # the assets' returns
+    y: pd.Series | None  # the index's returns
     prices: pd.DataFrame | None
     rows_per_year: int | None
     description: str
-    sources: tuple[str, ...]
 
 
-def shared_options(args: Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name, None) for name in ("decimal", "dayfirst", "encoding")}
+class Account(NamedTuple):
+    """What the investor holds at the start."""
+
+    wealth: float | None  # in money, if it is known
+    weights: dict[str, float] | None = None
+    quantities: dict[str, float] | None = None
+    set_aside: tuple[str, ...] = ()  # holdings that are kept outside the plan
+    rates: dict[str, float] | None = None  # from each asset's quoted price to the account's money
 
 
-def read_inputs(args: Namespace) -> Inputs:
-    market, name = read_data(args)
-    if not args.no_checks:
+def read_inputs(settings: Settings, context: Context) -> Inputs:
+    """Read FILE, --index and --prices, and warn of what looks wrong in FILE."""
+    market, name = read_main_file(settings, context)
+    if not settings.no_checks:
         warn_of_findings(market)
-    return build_inputs(market, name, args)
+    return build_inputs(market, name, settings, context)
 
 
-def read_data(args: Namespace) -> tuple[Market, str]:
-    """FILE, and what to call it."""
-    options, paths = (
-        ReadOptions(sheet=args.sheet, column=args.column, **shared_options(args)),
-        _one_or_all(args.file),
-    )
-    markets = getattr(args, "markets", {})  # shared among several clients
-    if (key := (*(each.resolve() for each in args.file), args.kind, options)) not in markets:
-        markets[key] = read_market(paths, args.kind, options)
-    market = markets[key]
-    first, *more = args.file
-    return market, format_count(len(args.file), "file") if more else first.name or str(first)
+def read_main_file(settings: Settings, context: Context) -> tuple[Market, str]:
+    """Return the market in FILE, which is read once for a whole batch, and a name for the file."""
+    paths = settings.file
+    options = ReadOptions(sheet=settings.sheet, column=settings.column, **_get_format(settings))
+    key = (*(path.resolve() for path in paths), settings.kind, options)
+    if key not in context.markets:
+        context.markets[key] = read_market(_unwrap_single(paths), settings.kind, options)
+    if len(paths) > 1:
+        return context.markets[key], format_count(len(paths), "file")
+    return context.markets[key], paths[0].name or str(paths[0])
 
 
-def _one_or_all(paths: list[Path]) -> Path | list[Path]:
-    return paths[0] if len(paths) == 1 else paths
-
-
-def read_side_file(read: Callable[..., T], path: Any, args: Namespace, **settings: Any) -> T:
-    """A file beside FILE. --sheet is for it if FILE has no sheets, or if it needs one."""
-    settings, sheet = shared_options(args) | settings, getattr(args, "sheet", None)
-    data = getattr(args, "file", [])
-    if "sheet" in settings or sheet is None or path in data:
-        return read(path, **settings)
-    if all(each.suffix.lower() != ".xlsx" for each in data):
+def read_side_file(read: Callable[..., T], path: Any, settings: Settings, **keywords: Any) -> T:
+    """Read a file other than FILE, with --sheet if FILE has no sheets or this file needs one."""
+    keywords = _get_format(settings) | keywords
+    if "sheet" in keywords or settings.sheet is None or path in settings.file:
+        return read(path, **keywords)
+    if all(main_file.suffix.lower() != ".xlsx" for main_file in settings.file):
         with suppress(InputError):
-            return read(path, sheet=sheet, **settings)
+            return read(path, sheet=settings.sheet, **keywords)
     try:
-        return read(path, **settings)
+        return read(path, **keywords)
     except InputError as error:
         if "sheet" not in error.parameters:
             raise
-        return read(path, sheet=sheet, **settings)
+        return read(path, sheet=settings.sheet, **keywords)
 
 
-def describe_market(market: Market, name: str, year: int | None) -> str:
-    X, rows = market.returns, market.returns.index
-    often = "intraday" if is_intraday(as_dates(rows)) else describe_frequency(year)
-    return (
-        f"{name}: {often} {_KINDS[market.kind]} of {format_count(X.shape[1], 'asset')}, "
-        f"{format_count(len(X), 'return')} from {format_label(rows[0])} to {format_label(rows[-1])}"
+def _get_format(settings: Settings) -> dict[str, Any]:
+    """Return the readers' keywords that apply to every file."""
+    return {
+        "decimal": settings.decimal,
+        "dayfirst": settings.day_first,
+        "encoding": settings.encoding,
+    }
+
+
+def _unwrap_single(paths: list[Path]) -> Path | list[Path]:
+    return paths[0] if len(paths) == 1 else paths
+
+
+def build_inputs(market: Market, name: str, settings: Settings, context: Context) -> Inputs:
+    """Match --index and --prices to a market, and say what was read."""
+    X = market.returns
+    rows_per_year = (
+        settings.rows_per_year
+        or infer_rows_per_year(as_dates(X.index))
+        or parse_frequency_title(X.index)
     )
+    y = _read_index_returns(settings, market) if settings.index else None
+    prices = market.prices
+    if settings.prices:
+        prices = read_side_file(read_prices, _unwrap_single(settings.prices), settings, assets=X)
+    description = announce_market(market, name, rows_per_year, context)
+    return Inputs(X, y, prices, rows_per_year, description)
 
 
-def say_what_was_read(description: str, sources: Sequence[str], say: Callable[[str], None]) -> None:
-    say(f"Read {description}.")
-    for source in sources:
-        say(f"- {source}")
-
-
-def build_inputs(market: Market, name: str, args: Namespace) -> Inputs:
-    X, rows = market.returns, market.returns.index
-    year = (
-        getattr(args, "rows_per_year", None)
-        or infer_rows_per_year(as_dates(rows))
-        or parse_frequency_title(rows)
-    )
-    y, prices = _index_returns(args, market) if args.index else None, market.prices
-    if args.prices:
-        prices = read_side_file(read_prices, _one_or_all(args.prices), args, assets=X)
-    return Inputs(X, y, prices, year, describe_market(market, name, year), market.sources)
-
-
-class Wealth(NamedTuple):
-    money: float | None  # if it is known
-    weights: dict[str, float] | None = None
-    quantities: dict[str, float] | None = None
-    set_aside: tuple[str, ...] = ()
-    rates: dict[str, float] | None = None
-
-
-def read_wealth(
-    args: Namespace, inputs: Inputs, say: Callable[[str], None], price_rows: int | None = None
-) -> Wealth:
-    """With `price_rows` it is for a past date, at whose prices only bare quantities are valued."""
-    if not args.holdings:
-        return Wealth(args.wealth)
-    sheet = {"sheet": args.holdings_sheet} if args.holdings_sheet else {}
+def _read_index_returns(settings: Settings, market: Market) -> pd.Series:
+    keywords = {"X": market.returns, "kind": settings.index_kind, "prices": market.prices}
     try:
-        held = read_side_file(
-            read_holdings, args.holdings, args, unit=args.holdings_unit, assets=inputs.X, **sheet
-        )
-    except InputError as error:
-        raise InputError(word_as_options(error, sheet="--holdings-sheet")) from None
-    held, aside = _without_kept(held, args, inputs, say)
-    by_value = args.command == "backtest" and held.name == "value"
-    prices = None if inputs.prices is None or by_value else inputs.prices.iloc[:price_rows]
-    position = value_holdings(held, inputs.X, prices, args.wealth)
-    wealth, weights = position.wealth, position.weights or {}
-    share, assets = sum(weights.values()), format_count(len(weights), "asset")
-    if held.name == "weight":
-        say(f"Read {args.holdings.name} by weight: {share:.1%} in {assets}.")
-        return Wealth(args.wealth, weights, None, aside)
-    invested, cash = format_fixed(share * wealth), format_fixed((1 - share) * wealth)
-    unit = "shares" if position.quantities and prices is not None else held.name
-    say(f"Read {args.holdings.name} by {unit}: {invested} in {assets}, and {cash} in cash.")
-    return Wealth(wealth, weights, position.quantities, aside, position.rates)
-
-
-def _without_kept(
-    held: pd.Series, args: Namespace, inputs: Inputs, say: Callable[[str], None]
-) -> tuple[pd.Series, tuple[str, ...]]:
-    """A holding to keep that has no history cannot be planned with, so it stays outside."""
-    names = match_spelling(args.keep or (), held.index)
-    if not (aside := [name for name in names if name in held.index and name not in inputs.X]):
-        return held, ()
-    say(f"Kept outside the plan and its wealth, for lack of prices: {format_list(aside)}.")
-    rest = held.drop(aside)
-    return rest / (1 - held[aside].sum()) if held.name == "weight" else rest, tuple(aside)
-
-
-def list_kept_assets(args: Namespace, inputs: Inputs, wealth: Wealth) -> list[str] | None:
-    names = match_spelling(args.keep or (), [*inputs.X, *wealth.set_aside])
-    return [name for name in names if name not in wealth.set_aside] or None
-
-
-def _index_returns(args: Namespace, market: Market) -> pd.Series:
-    kind = getattr(args, "index_kind", "auto")
-    try:
-        return read_side_file(
-            read_index, args.index, args, X=market.returns, kind=kind, prices=market.prices
-        )
+        return read_side_file(read_index, settings.index, settings, **keywords)
     except InputError as error:
         raise InputError(word_as_options(error, kind="--index-kind")) from None
+
+
+def announce_market(market: Market, name: str, rows_per_year: int | None, context: Context) -> str:
+    """Say what a market's files were taken to be, and return that description."""
+    rows = market.returns.index
+    frequency = "intraday" if is_intraday(as_dates(rows)) else describe_frequency(rows_per_year)
+    assets = format_count(market.returns.shape[1], "asset")
+    description = (
+        f"{name}: {frequency} {_KIND_NAMES[market.kind]} of {assets}, "
+        f"{format_count(len(rows), 'return')} from {format_label(rows[0])} to "
+        f"{format_label(rows[-1])}"
+    )
+    context.say(f"Read {description}.")
+    for source in market.sources:
+        context.say(f"- {source}")
+    return description
+
+
+def read_account(
+    settings: Settings, inputs: Inputs, context: Context, n_price_rows: int | None = None
+) -> Account:
+    """Read and value --holdings, and say what they come to.
+
+    With `n_price_rows`, shares are valued at the last of the first so many prices, as at a
+    backtest's start.
+    """
+    if not settings.holdings:
+        return Account(settings.wealth)
+    holdings, set_aside = _split_off_unpriced(_read_holdings(settings, inputs), settings, inputs)
+    if set_aside:
+        names = format_list(set_aside)
+        context.say(f"Kept outside the plan and its wealth, for lack of prices: {names}.")
+    unit = holdings.name
+    # A backtest starts from the statement's values, not from today's quantities at past prices.
+    keeps_values = settings.command == "backtest" and unit == "value"
+    prices = None
+    if inputs.prices is not None and not keeps_values:
+        prices = inputs.prices.iloc[:n_price_rows]
+    position = value_holdings(holdings, inputs.X, prices, settings.wealth)
+    weights = position.weights or {}
+    total_weight = sum(weights.values())
+    assets = format_count(len(weights), "asset")
+    if unit == "weight":
+        context.say(f"Read {settings.holdings.name} by weight: {total_weight:.1%} in {assets}.")
+        return Account(settings.wealth, weights, None, set_aside)
+    if position.quantities and prices is not None:
+        unit = "shares"
+    invested = f"{format_fixed(total_weight * position.wealth)} in {assets}"
+    cash = format_fixed((1 - total_weight) * position.wealth)
+    context.say(f"Read {settings.holdings.name} by {unit}: {invested}, and {cash} in cash.")
+    return Account(position.wealth, weights, position.quantities, set_aside, position.rates)
+
+
+def _read_holdings(settings: Settings, inputs: Inputs) -> pd.Series:
+    keywords = {"unit": settings.holdings_unit, "assets": inputs.X}
+    if settings.holdings_sheet:
+        keywords["sheet"] = settings.holdings_sheet
+    try:
+        return read_side_file(read_holdings, settings.holdings, settings, **keywords)
+    except InputError as error:
+        raise InputError(word_as_options(error, sheet="--holdings-sheet")) from None
+
+
+def _split_off_unpriced(
+    holdings: pd.Series, settings: Settings, inputs: Inputs
+) -> tuple[pd.Series, tuple[str, ...]]:
+    """Return the holdings to plan with, and the names in --keep that have no history."""
+    kept = match_spelling(settings.keep, holdings.index)
+    unpriced = [name for name in kept if name in holdings.index and name not in inputs.X]
+    if not unpriced:
+        return holdings, ()
+    planned = holdings.drop(unpriced)
+    if holdings.name == "weight":
+        planned = planned / (1 - holdings[unpriced].sum())
+    return planned, tuple(unpriced)
+
+
+def list_kept_assets(settings: Settings, inputs: Inputs, account: Account) -> list[str]:
+    """Return the names in --keep that are inside the plan, as the data spell them."""
+    kept = match_spelling(settings.keep, [*inputs.X, *account.set_aside])
+    return [name for name in kept if name not in account.set_aside]

@@ -9,14 +9,14 @@ from fusedfolio.cli._parser import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = parse(argv)
+    arguments = parse(argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console without τ should still get the plan
     try:
         from fusedfolio.cli._run import run  # takes seconds, which --help should not wait for
 
-        status = run(args)
+        status = run(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:

@@ -1,7 +1,8 @@
 """The estimator that the options describe."""
 
+import ast
 import re
-from argparse import Namespace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,147 +10,177 @@ from skfolio.moments import EmpiricalMu, ShrunkMu
 from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
 from fusedfolio._errors import InputError, format_list
-from fusedfolio.cli._inputs import Inputs, Wealth, list_kept_assets, read_side_file
+from fusedfolio.cli._inputs import Account, Inputs, list_kept_assets, read_side_file
+from fusedfolio.cli._options import get_options
+from fusedfolio.cli._settings import Settings
 from fusedfolio.data import CASH
 from fusedfolio.estimator import FusedLassoMultiPeriod
 from fusedfolio.files import match_spelling, read_expected_returns, read_groups
 from fusedfolio.forecast import LongRunMu
 from fusedfolio.solver import SplitBregmanSolver
 
-_COVARIANCES = {
-    "shrinkage": None,
-    "ledoit-wolf": LedoitWolf(),
-    "oas": OAS(),
-    "sample": EmpiricalCovariance(),
-}
-_MEANS = {None: None, "sample": None, "long-run": LongRunMu(), "shrunk": ShrunkMu()}
+# A choice that is not listed is the estimator's default.
+_COVARIANCES = {"ledoit-wolf": LedoitWolf(), "oas": OAS(), "sample": EmpiricalCovariance()}
+_MEANS = {"long-run": LongRunMu(), "shrunk": ShrunkMu()}
+_DEFAULT_PERIODS = 10
 
 
-def build_model(args: Namespace, inputs: Inputs, wealth: Wealth) -> FusedLassoMultiPeriod:
-    flows = getattr(args, "flows", None) or None if args.cash_flows is None else args.cash_flows
-    goals, cash = getattr(args, "goals", None) or None, args.cash_rate is not None
-    in_money = {"--cash-flows": flows, "--floors": args.floors, "goals": goals}
-    if wealth.money is None and (named := [k for k, v in in_money.items() if v is not None]):
-        raise InputError(f"{named[0]} are in money, so give --wealth or --holdings too.")
-    if args.benchmark == "index" and inputs.y is None:
-        raise InputError("--benchmark index needs the index: give --index FILE.")
-    groups = (
-        read_side_file(read_groups, args.groups, args, assets=inputs.X) if args.groups else None
-    )
-    labels = [
-        *inputs.X,
-        *[CASH] * cash,
-        *(group for each in (groups or {}).values() for group in each),
-    ]
-    views = args.expected_returns
-    expected = (
-        read_side_file(read_expected_returns, views, args, assets=inputs.X) if views else None
-    )
-    benchmark = args.benchmark
-    if benchmark is None:
-        benchmark = "index" if args.index else "naive"
-    least = [(None, 0.0)] if args.long_only else []
+def build_model(settings: Settings, inputs: Inputs, account: Account) -> FusedLassoMultiPeriod:
+    """Build the unfitted estimator from the options, the market data and the holdings."""
     return FusedLassoMultiPeriod(
-        **({} if args.command == "search" else {"tau1": args.tau1, "tau2": args.tau2}),
-        n_periods=_periods(args, expected) if args.periods is None else args.periods,
-        period_length=args.period_length,
-        rows_per_year=inputs.rows_per_year,
-        moments="hindsight" if args.hindsight else "forecast",
-        benchmark=None if benchmark == "none" else benchmark,
-        capital_floor=args.capital_floor,
-        floors=args.floors,
-        confidence=args.confidence,
-        random_state=args.seed,
-        steady=not args.no_steady,
-        initial_wealth=1.0 if wealth.money is None else wealth.money,
-        covariance_estimator=_COVARIANCES[args.covariance],
-        mu_estimator=EmpiricalMu()
-        if args.confidence and args.mean == "sample"
-        else _MEANS[args.mean],
-        solver=SplitBregmanSolver(
-            _tolerance(args),
-            args.max_iter,
-            accelerate=not args.algorithm1,
-            time_limit=args.time_limit,
-        ),
-        expected_returns=expected,
-        previous_weights=wealth.weights,
-        drift=args.drift,
-        min_weights=resolve_by_asset(
-            least + (args.min_weight or []), inputs, -np.inf, "--min-weight", cash
-        ),
-        max_weights=resolve_by_asset(args.max_weight, inputs, np.inf, "--max-weight", cash),
-        groups=groups,
-        linear_constraints=[_rule(_spelled_in(text, labels)) for text in args.limit]
-        if args.limit
-        else None,
-        cardinality=args.max_holdings,
-        threshold_long=args.min_position,
-        cash_flows=flows,
-        goals=goals,
-        inflation=args.inflation,
-        fee=args.fee,
-        cash_rate=args.cash_rate,
-        keep=list_kept_assets(args, inputs, wealth),
-        min_history=args.min_history,
-        check_returns=not args.no_checks,
+        **_get_direct_parameters(settings),
+        **_build_money_parameters(settings, account),
+        benchmark=_choose_benchmark(settings),
+        **_build_forecast_parameters(settings, inputs),
+        **_build_limit_parameters(settings, inputs),
+        keep=list_kept_assets(settings, inputs, account) or None,
+        solver=_build_solver(settings),
     )
 
 
-def _periods(args: Namespace, expected: Any) -> int:
-    """As many as a schedule has, or as the flows and goals reach."""
-    given: list[Any] = [args.cash_flows, args.floors, args.benchmark, expected]
-    flows, goals = getattr(args, "flows", []), getattr(args, "goals", [])
-    ends = [goal.period for goal in goals] + [flow.end for flow in flows if flow.end]
-    reach = max([*(ends or [10]), *(flow.start for flow in flows)])
-    return next((len(each) for each in given if np.ndim(each) and len(each) > 1), reach)
+def _get_direct_parameters(settings: Settings) -> dict[str, Any]:
+    """Return the estimator's arguments that the option table maps straight from an option."""
+    parameters = {}
+    for option in get_options(settings.command).values():
+        value = settings.values[option.name]
+        name, _, literal = option.parameter.partition("=")
+        if literal:
+            value = ast.literal_eval(literal) if value else None
+        if name and value is not None:
+            parameters[name] = value
+    return parameters
+
+
+def _build_money_parameters(settings: Settings, account: Account) -> dict[str, Any]:
+    """Return the estimator's wealth, holdings, flows and goals. Amounts need a known wealth."""
+    flows = settings.cash_flows
+    if flows is None:
+        flows = settings.flows or None
+    goals = settings.goals or None
+    amounts = {"--cash-flows": flows, "--floors": settings.floors, "goals": goals}
+    for name, amount in amounts.items():
+        if amount is not None and account.wealth is None:
+            raise InputError(f"{name} are in money, so give --wealth or --holdings too.")
+    return {
+        "initial_wealth": 1.0 if account.wealth is None else account.wealth,
+        "previous_weights": account.weights,
+        "cash_flows": flows,
+        "goals": goals,
+    }
+
+
+def _choose_benchmark(settings: Settings) -> Any:
+    if settings.benchmark is None:
+        return "index" if settings.index else "naive"
+    if settings.benchmark == "index" and not settings.index:
+        raise InputError("--benchmark index needs the index: give --index FILE.")
+    return None if settings.benchmark == "none" else settings.benchmark
+
+
+def _build_forecast_parameters(settings: Settings, inputs: Inputs) -> dict[str, Any]:
+    """Return the estimator's horizon, its expected returns and its estimators of the moments."""
+    expected_returns = None
+    if settings.expected_returns:
+        path = settings.expected_returns
+        expected_returns = read_side_file(read_expected_returns, path, settings, assets=inputs.X)
+    mean = _MEANS.get(settings.mean)
+    if settings.confidence and settings.mean == "sample":
+        mean = EmpiricalMu()  # under a confidence, the estimator's default is the long-run mean
+    return {
+        "n_periods": _count_periods(settings, expected_returns),
+        "rows_per_year": inputs.rows_per_year,
+        "expected_returns": expected_returns,
+        "mu_estimator": mean,
+        "covariance_estimator": _COVARIANCES.get(settings.covariance),
+    }
+
+
+def _count_periods(settings: Settings, expected_returns: Any) -> int:
+    """Return --periods, or else a schedule's length, or else the reach of the flows and goals."""
+    if settings.periods is not None:
+        return settings.periods
+    for schedule in (settings.cash_flows, settings.floors, settings.benchmark, expected_returns):
+        if np.ndim(schedule) and len(schedule) > 1:
+            return len(schedule)
+    ends = [goal.period for goal in settings.goals]
+    ends += [flow.end for flow in settings.flows if flow.end]
+    starts = [flow.start for flow in settings.flows]
+    return max([max(ends, default=_DEFAULT_PERIODS), *starts])
+
+
+def _build_solver(settings: Settings) -> SplitBregmanSolver:
+    tol = settings.tol
+    if tol is None:
+        tol = 1e-6 if settings.algorithm1 else 1e-9
+    return SplitBregmanSolver(
+        tol, settings.max_iter, accelerate=not settings.algorithm1, time_limit=settings.time_limit
+    )
+
+
+def _build_limit_parameters(settings: Settings, inputs: Inputs) -> dict[str, Any]:
+    """Return the estimator's bounds on weights, its groups and its linear constraints."""
+    has_cash = settings.cash_rate is not None
+    labels = [*inputs.X, CASH] if has_cash else list(inputs.X)
+    groups = None
+    if settings.groups:
+        groups = read_side_file(read_groups, settings.groups, settings, assets=inputs.X)
+        labels += chain.from_iterable(groups.values())
+    lower = settings.min_weight
+    if settings.long_only:
+        lower = [(None, 0.0), *lower]
+    rules = [_to_skfolio_rule(_respell_labels(rule, labels)) for rule in settings.limit]
+    upper = settings.max_weight
+    return {
+        "min_weights": resolve_by_asset(lower, inputs, -np.inf, "--min-weight", has_cash),
+        "max_weights": resolve_by_asset(upper, inputs, np.inf, "--max-weight", has_cash),
+        "groups": groups,
+        "linear_constraints": rules or None,
+    }
 
 
 def resolve_by_asset(
-    given: list[tuple[str | None, float]] | None,
+    pairs: list[tuple[str | None, float]],
     inputs: Inputs,
     default: float,
-    option: str,
-    cash: bool = False,
+    flag: str,
+    has_cash: bool = False,
 ) -> Any:
-    """None, one value for all, or a dict of all assets. With `cash`, Cash has only its own."""
-    if not given:
+    """Turn an option's [ASSET=]VALUE pairs into None, one value for all, or a dict by asset.
+
+    With `has_cash`, Cash is in the dict only if a pair names it.
+    """
+    if not pairs:
         return None
-    values = dict(given)
+    values = dict(pairs)
     default = values.pop(None, default)
-    assets = [name for name in inputs.X if not (cash and name == CASH)]
-    known = [*assets, *[CASH] * cash]
+    if not values:
+        return default
+    assets = [name for name in inputs.X if not (has_cash and name == CASH)]
+    known = [*assets, CASH] if has_cash else assets
     named = dict(zip(match_spelling(map(str, values), known), values.values()))
-    if unknown := [name for name in named if name not in known]:
+    unknown = [name for name in named if name not in known]
+    if unknown:
         raise InputError(
-            f"{option} names {format_list(unknown)}, which the data do not have. They have "
+            f"{flag} names {format_list(unknown)}, which the data do not have. They have "
             f"{format_list(inputs.X)}."
         )
-    return dict.fromkeys(assets, default) | named if named else default
+    return dict.fromkeys(assets, default) | named
 
 
-def _tolerance(args: Namespace) -> float:
-    return (1e-6 if args.algorithm1 else 1e-9) if args.tol is None else args.tol
+def _to_skfolio_rule(rule: str) -> str:
+    """Rewrite a --limit with <= or >= and fractions, and refuse a bare 30, which would be 3000%."""
+    bare_bound = re.search(r"[<>=]\s*(0*([2-9]|[1-9]\d+)(\.\d*)?)\s*$", rule)
+    if bare_bound:
+        raise InputError(f"In --limit {rule!r}, write {bare_bound[1]}% or a fraction.")
+    rule = re.sub(r"([<>])(?!=)", r"\1=", rule.replace("≤", "<=").replace("≥", ">="))
+    return re.sub(r"(\d+\.?\d*)\s*%", lambda match: f"{float(match[1]) / 100:.10g}", rule)
 
 
-def _rule(text: str) -> str:
-    """skfolio's form has fractions only, and a bare 30 would be 3000%."""
-    if (bare := re.search(r"[<>=]\s*([\d.]+)\s*$", text)) and re.fullmatch(
-        r"0*([2-9]|[1-9]\d+)(\.\d*)?", bare[1]
-    ):
-        raise InputError(f"In --limit {text!r}, write {bare[1]}% or a fraction.")
-    text = re.sub(r"([<>])(?!=)", r"\1=", text.replace("≤", "<=").replace("≥", ">="))
-    return re.sub(r"(\d+\.?\d*)\s*%", lambda found: f"{float(found[1]) / 100:.10g}", text)
-
-
-def _spelled_in(text: str, labels: list[str]) -> str:
-    """The rule with its names in their own letter case."""
-    longest_first = sorted(
-        {each for each in labels if each.lower() in text.lower()}, key=len, reverse=True
-    )
-    names = rf"(?i)(?<![\w.])({'|'.join(map(re.escape, longest_first))})(?![\w.])"
-    return (
-        re.sub(names, lambda found: match_spelling([found[0]], labels)[0], text)
-        if longest_first
-        else text
-    )
+def _respell_labels(rule: str, labels: list[str]) -> str:
+    """Return a --limit with its assets and groups in the letter case that the data use."""
+    mentioned = {label for label in labels if label.lower() in rule.lower()}
+    if not mentioned:
+        return rule
+    longest_first = sorted(mentioned, key=len, reverse=True)
+    pattern = rf"(?i)(?<![\w.])({'|'.join(map(re.escape, longest_first))})(?![\w.])"
+    return re.sub(pattern, lambda match: match_spelling([match[0]], labels)[0], rule)

@@ -1,326 +1,304 @@
-"""The options, in the groups that commands share."""
+"""The option table: a row for each option of the command line.
 
-import argparse
+The argument parser, the client file's keys, the wording of messages, the estimator's arguments and
+the reference in docs/command-line.md are all made from the table.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
-from fusedfolio.cli._values import amount, benchmark, by_asset, schedule, several, share
+from fusedfolio.cli._values import (
+    parse_benchmark,
+    parse_by_asset,
+    parse_fraction,
+    parse_list,
+    parse_names,
+    parse_number,
+    parse_schedule,
+    parse_weight_by_asset,
+)
 
+
+@dataclass(frozen=True)
+class Option:
+    """A row of the option table."""
+
+    flag: str  # without dashes for a positional argument
+    commands: tuple[str, ...]
+    parse: Callable[[str], Any] | None = None  # None for a switch, which takes no value
+    metavar: str | None = None
+    _: KW_ONLY
+    help: str
+    default: str | None = None  # as it would be typed
+    if_unset: str | None = None  # what happens without a value, in words
+    choices: tuple[str, ...] | None = None
+    parameter: str = ""  # the estimator's, which takes the value; a switch may give "name=literal"
+    stands_for: tuple[str, ...] = ()  # other parameters that messages word as this option
+    aliases: tuple[str, ...] = ()  # other spellings of the flag
+    client_key: str = ""  # if it is not the flag without its dashes
+    negates: str = ""  # the flag of the switch that this one turns off
+    nargs: str | None = None  # as in argparse
+    repeatable: bool = False  # whether the values are gathered in a list
+    comma_separated: bool = False  # whether one value may be a list, as in 1,2,3
+    writes: tuple[str, ...] = ()  # the suffixes of an output file, the usual one first
+
+    @property
+    def name(self) -> str:
+        """The attribute of `Settings` that holds the option's value."""
+        return to_name(self.negates or self.flag)
+
+    @property
+    def default_value(self) -> Any:
+        if self.default is not None:
+            return self.read(self.default)
+        return [] if self.repeatable else None
+
+    def read(self, text: str) -> Any:
+        """Return the value that typing the flag, followed by `text`, gives."""
+        return self.parse(text) if self.parse else not self.negates
+
+
+def to_name(flag: str) -> str:
+    return flag.removeprefix("--").replace("-", "_")
+
+
+def get_options(command: str) -> dict[str, Option]:
+    """Return the options that a command takes, by flag."""
+    return {option.flag: option for option in OPTIONS if command in option.commands}
+
+
+# The sets of commands that share options.
+PLAN = ("demo", "plan")
+CLIENT = ("plan", "backtest", "search")  # those that take a client file
+MODEL = ("demo", *CLIENT)  # those that build an estimator from their options
+FIXED_TAUS = (*PLAN, "backtest")
+WALK_FORWARD = ("backtest", "search")
+SCENARIOS = (*PLAN, "search")
+ORDERS = (*SCENARIOS, "review")
+HOLDINGS = (*MODEL, "review")
+FILES = (*CLIENT, "review", "check")
+OUTPUT = (*HOLDINGS, "check", "reproduce")
+
+_KINDS = ("auto", "prices", "returns", "percent")
 _SCORES = ("risk_ratio", "neg_density", "neg_transactions", "excess_return", "neg_shorts")
+_FILE_HELP = "prices or returns in CSV, TSV, .xlsx or Parquet: one table, several, or a folder"
 
-
-def client(parser: argparse.ArgumentParser) -> None:
-    file(parser, "*")
-    add = parser.add_argument_group("the client").add_argument
-    add(
-        "--client",
-        type=Path,
-        nargs="+",
-        action="extend",
-        metavar="FILE.toml",
-        help="options, flows and goals, as `fusedfolio init` writes them; one file or several",
-    )
-    add("--name", help="the client's, for the report")
-    add("--adviser", metavar="NAME", help="for the report")
-    add("--currency", metavar="CODE", help="labels the amounts, and converts nothing")
-    add("--notes", metavar="TEXT", help="your own, such as a disclosure")
-
-
-def review(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("plan", type=Path, metavar="PLAN.json", help="as --save wrote it")
-    add("--index", type=Path, metavar="FILE", help="the index, if the plan had one")
-    add("--seed", type=int, default=0, help="of the scenarios (0)")
-    add("--no-checks", action="store_true", help="accept returns that look like prices or percent")
-
-
-def file(parser: argparse.ArgumentParser, how_many: str = "+") -> None:
-    parser.add_argument(
-        "file",
-        type=Path,
-        nargs=how_many,
-        metavar="FILE",
-        help="prices or returns in CSV, TSV, .xlsx or Parquet: one table, several, or a folder",
-    )
-    add = parser.add_argument_group("reading files (needed only when a message asks)").add_argument
-    kinds = ("auto", "prices", "returns", "percent")
-    add("--kind", choices=kinds, default="auto", help="what the numbers are")
-    add("--index-kind", choices=kinds, default="auto", help="the same, for --index")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add(
-        "--day-first",
-        dest="dayfirst",
-        action="store_const",
-        const=True,
-        help="01/02/2024 is in February",
-    )
-    add(
-        "--month-first",
-        dest="dayfirst",
-        action="store_const",
-        const=False,
-        help="01/02/2024 is in January",
-    )
-    add("--sheet", help="the sheet of FILE, or else of another workbook")
-    add("--column", help="the field to take from a download or a long table")
-    add("--encoding", help="of text files")
-    add("--rows-per-year", type=int, metavar="N", help="for rows with no dates: 52 if weekly")
-
-
-def taus(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("penalties").add_argument
-    add("--tau1", type=amount, default=1e-2, help="on holdings: higher gives fewer shorts (0.01)")
-    add("--tau2", type=amount, default=1e-3, help="on trades: higher gives fewer (0.001)")
-
-
-def model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("horizon, floors and forecast").add_argument
-    add("--periods", type=int, metavar="N", help="how many (10, or as many as a schedule has)")
-    add("--period-length", type=int, metavar="ROWS", help="rows per period (a year)")
-    add(
-        "--index",
-        type=Path,
-        metavar="FILE",
-        help="an index's prices or returns; it becomes the benchmark",
-    )
-    add(
-        "--benchmark",
-        type=benchmark,
-        help="whose wealth sets the floors: naive (1/n), index, none, or a return per period: 4%%",
-    )
-    add(
-        "--capital-floor",
-        type=share,
-        default=1.0,
-        metavar="SHARE",
-        help="no floor below this share of the money paid in (100%%)",
-    )
-    add(
-        "--floors",
-        type=schedule(amount),
-        metavar="A,B,..",
-        help=(
-            "floors in money, in place of the capital floor and (with no --confidence) the "
-            "benchmark"
-        ),
-    )
-    add(
-        "--confidence",
-        type=share,
-        metavar="SHARE",
-        help="keep the floors and withdrawals with this chance, such as 90%%, not just on average",
-    )
-    add("--seed", type=int, default=0, help="of the scenarios (0)")
-    add(
-        "--no-steady",
-        action="store_true",
-        help="take the floors as given, even if that loses money",
-    )
-    add("--hindsight", action="store_true", help="use each period's own returns, as the paper does")
-    add(
-        "--expected-returns",
-        type=Path,
-        metavar="FILE",
-        help="your own, per period: a column per asset, in one row or a row each",
-    )
-    add(
-        "--covariance",
-        choices=("shrinkage", "ledoit-wolf", "oas", "sample"),
-        default="shrinkage",
-        help="the estimator (shrinkage)",
-    )
-    add(
-        "--mean",
-        choices=("sample", "long-run", "shrunk"),
-        help="the estimator (sample; long-run with --confidence)",
-    )
-    add(
-        "--min-history",
-        type=int,
-        metavar="ROWS",
-        help="rows that an asset needs to be held (a year)",
-    )
-    add("--no-checks", action="store_true", help="accept returns that look like prices or percent")
-    add(
-        "--algorithm1",
-        action="store_true",
-        help="solve as the paper does, which stops short of the optimum",
-    )
-    add("--tol", type=amount, help="the solver's tolerance")
-    add("--time-limit", type=amount, metavar="SECONDS", help="the longest that one solve may take")
-    add("--max-iter", type=int, default=100_000, metavar="N", help="the solver's most iterations")
-
-
-def holdings(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what is held").add_argument
-    add(
-        "--wealth",
-        type=amount,
-        metavar="MONEY",
-        help="holdings plus cash (the holdings' value, else 1)",
-    )
-    add(
-        "--holdings",
-        type=Path,
-        metavar="FILE",
-        help="a row per asset, with its value, shares or weight",
-    )
-    add(
-        "--holdings-unit",
-        choices=("value", "shares", "weight"),
-        help="if the file's header does not tell",
-    )
-    add("--holdings-sheet", metavar="SHEET", help="if its workbook has several")
-    add(
-        "--prices",
-        type=Path,
-        action="append",
-        metavar="FILE",
-        help="prices for shares and orders (FILE's last); repeatable",
-    )
-    add("--keep", action="append", metavar="ASSET", help="neither sell nor buy it now; repeatable")
-
-
-def investor(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the investor").add_argument
-    add(
-        "--cash-flows",
-        type=schedule(amount),
-        metavar="A,B,..",
-        help="in (+) or out (-) at each period's start; one value repeats",
-    )
-    add("--inflation", type=share, default=0.0, metavar="SHARE", help="a year's (0)")
-    add("--fee", type=share, default=0.0, metavar="SHARE", help="taken from wealth each year (0)")
-    add("--cash-rate", type=share, metavar="SHARE", help="offer Cash, which earns this a year")
-    switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": False}
-    add("--drift", help="count buying and holding as no trade", **switch)
-    add("--long-only", help="no short sales", **switch)
-    for option, bound in (("--min-weight", "least"), ("--max-weight", "largest")):
-        add(
-            option,
-            f"{option}s",
-            type=by_asset(share),
-            action="append",
-            metavar="[ASSET=]SHARE",
-            help=f"the {bound} share of wealth, such as 10%%; repeatable",
-        )
-    add("--max-holdings", type=int, metavar="N", help="the most assets to hold")
-    add(
-        "--min-position",
-        type=share,
-        metavar="SHARE",
-        help="the least share of any asset that is held",
-    )
-    add("--groups", type=Path, metavar="FILE", help="a row per asset, with its groups")
-    add("--limit", action="append", metavar="RULE", help='such as "Tech <= 30%%"; repeatable')
-
-
-def solve_for(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument_group("what is affordable").add_argument(
-        "--solve-for",
-        choices=("withdrawals", "deposits", "floors"),
-        help=(
-            "find the largest withdrawals, smallest deposits or highest floors that keep "
-            "--confidence"
-        ),
-    )
-
-
-def results(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("orders and odds").add_argument
-    add(
-        "--lot-size",
-        type=by_asset(amount),
-        action="append",
-        metavar="[ASSET=]N",
-        help="shares per lot (1), or 0.001 for fractions; repeatable",
-    )
-    add(
-        "--paths",
-        type=int,
-        default=10_000,
-        metavar="N",
-        help="simulated paths (10000); a plan takes 0",
-    )
-    add("--save", type=Path, metavar="OUT.json", help="write the plan, for a later review")
-
-
-def scenarios(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("scenarios").add_argument
-    add(
-        "--scenarios",
-        choices=("auto", "history", "forecast"),
-        default="auto",
-        help="the rows as they are, or centred on the forecast (history for the sample mean alone)",
-    )
-    add("--block-size", type=int, metavar="ROWS", help="consecutive rows drawn together")
-
-
-def folds(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("walking forward").add_argument
-    add("--train", type=int, metavar="ROWS", help="rows that each fit learns from (three years)")
-    add("--test", type=int, metavar="ROWS", help="rows between fits (one period)")
-    add("--expanding", action="store_true", help="learn from all earlier rows")
-    add(
-        "--costs",
-        type=share,
-        default=0.0,
-        metavar="SHARE",
-        help="per unit of money traded, such as 10bp (0)",
-    )
-    add("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
-
-
-def backtest(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("strategies").add_argument
-    add("--follow", action="store_true", help="follow each plan to its end before planning again")
-    add("--search", action="store_true", help="choose the taus at each date, from the past alone")
-    add(
-        "--short-fees",
-        type=share,
-        default=0.0,
-        metavar="SHARE",
-        help="a year's fee on short positions (0)",
-    )
-    add("--min-variance", action="store_true", help="show skfolio's long-only minimum variance too")
-
-
-def search(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the search").add_argument
-    for option in ("--tau1", "--tau2"):
-        add(
-            option,
-            type=several(amount),
-            default=[1e-4, 1e-3, 1e-2],
-            metavar="A,B,..",
-            help="values to try (0.0001,0.001,0.01)",
-        )
-    add(
-        "--in-sample",
-        action="store_true",
-        help="score each plan on its own rows, as the paper does",
-    )
-    add("--score", choices=_SCORES, help="choose by this score, not by the paper's rule")
-
-
-def reproduce(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder",
-        type=Path,
-        metavar="DIR",
-        help="the data of Bruni et al. (2016), doi:10.1016/j.dib.2016.06.031, as .mat or CSV",
-    )
-    parser.add_argument(
-        "--sets",
-        type=lambda text: text.split(","),
-        metavar="A,B,..",
-        help="only these, such as DowJones,FF49",
-    )
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
-
-
-def output(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object in place of the tables")
-    add("--report", type=Path, metavar="OUT.html", help="write a page that opens offline")
-    add("--export", type=Path, metavar="OUT", help="write the tables, to OUT.xlsx or OUT.csv")
+# fmt: off
+OPTIONS_BY_GROUP = {
+    "files": [
+        Option("plan", ("review",), Path, "PLAN.json", help="a plan that --save wrote"),
+        Option("file", CLIENT, Path, "FILE", nargs="*", repeatable=True, client_key="data",
+               help=_FILE_HELP, if_unset="the client file's data"),
+        Option("file", ("review", "check"), Path, "FILE", nargs="+", repeatable=True,
+               help=_FILE_HELP),
+        Option("folder", ("reproduce",), Path, "DIR",
+               help="the data of Bruni et al. (2016), doi:10.1016/j.dib.2016.06.031, as .mat or "
+               "CSV"),
+        Option("path", ("init",), Path, "PATH", nargs="?", default="client.toml",
+               help="the client file to write"),
+        Option("--index", HOLDINGS, Path, "FILE",
+               help="an index's prices or returns; a review needs them if the plan had them"),
+    ],
+    "the client": [
+        Option("--client", CLIENT, Path, "FILE.toml", nargs="+", repeatable=True,
+               help="client files, with options, flows and goals, as `fusedfolio init` writes one"),
+        Option("--name", CLIENT, str, "NAME", help="the client's name, for the report"),
+        Option("--adviser", CLIENT, str, "NAME", help="the adviser's name, for the report"),
+        Option("--currency", CLIENT, str, "CODE",
+               help="a label for the amounts; nothing is converted"),
+        Option("--notes", CLIENT, str, "TEXT",
+               help="your own text for the report, such as a disclosure"),
+    ],
+    "penalties": [
+        Option("--tau1", FIXED_TAUS, parse_number, "X", default="0.01", parameter="tau1",
+               help="the penalty on holdings: higher gives fewer short positions"),
+        Option("--tau2", FIXED_TAUS, parse_number, "X", default="0.001", parameter="tau2",
+               help="the penalty on trades: higher gives fewer trades"),
+    ],
+    "horizon and floors": [
+        Option("--periods", MODEL, int, "N", stands_for=("n_periods",),
+               help="the number of periods", if_unset="as far as a schedule reaches, or else 10"),
+        Option("--period-length", MODEL, int, "ROWS", parameter="period_length",
+               help="the rows of data in a period", if_unset="a year"),
+        Option("--benchmark", MODEL, parse_benchmark, "NAME|RETURN", comma_separated=True,
+               help="whose wealth sets the floors: naive (1/n), index, none, or a return per "
+               "period such as 4%", if_unset="index with --index, or else naive"),
+        Option("--capital-floor", MODEL, parse_fraction, "FRACTION", default="100%",
+               parameter="capital_floor",
+               help="no floor is below this fraction of the money paid in"),
+        Option("--floors", MODEL, parse_schedule, "A,B,..", comma_separated=True,
+               parameter="floors",
+               help="floors in money, in place of the capital floor and (with no --confidence) "
+               "the benchmark"),
+        Option("--no-steady", MODEL, parameter="steady=False",
+               help="take the floors as given, even if that loses money"),
+    ],
+    "confidence": [
+        Option("--confidence", MODEL, parse_fraction, "CHANCE", parameter="confidence",
+               help="meet the floors and withdrawals with this probability, such as 90%",
+               if_unset="on average"),
+        Option("--on-infeasible", PLAN, str, choices=("raise", "best_effort"), default="raise",
+               parameter="on_infeasible",
+               help="if the confidence is out of reach: stop with an error, or warn and take the "
+               "plan that falls least short"),
+        Option("--solve-for", PLAN, str, choices=("withdrawals", "deposits", "floors"),
+               stands_for=("vary",),
+               help="find the largest withdrawals, smallest deposits or highest floors that keep "
+               "--confidence"),
+    ],
+    "forecast": [
+        Option("--expected-returns", MODEL, Path, "FILE",
+               help="your own returns per period: a column per asset, in one row or a row each"),
+        Option("--mean", MODEL, str, choices=("sample", "long-run", "shrunk"),
+               stands_for=("mu_estimator",), help="the estimator of the expected returns",
+               if_unset="long-run with --confidence, or else sample"),
+        Option("--covariance", MODEL, str, choices=("shrinkage", "ledoit-wolf", "oas", "sample"),
+               default="shrinkage", stands_for=("covariance_estimator",),
+               help="the estimator of the covariance"),
+        Option("--min-history", MODEL, int, "ROWS", parameter="min_history",
+               help="the rows that an asset needs to be investable", if_unset="a year"),
+        Option("--hindsight", MODEL, parameter='moments="hindsight"',
+               help="use each period's own returns, as the paper does"),
+    ],
+    "holdings": [
+        Option("--wealth", HOLDINGS, parse_number, "MONEY", stands_for=("initial_wealth",),
+               help="holdings plus cash", if_unset="the holdings' value, or else 1"),
+        Option("--holdings", HOLDINGS, Path, "FILE", stands_for=("previous_weights",),
+               help="a row per asset, with its value, shares or weight"),
+        Option("--holdings-unit", HOLDINGS, str, choices=("value", "shares", "weight"),
+               stands_for=("unit",), help="the holdings' unit, if their header does not tell"),
+        Option("--holdings-sheet", HOLDINGS, str, "SHEET",
+               help="the holdings' sheet, if their workbook has several"),
+        Option("--prices", HOLDINGS, Path, "FILE", repeatable=True,
+               help="prices to value shares and orders at", if_unset="the last in the data"),
+        Option("--keep", HOLDINGS, str, "ASSET", repeatable=True,
+               help="an asset to neither sell nor buy now"),
+    ],
+    "the investor": [
+        Option("--cash-flows", MODEL, parse_schedule, "A,B,..", comma_separated=True,
+               help="money in (+) or out (-) at each period's start; one value repeats"),
+        Option("--inflation", MODEL, parse_fraction, "RATE", default="0", parameter="inflation",
+               help="the yearly rate at which indexed flows and goals rise"),
+        Option("--fee", MODEL, parse_fraction, "RATE", default="0", parameter="fee",
+               help="the fraction of wealth that is charged each year"),
+        Option("--cash-rate", MODEL, parse_fraction, "RATE", parameter="cash_rate",
+               help="add the asset Cash, which earns this a year; so does a backtest's idle cash"),
+        Option("--drift", MODEL, parameter="drift", help="count buying and holding as no trade"),
+        Option("--no-drift", MODEL, negates="--drift", help="turn --drift off"),
+    ],
+    "limits": [
+        Option("--long-only", MODEL, stands_for=("min_weights=0",),
+               help="allow no short positions"),
+        Option("--no-long-only", MODEL, negates="--long-only", help="turn --long-only off"),
+        Option("--min-weight", MODEL, parse_weight_by_asset, "[ASSET=]WEIGHT", repeatable=True,
+               aliases=("--min-weights",), stands_for=("min_weights",),
+               help="the minimum weight of every asset, or of one, such as 1%"),
+        Option("--max-weight", MODEL, parse_weight_by_asset, "[ASSET=]WEIGHT", repeatable=True,
+               aliases=("--max-weights",), stands_for=("max_weights",),
+               help="the maximum weight of every asset, or of one, such as 10%"),
+        Option("--max-holdings", MODEL, int, "N", parameter="cardinality",
+               help="the maximum number of assets held"),
+        Option("--min-position", MODEL, parse_fraction, "WEIGHT", parameter="threshold_long",
+               help="the minimum weight of any asset that is held"),
+        Option("--groups", MODEL, Path, "FILE",
+               help="a row per asset, with the groups that --limit may name"),
+        Option("--limit", MODEL, str, "RULE", repeatable=True, stands_for=("linear_constraints",),
+               help='a linear constraint on the weights, such as "Tech <= 30%"'),
+    ],
+    "orders and odds": [
+        Option("--lot-size", ORDERS, parse_by_asset, "[ASSET=]N", repeatable=True,
+               help="shares per lot, or 0.001 for fractional shares", if_unset="1"),
+        Option("--paths", ORDERS, int, "N", default="10000", stands_for=("n_paths",),
+               help="the Monte Carlo paths behind the odds; with 0, a plan has no odds"),
+        Option("--scenarios", SCENARIOS, str, choices=("auto", "history", "forecast"),
+               default="auto",
+               help="draw the rows as they are, or centred on the forecast; auto takes history "
+               "for the sample mean alone"),
+        Option("--block-size", SCENARIOS, int, "ROWS",
+               help="consecutive rows that are drawn together"),
+        Option("--seed", HOLDINGS, int, "N", default="0", parameter="random_state",
+               help="the seed of the Monte Carlo scenarios"),
+    ],
+    "walking forward": [
+        Option("--train", WALK_FORWARD, int, "ROWS", stands_for=("train_size",),
+               help="the rows that each fit learns from", if_unset="three years"),
+        Option("--test", WALK_FORWARD, int, "ROWS", stands_for=("test_size",),
+               help="the rows between fits", if_unset="one period"),
+        Option("--expanding", WALK_FORWARD, help="learn from all earlier rows"),
+        Option("--costs", WALK_FORWARD, parse_fraction, "RATE", default="0",
+               stands_for=("transaction_costs", "cv_costs"),
+               help="the cost per unit of money traded, such as 10bp"),
+    ],
+    "the backtest": [
+        Option("--follow", ("backtest",), stands_for=("replan=False",),
+               help="follow each plan to its end before planning again"),
+        Option("--search", ("backtest",), help="choose the taus at each date, from the past alone"),
+        Option("--short-fees", ("backtest",), parse_fraction, "RATE", default="0",
+               help="the yearly fee on short positions"),
+        Option("--min-variance", ("backtest",),
+               help="show skfolio's long-only minimum variance too"),
+    ],
+    "the search": [
+        Option("--tau1", ("search",), parse_list, "A,B,..", comma_separated=True,
+               default="0.0001,0.001,0.01", help="the penalties on holdings to try"),
+        Option("--tau2", ("search",), parse_list, "A,B,..", comma_separated=True,
+               default="0.0001,0.001,0.01", help="the penalties on trades to try"),
+        Option("--in-sample", ("search",), stands_for=('cv="in_sample"',),
+               help="score each plan on its own rows, as the paper does"),
+        Option("--score", ("search",), str, choices=_SCORES,
+               help="the score to choose by", if_unset="the paper's rule"),
+    ],
+    "the paper": [
+        Option("--sets", ("reproduce",), parse_names, "A,B,..",
+               help="the data sets to use, such as DowJones,FF49", if_unset="all"),
+    ],
+    "solving": [
+        Option("--algorithm1", MODEL, stands_for=("accelerate=False",),
+               help="solve as the paper does, which stops short of the optimum"),
+        Option("--tol", MODEL, parse_number, "X",
+               help="the solver's tolerance", if_unset="1e-6 with --algorithm1, or else 1e-9"),
+        Option("--time-limit", MODEL, parse_number, "SECONDS",
+               help="the longest that one solve may take"),
+        Option("--max-iter", MODEL, int, "N", default="100000",
+               help="the solver's maximum number of iterations"),
+        Option("--jobs", (*WALK_FORWARD, "reproduce"), int, "N", stands_for=("n_jobs",),
+               help="the number of processes; -1 for all cores"),
+    ],
+    "reading files (needed only when a message asks)": [
+        Option("--kind", FILES, str, choices=_KINDS, default="auto",
+               help="what the numbers in FILE are"),
+        Option("--index-kind", FILES, str, choices=_KINDS, default="auto",
+               help="what the numbers in --index are"),
+        Option("--decimal", FILES, str, "MARK", choices=(".", ","),
+               help="the decimal mark: . or ,"),
+        Option("--day-first", FILES, stands_for=("dayfirst=True",),
+               help="01/02/2024 is in February"),
+        Option("--month-first", FILES, negates="--day-first", stands_for=("dayfirst=False",),
+               help="01/02/2024 is in January"),
+        Option("--sheet", FILES, str, "SHEET",
+               help="the sheet of FILE, or else of another workbook"),
+        Option("--column", FILES, str, "COLUMN",
+               help="the field to take from a download or a long table"),
+        Option("--encoding", FILES, str, "NAME",
+               help="the encoding of tables in text files, such as cp1250"),
+        Option("--rows-per-year", FILES, int, "N",
+               help="for undated rows, 52 if weekly; not needed if their column is titled week, "
+               "month, quarter or year"),
+        Option("--no-checks", HOLDINGS, parameter="check_returns=False",
+               help="accept returns that look like prices or percent"),
+    ],
+    "output": [
+        Option("--json", OUTPUT, help="print one JSON object in place of the tables"),
+        Option("--export", OUTPUT, Path, "OUT", writes=(".xlsx", ".csv"),
+               help="write the tables, to OUT.xlsx or OUT.csv"),
+        Option("--report", OUTPUT, Path, "OUT.html", writes=(".html", ".htm"),
+               help="write a page that opens offline"),
+        Option("--save", ORDERS, Path, "OUT.json", writes=(".json",),
+               help="write the plan, for a later review"),
+    ],
+}
+# fmt: on
+OPTIONS = [option for group in OPTIONS_BY_GROUP.values() for option in group]
+OUTPUT_SUFFIXES = {option.name: option.writes for option in OPTIONS if option.writes}

@@ -1,8 +1,8 @@
-"""One command for one client: from its options to a document and its files."""
+"""One command for one client: from its arguments to a document, warnings, files and exit code."""
 
-import sys
 import warnings
-from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,96 +17,121 @@ from fusedfolio._errors import (
     MethodWarning,
     RiskWarning,
 )
-from fusedfolio.cli._client_file import OUTPUTS, as_keys, for_client
-from fusedfolio.cli._commands import COMMANDS, Say
-from fusedfolio.cli._terminal import make_printable
+from fusedfolio.cli._client_file import word_as_keys
+from fusedfolio.cli._commands import RUNNERS
+from fusedfolio.cli._inputs import Context
+from fusedfolio.cli._options import MODEL, OUTPUT_SUFFIXES, get_options
+from fusedfolio.cli._parser import Arguments
+from fusedfolio.cli._settings import Settings, resolve_settings
+from fusedfolio.cli._terminal import make_printable, print_problem
 from fusedfolio.cli._wording import word_as_options
 from fusedfolio.files import check_writable, list_files
 from fusedfolio.reporting import Document
 
-FAILED, UNCERTIFIED = 1, 3
+EXIT_FAILED = 1
+EXIT_UNCERTIFIED = 3
 
-_OURS = (DataWarning, FitFailedWarning, LeverageWarning, RiskWarning, ConvergenceWarning)
-_SUFFIXES = {"export": (".csv", ".xlsx"), "report": (".html", ".htm"), "save": (".json",)}
+_SHOWN_WARNINGS = (DataWarning, FitFailedWarning, LeverageWarning, RiskWarning, ConvergenceWarning)
 
 
 class Outcome(NamedTuple):
+    """What running a command gave."""
+
     document: Document
-    notes: list[str]  # the warnings that went to standard error
+    stderr_warnings: list[str]
     written: list[Path]
-    code: int
+    exit_code: int
 
     @property
     def full_document(self) -> Document:
-        return self.document._replace(warnings=[*self.document.warnings, *self.notes])
+        """The document for JSON and for files, which has the warnings of standard error too."""
+        return self.document._replace(warnings=[*self.document.warnings, *self.stderr_warnings])
 
 
-def print_problem(kind: str, text: str) -> None:
-    print(f"fusedfolio: {kind}: {make_printable(text)}", file=sys.stderr)
+def run_command(arguments: Arguments, context: Context, client_file: Path | None = None) -> Outcome:
+    """Run a command, print its warnings and write its files. Any error is an `InputError`."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        settings = resolve_settings(arguments, client_file)
+        with _reword_errors(settings):
+            _check_before_running(settings)
+            document = RUNNERS[settings.command](settings, context)
+    document = document._replace(
+        warnings=[_reword(warning, settings) for warning in document.warnings],
+        answers=[(question, _reword(answer, settings)) for question, answer in document.answers],
+    )
+    if settings.command in MODEL:
+        document = document._replace(data=document.data | {"preset": settings.preset})
+    messages = [_reword(each.message, settings) for each in caught if _is_shown(each, document)]
+    messages = list(dict.fromkeys(messages))
+    for message in messages:
+        print_problem("warning", _name_client_file(message, settings))
+    exit_code = EXIT_UNCERTIFIED if document.data.get("status") == "max_iter" else 0
+    outcome = Outcome(document, messages, [], exit_code)
+    with _reword_errors(settings):
+        return outcome._replace(written=_write_outputs(outcome.full_document, settings))
 
 
-def run_command(args: Namespace, say: Say, client: Path | None = None) -> Outcome:
-    """An error comes out worded for whoever typed the options, or wrote the client file."""
-    lead = "" if client is None else f"{client}: "
+def _is_shown(warning: warnings.WarningMessage, document: Document) -> bool:
+    """Tell whether to print a warning. A client's report has those on method in its appendix."""
+    if document.client and warning.category is MethodWarning:
+        return False
+    return issubclass(warning.category, _SHOWN_WARNINGS)
 
-    def words(said: str | Exception) -> str:
-        return make_printable(
-            word_as_options(said) if client is None else as_keys(word_as_options(said), args)
-        )
 
+def _reword(message: str | Exception, settings: Settings) -> str:
+    """Word a library message for the person who typed the options or wrote the client file."""
+    text = word_as_options(message)
+    if settings.client_file:
+        text = word_as_keys(text, settings.command, settings.typed, bool(settings.flows))
+    return make_printable(text)
+
+
+def _name_client_file(text: str, settings: Settings) -> str:
+    return f"{settings.client_file}: {text}" if settings.client_file else text
+
+
+@contextmanager
+def _reword_errors(settings: Settings) -> Iterator[None]:
     try:
-        args = args if client is None else for_client(args, client)
-        _check_outputs(args)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            document = COMMANDS[args.command](args, say)
-        heard = (
-            each for each in caught if not (document.client and each.category is MethodWarning)
-        )
-        notes = [words(each.message) for each in heard if issubclass(each.category, _OURS)]
-        document = document._replace(
-            warnings=list(map(words, document.warnings)),
-            answers=[(question, words(answer)) for question, answer in document.answers],
-        )
-        for note in (notes := list(dict.fromkeys(notes))):
-            print_problem("warning", lead + note)
-        return _written(args, Outcome(document, notes, [], 0))
+        yield
     except (InputError, InfeasibleError) as error:
-        raise InputError(lead + words(error)) from None
+        raise InputError(_name_client_file(_reword(error, settings), settings)) from None
 
 
-def _written(args: Namespace, outcome: Outcome) -> Outcome:
-    outputs, status = _outputs(args), outcome.document.data.get("status")
-    saved = [outputs.pop("save")] if "save" in outputs else []
-    written = [
-        each
-        for path in outputs.values()
-        for each in outcome.full_document.save(path, inputs=_inputs(args))
-    ]
-    code = UNCERTIFIED if status == "max_iter" else 0
-    return outcome._replace(written=[*written, *(saved if status else [])], code=code)
-
-
-def _check_outputs(args: Namespace) -> None:
-    if getattr(args, "jobs", None) == 0:
+def _check_before_running(settings: Settings) -> None:
+    """Refuse --jobs 0, and output files that cannot be written, before any work is done."""
+    if settings.jobs == 0:
         raise InputError("--jobs must be at least 1, or -1 for all cores.")
-    for name, path in _outputs(args).items():
-        if path.suffix.lower() not in _SUFFIXES[name]:
-            kinds = " or ".join(each for each in _SUFFIXES[name] if each != ".htm")
-            raise InputError(f"--{name} writes {kinds}, not {path.name}.")
-        check_writable(path, _inputs(args))
+    for name, path in _get_output_paths(settings).items():
+        if path.suffix.lower() not in OUTPUT_SUFFIXES[name]:
+            suffixes = " or ".join(sorted(set(OUTPUT_SUFFIXES[name]) - {".htm"}))
+            raise InputError(f"--{name} writes {suffixes}, not {path.name}.")
+        check_writable(path, _list_input_files(settings))
 
 
-def _outputs(args: Namespace) -> dict[str, Path]:
-    return {name: path for name in OUTPUTS if (path := getattr(args, name, None))}
+def _write_outputs(document: Document, settings: Settings) -> list[Path]:
+    """Write --export and --report, and return the paths of all that the run wrote."""
+    written = []
+    for name, path in _get_output_paths(settings).items():
+        if name != "save":
+            written += document.save(path, inputs=_list_input_files(settings))
+        elif document.data.get("status"):  # there is a plan, so the command has saved it
+            written.append(path)
+    return written
 
 
-def _inputs(args: Namespace) -> list[Path]:
-    given = (value for name, value in vars(args).items() if name not in (*OUTPUTS, "folder"))
-    paths = [
-        each
-        for value in given
-        for each in (value if isinstance(value, list) else [value])
-        if isinstance(each, Path)
-    ]
+def _get_output_paths(settings: Settings) -> dict[str, Path]:
+    return {name: settings.values[name] for name in OUTPUT_SUFFIXES if settings.values[name]}
+
+
+def _list_input_files(settings: Settings) -> list[Path]:
+    """Return the files that the options name as inputs, which no output may replace."""
+    candidates = [settings.client_file]
+    for option in get_options(settings.command).values():
+        # The paper's folder is not a folder of tables, which `list_files` would refuse.
+        if option.parse is Path and not option.writes and option.name != "folder":
+            value = settings.values[option.name]
+            candidates += value if option.repeatable else [value]
+    paths = [path for path in candidates if path]
     return list_files(paths) if paths else []

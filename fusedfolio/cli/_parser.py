@@ -1,44 +1,53 @@
-"""The commands. Nothing heavy is imported here, so that --help is quick."""
+"""The argument parser, made from the option table. It loads nothing heavy, so --help is quick."""
 
 import argparse
 import re
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from fusedfolio import __version__
-from fusedfolio.cli import _options as add
+from fusedfolio.cli._options import CLIENT, OPTIONS_BY_GROUP, Option
+from fusedfolio.cli._presets import choose_preset, get_preset_values
+
+COMMANDS = {
+    "demo": "plan from the S&P 500 prices that come with skfolio",
+    "plan": "make a plan, its order list and its odds",
+    "review": "set a saved plan against what has happened, and plan again",
+    "backtest": "judge the plan on dates it has not seen",
+    "search": "choose tau1 and tau2, and plan with them",
+    "check": "list each asset's span, gaps, return and risk, and what looks wrong",
+    "reproduce": "reproduce the paper's tables and figures",
+    "init": "write a commented client file that runs, with sample prices and holdings",
+}
+
+
+class Arguments(NamedTuple):
+    """A parsed command line, with no defaults filled in."""
+
+    command: str
+    typed: dict[str, Any]  # by the options' names
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(allow_abbrev=False, **settings)
-        self._negative_number_matcher = re.compile(r"^-[\d.]")  # -5% and -100,-200 are values
+    """An argument parser that takes no abbreviations and gives errors of one line."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(allow_abbrev=False, **keywords)
+        # -5% and -100,-200 are values, not flags. argparse has no public setting for this.
+        self._negative_number_matcher = re.compile(r"^-[\d.]")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
-def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    """With `given`, the options that were typed, which override a client file's."""
-    parser, bare = build_parser(), build_parser()
-    args = parser.parse_args(argv)
-    for action in actions(bare)[args.command]:
-        action.default = argparse.SUPPRESS
-    commands_of(bare)[args.command]._defaults.clear()
-    args.given = {name: value for name, value in vars(bare.parse_args(argv)).items() if value != []}
-    if "client" in args and not (args.file or args.client):
-        commands_of(parser)[args.command].error("give FILE, or --client")
-    return args
-
-
-def commands_of(parser: Any) -> dict[str, Any]:
-    return parser._subparsers._group_actions[0].choices
-
-
-def actions(parser: argparse.ArgumentParser) -> dict[str, list[argparse.Action]]:
-    """Each command's options."""
-    return {name: command._actions for name, command in commands_of(parser).items()}
+def parse(argv: Sequence[str] | None) -> Arguments:
+    """Return the command and the options that were typed, or exit with a usage error."""
+    parsed = vars(build_parser().parse_args(argv))
+    command = parsed.pop("command")
+    typed = {name: value for name, value in parsed.items() if value not in (None, [])}
+    if command in CLIENT and "file" not in typed and "client" not in typed:
+        _Parser(prog=f"fusedfolio {command}").error("give FILE, or --client")
+    return Arguments(command, typed)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -51,66 +60,51 @@ def build_parser() -> argparse.ArgumentParser:
         epilog="Start with: fusedfolio demo --report demo.html",
     )
     parser.add_argument("--version", action="version", version=f"fusedfolio {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    planning = (
-        add.taus,
-        add.model,
-        add.holdings,
-        add.investor,
-        add.solve_for,
-        add.results,
-        add.scenarios,
-    )
-    for name, purpose, groups in (
-        (
-            "demo",
-            "plan from the S&P 500 prices that come with skfolio",
-            planning,
-        ),
-        (
-            "plan",
-            "make a plan, its order list and its odds",
-            (add.client, *planning),
-        ),
-        (
-            "review",
-            "set a saved plan against what has happened, and plan again",
-            (add.review, add.file, add.holdings, add.results),
-        ),
-        (
-            "backtest",
-            "judge the plan on dates it has not seen",
-            (add.client, add.taus, add.model, add.holdings, add.investor, add.folds, add.backtest),
-        ),
-        (
-            "search",
-            "choose tau1 and tau2, and plan with them",
-            (
-                add.client,
-                add.model,
-                add.holdings,
-                add.investor,
-                add.folds,
-                add.search,
-                add.results,
-                add.scenarios,
-            ),
-        ),
-        (
-            "check",
-            "list each asset's span, gaps, return and risk, and what looks wrong",
-            (add.file,),
-        ),
-        ("reproduce", "the paper's tables and figures", (add.reproduce,)),
-    ):
-        command = commands.add_parser(
-            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
-        )
-        for add_options in (*groups, add.output):
-            add_options(command)
-    purpose = "write a commented client file that runs, with sample prices and holdings"
-    commands.add_parser("init", help=purpose, description=purpose).add_argument(
-        "path", type=Path, nargs="?", default=Path("client.toml"), help="its name (client.toml)"
-    )
-    commands.choices["demo"].set_defaults(tau2=None)  # which depends on its other options
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for command, purpose in COMMANDS.items():
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        if command in CLIENT:
+            description += " With a client file, the household preset changes some defaults."
+        _add_options(subparsers.add_parser(command, help=purpose, description=description), command)
     return parser
+
+
+def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
+    """Add a command's rows of the option table to its parser."""
+    for title, options in OPTIONS_BY_GROUP.items():
+        group = parser.add_argument_group(title)  # --help leaves out an empty one
+        for option in options:
+            if command in option.commands:
+                help_text = _write_help(option, command).replace("%", "%%")
+                keywords = _build_argparse_keywords(option)
+                group.add_argument(option.flag, *option.aliases, help=help_text, **keywords)
+
+
+def _build_argparse_keywords(option: Option) -> dict[str, Any]:
+    """Return the keywords of `add_argument`, with no default, so that only typed values are set."""
+    if option.parse is None:
+        return {"dest": option.name, "action": "store_const", "const": not option.negates}
+    action = "store"
+    if option.repeatable:
+        action = "extend" if option.nargs else "append"
+    return {
+        "action": action,
+        "type": option.parse,
+        "choices": option.choices,
+        "nargs": option.nargs,
+        "metavar": option.metavar,
+    }
+
+
+def _write_help(option: Option, command: str) -> str:
+    """Return an option's help, with its default and any other value that a preset gives it."""
+    notes = []
+    if option.repeatable and not option.nargs:
+        notes.append("repeatable")
+    if option.default or option.if_unset:
+        notes.append(f"default: {option.default or option.if_unset}")
+    preset = choose_preset(command, has_client_file=command in CLIENT)
+    preset_value = get_preset_values(preset, command).get(option.flag)
+    if preset_value:
+        notes.append(f"{preset} preset: {preset_value.describe()}")
+    return f"{option.help} ({'; '.join(notes)})" if notes else option.help

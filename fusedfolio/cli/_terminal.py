@@ -21,6 +21,11 @@ def make_printable(value: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", "\ufffd", " ".join(str(value).split()))
 
 
+def print_problem(kind: str, text: str) -> None:
+    """Print an error or a warning to standard error, on one line."""
+    print(f"fusedfolio: {kind}: {make_printable(text)}", file=sys.stderr)
+
+
 class _Console(Console):
     def on_broken_pipe(self) -> None:
         raise BrokenPipeError  # rich would exit with 1

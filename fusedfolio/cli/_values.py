@@ -1,14 +1,17 @@
-"""Values as people type them on a command line."""
+"""Parsers of values as people type them on a command line."""
 
 import math
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 
+NumberParser = Callable[[str], float]
+
 _DIGITS = 14  # so that 99.9% is 0.999
 
 
-def amount(text: str) -> float:
+def parse_number(text: str) -> float:
+    """Parse a finite number."""
     try:
         value = float(text)
     except ValueError:
@@ -18,47 +21,49 @@ def amount(text: str) -> float:
     return value
 
 
-def share(text: str) -> float:
-    """0.1, 10% or 1000bp. A bare 10 could mean either of two things."""
+def parse_fraction(text: str) -> float:
+    """Parse 0.1, 10% or 1000bp, and refuse a bare 10, whose unit is unclear."""
     for suffix, scale in (("%", 100), ("bps", 10_000), ("bp", 10_000)):
         if text.lower().endswith(suffix):
-            return round(amount(text[: -len(suffix)]) / scale, _DIGITS)
-    if abs(value := amount(text)) > 1:
+            return round(parse_number(text[: -len(suffix)]) / scale, _DIGITS)
+    value = parse_number(text)
+    if abs(value) > 1:
         raise ArgumentTypeError(
             f"{text} would be {value:.0%}; write {text}% or {text}bp, or a fraction"
         )
     return value
 
 
-def several(read: Callable[[str], float]) -> Callable[[str], list[float]]:
-    def read_all(text: str) -> list[float]:
-        if re.search(r",0\d", text):
-            raise ArgumentTypeError(
-                f"in {text!r} commas separate values; write thousands without them"
-            )
-        return [read(part.strip()) for part in text.split(",")]
-
-    return read_all
+def parse_list(text: str, parse_item: NumberParser = parse_number) -> list[float]:
+    """Parse numbers between commas, and refuse what looks like a thousands separator."""
+    if re.search(r",0\d", text):
+        raise ArgumentTypeError(f"in {text!r} commas separate values; write thousands without them")
+    return [parse_item(item.strip()) for item in text.split(",")]
 
 
-def schedule(read: Callable[[str], float]) -> Callable[[str], float | list[float]]:
-    """One value for every period, or one for each."""
-    return lambda text: several(read)(text) if "," in text else read(text)
+def parse_schedule(text: str, parse_item: NumberParser = parse_number) -> float | list[float]:
+    """Parse one number for all periods, or a list with a number for each period."""
+    return parse_list(text, parse_item) if "," in text else parse_item(text)
 
 
-def benchmark(text: str) -> str | float | list[float]:
+def parse_benchmark(text: str) -> str | float | list[float]:
+    """Parse a benchmark's name, or its schedule of returns."""
     if text.lower() in ("naive", "index", "none"):
         return text.lower()
     if not re.search(r"\d", text):
         raise ArgumentTypeError(f"{text!r} is not naive, index, none, or a return such as 4%")
-    return schedule(share)(text)
+    return parse_schedule(text, parse_fraction)
 
 
-def by_asset(read: Callable[[str], float]) -> Callable[[str], tuple[str | None, float]]:
-    """VALUE for all assets, or ASSET=VALUE for one."""
+def parse_by_asset(text: str, parse_item: NumberParser = parse_number) -> tuple[str | None, float]:
+    """Parse ASSET=VALUE as (asset, value), and a bare VALUE, for all assets, as (None, value)."""
+    asset, _, value = text.rpartition("=")
+    return asset or None, parse_item(value)
 
-    def read_pair(text: str) -> tuple[str | None, float]:
-        asset, _, value = text.rpartition("=")
-        return asset or None, read(value)
 
-    return read_pair
+def parse_weight_by_asset(text: str) -> tuple[str | None, float]:
+    return parse_by_asset(text, parse_fraction)
+
+
+def parse_names(text: str) -> list[str]:
+    return text.split(",")

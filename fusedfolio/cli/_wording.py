@@ -1,65 +1,45 @@
-"""The library's messages, with their parameters worded as options."""
+"""The library's messages, with the parameters that they name worded as options."""
 
 from fusedfolio._errors import Advice, Parameter, split_message
+from fusedfolio.cli._options import OPTIONS
 
-# Any other parameter has the option of its own name.
+# A parameter that is not listed is worded as the flag of its own name.
 _WORDS = {
     "X": "the file",
     "y": "the index",
-    "n_periods": "--periods",
-    "n_paths": "--paths",
-    "random_state": "--seed",
-    "initial_wealth": "--wealth",
-    "previous_weights": "--holdings",
-    "unit": "--holdings-unit",
-    "min_weights": "--min-weight",
-    "max_weights": "--max-weight",
-    "min_weights=0": "--long-only",
-    "linear_constraints": "--limit",
-    "mu_estimator": "--mean",
-    "mu_estimator=LongRunMu()": "--mean long-run",
-    "covariance_estimator": "--covariance",
-    'moments="hindsight"': "--hindsight",
-    "steady=False": "--no-steady",
-    "check_returns=False": "--no-checks",
-    "dayfirst=True": "--day-first",
-    "dayfirst=False": "--month-first",
     "cv": "the walk forward",
-    'cv="in_sample"': "--in-sample",
-    "train_size": "--train",
-    "test_size": "--test",
-    "transaction_costs": "--costs",
-    "cv_costs": "--costs",
-    "replan=False": "--follow",
-    "vary": "--solve-for",
-    "accelerate=False": "--algorithm1",
-    "cardinality": "--max-holdings",
-    "threshold_long": "--min-position",
-    "n_jobs": "--jobs",
+    "mu_estimator=LongRunMu()": "--mean long-run",
     "goals": "the goals",
     "start": "from",
     "end": "to",
+} | {
+    parameter: option.flag
+    for option in OPTIONS
+    for parameter in (option.parameter, *option.stands_for)
+    if parameter
 }
 
 
-def word_as_options(said: str | Exception, **words: str) -> str:
-    """`words` name the options that stand for parameters in this message alone."""
+def word_as_options(message: str | Exception, **overrides: str) -> str:
+    """Return a message with options in place of parameters; `overrides` gives other wordings."""
     text = ""
-    for part in split_message(said):
+    for part in split_message(message):
         if isinstance(part, Advice):
-            text += word_as_options(part.otherwise, **words)
+            text += word_as_options(part.otherwise, **overrides)
         elif isinstance(part, Parameter):
-            option = _option(part, _WORDS | words)
-            starts_sentence = not text or text.endswith(". ")
-            text += option[0].upper() + option[1:] if starts_sentence else option
+            wording = _word_parameter(part, _WORDS | overrides)
+            if not text or text.endswith(". "):
+                wording = wording[0].upper() + wording[1:]
+            text += wording
         else:
             text += part
     return text
 
 
-def _option(parameter: Parameter, words: dict[str, str]) -> str:
+def _word_parameter(parameter: Parameter, words: dict[str, str]) -> str:
+    """Return the flag for a parameter, followed by the parameter's value if it has one."""
     if parameter in words:
         return words[parameter]
-    option = words.get(parameter.name, "--" + parameter.name.replace("_", "-"))
+    flag = words.get(parameter.name, "--" + parameter.name.replace("_", "-"))
     value = parameter.partition("=")[2].strip('"')
-    return f"{option} {value}".strip()
+    return f"{flag} {value}".strip()
