@@ -44,7 +44,7 @@ def format_message(template: str, *values: object) -> Message:
                 if isinstance(value, str | Exception)
                 else [format(value, form or "")]
             )
-    return _message(parts)
+    return _join_parts(parts)
 
 
 def advise(text: str, otherwise: str = "") -> Advice:
@@ -54,23 +54,25 @@ def advise(text: str, otherwise: str = "") -> Advice:
 
 
 def join_messages(sentences: Iterable[str | Exception]) -> Message:
-    return _message([part for each in sentences for part in (" ", *split_message(each))][1:])
+    return _join_parts([part for each in sentences for part in (" ", *split_message(each))][1:])
 
 
-def split_message(said: str | Exception) -> tuple[str, ...]:
+def split_message(source: str | Exception) -> tuple[str, ...]:
     """The parts of a text, or of an error's or a warning's."""
-    if isinstance(said, Exception):
-        said = said.args[0] if said.args and isinstance(said.args[0], Message) else str(said)
-    return said.parts if isinstance(said, Message) else (said,)
+    if isinstance(source, Exception):
+        source = (
+            source.args[0] if source.args and isinstance(source.args[0], Message) else str(source)
+        )
+    return source.parts if isinstance(source, Message) else (source,)
 
 
-def _message(parts: list[str]) -> Message:
+def _join_parts(parts: list[str]) -> Message:
     message = Message("".join(parts))
     message.parts = tuple(parts)
     return message
 
 
-class _NamesParameters(ValueError):
+class _ParameterError(ValueError):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The parameters that the message names, in its order, with the data `X` last."""
@@ -85,7 +87,7 @@ class _NamesParameters(ValueError):
         return next(iter(self.parameters), None)
 
 
-class InputError(_NamesParameters):
+class InputError(_ParameterError):
     """A file, a value or a parameter that cannot be used. The message names the remedy.
 
     Attributes
@@ -101,7 +103,7 @@ class ShortHistoryError(InputError):
     """These rows allow no fit, though others might. A backtest records it and goes on."""
 
 
-class InfeasibleError(_NamesParameters):
+class InfeasibleError(_ParameterError):
     """No plan meets the request.
 
     Parameters
@@ -162,9 +164,9 @@ def warn(message: str, category: type[Warning], stacklevel: int = 2) -> None:
     warn_all([(message, category)], stacklevel + 1)
 
 
-def warn_all(cautions: Iterable[tuple[str, type[Warning]]], stacklevel: int = 2) -> None:
+def warn_all(diagnostics: Iterable[tuple[str, type[Warning]]], stacklevel: int = 2) -> None:
     """Where nobody listens, a generator of cautions is not even run."""
-    for message, category in () if _QUIET.get() else cautions:
+    for message, category in () if _QUIET.get() else diagnostics:
         warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
@@ -178,8 +180,8 @@ def suppress_warnings() -> Iterator[None]:
         _QUIET.reset(token)
 
 
-def format_list(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
+def format_list(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
     """Name the first few items for a message."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return between.join(names[:most]) + rest
+    return separator.join(names[:most]) + rest

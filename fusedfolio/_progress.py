@@ -9,41 +9,43 @@ from typing import Any, Self, TypeVar
 _T = TypeVar("_T")
 
 _PATIENCE = 1.0  # seconds before a bar appears
-_TERMINAL = threading.Lock()
+_TERMINAL_LOCK = threading.Lock()
 
 
 class Bar:
     def __init__(self, total: int | None = None) -> None:
         self._total, self._started = total, time.monotonic()
-        self._live: Any = None
+        self._progress: Any = None
 
     def __enter__(self) -> Self:
-        self._ours = bool(sys.stderr and sys.stderr.isatty() and _TERMINAL.acquire(blocking=False))
+        self._owns_terminal = bool(
+            sys.stderr and sys.stderr.isatty() and _TERMINAL_LOCK.acquire(blocking=False)
+        )
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._live is not None:
-            self._live.stop()
-        if self._ours:
-            _TERMINAL.release()
+        if self._progress is not None:
+            self._progress.stop()
+        if self._owns_terminal:
+            _TERMINAL_LOCK.release()
 
     @property
     def is_due(self) -> bool:
-        return self._ours and time.monotonic() - self._started > _PATIENCE
+        return self._owns_terminal and time.monotonic() - self._started > _PATIENCE
 
     def show(self, description: str, done: int = 0) -> None:
         if not self.is_due:
             return
-        if self._live is None:
+        if self._progress is None:
             from rich.console import Console
             from rich.progress import Progress
 
-            self._live = Progress(
+            self._progress = Progress(
                 console=Console(stderr=True), transient=True, redirect_stdout=False
             )
-            self._task = self._live.add_task(description, total=self._total)
-            self._live.start()
-        self._live.update(self._task, description=description, completed=done)
+            self._task = self._progress.add_task(description, total=self._total)
+            self._progress.start()
+        self._progress.update(self._task, description=description, completed=done)
 
 
 def track_progress(items: Iterable[_T], total: int, description: str) -> Iterator[_T]:

@@ -56,10 +56,12 @@ def check_rate(value: Any, name: str, *, signed: bool = False, most: float = 0.5
     return found
 
 
-def check_count(value: Any, name: str, least: int = 1) -> int:
-    """A whole number that is at least `least`."""
-    if not isinstance(value, int | Integral) or isinstance(value, bool) or int(value) < least:
-        raise invalid_parameter(name, f"must be a whole number of at least {least}, not {value!r}.")
+def check_count(value: Any, name: str, minimum: int = 1) -> int:
+    """A whole number that is at least `minimum`."""
+    if not isinstance(value, int | Integral) or isinstance(value, bool) or int(value) < minimum:
+        raise invalid_parameter(
+            name, f"must be a whole number of at least {minimum}, not {value!r}."
+        )
     return int(value)
 
 
@@ -98,9 +100,9 @@ def draw_seed(random_state: Any) -> int:
     return int(make_generator(random_state).integers(np.iinfo(np.int64).max))
 
 
-def invalid_parameter(parameter: str, complaint: str) -> InputError:
+def invalid_parameter(parameter: str, reason: str) -> InputError:
     """The error whose message starts with a parameter."""
-    return InputError(format_message("{} {}", Parameter(parameter), complaint))
+    return InputError(format_message("{} {}", Parameter(parameter), reason))
 
 
 def hash_parameters(parameters: object) -> Hashable:

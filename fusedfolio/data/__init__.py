@@ -16,6 +16,14 @@ from fusedfolio.data._checks import Finding, describe_findings, diagnose_data, i
 from fusedfolio.data._currencies import CODES, PENCE, SIGNS, find_currency
 from fusedfolio.data._history import History, as_pandas, check_dates, read_history, sort_by_date
 from fusedfolio.data._holdings import Stated, get_last_prices, is_cash, value_holdings
+from fusedfolio.data._investable import (
+    drop_empty_rows,
+    mark_investable,
+    prepare_frame,
+    rescale_late_listings,
+    resolve_rows_per_year,
+    select_investable,
+)
 from fusedfolio.data._labels import (
     NAME_REMEDY,
     ByAsset,
@@ -26,14 +34,6 @@ from fusedfolio.data._labels import (
 )
 from fusedfolio.data._metadata import check_requested, fit_with_metadata, make_router
 from fusedfolio.data._missing import FROZEN, find_exclusions, impute_missing, mark_quoted_rows
-from fusedfolio.data._offer import (
-    drop_empty_rows,
-    mark_investable,
-    prepare_frame,
-    rescale_late_listings,
-    resolve_rows_per_year,
-    select_investable,
-)
 from fusedfolio.data._plausibility import find_price_columns, looks_like_percent
 from fusedfolio.data._position import Position, read_position
 from fusedfolio.data._prices import align_index, prices_to_returns

@@ -22,8 +22,8 @@ FREQUENCIES = {
 }
 HOLIDAY_DAYS = 10  # the longest that a market is closed, rather than an asset halted or gone
 _TRADING_DAYS = (238, 266)  # from many holidays to none
-_OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:\d\d|[+-]\d{4})$"
-_TITLED_YEARS = {"week": 52, "month": 12, "quarter": 4, "year": 1}
+_UTC_OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:\d\d|[+-]\d{4})$"
+_ROWS_PER_YEAR_BY_TITLE = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 _DATE_LIKE = re.compile(
     r"\d{1,4}[-/. ]+(\d{1,2}|[A-Za-z]{3,9})([-/. ]+\d{1,4})?|[A-Za-z]{3,9}[-. ]+\d+,? \d{4}"
 )
@@ -38,12 +38,12 @@ def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     first = index[0] if len(index) else None
     if isinstance(first, datetime.date):
         return pd.DatetimeIndex(
-            index if _one_zone(index) else [d.replace(tzinfo=None) for d in index]
+            index if _has_one_zone(index) else [d.replace(tzinfo=None) for d in index]
         )
     if not isinstance(first, str) or not _DATE_LIKE.match(first):
         return None
-    if ":" in first and index.str.extract(_OFFSET)[0].nunique() > 1:  # summer time
-        index = index.str.replace(_OFFSET, "", regex=True)
+    if ":" in first and index.str.extract(_UTC_OFFSET)[0].nunique() > 1:  # summer time
+        index = index.str.replace(_UTC_OFFSET, "", regex=True)
     try:
         return pd.to_datetime(index, format="ISO8601")
     except ValueError:
@@ -53,7 +53,7 @@ def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
         ) from None
 
 
-def _one_zone(dates: pd.Index) -> bool:
+def _has_one_zone(dates: pd.Index) -> bool:
     return len({getattr(date, "tzinfo", None) for date in dates}) == 1
 
 
@@ -100,19 +100,26 @@ def is_intraday(dates: pd.DatetimeIndex | None) -> bool:
     return dates is not None and len(dates) > 1 and float(np.median(measure_gaps(dates))) < 0.9
 
 
-def describe_frequency(year: int | None) -> str:
+def describe_frequency(rows_per_year: int | None) -> str:
     """In words."""
-    if year is None:
+    if rows_per_year is None:
         return "undated"
-    return FREQUENCIES.get(year, "daily" if _TRADING_DAYS[0] < year < 365 else f"{year}-a-year")
+    return FREQUENCIES.get(
+        rows_per_year,
+        "daily" if _TRADING_DAYS[0] < rows_per_year < 365 else f"{rows_per_year}-a-year",
+    )
 
 
 def parse_frequency_title(rows: pd.Index) -> int | None:
     """The rows per year that a title such as "week" tells."""
-    return _TITLED_YEARS.get("".join(filter(str.isalpha, str(rows.name).split("(")[0])).lower())
+    return _ROWS_PER_YEAR_BY_TITLE.get(
+        "".join(filter(str.isalpha, str(rows.name).split("(")[0])).lower()
+    )
 
 
 def name_period(rows_per_year: int, period_length: int) -> str:
     names = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
-    a_year = rows_per_year / period_length
-    return next((name for n, name in names.items() if abs(a_year / n - 1) < 0.035), "period")
+    periods_per_year = rows_per_year / period_length
+    return next(
+        (name for n, name in names.items() if abs(periods_per_year / n - 1) < 0.035), "period"
+    )

@@ -12,7 +12,7 @@ from fusedfolio.data._history import History
 CASH = "Cash"
 
 
-def add_cash(history: History, cash_rate: float | None, year: int) -> History:
+def add_cash(history: History, cash_rate: float | None, rows_per_year: int) -> History:
     """With a last column, Cash, that earns so much a year. It replaces any other of that name."""
     if cash_rate is None or history.cash_rate == cash_rate:
         return history
@@ -23,7 +23,7 @@ def add_cash(history: History, cash_rate: float | None, year: int) -> History:
 
     def make() -> History:
         others = history.among(np.flatnonzero([name != CASH for name in history.names]))
-        interest = (1 + check_rate(cash_rate, "cash_rate", signed=True)) ** (1 / year) - 1
+        interest = (1 + check_rate(cash_rate, "cash_rate", signed=True)) ** (1 / rows_per_year) - 1
         column = np.where(np.isnan(others.values).all(axis=1), np.nan, interest)
         assets = pd.Index([*others.assets, CASH], tupleize_cols=False)
         return replace(
@@ -33,7 +33,7 @@ def add_cash(history: History, cash_rate: float | None, year: int) -> History:
             cash_rate=cash_rate,
         )
 
-    return history.cached((CASH, cash_rate, year), make)
+    return history.cached((CASH, cash_rate, rows_per_year), make)
 
 
 def drop_cash(history: History) -> History:

@@ -16,9 +16,9 @@ from fusedfolio.data._calendar import (
     measure_gaps,
     parse_frequency_title,
 )
-from fusedfolio.data._currencies import currencies_of
+from fusedfolio.data._currencies import infer_currencies
 from fusedfolio.data._history import History
-from fusedfolio.data._quotes import frozen_runs, least_frozen, moves
+from fusedfolio.data._quotes import find_frozen_runs, is_volatile, min_frozen_rows
 
 _REMEDIES = {
     "split": "That looks like a split. If it is one, use prices that are adjusted for splits.",
@@ -62,16 +62,16 @@ class Finding(NamedTuple):
 
 
 def inspect_data(
-    history: History, year: int | None = None, currencies: dict[str, str] | None = None
+    history: History, rows_per_year: int | None = None, currencies: dict[str, str] | None = None
 ) -> list[Finding]:
     """`year` is the rows per year in use, and `currencies` are those that a file gave by asset."""
     told = history.rows_per_year or parse_frequency_title(history.rows)
     return [
-        *_jumps(history),
-        *_standstills(history, told or year or 52),
-        *_indices(history.names),
-        *_mixed(currencies_of(history.names) | (currencies or {})),
-        *_calendar(history, year),
+        *_find_jumps(history),
+        *_find_stale_prices(history, told or rows_per_year or 52),
+        *_find_index_columns(history.names),
+        *_find_mixed_currencies(infer_currencies(history.names) | (currencies or {})),
+        *_find_calendar_faults(history, rows_per_year),
     ]
 
 
@@ -86,7 +86,7 @@ def describe_findings(found: list[Finding]) -> list[str]:
     ]
 
 
-def _jumps(history: History) -> Iterator[Finding]:
+def _find_jumps(history: History) -> Iterator[Finding]:
     low, high = history._extremes
     for i in np.flatnonzero((low < _SPLIT_DOWN) | (high > _SPLIT_UP)).tolist():
         returns, name = history.values[:, i].copy(), history.names[i]
@@ -96,7 +96,7 @@ def _jumps(history: History) -> Iterator[Finding]:
         typical = _median(sizes[sizes > 0])
         for k in ((returns < _SPLIT_DOWN) | (returns > _SPLIT_UP)).nonzero()[0].tolist():
             around = [*sizes[max(k - _NEIGHBOURS, 0) : k], *sizes[k + 1 : k + 1 + _NEIGHBOURS]]
-            if judged := _judge_move(returns[k], sizes[k], around, typical):
+            if judged := _classify_move(returns[k], sizes[k], around, typical):
                 kind, what = judged
                 yield Finding(
                     kind, name, f"{name} {what.format(format_label(history.rows[rows[k]]))}"
@@ -109,7 +109,7 @@ def _median(sizes: Array) -> float:
     return float(ordered[middle] + ordered[~middle]) / 2 if len(sizes) else 0.0
 
 
-def _judge_move(
+def _classify_move(
     move: float, size: float, around: list[float], typical: float
 ) -> tuple[str, str] | None:
     """The kind of fault, and what to say of it at a date. Sizes are absolute log returns.
@@ -129,18 +129,24 @@ def _judge_move(
     return None
 
 
-def _standstills(history: History, year: int) -> Iterator[Finding]:
+def _find_stale_prices(history: History, rows_per_year: int) -> Iterator[Finding]:
     """Prices that are frozen, or that move in few rows."""
     values, step = history.values, max(1, _BLOCK // len(history.values))
     blocks = (values[:, k : k + step] for k in range(0, values.shape[1], step))
-    moving, longest = np.hstack([_activity(block, least_frozen(year)) for block in blocks])
+    moving, longest = np.hstack(
+        [_measure_activity(block, min_frozen_rows(rows_per_year)) for block in blocks]
+    )
     for i in np.flatnonzero(longest + (moving < _SPARSE * moving.max())).tolist():
         returns, name = values[:, i], history.names[i]
         quoted = np.flatnonzero(~np.isnan(returns))
         if len(quoted) < 2 or (span := quoted[-1] + 1 - quoted[0]) < _ENOUGH:
             continue
-        runs = frozen_runs(returns, year)
-        busy = np.count_nonzero(returns[quoted]) if moves(returns, year) else len(quoted)
+        runs = find_frozen_runs(returns, rows_per_year)
+        busy = (
+            np.count_nonzero(returns[quoted])
+            if is_volatile(returns, rows_per_year)
+            else len(quoted)
+        )
         rest = span - max((run.stop - run.start for run in runs), default=0)
         if busy < _SPARSE * moving.max() * rest:
             since = format_label(history.rows[quoted[0]])
@@ -155,7 +161,7 @@ def _standstills(history: History, year: int) -> Iterator[Finding]:
             yield Finding("frozen", name, f"{name}'s price stands still from {first} to {last}")
 
 
-def _activity(block: Array, run: int) -> Array:
+def _measure_activity(block: Array, run: int) -> Array:
     """By asset: the share of its span in which it moves, and whether it may have so long a run."""
     quoted = ~np.isnan(block)
     if (moved := quoted & (block != 0)).all():
@@ -168,14 +174,14 @@ def _activity(block: Array, run: int) -> Array:
     return np.stack((moved.sum(axis=0) / span, still.any(axis=0)))
 
 
-def _indices(names: list[str]) -> Iterator[Finding]:
+def _find_index_columns(names: list[str]) -> Iterator[Finding]:
     """Where most are named so, they stand for funds."""
     named = [name for name in names if _INDEX.fullmatch(name.strip()[:200])]
     if len(named) < len(names) / 2:
         yield from (Finding("index", name, f"{name} is named like an index") for name in named)
 
 
-def _mixed(currencies: dict[str, str]) -> Iterator[Finding]:
+def _find_mixed_currencies(currencies: dict[str, str]) -> Iterator[Finding]:
     members = defaultdict(list)
     for asset, currency in currencies.items():
         members[currency].append(asset)
@@ -184,12 +190,12 @@ def _mixed(currencies: dict[str, str]) -> Iterator[Finding]:
             yield Finding("currency", None, f"{format_list(assets, 4)} seem(s) to be in {currency}")
 
 
-def _calendar(history: History, year: int | None) -> Iterator[Finding]:
+def _find_calendar_faults(history: History, rows_per_year: int | None) -> Iterator[Finding]:
     dates, counted = as_dates(history.rows), history.rows_per_year
     if dates is None or not counted or len(dates) < 3:
         return
-    if year and abs(np.log(year / counted)) > _OTHER_YEAR:
-        yield Finding("year", None, f"The dates have {counted} rows a year, not {year}")
+    if rows_per_year and abs(np.log(rows_per_year / counted)) > _OTHER_YEAR:
+        yield Finding("year", None, f"The dates have {counted} rows a year, not {rows_per_year}")
     gaps = measure_gaps(dates)
     long = gaps >= 2 * np.median(gaps) + HOLIDAY_DAYS
     if gaps[long].sum() > 0.05 * gaps.sum():
@@ -200,6 +206,8 @@ def _calendar(history: History, year: int | None) -> Iterator[Finding]:
         yield Finding("spacing", None, what)
 
 
-def diagnose_data(history: History, year: int | None) -> Iterator[tuple[str, type[Warning]]]:
-    for message in describe_findings(inspect_data(history, year)):
+def diagnose_data(
+    history: History, rows_per_year: int | None
+) -> Iterator[tuple[str, type[Warning]]]:
+    for message in describe_findings(inspect_data(history, rows_per_year)):
         yield message, DataWarning

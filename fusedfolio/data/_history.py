@@ -12,7 +12,7 @@ from sklearn.utils import check_array
 from fusedfolio._errors import InputError, Parameter, advise, format_list, format_message
 from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data._calendar import as_dates, format_label, infer_rows_per_year
-from fusedfolio.data._metadata import cut_to_assets, cut_to_rows, on_rows
+from fusedfolio.data._metadata import align_to_rows, cut_to_assets, cut_to_rows
 from fusedfolio.data._plausibility import find_price_columns, looks_like_percent
 
 _T = TypeVar("_T")
@@ -157,10 +157,10 @@ def read_history(
     """Check X and y. With `check`, also refuse values that do not look like simple returns."""
     if isinstance(X, History):
         return X
-    X, y = _dated(as_pandas(X)), _dated(y)
+    X, y = _index_by_date_column(as_pandas(X)), _index_by_date_column(y)
     X = X.to_frame() if isinstance(X, pd.Series) else X
     if isinstance(X, pd.DataFrame):
-        history = History(_numbers(X), X.index, X.columns, True)
+        history = History(_to_floats(X), X.index, X.columns, True)
         if len(set(history.names)) < len(history.names):
             repeated = format_list(X.columns[pd.Index(history.names).duplicated()].unique())
             raise invalid_parameter(
@@ -171,8 +171,8 @@ def read_history(
         rows, assets = pd.RangeIndex(len(values)), pd.RangeIndex(values.shape[1])
         history = History(values, rows, assets, False)
     if params:
-        history = replace(history, params=on_rows(params, history.rows))
-    history = _in_order(history, y)
+        history = replace(history, params=align_to_rows(params, history.rows))
+    history = _attach_y_and_sort(history, y)
     _check_values(history, "X", check)
     return history
 
@@ -182,7 +182,7 @@ def as_pandas(value: Any) -> Any:
     return value.to_pandas() if hasattr(type(value), "to_pandas") else value
 
 
-def _dated(table: Any) -> Any:
+def _index_by_date_column(table: Any) -> Any:
     """polars has no index, so its dates are a column. One of pandas may keep them so too."""
     frame = as_pandas(table) if hasattr(table, "columns") else table
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.RangeIndex):
@@ -194,7 +194,7 @@ def _dated(table: Any) -> Any:
     return frame if dates is None else frame.drop(columns=others).set_axis(dates)
 
 
-def _numbers(X: pd.DataFrame) -> Array:
+def _to_floats(X: pd.DataFrame) -> Array:
     if not X.size:
         raise invalid_parameter("X", f"is empty, with shape {X.shape}. At least 2 rows are needed.")
     values = X.to_numpy()
@@ -215,9 +215,9 @@ def _numbers(X: pd.DataFrame) -> Array:
     return np.column_stack(columns)
 
 
-def _in_order(history: History, y: Any) -> History:
+def _attach_y_and_sort(history: History, y: Any) -> History:
     dates = check_dates(history.rows, "X")
-    history = replace(history, y=None if y is None else _on_same_rows(history, dates, y))
+    history = replace(history, y=None if y is None else _align_y(history, dates, y))
     if dates is None or dates.is_monotonic_increasing:
         return history
     return history.take(dates.argsort())
@@ -243,7 +243,7 @@ def check_dates(rows: pd.Index, name: str) -> pd.DatetimeIndex | None:
     return dates
 
 
-def _on_same_rows(history: History, dates: pd.DatetimeIndex | None, y: Any) -> Any:
+def _align_y(history: History, dates: pd.DatetimeIndex | None, y: Any) -> Any:
     if not isinstance(y, pd.Series | pd.DataFrame):
         y = np.asarray(y)
     elif history.named:
@@ -276,34 +276,36 @@ def _check_values(history: History, name: str, as_returns: bool) -> None:
     values, (low, high) = history.values, history._extremes
     lowest, highest = np.fmin.reduce(low), np.fmax.reduce(high)
     if np.isinf(lowest) or np.isinf(highest):
-        raise _bad_cell(history, np.isinf(values), "An infinite return follows a price of 0")
+        raise _bad_cell_error(history, np.isinf(values), "An infinite return follows a price of 0")
     if not as_returns:
         return
-    if (prices := find_price_columns(values, low)).size and not _some_are_percent(history, prices):
+    if (prices := find_price_columns(values, low)).size and not _are_others_percent(
+        history, prices
+    ):
         looks = f"prices, not returns, in {format_list(history.assets[prices])}"
         convert = f"{name}.pct_change().iloc[1:], or read the file with read_returns"
-        raise _no_returns(name, looks, convert, "prices")
+        raise _not_returns_error(name, looks, convert, "prices")
     if looks_like_percent(values, history.rows_per_year):
         looks = "percent numbers (2.5 for 2.5%), not fractions (0.025)"
-        raise _no_returns(name, looks, f"{name} / 100", "percent")
+        raise _not_returns_error(name, looks, f"{name} / 100", "percent")
     if lowest < -1:
-        raise _bad_cell(history, values < -1, "No simple return is below -100%")
+        raise _bad_cell_error(history, values < -1, "No simple return is below -100%")
 
 
-def _no_returns(name: str, looks: str, convert: str, kind: str) -> InputError:
+def _not_returns_error(name: str, looks: str, convert: str, kind: str) -> InputError:
     option = Parameter(f"{'index_kind' if name == 'y' else 'kind'}={kind}")
     remedy = advise(f"Convert it with {convert}.", format_message("Set {}.", option))
     override = "If these are returns after all, pass {check_returns=False}."
     return invalid_parameter(name, format_message("looks like {}. {} " + override, looks, remedy))
 
 
-def _some_are_percent(history: History, prices: Array) -> bool:
+def _are_others_percent(history: History, prices: Array) -> bool:
     """Whether the large positive columns stand among others that are in percent."""
     others = np.delete(history.values, prices, axis=1)
     return bool((others < 0).any()) and looks_like_percent(others, history.rows_per_year)
 
 
-def _bad_cell(history: History, bad: Array, reason: str) -> InputError:
+def _bad_cell_error(history: History, bad: Array, reason: str) -> InputError:
     row, column = np.argwhere(bad)[0]
     return InputError(
         f"{history.assets[column]} has a return of {history.values[row, column]:g} on "

@@ -12,8 +12,8 @@ from fusedfolio._validation import invalid_parameter
 from fusedfolio.data._currencies import CODES
 from fusedfolio.data._position import Position
 
-_ROUNDING, _MISMATCH = 1e-9, 0.05
-_PENCE = (60, 160)  # a price over the value of one share
+_ROUNDING_TOL, _VALUE_TOL = 1e-9, 0.05
+_PENCE_RATIO = (60, 160)  # a price over the value of one share
 _CASH = re.compile(r"(?i:\bcash\b|^pending\b|money (market|fund)|\bsweep\b)|^\w+\*\*$|^[A-Z]{3}XX$")
 
 
@@ -57,17 +57,17 @@ def value_holdings(
         raise invalid_parameter(
             "holdings", f'must be named "value", "shares" or "weight", not {unit!r}.'
         )
-    rows = _rows(holdings, prices)
+    rows = _tabulate_holdings(holdings, prices)
     idle = (rows["is_cash"] | rows.index.map(is_cash)) & ~rows.index.isin(known)
     cash = rows["value"].fillna(rows["figure"])[idle].sum()
     rows = rows[~idle & ((rows["figure"] != 0) | (rows["value"].abs() > 0))]
     if unknown := [str(name) for name in rows.index if name not in known]:
-        warn(_unknown(unknown, known), DataWarning)
+        warn(_describe_unknown(unknown, known), DataWarning)
     if unit == "weight":
         return Position(1.0 if wealth is None else wealth, rows["figure"].to_dict())
-    held, quantities, rates = _valued(rows)
+    held, quantities, rates = _value_at_latest_prices(rows)
     wealth = float(held.sum() + cash if wealth is None else wealth)
-    if wealth <= 0 or held.sum() > wealth * (1 + _ROUNDING):
+    if wealth <= 0 or held.sum() > wealth * (1 + _ROUNDING_TOL):
         worth = f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}."
         raise InputError(format_message("{} Set {wealth} to holdings plus cash.", worth))
     return Position(wealth, (held / wealth).to_dict(), 0, quantities.to_dict(), rates.to_dict())
@@ -77,7 +77,7 @@ def is_cash(name: object) -> bool:
     return bool(_CASH.search(str(name)) or re.fullmatch(CODES, str(name)))
 
 
-def _unknown(names: list[str], known: set[str]) -> str:
+def _describe_unknown(names: list[str], known: set[str]) -> str:
     """An exchange's ending can mark another listing, so it is only suggested."""
     stems = {re.split("[.: ]", str(asset))[0].upper(): asset for asset in sorted(known, key=str)}
     near = {name: stems.get(re.split("[.: ]", name)[0].upper()) for name in names if len(name) < 10}
@@ -90,7 +90,9 @@ def get_last_prices(prices: pd.DataFrame) -> pd.Series:
     return prices.sort_index().ffill().iloc[-1]
 
 
-def _rows(holdings: pd.Series, prices: pd.DataFrame | pd.Series | None) -> pd.DataFrame:
+def _tabulate_holdings(
+    holdings: pd.Series, prices: pd.DataFrame | pd.Series | None
+) -> pd.DataFrame:
     """What is stated of each holding, and its price `today`."""
     stated = holdings.attrs.get("stated", {})
     rows = pd.DataFrame(
@@ -109,15 +111,15 @@ def _rows(holdings: pd.Series, prices: pd.DataFrame | pd.Series | None) -> pd.Da
     return rows.assign(today=pd.Series(today, dtype=float).reindex(rows.index))
 
 
-def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
+def _value_at_latest_prices(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
     """Each quantity at today's price, or else its stated value; the quantities; and the rates."""
     shares, value, today = rows["shares"].where(rows["shares"] != 0), rows["value"], rows["today"]
     each = value / shares
     # A price in another currency, or per 100, does not give the value; nor would a later one.
-    foreign = ((each / rows["price"] - 1).abs() > _MISMATCH / 2) & (
+    foreign = ((each / rows["price"] - 1).abs() > _VALUE_TOL / 2) & (
         (today - rows["price"]).abs() < (today - each).abs()
     )
-    pence = (today / each).between(*_PENCE) & ~foreign
+    pence = (today / each).between(*_PENCE_RATIO) & ~foreign
     rates = (each / rows["price"]).where(foreign).mask(pence, 0.01).dropna()
     held = (
         (shares * today * rates.reindex(rows.index, fill_value=1))
@@ -146,7 +148,7 @@ def _valued(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
             ),
             DataWarning,
         )
-    if (moved := (held / value - 1).abs() > _MISMATCH).any():
+    if (moved := (held / value - 1).abs() > _VALUE_TOL).any():
         changes = (
             f"{name} {held[name]:,.2f}, not {value[name]:,.2f}" for name in held.index[moved]
         )

@@ -14,7 +14,7 @@ from fusedfolio.data._calendar import as_dates, format_label
 Params = dict[str, Any]
 
 
-def on_rows(params: Params, rows: pd.Index) -> Params:
+def align_to_rows(params: Params, rows: pd.Index) -> Params:
     """A dated table is put on X's dates, so that cutting the rows cuts it too."""
     dates, aligned = as_dates(rows), dict(params)
     for name, value in params.items():

@@ -8,7 +8,7 @@ import pandas as pd
 from fusedfolio._errors import ShortHistoryError, format_message
 from fusedfolio._validation import Array
 from fusedfolio.data._calendar import HOLIDAY_DAYS
-from fusedfolio.data._quotes import frozen_to_the_end, mark_still_quoted
+from fusedfolio.data._quotes import find_frozen_columns, mark_still_quoted
 
 FROZEN = "no longer quoted: its price is frozen"
 
@@ -20,13 +20,13 @@ def mark_quoted_rows(values: Array) -> Array:
 
 
 def find_exclusions(
-    values: Array, rows: pd.Index, min_history: int | None, year: int
+    values: Array, rows: pd.Index, min_history: int | None, rows_per_year: int
 ) -> dict[int, str]:
     """The columns that cannot be held after these rows, each with the reason.
 
     By default an asset must be quoted for a year, or from the first of fewer rows, in half of them.
     """
-    needed = max(2, min(year, len(values)) if min_history is None else min_history)
+    needed = max(2, min(rows_per_year, len(values)) if min_history is None else min_history)
     if len(values) < needed:
         remedy = format_message(" Give more, or lower {min_history}.") if needed > 2 else ""
         raise ShortHistoryError(
@@ -41,12 +41,14 @@ def find_exclusions(
     counts = quoted.sum(axis=0)
     short = counts < needed
     if min_history is None:
-        holiday = HOLIDAY_DAYS * year // 365 if year > 52 else 0  # on which the rows may start
+        holiday = (
+            HOLIDAY_DAYS * rows_per_year // 365 if rows_per_year > 52 else 0
+        )  # on which the rows may start
         old_enough = quoted[: max(len(values) - needed, holiday) + 1].any(axis=0)
         short &= ~(old_enough & (counts >= max(2, needed / 2)))
     reasons = {int(i): f"{counts[i]} rows, needs {needed}" for i in np.flatnonzero(short)}
     gone = np.flatnonzero(~mark_still_quoted(values, rows) & (counts > 0)).tolist()
-    frozen = dict.fromkeys(frozen_to_the_end(values, year), FROZEN)
+    frozen = dict.fromkeys(find_frozen_columns(values, rows_per_year), FROZEN)
     return reasons | frozen | dict.fromkeys(gone, "no longer quoted")
 
 
@@ -58,7 +60,7 @@ def impute_missing(values: Array) -> Array:
     noise is scaled up for those rows. So it keeps its mean, its beta and its residual variance,
     where filling with a constant would make a new listing look safe.
     """
-    return _filled(values, _stretch)
+    return _fill(values, _extend_by_scaling)
 
 
 def backfill(values: Array) -> Array:
@@ -66,10 +68,10 @@ def backfill(values: Array) -> Array:
 
     Before its listing an asset gets its response to the average return, and its own noise again.
     """
-    return _filled(values, _repeat)
+    return _fill(values, _extend_by_repeating)
 
 
-def _filled(values: Array, extend: Callable[[Array, float, Array, Array], Array]) -> Array:
+def _fill(values: Array, extend: Callable[[Array, float, Array, Array], Array]) -> Array:
     missing = np.isnan(values)
     if not missing.any():
         return values
@@ -87,13 +89,13 @@ def _filled(values: Array, extend: Callable[[Array, float, Array, Array], Array]
     return filled
 
 
-def _stretch(own: Array, mean: float, response: Array, noise: Array) -> Array:
+def _extend_by_scaling(own: Array, mean: float, response: Array, noise: Array) -> Array:
     column = mean + response - response.mean()
     column[-len(own) :] += noise / np.sqrt(len(own) / len(column))
     return column
 
 
-def _repeat(own: Array, mean: float, response: Array, noise: Array) -> Array:
+def _extend_by_repeating(own: Array, mean: float, response: Array, noise: Array) -> Array:
     absent = len(response) - len(own)
     swings = response[:absent] + noise[np.arange(-absent, 0) % len(own)]
     return np.append(mean + swings - swings.mean(), own)

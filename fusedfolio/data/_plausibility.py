@@ -4,7 +4,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 
-_SAMPLE = 20_000  # values; more would tell nothing new
+_MAX_SAMPLE = 20_000  # values; more would tell nothing new
 
 
 def find_price_columns(values: Array, lowest: Array | None = None) -> Array:
@@ -28,7 +28,7 @@ def find_price_columns(values: Array, lowest: Array | None = None) -> Array:
 
 def looks_like_percent(values: Array, rows_per_year: float | None) -> bool:
     """Whether the typical move is far too large for a fraction. One wild week changes nothing."""
-    step = max(1, int(np.sqrt(values.size / _SAMPLE)))
+    step = max(1, int(np.sqrt(values.size / _MAX_SAMPLE)))
     sample = values[:: min(step, len(values) // 10 + 1), :: min(step, values.shape[1] // 10 + 1)]
     moves = np.abs(sample[np.isfinite(sample) & (sample != 0)])
     if moves.size < 3:

@@ -10,7 +10,7 @@ from fusedfolio._validation import Array, check_number, invalid_parameter
 from fusedfolio.data._history import History
 from fusedfolio.data._labels import NAME_REMEDY, CarriedWeights, align_to_assets
 
-_ROUNDED_SHARES = 1e-6  # by which weights may sum to more than 1
+_WEIGHT_SUM_TOL = 1e-6  # by which weights may sum to more than 1
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Position:
 
 
 def read_position(
-    wealth: float, previous_weights: Any, history: History, most: float = 1.0
+    wealth: float, previous_weights: Any, history: History, max_total: float = 1.0
 ) -> Position:
     """From an estimator's `initial_wealth` and `previous_weights`."""
     wealth = check_number(wealth, "initial_wealth")
@@ -60,7 +60,7 @@ def read_position(
         previous_weights, history.names, history.named, "previous_weights", 0.0
     )
     weights = dict(zip(history.names, held.tolist())) | elsewhere
-    if (total := sum(weights.values())) > most + _ROUNDED_SHARES:
+    if (total := sum(weights.values())) > max_total + _WEIGHT_SUM_TOL:
         raise invalid_parameter(
             "previous_weights",
             format_message(
@@ -69,4 +69,4 @@ def read_position(
                 total,
             ),
         )
-    return Position(wealth, {name: share for name, share in weights.items() if share})
+    return Position(wealth, {name: weight for name, weight in weights.items() if weight})

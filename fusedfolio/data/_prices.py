@@ -34,9 +34,9 @@ def align_index(
         by_month = y.groupby(y.index.to_period("M")).last()
         y = by_month.reindex(rows.to_period("M")).set_axis(rows)
     elif levels is not None and price_dates is not None:
-        y = _between(levels, price_dates)
+        y = _returns_between(levels, price_dates)
     elif (infer_rows_per_year(rows) or 0) > 52 and len(known := y.dropna()) > 1:  # other holidays
-        later = _between((1 + known).cumprod(), rows)
+        later = _returns_between((1 + known).cumprod(), rows)
         y = (
             y
             if known.loc[rows[0] : rows[-1]].index.equals(rows)
@@ -50,7 +50,7 @@ def align_index(
     return y
 
 
-def _between(levels: pd.Series, dates: pd.Index) -> pd.Series:
+def _returns_between(levels: pd.Series, dates: pd.Index) -> pd.Series:
     """The returns from each date to the next. Over a holiday, the last level stands."""
     holiday = pd.Timedelta(days=HOLIDAY_DAYS)
     on_dates = levels.dropna().reindex(dates, method="ffill", tolerance=holiday)

@@ -8,7 +8,9 @@ import pandas as pd
 from fusedfolio._validation import Array
 from fusedfolio.data._calendar import HOLIDAY_DAYS, as_dates
 
-CALM = 0.03  # a yearly volatility; below it, a price that stands still is that of cash
+_MAX_CASH_VOLATILITY = (
+    0.03  # a yearly volatility; below it, a price that stands still is that of cash
+)
 _FROZEN_ROWS, _FROZEN_YEARS = 4, 1 / 12
 # A thinly traded asset stands still in so many of its other rows, and is frozen only after so long.
 _THIN, _THIN_YEARS = 0.25, 0.4
@@ -32,38 +34,45 @@ def mark_still_quoted(values: Array, rows: pd.Index) -> Array:
     return np.asarray(~np.isnan(values[first : last + 1]).all(axis=0))
 
 
-def least_frozen(year: int) -> int:
+def min_frozen_rows(rows_per_year: int) -> int:
     """The fewest rows that can be a frozen price."""
-    return max(_FROZEN_ROWS, round(_FROZEN_YEARS * year))
+    return max(_FROZEN_ROWS, round(_FROZEN_YEARS * rows_per_year))
 
 
-def frozen_runs(returns: Array, year: int) -> list[Run]:
+def find_frozen_runs(returns: Array, rows_per_year: int) -> list[Run]:
     """Where the price of one asset that otherwise moves stands still for too long."""
     rows = np.flatnonzero(~np.isnan(returns))
     still = returns[rows] == 0
-    if not moves(returns, year):
+    if not is_volatile(returns, rows_per_year):
         return []
     edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
     found = []
     for start, stop in edges[edges[:, 1] - edges[:, 0] >= _FROZEN_ROWS].tolist():
-        around = np.append(still[max(start - year, 0) : start], still[stop : stop + year])
-        least = _THIN_YEARS * year if around.mean() > _THIN else least_frozen(year)
+        around = np.append(
+            still[max(start - rows_per_year, 0) : start], still[stop : stop + rows_per_year]
+        )
+        least = (
+            _THIN_YEARS * rows_per_year if around.mean() > _THIN else min_frozen_rows(rows_per_year)
+        )
         if rows[stop - 1] + 1 - rows[start] >= least:
             found.append(Run(int(rows[start]), int(rows[stop - 1]) + 1))
     return found
 
 
-def frozen_to_the_end(values: Array, year: int) -> list[int]:
-    recent = values[-least_frozen(year) :]
+def find_frozen_columns(values: Array, rows_per_year: int) -> list[int]:
+    recent = values[-min_frozen_rows(rows_per_year) :]
     still = np.flatnonzero(~(np.abs(recent) > 0).any(axis=0) & (recent == 0).any(axis=0))
     return [
         i
         for i in still.tolist()
-        if any(np.isnan(values[run.stop :, i]).all() for run in frozen_runs(values[:, i], year))
+        if any(
+            np.isnan(values[run.stop :, i]).all()
+            for run in find_frozen_runs(values[:, i], rows_per_year)
+        )
     ]
 
 
-def moves(returns: Array, year: int) -> bool:
+def is_volatile(returns: Array, rows_per_year: int) -> bool:
     """Whether an asset is no cash, going by the rows in which its price changes."""
     changes = returns[np.abs(returns) > 0]
-    return len(changes) > 2 and bool(changes.std() * np.sqrt(year) > CALM)
+    return len(changes) > 2 and bool(changes.std() * np.sqrt(rows_per_year) > _MAX_CASH_VOLATILITY)

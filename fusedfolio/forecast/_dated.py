@@ -68,17 +68,17 @@ class DatedMu(BaseMu):
                 "has no dates, so DatedMu cannot tell which forecasts were known. Give it a "
                 "DatetimeIndex.",
             )
-        line = self._line(rows.max())
+        row = self._find_latest_row(rows.max())
         columns = pd.Index(map(str, self.forecasts.columns)).get_indexer(list(map(str, X.columns)))
         if (columns < 0).any():
             raise invalid_parameter(
                 "forecasts", f"lacks {format_list(X.columns[columns < 0])}. Add those columns."
             )
         self.n_features_in_ = X.shape[1]
-        self.mu_ = self.forecasts.iloc[line].to_numpy(np.float64)[columns]
+        self.mu_ = self.forecasts.iloc[row].to_numpy(np.float64)[columns]
         return self
 
-    def _line(self, last: pd.Timestamp) -> int:
+    def _find_latest_row(self, last: pd.Timestamp) -> int:
         table = self.forecasts
         dates = check_dates(table.index, "forecasts") if isinstance(table, pd.DataFrame) else None
         if dates is None:
@@ -98,7 +98,7 @@ class DatedMu(BaseMu):
                     format_label(last),
                 )
             )
-        self.date_ = dates[line := known[dates[known].argmax()]]
+        self.date_ = dates[row := known[dates[known].argmax()]]
         age = self.max_age
         if age is not None and last - self.date_ > (
             pd.Timedelta(days=age) if isinstance(age, Real) else pd.Timedelta(age)
@@ -110,4 +110,4 @@ class DatedMu(BaseMu):
                     format_label(self.date_),
                 )
             )
-        return int(line)
+        return int(row)

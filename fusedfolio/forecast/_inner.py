@@ -11,20 +11,20 @@ from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import History, fit_with_metadata, prepare_frame
 from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance
 
-_SAME = 1e-8  # of the largest variance
+_FACTOR_TOL = 1e-8  # of the largest variance
 
 
 def estimated(estimator: BaseEstimator, rows: History, parameter: str, attribute: str) -> Array:
-    return _finite(_fitted(estimator, rows, parameter, attribute), rows, parameter)
+    return _check_finite(_fit_and_get(estimator, rows, parameter, attribute), rows, parameter)
 
 
 def from_prior(prior: BaseEstimator, rows: History) -> tuple[Array, Covariances]:
     """A skfolio prior's means and covariance. A factor model stays in factor form."""
-    found = _fitted(prior, rows, "prior_estimator", "return_distribution_")
+    found = _fit_and_get(prior, rows, "prior_estimator", "return_distribution_")
     means, matrix = (
-        _finite(each, rows, "prior_estimator") for each in (found.mu, found.covariance)
+        _check_finite(each, rows, "prior_estimator") for each in (found.mu, found.covariance)
     )
-    factors = _as_factors(getattr(found, "factor_model", None), matrix)
+    factors = _to_factor_form(getattr(found, "factor_model", None), matrix)
     return means, factors or checked_covariances([matrix], "prior_estimator")
 
 
@@ -37,7 +37,7 @@ def checked_covariances(matrices: list[Array], parameter: str) -> Covariances:
         ) from None
 
 
-def _as_factors(model: Any, matrix: Array) -> FactorCovariance | None:
+def _to_factor_form(model: Any, matrix: Array) -> FactorCovariance | None:
     """None unless the model still is the covariance, which views or a repair may have changed."""
     if model is None or np.ndim(model.idio_covariance) != 1:
         return None
@@ -50,12 +50,12 @@ def _as_factors(model: Any, matrix: Array) -> FactorCovariance | None:
         misfit = np.append(
             factors.times(probes) - probes @ matrix, factors.variances - np.diag(matrix)
         )
-        if np.abs(misfit).max() <= _SAME * np.diag(matrix).max():
+        if np.abs(misfit).max() <= _FACTOR_TOL * np.diag(matrix).max():
             return factors
     return None
 
 
-def _fitted(estimator: Any, rows: History, parameter: str, attribute: str) -> Any:
+def _fit_and_get(estimator: Any, rows: History, parameter: str, attribute: str) -> Any:
     X = prepare_frame(estimator, rows)
     if rows.params:
         fit_with_metadata(estimator, X, None, rows.params)
@@ -68,7 +68,7 @@ def _fitted(estimator: Any, rows: History, parameter: str, attribute: str) -> An
     return getattr(estimator, attribute)
 
 
-def _finite(values: Any, rows: History, parameter: str) -> Array:
+def _check_finite(values: Any, rows: History, parameter: str) -> Array:
     values = np.array(values, dtype=np.float64)
     if not np.isfinite(values).all():
         own = np.diag(values) if values.ndim == 2 else values

@@ -12,7 +12,10 @@ from fusedfolio._errors import format_message
 from fusedfolio._validation import Array, check_number, check_optional_count, invalid_parameter
 from fusedfolio.data import as_dates, infer_rows_per_year, sort_by_date
 
-_USUAL_RATE, _RATE_DOUBT = 0.03, 0.02  # a year's riskless return, and its standard deviation
+_PRIOR_RISK_FREE, _PRIOR_RISK_FREE_STD = (
+    0.03,
+    0.02,
+)  # a year's riskless return, and its standard deviation
 
 
 class LongRunMu(BaseMu):
@@ -82,11 +85,11 @@ class LongRunMu(BaseMu):
         self
         """
         X = sort_by_date(X, "X")
-        year = self._year(X)
+        rows_per_year = self._resolve_rows_per_year(X)
         rows = validate_data(
             self, X, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2
         )
-        years, means, volatilities = _yearly(rows, year)
+        years, means, volatilities = _annualise(rows, rows_per_year)
         prior, cap = (
             check_number(self.prior_years, "prior_years"),
             check_number(self.volatility_cap, "volatility_cap"),
@@ -95,27 +98,31 @@ class LongRunMu(BaseMu):
         if self.risk_free is None:
             k = np.argsort(volatilities)[0]
             variance = volatilities[k] ** 2 * (1 / years[k] + 1 / prior) if prior else np.inf
-            trust = _RATE_DOUBT**2 / (_RATE_DOUBT**2 + variance)
-            self.risk_free_ = float(trust * (means[k] - premiums[k]) + (1 - trust) * _USUAL_RATE)
+            trust = _PRIOR_RISK_FREE_STD**2 / (_PRIOR_RISK_FREE_STD**2 + variance)
+            self.risk_free_ = float(
+                trust * (means[k] - premiums[k]) + (1 - trust) * _PRIOR_RISK_FREE
+            )
         else:
             self.risk_free_ = check_number(self.risk_free, "risk_free", signed=True)
-        self.mu_ = (means + prior / (years + prior) * (self.risk_free_ + premiums - means)) / year
+        self.mu_ = (
+            means + prior / (years + prior) * (self.risk_free_ + premiums - means)
+        ) / rows_per_year
         return self
 
-    def _year(self, X: Any) -> int:
+    def _resolve_rows_per_year(self, X: Any) -> int:
         dated = infer_rows_per_year(as_dates(X.index)) if isinstance(X, pd.DataFrame) else None
-        if year := check_optional_count(self.rows_per_year, "rows_per_year") or dated:
-            return year
+        if rows_per_year := check_optional_count(self.rows_per_year, "rows_per_year") or dated:
+            return rows_per_year
         raise invalid_parameter(
             "X", format_message("has no dates that tell how long a year is. Set {rows_per_year}.")
         )
 
 
-def _yearly(values: Array, year: int) -> tuple[Array, Array, Array]:
+def _annualise(values: Array, rows_per_year: int) -> tuple[Array, Array, Array]:
     """Each asset's years, mean and volatility; NaN with under two rows. A gap is a return of 0."""
     listed = np.logical_or.accumulate(~np.isnan(values), axis=0)
     values, rows = np.nan_to_num(values), listed.sum(axis=0)
     rows = np.where(rows > 1, rows, np.nan)
     means = values.sum(axis=0) / rows
     variances = (listed * (values - means) ** 2).sum(axis=0) / (rows - 1)
-    return rows / year, means * year, np.sqrt(variances * year)
+    return rows / rows_per_year, means * rows_per_year, np.sqrt(variances * rows_per_year)

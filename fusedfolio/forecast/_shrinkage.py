@@ -33,7 +33,7 @@ def shrink(blocks: Array) -> Shrunk:
     squares = centred * centred
     variances = squares.sum(axis=1) / t
     deviations = np.sqrt(variances)
-    intensity, correlation = _intensity(centred, squares, variances, deviations)
+    intensity, correlation = _estimate_intensity(centred, squares, variances, deviations)
     loadings, weights = np.empty((m, n, t + 1)), np.empty((m, t + 1))
     loadings[..., :t], loadings[..., t] = centred.transpose(0, 2, 1), deviations
     weights[:, :t], weights[:, t] = (1 - intensity[:, None]) / t, intensity * correlation
@@ -41,49 +41,49 @@ def shrink(blocks: Array) -> Shrunk:
     return Shrunk(diagonal, loadings, weights, intensity, correlation)
 
 
-def _intensity(
+def _estimate_intensity(
     centred: Array, squares: Array, variances: Array, deviations: Array
 ) -> tuple[Array, Array]:
     """δ and r̄."""
     t, risky = centred.shape[1], (deviations > 0).sum(axis=1)
-    inverse = _quotient(1, deviations, deviations > 0)
+    inverse = _divide_where(1, deviations, deviations > 0)
     standardised_sum, weighted_sum = centred @ inverse[..., None], centred @ deviations[..., None]
-    correlations = _norm(standardised_sum) / t - risky
-    correlation = _quotient(correlations, risky * (risky - 1), risky > 1)
+    correlations = _sum_squares(standardised_sum) / t - risky
+    correlation = _divide_where(correlations, risky * (risky - 1), risky > 1)
 
     # pi = Σ π_ik, theta = Σ_{i≠k} (s_k / s_i) θ_ik, gamma = ‖S − F‖²
-    s_norm, diagonal_norm = _gram_norm(centred) / t**2, _norm(variances)
-    along = _norm(weighted_sum) / t
-    pi = _norm(squares.sum(axis=2)) / t - s_norm
-    pi_diagonal = _norm(squares) / t - diagonal_norm
+    s_norm, diagonal_norm = _sum_gram_squares(centred) / t**2, _sum_squares(variances)
+    along = _sum_squares(weighted_sum) / t
+    pi = _sum_squares(squares.sum(axis=2)) / t - s_norm
+    pi_diagonal = _sum_squares(squares) / t - diagonal_norm
     cubes = np.einsum("jti,jti,ji->jt", squares, centred, inverse)
     theta = np.vecdot(cubes, weighted_sum[..., 0]) / t - along - pi_diagonal
     gamma = s_norm - diagonal_norm - 2 * correlation * (along - diagonal_norm)
     gamma += correlation**2 * (variances.sum(axis=1) ** 2 - diagonal_norm)
     # Where F equals S, as with two assets, any δ gives the same matrix.
     differs = (risky > 2) & (gamma > 1e-14 * s_norm)
-    best = _quotient(pi - pi_diagonal - correlation * theta, gamma * t, differs)
+    best = _divide_where(pi - pi_diagonal - correlation * theta, gamma * t, differs)
     return np.minimum(np.maximum(best, 0), 1), correlation
 
 
-def _quotient(top: Array | float, bottom: Array, where: Array) -> Array:
+def _divide_where(top: Array | float, bottom: Array, where: Array) -> Array:
     """0 elsewhere."""
     return np.divide(top, bottom, out=np.zeros(bottom.shape), where=where)
 
 
-def _norm(blocks: Array) -> Array:
+def _sum_squares(blocks: Array) -> Array:
     """Each block's sum of squares."""
     rows = blocks.reshape(len(blocks), -1)
     return np.vecdot(rows, rows)
 
 
-def _gram_norm(centred: Array) -> Array:
+def _sum_gram_squares(centred: Array) -> Array:
     """‖YᵀY‖², which is ‖YYᵀ‖², a strip of the smaller product at a time."""
     short = centred if centred.shape[1] <= centred.shape[2] else centred.transpose(0, 2, 1)
     total, strip = np.zeros(len(centred)), 256
     for start in range(0, short.shape[1], strip):
         products = short[:, start : start + strip] @ short[:, start:].transpose(0, 2, 1)
-        total += 2 * _norm(products) - _norm(products[..., :strip])
+        total += 2 * _sum_squares(products) - _sum_squares(products[..., :strip])
     return total
 
 

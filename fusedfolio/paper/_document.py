@@ -12,7 +12,7 @@ from plotly.subplots import make_subplots
 
 from fusedfolio._errors import format_list
 from fusedfolio._validation import invalid_parameter
-from fusedfolio.paper._bruni import SETS, SOURCE, find_sets, read_set
+from fusedfolio.paper._datasets import SETS, SOURCE, find_sets, read_set
 from fusedfolio.paper._experiments import EXHIBITS, Case, condition_numbers, run_cases
 from fusedfolio.reporting import (
     AMBER,
@@ -71,10 +71,10 @@ def reproduce(
     coverage = f"{format_list(data)}, read as weekly returns. "
     if absent := format_list(name for name in SETS if name not in paths):
         coverage += f"Not found: {absent}. "
-    return _document(condition_numbers(data), run_cases(data, n_jobs), coverage + SOURCE)
+    return _build_document(condition_numbers(data), run_cases(data, n_jobs), coverage + SOURCE)
 
 
-def _document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Document:
+def _build_document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Document:
     tables = {"table2": conditions}
     shown = conditions.map(lambda value: f"{value:.4e}" if math.isfinite(value) else "singular")
     sections = [
@@ -86,11 +86,13 @@ def _document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Document:
     ]
     for name, published in EXHIBITS.items():
         if cases := [case for case in published if case in runs]:
-            table = tables[name.lower().replace(" ", "")] = _side_by_side(published, runs, cases)
-            figure = (
-                partial(_wealth_figure, name, runs, cases) if name.startswith("Figure") else None
+            table = tables[name.lower().replace(" ", "")] = _compare_with_published(
+                published, runs, cases
             )
-            sections.append(Section(f"{name}: {_CAPTIONS[name]}", "", _as_text(table), figure))
+            figure = partial(_plot_wealth, name, runs, cases) if name.startswith("Figure") else None
+            sections.append(
+                Section(f"{name}: {_CAPTIONS[name]}", "", _format_comparison(table), figure)
+            )
     data: dict[str, Any] = tables | {"hindsight": True}
     data["wealth"] = [
         case._asdict()
@@ -98,13 +100,17 @@ def _document(conditions: pd.DataFrame, runs: Runs, coverage: str) -> Document:
         | {name: each["wealth"] for name, each in run.items()}
         for case, run in runs.items()
     ]
-    answers = [("Data", coverage), ("Agreement", _agreement(runs)), ("Differences", _DIFFERENCES)]
+    answers = [
+        ("Data", coverage),
+        ("Agreement", _describe_agreement(runs)),
+        ("Differences", _DIFFERENCES),
+    ]
     return Document(
         "The paper, reproduced (hindsight)", answers, sections, data, tables, [HINDSIGHT]
     )
 
 
-def _agreement(runs: Runs) -> str:
+def _describe_agreement(runs: Runs) -> str:
     same = [
         f"{runs[case]['Algorithm 1']['risk_ratio']:.4f}" == f"{values['risk_ratio']:.4f}"
         for case, values in EXHIBITS["Table 4"].items()
@@ -116,7 +122,7 @@ def _agreement(runs: Runs) -> str:
     )
 
 
-def _side_by_side(
+def _compare_with_published(
     published: dict[Case, dict[str, float]], runs: Runs, cases: list[Case]
 ) -> pd.DataFrame:
     rows = [
@@ -135,7 +141,7 @@ def _side_by_side(
     )
 
 
-def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+def _format_comparison(table: pd.DataFrame) -> pd.DataFrame:
     rows = table.reset_index(names="data")
     shown = pd.DataFrame(
         {
@@ -154,7 +160,7 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     return shown.set_axis(pd.Index(cases.mask(cases.duplicated(), ""), name="Data, τ1, τ2"))
 
 
-def _wealth_figure(title: str, runs: Runs, cases: list[Case]) -> go.Figure:
+def _plot_wealth(title: str, runs: Runs, cases: list[Case]) -> go.Figure:
     titles = [
         f"{case.data}, {case.benchmark}<br>τ1 {case.tau1:g}, τ2 {case.tau2:g}" for case in cases
     ]

@@ -28,7 +28,7 @@ class Case(NamedTuple):
     tau2: float
 
 
-def _published(*values: float | None) -> dict[str, float]:
+def _name_measures(*values: float | None) -> dict[str, float]:
     names = ("n_shorts", "density", "transactions", "excess_return", "risk_ratio")
     return {name: value for name, value in zip(names, values) if value is not None}
 
@@ -44,35 +44,35 @@ CONDITION_NUMBERS = {
 }
 EXHIBITS = {
     "Table 3": {
-        Case("DowJones", "index", 1e-2, 1e-3): _published(0, 0.37, 0.16, 0.02),
-        Case("NASDAQ100", "index", 1e-2, 1e-4): _published(0, 0.22, 0.16, 0.02),
-        Case("FTSE100", "index", 1e-2, 1e-3): _published(0, 0.16, 0.06, 0.14),
-        Case("SP500", "index", 1e-3, 1e-3): _published(4, 0.06, 0.02, 0.13),
-        Case("NASDAQComp", "index", 1e-2, 1e-4): _published(0, 0.05, 0.02, 0.06),
+        Case("DowJones", "index", 1e-2, 1e-3): _name_measures(0, 0.37, 0.16, 0.02),
+        Case("NASDAQ100", "index", 1e-2, 1e-4): _name_measures(0, 0.22, 0.16, 0.02),
+        Case("FTSE100", "index", 1e-2, 1e-3): _name_measures(0, 0.16, 0.06, 0.14),
+        Case("SP500", "index", 1e-3, 1e-3): _name_measures(4, 0.06, 0.02, 0.13),
+        Case("NASDAQComp", "index", 1e-2, 1e-4): _name_measures(0, 0.05, 0.02, 0.06),
     },
     "Table 4": {
-        Case("DowJones", "naive", 1e-2, 1e-2): _published(0, 0.46, 0.16, 0.08, 1.5098),
-        Case("NASDAQ100", "naive", 1e-2, 1e-2): _published(0, 0.20, 0.07, 0.09, 1.9324),
-        Case("FTSE100", "naive", 1e-2, 1e-3): _published(0, 0.23, 0.09, 0.10, 1.7007),
-        Case("SP500", "naive", 1e-2, 1e-3): _published(0, 0.06, 0.02, 0.17, 3.1837),
-        Case("NASDAQComp", "naive", 1e-2, 1e-2): _published(0, 0.04, 0.01, 0.13, 4.9615),
-        Case("FF49", "naive", 1e-2, 1e-4): _published(0, 0.17, 0.14, 0.16, 2.2732),
+        Case("DowJones", "naive", 1e-2, 1e-2): _name_measures(0, 0.46, 0.16, 0.08, 1.5098),
+        Case("NASDAQ100", "naive", 1e-2, 1e-2): _name_measures(0, 0.20, 0.07, 0.09, 1.9324),
+        Case("FTSE100", "naive", 1e-2, 1e-3): _name_measures(0, 0.23, 0.09, 0.10, 1.7007),
+        Case("SP500", "naive", 1e-2, 1e-3): _name_measures(0, 0.06, 0.02, 0.17, 3.1837),
+        Case("NASDAQComp", "naive", 1e-2, 1e-2): _name_measures(0, 0.04, 0.01, 0.13, 4.9615),
+        Case("FF49", "naive", 1e-2, 1e-4): _name_measures(0, 0.17, 0.14, 0.16, 2.2732),
     },
     "Figure 1": {
-        Case("FTSE100", "naive", 1e-4, 1e-3): _published(102, None, 0.15),
+        Case("FTSE100", "naive", 1e-4, 1e-3): _name_measures(102, None, 0.15),
         Case("FTSE100", "naive", 1e-3, 1e-3): {},
-        Case("FTSE100", "naive", 1e-2, 1e-3): _published(0, None, 0.09),
-        Case("DowJones", "index", 1e-4, 1e-3): _published(30, None, 0.23),
+        Case("FTSE100", "naive", 1e-2, 1e-3): _name_measures(0, None, 0.09),
+        Case("DowJones", "index", 1e-4, 1e-3): _name_measures(30, None, 0.23),
         Case("DowJones", "index", 1e-3, 1e-3): {},
-        Case("DowJones", "index", 1e-2, 1e-3): _published(0, None, 0.16),
+        Case("DowJones", "index", 1e-2, 1e-3): _name_measures(0, None, 0.16),
     },
     "Figure 2": {
-        Case("FTSE100", "naive", 1e-3, 1e-4): _published(None, None, 0.22),
+        Case("FTSE100", "naive", 1e-3, 1e-4): _name_measures(None, None, 0.22),
         Case("FTSE100", "naive", 1e-3, 1e-3): {},
-        Case("FTSE100", "naive", 1e-3, 1e-2): _published(None, None, 0.05),
-        Case("DowJones", "index", 1e-3, 1e-4): _published(None, None, 0.47),
+        Case("FTSE100", "naive", 1e-3, 1e-2): _name_measures(None, None, 0.05),
+        Case("DowJones", "index", 1e-3, 1e-4): _name_measures(None, None, 0.47),
         Case("DowJones", "index", 1e-3, 1e-3): {},
-        Case("DowJones", "index", 1e-3, 1e-2): _published(None, None, 0.10),
+        Case("DowJones", "index", 1e-3, 1e-2): _name_measures(None, None, 0.10),
     },
 }
 
@@ -83,7 +83,7 @@ def run_cases(sets: Sets, n_jobs: int | None = None) -> dict[Case, dict[str, dic
         case for exhibit in EXHIBITS.values() for case in exhibit if case.data in sets
     )
     cases = [case for case in wanted if case.benchmark == "naive" or sets[case.data][1] is not None]
-    runs = run_in_parallel((delayed(_run)(case, *sets[case.data]) for case in cases), n_jobs)
+    runs = run_in_parallel((delayed(_run_case)(case, *sets[case.data]) for case in cases), n_jobs)
     return dict(zip(cases, list(track_progress(runs, len(cases), "Reproducing"))))
 
 
@@ -92,8 +92,12 @@ def condition_numbers(sets: Sets) -> pd.DataFrame:
     rows = {}
     for name, (X, _) in sets.items():
         blocks = X.to_numpy()[-520:].reshape(10, 52, -1)
-        sample = _condition([np.cov(block.T) for block in blocks]) if X.shape[1] < 52 else math.inf
-        shrunk = _condition(
+        sample = (
+            _condition_number([np.cov(block.T) for block in blocks])
+            if X.shape[1] < 52
+            else math.inf
+        )
+        shrunk = _condition_number(
             [ConstantCorrelationShrinkage().fit(block).covariance_ for block in blocks]
         )
         rows[name] = CONDITION_NUMBERS[name][0], sample, CONDITION_NUMBERS[name][1], shrunk
@@ -101,12 +105,12 @@ def condition_numbers(sets: Sets) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("data")
 
 
-def _condition(blocks: list[Array]) -> float:
+def _condition_number(blocks: list[Array]) -> float:
     largest = max(float(np.linalg.norm(block, 1)) for block in blocks)
     return largest * max(float(np.linalg.norm(np.linalg.inv(block), 1)) for block in blocks)
 
 
-def _run(case: Case, X: pd.DataFrame, y: Array | None) -> dict[str, dict[str, Any]]:
+def _run_case(case: Case, X: pd.DataFrame, y: Array | None) -> dict[str, dict[str, Any]]:
     results = {}
     for name, solver in (
         ("Algorithm 1", SplitBregmanSolver(1e-6, accelerate=False)),

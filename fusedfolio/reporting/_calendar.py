@@ -9,9 +9,9 @@ from fusedfolio._validation import Array
 from fusedfolio.data import name_period
 from fusedfolio.planning import Plan
 
-_MOST_ROWS = 16  # periods that are listed one by one, if they are shorter than a year
+_MAX_LISTED_PERIODS = 16  # periods that are listed one by one, if they are shorter than a year
 _LATEST = 2250  # pandas has no later dates
-_EARLY = pd.Timedelta(days=7)  # so that prices to 2 January end the year before
+_YEAR_END_SLACK = pd.Timedelta(days=7)  # so that prices to 2 January end the year before
 
 
 class Calendar(NamedTuple):
@@ -56,11 +56,11 @@ class Calendar(NamedTuple):
 
     def shown(self, n_periods: int) -> Array:
         """Every period; or of many short ones, each year's last."""
-        step = max(round(1 / self.years), 1) if n_periods > _MOST_ROWS else 1
+        step = max(round(1 / self.years), 1) if n_periods > _MAX_LISTED_PERIODS else 1
         return np.union1d(np.arange(step, n_periods, step), [n_periods])
 
     def _last_day(self, j: int) -> pd.Timestamp:
-        return self.start - _EARLY + pd.DateOffset(months=j * round(12 * self.years))
+        return self.start - _YEAR_END_SLACK + pd.DateOffset(months=j * round(12 * self.years))
 
 
 def calendar_of(plan: Plan) -> Calendar:

@@ -37,10 +37,12 @@ def data_report(X: Any, rows_per_year: int | None = None) -> Document:
     return build_data_document(history, rows_per_year, inspect_data(history, rows_per_year))
 
 
-def build_data_document(history: History, year: int | None, found: Sequence[Finding]) -> Document:
-    year = year or history.rows_per_year or parse_frequency_title(history.rows)
+def build_data_document(
+    history: History, rows_per_year: int | None, findings: Sequence[Finding]
+) -> Document:
+    rows_per_year = rows_per_year or history.rows_per_year or parse_frequency_title(history.rows)
     table = pd.DataFrame(
-        [_figures(column, history.rows, year) for column in history.values.T],
+        [_summarise_asset(column, history.rows, rows_per_year) for column in history.values.T],
         history.assets.rename("asset"),
     )
     shown = (
@@ -49,7 +51,9 @@ def build_data_document(history: History, year: int | None, found: Sequence[Find
         .astype(str)
     )
     verdict = (
-        f"{format_count(len(found), 'thing')} to look at." if found else "Nothing looks wrong."
+        f"{format_count(len(findings), 'thing')} to look at."
+        if findings
+        else "Nothing looks wrong."
     )
     note = (
         "Gaps are rows with no value between the first and the last. The return compounds, and "
@@ -60,16 +64,16 @@ def build_data_document(history: History, year: int | None, found: Sequence[Find
         [("Verdict", verdict)],
         [Section("The assets", note, shown.rename(columns=str.capitalize).rename_axis("Asset"))],
         {
-            "rows_per_year": year,
+            "rows_per_year": rows_per_year,
             "assets": table,
-            "findings": [each._asdict() | {"remedy": each.remedy} for each in found],
+            "findings": [each._asdict() | {"remedy": each.remedy} for each in findings],
         },
         {"assets": table},
-        describe_findings(list(found)),
+        describe_findings(list(findings)),
     )
 
 
-def _figures(returns: Any, rows: pd.Index, year: int | None) -> dict[str, Any]:
+def _summarise_asset(returns: Any, rows: pd.Index, rows_per_year: int | None) -> dict[str, Any]:
     quoted = np.flatnonzero(~np.isnan(returns))
     if not quoted.size:
         return {
@@ -81,8 +85,10 @@ def _figures(returns: Any, rows: pd.Index, year: int | None) -> dict[str, Any]:
             "volatility": np.nan,
         }
     span, own = quoted[-1] + 1 - quoted[0], returns[quoted]
-    years = span / year if year else np.nan
-    if isinstance(rows, pd.DatetimeIndex) and year and len(own) > 1:  # its own rows may be denser
+    years = span / rows_per_year if rows_per_year else np.nan
+    if (
+        isinstance(rows, pd.DatetimeIndex) and rows_per_year and len(own) > 1
+    ):  # its own rows may be denser
         years = (
             (rows[quoted[-1]] - rows[quoted[0]])
             / pd.Timedelta(days=365.25)

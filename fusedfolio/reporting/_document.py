@@ -39,7 +39,7 @@ MEASURES_EXPLAINED = (
     "The risk ratio is the variance of an even split (1/n) over the plan's. Density and "
     "transactions are the holdings and trades made, as shares of all that were possible."
 )
-_ORDERS = ["asset", "action", "shares", "price", "value", "planned"]
+_ORDER_COLUMNS = ["asset", "action", "shares", "price", "value", "planned"]
 
 
 class Document(NamedTuple):
@@ -85,7 +85,9 @@ class Document(NamedTuple):
         -------
         str
         """
-        return json.dumps(plain(self.data | {"warnings": list(self.warnings)}), allow_nan=False)
+        return json.dumps(
+            _to_jsonable(self.data | {"warnings": list(self.warnings)}), allow_nan=False
+        )
 
     def save(self, path: str | Path, *, inputs: Iterable[str | Path] = ()) -> list[Path]:
         """Write a page that opens offline, a workbook, or a CSV file per table.
@@ -111,7 +113,11 @@ class Document(NamedTuple):
                 files = {path: build_workbook(self.tables, sheets)}
         elif path.suffix.lower() == ".csv":
             files = encode_csv_files(path, self.tables)
-            files |= {} if "orders" in self.tables else blank_stale_export(path, "orders", _ORDERS)
+            files |= (
+                {}
+                if "orders" in self.tables
+                else blank_stale_export(path, "orders", _ORDER_COLUMNS)
+            )
         else:
             raise invalid_parameter("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
         write_all(files, list(map(Path, inputs)))
@@ -165,15 +171,17 @@ def format_count(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def plain(value: Any) -> Any:
+def _to_jsonable(value: Any) -> Any:
     """As JSON takes it: tables as lists of rows, and null for what is not finite."""
     if isinstance(value, pd.DataFrame):
         key = str(value.index.name or "row").removesuffix(" (hindsight)").lower()
-        return [plain({key: at} | row) for at, row in zip(value.index, value.to_dict("records"))]
+        return [
+            _to_jsonable({key: at} | row) for at, row in zip(value.index, value.to_dict("records"))
+        ]
     if isinstance(value, dict | pd.Series):
-        return {str(plain(key)): plain(item) for key, item in value.items()}
+        return {str(_to_jsonable(key)): _to_jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [_to_jsonable(item) for item in value]
     if isinstance(value, pd.Timestamp):
         return format_label(value)
     value = value.item() if isinstance(value, np.generic) else value

@@ -13,7 +13,7 @@ from fusedfolio.reporting._calendar import Calendar
 Money = Callable[[float], str]
 
 
-def by_period(amounts: Any, calendar: Calendar, form: Money, most: int = 12) -> str:
+def by_period(amounts: Any, calendar: Calendar, form: Money, max_runs: int = 12) -> str:
     """Those that are not 0, with runs of equal ones together."""
     if np.ndim(amounts) == 0:
         return f"{form(amounts)} in every {calendar.period}"
@@ -23,7 +23,7 @@ def by_period(amounts: Any, calendar: Calendar, form: Money, most: int = 12) -> 
         each = f" a {calendar.period}" if len(periods) > 1 else ""
         if amount:
             runs.append(f"{form(amount)}{each} {calendar.span(periods[0], periods[-1])}")
-    return format_list(runs, most, "; ") or "nothing"
+    return format_list(runs, max_runs, "; ") or "nothing"
 
 
 def flow_in_words(flow: Flow, n_periods: int, calendar: Calendar, money: Money) -> str:

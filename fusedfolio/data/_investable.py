@@ -14,31 +14,33 @@ from fusedfolio.data._calendar import as_dates, is_intraday, measure_gaps, parse
 from fusedfolio.data._history import History
 from fusedfolio.data._missing import backfill, find_exclusions, mark_quoted_rows
 
-_FEW_ROWS, _DENSER = 60, 1.05
+_MIN_LISTED_ROWS, _MIN_DENSITY_RATIO = 60, 1.05
 
 
-def mark_investable(past: History, min_history: int | None, year: int) -> Array:
+def mark_investable(past: History, min_history: int | None, rows_per_year: int) -> Array:
     """Marks the assets that can be held after these rows."""
 
     def find() -> Array:
         marks = np.ones(len(past.assets), bool)
         try:
             rows = mark_quoted_rows(past.values)
-            left_out = find_exclusions(past.values[rows], past.rows[rows], min_history, year)
+            left_out = find_exclusions(
+                past.values[rows], past.rows[rows], min_history, rows_per_year
+            )
         except ShortHistoryError:
             return ~marks
         marks[list(left_out)] = False
         return marks
 
-    return past.cached(("eligible", min_history, year), find)
+    return past.cached(("eligible", min_history, rows_per_year), find)
 
 
-def select_investable(past: History, offered: Array) -> History:
+def select_investable(past: History, investable: Array) -> History:
     """The marked columns, without the empty rows at either end."""
     rows = past.take(np.flatnonzero(mark_quoted_rows(past.values)))
-    if not offered.any():
+    if not investable.any():
         raise ShortHistoryError(f"No asset has enough history in these {len(rows.values)} rows.")
-    return rows.among(offered)
+    return rows.among(investable)
 
 
 def digestible(values: Array, estimator: object) -> Array:
@@ -56,20 +58,20 @@ def resolve_rows_per_year(
     history: History, rows_per_year: int | None, period_length: int | None
 ) -> int:
     """Rows per year: as given, else from the dates, else a period, else from the rows' title."""
-    year = (
+    rows_per_year = (
         rows_per_year
         or history.rows_per_year
         or period_length
         or parse_frequency_title(history.rows)
     )
-    if year is None and is_intraday(as_dates(history.rows)):
+    if rows_per_year is None and is_intraday(as_dates(history.rows)):
         raise invalid_parameter(
             "X",
             format_message(
                 "has intraday rows. Keep each day's last price, or set {rows_per_year}."
             ),
         )
-    if year is None:
+    if rows_per_year is None:
         dates = advise(
             "Give it a DatetimeIndex (which skfolio hands to no final or outer estimator), or set",
             "Set",
@@ -82,7 +84,7 @@ def resolve_rows_per_year(
                 dates,
             ),
         )
-    return year
+    return rows_per_year
 
 
 def drop_empty_rows(history: History) -> History:
@@ -109,14 +111,14 @@ def rescale_late_listings(history: History) -> History:
     Its mean and variance per row are then scaled to the rows' average spacing.
     """
     late, dates = np.flatnonzero(np.isnan(history.values[0])), as_dates(history.rows)
-    if not late.size or dates is None or len(dates) < 2 * _FEW_ROWS:
+    if not late.size or dates is None or len(dates) < 2 * _MIN_LISTED_ROWS:
         return history
     values, days = history.values.copy(), np.append(0, measure_gaps(dates).cumsum())
     for i in late:
         first = int(np.isnan(values[:, i]).argmin())
-        if first and (own := len(days) - first) >= _FEW_ROWS:
+        if first and (own := len(days) - first) >= _MIN_LISTED_ROWS:
             denser = own / (days[-1] - days[first - 1]) / ((len(days) - 1) / days[-1])
-            if denser > _DENSER:
+            if denser > _MIN_DENSITY_RATIO:
                 mean = np.nanmean(values[:, i])
                 values[:, i] = np.maximum(
                     denser * mean + np.sqrt(denser) * (values[:, i] - mean), -1
