@@ -19,7 +19,7 @@ class Parameter(str):
 
 
 class Advice(str):
-    """Words that only someone writing Python can act on. Others are told `otherwise`."""
+    """A remedy for Python callers. The command line shows `otherwise` in its place."""
 
     otherwise: str
 
@@ -31,38 +31,46 @@ class Message(str):
 
 
 def format_message(template: str, *values: object) -> Message:
-    """`str.format`, where a named field is a parameter: `phrase("Lower {n_paths} to {}.", 9)`."""
-    parts, rest = [], iter(values)
-    for text, name, form, conversion in string.Formatter().parse(template):
+    """Fill a template as `str.format` does, but keep each named field as a `Parameter`.
+
+    For example, `format_message("Lower {n_paths} to {}.", 9)`.
+    """
+    parts = []
+    remaining = iter(values)
+    for text, name, format_spec, conversion in string.Formatter().parse(template):
         parts.append(text)
         if name:
             parts.append(Parameter(name))
         elif name is not None:
-            value = repr(next(rest)) if conversion else next(rest)
-            parts += (
-                split_message(value)
-                if isinstance(value, str | Exception)
-                else [format(value, form or "")]
-            )
+            value = next(remaining)
+            if conversion:
+                parts.append(repr(value))
+            elif isinstance(value, str | Exception):
+                parts += split_message(value)
+            else:
+                parts.append(format(value, format_spec or ""))
     return _join_parts(parts)
 
 
 def advise(text: str, otherwise: str = "") -> Advice:
-    made = Advice(text)
-    made.otherwise = otherwise
-    return made
+    """Return a remedy that reads as `text` in Python, and as `otherwise` on the command line."""
+    advice = Advice(text)
+    advice.otherwise = otherwise
+    return advice
 
 
 def join_messages(sentences: Iterable[str | Exception]) -> Message:
-    return _join_parts([part for each in sentences for part in (" ", *split_message(each))][1:])
+    """Join sentences with spaces, keeping the parameters that they name."""
+    parts = [part for sentence in sentences for part in (" ", *split_message(sentence))]
+    return _join_parts(parts[1:])
 
 
 def split_message(source: str | Exception) -> tuple[str, ...]:
-    """The parts of a text, or of an error's or a warning's."""
+    """Return the parts of a text, an error or a warning. Plain text is one part."""
+    if isinstance(source, Exception) and source.args and isinstance(source.args[0], Message):
+        source = source.args[0]
     if isinstance(source, Exception):
-        source = (
-            source.args[0] if source.args and isinstance(source.args[0], Message) else str(source)
-        )
+        return (str(source),)
     return source.parts if isinstance(source, Message) else (source,)
 
 
@@ -76,10 +84,8 @@ class _ParameterError(ValueError):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The parameters that the message names, in its order, with the data `X` last."""
-        names = dict.fromkeys(
-            part.name for part in split_message(self) if isinstance(part, Parameter)
-        )
-        return tuple(sorted(names, key=lambda name: name == "X"))
+        names = [part.name for part in split_message(self) if isinstance(part, Parameter)]
+        return tuple(sorted(dict.fromkeys(names), key=lambda name: name == "X"))
 
     @property
     def parameter(self) -> str | None:
@@ -95,12 +101,12 @@ class InputError(_ParameterError):
     parameter : str or None
         The parameter that is wrong, or that would put it right.
     parameters : tuple of str
-        All that the message names.
+        Every parameter that the message names.
     """
 
 
 class ShortHistoryError(InputError):
-    """These rows allow no fit, though others might. A backtest records it and goes on."""
+    """The rows allow no fit, though other rows might. A backtest records it and goes on."""
 
 
 class InfeasibleError(_ParameterError):
@@ -111,15 +117,15 @@ class InfeasibleError(_ParameterError):
     message : str
         What cannot be met, and the remedy.
     period : int
-        The first that fails, counted from 1.
+        The first period that fails, counted from 1.
     rule : str
         "floor", "withdrawal", "confidence", or the limit's name.
     required, reachable : float
         What the rule asks for, and the nearest that any plan comes: money for a floor or a
-        withdrawal, a chance for the confidence, a share of wealth for a limit.
+        withdrawal, a probability for the confidence, a weight for a limit.
 
     Each but the message is also an attribute, as are `InputError`'s `parameter` and `parameters`.
-    For a confidence, `remedies` is the part of the message that says what would do.
+    For a confidence, `remedies` is the part of the message that says what would be feasible.
     """
 
     remedies = ""
@@ -133,10 +139,14 @@ class InfeasibleError(_ParameterError):
         reachable: float = math.nan,
     ) -> None:
         super().__init__(message)
-        self.period, self.rule, self.required, self.reachable = period, rule, required, reachable
+        self.period = period
+        self.rule = rule
+        self.required = required
+        self.reachable = reachable
 
 
 def reword(error: InfeasibleError, message: str) -> InfeasibleError:
+    """Return a copy of the error with another message."""
     return InfeasibleError(message, error.period, error.rule, error.required, error.reachable)
 
 
@@ -153,7 +163,7 @@ class RiskWarning(UserWarning):
 
 
 class MethodWarning(RiskWarning):
-    """The departure concerns the method alone, so a client's report has it in the appendix."""
+    """A `RiskWarning` about the method alone, which a client's report puts in the appendix."""
 
 
 class FitFailedWarning(UserWarning):
@@ -165,14 +175,15 @@ def warn(message: str, category: type[Warning], stacklevel: int = 2) -> None:
 
 
 def warn_all(diagnostics: Iterable[tuple[str, type[Warning]]], stacklevel: int = 2) -> None:
-    """Where nobody listens, a generator of cautions is not even run."""
-    for message, category in () if _QUIET.get() else diagnostics:
-        warnings.warn(message, category, stacklevel=stacklevel + 1)
+    """Issue each (message, category). Under `suppress_warnings`, a generator is not even run."""
+    if not _QUIET.get():
+        for message, category in diagnostics:
+            warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
 @contextmanager
 def suppress_warnings() -> Iterator[None]:
-    """Hold back `warn`, in this thread alone, around fits whose caller reports on them all."""
+    """Silence `warn` in this thread, for fits whose caller reports on them all together."""
     token = _QUIET.set(True)
     try:
         yield
@@ -181,7 +192,7 @@ def suppress_warnings() -> Iterator[None]:
 
 
 def format_list(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
-    """Name the first few items for a message."""
+    """Join the first `most` items for a message, and count the rest: "A, B and 3 more"."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return separator.join(names[:most]) + rest

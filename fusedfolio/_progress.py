@@ -1,4 +1,4 @@
-"""Showing that long work goes on: only on a terminal, after a while, and one bar at a time."""
+"""Progress bars: only on a terminal, only for long work, and one at a time."""
 
 import sys
 import threading
@@ -13,14 +13,16 @@ _TERMINAL_LOCK = threading.Lock()
 
 
 class Bar:
+    """A context in which `show` draws a bar, if the work lasts and no other bar is open."""
+
     def __init__(self, total: int | None = None) -> None:
-        self._total, self._started = total, time.monotonic()
+        self._total = total
+        self._started = time.monotonic()
         self._progress: Any = None
 
     def __enter__(self) -> Self:
-        self._owns_terminal = bool(
-            sys.stderr and sys.stderr.isatty() and _TERMINAL_LOCK.acquire(blocking=False)
-        )
+        is_terminal = bool(sys.stderr and sys.stderr.isatty())
+        self._owns_terminal = is_terminal and _TERMINAL_LOCK.acquire(blocking=False)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -31,6 +33,7 @@ class Bar:
 
     @property
     def is_due(self) -> bool:
+        """Whether `show` would draw now."""
         return self._owns_terminal and time.monotonic() - self._started > _PATIENCE
 
     def show(self, description: str, done: int = 0) -> None:
@@ -40,15 +43,15 @@ class Bar:
             from rich.console import Console
             from rich.progress import Progress
 
-            self._progress = Progress(
-                console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
+            console = Console(stderr=True)
+            self._progress = Progress(console=console, transient=True, redirect_stdout=False)
             self._task = self._progress.add_task(description, total=self._total)
             self._progress.start()
         self._progress.update(self._task, description=description, completed=done)
 
 
 def track_progress(items: Iterable[_T], total: int, description: str) -> Iterator[_T]:
+    """Yield the items, with a bar that counts them."""
     with Bar(total) as bar:
         for done, item in enumerate(items):
             bar.show(description, done)

@@ -17,7 +17,7 @@ Array = NDArray[Any]
 def freeze_array(
     value: Any, name: str, shape: tuple[int, ...] | None = None, *, infinite: bool = False
 ) -> Array:
-    """A read-only float copy of `value`. A single number is spread over `shape`."""
+    """Return a checked, read-only float copy of `value`, broadcasting a scalar to `shape`."""
     try:
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -28,40 +28,36 @@ def freeze_array(
         raise invalid_parameter(name, f"must have shape {shape}, not {array.shape}.")
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
     if bad.any():
-        place = np.argwhere(np.atleast_1d(bad))[0].tolist()
-        raise invalid_parameter(
-            name, f"holds {array[bad][0]} at {place}; give a finite number there."
-        )
+        index = np.argwhere(np.atleast_1d(bad))[0].tolist()
+        reason = f"holds {array[bad][0]} at {index}; give a finite number there."
+        raise invalid_parameter(name, reason)
     array.flags.writeable = False
     return array
 
 
 def check_number(value: Any, name: str, *, positive: bool = False, signed: bool = False) -> float:
-    """A finite number: at least 0, unless it must be `positive` or may be `signed`."""
+    """Return a finite float: at least 0, unless it must be `positive` or may be `signed`."""
     real = isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value)
     if not real or (value < 0 and not signed) or (positive and value == 0):
         bound = " above 0" if positive else " of at least 0"
-        raise invalid_parameter(
-            name, f"must be a finite number{'' if signed else bound}, not {value!r}."
-        )
+        wanted = "a finite number" if signed else f"a finite number{bound}"
+        raise invalid_parameter(name, f"must be {wanted}, not {value!r}.")
     return float(value)
 
 
 def check_rate(value: Any, name: str, *, signed: bool = False, most: float = 0.5) -> float:
-    """A yearly rate, as a fraction."""
-    if abs(found := check_number(value, name, signed=signed)) >= most:
-        raise invalid_parameter(
-            name, f"is {found:.0%} a year. For {found:g}%, give {found / 100:g}."
-        )
-    return found
+    """Return a yearly rate as a fraction. Refuse `most` or more, as probably given in percent."""
+    rate = check_number(value, name, signed=signed)
+    if abs(rate) >= most:
+        raise invalid_parameter(name, f"is {rate:.0%} a year. For {rate:g}%, give {rate / 100:g}.")
+    return rate
 
 
 def check_count(value: Any, name: str, minimum: int = 1) -> int:
-    """A whole number that is at least `minimum`."""
+    """Return a whole number that is at least `minimum`."""
     if not isinstance(value, int | Integral) or isinstance(value, bool) or int(value) < minimum:
-        raise invalid_parameter(
-            name, f"must be a whole number of at least {minimum}, not {value!r}."
-        )
+        reason = f"must be a whole number of at least {minimum}, not {value!r}."
+        raise invalid_parameter(name, reason)
     return int(value)
 
 
@@ -70,7 +66,7 @@ def check_optional_count(value: Any, name: str) -> int | None:
 
 
 def check_flag(value: Any, name: str) -> bool:
-    """True or False, and nothing that merely converts to one."""
+    """Return True or False, refusing what merely converts to a bool."""
     if not isinstance(value, bool | np.bool_):
         raise invalid_parameter(name, f"must be True or False, not {value!r}.")
     return bool(value)
@@ -85,15 +81,14 @@ def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
 
 
 def make_generator(random_state: Any) -> np.random.Generator:
-    """From a seed, or from numpy's generators old and new."""
+    """Return a generator from a seed, a `Generator` or a legacy `RandomState`."""
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(np.iinfo(np.int32).max + 1)
     try:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):
-        raise invalid_parameter(
-            "random_state", f"must be a whole number of at least 0, not {random_state!r}."
-        ) from None
+        reason = f"must be a whole number of at least 0, not {random_state!r}."
+        raise invalid_parameter("random_state", reason) from None
 
 
 def draw_seed(random_state: Any) -> int:
@@ -101,12 +96,12 @@ def draw_seed(random_state: Any) -> int:
 
 
 def invalid_parameter(parameter: str, reason: str) -> InputError:
-    """The error whose message starts with a parameter."""
+    """Return the error to raise for a parameter. Its message is the name, then the reason."""
     return InputError(format_message("{} {}", Parameter(parameter), reason))
 
 
 def hash_parameters(parameters: object) -> Hashable:
-    """Equal for estimators that are configured alike. One with a lambda in it equals no other."""
+    """Return a cache key, equal for equal parameters and unique for any that cannot be pickled."""
     import joblib
 
     try:
