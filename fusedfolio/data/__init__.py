@@ -14,16 +14,10 @@ from fusedfolio.data._calendar import (
 from fusedfolio.data._cash import CASH, add_cash, drop_cash
 from fusedfolio.data._checks import Finding, describe_findings, diagnose_data, inspect_data
 from fusedfolio.data._currencies import CODES, PENCE, SIGNS, find_currency
+from fusedfolio.data._frequency import drop_empty_rows, rescale_late_listings, resolve_rows_per_year
 from fusedfolio.data._history import History, as_pandas, check_dates, read_history, sort_by_date
 from fusedfolio.data._holdings import Stated, get_last_prices, is_cash, value_holdings
-from fusedfolio.data._investable import (
-    drop_empty_rows,
-    mark_investable,
-    prepare_frame,
-    rescale_late_listings,
-    resolve_rows_per_year,
-    select_investable,
-)
+from fusedfolio.data._investable import FROZEN, find_exclusions, mark_investable, select_investable
 from fusedfolio.data._labels import (
     NAME_REMEDY,
     ByAsset,
@@ -33,7 +27,7 @@ from fusedfolio.data._labels import (
     as_named_items,
 )
 from fusedfolio.data._metadata import check_requested, fit_with_metadata, make_router
-from fusedfolio.data._missing import FROZEN, find_exclusions, impute_missing, mark_quoted_rows
+from fusedfolio.data._missing import impute_missing, mark_quoted_rows, prepare_frame
 from fusedfolio.data._plausibility import find_price_columns, looks_like_percent
 from fusedfolio.data._position import Position, read_position
 from fusedfolio.data._prices import align_index, prices_to_returns

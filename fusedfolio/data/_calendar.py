@@ -1,4 +1,4 @@
-"""Dates: recognising them, naming them, and telling how often they come."""
+"""Recognising dates, formatting them, and inferring their frequency."""
 
 import datetime
 import re
@@ -21,7 +21,7 @@ FREQUENCIES = {
     1: "yearly",
 }
 HOLIDAY_DAYS = 10  # the longest that a market is closed, rather than an asset halted or gone
-_TRADING_DAYS = (238, 266)  # from many holidays to none
+_TRADING_DAYS = (238, 266)  # in a year: from many holidays to none
 _UTC_OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:\d\d|[+-]\d{4})$"
 _ROWS_PER_YEAR_BY_TITLE = {"week": 52, "month": 12, "quarter": 4, "year": 1}
 _DATE_LIKE = re.compile(
@@ -30,16 +30,16 @@ _DATE_LIKE = re.compile(
 
 
 def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The index as dates, or None if it holds row numbers or other labels."""
+    """Return the index as dates, or None if it holds row numbers or other labels."""
     if isinstance(index, pd.DatetimeIndex):
         return index
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     first = index[0] if len(index) else None
     if isinstance(first, datetime.date):
-        return pd.DatetimeIndex(
-            index if _has_one_zone(index) else [d.replace(tzinfo=None) for d in index]
-        )
+        if len({getattr(date, "tzinfo", None) for date in index}) > 1:
+            return pd.DatetimeIndex([date.replace(tzinfo=None) for date in index])
+        return pd.DatetimeIndex(index)
     if not isinstance(first, str) or not _DATE_LIKE.match(first):
         return None
     if ":" in first and index.str.extract(_UTC_OFFSET)[0].nunique() > 1:  # summer time
@@ -53,47 +53,40 @@ def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
         ) from None
 
 
-def _has_one_zone(dates: pd.Index) -> bool:
-    return len({getattr(date, "tzinfo", None) for date in dates}) == 1
-
-
 def format_label(row: Any) -> str:
-    """A row's label as messages show it."""
-    if isinstance(row, pd.Timestamp):
-        return str(row.date() if row == row.normalize() else row)
+    """Return a row's label as messages show it: "2024-01-05", or "row 7"."""
+    if isinstance(row, pd.Timestamp) and row == row.normalize():
+        return str(row.date())
     return str(row) if isinstance(row, str | datetime.date | pd.Period) else f"row {row}"
 
 
 def measure_gaps(dates: pd.DatetimeIndex) -> Array:
-    """The days from each date to the next, by the local calendar."""
+    """Return the days from each date to the next, by the local calendar."""
     return np.diff(dates.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
 
 
 def infer_rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
-    """The rows counted against the calendar: a usual count, such as 252 or 12, if one is near.
+    """Count the rows in a year, rounding to a standard count such as 252 or 12 if one is near.
 
-    None for intraday rows. A stretch with no rows at all is not counted.
+    None for intraday rows. A long stretch with no rows at all is not counted.
     """
     if dates is None or len(dates) < 2 or is_intraday(dates):
         return None
     gaps = measure_gaps(dates)
     gaps = gaps[gaps <= 1.5 * np.quantile(gaps, 0.8) + HOLIDAY_DAYS]
+    if gaps.min() < 1.5 and gaps.mean() < 5 and gaps.sum() < 120:  # daily, but too few to count
+        n_weekdays = dates.day_of_week.nunique()
+        if n_weekdays == 7 or np.mean(dates.day_of_week >= 5) > 0.25:
+            return 365
+        return 313 if n_weekdays == 6 else 252
     counted = 365.25 / gaps.mean()
-    if gaps.min() < 1.5 and gaps.mean() < 5 and gaps.sum() < 120:  # too few weeks to count
-        weekdays = dates.day_of_week.nunique()
-        return (
-            365
-            if weekdays == 7 or np.mean(dates.day_of_week >= 5) > 0.25
-            else {6: 313}.get(weekdays, 252)
-        )
     if _TRADING_DAYS[0] <= counted <= _TRADING_DAYS[1]:
         return 252
-    usual = min(FREQUENCIES, key=lambda count: abs(np.log(count / counted)))
-    return (
-        usual
-        if abs(np.log(usual / counted)) < (0.03 if usual > 52 else 0.1)
-        else max(1, round(counted))
-    )
+    nearest = min(FREQUENCIES, key=lambda count: abs(np.log(count / counted)))
+    tolerance = 0.03 if nearest > 52 else 0.1
+    if abs(np.log(nearest / counted)) < tolerance:
+        return nearest
+    return max(1, round(counted))
 
 
 def is_intraday(dates: pd.DatetimeIndex | None) -> bool:
@@ -101,25 +94,23 @@ def is_intraday(dates: pd.DatetimeIndex | None) -> bool:
 
 
 def describe_frequency(rows_per_year: int | None) -> str:
-    """In words."""
+    """Return an adjective for the rows, such as "weekly"."""
     if rows_per_year is None:
         return "undated"
-    return FREQUENCIES.get(
-        rows_per_year,
-        "daily" if _TRADING_DAYS[0] < rows_per_year < 365 else f"{rows_per_year}-a-year",
-    )
+    if _TRADING_DAYS[0] < rows_per_year < 365:
+        return "daily"
+    return FREQUENCIES.get(rows_per_year, f"{rows_per_year}-a-year")
 
 
 def parse_frequency_title(rows: pd.Index) -> int | None:
-    """The rows per year that a title such as "week" tells."""
-    return _ROWS_PER_YEAR_BY_TITLE.get(
-        "".join(filter(str.isalpha, str(rows.name).split("(")[0])).lower()
-    )
+    """Return the rows per year that the index's name implies, such as 52 for "week"."""
+    letters = filter(str.isalpha, str(rows.name).split("(")[0])
+    return _ROWS_PER_YEAR_BY_TITLE.get("".join(letters).lower())
 
 
 def name_period(rows_per_year: int, period_length: int) -> str:
-    names = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}
-    periods_per_year = rows_per_year / period_length
-    return next(
-        (name for n, name in names.items() if abs(periods_per_year / n - 1) < 0.035), "period"
-    )
+    """Return the noun for a period of so many rows, such as "quarter", or else "period"."""
+    for count, name in {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week"}.items():
+        if abs(rows_per_year / period_length / count - 1) < 0.035:
+            return name
+    return "period"

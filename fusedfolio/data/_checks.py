@@ -1,4 +1,4 @@
-"""What can be true of returns, but is more often a fault that would wreck a plan."""
+"""Finding what looks like a fault in returns: splits, stale prices, mixed currencies and more."""
 
 import re
 from collections import defaultdict
@@ -39,19 +39,17 @@ _REMEDIES = {
         "That scales every yearly figure. Correct {rows_per_year}, or leave it out."
     ),
 }
-_INDEX = re.compile(r"(?i)\^.*|(.*\W)?(index|benchmark)|idx|market|mkt|s&?p ?500|spx")
-_BLOCK = 2_000_000  # cells at a time
-_SPLIT_UP, _SPLIT_DOWN, _JUMP_UP, _JUMP_DOWN = 0.6, -0.38, 4.0, -0.95
-_EXACT, _NEAR, _MOST_NEAR = 0.035, 0.1, 0.2  # how far a split's day may move besides, in logs
-_UNUSUAL, _UNQUIET = 5, 2.5  # times the typical move: a split; and the rows round a real crash
-_SPARSE, _ENOUGH = 0.55, 8  # a share of the rows in which the busiest asset moves; and rows
-_LONE = 0.8  # in logs: a move that no calm price makes once, and then not again
-_OTHER_YEAR = 0.15
-_NEIGHBOURS = 3  # rows on each side
-_WHOLE_FACTORS = np.log(np.arange(2, 21))
+_INDEX_NAME = re.compile(r"(?i)\^.*|(.*\W)?(index|benchmark)|idx|market|mkt|s&?p ?500|spx")
+_MAX_CELLS = 2_000_000  # examined at a time
+_SPLIT_FACTORS = np.log(np.arange(2, 21))
+_NEIGHBOURS = 3  # rows on each side of a move
+_SPARSE_RATIO = 0.55  # of the rate at which the most active asset's price changes
+_MIN_SPAN = 8  # rows that an asset needs before its prices are called stale
 
 
 class Finding(NamedTuple):
+    """A suspected fault. `what` describes it, and `asset` is None if it is not one asset's."""
+
     kind: str
     asset: str | None
     what: str
@@ -64,150 +62,162 @@ class Finding(NamedTuple):
 def inspect_data(
     history: History, rows_per_year: int | None = None, currencies: dict[str, str] | None = None
 ) -> list[Finding]:
-    """`year` is the rows per year in use, and `currencies` are those that a file gave by asset."""
-    told = history.rows_per_year or parse_frequency_title(history.rows)
+    """Return every suspected fault. `currencies` are those that a file stated, by asset."""
+    inferred = history.rows_per_year or parse_frequency_title(history.rows)
     return [
         *_find_jumps(history),
-        *_find_stale_prices(history, told or rows_per_year or 52),
+        *_find_stale_prices(history, inferred or rows_per_year or 52),
         *_find_index_columns(history.names),
         *_find_mixed_currencies(infer_currencies(history.names) | (currencies or {})),
         *_find_calendar_faults(history, rows_per_year),
     ]
 
 
-def describe_findings(found: list[Finding]) -> list[str]:
-    """One message for each kind."""
-    kinds = defaultdict(list)
-    for each in found:
-        kinds[each.kind].append(each.what)
+def describe_findings(findings: list[Finding]) -> list[str]:
+    """Return one message for each kind of finding, with its remedy."""
+    by_kind = defaultdict(list)
+    for finding in findings:
+        by_kind[finding.kind].append(finding.what)
     return [
-        join_messages((f"{format_list(whats, 5, '; ')}.", _REMEDIES[kind]))
-        for kind, whats in kinds.items()
+        join_messages((f"{format_list(descriptions, 5, '; ')}.", _REMEDIES[kind]))
+        for kind, descriptions in by_kind.items()
     ]
-
-
-def _find_jumps(history: History) -> Iterator[Finding]:
-    low, high = history._extremes
-    for i in np.flatnonzero((low < _SPLIT_DOWN) | (high > _SPLIT_UP)).tolist():
-        returns, name = history.values[:, i].copy(), history.names[i]
-        (rows,) = (returns > -1).nonzero()
-        returns = returns[rows]
-        sizes = np.abs(np.log1p(returns))
-        typical = _median(sizes[sizes > 0])
-        for k in ((returns < _SPLIT_DOWN) | (returns > _SPLIT_UP)).nonzero()[0].tolist():
-            around = [*sizes[max(k - _NEIGHBOURS, 0) : k], *sizes[k + 1 : k + 1 + _NEIGHBOURS]]
-            if judged := _classify_move(returns[k], sizes[k], around, typical):
-                kind, what = judged
-                yield Finding(
-                    kind, name, f"{name} {what.format(format_label(history.rows[rows[k]]))}"
-                )
-
-
-def _median(sizes: Array) -> float:
-    """0 of none. numpy's takes five times as long, which shows among thousands of assets."""
-    ordered, middle = np.sort(sizes), len(sizes) // 2
-    return float(ordered[middle] + ordered[~middle]) / 2 if len(sizes) else 0.0
-
-
-def _classify_move(
-    move: float, size: float, around: list[float], typical: float
-) -> tuple[str, str] | None:
-    """The kind of fault, and what to say of it at a date. Sizes are absolute log returns.
-
-    A split is by a whole factor. Round a real move the rows are wild; in a thin market, still.
-    """
-    if move > _JUMP_UP or move < _JUMP_DOWN:
-        return "jump", f"has a return of {move:.3g} (as a fraction) on {{}}"
-    if size < _UNUSUAL * typical or len(around) - around.count(0) < max(len(around) / 2, 1):
-        return None
-    quiet = sum(around) / len(around) < _UNQUIET * typical
-    allowed = min(max(4 * typical, _NEAR), _MOST_NEAR) if quiet else _EXACT
-    if np.abs(size - _WHOLE_FACTORS).min() < allowed:
-        return "split", f"moves by {move:+.0%} on {{}}"
-    if quiet and size > max(_LONE, 4 * _UNUSUAL * typical):
-        return "jump", f"moves by {move:+.0%} on {{}}, out of calm"
-    return None
-
-
-def _find_stale_prices(history: History, rows_per_year: int) -> Iterator[Finding]:
-    """Prices that are frozen, or that move in few rows."""
-    values, step = history.values, max(1, _BLOCK // len(history.values))
-    blocks = (values[:, k : k + step] for k in range(0, values.shape[1], step))
-    moving, longest = np.hstack(
-        [_measure_activity(block, min_frozen_rows(rows_per_year)) for block in blocks]
-    )
-    for i in np.flatnonzero(longest + (moving < _SPARSE * moving.max())).tolist():
-        returns, name = values[:, i], history.names[i]
-        quoted = np.flatnonzero(~np.isnan(returns))
-        if len(quoted) < 2 or (span := quoted[-1] + 1 - quoted[0]) < _ENOUGH:
-            continue
-        runs = find_frozen_runs(returns, rows_per_year)
-        busy = (
-            np.count_nonzero(returns[quoted])
-            if is_volatile(returns, rows_per_year)
-            else len(quoted)
-        )
-        rest = span - max((run.stop - run.start for run in runs), default=0)
-        if busy < _SPARSE * moving.max() * rest:
-            since = format_label(history.rows[quoted[0]])
-            yield Finding(
-                "sparse",
-                name,
-                f"{name} has a new price in only {busy} of its {span} rows from {since}",
-            )
-        elif runs:
-            start, stop = max(runs, key=lambda run: run.stop - run.start)
-            first, last = format_label(history.rows[start]), format_label(history.rows[stop - 1])
-            yield Finding("frozen", name, f"{name}'s price stands still from {first} to {last}")
-
-
-def _measure_activity(block: Array, run: int) -> Array:
-    """By asset: the share of its span in which it moves, and whether it may have so long a run."""
-    quoted = ~np.isnan(block)
-    if (moved := quoted & (block != 0)).all():
-        return np.outer((1, 0), np.ones(block.shape[1]))
-    span = len(block) - quoted.argmax(axis=0) - quoted[::-1].argmax(axis=0)
-    size = max(run // 2, 1)  # any such run covers one whole stretch of this size
-    shape = (-1, size, block.shape[1])
-    whole = slice(len(block) // size * size)
-    still = ~moved[whole].reshape(shape).any(axis=1) & quoted[whole].reshape(shape).any(axis=1)
-    return np.stack((moved.sum(axis=0) / span, still.any(axis=0)))
-
-
-def _find_index_columns(names: list[str]) -> Iterator[Finding]:
-    """Where most are named so, they stand for funds."""
-    named = [name for name in names if _INDEX.fullmatch(name.strip()[:200])]
-    if len(named) < len(names) / 2:
-        yield from (Finding("index", name, f"{name} is named like an index") for name in named)
-
-
-def _find_mixed_currencies(currencies: dict[str, str]) -> Iterator[Finding]:
-    members = defaultdict(list)
-    for asset, currency in currencies.items():
-        members[currency].append(asset)
-    if len(members) > 1:
-        for currency, assets in members.items():
-            yield Finding("currency", None, f"{format_list(assets, 4)} seem(s) to be in {currency}")
-
-
-def _find_calendar_faults(history: History, rows_per_year: int | None) -> Iterator[Finding]:
-    dates, counted = as_dates(history.rows), history.rows_per_year
-    if dates is None or not counted or len(dates) < 3:
-        return
-    if rows_per_year and abs(np.log(rows_per_year / counted)) > _OTHER_YEAR:
-        yield Finding("year", None, f"The dates have {counted} rows a year, not {rows_per_year}")
-    gaps = measure_gaps(dates)
-    long = gaps >= 2 * np.median(gaps) + HOLIDAY_DAYS
-    if gaps[long].sum() > 0.05 * gaps.sum():
-        usual, first = np.median(gaps), format_label(dates[long.argmax() + 1])
-        what = (
-            f"The rows are mostly {usual:.0f} day(s) apart, but {gaps[long][0]:.0f} before {first}"
-        )
-        yield Finding("spacing", None, what)
 
 
 def diagnose_data(
     history: History, rows_per_year: int | None
 ) -> Iterator[tuple[str, type[Warning]]]:
+    """Yield the findings as warnings, for `warn_all`."""
     for message in describe_findings(inspect_data(history, rows_per_year)):
         yield message, DataWarning
+
+
+def _find_jumps(history: History) -> Iterator[Finding]:
+    """Yield the returns that look like unadjusted splits or mistyped prices."""
+    lowest, highest = history._extremes
+    for i in np.flatnonzero(_is_large(lowest) | _is_large(highest)).tolist():
+        name = history.names[i]
+        column = history.values[:, i].copy()  # contiguous, for speed
+        (rows,) = (column > -1).nonzero()
+        returns = column[rows]
+        sizes = np.abs(np.log1p(returns))
+        typical = _median(sizes[sizes > 0])
+        for k in _is_large(returns).nonzero()[0].tolist():
+            nearby = [*sizes[max(k - _NEIGHBOURS, 0) : k], *sizes[k + 1 : k + 1 + _NEIGHBOURS]]
+            if fault := _classify_move(returns[k], sizes[k], nearby, typical):
+                kind, template = fault
+                date = format_label(history.rows[rows[k]])
+                yield Finding(kind, name, f"{name} {template.format(date)}")
+
+
+def _is_large(returns: Array) -> Array:
+    """Mark the returns that come near a halving or a doubling of the price, or go beyond."""
+    return (returns < -0.38) | (returns > 0.6)
+
+
+def _median(sizes: Array) -> float:
+    """Return the median, or 0 of no values, in a fifth of the time that numpy's takes."""
+    n = len(sizes)
+    ordered = np.sort(sizes)
+    return float(ordered[n // 2] + ordered[(n - 1) // 2]) / 2 if n else 0.0
+
+
+def _classify_move(
+    move: float, size: float, nearby: list[float], typical: float
+) -> tuple[str, str] | None:
+    """Return a large return's kind of fault and a template for its date, or None if it seems real.
+
+    `size`, `nearby` and `typical` are absolute log returns. A split is by a whole factor. The rows
+    near a real crash are volatile too, and those of a thinly traded asset are mostly 0.
+    """
+    if move > 4 or move < -0.95:
+        return "jump", f"has a return of {move:.3g} (as a fraction) on {{}}"
+    is_thin = len(nearby) - nearby.count(0) < max(len(nearby) / 2, 1)
+    if is_thin or size < 5 * typical:
+        return None
+    is_calm = sum(nearby) / len(nearby) < 2.5 * typical
+    # The price also moves for real on the day of a split.
+    tolerance = min(max(4 * typical, 0.1), 0.2) if is_calm else 0.035
+    if np.abs(size - _SPLIT_FACTORS).min() < tolerance:
+        return "split", f"moves by {move:+.0%} on {{}}"
+    if is_calm and size > max(0.8, 20 * typical):  # no calm price does this just once
+        return "jump", f"moves by {move:+.0%} on {{}}, out of calm"
+    return None
+
+
+def _find_stale_prices(history: History, rows_per_year: int) -> Iterator[Finding]:
+    """Yield the assets whose price is frozen for a stretch, or changes in few rows."""
+    values = history.values
+    step = max(1, _MAX_CELLS // len(values))
+    blocks = (values[:, k : k + step] for k in range(0, values.shape[1], step))
+    min_run = min_frozen_rows(rows_per_year)
+    activity, may_be_frozen = np.hstack([_measure_activity(block, min_run) for block in blocks])
+    min_activity = _SPARSE_RATIO * activity.max()
+    for i in np.flatnonzero(np.logical_or(may_be_frozen, activity < min_activity)).tolist():
+        name = history.names[i]
+        returns = values[:, i]
+        quoted = np.flatnonzero(~np.isnan(returns))
+        span = quoted[-1] + 1 - quoted[0] if quoted.size else 0
+        if span < _MIN_SPAN:
+            continue
+        frozen = max(find_frozen_runs(returns, rows_per_year), key=len, default=range(0))
+        n_prices = len(quoted)
+        if is_volatile(returns, rows_per_year):
+            n_prices = int(np.count_nonzero(returns[quoted]))
+        if n_prices < min_activity * (span - len(frozen)):
+            since = format_label(history.rows[quoted[0]])
+            what = f"{name} has a new price in only {n_prices} of its {span} rows from {since}"
+            yield Finding("sparse", name, what)
+        elif frozen:
+            first, last = (format_label(history.rows[row]) for row in (frozen[0], frozen[-1]))
+            yield Finding("frozen", name, f"{name}'s price stands still from {first} to {last}")
+
+
+def _measure_activity(values: Array, min_run: int) -> Array:
+    """Return by asset the fraction of rows with a price change, and 1 if the price may be frozen.
+
+    Any run of `min_run` zeros covers a whole window of half that length, which is quick to find.
+    """
+    quoted = ~np.isnan(values)
+    moved = quoted & (values != 0)
+    if moved.all():
+        return np.outer((1, 0), np.ones(values.shape[1]))
+    span = len(values) - quoted.argmax(axis=0) - quoted[::-1].argmax(axis=0)
+    window = max(min_run // 2, 1)
+    shape = (-1, window, values.shape[1])
+    n_rows = len(values) // window * window
+    still = ~moved[:n_rows].reshape(shape).any(axis=1) & quoted[:n_rows].reshape(shape).any(axis=1)
+    return np.stack((moved.sum(axis=0) / span, still.any(axis=0)))
+
+
+def _find_index_columns(names: list[str]) -> Iterator[Finding]:
+    """Yield the assets named like an index, unless half or more are: those stand for funds."""
+    indices = [name for name in names if _INDEX_NAME.fullmatch(name.strip()[:200])]
+    if len(indices) < len(names) / 2:
+        yield from (Finding("index", name, f"{name} is named like an index") for name in indices)
+
+
+def _find_mixed_currencies(currencies: dict[str, str]) -> Iterator[Finding]:
+    """Yield a finding for each currency, if the assets are in more than one."""
+    by_currency = defaultdict(list)
+    for asset, currency in currencies.items():
+        by_currency[currency].append(asset)
+    if len(by_currency) > 1:
+        for currency, assets in by_currency.items():
+            yield Finding("currency", None, f"{format_list(assets, 4)} seem(s) to be in {currency}")
+
+
+def _find_calendar_faults(history: History, rows_per_year: int | None) -> Iterator[Finding]:
+    """Yield a finding if the dates contradict `rows_per_year`, or if they are unevenly spaced."""
+    dates = as_dates(history.rows)
+    counted = history.rows_per_year
+    if dates is None or not counted or len(dates) < 3:
+        return
+    if rows_per_year and abs(np.log(rows_per_year / counted)) > 0.15:
+        yield Finding("year", None, f"The dates have {counted} rows a year, not {rows_per_year}")
+    gaps = measure_gaps(dates)
+    usual = np.median(gaps)
+    long = gaps >= 2 * usual + HOLIDAY_DAYS
+    if gaps[long].sum() > 0.05 * gaps.sum():
+        first = f"{gaps[long][0]:.0f} before {format_label(dates[long.argmax() + 1])}"
+        yield Finding("spacing", None, f"The rows are mostly {usual:.0f} day(s) apart, but {first}")

@@ -1,6 +1,7 @@
 """The currency that a cell, a title or a ticker names."""
 
 import re
+from itertools import filterfalse
 
 CODES = (
     "USD|EUR|GBP|GBX|GBp|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|BRL|ZAR|"
@@ -13,11 +14,10 @@ _CODE_BY_SIGN = {
     **{"₹": "INR", "₩": "KRW", "₽": "RUB", "₺": "TRY", "₪": "ILS", "zł": "PLN", "Kč": "CZK"},
     "GBp": PENCE,
 }
-_CURRENCY = re.compile(
-    rf"(?<![A-Za-z])({CODES})(?![A-Za-z])|{'|'.join(map(re.escape, _CODE_BY_SIGN))}"
-)
-SIGNS = f"{'|'.join(map(re.escape, _CODE_BY_SIGN))}|{CODES}|kr\\.?|Fr\\."
-# The endings that quote services give to the tickers of other exchanges than America's.
+_SYMBOLS = "|".join(map(re.escape, _CODE_BY_SIGN))
+_CURRENCY = re.compile(rf"(?<![A-Za-z])({CODES})(?![A-Za-z])|{_SYMBOLS}")
+SIGNS = rf"{_SYMBOLS}|{CODES}|kr\.?|Fr\."  # a pattern for whatever may stand beside an amount
+# The suffixes by which quote services name a ticker's exchange.
 _CODE_BY_EXCHANGE = {
     **dict.fromkeys(("DE", "F", "PA", "AS", "MI", "MC", "BR", "HE", "VI", "IR", "LS"), "EUR"),
     **{"L": "GBP", "UK": "GBP", "T": "JPY", "JP": "JPY", "TO": "CAD", "AX": "AUD", "SW": "CHF"},
@@ -26,19 +26,22 @@ _CODE_BY_EXCHANGE = {
 
 
 def find_currency(text: str) -> str | None:
-    found = _CURRENCY.search(text[:200])
-    return None if found is None else _CODE_BY_SIGN.get(found[0], found[0])
+    """Return the code of the first currency that the text names by code or by sign."""
+    match = _CURRENCY.search(text[:200])
+    return None if match is None else _CODE_BY_SIGN.get(match[0], match[0])
 
 
 def infer_currencies(names: list[str]) -> dict[str, str]:
-    """What the names tell. Beside a ticker of another exchange, a bare one is American."""
-    found, bare = {}, []
-    for name in names:
-        if name.isalnum():
-            bare += [name] if name.isalpha() and name.isupper() and len(name) < 6 else []
-        elif tag := re.search(rf"[(\[-]({CODES})[)\]]?$", name):
-            found[name] = _CODE_BY_SIGN.get(tag[1], tag[1])
-        elif (ending := name.rpartition(".")[2].upper()) in _CODE_BY_EXCHANGE and "." in name:
-            found[name] = _CODE_BY_EXCHANGE[ending]
-    abroad = any("." in name for name in found)
-    return dict.fromkeys(bare if abroad else (), "USD") | found
+    """Return the currency of each asset whose name shows it, as "VOD.L" or "Gold (EUR)" do."""
+    currencies = {}
+    for name in filterfalse(str.isalnum, names):
+        _, dot, exchange = name.upper().rpartition(".")
+        if tag := re.search(rf"[(\[-]({CODES})[)\]]?$", name):
+            currencies[name] = _CODE_BY_SIGN.get(tag[1], tag[1])
+        elif dot and exchange in _CODE_BY_EXCHANGE:
+            currencies[name] = _CODE_BY_EXCHANGE[exchange]
+    if not any("." in name for name in currencies):
+        return currencies
+    # Beside a ticker that names its exchange, a bare ticker is American.
+    bare = [name for name in names if name.isalpha() and name.isupper() and len(name) < 6]
+    return dict.fromkeys(bare, "USD") | currencies

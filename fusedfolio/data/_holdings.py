@@ -1,4 +1,4 @@
-"""A list of holdings as wealth and its shares."""
+"""Valuing a statement's holdings as wealth and weights."""
 
 import math
 import re
@@ -12,15 +12,16 @@ from fusedfolio._validation import invalid_parameter
 from fusedfolio.data._currencies import CODES
 from fusedfolio.data._position import Position
 
-_ROUNDING_TOL, _VALUE_TOL = 1e-9, 0.05
-_PENCE_RATIO = (60, 160)  # a price over the value of one share
+_ROUNDING_TOL = 1e-9
+_VALUE_TOL = 0.05  # the relative difference from a stated value that gets a warning
+_PENCE_RATIO = (60, 160)  # of a price in pence to the stated value of one share
 _CASH = re.compile(r"(?i:\bcash\b|^pending\b|money (market|fund)|\bsweep\b)|^\w+\*\*$|^[A-Z]{3}XX$")
 
 
 class Stated(NamedTuple):
-    """What a statement says of one holding; NaN where it is silent."""
+    """The numbers that a statement gives for one holding; NaN for those that it lacks."""
 
-    figure: float = math.nan  # as it was read, so that a holding changed since is known
+    figure: float = math.nan  # the holding as read, which shows whether it was edited since
     shares: float = math.nan
     value: float = math.nan
     price: float = math.nan
@@ -33,7 +34,7 @@ def value_holdings(
     prices: pd.DataFrame | pd.Series | None = None,
     wealth: float | None = None,
 ) -> Position:
-    """Holdings as the estimator's `initial_wealth` and `previous_weights` take them.
+    """Convert holdings to the estimator's `initial_wealth` and `previous_weights`.
 
     Parameters
     ----------
@@ -41,7 +42,7 @@ def value_holdings(
         As from `read_holdings`: by asset, and named "value", "shares" or "weight". Cash, a money
         fund or a pending amount is money to invest, unless it is one of the `assets`.
     assets : iterable of str
-        Those that can be planned with, such as X. Other holdings get a `DataWarning`.
+        The assets that can be planned with, such as X. Other holdings get a `DataWarning`.
     prices : Series or DataFrame, optional
         By asset, or a table whose last prices count. Quantities are valued at them.
     wealth : float, optional
@@ -52,33 +53,48 @@ def value_holdings(
     Position
         With its `wealth` and `weights`, and the `quantities` and `rates` that are known.
     """
-    unit, known = holdings.name, set(assets)
+    unit = holdings.name
     if unit not in ("value", "shares", "weight"):
-        raise invalid_parameter(
-            "holdings", f'must be named "value", "shares" or "weight", not {unit!r}.'
-        )
-    rows = _tabulate_holdings(holdings, prices)
-    idle = (rows["is_cash"] | rows.index.map(is_cash)) & ~rows.index.isin(known)
-    cash = rows["value"].fillna(rows["figure"])[idle].sum()
-    rows = rows[~idle & ((rows["figure"] != 0) | (rows["value"].abs() > 0))]
-    if unknown := [str(name) for name in rows.index if name not in known]:
+        reason = f'must be named "value", "shares" or "weight", not {unit!r}.'
+        raise invalid_parameter("holdings", reason)
+    known = set(assets)
+    table = _tabulate_holdings(holdings, prices)
+    uninvested = (table["is_cash"] | table.index.map(is_cash)) & ~table.index.isin(known)
+    cash = table["value"].fillna(table["figure"])[uninvested].sum()
+    table = table[~uninvested & ((table["figure"] != 0) | (table["value"].abs() > 0))]
+    if unknown := [str(name) for name in table.index if name not in known]:
         warn(_describe_unknown(unknown, known), DataWarning)
     if unit == "weight":
-        return Position(1.0 if wealth is None else wealth, rows["figure"].to_dict())
-    held, quantities, rates = _value_at_latest_prices(rows)
-    wealth = float(held.sum() + cash if wealth is None else wealth)
-    if wealth <= 0 or held.sum() > wealth * (1 + _ROUNDING_TOL):
-        worth = f"The holdings are worth {held.sum():,.2f}, but the wealth is {wealth:,.2f}."
+        weights = table["figure"].to_dict()
+        return Position(1.0, weights) if wealth is None else Position(wealth, weights)
+    quantities = table["shares"].where(table["shares"] != 0)
+    rates = _infer_rates(table, quantities)
+    values = _value_at_latest_prices(table, quantities, rates)
+    _warn_of_revaluation(values, table["value"], rates)
+    if wealth is None:
+        wealth = values.sum() + cash
+    wealth = float(wealth)
+    if wealth <= 0 or values.sum() > wealth * (1 + _ROUNDING_TOL):
+        worth = f"The holdings are worth {values.sum():,.2f}, but the wealth is {wealth:,.2f}."
         raise InputError(format_message("{} Set {wealth} to holdings plus cash.", worth))
-    return Position(wealth, (held / wealth).to_dict(), 0, quantities.to_dict(), rates.to_dict())
+    weights = (values / wealth).to_dict()
+    return Position(wealth, weights, 0, quantities.dropna().to_dict(), rates.to_dict())
 
 
 def is_cash(name: object) -> bool:
+    """Return whether a holding's name is that of cash, a money fund or a currency."""
     return bool(_CASH.search(str(name)) or re.fullmatch(CODES, str(name)))
 
 
+def get_last_prices(prices: pd.DataFrame) -> pd.Series:
+    return prices.sort_index().ffill().iloc[-1]
+
+
 def _describe_unknown(names: list[str], known: set[str]) -> str:
-    """An exchange's ending can mark another listing, so it is only suggested."""
+    """Return the warning for holdings that the data lack, suggesting assets of the same ticker.
+
+    A ticker with another exchange's suffix may be another listing, so it is never matched.
+    """
     stems = {re.split("[.: ]", str(asset))[0].upper(): asset for asset in sorted(known, key=str)}
     near = {name: stems.get(re.split("[.: ]", name)[0].upper()) for name in names if len(name) < 10}
     pairs = format_list(f"{name} is {other}" for name, other in near.items() if other)
@@ -86,75 +102,66 @@ def _describe_unknown(names: list[str], known: set[str]) -> str:
     return f"The data have no {format_list(names)}, so the plan sells what is held of that.{hint}"
 
 
-def get_last_prices(prices: pd.DataFrame) -> pd.Series:
-    return prices.sort_index().ffill().iloc[-1]
-
-
 def _tabulate_holdings(
     holdings: pd.Series, prices: pd.DataFrame | pd.Series | None
 ) -> pd.DataFrame:
-    """What is stated of each holding, and its price `today`."""
-    stated = holdings.attrs.get("stated", {})
-    rows = pd.DataFrame(
-        [
-            said
-            if math.isclose((said := stated.get(name, Stated())).figure, figure)
-            else Stated(figure, is_cash=said.is_cash)
-            for name, figure in holdings.items()
-        ],
-        holdings.index,
-        Stated._fields,
-    ).astype({"is_cash": bool})
+    """Return a row per holding, with the fields of `Stated` and the `latest` price."""
+    statement = holdings.attrs.get("stated", {})
+    rows = []
+    for name, figure in holdings.items():
+        stated = statement.get(name, Stated())
+        if not math.isclose(stated.figure, figure):  # edited, so the other numbers no longer hold
+            stated = Stated(figure, is_cash=stated.is_cash)
+        rows.append(stated)
+    table = pd.DataFrame(rows, holdings.index, Stated._fields).astype({"is_cash": bool})
     if holdings.name != "weight":
-        rows[holdings.name] = rows["figure"]
-    today = get_last_prices(prices) if isinstance(prices, pd.DataFrame) else prices
-    return rows.assign(today=pd.Series(today, dtype=float).reindex(rows.index))
+        table[holdings.name] = table["figure"]
+    latest = get_last_prices(prices) if isinstance(prices, pd.DataFrame) else prices
+    return table.assign(latest=pd.Series(latest, dtype=float).reindex(table.index))
 
 
-def _value_at_latest_prices(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
-    """Each quantity at today's price, or else its stated value; the quantities; and the rates."""
-    shares, value, today = rows["shares"].where(rows["shares"] != 0), rows["value"], rows["today"]
-    each = value / shares
-    # A price in another currency, or per 100, does not give the value; nor would a later one.
-    foreign = ((each / rows["price"] - 1).abs() > _VALUE_TOL / 2) & (
-        (today - rows["price"]).abs() < (today - each).abs()
-    )
-    pence = (today / each).between(*_PENCE_RATIO) & ~foreign
-    rates = (each / rows["price"]).where(foreign).mask(pence, 0.01).dropna()
-    held = (
-        (shares * today * rates.reindex(rows.index, fill_value=1))
-        .fillna(value)
-        .fillna(shares * rows["price"])
-    )
-    if held.isna().any():
-        raise InputError(
-            format_message(
-                "The holdings are in shares, and there is no price for {}. Give {prices}, or their "
-                "value.",
-                format_list(held.index[held.isna()]),
-            )
+def _infer_rates(table: pd.DataFrame, quantities: pd.Series) -> pd.Series:
+    """Return the rate to the account's currency of each price in another one, or in pence."""
+    latest = table["latest"]
+    share_value = table["value"] / quantities
+    implied_rates = share_value / table["price"]
+    # A stated price that does not give the value is foreign, or per 100. So is a later one near it.
+    is_near_stated = (latest - table["price"]).abs() < (latest - share_value).abs()
+    is_foreign = ((implied_rates - 1).abs() > _VALUE_TOL / 2) & is_near_stated
+    is_pence = (latest / share_value).between(*_PENCE_RATIO) & ~is_foreign
+    return implied_rates.where(is_foreign).mask(is_pence, 0.01).dropna()
+
+
+def _value_at_latest_prices(
+    table: pd.DataFrame, quantities: pd.Series, rates: pd.Series
+) -> pd.Series:
+    """Value each holding at its latest price, or else as the statement does."""
+    values = quantities * table["latest"] * rates.reindex(table.index, fill_value=1)
+    values = values.fillna(table["value"]).fillna(quantities * table["price"])
+    if values.isna().any():
+        unpriced = format_list(values.index[values.isna()])
+        problem = f"The holdings are in shares, and there is no price for {unpriced}."
+        raise InputError(format_message("{} Give {prices}, or their value.", problem))
+    return values
+
+
+def _warn_of_revaluation(values: pd.Series, stated: pd.Series, rates: pd.Series) -> None:
+    """Warn of prices that were converted, and of values far from the stated ones."""
+    if converted := format_list(rates.index):
+        template = (
+            "The value of {} is not its quantity times its price, as when that is in another "
+            "currency or in pence. {} The prices of other assets are taken to be in the "
+            "account's currency. If they are not, give {prices} that are."
         )
-    if names := format_list(rates.index):
-        warn(
-            format_message(
-                "The value of {} is not its quantity times its price, as when that is in another "
-                "currency or in pence. {} The prices of other assets are taken to be in the "
-                "account's currency. If they are not, give {prices} that are.",
-                names,
-                advise(
-                    "For orders, multiply those prices by the position's rates.",
-                    "Those prices were converted at the rate that this implies.",
-                ),
-            ),
-            DataWarning,
+        advice = advise(
+            "For orders, multiply those prices by the position's rates.",
+            otherwise="Those prices were converted at the rate that this implies.",
         )
-    if (moved := (held / value - 1).abs() > _VALUE_TOL).any():
-        changes = (
-            f"{name} {held[name]:,.2f}, not {value[name]:,.2f}" for name in held.index[moved]
-        )
+        warn(format_message(template, converted, advice), DataWarning)
+    moved = values.index[(values / stated - 1).abs() > _VALUE_TOL]
+    if changes := [f"{name} {values[name]:,.2f}, not {stated[name]:,.2f}" for name in moved]:
         warn(
             "At the latest prices the quantities are worth other sums than the file says, and "
             f"those were taken: {format_list(changes, 5, '; ')}. Check that both are up to date.",
             DataWarning,
         )
-    return held, shares.dropna(), rates

@@ -1,126 +1,66 @@
-"""The assets that can be held after some rows, and those rows as an estimator can take them."""
-
-from dataclasses import replace
+"""Which assets can be held after some rows: those with enough history that are still quoted."""
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
-from sklearn.preprocessing import FunctionTransformer
-from sklearn.utils import get_tags
 
-from fusedfolio._errors import ShortHistoryError, advise, format_message
-from fusedfolio._validation import Array, invalid_parameter
-from fusedfolio.data._calendar import as_dates, is_intraday, measure_gaps, parse_frequency_title
+from fusedfolio._errors import ShortHistoryError, format_message
+from fusedfolio._validation import Array
+from fusedfolio.data._calendar import HOLIDAY_DAYS
 from fusedfolio.data._history import History
-from fusedfolio.data._missing import backfill, find_exclusions, mark_quoted_rows
+from fusedfolio.data._missing import mark_quoted_rows
+from fusedfolio.data._quotes import find_frozen_columns, mark_still_quoted
 
-_MIN_LISTED_ROWS, _MIN_DENSITY_RATIO = 60, 1.05
+FROZEN = "no longer quoted: its price is frozen"
+
+
+def find_exclusions(
+    values: Array, rows: pd.Index, min_history: int | None, rows_per_year: int
+) -> dict[int, str]:
+    """Return the columns that are not investable after these rows, each with the reason.
+
+    By default an asset needs a year of quotes (all the rows, if they are fewer), or else half as
+    many quotes that start at least that long ago.
+    """
+    n_rows = len(values)
+    needed = min(rows_per_year, n_rows) if min_history is None else min_history
+    needed = max(2, needed)
+    if n_rows < needed:
+        remedy = format_message(" Give more, or lower {min_history}.") if needed > 2 else ""
+        template = "{X} has {} sample(s), but at least {} rows are needed.{}"
+        raise ShortHistoryError(format_message(template, n_rows, needed, remedy))
+    quoted = ~np.isnan(values)
+    counts = quoted.sum(axis=0)
+    too_short = counts < needed
+    if min_history is None:
+        # Daily rows may start on an asset's holiday.
+        holiday_rows = HOLIDAY_DAYS * rows_per_year // 365 if rows_per_year > 52 else 0
+        old_enough = quoted[: max(n_rows - needed, holiday_rows) + 1].any(axis=0)
+        too_short &= ~(old_enough & (counts >= max(2, needed / 2)))
+    reasons = {int(i): f"{counts[i]} rows, needs {needed}" for i in np.flatnonzero(too_short)}
+    delisted = np.flatnonzero(~mark_still_quoted(values, rows) & (counts > 0)).tolist()
+    frozen = dict.fromkeys(find_frozen_columns(values, rows_per_year), FROZEN)
+    return reasons | frozen | dict.fromkeys(delisted, "no longer quoted")
 
 
 def mark_investable(past: History, min_history: int | None, rows_per_year: int) -> Array:
-    """Marks the assets that can be held after these rows."""
+    """Mark the assets that can be held after these rows: none, if the rows are too few."""
 
-    def find() -> Array:
-        marks = np.ones(len(past.assets), bool)
+    def mark() -> Array:
+        rows = mark_quoted_rows(past.values)
         try:
-            rows = mark_quoted_rows(past.values)
-            left_out = find_exclusions(
-                past.values[rows], past.rows[rows], min_history, rows_per_year
-            )
+            found = find_exclusions(past.values[rows], past.rows[rows], min_history, rows_per_year)
         except ShortHistoryError:
-            return ~marks
-        marks[list(left_out)] = False
-        return marks
+            return np.zeros(len(past.assets), bool)
+        investable = np.ones(len(past.assets), bool)
+        investable[list(found)] = False
+        return investable
 
-    return past.cached(("eligible", min_history, rows_per_year), find)
+    return past.cached(("investable", min_history, rows_per_year), mark)
 
 
 def select_investable(past: History, investable: Array) -> History:
-    """The marked columns, without the empty rows at either end."""
-    rows = past.take(np.flatnonzero(mark_quoted_rows(past.values)))
+    """Return the history of the marked assets, without the empty rows at either end."""
+    quoted = past.take(np.flatnonzero(mark_quoted_rows(past.values)))
     if not investable.any():
-        raise ShortHistoryError(f"No asset has enough history in these {len(rows.values)} rows.")
-    return rows.among(investable)
-
-
-def digestible(values: Array, estimator: object) -> Array:
-    """The returns as they are for an estimator that takes NaN, and filled for any other."""
-    # A FunctionTransformer's tag says only that it checks nothing itself.
-    tagged = isinstance(estimator, BaseEstimator) and not isinstance(estimator, FunctionTransformer)
-    return values if tagged and get_tags(estimator).input_tags.allow_nan else backfill(values)
-
-
-def prepare_frame(estimator: object, rows: History) -> pd.DataFrame:
-    return pd.DataFrame(digestible(rows.values, estimator), rows.rows, rows.names, copy=True)
-
-
-def resolve_rows_per_year(
-    history: History, rows_per_year: int | None, period_length: int | None
-) -> int:
-    """Rows per year: as given, else from the dates, else a period, else from the rows' title."""
-    rows_per_year = (
-        rows_per_year
-        or history.rows_per_year
-        or period_length
-        or parse_frequency_title(history.rows)
-    )
-    if rows_per_year is None and is_intraday(as_dates(history.rows)):
-        raise invalid_parameter(
-            "X",
-            format_message(
-                "has intraday rows. Keep each day's last price, or set {rows_per_year}."
-            ),
-        )
-    if rows_per_year is None:
-        dates = advise(
-            "Give it a DatetimeIndex (which skfolio hands to no final or outer estimator), or set",
-            "Set",
-        )
-        raise invalid_parameter(
-            "X",
-            format_message(
-                "has no dates that tell how long a year is. {} {period_length} (rows per period) "
-                "or {rows_per_year} (52 for weekly rows).",
-                dates,
-            ),
-        )
-    return rows_per_year
-
-
-def drop_empty_rows(history: History) -> History:
-    """A date between others on which nothing is quoted is no row. The index's return moves on."""
-    if not np.isnan(history.values[:, 0]).any() or as_dates(history.rows) is None:
-        return history
-    kept = ~(np.isnan(history.values).all(axis=1) & mark_quoted_rows(history.values))
-    if kept.all() or (history.y is not None and not history.has_index):
-        return history
-    fewer = history.take(np.flatnonzero(kept))
-    if history.y is None:
-        return fewer
-    y = np.asarray(history.y, dtype=float).ravel()
-    growth = np.ones(len(fewer.rows))
-    np.multiply.at(growth, np.cumsum(kept)[~kept], 1 + np.nan_to_num(y[~kept]))
-    return replace(
-        fewer, y=pd.Series(np.where(growth == 1, y[kept], growth * (1 + y[kept]) - 1), fewer.rows)
-    )
-
-
-def rescale_late_listings(history: History) -> History:
-    """An asset that lists late can bring more rows to the year, as a coin does with weekends.
-
-    Its mean and variance per row are then scaled to the rows' average spacing.
-    """
-    late, dates = np.flatnonzero(np.isnan(history.values[0])), as_dates(history.rows)
-    if not late.size or dates is None or len(dates) < 2 * _MIN_LISTED_ROWS:
-        return history
-    values, days = history.values.copy(), np.append(0, measure_gaps(dates).cumsum())
-    for i in late:
-        first = int(np.isnan(values[:, i]).argmin())
-        if first and (own := len(days) - first) >= _MIN_LISTED_ROWS:
-            denser = own / (days[-1] - days[first - 1]) / ((len(days) - 1) / days[-1])
-            if denser > _MIN_DENSITY_RATIO:
-                mean = np.nanmean(values[:, i])
-                values[:, i] = np.maximum(
-                    denser * mean + np.sqrt(denser) * (values[:, i] - mean), -1
-                )
-    return replace(history, values=values)
+        raise ShortHistoryError(f"No asset has enough history in these {len(quoted.values)} rows.")
+    return quoted.among(investable)

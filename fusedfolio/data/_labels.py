@@ -1,5 +1,6 @@
 """Values given by asset, matched by name wherever there are names."""
 
+import math
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -17,7 +18,7 @@ NAME_REMEDY = 'Pass X as a DataFrame; in a Pipeline, call set_output(transform="
 
 
 class CarriedWeights(np.ndarray):
-    """Nameless holdings that remember the rows they were held through.
+    """Unnamed weights that remember the rows of returns through which they were held.
 
     skfolio hands them to the next fold, whose selector may have picked other assets. Finding one of
     those rows in that fold's X shows that the columns are still the same.
@@ -26,6 +27,7 @@ class CarriedWeights(np.ndarray):
     rows: Array | None = None
 
     def belong_to(self, values: Array) -> bool:
+        """Return whether `values` has one of the remembered rows, and so the same columns."""
         if self.rows is None:
             return True
         seen = {row.tobytes() for row in self.rows}
@@ -33,35 +35,33 @@ class CarriedWeights(np.ndarray):
 
 
 def as_named_items(value: Any, parameter: str) -> dict[str, Any] | None:
-    """A dict or Series keyed by text; None for anything positional."""
+    """Return a mapping or Series as a dict keyed by text, or None for anything positional."""
     if not isinstance(value, Mapping | pd.Series):
         return None
     items = {str(name): item for name, item in value.items()}
     if len(items) < len(value):
         names = pd.Index([str(name) for name in value.keys()])  # noqa: SIM118 (a Series iterates values)
-        raise invalid_parameter(
-            parameter, f"names {format_list(names[names.duplicated()])} twice. Keep one."
-        )
+        repeated = format_list(names[names.duplicated()])
+        raise invalid_parameter(parameter, f"names {repeated} twice. Keep one.")
     return items
 
 
 def align_to_assets(
     value: Any, names: list[str], named: bool, parameter: str, fill: float, infinite: bool = False
 ) -> tuple[Array, dict[str, float]]:
-    """One number per asset, from one number, a sequence or a mapping; and the names unknown."""
+    """Return one number per asset, and the items that name no asset.
+
+    `value` is a number, a sequence or a mapping. An asset that a mapping omits gets `fill`.
+    """
     items = as_named_items(value, parameter)
     if items is None:
         return freeze_array(value, parameter, (len(names),), infinite=infinite), {}
     if not named and not set(items) <= set(names):
-        raise invalid_parameter(
-            parameter, f"is given by name, but X has no column names. {NAME_REMEDY}"
-        )
+        reason = f"is given by name, but X has no column names. {NAME_REMEDY}"
+        raise invalid_parameter(parameter, reason)
     for name, item in items.items():
-        if (
-            not isinstance(item, float | Real)
-            or item != item
-            or (abs(item) == np.inf and not infinite)
-        ):
+        is_number = isinstance(item, float | Real) and not math.isnan(item)
+        if not is_number or (math.isinf(item) and not infinite):
             raise invalid_parameter(parameter, f"of {name} is {item!r}. Give a number.")
     return np.array([items.pop(name, fill) for name in names], dtype=np.float64), items
 
@@ -69,13 +69,9 @@ def align_to_assets(
 def align_to_known_assets(
     value: Any, names: list[str], named: bool, parameter: str, fill: float
 ) -> Array:
-    """Like `by_asset`, where an unknown name can only be a slip."""
+    """Return one number per asset as `align_to_assets` does, but refuse an unknown name."""
     values, unknown = align_to_assets(value, names, named, parameter, fill)
     if unknown:
-        raise invalid_parameter(
-            parameter,
-            format_message(
-                "names {}, which {X} does not have. Correct or drop it.", format_list(unknown)
-            ),
-        )
+        template = "names {}, which {X} does not have. Correct or drop it."
+        raise invalid_parameter(parameter, format_message(template, format_list(unknown)))
     return values

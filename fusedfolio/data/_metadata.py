@@ -1,4 +1,4 @@
-"""Further data for inner estimators, such as factors: kept on X's rows, and routed by request."""
+"""Metadata for inner estimators, such as factors: aligned with X, and routed by request."""
 
 from typing import Any
 
@@ -15,57 +15,57 @@ Params = dict[str, Any]
 
 
 def align_to_rows(params: Params, rows: pd.Index) -> Params:
-    """A dated table is put on X's dates, so that cutting the rows cuts it too."""
-    dates, aligned = as_dates(rows), dict(params)
+    """Reindex each dated table to X's dates, so that `cut_to_rows` cuts it with X."""
+    dates = as_dates(rows)
+    aligned = dict(params)
     for name, value in params.items():
-        own = as_dates(value.index) if isinstance(value, pd.Series | pd.DataFrame) else None
-        if own is None or (dates is None and len(own) == len(rows)):
+        own_dates = as_dates(value.index) if isinstance(value, pd.Series | pd.DataFrame) else None
+        if own_dates is None or (dates is None and len(own_dates) == len(rows)):
             continue
-        if dates is None or not own.is_unique:
-            raise invalid_parameter(
-                name, format_message("has dates, which must be unique, and {X} must have them too.")
-            )
-        found = own.tz_localize(None).get_indexer(dates.tz_localize(None))
-        if (found < 0).any():
-            raise invalid_parameter(
-                name,
-                f"has no row for {format_list(map(format_label, dates[found < 0]))}. Add those "
-                "dates.",
-            )
-        aligned[name] = value.iloc[found]
+        if dates is None or not own_dates.is_unique:
+            reason = format_message("has dates, which must be unique, and {X} must have them too.")
+            raise invalid_parameter(name, reason)
+        positions = own_dates.tz_localize(None).get_indexer(dates.tz_localize(None))
+        if (positions < 0).any():
+            missing = format_list(map(format_label, dates[positions < 0]))
+            raise invalid_parameter(name, f"has no row for {missing}. Add those dates.")
+        aligned[name] = value.iloc[positions]
     return aligned
 
 
-def cut_to_rows(params: Params, all_rows: pd.Index, rows: Array | slice) -> Params:
-    def cut(value: Any) -> Any:
-        if np.shape(value)[:1] != (len(all_rows),):
-            return value
-        return (value.iloc if hasattr(value, "iloc") else np.asarray(value))[rows].copy()
+def take_rows(table: Any, rows: Array | slice) -> Any:
+    """Return a copy of some rows of a Series, a DataFrame or an array, by position."""
+    by_position = table.iloc if hasattr(table, "iloc") else np.asarray(table)
+    return by_position[rows].copy()
 
-    return {name: cut(value) for name, value in params.items()}
+
+def cut_to_rows(params: Params, n_rows: int, rows: Array | slice) -> Params:
+    """Keep only `rows` of each value that has `n_rows` rows, as X has."""
+    by_row = [name for name, value in params.items() if np.shape(value)[:1] == (n_rows,)]
+    return params | {name: take_rows(params[name], rows) for name in by_row}
 
 
 def cut_to_assets(params: Params, names: list[str], columns: Array) -> Params:
-    """A table with a column for every asset keeps some of them, in X's order."""
-
-    def cut(value: Any) -> Any:
-        if not isinstance(value, pd.DataFrame) or not set(names) <= set(map(str, value.columns)):
-            return value
-        return value.rename(columns=str)[np.array(names)[columns]]
-
-    return {name: cut(value) for name, value in params.items()}
+    """Keep only `columns`, in X's order, of each table that has a column for every asset."""
+    cut = dict(params)
+    for name, value in params.items():
+        if isinstance(value, pd.DataFrame) and set(names) <= set(map(str, value.columns)):
+            cut[name] = value.rename(columns=str)[np.array(names)[columns]]
+    return cut
 
 
 def make_router(owner: object, **estimators: Any) -> MetadataRouter:
+    """Return a router from the owner's `fit` to that of each estimator that is not None."""
     given = {name: each for name, each in estimators.items() if each is not None}
     mapping = MethodMapping().add(caller="fit", callee="fit")
     return MetadataRouter(owner=type(owner).__name__).add(method_mapping=mapping, **given)
 
 
 def check_requested(estimator: object, params: Params) -> None:
-    if params and (
-        unused := params.keys() - make_router(None, part=estimator).consumes("fit", params)
-    ):
+    """Refuse metadata that neither the estimator nor any part of it asks for."""
+    if not params:
+        return
+    if unused := params.keys() - make_router(None, part=estimator).consumes("fit", params):
         raise invalid_parameter(
             min(unused),
             "is passed, but no estimator asks for it. Check the name, or call set_fit_request on "
@@ -74,12 +74,11 @@ def check_requested(estimator: object, params: Params) -> None:
 
 
 def fit_with_metadata(estimator: Any, X: Any, y: Any, params: Params, method: str = "fit") -> Any:
-    """Fit, with the metadata that the estimator asks for."""
+    """Call the estimator's `method` with the metadata that its `fit` asks for."""
+    fit = getattr(estimator, method)
     if not params:
-        return getattr(estimator, method)(X, y)
+        return fit(X, y)
     router = make_router(None, part=estimator)
-    wanted = {name: params[name] for name in router.consumes("fit", params)}
+    requested = {name: params[name] for name in router.consumes("fit", params)}
     with config_context(enable_metadata_routing=True):
-        return getattr(estimator, method)(
-            X, y, **router.route_params(caller="fit", params=wanted).part.fit
-        )
+        return fit(X, y, **router.route_params(caller="fit", params=requested).part.fit)

@@ -1,77 +1,49 @@
-"""Late listings, delistings and gaps."""
+"""Filling the returns that are missing in a gap, or before an asset's listing."""
 
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
 
-from fusedfolio._errors import ShortHistoryError, format_message
 from fusedfolio._validation import Array
-from fusedfolio.data._calendar import HOLIDAY_DAYS
-from fusedfolio.data._quotes import find_frozen_columns, mark_still_quoted
-
-FROZEN = "no longer quoted: its price is frozen"
+from fusedfolio.data._history import History
 
 
 def mark_quoted_rows(values: Array) -> Array:
-    """Marks the rows from the first quote to the last; the first row of `pct_change` has none."""
+    """Mark the rows from the first quote to the last; the first row of `pct_change` has none."""
     quoted = np.asarray(~np.isnan(values).all(axis=1))
     return np.logical_or.accumulate(quoted) & np.logical_or.accumulate(quoted[::-1])[::-1]
 
 
-def find_exclusions(
-    values: Array, rows: pd.Index, min_history: int | None, rows_per_year: int
-) -> dict[int, str]:
-    """The columns that cannot be held after these rows, each with the reason.
-
-    By default an asset must be quoted for a year, or from the first of fewer rows, in half of them.
-    """
-    needed = max(2, min(rows_per_year, len(values)) if min_history is None else min_history)
-    if len(values) < needed:
-        remedy = format_message(" Give more, or lower {min_history}.") if needed > 2 else ""
-        raise ShortHistoryError(
-            format_message(
-                "{X} has {} sample(s), but at least {} rows are needed.{}",
-                len(values),
-                needed,
-                remedy,
-            )
-        )
-    quoted = ~np.isnan(values)
-    counts = quoted.sum(axis=0)
-    short = counts < needed
-    if min_history is None:
-        holiday = (
-            HOLIDAY_DAYS * rows_per_year // 365 if rows_per_year > 52 else 0
-        )  # on which the rows may start
-        old_enough = quoted[: max(len(values) - needed, holiday) + 1].any(axis=0)
-        short &= ~(old_enough & (counts >= max(2, needed / 2)))
-    reasons = {int(i): f"{counts[i]} rows, needs {needed}" for i in np.flatnonzero(short)}
-    gone = np.flatnonzero(~mark_still_quoted(values, rows) & (counts > 0)).tolist()
-    frozen = dict.fromkeys(find_frozen_columns(values, rows_per_year), FROZEN)
-    return reasons | frozen | dict.fromkeys(gone, "no longer quoted")
-
-
 def impute_missing(values: Array) -> Array:
-    """Fill the holes for an estimate that weighs all rows alike. No asset costs another its rows.
+    """Fill missing returns for an estimate that weighs all rows alike, dropping no row.
 
     In a gap an asset keeps its last price, as it does in the accounts, for the next return spans
-    the gap. Before its listing it gets its response to each row's average return, and its own
-    noise is scaled up for those rows. So it keeps its mean, its beta and its residual variance,
-    where filling with a constant would make a new listing look safe.
+    the gap. Before its listing it gets its beta times each row's average return, and its residuals
+    are scaled up to make up for those rows. So it keeps its mean, its beta and its residual
+    variance, where filling with a constant would make a new listing look safe.
     """
     return _fill(values, _extend_by_scaling)
 
 
-def backfill(values: Array) -> Array:
-    """Fill the holes for an estimate that may weigh recent rows more: quoted rows stay as they are.
+def prepare_frame(estimator: object, history: History) -> pd.DataFrame:
+    """Return the returns as a DataFrame for an estimator, filled unless it accepts NaN.
 
-    Before its listing an asset gets its response to the average return, and its own noise again.
+    The estimator may weigh recent rows more, so quoted returns stay as they are.
     """
-    return _fill(values, _extend_by_repeating)
+    # A FunctionTransformer's tag says only that it checks nothing itself.
+    tagged = isinstance(estimator, BaseEstimator) and not isinstance(estimator, FunctionTransformer)
+    values = history.values
+    if not (tagged and get_tags(estimator).input_tags.allow_nan):
+        values = _fill(values, _extend_by_repeating)
+    return pd.DataFrame(values, history.rows, history.names, copy=True)
 
 
 def _fill(values: Array, extend: Callable[[Array, float, Array, Array], Array]) -> Array:
+    """Fill gaps with 0, and `extend` each late listing back by its regression on the market."""
     missing = np.isnan(values)
     if not missing.any():
         return values
@@ -81,21 +53,23 @@ def _fill(values: Array, extend: Callable[[Array, float, Array, Array], Array]) 
     centred = np.where(unlisted, 0, filled - means)
     market = centred.sum(axis=1) / np.maximum((~unlisted).sum(axis=1), 1)
     for i in np.flatnonzero(unlisted[0]):
-        seen = ~unlisted[:, i]
-        moves = market[seen] - market[seen].mean()
-        beta = moves @ centred[seen, i] / (moves @ moves) if moves.any() else 0.0
-        noise = centred[seen, i] - beta * moves
-        filled[:, i] = np.maximum(extend(filled[seen, i], means[i], beta * market, noise), -1)
+        listed = ~unlisted[:, i]
+        factor = market[listed] - market[listed].mean()
+        beta = factor @ centred[listed, i] / (factor @ factor) if factor.any() else 0.0
+        residuals = centred[listed, i] - beta * factor
+        filled[:, i] = np.maximum(extend(filled[listed, i], means[i], beta * market, residuals), -1)
     return filled
 
 
-def _extend_by_scaling(own: Array, mean: float, response: Array, noise: Array) -> Array:
-    column = mean + response - response.mean()
-    column[-len(own) :] += noise / np.sqrt(len(own) / len(column))
+def _extend_by_scaling(returns: Array, mean: float, systematic: Array, residuals: Array) -> Array:
+    """Return the systematic returns of all rows, plus scaled-up residuals on the listed rows."""
+    column = mean + systematic - systematic.mean()
+    column[-len(returns) :] += residuals / np.sqrt(len(returns) / len(column))
     return column
 
 
-def _extend_by_repeating(own: Array, mean: float, response: Array, noise: Array) -> Array:
-    absent = len(response) - len(own)
-    swings = response[:absent] + noise[np.arange(-absent, 0) % len(own)]
-    return np.append(mean + swings - swings.mean(), own)
+def _extend_by_repeating(returns: Array, mean: float, systematic: Array, residuals: Array) -> Array:
+    """Prepend to the returns the earlier rows' systematic returns, plus the residuals in cycle."""
+    n_unlisted = len(systematic) - len(returns)
+    deviations = systematic[:n_unlisted] + residuals[np.arange(-n_unlisted, 0) % len(returns)]
+    return np.append(mean + deviations - deviations.mean(), returns)

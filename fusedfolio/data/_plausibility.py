@@ -8,31 +8,37 @@ _MAX_SAMPLE = 20_000  # values; more would tell nothing new
 
 
 def find_price_columns(values: Array, lowest: Array | None = None) -> Array:
-    """The columns that are never negative and too large for returns, or all of them if the whole
-    table is positive and creeps as prices do. A small steady return, as on cash, is no price.
+    """Return the columns that look like prices: never negative, and too large for returns.
 
-    `lowest` has each column's least value, if that is known.
+    All do if the whole table is positive and creeps as prices do. A small steady return, as on
+    cash, is no price. `lowest` is each column's minimum, if that is known.
     """
-    positive = np.flatnonzero((np.fmin.reduce(values, axis=0) if lowest is None else lowest) >= 0)
+    if lowest is None:
+        lowest = np.fmin.reduce(values, axis=0)
+    positive = np.flatnonzero(lowest >= 0)
     if not positive.size:
         return positive
     candidates = values[:, positive]
-    level, quoted = np.nanmedian(candidates, axis=0), np.isfinite(candidates).sum(axis=0)
-    large = (level > 0.5) & ((quoted > 7) | (len(positive) == values.shape[1]) | (level > 5))
-    if len(positive) == values.shape[1] and len(values) > 5 and level.max() > 0.03:
+    all_positive = len(positive) == values.shape[1]
+    level = np.nanmedian(candidates, axis=0)
+    n_quotes = np.isfinite(candidates).sum(axis=0)
+    if all_positive and len(values) > 5 and level.max() > 0.03:
         moves = np.abs(np.diff(candidates, axis=0)) / np.maximum(level, 1e-300)
         moves = moves[moves > 0]
-        large |= moves.size > 4 and np.median(moves) < 0.1
-    return positive[large]
+        if moves.size > 4 and np.median(moves) < 0.1:
+            return positive
+    return positive[(level > 0.5) & ((n_quotes > 7) | all_positive | (level > 5))]
 
 
 def looks_like_percent(values: Array, rows_per_year: float | None) -> bool:
-    """Whether the typical move is far too large for a fraction. One wild week changes nothing."""
+    """Return whether the median move is far too large for a fraction, or many are below -1."""
     step = max(1, int(np.sqrt(values.size / _MAX_SAMPLE)))
-    sample = values[:: min(step, len(values) // 10 + 1), :: min(step, values.shape[1] // 10 + 1)]
+    row_step, column_step = (min(step, length // 10 + 1) for length in values.shape)
+    sample = values[::row_step, ::column_step]
     moves = np.abs(sample[np.isfinite(sample) & (sample != 0)])
     if moves.size < 3:
         return False
     limit = min(0.6, 2 / np.sqrt(rows_per_year or 1))
-    large = 2 * np.count_nonzero(moves > limit) >= moves.size and np.median(moves) > limit
-    return bool(large or np.count_nonzero(sample < -1) > max(1, moves.size / 50))
+    # Counting first mostly spares the median.
+    is_large = 2 * np.count_nonzero(moves > limit) >= moves.size and np.median(moves) > limit
+    return bool(is_large or np.count_nonzero(sample < -1) > max(1, moves.size / 50))

@@ -1,11 +1,11 @@
-"""Where an investor stands when a decision is due."""
+"""The wealth and weights from which a decision starts."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fusedfolio._errors import format_message
+from fusedfolio._errors import InputError, format_message
 from fusedfolio._validation import Array, check_number, invalid_parameter
 from fusedfolio.data._history import History
 from fusedfolio.data._labels import NAME_REMEDY, CarriedWeights, align_to_assets
@@ -22,11 +22,11 @@ class Position:
     wealth : float, default 1
         In money, before the period's cash flow.
     weights : dict, optional
-        The holdings as shares of `wealth`, by the assets' names as text. None if all is cash.
+        The holdings as fractions of `wealth`, by the assets' names as text. None if all is cash.
     period : int, default 0
         How many decisions of a backtest came before this one.
     quantities : dict, optional
-        The shares held, where a statement gave them. `orders` takes them.
+        The number of shares of each asset, where a statement gave it. `orders` takes these.
     rates : dict, optional
         For holdings that are priced in another currency or in pence, what a unit of that is worth.
     """
@@ -38,35 +38,32 @@ class Position:
     rates: dict[str, float] | None = None
 
     def split(self, names: list[str]) -> tuple[Array, dict[str, float]]:
-        """The shares held in these assets, and those held in others."""
-        rest = dict(self.weights or {})
-        held = np.array([rest.pop(name, 0.0) for name in names]) if rest else np.zeros(len(names))
-        return held, rest
+        """Return the weights of the named assets as an array, and all other weights by name."""
+        if not self.weights:
+            return np.zeros(len(names)), {}
+        others = dict(self.weights)
+        return np.array([others.pop(name, 0.0) for name in names]), others
 
 
 def read_position(
     wealth: float, previous_weights: Any, history: History, max_total: float = 1.0
 ) -> Position:
-    """From an estimator's `initial_wealth` and `previous_weights`."""
+    """Check an estimator's `initial_wealth` and `previous_weights`, and return their position."""
     wealth = check_number(wealth, "initial_wealth")
     if previous_weights is None:
         return Position(wealth)
     carried = isinstance(previous_weights, CarriedWeights)
     if carried and not previous_weights.belong_to(history.values):
-        raise invalid_parameter(
-            "previous_weights", f"were held in other columns than X now has. {NAME_REMEDY}"
+        reason = f"were held in other columns than X now has. {NAME_REMEDY}"
+        raise invalid_parameter("previous_weights", reason)
+    names = history.names
+    known, unknown = align_to_assets(previous_weights, names, history.named, "previous_weights", 0)
+    weights = dict(zip(names, known.tolist())) | unknown
+    total = sum(weights.values())
+    if total > max_total + _WEIGHT_SUM_TOL:
+        template = (
+            "{previous_weights} sum to {:,.7g}, but they are fractions of {initial_wealth} and sum "
+            "to at most 1. If they are money, divide them by {initial_wealth}."
         )
-    held, elsewhere = align_to_assets(
-        previous_weights, history.names, history.named, "previous_weights", 0.0
-    )
-    weights = dict(zip(history.names, held.tolist())) | elsewhere
-    if (total := sum(weights.values())) > max_total + _WEIGHT_SUM_TOL:
-        raise invalid_parameter(
-            "previous_weights",
-            format_message(
-                "sum to {:,.7g}, but they are shares of {initial_wealth} and sum to at most 1. If "
-                "they are money, divide them by {initial_wealth}.",
-                total,
-            ),
-        )
+        raise InputError(format_message(template, total))
     return Position(wealth, {name: weight for name, weight in weights.items() if weight})
