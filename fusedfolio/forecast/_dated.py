@@ -14,22 +14,22 @@ from fusedfolio.data import as_dates, check_dates, format_label
 
 
 class DatedMu(BaseMu):
-    """Reads the latest line of a table that is dated no later than X's last row, and nothing after.
+    """A mean estimator that looks up the latest forecast known on the date of X's last row.
 
     Parameters
     ----------
     forecasts : DataFrame
-        Expected returns per row of X, a column per asset, indexed by the date on which each line
+        Expected returns per row of X, a column per asset, indexed by the date on which each row
         became known.
     max_age : int, str or Timedelta, optional
-        The most by which that line may be older than the last row: days, or such as "14D".
+        How much older than X's last row the forecast may be: in days, or such as "14D".
 
     Attributes
     ----------
     mu_ : array (n,)
-        The line's forecasts for X's assets.
+        The forecasts for X's assets.
     date_ : Timestamp
-        Its date.
+        The date on which they became known.
     """
 
     def __init__(self, forecasts: pd.DataFrame, max_age: Any = None) -> None:
@@ -42,7 +42,7 @@ class DatedMu(BaseMu):
         return tags
 
     def __sklearn_clone__(self) -> Self:
-        """The table is only read, and a backtest clones at every date."""
+        """Clone without copying the table, which is only read: a backtest clones at every date."""
         return type(self)(self.forecasts, self.max_age)
 
     def fit(self, X: Any, y: None = None, **fit_params: Any) -> Self:
@@ -61,53 +61,42 @@ class DatedMu(BaseMu):
         -------
         self
         """
-        rows = as_dates(X.index) if isinstance(X, pd.DataFrame) else None
-        if rows is None:
-            raise invalid_parameter(
-                "X",
-                "has no dates, so DatedMu cannot tell which forecasts were known. Give it a "
-                "DatetimeIndex.",
-            )
-        row = self._find_latest_row(rows.max())
+        dates = as_dates(X.index) if isinstance(X, pd.DataFrame) else None
+        if dates is None:
+            reason = "has no dates, so DatedMu cannot tell which forecasts were known."
+            raise invalid_parameter("X", f"{reason} Give it a DatetimeIndex.")
+        row, self.date_ = self._find_latest(dates.max())
         columns = pd.Index(map(str, self.forecasts.columns)).get_indexer(list(map(str, X.columns)))
         if (columns < 0).any():
-            raise invalid_parameter(
-                "forecasts", f"lacks {format_list(X.columns[columns < 0])}. Add those columns."
-            )
+            absent = format_list(X.columns[columns < 0])
+            raise invalid_parameter("forecasts", f"lacks {absent}. Add those columns.")
         self.n_features_in_ = X.shape[1]
         self.mu_ = self.forecasts.iloc[row].to_numpy(np.float64)[columns]
         return self
 
-    def _find_latest_row(self, last: pd.Timestamp) -> int:
+    def _find_latest(self, today: pd.Timestamp) -> tuple[int, pd.Timestamp]:
+        """Return the row and the date of the latest forecast known today, within `max_age`."""
         table = self.forecasts
         dates = check_dates(table.index, "forecasts") if isinstance(table, pd.DataFrame) else None
         if dates is None:
-            raise invalid_parameter(
-                "forecasts",
-                "must be a DataFrame indexed by the dates on which its lines became known.",
-            )
+            reason = "must be a DataFrame indexed by the dates on which its rows became known."
+            raise invalid_parameter("forecasts", reason)
         if isinstance(table.index, pd.PeriodIndex):  # known only once the period is over
             dates = table.index.to_timestamp(how="end").normalize()
-        if dates.tz is None or last.tz is None:
-            dates, last = dates.tz_localize(None), last.tz_localize(None)
-        known = np.flatnonzero(dates <= last)
+        if dates.tz is None or today.tz is None:
+            dates = dates.tz_localize(None)
+            today = today.tz_localize(None)
+        known = np.flatnonzero(dates <= today)
         if not known.size:
-            raise ShortHistoryError(
-                format_message(
-                    "{forecasts} has no line dated {} or earlier. Start it sooner.",
-                    format_label(last),
-                )
-            )
-        self.date_ = dates[row := known[dates[known].argmax()]]
-        age = self.max_age
-        if age is not None and last - self.date_ > (
-            pd.Timedelta(days=age) if isinstance(age, Real) else pd.Timedelta(age)
-        ):
-            raise ShortHistoryError(
-                format_message(
-                    "On {} the latest of the {forecasts} is that of {}, older than {max_age}.",
-                    format_label(last),
-                    format_label(self.date_),
-                )
-            )
-        return int(row)
+            template = "{forecasts} has no row dated {} or earlier. Start it sooner."
+            raise ShortHistoryError(format_message(template, format_label(today)))
+        row = int(known[dates[known].argmax()])
+        date = dates[row]
+        if self.max_age is not None and today - date > _as_timedelta(self.max_age):
+            template = "On {} the latest of the {forecasts} is that of {}, older than {max_age}."
+            raise ShortHistoryError(format_message(template, *map(format_label, (today, date))))
+        return row, date
+
+
+def _as_timedelta(age: Any) -> pd.Timedelta:
+    return pd.Timedelta(days=age) if isinstance(age, Real) else pd.Timedelta(age)

@@ -1,4 +1,4 @@
-"""Reading what other people's estimators make of the rows."""
+"""Fitting the user's mean, covariance and prior estimators, and checking their results."""
 
 from contextlib import suppress
 from typing import Any
@@ -11,74 +11,69 @@ from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import History, fit_with_metadata, prepare_frame
 from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance
 
-_FACTOR_TOL = 1e-8  # of the largest variance
+_FACTOR_TOL = 1e-8  # on a factor model's error, relative to the largest variance
 
 
-def estimated(estimator: BaseEstimator, rows: History, parameter: str, attribute: str) -> Array:
-    return _check_finite(_fit_and_get(estimator, rows, parameter, attribute), rows, parameter)
+def estimated(estimator: BaseEstimator, history: History, parameter: str, attribute: str) -> Array:
+    """Fit the estimator given as `parameter`, and return its `attribute` as finite numbers."""
+    return _check_finite(_fit_and_get(estimator, history, parameter, attribute), history, parameter)
 
 
-def from_prior(prior: BaseEstimator, rows: History) -> tuple[Array, Covariances]:
-    """A skfolio prior's means and covariance. A factor model stays in factor form."""
-    found = _fit_and_get(prior, rows, "prior_estimator", "return_distribution_")
-    means, matrix = (
-        _check_finite(each, rows, "prior_estimator") for each in (found.mu, found.covariance)
-    )
-    factors = _to_factor_form(getattr(found, "factor_model", None), matrix)
+def from_prior(prior: BaseEstimator, history: History) -> tuple[Array, Covariances]:
+    """Fit a skfolio prior, and return its means and covariance, in factor form if it has one."""
+    distribution = _fit_and_get(prior, history, "prior_estimator", "return_distribution_")
+    means = _check_finite(distribution.mu, history, "prior_estimator")
+    matrix = _check_finite(distribution.covariance, history, "prior_estimator")
+    factors = _to_factor_form(getattr(distribution, "factor_model", None), matrix)
     return means, factors or checked_covariances([matrix], "prior_estimator")
 
 
 def checked_covariances(matrices: list[Array], parameter: str) -> Covariances:
+    """Return the matrices as `Covariances`, or blame the estimator given as `parameter`."""
     try:
         return DenseCovariance(matrices)
     except InputError as error:
-        raise ShortHistoryError(
-            format_message("{} fails on these rows. {}", Parameter(parameter), error)
-        ) from None
+        message = format_message("{} fails on these rows. {}", Parameter(parameter), error)
+        raise ShortHistoryError(message) from None
 
 
 def _to_factor_form(model: Any, matrix: Array) -> FactorCovariance | None:
-    """None unless the model still is the covariance, which views or a repair may have changed."""
+    """Return a factor model's covariance, or None if views or a repair made `matrix` differ."""
     if model is None or np.ndim(model.idio_covariance) != 1:
         return None
     with suppress(InputError, np.linalg.LinAlgError):
-        variances, axes = np.linalg.eigh(model.factor_covariance)
-        factors = FactorCovariance(
-            model.idio_covariance, model.loading_matrix @ axes, np.maximum(variances, 0)
-        )
+        eigenvalues, eigenvectors = np.linalg.eigh(model.factor_covariance)
+        loadings = model.loading_matrix @ eigenvectors
+        factors = FactorCovariance(model.idio_covariance, loadings, np.maximum(eigenvalues, 0))
+        # Comparing the diagonal and two products spares forming the matrix.
         probes = np.stack((np.ones(len(matrix)), np.cos(np.arange(len(matrix))))) / len(matrix)
-        misfit = np.append(
-            factors.times(probes) - probes @ matrix, factors.variances - np.diag(matrix)
-        )
-        if np.abs(misfit).max() <= _FACTOR_TOL * np.diag(matrix).max():
+        variances = np.diag(matrix)
+        errors = np.append(factors.times(probes) - probes @ matrix, factors.variances - variances)
+        if np.abs(errors).max() <= _FACTOR_TOL * variances.max():
             return factors
     return None
 
 
-def _fit_and_get(estimator: Any, rows: History, parameter: str, attribute: str) -> Any:
-    X = prepare_frame(estimator, rows)
-    if rows.params:
-        fit_with_metadata(estimator, X, None, rows.params)
+def _fit_and_get(estimator: Any, history: History, parameter: str, attribute: str) -> Any:
+    """Fit the estimator with the history's metadata, and return its `attribute`."""
+    X = prepare_frame(estimator, history)
+    if history.params:
+        fit_with_metadata(estimator, X, None, history.params)
     else:
         estimator.fit(X)  # which may take no y
     if not hasattr(estimator, attribute):
-        raise invalid_parameter(
-            parameter, f"must set {attribute} when fitted; {estimator!r} does not."
-        )
+        reason = f"must set {attribute} when fitted; {estimator!r} does not."
+        raise invalid_parameter(parameter, reason)
     return getattr(estimator, attribute)
 
 
-def _check_finite(values: Any, rows: History, parameter: str) -> Array:
+def _check_finite(values: Any, history: History, parameter: str) -> Array:
+    """Return means or a covariance as floats, or raise naming the assets that have no number."""
     values = np.array(values, dtype=np.float64)
-    if not np.isfinite(values).all():
-        own = np.diag(values) if values.ndim == 2 else values
-        assets = format_list(rows.assets[~np.isfinite(own)]) or "some pairs of assets"
-        raise ShortHistoryError(
-            format_message(
-                "{} gives no number for {} from {} rows. Give more rows, or raise {min_history}.",
-                Parameter(parameter),
-                assets,
-                len(rows.values),
-            )
-        )
-    return values
+    if np.isfinite(values).all():
+        return values
+    by_asset = np.diag(values) if values.ndim == 2 else values
+    assets = format_list(history.assets[~np.isfinite(by_asset)]) or "some pairs of assets"
+    template = "{} gives no number for {} from {} rows. Give more rows, or raise {min_history}."
+    message = format_message(template, Parameter(parameter), assets, len(history.values))
+    raise ShortHistoryError(message)

@@ -1,4 +1,4 @@
-"""A forecast that leans on what risk has paid in the long run."""
+"""A mean estimator that shrinks sample means toward a long-run risk premium."""
 
 from typing import Any, Self
 
@@ -8,14 +8,12 @@ from skfolio.moments import BaseMu
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from fusedfolio._errors import format_message
-from fusedfolio._validation import Array, check_number, check_optional_count, invalid_parameter
+from fusedfolio._errors import InputError, format_message
+from fusedfolio._validation import Array, check_number, check_optional_count
 from fusedfolio.data import as_dates, infer_rows_per_year, sort_by_date
 
-_PRIOR_RISK_FREE, _PRIOR_RISK_FREE_STD = (
-    0.03,
-    0.02,
-)  # a year's riskless return, and its standard deviation
+_PRIOR_RISK_FREE = 0.03  # a year
+_PRIOR_RISK_FREE_STD = 0.02
 
 
 class LongRunMu(BaseMu):
@@ -36,8 +34,8 @@ class LongRunMu(BaseMu):
     volatility_cap : float, default 0.2
         Volatility beyond this earns nothing more.
     risk_free : float, optional
-        a, per year. By default 3% ± 2%, blended with what the calmest asset implies, so that a
-        cash column keeps its own rate.
+        a, per year. By default 3% ± 2%, blended with what the least volatile asset implies, so
+        that a cash column keeps its own rate.
     rows_per_year : int, optional
         By default from the dates, or from the estimator that this is a part of.
 
@@ -46,7 +44,7 @@ class LongRunMu(BaseMu):
     mu_ : array (n,)
         The expected returns per row.
     risk_free_ : float
-        The a that was used.
+        The value of a that was used.
     """
 
     def __init__(
@@ -86,43 +84,49 @@ class LongRunMu(BaseMu):
         """
         X = sort_by_date(X, "X")
         rows_per_year = self._resolve_rows_per_year(X)
-        rows = validate_data(
+        returns = validate_data(
             self, X, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2
         )
-        years, means, volatilities = _annualise(rows, rows_per_year)
-        prior, cap = (
-            check_number(self.prior_years, "prior_years"),
-            check_number(self.volatility_cap, "volatility_cap"),
-        )
+        years, means, volatilities = _annualise(returns, rows_per_year)
+        prior_years = check_number(self.prior_years, "prior_years")
+        cap = check_number(self.volatility_cap, "volatility_cap")
         premiums = check_number(self.sharpe, "sharpe") * np.minimum(volatilities, cap)
-        if self.risk_free is None:
-            k = np.argsort(volatilities)[0]
-            variance = volatilities[k] ** 2 * (1 / years[k] + 1 / prior) if prior else np.inf
-            trust = _PRIOR_RISK_FREE_STD**2 / (_PRIOR_RISK_FREE_STD**2 + variance)
-            self.risk_free_ = float(
-                trust * (means[k] - premiums[k]) + (1 - trust) * _PRIOR_RISK_FREE
-            )
-        else:
+        if self.risk_free is not None:
             self.risk_free_ = check_number(self.risk_free, "risk_free", signed=True)
-        self.mu_ = (
-            means + prior / (years + prior) * (self.risk_free_ + premiums - means)
-        ) / rows_per_year
+        elif not prior_years:
+            self.risk_free_ = _PRIOR_RISK_FREE
+        else:
+            safest = np.argsort(volatilities)[0]  # which puts NaN last
+            variance = volatilities[safest] ** 2 * (1 / years[safest] + 1 / prior_years)
+            self.risk_free_ = _update_risk_free(means[safest] - premiums[safest], variance)
+        shrinkage = prior_years / (years + prior_years)
+        self.mu_ = (means + shrinkage * (self.risk_free_ + premiums - means)) / rows_per_year
         return self
 
     def _resolve_rows_per_year(self, X: Any) -> int:
-        dated = infer_rows_per_year(as_dates(X.index)) if isinstance(X, pd.DataFrame) else None
-        if rows_per_year := check_optional_count(self.rows_per_year, "rows_per_year") or dated:
-            return rows_per_year
-        raise invalid_parameter(
-            "X", format_message("has no dates that tell how long a year is. Set {rows_per_year}.")
-        )
+        inferred = infer_rows_per_year(as_dates(X.index)) if isinstance(X, pd.DataFrame) else None
+        rows_per_year = check_optional_count(self.rows_per_year, "rows_per_year") or inferred
+        if not rows_per_year:
+            template = "{X} has no dates that tell how long a year is. Set {rows_per_year}."
+            raise InputError(format_message(template))
+        return rows_per_year
 
 
-def _annualise(values: Array, rows_per_year: int) -> tuple[Array, Array, Array]:
-    """Each asset's years, mean and volatility; NaN with under two rows. A gap is a return of 0."""
-    listed = np.logical_or.accumulate(~np.isnan(values), axis=0)
-    values, rows = np.nan_to_num(values), listed.sum(axis=0)
-    rows = np.where(rows > 1, rows, np.nan)
-    means = values.sum(axis=0) / rows
-    variances = (listed * (values - means) ** 2).sum(axis=0) / (rows - 1)
-    return rows / rows_per_year, means * rows_per_year, np.sqrt(variances * rows_per_year)
+def _update_risk_free(observed: float, variance: float) -> float:
+    """Return the posterior mean of the risk-free rate, given one noisy observation of it."""
+    gain = _PRIOR_RISK_FREE_STD**2 / (_PRIOR_RISK_FREE_STD**2 + variance)
+    return float(gain * observed + (1 - gain) * _PRIOR_RISK_FREE)
+
+
+def _annualise(returns: Array, rows_per_year: int) -> tuple[Array, Array, Array]:
+    """Return each asset's years since its listing, and its yearly mean and volatility.
+
+    All are NaN with under two rows. A gap counts as a return of 0.
+    """
+    listed = np.logical_or.accumulate(~np.isnan(returns), axis=0)
+    returns = np.nan_to_num(returns)
+    n_rows = listed.sum(axis=0)
+    n_rows = np.where(n_rows > 1, n_rows, np.nan)
+    means = returns.sum(axis=0) / n_rows
+    variances = (listed * (returns - means) ** 2).sum(axis=0) / (n_rows - 1)
+    return n_rows / rows_per_year, means * rows_per_year, np.sqrt(variances * rows_per_year)

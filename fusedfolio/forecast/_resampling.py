@@ -1,4 +1,4 @@
-"""Periods made of runs of consecutive rows."""
+"""The circular block bootstrap: periods made of blocks of consecutive rows."""
 
 import numpy as np
 
@@ -8,45 +8,51 @@ from fusedfolio.data import History, impute_missing, mark_quoted_rows, rescale_l
 
 
 class Resampler:
-    """Draws `length` rows in runs of `block`, wrapping round at the end, and combines them."""
+    """Draws `length` rows in blocks of `block`, wrapping round at the end, and combines them.
+
+    `tables` pairs the combined block that starts at each row with how often a period draws one:
+    first the whole blocks, then the shorter block that completes the period.
+    """
 
     def __init__(self, rows: Array, length: int, block: int, combine: np.ufunc) -> None:
-        self._combine, (whole, rest) = combine, divmod(length, block)
-        runs = {1: rows}
+        self._combine = combine
+        n_blocks, remainder = divmod(length, block)
+        table = partial_table = rows  # blocks of one row
         for size in range(2, block + 1):
-            longer = combine(runs[size - 1], np.roll(rows, 1 - size, axis=0))
-            runs = {each: runs[each] for each in (rest,) if each in runs} | {size: longer}
-        # A table has the run that starts at each row, and is drawn from so many times.
-        self.tables = [(runs[size], n) for size, n in ((block, whole), (rest, 1)) if size and n]
+            table = combine(table, np.roll(rows, 1 - size, axis=0))
+            if size == remainder:
+                partial_table = table
+        self.tables = [(table, n_blocks)] if n_blocks else []
+        if remainder:
+            self.tables.append((partial_table, 1))
 
-    def draw(self, rng: np.random.Generator, paths: int) -> Array:
-        draws = (
-            table.take(rng.integers(len(table), size=paths), axis=0)
-            for table, times in self.tables
-            for _ in range(times)
+    def draw(self, rng: np.random.Generator, n_paths: int) -> Array:
+        """Return one period's combined rows for each path."""
+        blocks = (
+            table.take(rng.integers(len(table), size=n_paths), axis=0)
+            for table, n_draws in self.tables
+            for _ in range(n_draws)
         )
-        total = next(draws)
-        for each in draws:
-            self._combine(total, each, out=total)
+        total = next(blocks)
+        for block in blocks:
+            self._combine(total, block, out=total)
         return total
 
 
-def choose_block_size(given: int | None, rows: int, period_length: int) -> int:
-    return min(given or round(rows ** (1 / 3)), period_length, rows)
+def choose_block_size(given: int | None, n_rows: int, period_length: int) -> int:
+    """Return the given size or the cube root of `n_rows`, but at most a period or all the rows."""
+    return min(given or round(n_rows ** (1 / 3)), period_length, n_rows)
 
 
 def rows_to_draw(history: History, assets: Array) -> Array:
-    """Some assets' returns, then the index's (or zeros)."""
+    """Return the rows to resample: these assets' returns, filled, then the index's (or zeros)."""
     quoted = mark_quoted_rows(history.values)
     counts = np.isfinite(history.values).sum(axis=0)
-    if (counts[assets] < 2).any():
-        names = format_list(history.assets[assets[counts[assets] < 2]])
-        raise ShortHistoryError(
-            format_message("The plan holds {}, for which {X} needs at least 2 rows.", names)
-        )
+    too_short = assets[counts[assets] < 2]
+    if too_short.size:
+        template = "The plan holds {}, for which {X} needs at least 2 rows."
+        raise ShortHistoryError(format_message(template, format_list(history.assets[too_short])))
     usable = np.flatnonzero(counts > 1)
-    rows = impute_missing(rescale_late_listings(history).values[quoted][:, usable])[
-        :, np.searchsorted(usable, assets)
-    ]
-    index = history.index_returns()[quoted] if history.has_index else np.zeros(len(rows))
-    return np.column_stack((rows, index))
+    filled = impute_missing(rescale_late_listings(history).values[quoted][:, usable])
+    index = history.index_returns()[quoted] if history.has_index else np.zeros(len(filled))
+    return np.column_stack((filled[:, np.searchsorted(usable, assets)], index))

@@ -9,15 +9,15 @@ from fusedfolio import FusedLassoMultiPeriod, InputError, LongRunMu
 from tests.support import market
 
 
-def swinging(mean, volatility, years=10):
-    """Monthly returns with exactly this yearly mean and volatility."""
+def monthly_returns(mean, volatility, years=10):
+    """Return monthly returns with exactly this yearly mean and volatility."""
     swings = np.resize([1.0, -1.0], 12 * years)
     return mean / 12 + swings / swings.std(ddof=1) * volatility / np.sqrt(12)
 
 
 @pytest.fixture
 def X():
-    columns = {"calm": swinging(0.02, 0.1), "wild": swinging(0.3, 0.5)}
+    columns = {"calm": monthly_returns(0.02, 0.1), "wild": monthly_returns(0.3, 0.5)}
     return pd.DataFrame(columns, pd.date_range("2010", periods=120, freq="ME"))
 
 
@@ -31,14 +31,15 @@ def test_by_hand(X):
 
 
 def test_cash_keeps_its_rate_and_a_late_listing_counts_its_own_years(X):
-    X["cash"], X["late"] = 0.004, np.append(np.full(96, np.nan), swinging(0.5, 0.3, 2))
+    X["cash"] = 0.004
+    X["late"] = np.append(np.full(96, np.nan), monthly_returns(0.5, 0.3, 2))
     for rows in (X, X[::-1]):
         mu = 12 * LongRunMu().fit(rows).mu_
         assert mu[2:] == pytest.approx([0.048, (2 * 0.5 + 30 * (0.048 + 0.066)) / 32])
 
 
 def test_in_a_plan_the_index_is_forecast_alike(X):
-    y = pd.Series(swinging(0.25, 0.15), X.index)
+    y = pd.Series(monthly_returns(0.25, 0.15), X.index)
     model = FusedLassoMultiPeriod(mu_estimator=LongRunMu(), benchmark="index").fit(X, y)
     alone = LongRunMu().fit(X)
     assert model.problem_.returns[0] == pytest.approx((1 + alone.mu_) ** 12 - 1)
@@ -54,7 +55,9 @@ def test_it_works_in_skfolio_and_names_what_is_wrong(X):
     assert fitted.return_distribution_.mu == pytest.approx(
         LongRunMu(rows_per_year=12).fit(market()).mu_
     )
-    with pytest.raises(InputError, match="Set rows_per_year"):
+    with pytest.raises(InputError) as caught:
         LongRunMu().fit(X.to_numpy())
-    with pytest.raises(InputError, match="prior_years must be"):
+    assert caught.value.parameters == ("rows_per_year", "X")
+    with pytest.raises(InputError, match="-1") as caught:
         LongRunMu(prior_years=-1).fit(X)
+    assert caught.value.parameter == "prior_years"

@@ -94,35 +94,47 @@ def test_a_table_by_asset_loses_the_assets_left_out(X):
     )
 
 
-def test_the_latest_line_that_was_known(X, signal):
+def test_the_latest_forecast_that_was_known(X, signal):
     monthly = signal[::4][::-1][list("HGFEDCBA")]
     found = DatedMu(monthly).fit(X[:11])
     assert found.date_ == X.index[8] and found.mu_.tolist() == signal.iloc[8].tolist()
     assert DatedMu(monthly, "14D").fit(X[:11]).date_ == DatedMu(monthly).fit(X[:9]).date_
-    for estimator, rows, message in (
-        (DatedMu(monthly, 13), X[:11], "older than max_age"),
-        (DatedMu(signal[20:]), X[:11], "no line dated 2015-03-13 or earlier"),
-        (DatedMu(signal), X.reset_index(drop=True), "has no dates"),
-        (DatedMu(signal[["A"]]), X, "lacks B"),
+    for estimator, rows, facts, parameters in (
+        (DatedMu(monthly, 13), X[:11], "2015-03-13.*2015-02-27", ("forecasts", "max_age")),
+        (DatedMu(signal[20:]), X[:11], "2015-03-13", ("forecasts",)),
+        (DatedMu(signal), X.reset_index(drop=True), "DatetimeIndex", ("X",)),
+        (DatedMu(signal[["A"]]), X, "B, C", ("forecasts",)),
     ):
-        with pytest.raises(InputError, match=message):
+        with pytest.raises(InputError, match=facts) as caught:
             estimator.fit(rows)
+        assert caught.value.parameters == parameters
 
 
 @pytest.mark.parametrize(
-    ("settings", "params", "message"),
+    "settings",
     [
-        ({"prior_estimator": EmpiricalPrior(), "mu_estimator": LongRunMu()}, {}, "Put it inside"),
-        ({"prior_estimator": EmpiricalPrior(), "benchmark": "index"}, {}, "unrelated views"),
-        ({"mu_estimator": DatedMu(market()), "benchmark": "index"}, {}, "unrelated views"),
-        ({"prior_estimator": EmpiricalPrior(), "moments": "hindsight"}, {}, "no use for"),
-        ({}, {"factors": market()}, "no estimator asks for it"),
-        ({"prior_estimator": factor_model()}, {"factors": market()[1:]}, "no row for 2015-01-02"),
+        {"prior_estimator": EmpiricalPrior(), "mu_estimator": LongRunMu()},
+        {"prior_estimator": EmpiricalPrior(), "benchmark": "index"},
+        {"mu_estimator": DatedMu(market()), "benchmark": "index"},
+        {"prior_estimator": EmpiricalPrior(), "moments": "hindsight"},
     ],
 )
-def test_what_does_not_go_together(X, settings, params, message):
-    with pytest.raises(InputError, match=message):
-        clone(PLANNER).set_params(**settings).fit(X, X["A"], **params)
+def test_conflicting_parameters_are_both_named(X, settings):
+    with pytest.raises(InputError) as caught:
+        clone(PLANNER).set_params(**settings).fit(X, X["A"])
+    assert set(caught.value.parameters) == set(settings)
+
+
+@pytest.mark.parametrize(
+    ("prior", "first_row", "fact"),
+    [(None, 0, "set_fit_request"), (factor_model(), 1, "2015-01-02")],
+    ids=["not requested", "a date missing"],
+)
+def test_unusable_metadata_are_refused(X, prior, first_row, fact):
+    model = clone(PLANNER).set_params(prior_estimator=prior)
+    with pytest.raises(InputError, match=fact) as caught:
+        model.fit(X, X["A"], factors=market()[first_row:])
+    assert caught.value.parameter == "factors"
 
 
 def decisions(how, model, X, params):
@@ -159,7 +171,8 @@ def test_no_decision_looks_ahead(X, factors, signal, how, model, changed):
             )
         return decisions(how, clone(model).set_params(mu_estimator=DatedMu(table)), X[:260], {})
 
-    before, after = run(1), run(3)
+    before = run(1)
+    after = run(3)
     assert np.array_equal(before[:3], after[:3]) and np.abs(before[3] - after[3]).max() > 1e-4
 
 

@@ -9,11 +9,14 @@ from tests.support import market
 
 def by_definition(X):
     Y = X - X.mean(axis=0)
-    (t, n), S = Y.shape, Y.T @ Y / len(Y)
-    s, off = np.sqrt(np.diag(S)), ~np.eye(Y.shape[1], dtype=bool)
+    t, n = Y.shape
+    S = Y.T @ Y / t
+    s = np.sqrt(np.diag(S))
+    off = ~np.eye(n, dtype=bool)
     mean = (S / np.outer(s, s))[off].mean()
     F = np.where(off, mean * np.outer(s, s), S)
-    pi, theta = (Y**2).T @ Y**2 / t - S**2, (Y**3).T @ Y / t - np.diag(S)[:, None] * S
+    pi = (Y**2).T @ Y**2 / t - S**2
+    theta = (Y**3).T @ Y / t - np.diag(S)[:, None] * S
     rho = np.trace(pi) + mean * (np.outer(1 / s, s) * theta)[off].sum()
     delta = np.clip((pi.sum() - rho) / (((S - F) ** 2).sum() * t), 0, 1) if n > 2 else 0
     return delta * F + (1 - delta) * S
