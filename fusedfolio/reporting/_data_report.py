@@ -1,4 +1,4 @@
-"""What the data hold, and what looks wrong with them."""
+"""The report on the data: each asset's statistics, and any suspected faults."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fusedfolio._validation import Array
 from fusedfolio.data import (
     Finding,
     History,
@@ -15,11 +16,12 @@ from fusedfolio.data import (
     parse_frequency_title,
     read_history,
 )
-from fusedfolio.reporting._document import Document, Section, format_count, format_percent
+from fusedfolio.reporting._document import Document, format_count, format_percent
+from fusedfolio.reporting._section import Section
 
 
 def data_report(X: Any, rows_per_year: int | None = None) -> Document:
-    """What `fusedfolio check` says: each asset's span, gaps, return and volatility, and any faults.
+    """Report each asset's span, gaps, return, volatility and faults, as `fusedfolio check` does.
 
     Parameters
     ----------
@@ -40,68 +42,49 @@ def data_report(X: Any, rows_per_year: int | None = None) -> Document:
 def build_data_document(
     history: History, rows_per_year: int | None, findings: Sequence[Finding]
 ) -> Document:
+    """Return the report on a history whose findings are already known."""
     rows_per_year = rows_per_year or history.rows_per_year or parse_frequency_title(history.rows)
-    table = pd.DataFrame(
-        [_summarise_asset(column, history.rows, rows_per_year) for column in history.values.T],
-        history.assets.rename("asset"),
-    )
-    shown = (
-        table.assign(**{name: table[name].map(format_percent) for name in ("return", "volatility")})
-        .fillna("–")
-        .astype(str)
-    )
-    verdict = (
-        f"{format_count(len(findings), 'thing')} to look at."
-        if findings
-        else "Nothing looks wrong."
-    )
+    summaries = [_summarise_asset(each, history.rows, rows_per_year) for each in history.values.T]
+    table = pd.DataFrame(summaries, history.assets.rename("asset"))
+    percentages = {name: table[name].map(format_percent) for name in ("return", "volatility")}
+    shown = table.assign(**percentages).fillna("–").astype(str)
+    shown = shown.rename(columns=str.capitalize).rename_axis("Asset")
+    verdict = "Nothing looks wrong."
+    if findings:
+        verdict = f"{format_count(len(findings), 'thing')} to look at."
     note = (
         "Gaps are rows with no value between the first and the last. The return compounds, and "
         "both it and the volatility are per year."
     )
+    records = [finding._asdict() | {"remedy": finding.remedy} for finding in findings]
     return Document(
-        f"A check of {format_count(len(table), 'asset')}",
-        [("Verdict", verdict)],
-        [Section("The assets", note, shown.rename(columns=str.capitalize).rename_axis("Asset"))],
-        {
-            "rows_per_year": rows_per_year,
-            "assets": table,
-            "findings": [each._asdict() | {"remedy": each.remedy} for each in findings],
-        },
-        {"assets": table},
-        describe_findings(list(findings)),
+        title=f"A check of {format_count(len(table), 'asset')}",
+        answers=[("Verdict", verdict)],
+        sections=[Section("The assets", note, shown)],
+        data={"rows_per_year": rows_per_year, "assets": table, "findings": records},
+        tables={"assets": table},
+        warnings=describe_findings(list(findings)),
     )
 
 
-def _summarise_asset(returns: Any, rows: pd.Index, rows_per_year: int | None) -> dict[str, Any]:
-    quoted = np.flatnonzero(~np.isnan(returns))
-    if not quoted.size:
-        return {
-            "first": None,
-            "last": None,
-            "rows": 0,
-            "gaps": 0,
-            "return": np.nan,
-            "volatility": np.nan,
-        }
-    span, own = quoted[-1] + 1 - quoted[0], returns[quoted]
-    years = span / rows_per_year if rows_per_year else np.nan
-    if (
-        isinstance(rows, pd.DatetimeIndex) and rows_per_year and len(own) > 1
-    ):  # its own rows may be denser
-        years = (
-            (rows[quoted[-1]] - rows[quoted[0]])
-            / pd.Timedelta(days=365.25)
-            * len(own)
-            / (len(own) - 1)
-        )
+def _summarise_asset(column: Array, rows: pd.Index, rows_per_year: int | None) -> dict[str, Any]:
+    """Return an asset's first and last dates, rows, gaps, and yearly return and volatility."""
+    quoted = np.flatnonzero(~np.isnan(column))
+    n_rows = len(quoted)
+    summary: dict[str, Any] = {"first": None, "last": None, "rows": n_rows, "gaps": 0}
+    summary |= {"return": np.nan, "volatility": np.nan}
+    if not n_rows:
+        return summary
+    first, last = rows[quoted[[0, -1]]]
+    span = quoted[-1] + 1 - quoted[0]
+    summary.update(first=format_label(first), last=format_label(last), gaps=span - n_rows)
+    if not rows_per_year:
+        return summary
+    years = span / rows_per_year
+    if isinstance(rows, pd.DatetimeIndex) and n_rows > 1:  # a late listing's rows may be denser
+        years = (last - first) / pd.Timedelta(days=365.25) * n_rows / (n_rows - 1)
     with np.errstate(all="ignore"):
-        growth = np.expm1(np.log1p(own).sum() / years)
-    return {
-        "first": format_label(rows[quoted[0]]),
-        "last": format_label(rows[quoted[-1]]),
-        "rows": len(own),
-        "gaps": span - len(own),
-        "return": growth,
-        "volatility": own.std(ddof=1) * np.sqrt(len(own) / years) if len(own) > 1 else np.nan,
-    }
+        summary["return"] = np.expm1(np.log1p(column[quoted]).sum() / years)
+    if n_rows > 1:
+        summary["volatility"] = column[quoted].std(ddof=1) * np.sqrt(n_rows / years)
+    return summary

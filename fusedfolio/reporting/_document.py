@@ -1,4 +1,4 @@
-"""What a command has to say, apart from where it is shown: terminal, HTML, JSON or a workbook."""
+"""A report's content, whether shown on a terminal or saved, and the formats of its numbers."""
 
 import json
 import math
@@ -43,7 +43,7 @@ _ORDER_COLUMNS = ["asset", "action", "shares", "price", "value", "planned"]
 
 
 class Document(NamedTuple):
-    """What there is to say about a result, for people and for programs.
+    """A report on a result: text for people, and data for programs.
 
     Attributes
     ----------
@@ -62,7 +62,7 @@ class Document(NamedTuple):
     heading : sequence of (str, str)
         Such as the client's name and the date.
     client : Client or None
-        Whose notes close the page, with the lines to sign.
+        The client, whose notes and signature lines close the page.
     """
 
     title: str
@@ -79,15 +79,14 @@ class Document(NamedTuple):
         return "\n".join((self.title, *self.warnings, *answers))
 
     def to_json(self) -> str:
-        """The data and the warnings, with null for what is not finite.
+        """Return the data and the warnings as JSON, with null for numbers that are not finite.
 
         Returns
         -------
         str
         """
-        return json.dumps(
-            _to_jsonable(self.data | {"warnings": list(self.warnings)}), allow_nan=False
-        )
+        content = _to_jsonable(self.data | {"warnings": list(self.warnings)})
+        return json.dumps(content, allow_nan=False)
 
     def save(self, path: str | Path, *, inputs: Iterable[str | Path] = ()) -> list[Path]:
         """Write a page that opens offline, a workbook, or a CSV file per table.
@@ -105,19 +104,17 @@ class Document(NamedTuple):
             The files written, each whole or not at all.
         """
         path = Path(path).expanduser()
-        if path.suffix.lower() in (".html", ".htm"):
+        suffix = path.suffix.lower()
+        if suffix in (".html", ".htm"):
             files = {path: render_html(**self._asdict()).encode(errors="replace")}
-        elif path.suffix.lower() == ".xlsx":
+        elif suffix == ".xlsx":
             with explain_write_errors(path):
                 sheets = build_sheets(self.title, self._list_overview(), self.sections)
                 files = {path: build_workbook(self.tables, sheets)}
-        elif path.suffix.lower() == ".csv":
+        elif suffix == ".csv":
             files = encode_csv_files(path, self.tables)
-            files |= (
-                {}
-                if "orders" in self.tables
-                else blank_stale_export(path, "orders", _ORDER_COLUMNS)
-            )
+            if "orders" not in self.tables:
+                files |= blank_stale_export(path, "orders", _ORDER_COLUMNS)
         else:
             raise invalid_parameter("path", f"must end in .html, .xlsx or .csv, not {path.name}.")
         write_all(files, list(map(Path, inputs)))
@@ -133,37 +130,47 @@ class Document(NamedTuple):
 
 
 def format_percent(value: float, digits: int = 1) -> str:
-    return "–" if math.isnan(value) else f"{round(value, digits + 2) + 0.0:.{digits}%}"
+    """Format a fraction as a percentage, NaN as a dash, and zero without a sign."""
+    return "–" if math.isnan(value) else f"{round(value, digits + 2):z.{digits}%}"
 
 
 def format_chance(value: float) -> str:
-    """A simulation shows nothing to be impossible, or certain."""
-    return "<1%" if value < 0.005 else ">99%" if value > 0.995 else format_percent(value, 0)
+    """Format a simulated probability, never as 0% or 100%: a simulation cannot show either."""
+    if value < 0.005:
+        return "<1%"
+    return ">99%" if value > 0.995 else format_percent(value, 0)
 
 
 def format_rate(confidence: float) -> str:
+    """Format a fraction as a percentage with as many decimals as it has, such as 97.5%."""
     return f"{100 * confidence:g}%"
 
 
 def format_fixed(value: float, digits: int = 2) -> str:
-    return "–" if math.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
+    """Format a number with thousands separators, NaN as a dash, and zero without a sign."""
+    return "–" if math.isnan(value) else f"{round(value, digits):z,.{digits}f}"
 
 
 def money_digits(scale: float) -> int:
-    """As many decimals as a wealth of this size needs."""
-    return 0 if scale >= 5_000 else 2 if scale >= 50 else 4
+    """Return the number of decimals with which to show amounts of about this size."""
+    if scale >= 5_000:
+        return 0
+    return 2 if scale >= 50 else 4
 
 
 def money_format(scale: float) -> Callable[[float], str]:
+    """Return a function that formats amounts of about this size."""
     return partial(format_fixed, digits=money_digits(scale))
 
 
 def format_measure(name: str, value: float) -> str:
+    """Format the value of one of the paper's measures, by its key in `MEASURE_NAMES`."""
     digits = {"risk_ratio": 2, "n_shorts": 0}
     return format_fixed(value, digits[name]) if name in digits else format_percent(value)
 
 
 def setting(value: object) -> str:
+    """Format a parameter's value, a float without trailing zeros."""
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -172,17 +179,17 @@ def format_count(count: int, noun: str) -> str:
 
 
 def _to_jsonable(value: Any) -> Any:
-    """As JSON takes it: tables as lists of rows, and null for what is not finite."""
+    """Convert to JSON's types: tables to lists of rows, and non-finite numbers to None."""
     if isinstance(value, pd.DataFrame):
         key = str(value.index.name or "row").removesuffix(" (hindsight)").lower()
-        return [
-            _to_jsonable({key: at} | row) for at, row in zip(value.index, value.to_dict("records"))
-        ]
+        rows = zip(value.index, value.to_dict("records"))
+        return [_to_jsonable({key: label} | row) for label, row in rows]
     if isinstance(value, dict | pd.Series):
         return {str(_to_jsonable(key)): _to_jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [_to_jsonable(item) for item in value]
     if isinstance(value, pd.Timestamp):
         return format_label(value)
-    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, np.generic):
+        value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

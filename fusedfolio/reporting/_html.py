@@ -12,8 +12,11 @@ from plotly.offline import get_plotlyjs
 from fusedfolio import __version__
 from fusedfolio.reporting._section import Section
 
-_PAGE_WIDTH, _MAX_NAME_WIDTH, _PADDING = 96, 22, 2  # in digits
-_MAX_WIDTH_BY_SIZE = {"narrow": 40, "medium": 66, "wide": _PAGE_WIDTH}
+# Widths are in characters.
+_PAGE_WIDTH = 96
+_MAX_NAME_WIDTH = 22
+_PADDING = 2
+_MAX_WIDTH_BY_SIZE = {"narrow": 40, "medium": 66}
 
 
 def render_html(sections: Sequence[Section], **fields: Any) -> str:
@@ -25,30 +28,30 @@ def render_html(sections: Sequence[Section], **fields: Any) -> str:
         for number, section in enumerate(sections)
         if section.figure
     }
-    return environment.from_string(source).render(
-        fields,
-        sections=sections,
-        figures=figures,
-        library=get_plotlyjs() if figures else "",
-        version=__version__,
-        parts=_split_columns,
-    )
+    library = get_plotlyjs() if figures else ""
+    fields.update(sections=sections, figures=figures, library=library, version=__version__)
+    return environment.from_string(source).render(fields, split_columns=_split_columns)
 
 
 def _split_columns(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """As many columns at a time as fit a page, with the size of screen that they need."""
-
-    def needed(title: object, cells: pd.Index | pd.Series) -> int:
-        return max(map(len, [*str(title).split(), *map(str, cells)]), default=0) + _PADDING
-
-    def size(width: int) -> str:
-        return next((name for name, most in _MAX_WIDTH_BY_SIZE.items() if width <= most), "wide")
-
-    names = min(needed(table.index.name, table.index), _MAX_NAME_WIDTH)
-    first, width = 0, names
+    """Yield the table in parts that fit a page, each with the CSS class for its width."""
+    index_width = min(_measure_column(table.index.name, table.index), _MAX_NAME_WIDTH)
+    first = 0
+    width = index_width
     for k, (title, cells) in enumerate(table.items()):
-        if k > first and width + needed(title, cells) > _PAGE_WIDTH:
-            yield size(width), table.iloc[:, first:k]
-            first, width = k, names
-        width += needed(title, cells)
-    yield size(width), table.iloc[:, first:]
+        column_width = _measure_column(title, cells)
+        if k > first and width + column_width > _PAGE_WIDTH:
+            yield _classify_width(width), table.iloc[:, first:k]
+            first = k
+            width = index_width
+        width += column_width
+    yield _classify_width(width), table.iloc[:, first:]
+
+
+def _measure_column(title: object, cells: pd.Index | pd.Series) -> int:
+    """Return the width that a column needs, if its title wraps between words."""
+    return max(map(len, [*str(title).split(), *map(str, cells)]), default=0) + _PADDING
+
+
+def _classify_width(width: int) -> str:
+    return next((size for size, limit in _MAX_WIDTH_BY_SIZE.items() if width <= limit), "wide")

@@ -7,13 +7,15 @@ import pandas as pd
 
 
 class Section(NamedTuple):
+    """A heading with any of a text, a table, a chart and a list of facts."""
+
     title: str
     text: str = ""
-    table: pd.DataFrame | None = None  # of text
-    figure: Callable[[], Any] | None = None  # drawn only for the report
+    table: pd.DataFrame | None = None  # already formatted as text
+    figure: Callable[[], Any] | None = None  # called only for the HTML page
     facts: Sequence[tuple[str, str]] = ()
-    brief: bool = True  # whether the terminal shows it too
-    terse: bool = False  # whether it then leaves out the facts
-    whole: bool = False  # whether it shows every row of a long table
-    numbers: pd.DataFrame | None = None  # the table, for a workbook
+    brief: bool = True  # whether the terminal shows the section too
+    terse: bool = False  # whether the terminal leaves out the facts
+    whole: bool = False  # whether the terminal shows every row of a long table
+    numbers: pd.DataFrame | None = None  # the table unformatted, for a workbook
     appendix: bool = False

@@ -7,35 +7,30 @@ import plotly.graph_objects as go
 
 from fusedfolio.planning import label_hindsight
 
-BLUE, RED, GREY, GREEN, AMBER = "#1f5fa8", "#b8402e", "#77808c", "#2e8b6a", "#d99a1f"
-PALETTE = (
-    BLUE,
-    AMBER,
-    GREEN,
-    RED,
-    "#7a5aa6",
-    "#3aa6b9",
-    "#8c6239",
-    "#d1699b",
-    "#8aa630",
-    "#27354a",
-    "#9ec2ea",
-    "#f0c9a0",
-)
+BLUE = "#1f5fa8"
+RED = "#b8402e"
+GREY = "#77808c"
+GREEN = "#2e8b6a"
+AMBER = "#d99a1f"
+_OTHERS = ("#7a5aa6", "#3aa6b9", "#8c6239", "#d1699b", "#8aa630", "#27354a", "#9ec2ea", "#f0c9a0")
+PALETTE = (BLUE, AMBER, GREEN, RED, *_OTHERS)
 
 
 def text(name: Any) -> str:
-    """plotly reads tags in labels, so a name must be escaped to stay text.
+    """Return a name as a chart's label: escaped, since plotly reads tags, and shortened.
 
-    A legend cannot wrap, so a long one loses its middle. The tables have it whole.
+    A legend cannot wrap, so a long name loses its middle. The tables have it whole.
     """
-    name = str(name)
-    return html.escape(name if len(name) <= 36 else f"{name[:22]}…{name[-12:]}", quote=False)
+    label = str(name)
+    if len(label) > 36:
+        label = f"{label[:22]}…{label[-12:]}"
+    return html.escape(label, quote=False)
 
 
 def apply_style(
     figure: go.Figure, title: str, hindsight: bool = False, height: int = 420
 ) -> go.Figure:
+    """Give the figure its title and the shared layout, in place, and return it."""
     return figure.update_layout(
         template="plotly_white",
         title={
