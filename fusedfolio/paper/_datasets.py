@@ -17,34 +17,33 @@ SOURCE = (
 
 
 def find_sets(folder: Path) -> dict[str, Path]:
-    """The sets that are in the folder, or up to three levels below it."""
+    """Return the path of each data set in the folder, or up to three levels below it."""
     files = [path for depth in range(4) for path in sorted(folder.glob("*/" * depth + "*.*"))]
     by_name = {path.name.lower().replace("industries", ""): path for path in reversed(files)}
-    paths = {
-        name: by_name.get(f"{name.lower()}.mat") or by_name.get(f"{name.lower()}.csv")
-        for name in SETS
-    }
-    if not any(paths.values()):
-        raise InputError(
-            f"{folder} holds none of the paper's sets, such as DowJones.mat. {SOURCE} Unpack it "
-            "there."
-        )
-    return {name: path for name, path in paths.items() if path}
+    paths = {}
+    for name in SETS:
+        if path := by_name.get(f"{name.lower()}.mat") or by_name.get(f"{name.lower()}.csv"):
+            paths[name] = path
+    if not paths:
+        problem = f"{folder} holds none of the paper's sets, such as DowJones.mat."
+        raise InputError(f"{problem} {SOURCE} Unpack it there.")
+    return paths
 
 
 def read_set(path: Path) -> tuple[pd.DataFrame, np.ndarray | None]:
-    """Weekly returns of the assets, and of the index if there is one."""
+    """Return the weekly returns of the assets, and those of the index if there is one."""
     if path.suffix.lower() == ".csv":
         index = path.with_stem(f"{path.stem}_index")
-        y = read_returns(index, "returns").to_numpy().ravel() if index.exists() else None
+        y = None
+        if index.exists():
+            y = read_returns(index, "returns").to_numpy().ravel()
         return read_returns(path, "returns"), y
     try:
         variables = loadmat(path)
         returns = np.asarray(variables["Assets_Returns"], float)
     except Exception as error:  # whatever a damaged file runs into
-        raise InputError(
-            f"{path} is no MATLAB file with Assets_Returns ({error!r}). {SOURCE}"
-        ) from None
-    y = np.ravel(variables.get("Index_Returns", ())).astype(float)
+        problem = f"{path} is no MATLAB file with Assets_Returns ({error!r})."
+        raise InputError(f"{problem} {SOURCE}") from None
     X = pd.DataFrame(returns, columns=[f"S{i + 1}" for i in range(returns.shape[1])])
-    return X, y if len(y) == len(X) else None
+    y = np.ravel(variables.get("Index_Returns", ())).astype(float)
+    return (X, y) if len(y) == len(X) else (X, None)

@@ -18,23 +18,29 @@ from fusedfolio.evaluation import run_in_parallel
 from fusedfolio.forecast import ConstantCorrelationShrinkage
 from fusedfolio.solver import SplitBregmanSolver
 
-Sets = dict[str, tuple[pd.DataFrame, Array | None]]
+Sets = dict[str, tuple[pd.DataFrame, Array | None]]  # the assets' and the index's returns
 
 
 class Case(NamedTuple):
+    """The settings of one experiment. `data` names the data set."""
+
     data: str
     benchmark: str
     tau1: float
     tau2: float
 
 
+Runs = dict[Case, dict[str, dict[str, Any]]]  # the results by case, then by solver
+
+
 def _name_measures(*values: float | None) -> dict[str, float]:
+    """Return a published row by measure, without the values that the paper does not give."""
     names = ("n_shorts", "density", "transactions", "excess_return", "risk_ratio")
     return {name: value for name, value in zip(names, values) if value is not None}
 
 
 # From Corsaro, De Simone and Marino. The figures' values are those that its text gives.
-CONDITION_NUMBERS = {
+CONDITION_NUMBERS = {  # of the sample covariance, and of the shrunk one
     "DowJones": (2.1053e4, 2.1431e3),
     "NASDAQ100": (7.0926e20, 1.0375e4),
     "FTSE100": (2.0993e21, 2.4305e4),
@@ -77,45 +83,41 @@ EXHIBITS = {
 }
 
 
-def run_cases(sets: Sets, n_jobs: int | None = None) -> dict[Case, dict[str, dict[str, Any]]]:
-    """Both solvers' results on every case whose data are present."""
-    wanted = dict.fromkeys(
-        case for exhibit in EXHIBITS.values() for case in exhibit if case.data in sets
-    )
-    cases = [case for case in wanted if case.benchmark == "naive" or sets[case.data][1] is not None]
+def run_cases(sets: Sets, n_jobs: int | None = None) -> Runs:
+    """Run both solvers on every case whose data are present."""
+    published = dict.fromkeys(case for exhibit in EXHIBITS.values() for case in exhibit)
+    cases = [case for case in published if case.data in sets]
+    cases = [case for case in cases if case.benchmark == "naive" or sets[case.data][1] is not None]
     runs = run_in_parallel((delayed(_run_case)(case, *sets[case.data]) for case in cases), n_jobs)
     return dict(zip(cases, list(track_progress(runs, len(cases), "Reproducing"))))
 
 
 def condition_numbers(sets: Sets) -> pd.DataFrame:
-    """Table 2: the 1-norm condition number of the block-diagonal C; infinite if singular."""
+    """Return Table 2: the condition numbers of the sample and shrunk C; infinite if singular."""
     rows = {}
     for name, (X, _) in sets.items():
         blocks = X.to_numpy()[-520:].reshape(10, 52, -1)
-        sample = (
-            _condition_number([np.cov(block.T) for block in blocks])
-            if X.shape[1] < 52
-            else math.inf
-        )
-        shrunk = _condition_number(
-            [ConstantCorrelationShrinkage().fit(block).covariance_ for block in blocks]
-        )
-        rows[name] = CONDITION_NUMBERS[name][0], sample, CONDITION_NUMBERS[name][1], shrunk
+        sample = math.inf
+        if X.shape[1] < 52:
+            sample = _condition_number([np.cov(block.T) for block in blocks])
+        shrunk = [ConstantCorrelationShrinkage().fit(block).covariance_ for block in blocks]
+        published_sample, published_shrunk = CONDITION_NUMBERS[name]
+        rows[name] = [published_sample, sample, published_shrunk, _condition_number(shrunk)]
     columns = ["sample, published", "sample, here", "shrunk, published", "shrunk, here"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("data")
 
 
 def _condition_number(blocks: list[Array]) -> float:
-    largest = max(float(np.linalg.norm(block, 1)) for block in blocks)
-    return largest * max(float(np.linalg.norm(np.linalg.inv(block), 1)) for block in blocks)
+    """Return the 1-norm condition number of the block-diagonal matrix with these blocks."""
+    norm = max(float(np.linalg.norm(block, 1)) for block in blocks)
+    return norm * max(float(np.linalg.norm(np.linalg.inv(block), 1)) for block in blocks)
 
 
 def _run_case(case: Case, X: pd.DataFrame, y: Array | None) -> dict[str, dict[str, Any]]:
+    """Return the measures, wealth and floors that each of the two solvers gives."""
+    solvers = {"Algorithm 1": SplitBregmanSolver(1e-6, accelerate=False), "optimum": None}
     results = {}
-    for name, solver in (
-        ("Algorithm 1", SplitBregmanSolver(1e-6, accelerate=False)),
-        ("optimum", None),
-    ):
+    for name, solver in solvers.items():
         model = FusedLassoMultiPeriod(
             case.tau1,
             case.tau2,
@@ -127,7 +129,6 @@ def _run_case(case: Case, X: pd.DataFrame, y: Array | None) -> dict[str, dict[st
         with suppress_warnings():
             solution = model.fit(X, y).solution_
         paths = {"wealth": model.wealth_.tolist(), "floors": model.floors_.tolist()}
-        results[name] = (
-            model.metrics_ | {"iterations": solution.n_iter, "status": solution.status} | paths
-        )
+        convergence = {"iterations": solution.n_iter, "status": solution.status}
+        results[name] = model.metrics_ | convergence | paths
     return results
