@@ -1,4 +1,4 @@
-"""Rows counted against the dates, and holidays told from halts and from delistings."""
+"""Inferring the rows per year, and telling holidays from halts and delistings."""
 
 import datetime
 import warnings
@@ -59,8 +59,9 @@ def test_ten_percent_a_year_is_read_as_that(other):
     assert model.problem_.returns[0] == pytest.approx([0.1, 0.1], abs=0.002)
 
 
-def test_empty_rows_are_no_rows(X):
-    y, sparse = X["A"], X.reindex(X.index.union(X.index[:-1:3] + pd.Timedelta(days=2)))
+def test_empty_rows_change_no_result(X):
+    y = X["A"]
+    sparse = X.reindex(X.index.union(X.index[:-1:3] + pd.Timedelta(days=2)))
     split = y.reindex(sparse.index, fill_value=0.0)
     split.iloc[1:3] = 0.01, (1 + y.iloc[1]) / 1.01 - 1
     model = FusedLassoMultiPeriod(n_periods=2, benchmark="index", min_weights=0)
@@ -69,13 +70,14 @@ def test_empty_rows_are_no_rows(X):
 
 
 @pytest.mark.parametrize(
-    ("freq", "missing", "offered"), [("B", 8, 1), ("B", 11, 0), ("ME", 1, 1), ("ME", 2, 0)]
+    ("freq", "missing", "investable"),
+    [("B", 8, True), ("B", 11, False), ("ME", 1, True), ("ME", 2, False)],
 )
-def test_an_asset_is_offered_for_ten_days_or_one_row(freq, missing, offered):
+def test_an_asset_is_investable_for_ten_days_or_one_row(freq, missing, investable):
     X = market(300, freq=freq).iloc[:296]
     X.iloc[-missing:, 0] = np.nan
     with warnings.catch_warnings(action="ignore"):
-        assert ("A" not in FusedLassoMultiPeriod(min_weights=0).fit(X).left_out_) == offered
+        assert ("A" not in FusedLassoMultiPeriod(min_weights=0).fit(X).left_out_) == investable
 
 
 def test_stocks_are_held_through_weekends_without_looking_ahead():
@@ -95,17 +97,19 @@ def test_stocks_are_held_through_weekends_without_looking_ahead():
 def test_a_short_halt_takes_the_loss_and_a_long_one_is_flagged():
     def run(halt):
         X = market(200, 2, freq="B") * 0
-        X.iloc[102 - halt : 102, 0], X.iloc[102, 0] = np.nan, -0.9
+        X.iloc[102 - halt : 102, 0] = np.nan
+        X.iloc[102, 0] = -0.9
         halves = Scripted(lambda past: dict.fromkeys(past, 1 / past.shape[1]))
         return backtest(halves, X, train_size=50, test_size=50)
 
     assert run(5).wealth.iloc[-1] == pytest.approx(0.55)
-    with pytest.warns(DataWarning, match="A was sold on 2015-05-22.* with -90%"):
+    with pytest.warns(DataWarning, match=r"\bA\b.*2015-05-22.*-90%"):
         assert run(20).wealth.iloc[-1] == pytest.approx(1)
 
 
 def test_dates_in_a_column_or_with_changing_offsets(X):
-    local, expected = X.tz_localize("America/New_York").index, FusedLassoMultiPeriod().fit(X).plan_
+    local = X.tz_localize("America/New_York").index
+    expected = FusedLassoMultiPeriod().fit(X).plan_
     for same in (
         X.set_axis(local.astype(str)),
         X.set_axis([datetime.datetime.fromisoformat(each) for each in local.astype(str)]),
@@ -115,6 +119,7 @@ def test_dates_in_a_column_or_with_changing_offsets(X):
         pd.testing.assert_frame_equal(FusedLassoMultiPeriod().fit(same).plan_, expected)
 
 
-def test_hours_are_named():
-    with pytest.raises(InputError, match="intraday"):
+def test_intraday_rows_are_refused():
+    with pytest.raises(InputError, match="intraday") as caught:
         FusedLassoMultiPeriod().fit(market(freq="h"))
+    assert caught.value.parameters == ("rows_per_year", "X")
