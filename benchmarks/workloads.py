@@ -57,6 +57,11 @@ def make_household(**parameters: Any) -> ff.FusedLassoMultiPeriod:
     return model.set_params(**parameters)
 
 
+def make_saver() -> ff.FusedLassoMultiPeriod:
+    """Return the household at a confidence of 90%, with a target that the confidence lowers."""
+    return make_household(confidence=0.9, benchmark=0.1, capital_floor=0.9)
+
+
 def make_pensioner(withdrawal: float) -> ff.FusedLassoMultiPeriod:
     """Return a plan that makes a monthly withdrawal for ten years, at a confidence of 90%."""
     flows = [ff.Flow(-withdrawal, every="month")]
@@ -176,8 +181,8 @@ def prepare_affordable() -> Call:
     return partial(ff.affordable, make_pensioner(1_000), load_funds())
 
 
-add_workload("confidence.saver", prepare_fit, make_household(confidence=0.9))
-add_workload("confidence.pensioner", prepare_fit, make_pensioner(1_700))
+add_workload("confidence.saver", prepare_fit, make_saver())
+add_workload("confidence.pensioner", prepare_fit, make_pensioner(1_780))
 add_workload("confidence.random", prepare_random_confidences, 3)
 add_workload("confidence.refusal", prepare_refusal)
 add_workload("confidence.affordable", prepare_affordable)
@@ -200,7 +205,7 @@ def prepare_prediction() -> Call:
 
 def prepare_review() -> Call:
     X = load_funds()
-    return partial(ff.review, make_household(confidence=0.9).fit(X[:-70]), X)
+    return partial(ff.review, make_saver().fit(X[:-70]), X)
 
 
 add_workload("simulate.history", prepare_simulation, "history", transaction_costs=1e-3)
@@ -238,6 +243,7 @@ def prepare_warm_grid() -> Call:
 add_workload("backtest.yearly", prepare_backtest, ff.FusedLassoMultiPeriod(), 52, 624)
 add_workload("backtest.weekly", prepare_backtest, ff.FusedLassoMultiPeriod(), 1, 52)
 add_workload("backtest.monthly_flows", prepare_backtest, make_household(), 52, 624)
+add_workload("backtest.confidence", prepare_backtest, make_saver(), 52, 104)
 add_workload("backtest.followed", prepare_backtest, make_household(), 52, 624, replan=False)
 add_workload("backtest.mean_variance_yearly", prepare_backtest, make_trader(min_weights=0), 52, 624)
 add_workload("backtest.mean_variance_weekly", prepare_backtest, make_trader(min_weights=0), 1, 52)
