@@ -4,16 +4,18 @@ import difflib
 import glob
 import re
 import tomllib
+import warnings
 from argparse import ArgumentTypeError
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fusedfolio._errors import InputError
+from fusedfolio._errors import InputError, warn
 from fusedfolio.cli._options import CLIENT, OPTIONS, Option, get_options
 from fusedfolio.cli._values import parse_number
 from fusedfolio.cli._wording import word_as_options
+from fusedfolio.files import decode_text
 from fusedfolio.planning import Flow, Goal
 
 # For each array of tables: the class of its records, and the field that each key sets.
@@ -65,12 +67,9 @@ def word_as_keys(text: str, command: str, typed: Collection[str], has_flows: boo
 
 def _load_toml(path: Path) -> dict[str, Any]:
     try:
-        data = path.expanduser().read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = _decode(path.expanduser().read_bytes())
     except OSError as error:
         raise InputError(f"{error.strerror}. `fusedfolio init` writes a client file.") from None
-    except UnicodeError:
-        raise InputError("The file is not UTF-8 text. Save it as that.") from None
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -78,6 +77,19 @@ def _load_toml(path: Path) -> dict[str, Any]:
             f"Cannot read {_find_bad_line(text, error)[:60]!r}: {error}. Text and percentages take "
             'plain quotes, as in fee = "0.8%", paths take /, and amounts have no commas.'
         ) from None
+
+
+def _decode(data: bytes) -> str:
+    """Return a client file's text. No message offers --encoding, which is for tables alone."""
+    offer = ", or set encoding"
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            text = decode_text(data, "The file")
+    except InputError as error:
+        raise InputError(str(error).replace(offer, "")) from None
+    for warning in caught:
+        warn(str(warning.message).replace(offer, ""), warning.category)
+    return text
 
 
 def _find_bad_line(text: str, error: tomllib.TOMLDecodeError) -> str:

@@ -88,6 +88,21 @@ def test_a_mistake_gets_one_line_with_its_key(cli, text, message):
     assert (code, err.count("\n")) == (1, 1) and "home.toml: " in err and message in err
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_client_file_is_read_as_editors_save_it(cli, encoding):
+    text = f"name = 'Zoë Müller'\n{HOME}periods = 1\npaths = 0\n"
+    Path("home.toml").write_text(text, encoding, newline="\r\n")
+    code, out, err = cli("plan home.toml --encoding ascii")  # which is for the prices alone
+    assert code == 0 and "Zoë Müller" in out and "encoding" not in err
+    assert encoding != "cp1252" or re.search(r"home.toml: .*cp1252.*UTF-8", err)
+
+
+def test_a_client_file_that_is_no_text_is_refused(cli):
+    Path("home.toml").write_bytes(bytes(range(256)))
+    code, _, err = cli("plan home.toml")
+    assert code == 1 and "home.toml: " in err and "UTF-8" in err and "encoding" not in err
+
+
 def test_a_kept_holding_without_prices_stays_outside_the_plan_and_its_review(cli):
     Path("held.csv").write_text("asset,value\nA,30000\nB,30000\nFarm,500000\n")
     prices_of(market()[:260]).to_csv("old.csv")
