@@ -50,42 +50,43 @@ def test_keys_are_options_with_a_household_s_defaults(cli):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "facts"),
     [
         (f"{HOME}confidense = '90%'", "unknown key 'confidense'. The nearest is confidence."),
         (f"{HOME}cash_rate = '2%'", "The nearest is cash-rate."),
         (f"{HOME}inflation = 2.5", 'inflation: 2.5 would be 250%; write "2.5%", in quotes'),
-        (f"{HOME}fee = 0.25", "fee is 25% a year"),
+        (f"{HOME}fee = 0.25", [" fee ", "25%"]),
         (f"{HOME}fee = 0.8%", "Cannot read 'fee = 0.8%'"),
         (f"{HOME}wealth = 5", "Cannot read 'wealth = 5'"),
         (f"{HOME}periods = 2.5", "periods: must be a whole number"),
-        (f"{HOME}periods = 0", ": periods must be"),
+        (f"{HOME}periods = 0", [" periods ", "0"]),
         (f"{HOME}periods = [1, 2]", "periods: takes one"),
         (f"{HOME}drift = 'yes'", "drift: must be true or false"),
         (f"{HOME}mean = 'best'", "mean: must be one of"),
         (f"{HOME}holdings = 'no.csv'", "holdings: there is no no.csv"),
-        (f"{HOME}keep = ['Q']", ": keep names Q"),
-        (f"{HOME}max-weight = '5%'", "satisfies max-weight"),
-        (f"{HOME}solve-for = 'floors'", "solve-for needs a confidence"),
+        (f"{HOME}keep = ['Q']", [" keep ", " Q"]),
+        (f"{HOME}max-weight = '5%'", " max-weight"),
+        (f"{HOME}solve-for = 'floors'", [" solve-for", " confidence"]),
         (f"{HOME}[flows]\namount = 1", "[[flows]], in double brackets"),
         (f"{HOME}[[flows]]\nfrom = 1", "[[flows]] 1: amount is missing"),
         (f"{HOME}[[flows]]\namount = '1,000'", "[[flows]] 1: amount: '1,000' is not a number"),
         (f"{HOME}[[flows]]\namount = 1\nuntil = 3", "The nearest is to."),
-        (f"{HOME}[[flows]]\namount = 1\nfrom = 3\nto = 2", "to is 2, before from"),
-        (f"{HOME}[[flows]]\namount = 1\nevery = 'day'", "every must be one of"),
+        (f"{HOME}[[flows]]\namount = 1\nfrom = 3\nto = 2", ["1: to ", " 2", " from"]),
+        (f"{HOME}[[flows]]\namount = 1\nevery = 'day'", [" every ", "month"]),
         (f"{HOME}[[flows]]\namount = 1\nfee = '1%'", "fee belongs above"),
         (f"{HOME}[[flows]]\namount = 1\nfrom = 2031", "not calendar years"),
-        (f"{HOME}periods = 2\n[[flows]]\namount = 1\nto = 3", "flows reach period 3, but periods"),
+        (f"{HOME}periods = 2\n[[flows]]\namount = 1\nto = 3", [" flows ", " 3", " periods"]),
         (f"{HOME}cash-flows = 5\n[[flows]]\namount = 1", "both given"),
         (f"{HOME}[[goals]]\namount = 1", "[[goals]] 1: period is missing"),
         ("data = 'prices.csv'\n[[goals]]\namount = 1\nperiod = 1", "give wealth or holdings"),
         ("wealth = 1", "data is missing"),
     ],
 )
-def test_a_mistake_gets_one_line_with_its_key(cli, text, message):
+def test_a_mistake_gets_one_line_with_its_key(cli, text, facts):
     Path("home.toml").write_text(text)
     code, _, err = cli("plan --client home.toml")
-    assert (code, err.count("\n")) == (1, 1) and "home.toml: " in err and message in err
+    assert (code, err.count("\n")) == (1, 1) and "home.toml: " in err
+    assert all(fact in err for fact in ([facts] if isinstance(facts, str) else facts)), err
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

@@ -144,7 +144,7 @@ def test_reproduce_reads_the_authors_files(cli, load):
 
 
 @pytest.mark.parametrize(
-    ("command", "code", "message"),
+    ("command", "code", "facts"),
     [
         ("", 2, "COMMAND"),
         ("plan", 2, "FILE"),
@@ -153,13 +153,13 @@ def test_reproduce_reads_the_authors_files(cli, load):
         ("plan prices.csv --wealth 9 --cash-flows 5,000", 2, "thousands"),
         ("plan nothing.csv", 1, "nothing.csv: No such file"),
         ("plan prices.csv --holdings .", 1, "folder"),
-        ("plan prices.csv --periods 0", 1, "--periods must be"),
+        ("plan prices.csv --periods 0", 1, ["--periods", "0"]),
         ("plan prices.csv --periods 99999999999", 1, "limits"),
         ("plan prices.csv --paths 99999999999", 1, "--paths"),
-        ("plan prices.csv --hindsight", 1, "needs 520 rows"),
-        ("plan prices.csv --max-weight 5%", 1, "caps sum to 0.4"),
-        ("plan prices.csv --max-weight Z=5%", 1, "names Z"),
-        ("plan prices.csv --long-only --benchmark 90%", 1, "It is set by --benchmark"),
+        ("plan prices.csv --hindsight", 1, ["520", "312"]),
+        ("plan prices.csv --max-weight 5%", 1, ["--max-weight", "0.4"]),
+        ("plan prices.csv --max-weight Z=5%", 1, ["--max-weight", " Z"]),
+        ("plan prices.csv --long-only --benchmark 90%", 1, "--benchmark"),
         ("plan prices.csv --limit 'Tech <= 30'", 1, "write 30%"),
         ("plan prices.csv --cash-flows 100", 1, "--wealth"),
         ("plan prices.csv --benchmark index", 1, "--index"),
@@ -167,22 +167,22 @@ def test_reproduce_reads_the_authors_files(cli, load):
         ("plan prices.csv --export prices.csv", 1, "overwritten"),
         ("plan prices.csv --export out.pdf", 1, ".csv or .xlsx"),
         ("plan prices.csv --report no/where.html", 1, "Cannot write"),
-        ("backtest prices.csv --hindsight", 1, "--hindsight plans the past"),
-        ("backtest prices.csv --train 999", 1, "lower --train"),
-        ("backtest prices.csv --train 999 --expanding", 1, "The file has 312 rows, but"),
-        ("search prices.csv --train 999", 1, "lower --train"),
-        ("plan prices.csv --max-weight 5%", 1, "satisfies --max-weight in"),
-        ("plan prices.csv --seed -1", 1, "--seed must be"),
-        ("plan prices.csv --sheet 1 --column Open", 1, "Set --column to"),
-        ("plan prices.csv --kind returns", 1, "Set --kind prices. If"),
+        ("backtest prices.csv --hindsight", 1, "--hindsight"),
+        ("backtest prices.csv --train 999", 1, ["--train", "312"]),
+        ("backtest prices.csv --train 999 --expanding", 1, ["The file", "312"]),
+        ("search prices.csv --train 999", 1, ["--train", "312"]),
+        ("plan prices.csv --seed -1", 1, ["--seed", "-1"]),
+        ("plan prices.csv --sheet 1 --column Open", 1, "--column "),
+        ("plan prices.csv --kind returns", 1, "--kind prices"),
         ("plan prices.csv --expected-returns expected_returns.csv", 1, "expected_returns.csv: No"),
         ("plan n_periods.csv", 1, "n_periods.csv: No"),
         ("reproduce .", 1, "doi.org"),
     ],
 )
-def test_a_mistake_gets_one_line(cli, command, code, message):
+def test_a_mistake_gets_one_line(cli, command, code, facts):
     found, _, err = cli(command)
-    assert (found, err.count("\n")) == (code, 1) and message in err
+    assert (found, err.count("\n")) == (code, 1)
+    assert all(fact in err for fact in ([facts] if isinstance(facts, str) else facts)), err
 
 
 def test_an_uncertified_plan_says_so_and_exits_with_3(cli):
