@@ -175,9 +175,12 @@ def _read_record(table: dict[str, Any], record_class: type, fields: dict[str, st
     for key in ("amount", "period"):
         if key in fields and key not in table:
             raise InputError(f"{key} is missing.")
-    if any(table.get(key) in _CALENDAR_YEARS for key in ("from", "to", "period")):
-        raise InputError("periods count from 1, and are not calendar years.")
     values = {fields[key]: value for key, value in table.items()}
+    for field in ("start", "end", "period"):
+        if str(values.get(field)).isdecimal():  # quoted or not, as in any other key
+            values[field] = int(values[field])
+        if values.get(field) in _CALENDAR_YEARS:
+            raise InputError("periods count from 1, and are not calendar years.")
     if isinstance(values["amount"], str):
         with _prefix_errors("amount"):
             values["amount"] = parse_number(values["amount"])

@@ -45,7 +45,7 @@ def test_keys_are_options_with_a_household_s_defaults(cli):
     assert isinstance(model.mu_estimator, ff.LongRunMu) and model.max_weights["A"] == 0.1
     assert found["cash_flows"] == pytest.approx([0, 600]) and model.client_.name == "Zoë"
     assert Path("own.html").exists()
-    model, _ = planned(cli, f"{HOME}long-only = false\n[[goals]]\namount = 1\nperiod = 4")
+    model, _ = planned(cli, f"{HOME}long-only = false\n[[goals]]\namount = 1\nperiod = '4'")
     assert (model.min_weights, model.n_periods) == (None, 4)
 
 
@@ -75,6 +75,7 @@ def test_keys_are_options_with_a_household_s_defaults(cli):
         (f"{HOME}[[flows]]\namount = 1\nevery = 'day'", [" every ", "month"]),
         (f"{HOME}[[flows]]\namount = 1\nfee = '1%'", "fee belongs above"),
         (f"{HOME}[[flows]]\namount = 1\nfrom = 2031", "not calendar years"),
+        (f"{HOME}[[goals]]\namount = 1\nperiod = '2031'", "not calendar years"),
         (f"{HOME}periods = 2\n[[flows]]\namount = 1\nto = 3", [" flows ", " 3", " periods"]),
         (f"{HOME}cash-flows = 5\n[[flows]]\namount = 1", "both given"),
         (f"{HOME}[[goals]]\namount = 1", "[[goals]] 1: period is missing"),
