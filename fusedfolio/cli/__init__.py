@@ -1,1 +1,1 @@
-"""The command line: arguments to calls."""
+"""The command line: options and client files, turned into calls of the library."""

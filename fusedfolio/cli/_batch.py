@@ -69,13 +69,18 @@ def _make_folders(arguments: Arguments) -> dict[str, Path]:
 
 def _choose_stems(files: list[Path]) -> list[str]:
     """Return a distinct stem for each file: its own, or else with its folder's name or a number."""
-    counts = Counter(file.stem.lower() for file in files)
     stems = [file.stem for file in files]
-    for k, file in enumerate(files):
-        if counts[file.stem.lower()] > 1:
-            stems[k] = f"{file.resolve().parent.name}-{file.stem}"
-    counts = Counter(stem.lower() for stem in stems)
-    return [stem if counts[stem.lower()] == 1 else f"{stem}-{k}" for k, stem in enumerate(stems, 1)]
+    for k in _find_repeats(stems):
+        stems[k] = f"{files[k].resolve().parent.name}-{stems[k]}"
+    for k in _find_repeats(stems):
+        stems[k] = f"{stems[k]}-{k + 1}"
+    return stems
+
+
+def _find_repeats(names: list[str]) -> list[int]:
+    """Return the positions of the names that occur more than once, in any letter case."""
+    counts = Counter(name.lower() for name in names)
+    return [k for k, name in enumerate(names) if counts[name.lower()] > 1]
 
 
 def _name_outputs(folders: dict[str, Path], stem: str) -> dict[str, Path]:

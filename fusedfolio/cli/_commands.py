@@ -54,6 +54,7 @@ _DEMO_CAVEAT = "These 20 stocks all survived a good decade, so any forecast from
 
 
 def run_demo(settings: Settings, context: Context) -> Document:
+    """Plan from skfolio's S&P 500 sample."""
     prices = load_sp500_dataset().loc["2013":]
     market = Market(prices_to_returns(prices), prices, "prices")
     inputs = build_inputs(market, "skfolio's S&P 500 sample", settings, context)
@@ -66,6 +67,7 @@ def run_plan(settings: Settings, context: Context) -> Document:
 
 
 def run_review(settings: Settings, context: Context) -> Document:
+    """Compare a saved plan with what has happened, and plan the periods that are left."""
     saved = load_plan(settings.plan)
     inputs = read_inputs(settings, context)
     client = getattr(saved, "client_", None)  # a plan that was saved without one has none
@@ -110,6 +112,7 @@ def _read_position_at_review(
 
 
 def run_search(settings: Settings, context: Context) -> Document:
+    """Score the grid of --tau1 and --tau2, and report the plan with the best pair."""
     inputs = read_inputs(settings, context)
     account = read_account(settings, inputs, context)
     # Today's holdings go to the search, for its last fit: the folds' dates are in the past.
@@ -132,6 +135,7 @@ def run_search(settings: Settings, context: Context) -> Document:
 
 
 def run_backtest(settings: Settings, context: Context) -> Document:
+    """Walk the plan forward through the data, beside minimum variance if that was asked for."""
     inputs = read_inputs(settings, context)
     cv = _build_walk_forward(settings, inputs)
     n_price_rows = None if settings.prices else cast(int, cv.train_size) + 1
@@ -178,6 +182,7 @@ def _build_backtest_keywords(settings: Settings, inputs: Inputs, cv: WalkForward
 
 
 def run_check(settings: Settings, context: Context) -> Document:
+    """Report each asset's span, return and risk, and what looks wrong in FILE."""
     market, name = read_main_file(settings, context)
     history = read_history(market.returns, check=False)
     announce_market(market, name, settings.rows_per_year or history.rows_per_year, context)
@@ -191,6 +196,7 @@ def run_reproduce(settings: Settings, context: Context) -> Document:
     return reproduce(settings.folder, settings.sets, settings.jobs)
 
 
+# `init` has no document, and so no runner.
 RUNNERS = {
     "demo": run_demo,
     "plan": run_plan,

@@ -9,6 +9,7 @@ from fusedfolio.cli._parser import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, by default the process's own, and return its exit code."""
     arguments = parse(argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -16,9 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from fusedfolio.cli._run import run  # takes seconds, which --help should not wait for
 
-        status = run(arguments)
+        exit_code = run(arguments)
         sys.stdout.flush()
-        return status
+        return exit_code
     except KeyboardInterrupt:
         print("fusedfolio: interrupted", file=sys.stderr)
         return 130

@@ -44,9 +44,9 @@ def _get_direct_parameters(settings: Settings) -> dict[str, Any]:
     for option in get_options(settings.command).values():
         value = settings.values[option.name]
         name, _, literal = option.parameter.partition("=")
-        if literal:
-            value = ast.literal_eval(literal) if value else None
-        if name and value is not None:
+        if literal and value:  # a switch that is on, such as --no-steady for steady=False
+            parameters[name] = ast.literal_eval(literal)
+        elif name and not literal and value is not None:
             parameters[name] = value
     return parameters
 
@@ -125,10 +125,8 @@ def _build_limit_parameters(settings: Settings, inputs: Inputs) -> dict[str, Any
     if settings.groups:
         groups = read_side_file(read_groups, settings.groups, settings, assets=inputs.X)
         labels += chain.from_iterable(groups.values())
-    lower = settings.min_weight
-    if settings.long_only:
-        lower = [(None, 0.0), *lower]
     rules = [_to_skfolio_rule(_respell_labels(rule, labels)) for rule in settings.limit]
+    lower = [(None, 0.0), *settings.min_weight] if settings.long_only else settings.min_weight
     upper = settings.max_weight
     return {
         "min_weights": resolve_by_asset(lower, inputs, -np.inf, "--min-weight", has_cash),

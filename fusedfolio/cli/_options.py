@@ -61,6 +61,7 @@ class Option:
 
 
 def to_name(flag: str) -> str:
+    """Return the attribute's name for a flag: max_weight for --max-weight."""
     return flag.removeprefix("--").replace("-", "_")
 
 

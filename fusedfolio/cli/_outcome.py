@@ -65,7 +65,7 @@ def run_command(arguments: Arguments, context: Context, client_file: Path | None
     messages = [_reword(each.message, settings) for each in caught if _is_shown(each, document)]
     messages = list(dict.fromkeys(messages))
     for message in messages:
-        print_problem("warning", _name_client_file(message, settings))
+        print_problem("warning", _prefix_client_file(message, settings))
     exit_code = EXIT_UNCERTIFIED if document.data.get("status") == "max_iter" else 0
     outcome = Outcome(document, messages, [], exit_code)
     with _reword_errors(settings):
@@ -73,7 +73,7 @@ def run_command(arguments: Arguments, context: Context, client_file: Path | None
 
 
 def _is_shown(warning: warnings.WarningMessage, document: Document) -> bool:
-    """Tell whether to print a warning. A client's report has those on method in its appendix."""
+    """Return whether to print a warning; a client's report has method warnings in its appendix."""
     if document.client and warning.category is MethodWarning:
         return False
     return issubclass(warning.category, _SHOWN_WARNINGS)
@@ -87,16 +87,17 @@ def _reword(message: str | Exception, settings: Settings) -> str:
     return make_printable(text)
 
 
-def _name_client_file(text: str, settings: Settings) -> str:
+def _prefix_client_file(text: str, settings: Settings) -> str:
     return f"{settings.client_file}: {text}" if settings.client_file else text
 
 
 @contextmanager
 def _reword_errors(settings: Settings) -> Iterator[None]:
+    """Raise the library's errors again as an `InputError`, worded as options or keys."""
     try:
         yield
     except (InputError, InfeasibleError) as error:
-        raise InputError(_name_client_file(_reword(error, settings), settings)) from None
+        raise InputError(_prefix_client_file(_reword(error, settings), settings)) from None
 
 
 def _check_before_running(settings: Settings) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 from rich import box
@@ -13,11 +13,15 @@ from rich.text import Text
 
 from fusedfolio.reporting import Document, Section
 
-_MAX_ROWS, _MAX_NAME_WIDTH = 40, 32
+_MAX_ROWS = 40
+_MAX_NAME_WIDTH = 32
+_MAX_UNWRAPPED_TITLE = 7
+_COLUMN_GAP = 3
+_PIPE_WIDTH = 120  # where there is no terminal to measure
 
 
 def make_printable(value: object) -> str:
-    """On one line, and without the control characters that would drive the terminal."""
+    """Return text on one line, without the control characters that would drive a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", "\ufffd", " ".join(str(value).split()))
 
 
@@ -32,10 +36,12 @@ class _Console(Console):
 
 
 def show_document(document: Document) -> None:
-    console = _Console(width=None if sys.stdout.isatty() else 120, highlight=False)
+    """Print a document's title, warnings, answers and brief sections."""
+    width = None if sys.stdout.isatty() else _PIPE_WIDTH
+    console = _Console(width=width, highlight=False)
     console.print(Text(f"\n{document.title}", "bold"))
     if document.client:
-        console.print(_build_grid(list(document.heading)))
+        console.print(_build_grid(document.heading))
     for warning in document.warnings:
         console.print(Text(make_printable(warning), "yellow"))
     if document.answers:
@@ -51,16 +57,18 @@ def _show_section(console: Console, section: Section) -> None:
     if section.text:
         console.print(Text(make_printable(section.text), "dim"))
     if section.table is not None:
-        most = len(section.table) if section.whole else _MAX_ROWS
-        for table in _split_into_tables(section.table.head(most), console.width):
+        shown = section.table if section.whole else section.table.head(_MAX_ROWS)
+        for table in _split_into_tables(shown, console.width):
             console.print(table)
-        if (hidden := len(section.table) - most) > 0:
+        hidden = len(section.table) - len(shown)
+        if hidden:
             console.print(Text(f"{hidden} more rows are in --report, --export and --json.", "dim"))
     if section.facts and not section.terse:
-        console.print(_build_grid(list(section.facts)))
+        console.print(_build_grid(section.facts))
 
 
-def _build_grid(pairs: list[tuple[str, str]]) -> Table:
+def _build_grid(pairs: Iterable[tuple[str, str]]) -> Table:
+    """Return a table without lines, of labels and their texts."""
     table = Table.grid(padding=(0, 2))
     table.add_column(style="cyan", no_wrap=True)
     table.add_column(overflow="fold")
@@ -69,26 +77,37 @@ def _build_grid(pairs: list[tuple[str, str]]) -> Table:
     return table
 
 
-def _split_into_tables(frame: pd.DataFrame, width: int) -> Iterator[Table]:
-    """As many columns at a time as fit, so that no number is ever cut."""
-
-    def needed(title: object, cells: pd.Index | pd.Series) -> int:
-        return max(map(cell_len, [*str(title).split(), *map(make_printable, cells)]), default=1)
-
-    names = min(needed(frame.index.name or "", frame.index), _MAX_NAME_WIDTH, width // 2)
-    widths = {
-        column: max(needed(column, frame[column]), min(len(str(column)), 7)) for column in frame
-    }
-    groups: list[list[object]] = [[]]
+def _split_into_tables(frame: pd.DataFrame, console_width: int) -> Iterator[Table]:
+    """Yield tables with as many of a frame's columns as fit, so that no number is ever cut."""
+    index_title = str(frame.index.name or "")
+    index_width = min(
+        _measure_column(index_title, frame.index), _MAX_NAME_WIDTH, console_width // 2
+    )
+    widths = {}
     for column in frame:
-        if groups[-1] and names + sum(widths[c] + 3 for c in [*groups[-1], column]) > width:
-            groups.append([])
-        groups[-1].append(column)
-    for columns in groups:
+        title_width = min(len(str(column)), _MAX_UNWRAPPED_TITLE)
+        widths[column] = max(_measure_column(str(column), frame[column]), title_width)
+    for columns in _group_columns(widths, console_width - index_width):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        table.add_column(Text(str(frame.index.name or "")), overflow="fold", width=names)
+        table.add_column(Text(index_title), overflow="fold", width=index_width)
         for column in columns:
             table.add_column(Text(str(column)), justify="right", width=widths[column])
         for row in frame[columns].itertuples():
             table.add_row(*(Text(make_printable(cell)) for cell in row))
         yield table
+
+
+def _measure_column(title: str, cells: Iterable[object]) -> int:
+    """Return the width of a column's widest cell, or of the longest word in its title."""
+    return max(map(cell_len, [*title.split(), *map(make_printable, cells)]), default=1)
+
+
+def _group_columns(widths: dict[object, int], max_width: int) -> list[list[object]]:
+    """Split columns, in their order, into groups that each fit within a width."""
+    groups: list[list[object]] = [[]]
+    for column in widths:
+        needed = sum(widths[each] + _COLUMN_GAP for each in [*groups[-1], column])
+        if groups[-1] and needed > max_width:
+            groups.append([])
+        groups[-1].append(column)
+    return groups
