@@ -5,9 +5,8 @@ the reference in docs/command-line.md are all made from the table.
 """
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fusedfolio.cli._values import (
     parse_benchmark,
@@ -21,16 +20,14 @@ from fusedfolio.cli._values import (
 )
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     """A row of the option table."""
 
     flag: str  # without dashes for a positional argument
     commands: tuple[str, ...]
     parse: Callable[[str], Any] | None = None  # None for a switch, which takes no value
     metavar: str | None = None
-    _: KW_ONLY
-    help: str
+    help: str = ""
     default: str | None = None  # as it would be typed
     if_unset: str | None = None  # what happens without a value, in words
     choices: tuple[str, ...] | None = None

@@ -64,7 +64,8 @@ def test_messages_are_worded_from_the_table(parameter, words):
     assert word_as_options(format_message(f"Set {{{parameter}}}.")) == f"Set {words}."
 
 
-def test_no_command_has_two_rows_for_one_flag():
+def test_every_row_has_help_and_no_command_has_two_rows_for_one_flag():
+    assert [option.flag for option in OPTIONS if not option.help] == []
     for command in COMMANDS:
         assert len(get_options(command)) == sum(command in option.commands for option in OPTIONS)
 
