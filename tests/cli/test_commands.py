@@ -242,18 +242,22 @@ def test_a_closed_pipe_ends_quietly_with_141(cli):
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+def find_templates(path):
+    """Yield the source of each message's template, whether it is passed at once or named first."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "format_message":
+            yield ast.unparse(node.args[0])
+        elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "template":
+            yield ast.unparse(node.value)
+
+
 def test_every_parameter_that_a_message_names_is_worded_as_an_option_that_exists():
-    package = Path(ff.__file__).parent
     skipped = ("cli", "problem", "estimator", "paper")
     names = set()
-    for path in package.glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if (
-                getattr(getattr(node, "func", None), "id", "") == "format_message"
-                and path.parent.name not in skipped
-            ):
-                template = "".join(re.findall(r"\{[a-zA-Z][^{}]*\}", ast.unparse(node.args[0])))
-                names |= set(split_message(format_message(template)))
+    for path in Path(ff.__file__).parent.glob("*/*.py"):
+        if path.parent.name not in skipped:
+            fields = re.findall(r"\{[a-zA-Z][^{}]*\}", " ".join(find_templates(path)))
+            names |= set(split_message(format_message("".join(fields))))
     options = {option for each in record.options().values() for option in each}
     python_only = ("--forecasts", "--max-age", "--prior-estimator")
     worded_as = {word_as_options(Parameter(name)).split()[0] for name in names if name}
