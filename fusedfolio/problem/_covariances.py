@@ -33,7 +33,7 @@ class DenseCovariance:
 
     def times(self, holdings: Array) -> Array:
         """C_j w_j for every period."""
-        return _sparse_rows_times(holdings, self.matrices)
+        return _multiply_sparse_rows(holdings, self.matrices)
 
     def risks(self, holdings: Array) -> Array:
         """w_jᵀ C_j w_j for every period."""
@@ -99,12 +99,12 @@ class FactorCovariance:
 
     def risks(self, holdings: Array) -> Array:
         """w_jᵀ C_j w_j for every period."""
-        common = _sparse_rows_times(holdings, self.loadings) ** 2 * self.weights
+        common = _multiply_sparse_rows(holdings, self.loadings) ** 2 * self.weights
         return common.sum(axis=1) + (self.diagonal * holdings**2).sum(axis=1)
 
     def exposures(self, holdings: Array) -> Array:
         """Each period's exposure to the factors, times their weights."""
-        return _sparse_rows_times(holdings, self.loadings) * self.weights
+        return _multiply_sparse_rows(holdings, self.loadings) * self.weights
 
     def among(self, assets: Array) -> Array:
         """The dense matrices of some assets."""
@@ -172,7 +172,7 @@ def multiply_rows(rows: Array, matrices: Array) -> Array:
     return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
 
 
-def _sparse_rows_times(rows: Array, matrices: Array) -> Array:
+def _multiply_sparse_rows(rows: Array, matrices: Array) -> Array:
     """The same, passing over the assets that are never held where those are many."""
     if rows.shape[1] > _WIDE:
         held = np.flatnonzero(rows.any(axis=0))

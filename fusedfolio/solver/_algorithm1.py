@@ -16,9 +16,9 @@ from scipy.linalg.blas import dtrsv
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Problem, multiply_rows
-from fusedfolio.solver._certificate import Multipliers, Outcome, certify
-from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._certificate import Duals, Outcome, certify
 from fusedfolio.solver._encoding import encode_bounds
+from fusedfolio.solver._monitor import Monitor
 
 
 class _Operators:
@@ -117,7 +117,7 @@ class _BlockCholesky:
 
 
 def run_algorithm1(
-    problem: Problem, penalties: list[float], tolerance: float, clock: Clock
+    problem: Problem, penalties: list[float], tolerance: float, monitor: Monitor
 ) -> tuple[Outcome, bool]:
     """Also says whether its own rule stopped it."""
     l1, l2, l3, l4 = penalties
@@ -137,23 +137,23 @@ def run_algorithm1(
         increments = (ops.b - ops.A(w), surplus - s, trades - d, w - z)
         for vector, increment in zip((b_w, b_s, b_d, b_z), increments):
             vector += increment
-        clock.count(1)
+        monitor.count(1)
         stopped = all(np.vdot(increment, increment) < tolerance**2 for increment in increments)
-        if (done := stopped or clock.is_up) or clock.history is not None:
+        if (done := stopped or monitor.is_exhausted) or monitor.history is not None:
             multipliers = _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0))
-            clock.note(certificate := certify(problem, w, multipliers))
+            monitor.note(certificate := certify(problem, w, multipliers))
             if done:
                 return Outcome(w, multipliers, certificate), stopped
 
 
-def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Multipliers:
+def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Duals:
     """The paper puts floor j on the next period's holdings, which shifts that budget's price."""
     cuts = np.cumsum([1, len(ops.lower), len(ops.upper), len(problem.limits.names)])
     floors, lower, upper, rules, reversed_rules = np.split(rows, cuts, axis=1)
     rules[:, problem.limits.equal] -= reversed_rules
     bounds = np.zeros((2, *problem.returns.shape))
     bounds[0][:, ops.lower], bounds[1][:, ops.upper] = lower, upper
-    return Multipliers(budgets + np.append(0, floors[:-1]), floors[:, 0].copy(), rules, bounds)
+    return Duals(budgets + np.append(0, floors[:-1]), floors[:, 0].copy(), rules, bounds)
 
 
 def _soft_threshold(x: Array, below: Array, above: Array) -> Array:

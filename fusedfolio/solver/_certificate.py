@@ -11,13 +11,13 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances, Problem, Solution
-from fusedfolio.solver._encoding import encode_bounds, read_only
-from fusedfolio.solver.kernels._stationarity import (
+from fusedfolio.solver._encoding import encode_bounds, view_read_only
+from fusedfolio.solver.kernels._kkt import (
     CHECKED_PERIOD,
     add_held_rows,
-    check_limits,
-    check_wealth,
-    steepest_gains,
+    compute_gains,
+    measure_limit_rows,
+    measure_wealth_rows,
 )
 
 TOLERANCE = 1e-9
@@ -26,7 +26,7 @@ _DOUBT_WEIGHT = 0.01  # the objective is held to a hundred times the tolerance
 _LEAST_OBJECTIVE = 1e-4
 
 
-class Multipliers(NamedTuple):
+class Duals(NamedTuple):
     budgets: Array  # (m,)
     floors: Array  # (m,)
     rules: Array  # (m, q)
@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
     """What a method gives. Like a `Solution`, it can warm-start another."""
 
     holdings: Array
-    multipliers: Multipliers
+    multipliers: Duals
     certificate: Certificate
 
     @property
@@ -63,24 +63,24 @@ class Outcome(NamedTuple):
         return self.multipliers.budgets
 
 
-Warm = Solution | Outcome
-Method = Callable[[Problem, Warm | None], Outcome]
+WarmStart = Solution | Outcome
+Method = Callable[[Problem, WarmStart | None], Outcome]
 
 
-def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Certificate:
+def certify(problem: Problem, holdings: Array, multipliers: Duals) -> Certificate:
     """Measure feasibility, stationarity, the multipliers' signs and complementary slackness."""
     limits, periods = problem.limits, _periods(problem, multipliers)
-    long, short, trade, linear, returns = map(read_only, (*problem.costs, problem.returns))
+    long, short, trade, linear, returns = map(view_read_only, (*problem.costs, problem.returns))
     lower, upper = encode_bounds(limits)
     gradient = _risk_gradient(problem.covariances, holdings)
-    half_risk, tilt, violation, residual, unused = check_wealth(
+    half_risk, tilt, violation, residual, unused = measure_wealth_rows(
         holdings, returns, linear, problem.penalty_slope, periods, gradient
     )
     if limits.restrictive:
         rules, on_rules = limits.homogeneous_rules(), multipliers.rules
         if limits.names:
             rules, on_rules = rules / limits.norms[..., None], on_rules * limits.norms
-        broken, mismatch, spare = check_limits(
+        broken, mismatch, spare = measure_limit_rows(
             holdings,
             (lower, upper),
             multipliers.bounds,
@@ -92,7 +92,7 @@ def certify(problem: Problem, holdings: Array, multipliers: Multipliers) -> Cert
         )
         violation, residual = max(violation, broken), max(residual, mismatch)
         unused += spare
-    gains, gain, penalty, doubt = steepest_gains(
+    gains, gain, penalty, doubt = compute_gains(
         holdings, problem.carry(), gradient, lower, upper, long, short, trade, periods
     )
     objective, size = half_risk + penalty + tilt, half_risk + penalty + abs(tilt)
@@ -109,11 +109,11 @@ def _risk_gradient(covariances: Covariances, holdings: Array) -> Array:
     if not covariances.is_cheaper_dense(holdings.shape[1]):
         return covariances.times(holdings)
     gradient = np.zeros(holdings.shape)
-    add_held_rows(read_only(covariances.matrices), holdings, gradient)
+    add_held_rows(view_read_only(covariances.matrices), holdings, gradient)
     return gradient
 
 
-def _periods(problem: Problem, multipliers: Multipliers) -> Array:
+def _periods(problem: Problem, multipliers: Duals) -> Array:
     periods = np.empty(len(problem.floors), CHECKED_PERIOD)
     periods["floor"], periods["flow"] = problem.floors, problem.cash_flows
     periods["budget_multiplier"], periods["floor_multiplier"] = (

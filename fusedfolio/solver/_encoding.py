@@ -8,37 +8,37 @@ from fusedfolio.solver.kernels._gathering import fill_costs, fill_submatrices
 from fusedfolio.solver.kernels._records import COST, Risk
 
 
-def cell_costs(problem: Problem) -> Array:
+def encode_costs(problem: Problem) -> Array:
     """A `COST` for each period and asset."""
     costs = np.empty(problem.returns.shape, COST)
-    own = tuple(map(read_only, problem.costs))
+    own = tuple(map(view_read_only, problem.costs))
     fill_costs(own, problem.carry(), *encode_bounds(problem.limits), costs)
     return costs
 
 
-def risk_of(covariances: Covariances, assets: Array | None = None) -> Risk:
+def encode_risk(covariances: Covariances, assets: Array | None = None) -> Risk:
     """The covariances of some assets, or of all: dense if they are few enough to be cheaper so."""
     periods, n = covariances.variances.shape
     k = n if assets is None else len(assets)
     if isinstance(covariances, FactorCovariance) and not covariances.is_cheaper_dense(k):
         entries, diagonal = part(covariances.loadings, assets), part(covariances.diagonal, assets)
-        return Risk(read_only(entries.ravel()), diagonal.copy(), covariances.weights.copy())
-    entries = read_only(submatrices(covariances, assets).ravel())
+        return Risk(view_read_only(entries.ravel()), diagonal.copy(), covariances.weights.copy())
+    entries = view_read_only(take_submatrices(covariances, assets).ravel())
     return Risk(entries, np.zeros((periods, k)), np.empty((periods, 0)))
 
 
-def submatrices(covariances: Covariances, assets: Array | None) -> Array:
+def take_submatrices(covariances: Covariances, assets: Array | None) -> Array:
     if assets is None:
         return covariances.matrices
     periods, n = covariances.variances.shape
     if not covariances.is_cheaper_dense(n):
         return covariances.among(assets)
     parts = np.empty((periods, len(assets), len(assets)))
-    fill_submatrices(read_only(covariances.matrices), assets, parts)
+    fill_submatrices(view_read_only(covariances.matrices), assets, parts)
     return parts
 
 
-def scaled_rules(limits: Limits) -> tuple[Array, Array]:
+def scale_rules(limits: Limits) -> tuple[Array, Array]:
     """The rules and their bounds, each divided by its largest coefficient."""
     return limits.rules / limits.norms[..., None], limits.bounds / limits.norms
 
@@ -46,7 +46,7 @@ def scaled_rules(limits: Limits) -> tuple[Array, Array]:
 def encode_bounds(limits: Limits) -> tuple[Array, Array]:
     """Return the lower and the upper bounds, each with one row or a row per period."""
     n = limits.n_assets
-    return read_only(limits.lower.reshape(-1, n)), read_only(limits.upper.reshape(-1, n))
+    return view_read_only(limits.lower.reshape(-1, n)), view_read_only(limits.upper.reshape(-1, n))
 
 
 def part(array: Array, assets: Array | None) -> Array:
@@ -54,7 +54,7 @@ def part(array: Array, assets: Array | None) -> Array:
     return array if assets is None else array.take(assets, axis=1)
 
 
-def read_only(array: Array) -> Array:
+def view_read_only(array: Array) -> Array:
     """Of one type for numba, whether or not it is a frozen original. A pickle thaws those."""
     if array.flags.writeable:
         array = array.view()

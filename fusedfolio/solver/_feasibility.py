@@ -5,7 +5,7 @@ import numpy as np
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem, compute_withdrawals
-from fusedfolio.solver._encoding import scaled_rules
+from fusedfolio.solver._encoding import scale_rules
 
 _MARGIN = 1e-11  # a floor set to the very best wealth may exceed it by rounding
 _LEAST_FLOOR = 1e-3  # a smaller floor gets the margin of this one
@@ -164,7 +164,7 @@ def _maximise(gains: Array, limits: Limits, n_rules: int | None = None) -> float
     """Maximise `gains @ weights` under one period's bounds and first rules; -inf if none fit."""
     from scipy.optimize import linprog
 
-    rules, bounds, equal = (each[:n_rules] for each in (*scaled_rules(limits), limits.equal))
+    rules, bounds, equal = (each[:n_rules] for each in (*scale_rules(limits), limits.equal))
     size = np.abs(gains - gains.mean()).max()
     costs = (gains.mean() - gains) / size if size > _SAME_RETURN else np.zeros(len(gains))
     result = linprog(

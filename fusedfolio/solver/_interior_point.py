@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._programme import places_of, programme_of
+from fusedfolio.solver._banded_qp import build_banded_qp, locate_unknowns
+from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, PANEL
-from fusedfolio.solver.kernels._barrier import Point, Room, Scales, interior_steps
-from fusedfolio.solver.kernels._constraints import sweep_dust
-from fusedfolio.solver.kernels._stationarity import LEAST_UNIT
-from fusedfolio.solver.kernels._work import step_work
+from fusedfolio.solver.kernels._barrier import Point, Scales, Workspace, run_interior_steps
+from fusedfolio.solver.kernels._constraints import snap_to_zero
+from fusedfolio.solver.kernels._kkt import LEAST_UNIT
+from fusedfolio.solver.kernels._work import estimate_step_work
 
-# All in units of each period's `Measure`.
+# All in units of each period's `PeriodScale`.
 _FIRST_MU, _LAST_MU, _LEAST_MU = 0.5, 1e-16, 1e-22  # the first, per even share
 _SOFTNESS, _DAMPING = 1e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
 _FLOOR_WEIGHT = 10  # floors are nearly parallel, and near them the method would try one at a time
@@ -29,51 +29,53 @@ _LEAST_SLOPE = 1e-6  # of the costs
 _MOST_DUST = 1e-6
 
 
-class Measure(NamedTuple):
+class PeriodScale(NamedTuple):
     """By period: its wealth, and the objective's slope there."""
 
     units: Array
     slopes: Array
 
 
-class Crossing(NamedTuple):
+class InteriorPointResult(NamedTuple):
     """The working set's unknowns and multipliers."""
 
     x: Array
     multipliers: Array
-    measure: Measure  # in which they are exact
+    measure: PeriodScale  # in which they are exact
     converged: bool
-    further: "Callable[[], Crossing] | None" = None  # goes on along the path, to its very end
+    further: "Callable[[], InteriorPointResult] | None" = (
+        None  # goes on along the path, to its very end
+    )
 
 
 def fits_in_memory(m: int, k: int) -> bool:
     return 8 * m * (k + 1) * (k + PADDING) < _MOST_BYTES
 
 
-def cross_interior(
-    working_set: WorkingSet, wealth: Array, clock: Clock, most_price: float = np.inf
-) -> Crossing:
+def solve_interior_point(
+    working_set: WorkingSet, wealth: Array, monitor: Monitor, max_dual: float = np.inf
+) -> InteriorPointResult:
     """`wealth` is a guess at each date's.
 
-    It gives up once a price is over `most_price` times the objective's slope.
+    It gives up once a price is over `max_dual` times the objective's slope.
     """
     blocks, units = working_set.constraints.blocks, _units(wealth[:-1])
     common, coarse, fine = _cost_scales(working_set, units)
-    path, measure = CentralPath(working_set, common, clock), Measure(units, coarse)
+    path, measure = CentralPath(working_set, common, monitor), PeriodScale(units, coarse)
     if drowned := (coarse / fine).min() > _DROWNING:
         path.softness = _DROWNED_SOFTNESS
     at = path.start(measure, wealth)
     floors = slice(blocks.floors, blocks.rules - 1)  # which will bear the cost on wealth
     at.slacks[floors] *= at.duals[floors] / (at.duals[floors] + common[1:])
     at.duals[floors] += common[1:]
-    mu, measure = path.follow(at, measure, _MOST_STEPS, most_price)
+    mu, measure = path.follow(at, measure, _MOST_STEPS, max_dual)
     if mu <= _LAST_MU and drowned:
         finer = Point(*map(np.copy, at))
-        last_mu, last_measure = path.follow(finer, Measure(measure.units, fine), _FINE_STEPS)
+        last_mu, last_measure = path.follow(finer, PeriodScale(measure.units, fine), _FINE_STEPS)
         if last_mu <= _LAST_MU:
             at, measure = finer, last_measure
 
-    def further() -> Crossing:
+    def further() -> InteriorPointResult:
         path.last_mu = _LEAST_MU
         return path.crossing(at, *path.follow(at, measure, _ROUND))
 
@@ -83,20 +85,20 @@ def cross_interior(
 class CentralPath:
     """A working set's programme, and steps toward its optimum."""
 
-    def __init__(self, working_set: WorkingSet, common: Array, clock: Clock) -> None:
+    def __init__(self, working_set: WorkingSet, common: Array, monitor: Monitor) -> None:
         self.m, self.k = m, k = working_set.costs.shape
         self.working_set, self.common = working_set, common
         self.last_mu, self.softness = _LAST_MU, _SOFTNESS
-        self.places, self.clock = places_of(m, k), clock
-        self.qp, self.periods = programme_of(working_set, self.places, common)
+        self.places, self.monitor = locate_unknowns(m, k), monitor
+        self.qp, self.periods = build_banded_qp(working_set, self.places, common)
         size, rows = len(self.qp.linear), len(self.qp.targets)
         point = size, rows, len(self.periods), len(self.periods)
         shape = math.ceil(len(self.places) / PANEL) * PANEL, k + 2 + PADDING
         band, rho, gradient, *parts = _one_block(math.prod(shape), rows, size, *point, *point)
-        self.room = Room(band.reshape(shape), rho, gradient, Point(*parts[:4]))
+        self.room = Workspace(band.reshape(shape), rho, gradient, Point(*parts[:4]))
         self._first = Point(*parts[4:])
 
-    def start(self, measure: Measure, wealth: Array) -> Point:
+    def start(self, measure: PeriodScale, wealth: Array) -> Point:
         """An even split of the wealth, with slacks of an even share and duals on the path."""
         qp, k, rows = self.qp, self.k, len(self.qp.targets)
         (x, _, slacks, duals), size = self._first, len(self.places)
@@ -113,43 +115,45 @@ class CentralPath:
         return self._first
 
     def follow(
-        self, at: Point, measure: Measure, most_steps: int, most_price: float = np.inf
-    ) -> tuple[float, Measure]:
+        self, at: Point, measure: PeriodScale, max_steps: int, max_dual: float = np.inf
+    ) -> tuple[float, PeriodScale]:
         """Move the point to the path's end. Returns μ, and the measure in which it is taken.
 
         The measure is a guess. It follows the wealth, and the prices of wealth, which a floor
         barely within reach takes far beyond any slope of the objective.
         """
-        m, k, clock = self.m, self.k, self.clock
-        prices, work = at.duals[1 : 1 + 2 * m], step_work(m, k, len(self.qp.dense))
+        m, k, monitor = self.m, self.k, self.monitor
+        prices, work = at.duals[1 : 1 + 2 * m], estimate_step_work(m, k, len(self.qp.dense))
         first_prices, least_slopes = prices.copy(), measure.slopes
         mu, taken, scales = np.inf, 0, self._scales(measure, least_slopes)
-        while mu > self.last_mu and taken < most_steps and not clock.is_up:
-            most = min(most_steps - taken, _ROUND - taken % _ROUND, clock.iterations_left)
-            most = min(most, math.ceil(clock.slice() / work))
-            steps, mu = interior_steps(self.qp, scales, at, self.room, self.last_mu, most)
-            clock.count(steps)
+        while mu > self.last_mu and taken < max_steps and not monitor.is_exhausted:
+            most = min(max_steps - taken, _ROUND - taken % _ROUND, monitor.iterations_left)
+            most = min(most, math.ceil(monitor.slice() / work))
+            steps, mu = run_interior_steps(self.qp, scales, at, self.room, self.last_mu, most)
+            monitor.count(steps)
             taken += steps
             if mu <= self.last_mu or (mu > self.last_mu and taken % _ROUND == 0):  # but not if NaN
-                if most_price < np.inf and self._dearest(at, least_slopes) > most_price:
+                if max_dual < np.inf and self._dearest(at, least_slopes) > max_dual:
                     return np.inf, measure
                 moved = np.abs(prices - first_prices).reshape(2, m).max(axis=0)
-                seen = Measure(_units(at.x[: m * (k + 1) : k + 1]), np.maximum(least_slopes, moved))
+                seen = PeriodScale(
+                    _units(at.x[: m * (k + 1) : k + 1]), np.maximum(least_slopes, moved)
+                )
                 change = np.divide(seen, measure)
                 if max(change.max(), 1 / change.min()) > _OUTGROWN:
                     mu, measure, scales = np.inf, seen, self._scales(seen, least_slopes)
         return mu, measure
 
-    def crossing(self, at: Point, mu: float, measure: Measure) -> Crossing:
+    def crossing(self, at: Point, mu: float, measure: PeriodScale) -> InteriorPointResult:
         """What the barrier alone keeps from zero is made zero."""
         x, blocks = at.x[self.places], self.working_set.constraints.blocks
         cells, costs = self.working_set.unpack(x)[0], self.working_set.costs
         cells[np.where(cells > 0, costs["long"], costs["short"]) == np.inf] = 0.0  # a barred sign
         dust = math.sqrt(max(mu, self.last_mu)) if mu < _MOST_DUST**2 else 0.0
-        sweep_dust(costs, cells, dust * measure.units)
+        snap_to_zero(costs, cells, dust * measure.units)
         multipliers = at.duals[: blocks.end].copy()
         multipliers[blocks.budgets : blocks.growths] += self.common
-        return Crossing(x, multipliers, measure, mu <= _LAST_MU)
+        return InteriorPointResult(x, multipliers, measure, mu <= _LAST_MU)
 
     def _dearest(self, at: Point, slopes: Array) -> float:
         prices = at.duals[1 : 1 + self.m * len(self.qp.dense)].reshape(-1, self.m)
@@ -160,7 +164,7 @@ class CentralPath:
         weights[self.qp.n_equal : self.qp.n_equal + self.m] *= _FLOOR_WEIGHT
         return weights
 
-    def _scales(self, measure: Measure, own_slopes: Array) -> Scales:
+    def _scales(self, measure: PeriodScale, own_slopes: Array) -> Scales:
         """The barrier keeps the objective's slopes, or it and the prices would feed each other."""
         curvatures = measure.slopes / measure.units
         softness = (self.softness / curvatures)[self.periods[: len(self.qp.targets)]]

@@ -14,13 +14,13 @@ from fusedfolio._progress import Bar
 from fusedfolio._validation import check_count, check_flag, check_number, invalid_parameter
 from fusedfolio.problem import Limits, Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
-from fusedfolio.solver._bregman import solve_accelerated
-from fusedfolio.solver._certificate import TOLERANCE, Certificate, Outcome, Warm
-from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._encoding import submatrices
+from fusedfolio.solver._cardinality import solve_with_cardinality
+from fusedfolio.solver._certificate import TOLERANCE, Certificate, Outcome, WarmStart
+from fusedfolio.solver._driver import solve_accelerated
+from fusedfolio.solver._encoding import take_submatrices
 from fusedfolio.solver._feasibility import check_feasible
-from fusedfolio.solver._picking import best_set
-from fusedfolio.solver._pricing_limits import within_allowances
+from fusedfolio.solver._monitor import Monitor
+from fusedfolio.solver._norm_limits import solve_with_norm_limits
 
 _HISTORY = [("iteration", int), ("objective", float), ("violation", float), ("kkt_residual", float)]
 
@@ -93,29 +93,29 @@ class SplitBregmanSolver(BaseEstimator):
             _compile()  # which is no part of the time
         # An overflow fails the certificate, which is what counts.
         with np.errstate(all="ignore"), Bar() as bar:
-            clock = Clock(max_iter, seconds, bar, check_flag(self.record, "record"))
+            monitor = Monitor(max_iter, seconds, bar, check_flag(self.record, "record"))
             (holdings, multipliers, certificate), status, gap = self._run(
-                problem, tol, clock, warm_start
+                problem, tol, monitor, warm_start
             )
         if status == "max_iter":
-            warnings.warn(_uncertified(certificate, clock), ConvergenceWarning, stacklevel=2)
+            warnings.warn(_uncertified(certificate, monitor), ConvergenceWarning, stacklevel=2)
         objective, violation, residual, _ = certificate
-        history = None if clock.history is None else np.array(clock.history, _HISTORY)
+        history = None if monitor.history is None else np.array(monitor.history, _HISTORY)
         rest = multipliers.floors, multipliers.budgets, gap, history
-        return Solution(holdings, objective, status, clock.n_iter, violation, residual, *rest)
+        return Solution(holdings, objective, status, monitor.n_iter, violation, residual, *rest)
 
     def _run(
-        self, problem: Problem, tol: float, clock: Clock, warm_start: Solution | None
+        self, problem: Problem, tol: float, monitor: Monitor, warm_start: Solution | None
     ) -> tuple[Outcome, Status, float]:
         penalties, strict = self._penalties(), min(tol, TOLERANCE)
         if check_flag(self.accelerate, "accelerate"):
 
-            def plainly(problem: Problem, warm: Warm | None) -> Outcome:
-                clock.renew()
-                return solve_accelerated(problem, strict, clock, warm)
+            def plainly(problem: Problem, warm: WarmStart | None) -> Outcome:
+                monitor.renew()
+                return solve_accelerated(problem, strict, monitor, warm)
 
-            outcome, gap = best_set(
-                partial(within_allowances, plainly, clock), clock, problem, warm_start
+            outcome, gap = solve_with_cardinality(
+                partial(solve_with_norm_limits, plainly, monitor), monitor, problem, warm_start
             )
             proven: Status = "optimal" if gap is None else "local"
             return outcome, proven if outcome.certificate.holds(strict) else "max_iter", gap or 0.0
@@ -126,7 +126,7 @@ class SplitBregmanSolver(BaseEstimator):
                 "tracking error. Drop it.",
             )
         check_feasible(problem)
-        outcome, stopped = run_algorithm1(problem, penalties, tol, clock)
+        outcome, stopped = run_algorithm1(problem, penalties, tol, monitor)
         unproven: Status = "feasible" if stopped else "max_iter"
         return outcome, "optimal" if outcome.certificate.holds(strict) else unproven, 0.0
 
@@ -145,19 +145,19 @@ def _compile() -> None:
     limits = Limits(2, rules=[[1, 0]], bounds=[0.4])
     problem = Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
     SplitBregmanSolver().solve(problem)
-    submatrices(problem.covariances, np.arange(1))
+    take_submatrices(problem.covariances, np.arange(1))
 
 
-def _uncertified(certificate: Certificate, clock: Clock) -> str:
+def _uncertified(certificate: Certificate, monitor: Monitor) -> str:
     distance = (
-        f"The plan is not certified: after {clock.n_iter} iterations its constraints are off by "
+        f"The plan is not certified: after {monitor.n_iter} iterations its constraints are off by "
         f"{certificate.violation:.1e} and its optimality conditions by "
         f"{certificate.kkt_residual:.1e}."
     )
-    if not clock.is_up:
+    if not monitor.is_exhausted:
         return f"{distance} Rounding allows no better."
     return format_message(
         "{} Raise {}.",
         distance,
-        Parameter("time_limit" if clock.iterations_left > 0 else "max_iter"),
+        Parameter("time_limit" if monitor.iterations_left > 0 else "max_iter"),
     )

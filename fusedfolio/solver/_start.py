@@ -6,11 +6,11 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Problem
-from fusedfolio.solver._certificate import Warm
-from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._encoding import encode_bounds, read_only, risk_of
-from fusedfolio.solver._smooth import smooth_optimum
-from fusedfolio.solver.kernels._admm import admm_steps
+from fusedfolio.solver._certificate import WarmStart
+from fusedfolio.solver._closed_form import solve_closed_form
+from fusedfolio.solver._encoding import encode_bounds, encode_risk, view_read_only
+from fusedfolio.solver._monitor import Monitor
+from fusedfolio.solver.kernels._admm import run_admm
 from fusedfolio.solver.kernels._prox import CELL, PROX
 from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._wealth_block import DATE
@@ -32,13 +32,15 @@ class Start(NamedTuple):
     clipped: int = 0  # holdings that a start from cash left at a bound, with no multiplier
 
 
-def find_start(problem: Problem, costs: Array, warm: Warm | None, clock: Clock) -> Start:
+def find_start(problem: Problem, costs: Array, warm: WarmStart | None, monitor: Monitor) -> Start:
     """The closed form if there is one; else ADMM steps, from cash or from a similar solution."""
     smooth = not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs))
-    if smooth and (optimum := smooth_optimum(problem)):
+    if smooth and (optimum := solve_closed_form(problem)):
         return _closed_form_start(problem, *optimum)
-    in_time = max(clock.seconds_left / (_CELL_SECONDS * costs.size), 1)
-    return _admm_start(problem, costs, warm, int(min(_MOST_STEPS, clock.iterations_left, in_time)))
+    in_time = max(monitor.seconds_left / (_CELL_SECONDS * costs.size), 1)
+    return _admm_start(
+        problem, costs, warm, int(min(_MOST_STEPS, monitor.iterations_left, in_time))
+    )
 
 
 def _closed_form_start(
@@ -50,8 +52,8 @@ def _closed_form_start(
     return Start(holdings, wealth, budgets, growths, dates, np.arange(holdings.shape[1]), 0)
 
 
-def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: int) -> Start:
-    risk, (m, n), limits = risk_of(problem.covariances), problem.returns.shape, problem.limits
+def _admm_start(problem: Problem, costs: Array, warm: WarmStart | None, max_steps: int) -> Start:
+    risk, (m, n), limits = encode_risk(problem.covariances), problem.returns.shape, problem.limits
     dates = np.zeros(m + 1, DATE)
     dates["floor"][0], dates["floor"][1:] = 1, problem.floors
     dates["flow"][:m], dates["variance"][:m] = problem.cash_flows, problem.covariances.mean_variance
@@ -60,9 +62,9 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
         holdings, sums = _warm_up(problem, risk, dates, warm)
     holding, trading = problem.typical_costs
     slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
-    variances, returns = map(read_only, (problem.covariances.variances, problem.returns))
+    variances, returns = map(view_read_only, (problem.covariances.variances, problem.returns))
     lower, upper = encode_bounds(limits)
-    assets, steps, settled, clipped = admm_steps(
+    assets, steps, settled, clipped = run_admm(
         risk,
         variances,
         costs,
@@ -75,7 +77,7 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
         sums,
         np.empty((n, m), CELL),
         prox,
-        most_steps,
+        max_steps,
     )
     return Start(
         holdings,
@@ -90,7 +92,7 @@ def _admm_start(problem: Problem, costs: Array, warm: Warm | None, most_steps: i
     )
 
 
-def _warm_up(problem: Problem, risk: Risk, dates: Array, warm: Warm) -> tuple[Array, Array]:
+def _warm_up(problem: Problem, risk: Risk, dates: Array, warm: WarmStart) -> tuple[Array, Array]:
     """Take over a solution's wealth and multipliers. Returns its holdings and their `sums`."""
     holdings, covariances = warm.holdings.copy(), problem.covariances
     dates["wealth"][1:] = problem.wealth(holdings) + dates["flow"][1:]

@@ -14,11 +14,17 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
-from fusedfolio.solver._certificate import Multipliers
-from fusedfolio.solver._encoding import encode_bounds, part, read_only, risk_of, scaled_rules
-from fusedfolio.solver.kernels._constraints import BOUND, build_rows, sweep_dust
+from fusedfolio.solver._certificate import Duals
+from fusedfolio.solver._encoding import (
+    encode_bounds,
+    encode_risk,
+    part,
+    scale_rules,
+    view_read_only,
+)
+from fusedfolio.solver.kernels._constraints import BOUND, build_rows, snap_to_zero
+from fusedfolio.solver.kernels._kkt import DUST
 from fusedfolio.solver.kernels._records import CSR, Constraints, RowBlocks
-from fusedfolio.solver.kernels._stationarity import DUST
 
 _NO_BOUNDS = np.empty(0, BOUND)
 
@@ -29,7 +35,7 @@ class WorkingSet:
     def __init__(self, problem: Problem, costs: Array, some: Array | None = None) -> None:
         self.problem, self.some = problem, some
         self.assets = assets = np.arange(costs.shape[1]) if some is None else some
-        self.costs, self.risk = part(costs, some), risk_of(problem.covariances, some)
+        self.costs, self.risk = part(costs, some), encode_risk(problem.covariances, some)
         limits, growth = problem.limits, 1 + part(problem.returns, some)
         m = len(growth)
         self._bounds = _bound_rows(limits, assets, m) if limits.restrictive else _NO_BOUNDS
@@ -39,7 +45,7 @@ class WorkingSet:
             n_equal = int(np.count_nonzero(limits.equal))
             rules = _tabulate_rules(limits, assets).take(self._rule_order, axis=1)
         blocks = _row_blocks(m, n_equal, len(limits.names) - n_equal, len(self._bounds))
-        schedules = read_only(problem.floors), read_only(problem.cash_flows)
+        schedules = view_read_only(problem.floors), view_read_only(problem.cash_flows)
         *rows, targets, periods = build_rows(growth, *schedules, rules, self._bounds, blocks)
         self.constraints = Constraints(CSR(*rows), targets, periods, blocks, growth)
 
@@ -56,7 +62,7 @@ class WorkingSet:
         cells = self.unpack(x)[0].copy()
         if self.problem.limits.n_periods:
             self._snap_fixed(cells[0])
-        sweep_dust(self.costs, cells, dust)
+        snap_to_zero(self.costs, cells, dust)
         if self.some is None:
             return cells
         holdings = np.zeros(self.problem.returns.shape)
@@ -79,7 +85,7 @@ class WorkingSet:
         rows[blocks.growths : blocks.equal_rules] = growths
         return rows
 
-    def multipliers(self, rows: Array) -> Multipliers:
+    def multipliers(self, rows: Array) -> Duals:
         """The multipliers of the problem as the user states it, without W."""
         limits, blocks = self.problem.limits, self.constraints.blocks
         (m, n), positive = self.problem.returns.shape, np.maximum(rows, 0)
@@ -99,7 +105,7 @@ class WorkingSet:
                 blocks.bounds :
             ]
         budgets = np.concatenate((rows[: blocks.budgets], (floors - growths)[:-1]))
-        return Multipliers(budgets, floors, rules, bounds)
+        return Duals(budgets, floors, rules, bounds)
 
 
 def _row_blocks(m: int, n_equal_rules: int, n_rules: int, n_bounds: int) -> RowBlocks:
@@ -109,7 +115,7 @@ def _row_blocks(m: int, n_equal_rules: int, n_rules: int, n_bounds: int) -> RowB
 
 def _tabulate_rules(limits: Limits, assets: Array) -> Array:
     """Return the scaled rules on these assets, each ending with its bound: (1 or m, q, k + 1)."""
-    rules, bounds = scaled_rules(limits)
+    rules, bounds = scale_rules(limits)
     n_tables = len(bounds) if bounds.ndim == 2 else 1
     table = np.empty((n_tables, len(limits.names), len(assets) + 1))
     table[..., :-1] = rules.take(assets, axis=-1)

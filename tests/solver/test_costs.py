@@ -7,9 +7,9 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from fusedfolio import InputError, Limits, Problem, SplitBregmanSolver
-from fusedfolio.solver._bregman import BregmanIteration
 from fusedfolio.solver._certificate import certify
-from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._driver import Driver
+from fusedfolio.solver._monitor import Monitor
 from tests.support import oracle, random_problem
 
 
@@ -56,7 +56,7 @@ def test_algorithm_1_reads_the_same_costs(seed):
 @pytest.mark.parametrize("name", ["tau1", "tau2", "short_costs", "linear"])
 def test_the_certificate_sees_a_change_in_one_cell(name):
     problem = random_problem(0, tau1=1e-5, tau2=1e-5, short_costs=1e-5, linear=1e-5)
-    holdings, multipliers, own = BregmanIteration(problem, 1e-9, Clock(10_000), None).run()
+    holdings, multipliers, own = Driver(problem, 1e-9, Monitor(10_000), None).run()
     cost = np.full(holdings.shape, 1e-5)
     cost[tuple(np.argwhere((holdings < 0) & (problem.changes(holdings) != 0))[0])] *= 1.01
     other = certify(replace(problem, **{name: cost}), holdings, multipliers)

@@ -23,11 +23,11 @@ from fusedfolio import (
     SplitBregmanSolver,
     _progress,
 )
-from fusedfolio.solver import _bregman
-from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._encoding import cell_costs
+from fusedfolio.solver import _driver
+from fusedfolio.solver._encoding import encode_costs
 from fusedfolio.solver._feasibility import compute_max_growth
-from fusedfolio.solver._interior_point import cross_interior
+from fusedfolio.solver._interior_point import solve_interior_point
+from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_lower, solve_upper
 from tests.solver.cases import load as load_case
@@ -71,10 +71,10 @@ def mandate(m, n=12, **changes):
 def crossed(problem):
     """The objective that the interior-point method converges to, and its steps."""
     m, n = problem.returns.shape
-    working_set, clock = WorkingSet(problem, cell_costs(problem)), Clock(100)
-    x, *_, converged, _ = cross_interior(working_set, np.append(1, problem.floors), clock)
+    working_set, monitor = WorkingSet(problem, encode_costs(problem)), Monitor(100)
+    x, *_, converged, _ = solve_interior_point(working_set, np.append(1, problem.floors), monitor)
     assert converged
-    return problem.objective(x[: m * n].reshape(m, n)), clock.n_iter
+    return problem.objective(x[: m * n].reshape(m, n)), monitor.n_iter
 
 
 def steps_to_cvxpy_s_optimum(problem):
@@ -123,13 +123,13 @@ def test_a_long_mandate_is_certified_in_few_steps_with_exact_zeros():
 
 
 def test_a_plan_well_within_the_certificate_needs_no_more_passes(monkeypatch):
-    minimise, calls = _bregman.BregmanIteration._minimise, []
+    minimise, calls = _driver.Driver._minimise, []
 
     def never_settles(self):
         calls.append(minimise(self))
         return np.inf
 
-    monkeypatch.setattr(_bregman.BregmanIteration, "_minimise", never_settles)
+    monkeypatch.setattr(_driver.Driver, "_minimise", never_settles)
     assert SplitBregmanSolver().solve(mandate(30)).status == "optimal" and len(calls) == 1
 
 
@@ -144,7 +144,7 @@ def test_a_time_limit_ends_the_solve_with_its_best_plan(accelerate, monkeypatch)
     SplitBregmanSolver(time_limit=60).solve(mandate(2))
     ticks = iter(range(10**6))
     monkeypatch.setattr(
-        "fusedfolio.solver._clock.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1e3)
+        "fusedfolio.solver._monitor.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1e3)
     )
     solver = SplitBregmanSolver(time_limit=0.012, accelerate=accelerate)
     with pytest.warns(ConvergenceWarning, match="Raise time_limit"):
@@ -167,7 +167,7 @@ def test_a_long_solve_shows_progress_on_a_terminal_only(monkeypatch, capsys):
 
 
 def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
-    monkeypatch.setattr(_bregman, "cross_interior", pytest.fail)
+    monkeypatch.setattr(_driver, "solve_interior_point", pytest.fail)
     for name in ("DowJones", "FTSE100", "SP500"):
         model = FusedLassoMultiPeriod(period_length=52, moments="hindsight").fit(load(name))
         assert model.solution_.status == "optimal"
@@ -175,15 +175,15 @@ def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
 
 def test_one_setback_after_a_crossing_takes_no_linear_programme(monkeypatch):
     """On a small mandate they would take longer than all the rest."""
-    outcome, seen = _bregman.BregmanIteration._outcome, []
+    outcome, seen = _driver.Driver._outcome, []
 
     def doubted_at_first(self):
         seen.append(found := outcome(self))
         doubted = found.certificate._replace(kkt_residual=1e-8)
         return found if len(seen) > 1 else found._replace(certificate=doubted)
 
-    monkeypatch.setattr(_bregman.BregmanIteration, "_outcome", doubted_at_first)
-    monkeypatch.setattr(_bregman, "check_feasible", lambda problem: pytest.fail("it was asked"))
+    monkeypatch.setattr(_driver.Driver, "_outcome", doubted_at_first)
+    monkeypatch.setattr(_driver, "check_feasible", lambda problem: pytest.fail("it was asked"))
     assert SplitBregmanSolver().solve(mandate(5)).status == "optimal" and len(seen) == 2
 
 
@@ -193,13 +193,13 @@ def test_a_crossing_that_stalls_starts_again_from_its_wealth(reached, crossings,
 
     def stalls_at_first(working_set, wealth, *rest):
         guesses.append(wealth)
-        crossing = cross_interior(working_set, wealth, *rest)
+        crossing = solve_interior_point(working_set, wealth, *rest)
         if len(guesses) > 1:
             return crossing
         crossing.x[-1] = reached
         return crossing._replace(converged=False, further=None)
 
-    monkeypatch.setattr(_bregman, "cross_interior", stalls_at_first)
+    monkeypatch.setattr(_driver, "solve_interior_point", stalls_at_first)
     assert SplitBregmanSolver().solve(mandate(5)).status == "optimal"
     assert [guess[-1] for guess in guesses[1:]] == [reached] * (crossings - 1)
 
@@ -209,7 +209,7 @@ def test_a_cold_start_with_many_holdings_at_a_cap_crosses_at_once(cap, warm, at_
     problem = random_problem(0, 8, 20, 1e-2, 1e-4, limits=Limits(20, 0, cap))
     problem = replace(problem, floors=np.full(8, 0.5))
     start = SplitBregmanSolver().solve(problem) if warm else None
-    iteration = _bregman.BregmanIteration(problem, 1e-9, Clock(1000), start)
+    iteration = _driver.Driver(problem, 1e-9, Monitor(1000), start)
     assert (iteration._work_left() <= 0) == at_once
     assert iteration.run().certificate.objective == pytest.approx(oracle(problem)[0], rel=1e-6)
 

@@ -21,8 +21,8 @@ from fusedfolio.solver.kernels import (
     _face,
     _gathering,
     _jit,
+    _kkt,
     _prox,
-    _stationarity,
     _window_rows,
 )
 from fusedfolio.solver.kernels._records import COST, SIGN
@@ -62,7 +62,7 @@ def test_the_proximal_map_is_exact(seed, barred):
     path, curvature, pull = np.zeros(m, _prox.CELL), rng.uniform(0.5, 2, m), rng.normal(0, 1, m)
     path["curvature"], prox["target"][:m] = curvature, pull
     interpreted(_prox.set_costs)(costs, 0, path)
-    interpreted(_prox.fused_prox)(path, prox)
+    interpreted(_prox.apply_fused_prox)(path, prox)
     z, least, most = cp.Variable(m), -9 * (barred != "short"), 9 * (barred != "long")
     trades = z - cp.multiply(costs["carry"][:, 0], cp.hstack([1, z[:-1]]))
     penalties = cp.sum(0.2 * cp.pos(z) + 0.4 * cp.neg(z)) + costs["trade"][:, 0] @ cp.abs(trades)
@@ -109,18 +109,17 @@ def test_no_argument_type_compiles_a_kernel_again():
     kernels = (
         _augmented_lagrangian.minimise,
         _constraints.build_rows,
-        _constraints.sweep_dust,
-        _admm.admm_steps,
-        _barrier.interior_steps,
+        _constraints.snap_to_zero,
+        _admm.run_admm,
+        _barrier.run_interior_steps,
         _window_rows.fill_windows,
-        _stationarity.check_limits,
-        _stationarity.add_held_rows,
+        _kkt.measure_limit_rows,
+        _kkt.add_held_rows,
         _gathering.fill_costs,
         _gathering.fill_submatrices,
     )
     assert {
-        len(k.signatures)
-        for k in (*kernels, _stationarity.steepest_gains, _stationarity.check_wealth)
+        len(k.signatures) for k in (*kernels, _kkt.compute_gains, _kkt.measure_wealth_rows)
     } == {1}
 
 
@@ -157,7 +156,7 @@ def test_ctrl_c_is_raised_from_inside_a_kernel():
     script = """
 import signal, traceback
 from fusedfolio.solver import _start
-real = _start.admm_steps
+real = _start.run_admm
 def armed(*args):
     signal.setitimer(signal.ITIMER_REAL, 0.002)
     try:
@@ -166,12 +165,12 @@ def armed(*args):
         print("swept", np.count_nonzero(args[10]["holding"].any(axis=1)))
         raise
 signal.signal(signal.SIGALRM, signal.default_int_handler)
-_start.admm_steps, n = armed, 4000
+_start.run_admm, n = armed, 4000
 try:
     SplitBregmanSolver().solve(Problem(FactorCovariance(1e-3, rng.normal(0, 0.01, (n, 300))),
                                        rng.normal(0.05, 0.1, (20, n)), np.ones(20), 0, 1e-9))
 except KeyboardInterrupt:
-    _start.admm_steps = real
+    _start.run_admm = real
     print(SplitBregmanSolver().solve(problem).status)
 """
     *_, swept, status = python(SOLVE + script).split()
@@ -183,11 +182,11 @@ except KeyboardInterrupt:
 def test_a_damaged_cache_or_a_full_disk_costs_only_a_compilation(damage, tmp_path):
     script = """
 import numpy as np
-from fusedfolio.solver.kernels._constraints import sweep_dust
+from fusedfolio.solver.kernels._constraints import snap_to_zero
 from fusedfolio.solver.kernels._records import COST
 cells = np.array([[1e-9, 1.0]])
-sweep_dust(np.zeros((1, 2), COST), cells, np.array([1e-6]))
-print(*cells[0], len(sweep_dust.stats.cache_hits))
+snap_to_zero(np.zeros((1, 2), COST), cells, np.array([1e-6]))
+print(*cells[0], len(snap_to_zero.stats.cache_hits))
 """
     full = """
 from numba.core.caching import IndexDataCacheFile

@@ -14,9 +14,9 @@ from fusedfolio import (
     Problem,
     SplitBregmanSolver,
 )
-from fusedfolio.solver._bregman import BregmanIteration
 from fusedfolio.solver._certificate import certify
-from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._driver import Driver
+from fusedfolio.solver._monitor import Monitor
 from tests.support import oracle, random_problem
 
 solve = SplitBregmanSolver().solve
@@ -134,7 +134,7 @@ class TestCertificate:
     problem = random_problem(5, 5, 12, limits=Limits(12, 0, 0.12))
 
     def optimum(self, problem=None):
-        return BregmanIteration(problem or self.problem, 1e-9, Clock(10_000), None).run()
+        return Driver(problem or self.problem, 1e-9, Monitor(10_000), None).run()
 
     def test_rejects_the_optimum_of_a_nearby_problem(self):
         holdings, prices, own = self.optimum(replace(self.problem, tau2=1.001e-3))

@@ -10,10 +10,10 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import add_multiple, dot, get_bound
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
-from fusedfolio.solver.kernels._prox import fused_prox, set_costs, stays_empty
+from fusedfolio.solver.kernels._prox import apply_fused_prox, set_costs, stays_empty
 from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._wealth_block import finish_wealth, start_wealth, update_wealth
-from fusedfolio.solver.kernels._work import interior_work
+from fusedfolio.solver.kernels._work import estimate_interior_work
 
 _BATCH = 5  # every so many steps, sweep the empty assets too and ask whether to go on
 _RECENT = 2  # steps; in between, only assets held this recently are swept
@@ -29,7 +29,7 @@ _PATIENCE = 0.25  # the share of the interior-point method's work that the steps
 
 
 @kernel
-def admm_steps(
+def run_admm(
     risk: Risk,
     variances: Array,
     costs: Array,
@@ -42,7 +42,7 @@ def admm_steps(
     sums: Array,
     paths: Array,
     prox: Array,
-    most_steps: int,
+    max_steps: int,
 ) -> tuple[Array, int, bool, int]:
     """Improve the holdings z and the `dates` in place, while that saves more than it costs.
 
@@ -58,7 +58,7 @@ def admm_steps(
         _lay_out(risk, variances, returns, dates, z, i, paths[i])
         set_costs(costs, i, paths[i])
     flips, clipped, swept, work, settled = 0, 0, 0, 0.0, False
-    for step in range(most_steps):
+    for step in range(max_steps):
         whole, clipped = step == 0 or step % _BATCH == _BATCH - 1, 0
         for position in range(n):
             # A fixed order converges slowly on assets that all move with the market.
@@ -74,7 +74,7 @@ def admm_steps(
                 empty = _linearise(risk, dates, sums, i, path, prox) and max_lower <= 0 <= min_upper
                 if empty and stays_empty(path, prox, max_upper > 0, min_lower < 0):
                     continue
-                fused_prox(path, prox)
+                apply_fused_prox(path, prox)
                 if max_lower > -np.inf or min_upper < np.inf:
                     clipped += _clip(lower, upper, i, dates, prox)
                 flips += _move(risk, dates, sums, i, path, prox)
@@ -84,7 +84,7 @@ def admm_steps(
             # Go on while the kinks still moving would cost Newton more than a batch costs here.
             sweeps = _SWEEP_WEIGHT * swept * (len(sums) + _MAP_COST * m) + _SCAN_COST * m * n
             settled, work = flips * _block_cost(paths) <= sweeps, work + _NANOSECONDS * sweeps
-            if settled or work > _PATIENCE * interior_work(m, swept / _BATCH, 0):
+            if settled or work > _PATIENCE * estimate_interior_work(m, swept / _BATCH, 0):
                 break
             flips, swept = 0, 0
     finite = finish_wealth(dates)  # if not, start from nothing

@@ -42,7 +42,7 @@ def add_multiple(a: Array, i: int, factor: float, b: Array, j: int, length: int)
 
 
 @vectorised
-def row_times(rows: CSR, row: int, x: Array) -> float:
+def multiply_row(rows: CSR, row: int, x: Array) -> float:
     total = 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         total += rows.data[entry] * x[rows.indices[entry]]

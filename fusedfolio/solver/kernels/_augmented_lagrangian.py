@@ -10,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import add_row, clear, factorise, row_times
+from fusedfolio.solver.kernels._algebra import add_row, clear, factorise, multiply_row
 from fusedfolio.solver.kernels._face import (
     add_kinks,
     build_face,
-    face_slopes,
+    compute_face_slopes,
     impose_signs,
-    penalty_hessian,
     restrict,
+    start_hessian,
     take_step,
 )
+from fusedfolio.solver.kernels._intervals import find_intervals, open_intervals, read_signs
 from fusedfolio.solver.kernels._jit import floats, inner, ints, kernel, spliced
-from fusedfolio.solver.kernels._newton import newton_step
-from fusedfolio.solver.kernels._pricing import find_intervals, open_intervals, read_signs
+from fusedfolio.solver.kernels._kkt import HEDGED, LEAST_UNIT, estimate_slope
+from fusedfolio.solver.kernels._newton import find_newton_step
 from fusedfolio.solver.kernels._records import (
     CSR,
     INTERVAL,
@@ -35,13 +36,12 @@ from fusedfolio.solver.kernels._records import (
     record,
 )
 from fusedfolio.solver.kernels._risk import add_risk_gradient, add_smooth_hessian
-from fusedfolio.solver.kernels._stationarity import HEDGED, LEAST_UNIT, typical_slope
 
 # A period's penalty, and what its errors are measured against.
 PERIOD = record(
     # The caller's.
     "relative_rho",  # ρ in units of the objective's slope per unit of exposure
-    "most_relative_rho",
+    "max_relative_rho",
     "variance",  # the assets' mean
     # The kernel's.
     "rho",
@@ -62,7 +62,7 @@ _CELL_WORK, _PAIR_WORK, _ENTRY_WORK, _FACTOR_WORK = 25.0, 0.4, 4.0, 0.1
 _PASS_WORK, _SOLVE_WORK, _ROW_WORK = 7e3, 0.6, 5.0
 
 
-class Workspace(NamedTuple):
+class Scratch(NamedTuple):
     """Scratch arrays, sized once."""
 
     signs: Array
@@ -88,14 +88,14 @@ def minimise(
     x: Array,
     multipliers: Array,
     tolerance: float,
-    hasty_passes: int,
-    most_passes: int,
-    most_work: float,
+    inexact_iters: int,
+    max_passes: int,
+    max_work: float,
 ) -> tuple[int, float, float]:
     """Improve x and the `multipliers` in place.
 
     Stops when the constraints close or stop improving, with x optimal for its last subproblem.
-    For the `hasty_passes`, a subproblem that is nearly solved counts as solved.
+    For the `inexact_iters`, a subproblem that is nearly solved counts as solved.
 
     Returns the Newton passes, their work, and the worst violation, or infinity if cut short.
     """
@@ -104,7 +104,7 @@ def minimise(
     _set_scales(x, cost_slope, periods)
     at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= CLOSED
     update = not at_face_minimum
-    while passes < most_passes and (spent < most_work or at_face_minimum):
+    while passes < max_passes and (spent < max_work or at_face_minimum):
         _constraint_gradient(
             constraints, multipliers, periods, tolerance, work.gradient, work.noise
         )
@@ -120,32 +120,32 @@ def minimise(
                 if not CLOSED < violation < previous / _LEAST_PROGRESS:
                     return passes, spent, violation
                 previous, update = violation, True
-            elif 0 < passes <= hasty_passes and found <= _NEARLY_SOLVED:
+            elif 0 < passes <= inexact_iters and found <= _NEARLY_SOLVED:
                 update = True
             opened = open_intervals(work.signs, work.gains, work.intervals, found)
             if update:
                 _raise_rho(periods)
                 _set_scales(x, cost_slope, periods)
-        if spent >= most_work:
+        if spent >= max_work:
             break
         if update:
             _update_multipliers(constraints, x, multipliers, periods, work.gradient)
             update = False
         at_face_minimum, cost = _newton_pass(
-            risk, costs, constraints, periods, x, multipliers, work, opened, most_work - spent
+            risk, costs, constraints, periods, x, multipliers, work, opened, max_work - spent
         )
         passes, spent = passes + 1, spent + cost
     return passes, spent, np.inf
 
 
 @spliced
-def _workspace(risk: Risk, costs: Array, constraints: Constraints) -> Workspace:
+def _workspace(risk: Risk, costs: Array, constraints: Constraints) -> Scratch:
     m, k = costs.shape
     size = m * k + m + 1
     most_rows = len(constraints.targets) + 2 * size  # a cell has up to two kinks,
     most_entries = len(constraints.rows.data) + 3 * size + 1  # with three entries between them
     rows = CSR(ints(most_rows + 1), ints(most_entries), floats(most_entries))
-    return Workspace(
+    return Scratch(
         signs=np.empty((m, k), SIGN),
         gradient=floats(size),
         noise=floats(m),
@@ -170,9 +170,9 @@ def _newton_pass(
     periods: Array,
     x: Array,
     multipliers: Array,
-    work: Workspace,
+    work: Scratch,
     opened: int,
-    most_work: float,
+    max_work: float,
 ) -> tuple[bool, float]:
     """Factor the Hessian on the face of the signs, and step.
 
@@ -183,28 +183,28 @@ def _newton_pass(
     restrict(constraints.rows, face, blocking.rows)
     n_blocking = add_kinks(costs, signs, face, x, blocking, len(multipliers))
     hessian = Skyline(floats(entries), work.bases[:size], face.reach)
-    penalty_hessian(constraints, periods, multipliers, blocking, n_blocking, hessian)
+    start_hessian(constraints, periods, multipliers, blocking, n_blocking, hessian)
     add_smooth_hessian(risk, constraints.growth, periods, face, hessian, work.floats, work.ints)
     factorise(hessian)
 
-    most_blocks = 2 * opened + _SPARE_BLOCKS + entries // (2 * size)  # beyond that, factor afresh
+    max_blocks = 2 * opened + _SPARE_BLOCKS + entries // (2 * size)  # beyond that, factor afresh
     fixed = _CELL_WORK * (len(x) + len(multipliers)) + _PAIR_WORK * len(x) * costs.shape[1]
     fixed += _PASS_WORK + entries * (_ENTRY_WORK + _FACTOR_WORK * entries / size)
     per_block = _SOLVE_WORK * entries + _ROW_WORK * (n_blocking + size)
-    most_blocks = int(min(most_blocks, max((most_work - fixed) / per_block, 1 + most_blocks // 16)))
-    slopes, normals = floats(size + most_blocks), floats((size + most_blocks) * most_blocks)
-    face_slopes(costs, signs, face, work.gradient, slopes)
-    blocks = newton_step(hessian, slopes, blocking, n_blocking, step, work.floats, normals)
+    max_blocks = int(min(max_blocks, max((max_work - fixed) / per_block, 1 + max_blocks // 16)))
+    slopes, normals = floats(size + max_blocks), floats((size + max_blocks) * max_blocks)
+    compute_face_slopes(costs, signs, face, work.gradient, slopes)
+    blocks = find_newton_step(hessian, slopes, blocking, n_blocking, step, work.floats, normals)
     take_step(constraints, periods, face, blocking, n_blocking, step, x, multipliers, signs)
     impose_signs(costs, signs, periods, x)
-    return blocks < most_blocks, fixed + (1 + blocks) * (per_block + _FACTOR_WORK * blocks * size)
+    return blocks < max_blocks, fixed + (1 + blocks) * (per_block + _FACTOR_WORK * blocks * size)
 
 
 @inner
 def _raise_rho(periods: Array) -> None:
     for j in range(len(periods)):
         period = periods[j]
-        period.relative_rho = min(_RHO_GROWTH * period.relative_rho, period.most_relative_rho)
+        period.relative_rho = min(_RHO_GROWTH * period.relative_rho, period.max_relative_rho)
 
 
 @inner
@@ -219,8 +219,8 @@ def _set_scales(x: Array, cost_slope: float, periods: Array) -> None:
         highest = max(highest, wealth)
         exposure = max(max(exposure, wealth), LEAST_UNIT * highest)
         period.unit = max(min(wealth, abs(x[m * k + j + 1])), LEAST_UNIT * highest)
-        period.slope = typical_slope(HEDGED * period.variance, exposure, cost_slope)
-        slope = typical_slope(period.variance, exposure, cost_slope)
+        period.slope = estimate_slope(HEDGED * period.variance, exposure, cost_slope)
+        slope = estimate_slope(period.variance, exposure, cost_slope)
         period.rho = period.relative_rho * slope / exposure
 
 
@@ -234,7 +234,7 @@ def _measure_violation(
     worst = 0.0
     for row in range(len(multipliers)):
         period = periods[constraints.periods[row]]
-        residual = (row_times(constraints.rows, row, x) - constraints.targets[row]) / period.unit
+        residual = (multiply_row(constraints.rows, row, x) - constraints.targets[row]) / period.unit
         binds = row < constraints.blocks.floors or multipliers[row] > 0
         violation = abs(residual) if binds else -residual
         period.violation, worst = max(period.violation, violation), max(worst, violation)
@@ -249,7 +249,7 @@ def _update_multipliers(
     for row in range(len(multipliers)):
         least = -np.inf if row < constraints.blocks.floors else 0.0
         y = max(multipliers[row], least)
-        residual = row_times(constraints.rows, row, x) - constraints.targets[row]
+        residual = multiply_row(constraints.rows, row, x) - constraints.targets[row]
         multipliers[row] = y - periods[constraints.periods[row]].rho * residual
         fall = y - max(multipliers[row], least)
         if fall != 0:

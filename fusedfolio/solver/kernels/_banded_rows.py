@@ -16,7 +16,7 @@ from fusedfolio.solver.kernels._records import record
 from fusedfolio.solver.kernels._simd import LANES, entry, load, plus, store, summed, zeros
 
 
-class Programme(NamedTuple):
+class BandedQP(NamedTuple):
     """Minimise ½ xᵀCx + linearᵀx + Σ width · max(−t, 0), where t = A x − targets.
 
     Row 0 of A picks W_0. Then come the `dense` rows, rule by rule with one for each period, and
@@ -48,7 +48,7 @@ _GROWTH_ROW = 1
 
 
 @inlined
-def _turn_to(qp: Programme, period: int) -> None:
+def _turn_to(qp: BandedQP, period: int) -> None:
     """Make `dense` that period's."""
     window = qp.dense.shape[1]
     n_varying = qp.varying.shape[1]
@@ -59,7 +59,7 @@ def _turn_to(qp: Programme, period: int) -> None:
 
 
 @inner
-def times(qp: Programme, x: Array, product: Array) -> None:
+def times(qp: BandedQP, x: Array, product: Array) -> None:
     """A x."""
     m, (n_rules, window), stride = len(qp.varying), qp.dense.shape, qp.covariances.shape[1]
     product[0] = x[0]
@@ -81,7 +81,7 @@ def times(qp: Programme, x: Array, product: Array) -> None:
 
 
 @inner
-def add_transposed_times(qp: Programme, y: Array, x: Array) -> None:
+def add_transposed_times(qp: BandedQP, y: Array, x: Array) -> None:
     """x += Aᵀy."""
     m, n_rules, stride = len(qp.varying), len(qp.dense), qp.covariances.shape[1]
     x[0] += y[0]
@@ -96,7 +96,7 @@ def add_transposed_times(qp: Programme, y: Array, x: Array) -> None:
 
 
 @inner
-def add_risk_times(qp: Programme, x: Array, product: Array) -> None:
+def add_risk_times(qp: BandedQP, x: Array, product: Array) -> None:
     """product += C x."""
     n_matrices, stride, _ = qp.covariances.shape
     for j in range(len(qp.varying)):
@@ -121,7 +121,7 @@ def _add_rows(
 
 @spliced
 def factorise_normal(
-    qp: Programme, rho: Array, damping: Array, sparse: Array, band: Array, x: Array
+    qp: BandedQP, rho: Array, damping: Array, sparse: Array, band: Array, x: Array
 ) -> None:
     """Factor C + Aᵀ diag(ρ) A + diag(damping) as L Lᵀ, and overwrite x with L⁻¹x.
 
@@ -166,7 +166,7 @@ def factorise_normal(
 
 
 @inlined
-def _sparse_part(qp: Programme, rho: Array, damping: Array, sparse: Array) -> None:
+def _sparse_part(qp: BandedQP, rho: Array, damping: Array, sparse: Array) -> None:
     stride, of_pairs = qp.covariances.shape[1], rho[len(rho) - len(qp.pairs) :]
     for v in range(len(damping)):
         sparse[v].own, sparse[v].next_period, sparse[v].wealth = damping[v], 0.0, 0.0

@@ -14,7 +14,7 @@ from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear, dot
 from fusedfolio.solver.kernels._band import solve_lower, solve_upper
 from fusedfolio.solver.kernels._banded_rows import (
     SPARSE,
-    Programme,
+    BandedQP,
     add_risk_times,
     add_transposed_times,
     factorise_normal,
@@ -47,7 +47,7 @@ class Scales(NamedTuple):
     damping: Array  # by unknown: added to its curvature
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """What a step is worked out in."""
 
     band: Array
@@ -57,15 +57,15 @@ class Room(NamedTuple):
 
 
 @kernel
-def interior_steps(
-    qp: Programme, scales: Scales, at: Point, room: Room, least_mu: float, most_steps: int
+def run_interior_steps(
+    qp: BandedQP, scales: Scales, at: Point, room: Workspace, min_mu: float, max_steps: int
 ) -> tuple[int, float]:
     """Move the point until μ is small enough. Returns the steps taken, and μ or NaN if stuck."""
     (band, rho, gradient, step), first = room, qp.n_equal
     sparse = np.empty(len(band), SPARSE)
     mu = _complementarity(first, scales.weights, at, at, 0.0, 0.0)
-    for steps in range(most_steps):
-        if not mu > least_mu:
+    for steps in range(max_steps):
+        if not mu > min_mu:
             return steps, mu
         times(qp, at.x, at.residuals)
         add_multiple(at.residuals, ZERO, -1.0, qp.targets, ZERO, len(rho))
@@ -89,7 +89,7 @@ def interior_steps(
             return steps + 1, np.nan
         _move(qp, at, step, primal, dual)
         mu = _complementarity(first, scales.weights, at, at, 0.0, 0.0)
-    return most_steps, mu
+    return max_steps, mu
 
 
 @vectorised
@@ -106,7 +106,7 @@ def _penalties(n_equal: int, softness: Array, at: Point, rho: Array) -> None:
 
 
 @inner
-def _right_side(qp: Programme, at: Point, room: Room) -> None:
+def _right_side(qp: BandedQP, at: Point, room: Workspace) -> None:
     """Of the step toward the goals for the slacks, which come in the place of its own slacks.
 
     It is left in the step's x, and each row's distance from its goal in the step's duals.
@@ -126,7 +126,7 @@ def _right_side(qp: Programme, at: Point, room: Room) -> None:
 
 @inner
 def _newton(
-    qp: Programme, at: Point, room: Room, boldness: tuple[float, float]
+    qp: BandedQP, at: Point, room: Workspace, boldness: tuple[float, float]
 ) -> tuple[float, float]:
     """Finish the step, whose x is L⁻¹ times the right side. Returns its primal and dual lengths."""
     factor, rho, _, step = room
@@ -183,7 +183,7 @@ def _barring(first: int, values: Array, changes: Array, length: float) -> int:
 
 
 @spliced
-def _move(qp: Programme, at: Point, step: Point, primal: float, dual: float) -> None:
+def _move(qp: BandedQP, at: Point, step: Point, primal: float, dual: float) -> None:
     """The next step makes up for what the overrun sides leave undone."""
     add_multiple(at.x, ZERO, primal, step.x, ZERO, len(at.x))
     add_multiple(at.duals, ZERO, dual, step.duals, ZERO, qp.n_equal)

@@ -58,7 +58,7 @@ def build_rows(
 
 
 @kernel
-def sweep_dust(costs: Array, cells: Array, dust: Array) -> None:
+def snap_to_zero(costs: Array, cells: Array, dust: Array) -> None:
     """Make exactly zero the holdings and trades that only rounding keeps from it."""
     m, k = cells.shape
     for i in range(k):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import clear, row_times
+from fusedfolio.solver.kernels._algebra import clear, multiply_row
+from fusedfolio.solver.kernels._intervals import DECAYED
 from fusedfolio.solver.kernels._jit import inlined, inner
-from fusedfolio.solver.kernels._pricing import DECAYED
 from fusedfolio.solver.kernels._records import CSR, Blocking, Constraints, Face, Skyline
 
 _NEGLIGIBLE_RUN = 1e-10  # of the wealth
@@ -48,7 +48,9 @@ def build_face(
 
 
 @inner
-def face_slopes(costs: Array, signs: Array, face: Face, gradient: Array, slopes: Array) -> None:
+def compute_face_slopes(
+    costs: Array, signs: Array, face: Face, gradient: Array, slopes: Array
+) -> None:
     """The objective's derivative in each variable, penalties included."""
     m, k = costs.shape
     clear(slopes, len(slopes))
@@ -158,7 +160,7 @@ def impose_signs(costs: Array, signs: Array, periods: Array, x: Array) -> None:
 
 
 @inner
-def penalty_hessian(
+def start_hessian(
     constraints: Constraints,
     periods: Array,
     multipliers: Array,
@@ -208,7 +210,7 @@ def take_step(
             x[cell] += face.coefficients[cell] * step[face.owners[cell]]
     for row in range(len(multipliers)):
         rho = periods[constraints.periods[row]].rho
-        multipliers[row] -= rho * row_times(blocking.rows, row, step)
+        multipliers[row] -= rho * multiply_row(blocking.rows, row, step)
     for row in range(len(multipliers), n_blocking):
         if blocking.active[row]:
             cell = blocking.kinks[row] // 2

@@ -12,7 +12,7 @@ from fusedfolio.solver.kernels._algebra import (
     add_multiple,
     clear,
     dot,
-    row_times,
+    multiply_row,
     solve_lower,
     solve_upper,
 )
@@ -24,7 +24,7 @@ _CANCELLED = 1e-3  # the share left below which rounding may have spoilt the ort
 
 
 @spliced
-def newton_step(
+def find_newton_step(
     factor: Skyline,
     z: Array,
     blocking: Blocking,
@@ -81,7 +81,7 @@ def _first_block(
     for row in range(len(rates)):
         rates[row] = 0.0
         if not active[row]:
-            rate = rates[row] = row_times(rows, row, direction)
+            rate = rates[row] = multiply_row(rows, row, direction)
             room = max(slack[row], 0.0) + length * rate
             if room < 0 or (length == 0 and room == 0 and rate < steepest):
                 length, blocker, steepest = max(slack[row], 0.0) / -rate, row, rate

@@ -78,7 +78,7 @@ def stays_empty(path: Array, prox: Array, may_rise: bool, may_fall: bool) -> boo
 
 
 @inlined
-def fused_prox(path: Array, prox: Array) -> None:
+def apply_fused_prox(path: Array, prox: Array) -> None:
     """Minimise Σ_j (curvature_j z_j² / 2 − target_j z_j) plus the path's penalties."""
     m = len(path)
     front, back, clip, jump = m + 1, m + 1, 0.0, 0.0

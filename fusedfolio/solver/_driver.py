@@ -9,15 +9,19 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Problem
-from fusedfolio.solver._certificate import Certificate, Outcome, Warm, certify
-from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._encoding import cell_costs
+from fusedfolio.solver._certificate import Certificate, Outcome, WarmStart, certify
+from fusedfolio.solver._encoding import encode_costs
 from fusedfolio.solver._feasibility import check_feasible, find_bound_conflict
-from fusedfolio.solver._interior_point import Crossing, cross_interior, fits_in_memory
+from fusedfolio.solver._interior_point import (
+    InteriorPointResult,
+    fits_in_memory,
+    solve_interior_point,
+)
+from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._start import Start, find_start
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._augmented_lagrangian import CLOSED, PERIOD, minimise
-from fusedfolio.solver.kernels._work import interior_work
+from fusedfolio.solver.kernels._work import estimate_interior_work
 
 # The penalty ρ, in units of the objective's slope per unit of wealth. A low one finds the face in
 # fewer passes, and a high one closes the constraints in fewer subproblems.
@@ -30,7 +34,7 @@ _TIGHTENING = 10  # the factor by which a setback lowers the aim and raises ρ
 _RELAXING = 100  # the factor by which ρ falls where it seems too high
 _LAGGING = 0.01  # of the worst violation: the periods in which ρ is raised
 _PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
-_MOST_TRIES = 10  # setbacks and pauses, after the interior
+_MOST_TRIES = 10  # n_stalls and pauses, after the interior
 _LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
 _HASTY_PASSES = 6  # after the start. Any longer, multipliers and face could chase each other.
 _MOST_GUESS = 1e3  # of the floors so far: wealth beyond it is a start that ran wild
@@ -46,38 +50,38 @@ _CLIPPED_WORK = 4e4  # the active set's, for each holding that starts at a bound
 
 
 def solve_accelerated(
-    problem: Problem, tolerance: float, clock: Clock, warm: Warm | None
+    problem: Problem, tolerance: float, monitor: Monitor, warm: WarmStart | None
 ) -> Outcome:
     """Where many plans are optimal, the interior leads to the middle of them, which can be too
     large for rounding. The active set by itself then does better.
     """
-    first = BregmanIteration(problem, tolerance, clock, warm)
+    first = Driver(problem, tolerance, monitor, warm)
     outcome = first.run()
-    if outcome.certificate.holds(tolerance) or clock.is_up or not first.crossed:
+    if outcome.certificate.holds(tolerance) or monitor.is_exhausted or not first.crossed:
         return outcome
-    second = BregmanIteration(problem, tolerance, clock, warm, interior=False).run()
+    second = Driver(problem, tolerance, monitor, warm, interior=False).run()
     return min((outcome, second), key=lambda each: each.certificate.error)
 
 
-class BregmanIteration:
+class Driver:
     """The state of one solve."""
 
     def __init__(
         self,
         problem: Problem,
         tolerance: float,
-        clock: Clock,
-        warm: Warm | None,
+        monitor: Monitor,
+        warm: WarmStart | None,
         interior: bool = True,
     ) -> None:
         self._interior = interior
-        self.problem, self.tolerance, self.clock = problem, tolerance, clock
+        self.problem, self.tolerance, self.monitor = problem, tolerance, monitor
         self._checked = not problem.limits.names
         if self._checked or find_bound_conflict(problem.limits):
             check_feasible(problem)
-        self.aim, self.costs = tolerance / _MARGIN, cell_costs(problem)
-        start = find_start(problem, self.costs, warm, clock)
-        clock.count(start.steps)
+        self.aim, self.costs = tolerance / _MARGIN, encode_costs(problem)
+        start = find_start(problem, self.costs, warm, monitor)
+        monitor.count(start.steps)
         assets, at_once = self._way_in(start)
         self.working_set = WorkingSet(problem, self.costs, assets)
         self.x = self.working_set.pack(start.holdings, start.wealth)
@@ -85,42 +89,42 @@ class BregmanIteration:
             start.budget_multipliers, start.growth_multipliers, start.date_multipliers
         )
         self.periods = np.zeros(len(problem.floors), PERIOD)
-        self.periods["relative_rho"], self.periods["most_relative_rho"] = _LOW_RHO, _HIGH_RHO
+        self.periods["relative_rho"], self.periods["max_relative_rho"] = _LOW_RHO, _HIGH_RHO
         self.periods["variance"] = problem.covariances.mean_variance
         self.crossed = 0  # the assets on which the interior was last crossed
-        self._further: Callable[[], Crossing] | None = None
+        self._further: Callable[[], InteriorPointResult] | None = None
         self._spent = np.inf if at_once else 0.0  # by the active set since then
 
     def run(self) -> Outcome:
         """Iterate until the plan is certified. If nothing more can be done, give the best seen."""
-        setbacks, pauses, best = 0, 0, None
+        n_stalls, pauses, best = 0, 0, None
         while True:
             while self._work_left() <= 0:
                 self._cross_interior()
             violation, outcome = self._minimise(), self._outcome()
-            self.clock.note(certificate := outcome.certificate)
+            self.monitor.note(certificate := outcome.certificate)
             best = outcome if best is None or certificate.error <= best.certificate.error else best
-            if self.clock.is_up or certificate.error == np.inf:
+            if self.monitor.is_exhausted or certificate.error == np.inf:
                 break
             if certificate.kkt_residual > self.aim and self._grow_working_set(certificate.gains):
                 continue
             closed = min(violation, certificate.error) <= self.tolerance / _MARGIN
-            closed |= setbacks + pauses > 1
-            spent = setbacks >= _MOST_SETBACKS or (
-                self.crossed and setbacks + pauses >= _MOST_TRIES
+            closed |= n_stalls + pauses > 1
+            spent = n_stalls >= _MOST_SETBACKS or (
+                self.crossed and n_stalls + pauses >= _MOST_TRIES
             )
             if spent or (closed and certificate.holds(self.tolerance)):
                 break
             if self._work_left() <= 0:
                 continue
-            if setbacks + pauses or not self.crossed:  # a crossing that fails has checked already
+            if n_stalls + pauses or not self.crossed:  # a crossing that fails has checked already
                 self._check_feasible()
             if violation == np.inf and pauses < _MOST_PAUSES:  # out of passes, not of progress
                 pauses += 1
                 self._relax(certificate)
             else:
-                setbacks += 1
-                self._tighten(setbacks, closed and certificate.violation <= self.tolerance)
+                n_stalls += 1
+                self._tighten(n_stalls, closed and certificate.violation <= self.tolerance)
         if not best.certificate.holds(self.tolerance):
             self._check_feasible()
         return best
@@ -149,7 +153,7 @@ class BregmanIteration:
         return _HEAD_START * self._interior_work(k) - self._spent
 
     def _interior_work(self, k: int) -> float:
-        return interior_work(len(self.costs), k, len(self.problem.limits.names))
+        return estimate_interior_work(len(self.costs), k, len(self.problem.limits.names))
 
     def _all_are_cheap(self, k: int) -> bool:
         m, n = self.costs.shape
@@ -170,23 +174,23 @@ class BregmanIteration:
         if k < n and self._all_are_cheap(k):
             self.working_set, k = WorkingSet(self.problem, self.costs), n
         doubtful = self.problem.limits.names and k < n  # it may lack a group
-        most_price = _MOST_PRICE if doubtful else np.inf
-        crossing = cross_interior(self.working_set, wealth, self.clock, most_price)
+        max_dual = _MOST_PRICE if doubtful else np.inf
+        crossing = solve_interior_point(self.working_set, wealth, self.monitor, max_dual)
         if not crossing.converged:
             self._check_feasible()
-        if crossing.converged or self.clock.is_up:
+        if crossing.converged or self.monitor.is_exhausted:
             self._take(crossing)
         elif doubtful:
             self._add_lacking(crossing.multipliers)
         else:
             self._take(self._cross_again(crossing))
 
-    def _cross_again(self, failed: Crossing) -> Crossing:
+    def _cross_again(self, failed: InteriorPointResult) -> InteriorPointResult:
         """The guess may have been far off. Start from the wealth reached, unless that ran wild."""
         least, wealth = self._wealth_of(failed.x)
         if wealth.max() > _MOST_GUESS * least.max():
             return failed
-        again = cross_interior(self.working_set, wealth, self.clock)
+        again = solve_interior_point(self.working_set, wealth, self.monitor)
         return again if again.converged else failed
 
     def _wealth_of(self, x: Array) -> tuple[Array, Array]:
@@ -195,13 +199,13 @@ class BregmanIteration:
         least[:-1] += self.problem.cash_flows
         return least, np.fmax(self.working_set.unpack(x)[1], np.maximum(least, 0))
 
-    def _take(self, crossing: Crossing) -> None:
+    def _take(self, crossing: InteriorPointResult) -> None:
         self.x, self.multipliers, (units, slopes), _, self._further = crossing
         # A ρ that is high beside its scale would take constraints with small multipliers for slack.
         usual = self.problem.covariances.mean_variance * units + self.problem.penalty_slope
         share = np.fmin(slopes / usual, 1)
         self.periods["relative_rho"] = _HIGH_RHO * share
-        self.periods["most_relative_rho"] = _CLOSING_RHO * share
+        self.periods["max_relative_rho"] = _CLOSING_RHO * share
         self._spent, self.crossed = 0.0, len(self.working_set.assets)
 
     def _add_lacking(self, multipliers: Array) -> None:
@@ -214,8 +218,8 @@ class BregmanIteration:
 
     def _minimise(self) -> float:
         """Solve on the working set. Returns the worst violation; infinity if cut short."""
-        working_set, clock = self.working_set, self.clock
-        passes_left = min(clock.iterations_left, _LEAST_PASSES + sum(working_set.costs.shape))
+        working_set, monitor = self.working_set, self.monitor
+        passes_left = min(monitor.iterations_left, _LEAST_PASSES + sum(working_set.costs.shape))
         while True:
             passes, work, violation = minimise(
                 working_set.risk,
@@ -227,10 +231,10 @@ class BregmanIteration:
                 self.multipliers,
                 self.aim,
                 0 if self._spent or self.crossed else _HASTY_PASSES,
-                0 if clock.is_up else passes_left,
-                min(self._work_left(), clock.slice()),
+                0 if monitor.is_exhausted else passes_left,
+                min(self._work_left(), monitor.slice()),
             )
-            clock.count(passes)
+            monitor.count(passes)
             self._spent, passes_left = self._spent + work, passes_left - passes
             if violation < np.inf or not (passes and passes_left) or self._work_left() <= 0:
                 return violation
@@ -268,17 +272,17 @@ class BregmanIteration:
         """Where only optimality lags, ρ has drowned some slight curvature in rounding."""
         if certificate.violation <= self.tolerance < certificate.kkt_residual:
             lower = np.maximum(self.periods["relative_rho"] / _RELAXING, _LEAST_RHO)
-            self.periods["relative_rho"] = self.periods["most_relative_rho"] = lower
+            self.periods["relative_rho"] = self.periods["max_relative_rho"] = lower
 
-    def _tighten(self, setbacks: int, feasible: bool) -> None:
+    def _tighten(self, n_stalls: int, feasible: bool) -> None:
         """Aim finer if only optimality is in doubt, and raise ρ where constraints lag."""
         if feasible:
             self.aim = max(self.aim / _TIGHTENING, _FINEST_AIM)
         violation, rho = self.periods["violation"], self.periods["relative_rho"]
         lagging = violation > max(_LAGGING * violation.max(), self.aim, CLOSED)
-        lagging |= setbacks > _PATIENCE
+        lagging |= n_stalls > _PATIENCE
         rho[lagging] = np.minimum(_TIGHTENING * rho[lagging], _MOST_RHO)
-        if setbacks % _PATIENCE == 0:
+        if n_stalls % _PATIENCE == 0:
             # Where rows are redundant, huge multipliers can cancel, and take for ever to wear off.
             self.multipliers[:], rho[:] = 0, _HIGH_RHO
-        self.periods["most_relative_rho"] = np.maximum(rho, _HIGH_RHO)
+        self.periods["max_relative_rho"] = np.maximum(rho, _HIGH_RHO)

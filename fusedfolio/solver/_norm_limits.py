@@ -14,8 +14,8 @@ from scipy.optimize import minimize
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import NORM_LIMITS, NormLimits, Problem
-from fusedfolio.solver._certificate import Certificate, Method, Outcome, Warm
-from fusedfolio.solver._clock import Clock
+from fusedfolio.solver._certificate import Certificate, Method, Outcome, WarmStart
+from fusedfolio.solver._monitor import Monitor
 
 _CLOSED, _NEAR = 1e-10, 1e-4  # an excess
 _MOST_PRICE = 1e5  # times the objective's slope; a limit still broken at that price cannot be met
@@ -23,14 +23,16 @@ _ROUNDS, _NEWTON_STEPS, _MOST_SOLVES = 4, 10, 150
 _NUDGE, _BACKING_OFF = 1e-6, (1.0, 0.3, 0.05)
 
 
-def within_allowances(solve: Method, clock: Clock, problem: Problem, warm: Warm | None) -> Outcome:
+def solve_with_norm_limits(
+    solve: Method, monitor: Monitor, problem: Problem, warm: WarmStart | None
+) -> Outcome:
     """The certificate also covers the limits, and prices on those that do not bind."""
     if problem.allowances is None:
         return solve(problem, warm)
     dual = _Dual(solve, problem, problem.allowances, warm)
     at = dual.at(np.zeros(np.count_nonzero(dual.limited)))
     for k in range(_ROUNDS):
-        if at.error <= _CLOSED or clock.seconds_left <= 0:
+        if at.error <= _CLOSED or monitor.seconds_left <= 0:
             break
         at = dual.climbed(at, _NEAR ** (1 + k / 2))
         dual.check_reach(at)
@@ -58,7 +60,7 @@ class _Priced(NamedTuple):
 
 class _Dual:
     def __init__(
-        self, solve: Method, problem: Problem, allowances: NormLimits, warm: Warm | None
+        self, solve: Method, problem: Problem, allowances: NormLimits, warm: WarmStart | None
     ) -> None:
         self.solve, self.problem, self.allowances, self.warm = solve, problem, allowances, warm
         self.limited, self.counted = np.isfinite(allowances.most), ~problem.limits.exempt

@@ -1,25 +1,27 @@
-"""A working set as the interior-point method's `Programme`."""
+"""A working set as the interior-point method's `BandedQP`."""
 
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver._encoding import encode_bounds, submatrices
+from fusedfolio.solver._encoding import encode_bounds, take_submatrices
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING
-from fusedfolio.solver.kernels._banded_rows import PAIR, Programme
+from fusedfolio.solver.kernels._banded_rows import PAIR, BandedQP
 from fusedfolio.solver.kernels._simd import LANES
 from fusedfolio.solver.kernels._window_rows import fill_windows
 
 _MOST_PAIRS = 3  # of a cell, besides its bounds: two barred signs and a trade
 
 
-def places_of(m: int, k: int) -> Array:
+def locate_unknowns(m: int, k: int) -> Array:
     """Where the working set's unknowns are among the programme's."""
     windows = np.arange((m + 1) * (k + 1)).reshape(m + 1, k + 1)
     return np.concatenate((windows[:m, 1:].ravel(), windows[:, 0]))
 
 
-def programme_of(working_set: WorkingSet, places: Array, common: Array) -> tuple[Programme, Array]:
+def build_banded_qp(
+    working_set: WorkingSet, places: Array, common: Array
+) -> tuple[BandedQP, Array]:
     """Also the period of each side. The working set's rows come first, in their own order.
 
     Each period's `common` cost of holding goes on its wealth, which lowers the budget's price.
@@ -44,7 +46,7 @@ def programme_of(working_set: WorkingSet, places: Array, common: Array) -> tuple
     by_period[:, 0] = common
     of_pairs = pairs["second"] // (k + 1)
     return (
-        Programme(covariances, linear, dense, varying, pairs, targets, widths, blocks.floors),
+        BandedQP(covariances, linear, dense, varying, pairs, targets, widths, blocks.floors),
         np.concatenate((periods[:n_dense], of_pairs, of_pairs[first_kink:])),
     )
 
@@ -52,7 +54,7 @@ def programme_of(working_set: WorkingSet, places: Array, common: Array) -> tuple
 def _windows(working_set: WorkingSet) -> Array:
     """The covariances."""
     k = len(working_set.assets)
-    matrices = submatrices(working_set.problem.covariances, working_set.some)
+    matrices = take_submatrices(working_set.problem.covariances, working_set.some)
     covariances = np.zeros((len(matrices), k + 1, k + 1 + LANES))
     covariances[:, 1:, 1 : k + 1] = matrices
     return covariances

@@ -11,9 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
-from fusedfolio.solver._certificate import TOLERANCE, Method, Outcome, Warm, certify
-from fusedfolio.solver._clock import Clock
-from fusedfolio.solver._encoding import encode_bounds, scaled_rules
+from fusedfolio.solver._certificate import TOLERANCE, Method, Outcome, WarmStart, certify
+from fusedfolio.solver._encoding import encode_bounds, scale_rules
+from fusedfolio.solver._monitor import Monitor
 
 _TRIED = 4  # outside assets, and held ones, in each round of exchanges
 _BETTER, _MET = 1e-10, 1e-9
@@ -23,14 +23,14 @@ _LARGEST_SHARE = 100.0  # where there is no bound
 Assets = frozenset[int]
 
 
-def best_set(
-    solve: Method, clock: Clock, problem: Problem, warm: Warm | None
+def solve_with_cardinality(
+    solve: Method, monitor: Monitor, problem: Problem, warm: WarmStart | None
 ) -> tuple[Outcome, float | None]:
     """Also the gap to the plan with no cap; None if that is the plan."""
     relaxed = solve(problem, warm)
     if not problem.limits.picks_assets or not relaxed.certificate.holds(TOLERANCE):
         return relaxed, None
-    search = _Search(solve, clock, problem, relaxed)
+    search = _Search(solve, monitor, problem, relaxed)
     if search.complies(relaxed):
         return relaxed, None
     best, least = search.run(), relaxed.certificate.objective
@@ -38,8 +38,8 @@ def best_set(
 
 
 class _Search:
-    def __init__(self, solve: Method, clock: Clock, problem: Problem, relaxed: Outcome) -> None:
-        self.solve, self.clock, self.problem, self.current = solve, clock, problem, relaxed
+    def __init__(self, solve: Method, monitor: Monitor, problem: Problem, relaxed: Outcome) -> None:
+        self.solve, self.monitor, self.problem, self.current = solve, monitor, problem, relaxed
         limits, n = problem.limits, problem.returns.shape[1]
         self.limits, self.counted = limits, ~np.broadcast_to(limits.exempt, n)
         self.most = limits.cardinality or n
@@ -68,7 +68,7 @@ class _Search:
                 Parameter(rule),
             )
             raise InfeasibleError(message, rule=rule)
-        while self.clock.seconds_left > 0:
+        while self.monitor.seconds_left > 0:
             self.current, objective = best, best.certificate.objective
             goal, near = objective - _BETTER * abs(objective), self._ranked([best])
             if near and near[0].certificate.objective >= goal:  # two exchanges may gain together
@@ -187,7 +187,7 @@ def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[LinearCon
         LinearConstraint(weights - sparse.diags_array(upper) @ picks, -np.inf, 0),
     ]
     if limits.names:
-        rules, bounds = scaled_rules(limits)
+        rules, bounds = scale_rules(limits)
         min_sides = np.where(limits.equal, bounds, -np.inf)
         rows.append(LinearConstraint(sparse.csr_array(rules) @ weights, min_sides, bounds))
     return rows

@@ -9,7 +9,7 @@ from fusedfolio.solver._certificate import Certificate
 _SLICE, _LEAST_SLICE, _WORK_A_SECOND = 0.5, 1e-9, 1e9
 
 
-class Clock:
+class Monitor:
     def __init__(
         self, max_iter: int, seconds: float = math.inf, bar: Bar | None = None, record: bool = False
     ) -> None:
@@ -27,7 +27,7 @@ class Clock:
         return self._deadline - time.monotonic()
 
     @property
-    def is_up(self) -> bool:
+    def is_exhausted(self) -> bool:
         return self.iterations_left <= 0 or self.seconds_left <= 0
 
     def slice(self) -> float:

@@ -12,7 +12,7 @@ from fusedfolio.problem import Covariances, FactorCovariance, Problem
 from fusedfolio.solver._certificate import TOLERANCE
 
 
-def smooth_optimum(problem: Problem) -> tuple[Array, Array, Array] | None:
+def solve_closed_form(problem: Problem) -> tuple[Array, Array, Array] | None:
     """The holdings, each date's wealth, and each period's budget and growth multipliers.
 
     None where a covariance is singular or a period's returns are all alike.

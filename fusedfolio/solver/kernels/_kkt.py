@@ -31,7 +31,7 @@ CHECKED_PERIOD = record(
 
 
 @inner
-def typical_slope(variance: float, exposure: float, cost_slope: float) -> float:
+def estimate_slope(variance: float, exposure: float, cost_slope: float) -> float:
     """The size of the objective's derivative; 1 where the objective is zero throughout."""
     slope = variance * exposure + cost_slope
     return slope if slope > 0 else 1.0
@@ -50,7 +50,7 @@ def add_held_rows(matrices: Array, holdings: Array, gradient: Array) -> None:
 
 
 @kernel
-def check_wealth(
+def measure_wealth_rows(
     holdings: Array,
     returns: Array,
     linear: Array,
@@ -81,7 +81,7 @@ def check_wealth(
             gradient[j, i] = gradient[j, i] + linear[j, i] - (on_budget + on_growth * growth)
         highest, period.exposure = max(highest, abs(budget)), exposure
         unit = period.unit = max(abs(budget), LEAST_UNIT * highest)
-        scale = typical_slope(HEDGED * period.variance, max(exposure, unit), cost_slope)
+        scale = estimate_slope(HEDGED * period.variance, max(exposure, unit), cost_slope)
         scale = period.scale = scale + abs(on_budget) + abs(on_growth)
         slack = (reached - period.floor) / max(abs(reached), LEAST_UNIT * highest)
         rounding = _ROUNDING * exposure  # of these very sums, which counts against the plan
@@ -92,7 +92,7 @@ def check_wealth(
 
 
 @kernel
-def check_limits(
+def measure_limit_rows(
     holdings: Array,
     bounds: tuple[Array, Array],
     on_bounds: Array,
@@ -149,7 +149,7 @@ def _worse(worst: tuple[float, float], slack: float, price: float) -> tuple[floa
 
 
 @kernel
-def steepest_gains(
+def compute_gains(
     holdings: Array,
     carry: Array,
     gradient: Array,
