@@ -11,14 +11,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
-from fusedfolio.solver._certificate import TOLERANCE, Method, Outcome, WarmStart, certify
+from fusedfolio.solver._certificate import Method, Outcome, WarmStart, certify
 from fusedfolio.solver._encoding import encode_bounds, scale_rules
 from fusedfolio.solver._monitor import Monitor
-
-_TRIED = 4  # outside assets, and held ones, in each round of exchanges
-_BETTER, _MET = 1e-10, 1e-9
-_TIE_BREAK = 1e-4  # among equal returns, toward what the plan holds already
-_LARGEST_SHARE = 100.0  # where there is no bound
+from fusedfolio.solver.kernels._settings import CERTIFICATE, SEARCH
 
 Assets = frozenset[int]
 
@@ -28,7 +24,7 @@ def solve_with_cardinality(
 ) -> tuple[Outcome, float | None]:
     """Also the gap to the plan with no cap; None if that is the plan."""
     relaxed = solve(problem, warm)
-    if not problem.limits.picks_assets or not relaxed.certificate.holds(TOLERANCE):
+    if not problem.limits.picks_assets or not relaxed.certificate.holds(CERTIFICATE.tol):
         return relaxed, None
     search = _Search(solve, monitor, problem, relaxed)
     if search.complies(relaxed):
@@ -54,7 +50,7 @@ class _Search:
 
     def complies(self, outcome: Outcome) -> bool:
         holdings = outcome.holdings
-        least = (self.thresholds - _MET) * holdings.sum(axis=1, keepdims=True)
+        least = (self.thresholds - SEARCH.weight_tol) * holdings.sum(axis=1, keepdims=True)
         too_small = (holdings != 0) & (holdings < least) & (self.thresholds > 0)
         return len(self._held(outcome)) <= self.most and not too_small.any()
 
@@ -70,9 +66,9 @@ class _Search:
             raise InfeasibleError(message, rule=rule)
         while self.monitor.seconds_left > 0:
             self.current, objective = best, best.certificate.objective
-            goal, near = objective - _BETTER * abs(objective), self._ranked([best])
+            goal, near = objective - SEARCH.min_improvement * abs(objective), self._ranked([best])
             if near and near[0].certificate.objective >= goal:  # two exchanges may gain together
-                near = self._ranked(near[:_TRIED])
+                near = self._ranked(near[: SEARCH.n_swaps])
             if not near or near[0].certificate.objective >= goal:
                 break
             best = near[0]
@@ -113,13 +109,15 @@ class _Search:
         outside = [
             int(i)
             for i in np.argsort(-gains)
-            if gains[i] > _MET and self.allowed[i] and i not in held
+            if gains[i] > SEARCH.weight_tol and self.allowed[i] and i not in held
         ]
-        smallest = sorted(held - self.required, key=lambda i: shares[i])[:_TRIED]
-        for i in outside[:_TRIED]:
+        smallest = sorted(held - self.required, key=lambda i: shares[i])[: SEARCH.n_swaps]
+        for i in outside[: SEARCH.n_swaps]:
             yield from [held | {i}] if len(held) < self.most else []
             yield from (held - {k} | {i} for k in smallest)
-        yield from (held - {k} for k in smallest if shares[k] < self.threshold[k] + _MET)
+        yield from (
+            held - {k} for k in smallest if shares[k] < self.threshold[k] + SEARCH.weight_tol
+        )
 
     def _plan(self, assets: Assets, thresholds: bool = True) -> Outcome | None:
         """None if the set allows no certified plan."""
@@ -128,7 +126,7 @@ class _Search:
             self._plans[key] = None
             with suppress(InfeasibleError):
                 outcome = self.solve(self.problem.changed(limits=self._limits(*key)), self.current)
-                self._plans[key] = outcome if outcome.certificate.holds(TOLERANCE) else None
+                self._plans[key] = outcome if outcome.certificate.holds(CERTIFICATE.tol) else None
         return self._plans[key] if len(assets) <= self.most or not thresholds else None
 
     def _limits(self, assets: Assets, thresholds: bool, others: bool = False) -> Limits:
@@ -150,7 +148,7 @@ class _Search:
         periods = np.unique(labels, return_index=True)[1].tolist()
         size = (len(periods) + 1) * n
         picks = sparse.eye_array(n, size, k=size - n, format="csr")
-        tie_break = _TIE_BREAK * self._sizes(self.current)
+        tie_break = SEARCH.tie_break * self._sizes(self.current)
         rows = [LinearConstraint(self.counted @ picks, 0, self.most)]
         gains = np.zeros((len(periods) + 1, n))
         lower = np.zeros_like(gains) + ~self.counted
@@ -180,7 +178,7 @@ def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[LinearCon
 
     `weights` and `picks` are the sparse matrices that select those unknowns.
     """
-    lower, upper = np.clip((limits.lower, limits.upper), -_LARGEST_SHARE, _LARGEST_SHARE)
+    lower, upper = np.clip((limits.lower, limits.upper), -SEARCH.max_weight, SEARCH.max_weight)
     rows = [
         LinearConstraint(weights.sum(axis=0), 1, 1),
         LinearConstraint(weights - sparse.diags_array(lower) @ picks, 0, np.inf),

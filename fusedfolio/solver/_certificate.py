@@ -19,11 +19,7 @@ from fusedfolio.solver.kernels._kkt import (
     measure_limit_rows,
     measure_wealth_rows,
 )
-
-TOLERANCE = 1e-9
-
-_DOUBT_WEIGHT = 0.01  # the objective is held to a hundred times the tolerance
-_LEAST_OBJECTIVE = 1e-4
+from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 
 class Duals(NamedTuple):
@@ -100,8 +96,8 @@ def certify(problem: Problem, holdings: Array, multipliers: Duals) -> Certificat
         return Certificate(objective, math.inf, math.inf, gains)
     # This matters where a well-hedged plan's objective is tiny beside its terms, or where
     # multipliers dwarf it.
-    left_open = (doubt + max(unused, 0)) / (max(size, 0) + _LEAST_OBJECTIVE)
-    residual = max(residual, gain, _DOUBT_WEIGHT * left_open)
+    left_open = (doubt + max(unused, 0)) / (max(size, 0) + CERTIFICATE.min_objective)
+    residual = max(residual, gain, CERTIFICATE.gap_weight * left_open)
     return Certificate(float(objective), float(violation), float(residual), gains)
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances, FactorCovariance, Problem
-from fusedfolio.solver._certificate import TOLERANCE
+from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 
 def solve_closed_form(problem: Problem) -> tuple[Array, Array, Array] | None:
@@ -32,7 +32,7 @@ def solve_closed_form(problem: Problem) -> tuple[Array, Array, Array] | None:
     reached = np.einsum("ji,jir->jr", holdings, rows)
     return (
         (holdings, wealth, multipliers[..., 0])
-        if np.allclose(reached, ends, TOLERANCE, TOLERANCE)
+        if np.allclose(reached, ends, CERTIFICATE.tol, CERTIFICATE.tol)
         else None
     )
 

@@ -20,33 +20,9 @@ from fusedfolio.solver._interior_point import (
 from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._start import Start, find_start
 from fusedfolio.solver._working_set import WorkingSet
-from fusedfolio.solver.kernels._augmented_lagrangian import CLOSED, PERIOD, minimise
+from fusedfolio.solver.kernels._augmented_lagrangian import PERIOD, minimise
+from fusedfolio.solver.kernels._settings import ACTIVE_SET, DRIVER, WORK
 from fusedfolio.solver.kernels._work import estimate_interior_work
-
-# The penalty ρ, in units of the objective's slope per unit of wealth. A low one finds the face in
-# fewer passes, and a high one closes the constraints in fewer subproblems.
-_LEAST_RHO, _LOW_RHO, _HIGH_RHO, _MOST_RHO = 1.0, 3e2, 1e6, 1e16
-_CLOSING_RHO = 1e8  # the most at first, after the interior
-_MARGIN = 50  # the iteration first aims this many times below the certificate's tolerance
-_DUST = 0.05  # of that aim: a holding or a trade that is taken for zero
-_FINEST_AIM = 1e-15
-_TIGHTENING = 10  # the factor by which a setback lowers the aim and raises ρ
-_RELAXING = 100  # the factor by which ρ falls where it seems too high
-_LAGGING = 0.01  # of the worst violation: the periods in which ρ is raised
-_PATIENCE, _MOST_SETBACKS, _MOST_PAUSES = 16, 36, 20
-_MOST_TRIES = 10  # n_stalls and pauses, after the interior
-_LEAST_PASSES = 54  # allowed between two certificates, plus one per period and per asset
-_HASTY_PASSES = 6  # after the start. Any longer, multipliers and face could chase each other.
-_MOST_GUESS = 1e3  # of the floors so far: wealth beyond it is a start that ran wild
-_FEW_CELLS = 170  # outside the working set: cheaper to take along than to add later
-_MOST_PRICE = 1e4  # of the objective's slope: beyond it, the working set lacks assets
-_LEAST_ADDED = 24  # assets that may join the working set at a time
-
-
-# Shares of the interior-point method's work: the most that the active set may spend first, and the
-# most by which all the assets may cost more than the working set, to be taken in its place.
-_HEAD_START, _WORTH_ALL = 0.4, 2.5
-_CLIPPED_WORK = 4e4  # the active set's, for each holding that starts at a bound
 
 
 def solve_accelerated(
@@ -79,7 +55,7 @@ class Driver:
         self._checked = not problem.limits.names
         if self._checked or find_bound_conflict(problem.limits):
             check_feasible(problem)
-        self.aim, self.costs = tolerance / _MARGIN, encode_costs(problem)
+        self.aim, self.costs = tolerance / DRIVER.tol_ratio, encode_costs(problem)
         start = find_start(problem, self.costs, warm, monitor)
         monitor.count(start.steps)
         assets, at_once = self._way_in(start)
@@ -89,7 +65,10 @@ class Driver:
             start.budget_multipliers, start.growth_multipliers, start.date_multipliers
         )
         self.periods = np.zeros(len(problem.floors), PERIOD)
-        self.periods["relative_rho"], self.periods["max_relative_rho"] = _LOW_RHO, _HIGH_RHO
+        self.periods["relative_rho"], self.periods["max_relative_rho"] = (
+            DRIVER.first_rho,
+            DRIVER.high_rho,
+        )
         self.periods["variance"] = problem.covariances.mean_variance
         self.crossed = 0  # the assets on which the interior was last crossed
         self._further: Callable[[], InteriorPointResult] | None = None
@@ -108,10 +87,10 @@ class Driver:
                 break
             if certificate.kkt_residual > self.aim and self._grow_working_set(certificate.gains):
                 continue
-            closed = min(violation, certificate.error) <= self.tolerance / _MARGIN
+            closed = min(violation, certificate.error) <= self.tolerance / DRIVER.tol_ratio
             closed |= n_stalls + pauses > 1
-            spent = n_stalls >= _MOST_SETBACKS or (
-                self.crossed and n_stalls + pauses >= _MOST_TRIES
+            spent = n_stalls >= DRIVER.max_stalls or (
+                self.crossed and n_stalls + pauses >= DRIVER.max_clean_ups
             )
             if spent or (closed and certificate.holds(self.tolerance)):
                 break
@@ -119,7 +98,7 @@ class Driver:
                 continue
             if n_stalls + pauses or not self.crossed:  # a crossing that fails has checked already
                 self._check_feasible()
-            if violation == np.inf and pauses < _MOST_PAUSES:  # out of passes, not of progress
+            if violation == np.inf and pauses < DRIVER.max_pauses:  # out of passes, not of progress
                 pauses += 1
                 self._relax(certificate)
             else:
@@ -132,11 +111,11 @@ class Driver:
     def _way_in(self, start: Start) -> tuple[Array | None, bool]:
         """The first working set, if not all assets, and whether to cross the interior at once."""
         (m, n), k = self.costs.shape, len(start.assets)
-        crowded = start.clipped and start.clipped * _CLIPPED_WORK > self._interior_work(n)
+        crowded = start.clipped and start.clipped * WORK.clipped_cell > self._interior_work(n)
         far = self.problem.limits.names or crowded or not start.settled  # the start ignores rules
         if far and self._interior and self._all_are_cheap(k):
             return None, True
-        return None if m * (n - k) <= _FEW_CELLS else start.assets, not start.settled
+        return None if m * (n - k) <= DRIVER.few_cells else start.assets, not start.settled
 
     def _check_feasible(self) -> None:
         """Under rules this takes linear programmes, which a certified plan makes needless."""
@@ -150,16 +129,16 @@ class Driver:
         done = k <= self.crossed and self._further is None
         if done or not self._interior or not fits_in_memory(m, k):
             return np.inf
-        return _HEAD_START * self._interior_work(k) - self._spent
+        return WORK.max_active_set * self._interior_work(k) - self._spent
 
     def _interior_work(self, k: int) -> float:
         return estimate_interior_work(len(self.costs), k, len(self.problem.limits.names))
 
     def _all_are_cheap(self, k: int) -> bool:
         m, n = self.costs.shape
-        return self._interior_work(n) <= _WORTH_ALL * self._interior_work(k) and fits_in_memory(
-            m, n
-        )
+        return self._interior_work(n) <= WORK.max_all_assets * self._interior_work(
+            k
+        ) and fits_in_memory(m, n)
 
     def _cross_interior(self) -> None:
         """Or go further, where the active set has not made short work of the last crossing."""
@@ -170,11 +149,11 @@ class Driver:
                 self._take(crossing)
             return
         least, wealth = self._wealth_of(self.x)
-        wealth = np.minimum(wealth, _MOST_GUESS * np.maximum.accumulate(least))
+        wealth = np.minimum(wealth, DRIVER.max_guess * np.maximum.accumulate(least))
         if k < n and self._all_are_cheap(k):
             self.working_set, k = WorkingSet(self.problem, self.costs), n
         doubtful = self.problem.limits.names and k < n  # it may lack a group
-        max_dual = _MOST_PRICE if doubtful else np.inf
+        max_dual = DRIVER.max_dual if doubtful else np.inf
         crossing = solve_interior_point(self.working_set, wealth, self.monitor, max_dual)
         if not crossing.converged:
             self._check_feasible()
@@ -188,7 +167,7 @@ class Driver:
     def _cross_again(self, failed: InteriorPointResult) -> InteriorPointResult:
         """The guess may have been far off. Start from the wealth reached, unless that ran wild."""
         least, wealth = self._wealth_of(failed.x)
-        if wealth.max() > _MOST_GUESS * least.max():
+        if wealth.max() > DRIVER.max_guess * least.max():
             return failed
         again = solve_interior_point(self.working_set, wealth, self.monitor)
         return again if again.converged else failed
@@ -204,8 +183,8 @@ class Driver:
         # A ρ that is high beside its scale would take constraints with small multipliers for slack.
         usual = self.problem.covariances.mean_variance * units + self.problem.penalty_slope
         share = np.fmin(slopes / usual, 1)
-        self.periods["relative_rho"] = _HIGH_RHO * share
-        self.periods["max_relative_rho"] = _CLOSING_RHO * share
+        self.periods["relative_rho"] = DRIVER.high_rho * share
+        self.periods["max_relative_rho"] = DRIVER.clean_up_rho * share
         self._spent, self.crossed = 0.0, len(self.working_set.assets)
 
     def _add_lacking(self, multipliers: Array) -> None:
@@ -214,12 +193,12 @@ class Driver:
         holdings = self.working_set.holdings(self.x, np.zeros(len(self.costs)))
         gains = certify(self.problem, holdings, prices).gains
         outside = np.delete(np.arange(len(gains)), inside)
-        self._add(outside[np.argsort(-gains[outside])[: max(_LEAST_ADDED, len(inside))]])
+        self._add(outside[np.argsort(-gains[outside])[: max(DRIVER.min_added, len(inside))]])
 
     def _minimise(self) -> float:
         """Solve on the working set. Returns the worst violation; infinity if cut short."""
         working_set, monitor = self.working_set, self.monitor
-        passes_left = min(monitor.iterations_left, _LEAST_PASSES + sum(working_set.costs.shape))
+        passes_left = min(monitor.iterations_left, DRIVER.min_passes + sum(working_set.costs.shape))
         while True:
             passes, work, violation = minimise(
                 working_set.risk,
@@ -230,7 +209,7 @@ class Driver:
                 self.x,
                 self.multipliers,
                 self.aim,
-                0 if self._spent or self.crossed else _HASTY_PASSES,
+                0 if self._spent or self.crossed else DRIVER.inexact_iters,
                 0 if monitor.is_exhausted else passes_left,
                 min(self._work_left(), monitor.slice()),
             )
@@ -240,7 +219,9 @@ class Driver:
                 return violation
 
     def _outcome(self) -> Outcome:
-        holdings = self.working_set.holdings(self.x, _DUST * self.aim * self.periods["unit"])
+        holdings = self.working_set.holdings(
+            self.x, DRIVER.zero_tol * self.aim * self.periods["unit"]
+        )
         multipliers = self.working_set.multipliers(self.multipliers)
         return Outcome(holdings, multipliers, certify(self.problem, holdings, multipliers))
 
@@ -252,7 +233,7 @@ class Driver:
         if not wanted.size:
             return False
         cut_short = self._work_left() <= 0  # then the gains are rough
-        most = max(_LEAST_ADDED // 3 if cut_short else _LEAST_ADDED, len(assets) // 2)
+        most = max(DRIVER.min_added // 3 if cut_short else DRIVER.min_added, len(assets) // 2)
         self._add(wanted[np.argsort(-gains[wanted])[:most]])
         return True
 
@@ -271,18 +252,18 @@ class Driver:
     def _relax(self, certificate: Certificate) -> None:
         """Where only optimality lags, ρ has drowned some slight curvature in rounding."""
         if certificate.violation <= self.tolerance < certificate.kkt_residual:
-            lower = np.maximum(self.periods["relative_rho"] / _RELAXING, _LEAST_RHO)
+            lower = np.maximum(self.periods["relative_rho"] / DRIVER.relaxing, DRIVER.min_rho)
             self.periods["relative_rho"] = self.periods["max_relative_rho"] = lower
 
     def _tighten(self, n_stalls: int, feasible: bool) -> None:
         """Aim finer if only optimality is in doubt, and raise ρ where constraints lag."""
         if feasible:
-            self.aim = max(self.aim / _TIGHTENING, _FINEST_AIM)
+            self.aim = max(self.aim / DRIVER.tightening, DRIVER.min_inner_tol)
         violation, rho = self.periods["violation"], self.periods["relative_rho"]
-        lagging = violation > max(_LAGGING * violation.max(), self.aim, CLOSED)
-        lagging |= n_stalls > _PATIENCE
-        rho[lagging] = np.minimum(_TIGHTENING * rho[lagging], _MOST_RHO)
-        if n_stalls % _PATIENCE == 0:
+        lagging = violation > max(DRIVER.lagging * violation.max(), self.aim, ACTIVE_SET.row_tol)
+        lagging |= n_stalls > DRIVER.restart_stalls
+        rho[lagging] = np.minimum(DRIVER.tightening * rho[lagging], DRIVER.max_rho)
+        if n_stalls % DRIVER.restart_stalls == 0:
             # Where rows are redundant, huge multipliers can cancel, and take for ever to wear off.
-            self.multipliers[:], rho[:] = 0, _HIGH_RHO
-        self.periods["max_relative_rho"] = np.maximum(rho, _HIGH_RHO)
+            self.multipliers[:], rho[:] = 0, DRIVER.high_rho
+        self.periods["max_relative_rho"] = np.maximum(rho, DRIVER.high_rho)

@@ -6,11 +6,9 @@ from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem, compute_withdrawals
 from fusedfolio.solver._encoding import scale_rules
+from fusedfolio.solver.kernels._settings import CERTIFICATE
 
-_MARGIN = 1e-11  # a floor set to the very best wealth may exceed it by rounding
-_LEAST_FLOOR = 1e-3  # a smaller floor gets the margin of this one
-_LP_TOLERANCE, _LP_INFEASIBLE = 1e-10, 2  # the latter is a status of `linprog`
-_SAME_RETURN = 1e-14  # returns closer than this differ by rounding, which no leverage can exploit
+_LP_INFEASIBLE = 2
 
 
 def check_feasible(problem: Problem, unit: float = 1.0) -> None:
@@ -19,7 +17,7 @@ def check_feasible(problem: Problem, unit: float = 1.0) -> None:
     limits = problem.limits
     if not limits.restrictive:
         spreads = (returns[:, 0] - returns[:, -1]).tolist()
-        if min(map(abs, spreads)) > _SAME_RETURN:
+        if min(map(abs, spreads)) > CERTIFICATE.return_tol:
             return  # with free shorts, any spread in returns reaches any floor
     conflict = _find_conflict(limits)
     if conflict is None:
@@ -47,8 +45,8 @@ def compute_max_growth(returns: Array, limits: Limits) -> Array:
 def find_bound_conflict(limits: Limits) -> InfeasibleError | None:
     """Return the error for the first period in which no weights within the bounds sum to 1."""
     fails = (limits.lower > limits.upper).any(axis=-1)
-    fails = fails | (limits.upper.sum(axis=-1) < 1 - _MARGIN)
-    fails = fails | (limits.lower.sum(axis=-1) > 1 + _MARGIN)
+    fails = fails | (limits.upper.sum(axis=-1) < 1 - CERTIFICATE.reach_tol)
+    fails = fails | (limits.lower.sum(axis=-1) > 1 + CERTIFICATE.reach_tol)
     if not np.count_nonzero(fails):
         return None
     j = int(fails.argmax())
@@ -57,7 +55,7 @@ def find_bound_conflict(limits: Limits) -> InfeasibleError | None:
         asset = limits.assets[i] if limits.assets else f"asset {i}"
         bound = format_message("{min_weights} of {}", asset)
         return _describe_conflict(limits, j, bound, own.lower[i], own.upper[i], "its cap is")
-    if own.upper.sum() < 1 - _MARGIN:
+    if own.upper.sum() < 1 - CERTIFICATE.reach_tol:
         rule = Parameter("max_weights")
         return _describe_conflict(limits, j, rule, 1.0, own.upper.sum(), "the caps sum to")
     rule = Parameter("min_weights")
@@ -84,7 +82,9 @@ def _find_rule_conflict(limits: Limits, j: int) -> InfeasibleError | None:
         return None
     for k, (rule, bound) in enumerate(zip(own.rules, own.bounds)):
         nearest = np.clip(bound, -_maximise(-rule, own, k), _maximise(rule, own, k))
-        if nearest > bound + _MARGIN or (own.equal[k] and nearest < bound - _MARGIN):
+        if nearest > bound + CERTIFICATE.reach_tol or (
+            own.equal[k] and nearest < bound - CERTIFICATE.reach_tol
+        ):
             sign = -1 if (rule <= 0).all() else 1  # "≥" rules are stored negated
             figures = sign * np.array([bound, nearest]) + 0.0
             reason = "with the bounds and the rules before it, the nearest that can be reached is"
@@ -115,7 +115,7 @@ def _check_floors(problem: Problem, n_periods: int, unit: float) -> None:
         else:
             wealth = invested * growth
         floor = float(problem.floors[j])
-        if floor > wealth + _MARGIN * max(abs(floor), _LEAST_FLOOR):
+        if floor > wealth + CERTIFICATE.reach_tol * max(abs(floor), CERTIFICATE.min_floor):
             raise _describe_shortfall(problem, j, floor * unit, wealth * unit)
 
 
@@ -156,7 +156,7 @@ def _maximise_within_bounds(returns: Array, limits: Limits, periods: list[int]) 
     values = (widths * returns).cumsum(1) + returns * unspent
     allowed = (returns >= np.minimum(min_t, max_t)[:, None]) & (returns <= max_t[:, None])
     best = values.min(1, where=allowed, initial=np.inf) + (lower * returns).sum(1)
-    best[min_t > max_t + _SAME_RETURN] = np.inf
+    best[min_t > max_t + CERTIFICATE.return_tol] = np.inf
     return best
 
 
@@ -166,7 +166,7 @@ def _maximise(gains: Array, limits: Limits, n_rules: int | None = None) -> float
 
     rules, bounds, equal = (each[:n_rules] for each in (*scale_rules(limits), limits.equal))
     size = np.abs(gains - gains.mean()).max()
-    costs = (gains.mean() - gains) / size if size > _SAME_RETURN else np.zeros(len(gains))
+    costs = (gains.mean() - gains) / size if size > CERTIFICATE.return_tol else np.zeros(len(gains))
     result = linprog(
         costs,
         A_ub=rules[~equal],
@@ -176,8 +176,8 @@ def _maximise(gains: Array, limits: Limits, n_rules: int | None = None) -> float
         bounds=np.column_stack((limits.lower, limits.upper)),
         options={
             "presolve": False,  # which would not tell unbounded from infeasible
-            "primal_feasibility_tolerance": _LP_TOLERANCE,
-            "dual_feasibility_tolerance": _LP_TOLERANCE,
+            "primal_feasibility_tolerance": CERTIFICATE.lp_tol,
+            "dual_feasibility_tolerance": CERTIFICATE.lp_tol,
         },
     )
     if result.success:

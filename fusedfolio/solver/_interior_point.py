@@ -14,19 +14,8 @@ from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, PANEL
 from fusedfolio.solver.kernels._barrier import Point, Scales, Workspace, run_interior_steps
 from fusedfolio.solver.kernels._constraints import snap_to_zero
-from fusedfolio.solver.kernels._kkt import LEAST_UNIT
+from fusedfolio.solver.kernels._settings import CERTIFICATE, INTERIOR
 from fusedfolio.solver.kernels._work import estimate_step_work
-
-# All in units of each period's `PeriodScale`.
-_FIRST_MU, _LAST_MU, _LEAST_MU = 0.5, 1e-16, 1e-22  # the first, per even share
-_SOFTNESS, _DAMPING = 1e-9, 1e-9  # the proximal terms of the multipliers and of the unknowns
-_FLOOR_WEIGHT = 10  # floors are nearly parallel, and near them the method would try one at a time
-_MOST_STEPS, _FINE_STEPS, _MOST_BYTES = 200, 36, 2e9
-_ROUND, _OUTGROWN = 12, 3  # the steps between looks at the measure, and the factor that renews it
-_DROWNING = 1e3  # the costs' slope over the risk's
-_DROWNED_SOFTNESS = 1e-8  # stiffer rows would round that risk away
-_LEAST_SLOPE = 1e-6  # of the costs
-_MOST_DUST = 1e-6
 
 
 class PeriodScale(NamedTuple):
@@ -49,7 +38,7 @@ class InteriorPointResult(NamedTuple):
 
 
 def fits_in_memory(m: int, k: int) -> bool:
-    return 8 * m * (k + 1) * (k + PADDING) < _MOST_BYTES
+    return 8 * m * (k + 1) * (k + PADDING) < INTERIOR.max_bytes
 
 
 def solve_interior_point(
@@ -62,24 +51,28 @@ def solve_interior_point(
     blocks, units = working_set.constraints.blocks, _units(wealth[:-1])
     common, coarse, fine = _cost_scales(working_set, units)
     path, measure = CentralPath(working_set, common, monitor), PeriodScale(units, coarse)
-    if drowned := (coarse / fine).min() > _DROWNING:
-        path.softness = _DROWNED_SOFTNESS
+    if drowned := (coarse / fine).min() > INTERIOR.dominance:
+        path.softness = INTERIOR.dominated_dual_reg
     at = path.start(measure, wealth)
     floors = slice(blocks.floors, blocks.rules - 1)  # which will bear the cost on wealth
     at.slacks[floors] *= at.duals[floors] / (at.duals[floors] + common[1:])
     at.duals[floors] += common[1:]
-    mu, measure = path.follow(at, measure, _MOST_STEPS, max_dual)
-    if mu <= _LAST_MU and drowned:
+    mu, measure = path.follow(at, measure, INTERIOR.max_steps, max_dual)
+    if mu <= INTERIOR.last_mu and drowned:
         finer = Point(*map(np.copy, at))
-        last_mu, last_measure = path.follow(finer, PeriodScale(measure.units, fine), _FINE_STEPS)
-        if last_mu <= _LAST_MU:
+        last_mu, last_measure = path.follow(
+            finer, PeriodScale(measure.units, fine), INTERIOR.fine_steps
+        )
+        if last_mu <= INTERIOR.last_mu:
             at, measure = finer, last_measure
 
     def further() -> InteriorPointResult:
-        path.last_mu = _LEAST_MU
-        return path.crossing(at, *path.follow(at, measure, _ROUND))
+        path.last_mu = INTERIOR.refined_mu
+        return path.crossing(at, *path.follow(at, measure, INTERIOR.rescale_steps))
 
-    return path.crossing(at, mu, measure)._replace(further=further if mu <= _LAST_MU else None)
+    return path.crossing(at, mu, measure)._replace(
+        further=further if mu <= INTERIOR.last_mu else None
+    )
 
 
 class CentralPath:
@@ -88,7 +81,7 @@ class CentralPath:
     def __init__(self, working_set: WorkingSet, common: Array, monitor: Monitor) -> None:
         self.m, self.k = m, k = working_set.costs.shape
         self.working_set, self.common = working_set, common
-        self.last_mu, self.softness = _LAST_MU, _SOFTNESS
+        self.last_mu, self.softness = INTERIOR.last_mu, INTERIOR.dual_reg
         self.places, self.monitor = locate_unknowns(m, k), monitor
         self.qp, self.periods = build_banded_qp(working_set, self.places, common)
         size, rows = len(self.qp.linear), len(self.qp.targets)
@@ -105,7 +98,7 @@ class CentralPath:
         x[size:] = 0
         x[:size] = (wealth / k).repeat(k + 1)[:size]
         x[: size : k + 1] = wealth
-        products = _FIRST_MU / k * self._weights(*measure)
+        products = INTERIOR.first_mu / k * self._weights(*measure)
         duals[:] = products * (k / measure.units)[self.periods]
         lower = duals[rows - len(qp.widths) : rows]
         lower[:] = np.minimum(lower, qp.widths / 2)
@@ -127,12 +120,18 @@ class CentralPath:
         first_prices, least_slopes = prices.copy(), measure.slopes
         mu, taken, scales = np.inf, 0, self._scales(measure, least_slopes)
         while mu > self.last_mu and taken < max_steps and not monitor.is_exhausted:
-            most = min(max_steps - taken, _ROUND - taken % _ROUND, monitor.iterations_left)
+            most = min(
+                max_steps - taken,
+                INTERIOR.rescale_steps - taken % INTERIOR.rescale_steps,
+                monitor.iterations_left,
+            )
             most = min(most, math.ceil(monitor.slice() / work))
             steps, mu = run_interior_steps(self.qp, scales, at, self.room, self.last_mu, most)
             monitor.count(steps)
             taken += steps
-            if mu <= self.last_mu or (mu > self.last_mu and taken % _ROUND == 0):  # but not if NaN
+            if mu <= self.last_mu or (
+                mu > self.last_mu and taken % INTERIOR.rescale_steps == 0
+            ):  # but not if NaN
                 if max_dual < np.inf and self._dearest(at, least_slopes) > max_dual:
                     return np.inf, measure
                 moved = np.abs(prices - first_prices).reshape(2, m).max(axis=0)
@@ -140,7 +139,7 @@ class CentralPath:
                     _units(at.x[: m * (k + 1) : k + 1]), np.maximum(least_slopes, moved)
                 )
                 change = np.divide(seen, measure)
-                if max(change.max(), 1 / change.min()) > _OUTGROWN:
+                if max(change.max(), 1 / change.min()) > INTERIOR.rescale_factor:
                     mu, measure, scales = np.inf, seen, self._scales(seen, least_slopes)
         return mu, measure
 
@@ -149,11 +148,11 @@ class CentralPath:
         x, blocks = at.x[self.places], self.working_set.constraints.blocks
         cells, costs = self.working_set.unpack(x)[0], self.working_set.costs
         cells[np.where(cells > 0, costs["long"], costs["short"]) == np.inf] = 0.0  # a barred sign
-        dust = math.sqrt(max(mu, self.last_mu)) if mu < _MOST_DUST**2 else 0.0
+        dust = math.sqrt(max(mu, self.last_mu)) if mu < INTERIOR.max_zero_tol**2 else 0.0
         snap_to_zero(costs, cells, dust * measure.units)
         multipliers = at.duals[: blocks.end].copy()
         multipliers[blocks.budgets : blocks.growths] += self.common
-        return InteriorPointResult(x, multipliers, measure, mu <= _LAST_MU)
+        return InteriorPointResult(x, multipliers, measure, mu <= INTERIOR.last_mu)
 
     def _dearest(self, at: Point, slopes: Array) -> float:
         prices = at.duals[1 : 1 + self.m * len(self.qp.dense)].reshape(-1, self.m)
@@ -161,14 +160,14 @@ class CentralPath:
 
     def _weights(self, units: Array, slopes: Array) -> Array:
         weights = (units * slopes)[self.periods]
-        weights[self.qp.n_equal : self.qp.n_equal + self.m] *= _FLOOR_WEIGHT
+        weights[self.qp.n_equal : self.qp.n_equal + self.m] *= INTERIOR.floor_weight
         return weights
 
     def _scales(self, measure: PeriodScale, own_slopes: Array) -> Scales:
         """The barrier keeps the objective's slopes, or it and the prices would feed each other."""
         curvatures = measure.slopes / measure.units
         softness = (self.softness / curvatures)[self.periods[: len(self.qp.targets)]]
-        damping = (_DAMPING * curvatures).take(
+        damping = (INTERIOR.primal_reg * curvatures).take(
             np.arange(len(self.room.band)) // (self.k + 1), mode="clip"
         )
         return Scales(self._weights(measure.units, own_slopes), softness, damping)
@@ -176,7 +175,7 @@ class CentralPath:
 
 def _units(wealth: Array) -> Array:
     size = np.abs(wealth)
-    return np.maximum(size, LEAST_UNIT * np.maximum.accumulate(size))
+    return np.maximum(size, CERTIFICATE.min_unit * np.maximum.accumulate(size))
 
 
 def _one_block(*sizes: int) -> list[Array]:
@@ -197,6 +196,6 @@ def _cost_scales(working_set: WorkingSet, units: Array) -> tuple[Array, Array, A
     own = np.where(long < np.inf, np.abs(long - common[:, None]), 0).ravel()
     own.partition(middle := len(own) // 2)
     risk = problem.covariances.mean_variance * units
-    coarse = risk + problem.typical_costs[1] + own[middle] + _LEAST_SLOPE * common
+    coarse = risk + problem.typical_costs[1] + own[middle] + INTERIOR.min_slope * common
     coarse = np.where(coarse > 0, coarse, 1.0)
-    return common, coarse, np.where(risk > 0, risk + _LEAST_SLOPE * (coarse + common), coarse)
+    return common, coarse, np.where(risk > 0, risk + INTERIOR.min_slope * (coarse + common), coarse)

@@ -5,8 +5,9 @@ import time
 
 from fusedfolio._progress import Bar
 from fusedfolio.solver._certificate import Certificate
+from fusedfolio.solver.kernels._settings import WORK
 
-_SLICE, _LEAST_SLICE, _WORK_A_SECOND = 0.5, 1e-9, 1e9
+_LEAST_SLICE = 1e-09
 
 
 class Monitor:
@@ -32,7 +33,7 @@ class Monitor:
 
     def slice(self) -> float:
         """The work after which a kernel comes back, to show progress and to mind the time."""
-        return max(min(_SLICE, self.seconds_left), _LEAST_SLICE) * _WORK_A_SECOND
+        return max(min(WORK.slice_seconds, self.seconds_left), _LEAST_SLICE) * WORK.per_second
 
     def renew(self) -> None:
         """Allow as many iterations again, for the next of a search's solves."""

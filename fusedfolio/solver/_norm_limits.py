@@ -16,11 +16,7 @@ from fusedfolio._validation import Array
 from fusedfolio.problem import NORM_LIMITS, NormLimits, Problem
 from fusedfolio.solver._certificate import Certificate, Method, Outcome, WarmStart
 from fusedfolio.solver._monitor import Monitor
-
-_CLOSED, _NEAR = 1e-10, 1e-4  # an excess
-_MOST_PRICE = 1e5  # times the objective's slope; a limit still broken at that price cannot be met
-_ROUNDS, _NEWTON_STEPS, _MOST_SOLVES = 4, 10, 150
-_NUDGE, _BACKING_OFF = 1e-6, (1.0, 0.3, 0.05)
+from fusedfolio.solver.kernels._settings import SEARCH
 
 
 def solve_with_norm_limits(
@@ -31,10 +27,10 @@ def solve_with_norm_limits(
         return solve(problem, warm)
     dual = _Dual(solve, problem, problem.allowances, warm)
     at = dual.at(np.zeros(np.count_nonzero(dual.limited)))
-    for k in range(_ROUNDS):
-        if at.error <= _CLOSED or monitor.seconds_left <= 0:
+    for k in range(SEARCH.max_rounds):
+        if at.error <= SEARCH.excess_tol or monitor.seconds_left <= 0:
             break
-        at = dual.climbed(at, _NEAR ** (1 + k / 2))
+        at = dual.climbed(at, SEARCH.ascent_tol ** (1 + k / 2))
         dual.check_reach(at)
         at = dual.closed(at)
     _, violation, residual, gains = at.outcome.certificate
@@ -94,25 +90,26 @@ class _Dual:
         options = {
             "gtol": nearness,
             "ftol": 0.0,
-            "maxfun": _MOST_SOLVES,
-            "maxls": _MOST_SOLVES // 3,
+            "maxfun": SEARCH.max_solves,
+            "maxls": SEARCH.max_solves // 3,
         }
-        bounds = [(0, _MOST_PRICE)] * len(start.prices)
+        bounds = [(0, SEARCH.max_dual)] * len(start.prices)
         return known(
             tuple(minimize(descent, start.prices, jac=True, bounds=bounds, options=options).x)
         )
 
     def closed(self, at: _Priced) -> _Priced:
-        for _ in range(_NEWTON_STEPS):
-            if at.error <= _CLOSED:
+        for _ in range(SEARCH.max_newton_steps):
+            if at.error <= SEARCH.excess_tol:
                 break
             binds = np.flatnonzero(at.prices > -at.excess)
             step = -at.prices
             if binds.size:
                 slopes = np.column_stack([self._slopes(at, k)[binds] for k in binds.tolist()])
-                step[binds] = np.linalg.lstsq(slopes, -at.excess[binds], _NUDGE)[0]
+                step[binds] = np.linalg.lstsq(slopes, -at.excess[binds], SEARCH.difference_step)[0]
             trials = (
-                self.at(np.clip(at.prices + share * step, 0, _MOST_PRICE)) for share in _BACKING_OFF
+                self.at(np.clip(at.prices + share * step, 0, SEARCH.max_dual))
+                for share in SEARCH.step_lengths
             )
             if (better := next((each for each in trials if each.error < at.error), None)) is None:
                 break
@@ -120,7 +117,7 @@ class _Dual:
         return at
 
     def check_reach(self, at: _Priced) -> None:
-        broken = (at.prices > _MOST_PRICE / 2) & (at.excess > _CLOSED)
+        broken = (at.prices > SEARCH.max_dual / 2) & (at.excess > SEARCH.excess_tol)
         if not broken.any():
             return
         kinds, periods = (each[broken] for each in np.nonzero(self.limited))
@@ -139,7 +136,7 @@ class _Dual:
         raise InfeasibleError(message, int(j) + 1, NORM_LIMITS[kind], float(most), float(used))
 
     def _slopes(self, at: _Priced, k: int) -> Array:
-        nudge = _NUDGE * (_NUDGE**0.5 + at.prices[k])
+        nudge = SEARCH.difference_step * (SEARCH.difference_step**0.5 + at.prices[k])
         return (
             self.at(at.prices + nudge * (np.arange(len(at.prices)) == k)).excess - at.excess
         ) / nudge

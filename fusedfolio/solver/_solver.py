@@ -15,12 +15,13 @@ from fusedfolio._validation import check_count, check_flag, check_number, invali
 from fusedfolio.problem import Limits, Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
 from fusedfolio.solver._cardinality import solve_with_cardinality
-from fusedfolio.solver._certificate import TOLERANCE, Certificate, Outcome, WarmStart
+from fusedfolio.solver._certificate import Certificate, Outcome, WarmStart
 from fusedfolio.solver._driver import solve_accelerated
 from fusedfolio.solver._encoding import take_submatrices
 from fusedfolio.solver._feasibility import check_feasible
 from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._norm_limits import solve_with_norm_limits
+from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 _HISTORY = [("iteration", int), ("objective", float), ("violation", float), ("kkt_residual", float)]
 
@@ -107,7 +108,7 @@ class SplitBregmanSolver(BaseEstimator):
     def _run(
         self, problem: Problem, tol: float, monitor: Monitor, warm_start: Solution | None
     ) -> tuple[Outcome, Status, float]:
-        penalties, strict = self._penalties(), min(tol, TOLERANCE)
+        penalties, strict = self._penalties(), min(tol, CERTIFICATE.tol)
         if check_flag(self.accelerate, "accelerate"):
 
             def plainly(problem: Problem, warm: WarmStart | None) -> Outcome:

@@ -13,11 +13,8 @@ from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver.kernels._admm import run_admm
 from fusedfolio.solver.kernels._prox import CELL, PROX
 from fusedfolio.solver.kernels._records import Risk
+from fusedfolio.solver.kernels._settings import ADMM, WORK
 from fusedfolio.solver.kernels._wealth_block import DATE
-
-_MOST_STEPS = 1000
-_CELL_SECONDS = 2e-7  # in a step, with time to spare for what follows
-_HOLDING_WEIGHT, _TRADING_WEIGHT = 0.2, 1.3  # of the costs in ρ; tuned on the paper's data
 
 
 class Start(NamedTuple):
@@ -37,9 +34,9 @@ def find_start(problem: Problem, costs: Array, warm: WarmStart | None, monitor: 
     smooth = not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs))
     if smooth and (optimum := solve_closed_form(problem)):
         return _closed_form_start(problem, *optimum)
-    in_time = max(monitor.seconds_left / (_CELL_SECONDS * costs.size), 1)
+    in_time = max(monitor.seconds_left / (WORK.admm_cell_seconds * costs.size), 1)
     return _admm_start(
-        problem, costs, warm, int(min(_MOST_STEPS, monitor.iterations_left, in_time))
+        problem, costs, warm, int(min(ADMM.max_steps, monitor.iterations_left, in_time))
     )
 
 
@@ -61,7 +58,10 @@ def _admm_start(problem: Problem, costs: Array, warm: WarmStart | None, max_step
     if warm is not None:
         holdings, sums = _warm_up(problem, risk, dates, warm)
     holding, trading = problem.typical_costs
-    slope, prox = _HOLDING_WEIGHT * holding + _TRADING_WEIGHT * trading, np.empty(2 * m + 2, PROX)
+    slope, prox = (
+        ADMM.holding_weight * holding + ADMM.trading_weight * trading,
+        np.empty(2 * m + 2, PROX),
+    )
     variances, returns = map(view_read_only, (problem.covariances.variances, problem.returns))
     lower, upper = encode_bounds(limits)
     assets, steps, settled, clipped = run_admm(

@@ -23,8 +23,8 @@ from fusedfolio.solver._encoding import (
     view_read_only,
 )
 from fusedfolio.solver.kernels._constraints import BOUND, build_rows, snap_to_zero
-from fusedfolio.solver.kernels._kkt import DUST
 from fusedfolio.solver.kernels._records import CSR, Constraints, RowBlocks
+from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 _NO_BOUNDS = np.empty(0, BOUND)
 
@@ -73,7 +73,7 @@ class WorkingSet:
         """Make the first period's fixed holdings exact, where rounding alone keeps them off."""
         lower, upper = (each[0, self.assets] for each in encode_bounds(self.problem.limits))
         wealth = 1 + self.problem.cash_flows[0]
-        near = (lower == upper) & (np.abs(first - lower * wealth) <= DUST * wealth)
+        near = (lower == upper) & (np.abs(first - lower * wealth) <= CERTIFICATE.zero_tol * wealth)
         first[near] = lower[near] * wealth
 
     def row_multipliers(self, budgets: Array, growths: Array, dates: Array) -> Array:

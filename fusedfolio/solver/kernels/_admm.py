@@ -12,20 +12,11 @@ from fusedfolio.solver.kernels._algebra import add_multiple, dot, get_bound
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
 from fusedfolio.solver.kernels._prox import apply_fused_prox, set_costs, stays_empty
 from fusedfolio.solver.kernels._records import Risk
+from fusedfolio.solver.kernels._settings import ADMM, WORK
 from fusedfolio.solver.kernels._wealth_block import finish_wealth, start_wealth, update_wealth
 from fusedfolio.solver.kernels._work import estimate_interior_work
 
-_BATCH = 5  # every so many steps, sweep the empty assets too and ask whether to go on
-_RECENT = 2  # steps; in between, only assets held this recently are swept
-_WILD_STEPS = 0.6  # the first share of the steps, in which being held says little about an asset
 _LCG_FACTOR, _LCG_SHIFT, _LCG_BITS = 1103515245, 12345, 31  # the C library's random numbers
-
-# A rough model of work, in multiplications. Here: the proximal map and the test of an empty asset,
-# per cell. In a Newton pass: a blocked step, and a run.
-_MAP_COST, _SCAN_COST, _SWEEP_WEIGHT = 200, 15, 0.6
-_BLOCK_COST, _RUN_COST = 1000.0, 20
-_NANOSECONDS = 0.14  # per multiplication
-_PATIENCE = 0.25  # the share of the interior-point method's work that the steps may take
 
 
 @kernel
@@ -54,19 +45,19 @@ def run_admm(
     start_wealth(dates, returns, z, cost_slope)
     last_held, order, seed = ints(n), ints(n), 1
     for i in range(n):
-        last_held[i], order[i] = -_BATCH, i
+        last_held[i], order[i] = -ADMM.batch, i
         _lay_out(risk, variances, returns, dates, z, i, paths[i])
         set_costs(costs, i, paths[i])
     flips, clipped, swept, work, settled = 0, 0, 0, 0.0, False
     for step in range(max_steps):
-        whole, clipped = step == 0 or step % _BATCH == _BATCH - 1, 0
+        whole, clipped = step == 0 or step % ADMM.batch == ADMM.batch - 1, 0
         for position in range(n):
             # A fixed order converges slowly on assets that all move with the market.
             seed = (seed * _LCG_FACTOR + _LCG_SHIFT) & ((1 << _LCG_BITS) - 1)
             other = position + (seed * (n - position) >> _LCG_BITS)
             order[position], order[other] = order[other], order[position]
             i = position if whole and step else order[position]  # in order, memory streams
-            if whole or last_held[i] >= step - _RECENT:
+            if whole or last_held[i] >= step - ADMM.recent_steps:
                 check_signals()
                 path = paths[i]
                 min_lower, max_lower = _compute_range(lower, i)
@@ -82,9 +73,15 @@ def run_admm(
         update_wealth(dates)
         if whole and step:
             # Go on while the kinks still moving would cost Newton more than a batch costs here.
-            sweeps = _SWEEP_WEIGHT * swept * (len(sums) + _MAP_COST * m) + _SCAN_COST * m * n
-            settled, work = flips * _block_cost(paths) <= sweeps, work + _NANOSECONDS * sweeps
-            if settled or work > _PATIENCE * estimate_interior_work(m, swept / _BATCH, 0):
+            sweeps = (
+                WORK.sweep_weight * swept * (len(sums) + WORK.prox_cell * m)
+                + WORK.scan_cell * m * n
+            )
+            settled, work = (
+                flips * _block_cost(paths) <= sweeps,
+                work + WORK.multiplication * sweeps,
+            )
+            if settled or work > WORK.max_admm * estimate_interior_work(m, swept / ADMM.batch, 0):
                 break
             flips, swept = 0, 0
     finite = finish_wealth(dates)  # if not, start from nothing
@@ -94,7 +91,7 @@ def run_admm(
             z[j, i] = paths[i, j].holding if finite else 0.0
         order[k] = i
         required = _compute_range(lower, i)[1] > 0 or _compute_range(upper, i)[0] < 0
-        k += last_held[i] >= _WILD_STEPS * step or required
+        k += last_held[i] >= ADMM.burn_in * step or required
     return order[:k], step + 1, settled, clipped
 
 
@@ -172,7 +169,7 @@ def _move(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Arra
 def _block_cost(paths: Array) -> float:
     """Roughly, the work that one misplaced kink would cause on the face of these holdings."""
     n, m = paths.shape
-    entries = _BLOCK_COST
+    entries = WORK.block
     for j in range(m):
         held, ended = 0, 0
         for i in range(n):
@@ -180,5 +177,5 @@ def _block_cost(paths: Array) -> float:
             if holding != 0:
                 held += 1
                 ended += j + 1 == m or later.holding != later.carry * holding
-        entries += ended * (held - ended / 2) + _RUN_COST * ended
+        entries += ended * (held - ended / 2) + WORK.block_run * ended
     return entries

@@ -8,15 +8,10 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, vectorised
 from fusedfolio.solver.kernels._records import CSR, Skyline
-
-# Added to the diagonal, relatively. A flat direction becomes a long step that a kink stops.
-_LEAST_PIVOT = 1e-14
+from fusedfolio.solver.kernels._settings import ACTIVE_SET, WORK
 
 # An offset of 0. A literal would have a type of its own, and compile the callee anew.
 ZERO: Any = np.int64(0)
-
-
-LONG_ROW = 100  # entries; a longer one takes long enough to check for Ctrl-C
 
 
 @inlined
@@ -67,13 +62,13 @@ def factorise(matrix: Skyline) -> None:
     entries, bases, reach = matrix
     for v in range(len(bases)):
         row, start = bases[v], reach[v]
-        if v - start > LONG_ROW:
+        if v - start > WORK.long_row:
             check_signals()
         for u in range(start, v):
             first, other = max(reach[u], start), bases[u]
             left = entries[row + u] - dot(entries, row + first, entries, other + first, u - first)
             entries[row + u] = left * entries[other + u]
-        least = _LEAST_PIVOT * entries[row + v]
+        least = ACTIVE_SET.pivot_lift * entries[row + v]
         known = dot(entries, row + start, entries, row + start, v - start)
         entries[row + v] = 1 / math.sqrt(abs(entries[row + v] - known) + least)
 

@@ -22,7 +22,7 @@ from fusedfolio.solver.kernels._face import (
 )
 from fusedfolio.solver.kernels._intervals import find_intervals, open_intervals, read_signs
 from fusedfolio.solver.kernels._jit import floats, inner, ints, kernel, spliced
-from fusedfolio.solver.kernels._kkt import HEDGED, LEAST_UNIT, estimate_slope
+from fusedfolio.solver.kernels._kkt import estimate_slope
 from fusedfolio.solver.kernels._newton import find_newton_step
 from fusedfolio.solver.kernels._records import (
     CSR,
@@ -36,6 +36,7 @@ from fusedfolio.solver.kernels._records import (
     record,
 )
 from fusedfolio.solver.kernels._risk import add_risk_gradient, add_smooth_hessian
+from fusedfolio.solver.kernels._settings import ACTIVE_SET, CERTIFICATE, WORK
 
 # A period's penalty, and what its errors are measured against.
 PERIOD = record(
@@ -50,16 +51,7 @@ PERIOD = record(
     "violation",  # the worst after the last subproblem, in that unit
 )
 
-CLOSED = 1e-12  # multipliers can dwarf the objective, so rows close beyond the certificate's need
-_RHO_GROWTH = 30.0
-_NEARLY_SOLVED = 5  # intervals that would gain
-_LEAST_PROGRESS = 5  # the factor by which a subproblem must cut the violation to earn another
-_SPARE_BLOCKS = 24  # blocked steps allowed on one factor, however small the face
 _TINY = 1e-300
-
-# Work is in nanoseconds of a usual machine, by a rough model, so that no result depends on a clock.
-_CELL_WORK, _PAIR_WORK, _ENTRY_WORK, _FACTOR_WORK = 25.0, 0.4, 4.0, 0.1
-_PASS_WORK, _SOLVE_WORK, _ROW_WORK = 7e3, 0.6, 5.0
 
 
 class Scratch(NamedTuple):
@@ -102,7 +94,7 @@ def minimise(
     work = _workspace(risk, costs, constraints)
     passes, spent, previous = 0, 0.0, np.inf
     _set_scales(x, cost_slope, periods)
-    at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= CLOSED
+    at_face_minimum = _measure_violation(constraints, x, multipliers, periods) <= ACTIVE_SET.row_tol
     update = not at_face_minimum
     while passes < max_passes and (spent < max_work or at_face_minimum):
         _constraint_gradient(
@@ -117,10 +109,10 @@ def minimise(
             )
             if not found and _wealth_is_balanced(work.gradient, work.noise):
                 violation = _measure_violation(constraints, x, multipliers, periods)
-                if not CLOSED < violation < previous / _LEAST_PROGRESS:
+                if not ACTIVE_SET.row_tol < violation < previous / ACTIVE_SET.min_progress:
                     return passes, spent, violation
                 previous, update = violation, True
-            elif 0 < passes <= inexact_iters and found <= _NEARLY_SOLVED:
+            elif 0 < passes <= inexact_iters and found <= ACTIVE_SET.nearly_solved:
                 update = True
             opened = open_intervals(work.signs, work.gains, work.intervals, found)
             if update:
@@ -187,24 +179,30 @@ def _newton_pass(
     add_smooth_hessian(risk, constraints.growth, periods, face, hessian, work.floats, work.ints)
     factorise(hessian)
 
-    max_blocks = 2 * opened + _SPARE_BLOCKS + entries // (2 * size)  # beyond that, factor afresh
-    fixed = _CELL_WORK * (len(x) + len(multipliers)) + _PAIR_WORK * len(x) * costs.shape[1]
-    fixed += _PASS_WORK + entries * (_ENTRY_WORK + _FACTOR_WORK * entries / size)
-    per_block = _SOLVE_WORK * entries + _ROW_WORK * (n_blocking + size)
+    max_blocks = (
+        2 * opened + ACTIVE_SET.min_blocks + entries // (2 * size)
+    )  # beyond that, factor afresh
+    fixed = WORK.pass_cell * (len(x) + len(multipliers)) + WORK.pass_pair * len(x) * costs.shape[1]
+    fixed += WORK.pass_fixed + entries * (WORK.pass_entry + WORK.pass_factor * entries / size)
+    per_block = WORK.solve_entry * entries + WORK.solve_row * (n_blocking + size)
     max_blocks = int(min(max_blocks, max((max_work - fixed) / per_block, 1 + max_blocks // 16)))
     slopes, normals = floats(size + max_blocks), floats((size + max_blocks) * max_blocks)
     compute_face_slopes(costs, signs, face, work.gradient, slopes)
     blocks = find_newton_step(hessian, slopes, blocking, n_blocking, step, work.floats, normals)
     take_step(constraints, periods, face, blocking, n_blocking, step, x, multipliers, signs)
     impose_signs(costs, signs, periods, x)
-    return blocks < max_blocks, fixed + (1 + blocks) * (per_block + _FACTOR_WORK * blocks * size)
+    return blocks < max_blocks, fixed + (1 + blocks) * (
+        per_block + WORK.pass_factor * blocks * size
+    )
 
 
 @inner
 def _raise_rho(periods: Array) -> None:
     for j in range(len(periods)):
         period = periods[j]
-        period.relative_rho = min(_RHO_GROWTH * period.relative_rho, period.max_relative_rho)
+        period.relative_rho = min(
+            ACTIVE_SET.rho_growth * period.relative_rho, period.max_relative_rho
+        )
 
 
 @inner
@@ -217,9 +215,11 @@ def _set_scales(x: Array, cost_slope: float, periods: Array) -> None:
         for i in range(k):
             exposure += abs(x[j * k + i])
         highest = max(highest, wealth)
-        exposure = max(max(exposure, wealth), LEAST_UNIT * highest)
-        period.unit = max(min(wealth, abs(x[m * k + j + 1])), LEAST_UNIT * highest)
-        period.slope = estimate_slope(HEDGED * period.variance, exposure, cost_slope)
+        exposure = max(max(exposure, wealth), CERTIFICATE.min_unit * highest)
+        period.unit = max(min(wealth, abs(x[m * k + j + 1])), CERTIFICATE.min_unit * highest)
+        period.slope = estimate_slope(
+            CERTIFICATE.variance_weight * period.variance, exposure, cost_slope
+        )
         slope = estimate_slope(period.variance, exposure, cost_slope)
         period.rho = period.relative_rho * slope / exposure
 

@@ -7,8 +7,8 @@ matrix's entry (r, c) is the band's flat entry `c * step + r`, and its size is a
 import math
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import LONG_ROW
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner
+from fusedfolio.solver.kernels._settings import INTERIOR, WORK
 from fusedfolio.solver.kernels._simd import (
     LANES,
     entry,
@@ -23,8 +23,6 @@ from fusedfolio.solver.kernels._simd import (
 
 PANEL = 4
 PADDING = 14  # a tile runs up to 10 rows past the band, and starts up to 3 above the diagonal
-# Of the diagonal. Without the lift, rounding would grow from one flat direction to the next.
-_LIFT, _LEAST_PIVOT = 1e-14, 1e-15
 _AHEAD = 24  # columns
 
 
@@ -38,7 +36,7 @@ def factorise_band(band: Array, first: int, stop: int) -> int:
     width = step - PADDING
     stop -= stop % PANEL
     for c in range(first, stop, PANEL):
-        if width > LONG_ROW:
+        if width > WORK.long_row:
             check_signals()
         d0, d1, d2, d3 = band[c, 0], band[c + 1, 0], band[c + 2, 0], band[c + 3, 0]
         for r in range(c, c + PANEL + width, LANES):
@@ -95,8 +93,8 @@ def _store_panel(
 @inlined
 def _inverse_root(pivot: float, diagonal: float) -> float:
     """A pivot that is still lost to rounding gets a large one, which keeps its unknown still."""
-    pivot += _LIFT * diagonal
-    return 1 / math.sqrt(pivot if pivot > _LEAST_PIVOT * diagonal else diagonal)
+    pivot += INTERIOR.pivot_lift * diagonal
+    return 1 / math.sqrt(pivot if pivot > INTERIOR.min_pivot * diagonal else diagonal)
 
 
 @inner

@@ -21,13 +21,7 @@ from fusedfolio.solver.kernels._banded_rows import (
     times,
 )
 from fusedfolio.solver.kernels._jit import inlined, inner, kernel, spliced, vectorised
-
-_NEARNESS = 0.995  # the share of the way to the boundary that a step may go
-_STALLED = 1e-6  # a step's length
-_KEPT, _BISECTIONS = 0.1, 4  # the first, of a slack or a dual that a step overruns
-
-# The share of the sides that a step may overrun, and the factor by which that may lengthen it.
-_PREDICTING, _MOVING = (1e-4, 4.0), (0.05, 300.0)
+from fusedfolio.solver.kernels._settings import INTERIOR
 
 
 class Point(NamedTuple):
@@ -75,17 +69,19 @@ def run_interior_steps(
         clear(step.slacks, len(step.slacks))
         _right_side(qp, at, room)
         factorise_normal(qp, rho, scales.damping, sparse, band, step.x)
-        primal, dual = _newton(qp, at, room, _PREDICTING)
+        primal, dual = _newton(qp, at, room, INTERIOR.predictor_overrun)
         left = min(_complementarity(first, scales.weights, at, step, primal, dual) / mu, 1.0)
         _aim(first, scales.weights, at, step, mu * (left * left) * (left * left))
         _right_side(qp, at, room)
         solve_lower(band, step.x, ZERO, len(band))
-        primal, dual = _newton(qp, at, room, _MOVING)
+        primal, dual = _newton(qp, at, room, INTERIOR.corrector_overrun)
         # Floors whose prices were overrun would take turns to bind, a period at a time.
         floors_end = first + len(qp.varying)
-        dual = _NEARNESS * _reach(first, floors_end, at.duals, step.duals, dual / _NEARNESS)
+        dual = INTERIOR.to_boundary * _reach(
+            first, floors_end, at.duals, step.duals, dual / INTERIOR.to_boundary
+        )
         size = dot(step.x, ZERO, step.x, ZERO, len(at.x))
-        if not (max(primal, dual) > _STALLED and size < np.inf):
+        if not (max(primal, dual) > INTERIOR.min_step and size < np.inf):
             return steps + 1, np.nan
         _move(qp, at, step, primal, dual)
         mu = _complementarity(first, scales.weights, at, at, 0.0, 0.0)
@@ -153,10 +149,14 @@ def _shift(at: Point, step: Point, side: int, change: float) -> None:
 def _length(first: int, values: Array, changes: Array, boldness: tuple[float, float]) -> float:
     """A length that only a few sides bar. Among many periods, some side bars nearly any."""
     safe, (share, factor) = _reach(first, len(values), values, changes, 1.0), boldness
-    allowed, low, high = share * (len(values) - first), _NEARNESS * safe, min(factor * safe, 1.0)
+    allowed, low, high = (
+        share * (len(values) - first),
+        INTERIOR.to_boundary * safe,
+        min(factor * safe, 1.0),
+    )
     if _barring(first, values, changes, high) <= allowed:
         return high
-    for _ in range(_BISECTIONS):
+    for _ in range(INTERIOR.bisections):
         middle = math.sqrt(low * high)
         if _barring(first, values, changes, middle) <= allowed:
             low = middle
@@ -178,7 +178,7 @@ def _reach(first: int, stop: int, values: Array, changes: Array, length: float) 
 def _barring(first: int, values: Array, changes: Array, length: float) -> int:
     count = 0
     for side in range(first, len(values)):
-        count += _NEARNESS * values[side] + length * changes[side] < 0
+        count += INTERIOR.to_boundary * values[side] + length * changes[side] < 0
     return count
 
 
@@ -201,7 +201,11 @@ def _stay_inside(first: int, values: Array, changes: Array, length: float) -> No
     for side in range(first, len(values)):
         value = values[side]
         moved = value + length * changes[side]
-        values[side] = moved if moved > (1 - _NEARNESS) / 2 * value else _KEPT * value
+        values[side] = (
+            moved
+            if moved > (1 - INTERIOR.to_boundary) / 2 * value
+            else INTERIOR.overrun_keeps * value
+        )
 
 
 @vectorised

@@ -4,11 +4,9 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import clear, multiply_row
-from fusedfolio.solver.kernels._intervals import DECAYED
 from fusedfolio.solver.kernels._jit import inlined, inner
 from fusedfolio.solver.kernels._records import CSR, Blocking, Constraints, Face, Skyline
-
-_NEGLIGIBLE_RUN = 1e-10  # of the wealth
+from fusedfolio.solver.kernels._settings import ACTIVE_SET
 
 
 @inner
@@ -143,13 +141,14 @@ def impose_signs(costs: Array, signs: Array, periods: Array, x: Array) -> None:
                 largest, held = share, x[last * k + i] / share
             # `read_signs` sees no sale of dust, so dust must go with the empty run after it.
             if last + 1 < m and not (
-                signs[last + 1, i].trade and (signs[last + 1, i].holding or peak > DECAYED)
+                signs[last + 1, i].trade
+                and (signs[last + 1, i].holding or peak > ACTIVE_SET.decayed_tol)
             ):
                 share *= costs[last + 1, i].carry
                 continue
             if not signs[first, i].trade:
                 held = costs[0, i].carry
-            if pinned and peak <= _NEGLIGIBLE_RUN:
+            if pinned and peak <= ACTIVE_SET.run_tol:
                 held, pinned = 0.0, False
             for j in range(first, last + 1):
                 value = x[j * k + i] * abs(signs[j, i].holding) if pinned else held

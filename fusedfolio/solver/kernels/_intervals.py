@@ -8,10 +8,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inner
-
-DECAYED = 1e-15  # of the wealth
-_WORTH_OPENING = 0.25  # of the best gain
-_FEW = 8  # intervals, which are all opened
+from fusedfolio.solver.kernels._settings import ACTIVE_SET
 
 
 @inner
@@ -20,7 +17,7 @@ def read_signs(costs: Array, x: Array, signs: Array) -> None:
     m, k = costs.shape
     for j in range(m):
         # A run that has decayed to dust is not sold, but decays on.
-        dust = DECAYED * abs(x[m * k + j]) if j else 0.0
+        dust = ACTIVE_SET.decayed_tol * abs(x[m * k + j]) if j else 0.0
         for i in range(k):
             held = x[j * k + i]
             trade = held - costs[j, i].carry * (x[(j - 1) * k + i] if j else 1.0)
@@ -86,7 +83,7 @@ def open_intervals(signs: Array, gains: Array, intervals: Array, found: int) -> 
     for each in range(found):
         best = max(best, gains[each])
     for each in range(found):
-        if found > _FEW and gains[each] < _WORTH_OPENING * best:
+        if found > ACTIVE_SET.open_all and gains[each] < ACTIVE_SET.open_fraction * best:
             continue
         interval = intervals[each]
         i, first, last, way = interval.asset, interval.first, interval.last, interval.way

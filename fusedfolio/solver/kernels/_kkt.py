@@ -6,14 +6,7 @@ from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import get_bound
 from fusedfolio.solver.kernels._jit import floats, inlined, inner, kernel
 from fusedfolio.solver.kernels._records import record
-
-DUST = 1e-11  # a holding or trade below this share of wealth is zero
-LEAST_UNIT = 1e-3  # a collapsed wealth is measured against this share of the highest before it
-HEDGED = 1e-3  # the multipliers show a plan's marginal risk; the assets' variance counts this much
-
-_ROUNDING = 2.3e-16  # of a sum, relative to its terms
-_RISK_ROUNDING = 1e-16
-_MOST_ROUNDS, _SETTLED, _NO_GAIN = 50, 1e-6, 1e-14  # of Dinkelbach's iteration, which takes 2 or 3
+from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 # What the certificate knows of a period.
 CHECKED_PERIOD = record(
@@ -80,11 +73,15 @@ def measure_wealth_rows(
             risk, tilt = risk + held * gradient[j, i], tilt + held * linear[j, i]
             gradient[j, i] = gradient[j, i] + linear[j, i] - (on_budget + on_growth * growth)
         highest, period.exposure = max(highest, abs(budget)), exposure
-        unit = period.unit = max(abs(budget), LEAST_UNIT * highest)
-        scale = estimate_slope(HEDGED * period.variance, max(exposure, unit), cost_slope)
+        unit = period.unit = max(abs(budget), CERTIFICATE.min_unit * highest)
+        scale = estimate_slope(
+            CERTIFICATE.variance_weight * period.variance, max(exposure, unit), cost_slope
+        )
         scale = period.scale = scale + abs(on_budget) + abs(on_growth)
-        slack = (reached - period.floor) / max(abs(reached), LEAST_UNIT * highest)
-        rounding = _ROUNDING * exposure  # of these very sums, which counts against the plan
+        slack = (reached - period.floor) / max(abs(reached), CERTIFICATE.min_unit * highest)
+        rounding = (
+            CERTIFICATE.sum_rounding * exposure
+        )  # of these very sums, which counts against the plan
         violation = max(violation, max((abs(total - budget) + rounding) / unit, -slack))
         mismatch = max(mismatch, abs(min(period.floor_multiplier / scale, max(slack, 0.0))))
         unused += on_budget * (total - budget) + period.floor_multiplier * (reached - period.floor)
@@ -179,17 +176,19 @@ def compute_gains(
         for way in range(-1, 2, 2):
             # Under limits, wealth is never negative, so a bound of 0 bars a sign.
             bounds = upper if way > 0 else lower
-            for _ in range(_MOST_ROUNDS):
+            for _ in range(CERTIFICATE.max_scans):
                 level = gain
                 gain = _scan(
                     holdings, carry, gradient, long, short, traded, periods, i, way, bounds, level
                 )
-                if gain <= level * (1 + _SETTLED) or gain < _NO_GAIN:
+                if gain <= level * (1 + CERTIFICATE.scan_tol) or gain < CERTIFICATE.min_gain:
                     break
         gains[i], steepest = gain, max(steepest, gain)
     for j in range(m):
         period = periods[j]
-        slope = steepest * period.scale + _RISK_ROUNDING * period.variance * period.exposure
+        slope = (
+            steepest * period.scale + CERTIFICATE.risk_rounding * period.variance * period.exposure
+        )
         doubt += slope * period.exposure
     return gains, steepest, penalty, doubt
 
@@ -212,7 +211,7 @@ def _scan(
     m, best, cost, size = len(holdings), level, np.inf, 0.0
     fee, trade = traded[0, i], holdings[0, i] - carry[0, i]
     for j in range(m):
-        held, dust = holdings[j, i], DUST * periods[j].unit
+        held, dust = holdings[j, i], CERTIFICATE.zero_tol * periods[j].unit
         entering = fee * _slope(trade, way, dust)
         if not cost + level * size < entering or abs(trade) > dust:
             cost, size = entering, 0.0
@@ -225,7 +224,7 @@ def _scan(
         if j + 1 < m:
             growth, fee = carry[j + 1, i], traded[j + 1, i]
             trade = holdings[j + 1, i] - growth * held
-            leaving = growth * fee * _slope(-trade, way, DUST * periods[j + 1].unit)
+            leaving = growth * fee * _slope(-trade, way, CERTIFICATE.zero_tol * periods[j + 1].unit)
         if cost + leaving < -best * size:
             best = -(cost + leaving) / size
         if growth != 1:

@@ -18,9 +18,7 @@ from fusedfolio.solver.kernels._algebra import (
 )
 from fusedfolio.solver.kernels._jit import check_signals, inner, spliced
 from fusedfolio.solver.kernels._records import CSR, Blocking, Skyline
-
-_DEPENDENT = 1e-20  # the share of its squared length below which a normal adds nothing new
-_CANCELLED = 1e-3  # the share left below which rounding may have spoilt the orthogonality
+from fusedfolio.solver.kernels._settings import ACTIVE_SET
 
 
 @spliced
@@ -99,7 +97,7 @@ def _orthogonalise(
             along = dot(x, start, normals, normal * width, used)
             add_multiple(x, start, -along, normals, normal * width, used)
         after = dot(x, start, x, start, used)
-        if after > _CANCELLED * before:
+        if after > ACTIVE_SET.cancellation_tol * before:
             break
         before, first = after, ZERO  # cancellation: go again, against them all
-    return 1 / math.sqrt(after) if after > _DEPENDENT * original else 0.0
+    return 1 / math.sqrt(after) if after > ACTIVE_SET.dependence_tol * original else 0.0

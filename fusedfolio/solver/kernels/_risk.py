@@ -1,9 +1,10 @@
 """The covariances' part of the gradient and of the Hessian."""
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import LONG_ROW, ZERO, add_multiple, clear, dot
+from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear, dot
 from fusedfolio.solver.kernels._jit import check_signals, inner
 from fusedfolio.solver.kernels._records import Face, Risk, Skyline
+from fusedfolio.solver.kernels._settings import WORK
 
 
 @inner
@@ -65,5 +66,5 @@ def add_smooth_hessian(
                 u = face.owners[j * k + a]
                 place = bases[max(u, v)] + min(u, v)
                 entries[place] += part * face.coefficients[j * k + a] * product
-            if position > LONG_ROW:
+            if position > WORK.long_row:
                 check_signals()

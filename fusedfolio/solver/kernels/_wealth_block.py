@@ -11,6 +11,7 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inner, spliced
 from fusedfolio.solver.kernels._records import record
+from fusedfolio.solver.kernels._settings import ADMM
 
 # One of the m + 1 dates, with the period that starts there.
 DATE = record(
@@ -32,12 +33,6 @@ DATE = record(
     "rhs",
 )
 
-_OVER_RELAXATION = 0.2  # the relaxation parameter, less 1
-_ACTIVE_SET_ROUNDS = 2  # guesses at which floors bind, per step
-_LEAST_SPREAD, _LEAST_RHO = 1e-6, 1e-20
-# Tuned on the paper's data: the variance's weight in ρ, and the excess row's ρ beside the budget's.
-_VARIANCE_WEIGHT, _EXCESS_WEIGHT = 0.25, 0.3
-
 
 @inner
 def start_wealth(dates: Array, returns: Array, z: Array, cost_slope: float) -> None:
@@ -50,16 +45,16 @@ def start_wealth(dates: Array, returns: Array, z: Array, cost_slope: float) -> N
         date.floor, most_paid_in = date.floor + date.flow, max(most_paid_in, paid_in)
         date.wealth = max(date.wealth, max(date.floor, most_paid_in))
     for j in range(m):
-        date, mean, spread, total, excess = dates[j], 0.0, _LEAST_SPREAD, 0.0, 0.0
+        date, mean, spread, total, excess = dates[j], 0.0, ADMM.min_spread, 0.0, 0.0
         for i in range(n):
             mean += returns[j, i] / n
         for i in range(n):
             spread += (returns[j, i] - mean) * (returns[j, i] - mean) / n
             total, excess = total + z[j, i], excess + (returns[j, i] - mean) * z[j, i]
         due = dates[j + 1].wealth - dates[j + 1].flow - (1 + mean) * date.wealth
-        rho = cost_slope / date.wealth + _LEAST_RHO + _VARIANCE_WEIGHT * date.variance
+        rho = cost_slope / date.wealth + ADMM.min_rho + ADMM.variance_weight * date.variance
         date.mean_return, date.budget_rho = mean, rho
-        date.excess_rho = _EXCESS_WEIGHT * rho / spread
+        date.excess_rho = ADMM.excess_weight * rho / spread
         date.budget_estimate = date.budget_multiplier - rho * (total - date.wealth)
         date.excess_estimate = date.excess_multiplier - date.excess_rho * (excess - due)
 
@@ -69,13 +64,13 @@ def update_wealth(dates: Array) -> None:
     """Minimise over the wealth, a tridiagonal problem with floors; then update the multipliers."""
     for j in range(len(dates)):
         date = dates[j]
-        budget = _OVER_RELAXATION * (date.budget_estimate - date.budget_multiplier)
-        excess = _OVER_RELAXATION * (date.excess_estimate - date.excess_multiplier)
+        budget = ADMM.over_relaxation * (date.budget_estimate - date.budget_multiplier)
+        excess = ADMM.over_relaxation * (date.excess_estimate - date.excess_multiplier)
         date.budget_multiplier += budget
         date.budget_estimate += budget
         date.excess_multiplier += excess
         date.excess_estimate += excess
-    for _ in range(_ACTIVE_SET_ROUNDS):
+    for _ in range(ADMM.floor_rounds):
         _eliminate(dates)
         _substitute(dates)
     for j in range(len(dates)):

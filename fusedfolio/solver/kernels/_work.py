@@ -2,16 +2,18 @@
 
 from numba.extending import register_jitable
 
-_SET_UP, _USUAL_STEPS = 5e5, 22
-_PERIOD, _CELL, _RULE, _FACTOR = 250, 90, 2, 1 / 40
+from fusedfolio.solver.kernels._settings import WORK
 
 
 @register_jitable
 def estimate_step_work(m: int, k: float, n_rules: int) -> float:
     """Of one interior-point step, on k assets over m periods."""
-    return m * (_PERIOD + k * (_CELL + _RULE * n_rules + k * (1 + _FACTOR * k)))
+    return m * (
+        WORK.step_period
+        + k * (WORK.step_cell + WORK.step_rule * n_rules + k * (1 + WORK.step_factor * k))
+    )
 
 
 @register_jitable
 def estimate_interior_work(m: int, k: float, n_rules: int) -> float:
-    return _SET_UP + _USUAL_STEPS * estimate_step_work(m, k, n_rules)
+    return WORK.interior_fixed + WORK.interior_steps * estimate_step_work(m, k, n_rules)
