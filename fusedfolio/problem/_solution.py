@@ -35,8 +35,9 @@ class Solution:
     gap : float
         For "local": the share by which the objective exceeds that of the plan with no such cap.
     history : structured array or None
-        With `record=True`: `iteration`, `objective`, `violation` and `kkt_residual`, for every
-        iteration of Algorithm 1 or every certificate of the accelerated mode.
+        With `record=True`: `iteration`, `objective`, `violation`, `kkt_residual` and `phase`.
+        Algorithm 1 has a row for every iteration ("algorithm1"). The accelerated mode has one for
+        its start ("admm" or "closed_form") and for every run of "active_set" or "interior_point".
     """
 
     holdings: Array = field(repr=False)

@@ -139,9 +139,10 @@ def run_algorithm1(
             vector += increment
         monitor.count(1)
         stopped = all(np.vdot(increment, increment) < tolerance**2 for increment in increments)
-        if (done := stopped or monitor.is_exhausted) or monitor.history is not None:
+        if (done := stopped or monitor.is_exhausted) or monitor.is_recording:
             multipliers = _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0))
-            monitor.note(certificate := certify(problem, w, multipliers))
+            certificate = certify(problem, w, multipliers)
+            monitor.record("algorithm1", certificate)
             if done:
                 return Outcome(w, multipliers, certificate), stopped
 

@@ -54,7 +54,7 @@ def build_banded_qp(
 def _windows(working_set: WorkingSet) -> Array:
     """The covariances."""
     k = len(working_set.assets)
-    matrices = take_submatrices(working_set.problem.covariances, working_set.some)
+    matrices = take_submatrices(working_set.problem.covariances, working_set.subset)
     covariances = np.zeros((len(matrices), k + 1, k + 1 + LANES))
     covariances[:, 1:, 1 : k + 1] = matrices
     return covariances

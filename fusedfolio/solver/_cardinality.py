@@ -104,7 +104,7 @@ class _Search:
         held, shares = self._held(outcome), self._sizes(outcome)
         open_limits = self._limits(held, True, others=True)
         gains = certify(
-            self.problem.changed(limits=open_limits), outcome.holdings, outcome.multipliers
+            self.problem.changed(limits=open_limits), outcome.holdings, outcome.duals
         ).gains
         outside = [
             int(i)

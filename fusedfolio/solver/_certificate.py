@@ -47,16 +47,16 @@ class Outcome(NamedTuple):
     """What a method gives. Like a `Solution`, it can warm-start another."""
 
     holdings: Array
-    multipliers: Duals
+    duals: Duals
     certificate: Certificate
 
     @property
     def floor_prices(self) -> Array:
-        return self.multipliers.floors
+        return self.duals.floors
 
     @property
     def budget_prices(self) -> Array:
-        return self.multipliers.budgets
+        return self.duals.budgets
 
 
 WarmStart = Solution | Outcome
@@ -112,7 +112,7 @@ def _risk_gradient(covariances: Covariances, holdings: Array) -> Array:
 def _periods(problem: Problem, multipliers: Duals) -> Array:
     periods = np.empty(len(problem.floors), CHECKED_PERIOD)
     periods["floor"], periods["flow"] = problem.floors, problem.cash_flows
-    periods["budget_multiplier"], periods["floor_multiplier"] = (
+    periods["budget_dual"], periods["floor_dual"] = (
         multipliers.budgets,
         multipliers.floors,
     )

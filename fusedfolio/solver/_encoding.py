@@ -21,7 +21,10 @@ def encode_risk(covariances: Covariances, assets: Array | None = None) -> Risk:
     periods, n = covariances.variances.shape
     k = n if assets is None else len(assets)
     if isinstance(covariances, FactorCovariance) and not covariances.is_cheaper_dense(k):
-        entries, diagonal = part(covariances.loadings, assets), part(covariances.diagonal, assets)
+        entries, diagonal = (
+            take_assets(covariances.loadings, assets),
+            take_assets(covariances.diagonal, assets),
+        )
         return Risk(view_read_only(entries.ravel()), diagonal.copy(), covariances.weights.copy())
     entries = view_read_only(take_submatrices(covariances, assets).ravel())
     return Risk(entries, np.zeros((periods, k)), np.empty((periods, 0)))
@@ -49,7 +52,7 @@ def encode_bounds(limits: Limits) -> tuple[Array, Array]:
     return view_read_only(limits.lower.reshape(-1, n)), view_read_only(limits.upper.reshape(-1, n))
 
 
-def part(array: Array, assets: Array | None) -> Array:
+def take_assets(array: Array, assets: Array | None) -> Array:
     """Some assets' columns, or all."""
     return array if assets is None else array.take(assets, axis=1)
 

@@ -1,7 +1,6 @@
 """An interior-point method on the working set, whose cost does not depend on how much is active."""
 
 import math
-from collections.abc import Callable
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -19,182 +18,193 @@ from fusedfolio.solver.kernels._work import estimate_step_work
 
 
 class PeriodScale(NamedTuple):
-    """By period: its wealth, and the objective's slope there."""
+    """Each period's unit of money, which is its wealth, and the objective's slope there."""
 
     units: Array
     slopes: Array
 
 
 class InteriorPointResult(NamedTuple):
-    """The working set's unknowns and multipliers."""
+    """The working set's unknowns and duals, and the scale on which they are exact."""
 
     x: Array
-    multipliers: Array
-    measure: PeriodScale  # in which they are exact
+    duals: Array
+    scale: PeriodScale
     converged: bool
-    further: "Callable[[], InteriorPointResult] | None" = (
-        None  # goes on along the path, to its very end
-    )
+    path: "CentralPath"
 
 
 def fits_in_memory(m: int, k: int) -> bool:
+    """Return whether the banded factor for m periods of k assets is small enough."""
     return 8 * m * (k + 1) * (k + PADDING) < INTERIOR.max_bytes
 
 
-def solve_interior_point(
-    working_set: WorkingSet, wealth: Array, monitor: Monitor, max_dual: float = np.inf
-) -> InteriorPointResult:
-    """`wealth` is a guess at each date's.
-
-    It gives up once a price is over `max_dual` times the objective's slope.
-    """
-    blocks, units = working_set.constraints.blocks, _units(wealth[:-1])
-    common, coarse, fine = _cost_scales(working_set, units)
-    path, measure = CentralPath(working_set, common, monitor), PeriodScale(units, coarse)
-    if drowned := (coarse / fine).min() > INTERIOR.dominance:
-        path.softness = INTERIOR.dominated_dual_reg
-    at = path.start(measure, wealth)
-    floors = slice(blocks.floors, blocks.rules - 1)  # which will bear the cost on wealth
-    at.slacks[floors] *= at.duals[floors] / (at.duals[floors] + common[1:])
-    at.duals[floors] += common[1:]
-    mu, measure = path.follow(at, measure, INTERIOR.max_steps, max_dual)
-    if mu <= INTERIOR.last_mu and drowned:
-        finer = Point(*map(np.copy, at))
-        last_mu, last_measure = path.follow(
-            finer, PeriodScale(measure.units, fine), INTERIOR.fine_steps
-        )
-        if last_mu <= INTERIOR.last_mu:
-            at, measure = finer, last_measure
-
-    def further() -> InteriorPointResult:
-        path.last_mu = INTERIOR.refined_mu
-        return path.crossing(at, *path.follow(at, measure, INTERIOR.rescale_steps))
-
-    return path.crossing(at, mu, measure)._replace(
-        further=further if mu <= INTERIOR.last_mu else None
-    )
-
-
 class CentralPath:
-    """A working set's programme, and steps toward its optimum."""
+    """A working set's quadratic programme, and a point that follows its central path."""
 
-    def __init__(self, working_set: WorkingSet, common: Array, monitor: Monitor) -> None:
-        self.m, self.k = m, k = working_set.costs.shape
-        self.working_set, self.common = working_set, common
-        self.last_mu, self.softness = INTERIOR.last_mu, INTERIOR.dual_reg
-        self.places, self.monitor = locate_unknowns(m, k), monitor
-        self.qp, self.periods = build_banded_qp(working_set, self.places, common)
-        size, rows = len(self.qp.linear), len(self.qp.targets)
-        point = size, rows, len(self.periods), len(self.periods)
-        shape = math.ceil(len(self.places) / PANEL) * PANEL, k + 2 + PADDING
-        band, rho, gradient, *parts = _one_block(math.prod(shape), rows, size, *point, *point)
-        self.room = Workspace(band.reshape(shape), rho, gradient, Point(*parts[:4]))
-        self._first = Point(*parts[4:])
+    def __init__(self, working_set: WorkingSet, wealth: Array, monitor: Monitor) -> None:
+        """Set up the programme and its first point, from a guess at each date's wealth."""
+        self.working_set = working_set
+        self.monitor = monitor
+        self.m, self.k = working_set.costs.shape
+        units = _compute_units(wealth[:-1])
+        self.common_costs, coarse, self.risk_slopes = _compute_slopes(working_set, units)
+        self.scale = PeriodScale(units, coarse)
+        self.costs_dominate = (coarse / self.risk_slopes).min() > INTERIOR.dominance
+        self.last_mu = INTERIOR.last_mu
+        self.places = locate_unknowns(self.m, self.k)
+        self.qp, self.periods = build_banded_qp(working_set, self.places, self.common_costs)
+        self.workspace, self.point = self._allocate()
+        self._set_first_point(wealth)
 
-    def start(self, measure: PeriodScale, wealth: Array) -> Point:
-        """An even split of the wealth, with slacks of an even share and duals on the path."""
-        qp, k, rows = self.qp, self.k, len(self.qp.targets)
-        (x, _, slacks, duals), size = self._first, len(self.places)
+    def solve(self, max_dual: float = np.inf) -> InteriorPointResult:
+        """Follow the path to its end, or until a dual exceeds `max_dual` times the slope."""
+        mu, self.scale = self._follow(self.point, self.scale, INTERIOR.max_steps, max_dual)
+        if mu <= INTERIOR.last_mu and self.costs_dominate:
+            finer = Point(*map(np.copy, self.point))
+            risk_scale = PeriodScale(self.scale.units, self.risk_slopes)
+            finer_mu, risk_scale = self._follow(finer, risk_scale, INTERIOR.fine_steps)
+            if finer_mu <= INTERIOR.last_mu:
+                self.point = finer
+                self.scale = risk_scale
+        return self._extract_result(mu)
+
+    def refine(self) -> InteriorPointResult:
+        """Follow a converged path further, to a far smaller μ."""
+        self.last_mu = INTERIOR.refined_mu
+        mu, self.scale = self._follow(self.point, self.scale, INTERIOR.rescale_steps)
+        return self._extract_result(mu)
+
+    def _allocate(self) -> tuple[Workspace, Point]:
+        """Allocate the workspace and the point in one block, which gets large, faster pages."""
+        n_unknowns = len(self.qp.linear)
+        n_rows = len(self.qp.targets)
+        point = (n_unknowns, n_rows, len(self.periods), len(self.periods))
+        band_shape = (math.ceil(len(self.places) / PANEL) * PANEL, self.k + 2 + PADDING)
+        sizes = (math.prod(band_shape), n_rows, n_unknowns, *point, *point)
+        block = np.empty(sum(sizes))
+        arrays = (block[end - size : end] for size, end in zip(sizes, accumulate(sizes)))
+        band, rho, gradient, *parts = arrays
+        step = Point(*parts[:4])
+        return Workspace(band.reshape(band_shape), rho, gradient, step), Point(*parts[4:])
+
+    def _set_first_point(self, wealth: Array) -> None:
+        """Start from equal weights, with slacks of one such holding and duals on the path."""
+        qp = self.qp
+        k = self.k
+        x, _, slacks, duals = self.point
+        size = len(self.places)
         x[size:] = 0
         x[:size] = (wealth / k).repeat(k + 1)[:size]
         x[: size : k + 1] = wealth
-        products = INTERIOR.first_mu / k * self._weights(*measure)
-        duals[:] = products * (k / measure.units)[self.periods]
-        lower = duals[rows - len(qp.widths) : rows]
+        products = INTERIOR.first_mu / k * self._weigh_sides(*self.scale)
+        duals[:] = products * (k / self.scale.units)[self.periods]
+        n_rows = len(qp.targets)
+        lower = duals[n_rows - len(qp.widths) : n_rows]
         lower[:] = np.minimum(lower, qp.widths / 2)
-        duals[rows:] = qp.widths - lower
+        duals[n_rows:] = qp.widths - lower
         slacks[:] = products / duals
         slacks[: qp.n_equal] = duals[: qp.n_equal] = 0
-        return self._first
+        floors = slice(qp.n_equal, qp.n_equal + self.m - 1)  # which will bear the cost on wealth
+        slacks[floors] *= duals[floors] / (duals[floors] + self.common_costs[1:])
+        duals[floors] += self.common_costs[1:]
 
-    def follow(
-        self, at: Point, measure: PeriodScale, max_steps: int, max_dual: float = np.inf
+    def _follow(
+        self, point: Point, scale: PeriodScale, max_steps: int, max_dual: float = np.inf
     ) -> tuple[float, PeriodScale]:
-        """Move the point to the path's end. Returns μ, and the measure in which it is taken.
+        """Move a point toward the path's end, and return μ with the scale that it is measured on.
 
-        The measure is a guess. It follows the wealth, and the prices of wealth, which a floor
-        barely within reach takes far beyond any slope of the objective.
+        The scale is a guess. It follows the wealth, and the duals of wealth, which a floor barely
+        within reach takes far beyond any slope of the objective. μ is NaN after a stall.
         """
-        m, k, monitor = self.m, self.k, self.monitor
-        prices, work = at.duals[1 : 1 + 2 * m], estimate_step_work(m, k, len(self.qp.dense))
-        first_prices, least_slopes = prices.copy(), measure.slopes
-        mu, taken, scales = np.inf, 0, self._scales(measure, least_slopes)
-        while mu > self.last_mu and taken < max_steps and not monitor.is_exhausted:
-            most = min(
-                max_steps - taken,
-                INTERIOR.rescale_steps - taken % INTERIOR.rescale_steps,
-                monitor.iterations_left,
+        m, k = self.working_set.costs.shape
+        monitor = self.monitor
+        wealth_duals = point.duals[1 : 1 + 2 * m]
+        first_duals = wealth_duals.copy()
+        own_slopes = scale.slopes
+        scales = self._build_scales(scale, own_slopes)
+        step_work = estimate_step_work(m, k, len(self.qp.dense))
+        mu = np.inf
+        n_taken = 0
+        while mu > self.last_mu and n_taken < max_steps and not monitor.is_exhausted:
+            to_rescale = INTERIOR.rescale_steps - n_taken % INTERIOR.rescale_steps
+            in_slice = math.ceil(monitor.work_slice / step_work)
+            n_steps = min(max_steps - n_taken, to_rescale, monitor.iterations_left, in_slice)
+            n_steps, mu = run_interior_steps(
+                self.qp, scales, point, self.workspace, self.last_mu, n_steps
             )
-            most = min(most, math.ceil(monitor.slice() / work))
-            steps, mu = run_interior_steps(self.qp, scales, at, self.room, self.last_mu, most)
-            monitor.count(steps)
-            taken += steps
-            if mu <= self.last_mu or (
-                mu > self.last_mu and taken % INTERIOR.rescale_steps == 0
-            ):  # but not if NaN
-                if max_dual < np.inf and self._dearest(at, least_slopes) > max_dual:
-                    return np.inf, measure
-                moved = np.abs(prices - first_prices).reshape(2, m).max(axis=0)
-                seen = PeriodScale(
-                    _units(at.x[: m * (k + 1) : k + 1]), np.maximum(least_slopes, moved)
-                )
-                change = np.divide(seen, measure)
-                if max(change.max(), 1 / change.min()) > INTERIOR.rescale_factor:
-                    mu, measure, scales = np.inf, seen, self._scales(seen, least_slopes)
-        return mu, measure
+            monitor.count(n_steps)
+            n_taken += n_steps
+            if math.isnan(mu) or (mu > self.last_mu and n_taken % INTERIOR.rescale_steps):
+                continue
+            if max_dual < np.inf and self._compute_max_dual(point, own_slopes) > max_dual:
+                return np.inf, scale
+            moved = np.abs(wealth_duals - first_duals).reshape(2, m).max(axis=0)
+            units = _compute_units(point.x[: m * (k + 1) : k + 1])
+            seen = PeriodScale(units, np.maximum(own_slopes, moved))
+            change = np.divide(seen, scale)
+            if max(change.max(), 1 / change.min()) > INTERIOR.rescale_factor:
+                mu = np.inf
+                scale = seen
+                scales = self._build_scales(scale, own_slopes)
+        return mu, scale
 
-    def crossing(self, at: Point, mu: float, measure: PeriodScale) -> InteriorPointResult:
-        """What the barrier alone keeps from zero is made zero."""
-        x, blocks = at.x[self.places], self.working_set.constraints.blocks
-        cells, costs = self.working_set.unpack(x)[0], self.working_set.costs
+    def _extract_result(self, mu: float) -> InteriorPointResult:
+        """Return the point in the working set's order, with what only the barrier holds at zero."""
+        costs = self.working_set.costs
+        blocks = self.working_set.constraints.blocks
+        x = self.point.x[self.places]
+        cells, _ = self.working_set.unpack(x)
         cells[np.where(cells > 0, costs["long"], costs["short"]) == np.inf] = 0.0  # a barred sign
-        dust = math.sqrt(max(mu, self.last_mu)) if mu < INTERIOR.max_zero_tol**2 else 0.0
-        snap_to_zero(costs, cells, dust * measure.units)
-        multipliers = at.duals[: blocks.end].copy()
-        multipliers[blocks.budgets : blocks.growths] += self.common
-        return InteriorPointResult(x, multipliers, measure, mu <= INTERIOR.last_mu)
+        zero_tol = math.sqrt(max(mu, self.last_mu)) if mu < INTERIOR.max_zero_tol**2 else 0.0
+        snap_to_zero(costs, cells, zero_tol * self.scale.units)
+        duals = self.point.duals[: blocks.end].copy()
+        duals[blocks.budgets : blocks.growths] += self.common_costs
+        return InteriorPointResult(x, duals, self.scale, mu <= INTERIOR.last_mu, self)
 
-    def _dearest(self, at: Point, slopes: Array) -> float:
-        prices = at.duals[1 : 1 + self.m * len(self.qp.dense)].reshape(-1, self.m)
-        return float((np.abs(prices) / slopes).max())
+    def _compute_max_dual(self, point: Point, slopes: Array) -> float:
+        """Return the largest dual of a budget, floor or rule, relative to its period's slope."""
+        duals = point.duals[1 : 1 + self.m * len(self.qp.dense)].reshape(-1, self.m)
+        return float((np.abs(duals) / slopes).max())
 
-    def _weights(self, units: Array, slopes: Array) -> Array:
+    def _weigh_sides(self, units: Array, slopes: Array) -> Array:
+        """Return each side's weight in the barrier."""
         weights = (units * slopes)[self.periods]
         weights[self.qp.n_equal : self.qp.n_equal + self.m] *= INTERIOR.floor_weight
         return weights
 
-    def _scales(self, measure: PeriodScale, own_slopes: Array) -> Scales:
-        """The barrier keeps the objective's slopes, or it and the prices would feed each other."""
-        curvatures = measure.slopes / measure.units
-        softness = (self.softness / curvatures)[self.periods[: len(self.qp.targets)]]
-        damping = (INTERIOR.primal_reg * curvatures).take(
-            np.arange(len(self.room.band)) // (self.k + 1), mode="clip"
-        )
-        return Scales(self._weights(measure.units, own_slopes), softness, damping)
+    def _build_scales(self, scale: PeriodScale, own_slopes: Array) -> Scales:
+        """Return the barrier's weights and the regularisation, by side, row and unknown.
+
+        The barrier keeps the objective's `own_slopes`, or it and the duals would feed each other.
+        """
+        curvatures = scale.slopes / scale.units
+        reg = INTERIOR.dominated_dual_reg if self.costs_dominate else INTERIOR.dual_reg
+        dual_reg = (reg / curvatures)[self.periods[: len(self.qp.targets)]]
+        periods = np.arange(len(self.workspace.band)) // (self.k + 1)
+        primal_reg = (INTERIOR.primal_reg * curvatures).take(periods, mode="clip")
+        return Scales(self._weigh_sides(scale.units, own_slopes), dual_reg, primal_reg)
 
 
-def _units(wealth: Array) -> Array:
+def _compute_units(wealth: Array) -> Array:
+    """Return the size of each wealth, raised to a small fraction of the peak before it."""
     size = np.abs(wealth)
     return np.maximum(size, CERTIFICATE.min_unit * np.maximum.accumulate(size))
 
 
-def _one_block(*sizes: int) -> list[Array]:
-    """Empty arrays side by side. numpy gives a large block large pages, which are faster."""
-    block, ends = np.empty(sum(sizes)), accumulate(sizes)
-    return [block[end - size : end] for size, end in zip(sizes, ends)]
+def _compute_slopes(working_set: WorkingSet, units: Array) -> tuple[Array, Array, Array]:
+    """Return by period the holding cost common to all assets, the rest's slope, and the risk's.
 
-
-def _cost_scales(working_set: WorkingSet, units: Array) -> tuple[Array, Array, Array]:
-    """By period: the cost of holding that all assets share, the rest's slope, and the risk's.
-
-    Large costs can be alike for many plans, and would drown the risk that decides between them.
+    Large costs can be alike for many plans, and would hide the risk that decides between them.
     So the method starts on the scale of the costs, and ends on that of the risk.
     """
-    problem, long = working_set.problem, working_set.costs["long"]
+    problem = working_set.problem
+    long = working_set.costs["long"]
     common = np.maximum(long.min(axis=1), 0)
     common[common == np.inf] = 0
     own = np.where(long < np.inf, np.abs(long - common[:, None]), 0).ravel()
-    own.partition(middle := len(own) // 2)
+    middle = len(own) // 2
+    own.partition(middle)
     risk = problem.covariances.mean_variance * units
     coarse = risk + problem.typical_costs[1] + own[middle] + INTERIOR.min_slope * common
     coarse = np.where(coarse > 0, coarse, 1.0)

@@ -23,8 +23,6 @@ from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._norm_limits import solve_with_norm_limits
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
-_HISTORY = [("iteration", int), ("objective", float), ("violation", float), ("kkt_residual", float)]
-
 
 class SplitBregmanSolver(BaseEstimator):
     """Solves a `Problem` and certifies the result.
@@ -80,76 +78,85 @@ class SplitBregmanSolver(BaseEstimator):
         -------
         Solution
         """
-        tol, max_iter = (
-            check_number(self.tol, "tol", positive=True),
-            check_count(self.max_iter, "max_iter"),
-        )
-        limit = self.time_limit
-        seconds = math.inf if limit is None else check_number(limit, "time_limit", positive=True)
+        tol = check_number(self.tol, "tol", positive=True)
+        max_iter = check_count(self.max_iter, "max_iter")
         if warm_start is not None and warm_start.holdings.shape != problem.returns.shape:
-            raise invalid_parameter(
-                "warm_start", "must solve a problem with the same periods and assets."
-            )
-        if limit is not None:
+            reason = "must solve a problem with the same periods and assets."
+            raise invalid_parameter("warm_start", reason)
+        seconds = math.inf
+        if self.time_limit is not None:
+            seconds = check_number(self.time_limit, "time_limit", positive=True)
             _compile()  # which is no part of the time
         # An overflow fails the certificate, which is what counts.
         with np.errstate(all="ignore"), Bar() as bar:
             monitor = Monitor(max_iter, seconds, bar, check_flag(self.record, "record"))
-            (holdings, multipliers, certificate), status, gap = self._run(
-                problem, tol, monitor, warm_start
-            )
+            outcome, status, gap = self._run(problem, tol, monitor, warm_start)
         if status == "max_iter":
-            warnings.warn(_uncertified(certificate, monitor), ConvergenceWarning, stacklevel=2)
-        objective, violation, residual, _ = certificate
-        history = None if monitor.history is None else np.array(monitor.history, _HISTORY)
-        rest = multipliers.floors, multipliers.budgets, gap, history
-        return Solution(holdings, objective, status, monitor.n_iter, violation, residual, *rest)
+            message = _explain_failure(outcome.certificate, monitor)
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        objective, violation, residual, _ = outcome.certificate
+        figures = (objective, status, monitor.n_iter, violation, residual)
+        duals = (outcome.floor_prices, outcome.budget_prices)
+        return Solution(outcome.holdings, *figures, *duals, gap, monitor.history)
 
     def _run(
         self, problem: Problem, tol: float, monitor: Monitor, warm_start: Solution | None
     ) -> tuple[Outcome, Status, float]:
-        penalties, strict = self._penalties(), min(tol, CERTIFICATE.tol)
+        """Run the chosen algorithm, and return its plan, the status and the gap."""
+        penalties = self._check_penalties()
+        certificate_tol = min(tol, CERTIFICATE.tol)
         if check_flag(self.accelerate, "accelerate"):
-
-            def plainly(problem: Problem, warm: WarmStart | None) -> Outcome:
-                monitor.renew()
-                return solve_accelerated(problem, strict, monitor, warm)
-
-            outcome, gap = solve_with_cardinality(
-                partial(solve_with_norm_limits, plainly, monitor), monitor, problem, warm_start
-            )
-            proven: Status = "optimal" if gap is None else "local"
-            return outcome, proven if outcome.certificate.holds(strict) else "max_iter", gap or 0.0
+            return _run_accelerated(problem, certificate_tol, monitor, warm_start)
         if problem.limits.picks_assets or problem.allowances is not None:
             raise invalid_parameter(
                 "accelerate=False",
-                "knows no cap on holdings, least position, or limit on turnover, leverage or "
+                "knows no cap on holdings, minimum position, or limit on turnover, leverage or "
                 "tracking error. Drop it.",
             )
         check_feasible(problem)
-        outcome, stopped = run_algorithm1(problem, penalties, tol, monitor)
-        unproven: Status = "feasible" if stopped else "max_iter"
-        return outcome, "optimal" if outcome.certificate.holds(strict) else unproven, 0.0
+        outcome, converged = run_algorithm1(problem, penalties, tol, monitor)
+        if outcome.certificate.holds(certificate_tol):
+            return outcome, "optimal", 0.0
+        return outcome, "feasible" if converged else "max_iter", 0.0
 
-    def _penalties(self) -> list[float]:
+    def _check_penalties(self) -> list[float]:
+        """Return Algorithm 1's four penalties λ."""
         values = list(self.penalty) if isinstance(self.penalty, Iterable) else [self.penalty]
         if len(values) not in (1, 4):
             raise invalid_parameter("penalty", f"must be one number or four, not {self.penalty!r}.")
-        return [check_number(value, "penalty", positive=True) for value in values] * (
-            4 // len(values)
-        )
+        penalties = [check_number(value, "penalty", positive=True) for value in values]
+        return penalties * (4 // len(values))
+
+
+def _run_accelerated(
+    problem: Problem, tol: float, monitor: Monitor, warm_start: Solution | None
+) -> tuple[Outcome, Status, float]:
+    """Nest the search over sets of assets, that over the norm limits' duals, and plain solves."""
+
+    def solve_plain(problem: Problem, warm_start: WarmStart | None) -> Outcome:
+        monitor.renew()
+        return solve_accelerated(problem, tol, monitor, warm_start)
+
+    solve_convex = partial(solve_with_norm_limits, solve_plain, monitor)
+    outcome, gap = solve_with_cardinality(solve_convex, monitor, problem, warm_start)
+    if not outcome.certificate.holds(tol):
+        return outcome, "max_iter", gap or 0.0
+    if gap is None:
+        return outcome, "optimal", 0.0
+    return outcome, "local", gap
 
 
 @cache
 def _compile() -> None:
-    """A rule takes a solve through every kernel but that for a part of the assets."""
+    """Compile every kernel, or load it. A problem with a rule needs all but one."""
     limits = Limits(2, rules=[[1, 0]], bounds=[0.4])
     problem = Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
     SplitBregmanSolver().solve(problem)
     take_submatrices(problem.covariances, np.arange(1))
 
 
-def _uncertified(certificate: Certificate, monitor: Monitor) -> str:
+def _explain_failure(certificate: Certificate, monitor: Monitor) -> str:
+    """Return the warning for a plan that is not certified, with a remedy if there is one."""
     distance = (
         f"The plan is not certified: after {monitor.n_iter} iterations its constraints are off by "
         f"{certificate.violation:.1e} and its optimality conditions by "
@@ -157,8 +164,5 @@ def _uncertified(certificate: Certificate, monitor: Monitor) -> str:
     )
     if not monitor.is_exhausted:
         return f"{distance} Rounding allows no better."
-    return format_message(
-        "{} Raise {}.",
-        distance,
-        Parameter("time_limit" if monitor.iterations_left > 0 else "max_iter"),
-    )
+    limit = "time_limit" if monitor.iterations_left > 0 else "max_iter"
+    return format_message("{} Raise {}.", distance, Parameter(limit))

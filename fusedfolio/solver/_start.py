@@ -1,4 +1,4 @@
-"""Where the Newton passes set out from: a plan near the optimum, with its multipliers."""
+"""The first phase: a plan near the optimum, with its duals, in closed form or by ADMM."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ from fusedfolio.solver._encoding import encode_bounds, encode_risk, view_read_on
 from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver.kernels._admm import run_admm
 from fusedfolio.solver.kernels._prox import CELL, PROX
-from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._settings import ADMM, WORK
 from fusedfolio.solver.kernels._wealth_block import DATE
 
@@ -20,86 +19,73 @@ from fusedfolio.solver.kernels._wealth_block import DATE
 class Start(NamedTuple):
     holdings: Array
     wealth: Array  # at each of the m + 1 dates
-    budget_multipliers: Array
-    growth_multipliers: Array
-    date_multipliers: Array  # of the initial wealth, then of the floors
+    budget_duals: Array
+    growth_duals: Array
+    date_duals: Array  # of the initial wealth, then of the floors
     assets: Array  # the first working set
-    steps: int
+    n_steps: int = 0
     settled: bool = True  # if not, the steps gave up, and the active set would have far to go
-    clipped: int = 0  # holdings that a start from cash left at a bound, with no multiplier
+    n_clipped: int = 0  # holdings that a start from cash left at a bound, with no dual
 
 
-def find_start(problem: Problem, costs: Array, warm: WarmStart | None, monitor: Monitor) -> Start:
-    """The closed form if there is one; else ADMM steps, from cash or from a similar solution."""
-    smooth = not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs))
-    if smooth and (optimum := solve_closed_form(problem)):
-        return _closed_form_start(problem, *optimum)
-    in_time = max(monitor.seconds_left / (WORK.admm_cell_seconds * costs.size), 1)
-    return _admm_start(
-        problem, costs, warm, int(min(ADMM.max_steps, monitor.iterations_left, in_time))
-    )
-
-
-def _closed_form_start(
-    problem: Problem, holdings: Array, wealth: Array, multipliers: Array
+def find_start(
+    problem: Problem, costs: Array, warm_start: WarmStart | None, monitor: Monitor
 ) -> Start:
-    budgets, growths = multipliers.T
+    """Return the closed form if there is one, or else ADMM's plan from cash or a warm start."""
+    if not (any(problem.typical_costs) or problem.limits.restrictive or np.any(problem.costs)):
+        optimum = solve_closed_form(problem)
+        if optimum is not None:
+            return _start_at_optimum(problem, *optimum)
+    steps_in_time = max(monitor.seconds_left / (WORK.admm_cell_seconds * costs.size), 1)
+    max_steps = int(min(ADMM.max_steps, monitor.iterations_left, steps_in_time))
+    return _start_by_admm(problem, costs, warm_start, max_steps)
+
+
+def _start_at_optimum(problem: Problem, holdings: Array, wealth: Array, duals: Array) -> Start:
+    budgets, growths = duals.T
     dates = np.append(budgets, 0) + np.append(0, growths)
-    dates[1:] *= wealth[1:] == problem.floors + np.append(problem.cash_flows[1:], 0)
-    return Start(holdings, wealth, budgets, growths, dates, np.arange(holdings.shape[1]), 0)
+    is_slack = wealth[1:] != problem.floors + np.append(problem.cash_flows[1:], 0)
+    dates[1:][is_slack] = 0
+    return Start(holdings, wealth, budgets, growths, dates, np.arange(holdings.shape[1]))
 
 
-def _admm_start(problem: Problem, costs: Array, warm: WarmStart | None, max_steps: int) -> Start:
-    risk, (m, n), limits = encode_risk(problem.covariances), problem.returns.shape, problem.limits
+def _start_by_admm(
+    problem: Problem, costs: Array, warm_start: WarmStart | None, max_steps: int
+) -> Start:
+    m, n = costs.shape
+    covariances = problem.covariances
+    risk = encode_risk(covariances)
     dates = np.zeros(m + 1, DATE)
-    dates["floor"][0], dates["floor"][1:] = 1, problem.floors
-    dates["flow"][:m], dates["variance"][:m] = problem.cash_flows, problem.covariances.mean_variance
-    holdings, sums = np.zeros((m, n)), np.zeros(m * (risk.weights.shape[1] or n))
-    if warm is not None:
-        holdings, sums = _warm_up(problem, risk, dates, warm)
+    dates["floor"][0] = 1
+    dates["floor"][1:] = problem.floors
+    dates["flow"][:m] = problem.cash_flows
+    dates["variance"][:m] = covariances.mean_variance
+    if warm_start is None:
+        holdings = np.zeros((m, n))
+        sums = np.zeros(m * (risk.weights.shape[1] or n))
+    else:
+        _copy_warm_start(problem, warm_start, dates)
+        holdings = warm_start.holdings.copy()
+        multiply = covariances.exposures if risk.weights.size else covariances.times
+        sums = multiply(holdings).ravel()
     holding, trading = problem.typical_costs
-    slope, prox = (
-        ADMM.holding_weight * holding + ADMM.trading_weight * trading,
-        np.empty(2 * m + 2, PROX),
-    )
-    variances, returns = map(view_read_only, (problem.covariances.variances, problem.returns))
-    lower, upper = encode_bounds(limits)
-    assets, steps, settled, clipped = run_admm(
-        risk,
-        variances,
-        costs,
-        returns,
-        lower,
-        upper,
-        slope,
-        dates,
-        holdings,
-        sums,
-        np.empty((n, m), CELL),
-        prox,
-        max_steps,
-    )
-    return Start(
-        holdings,
-        dates["wealth"],
-        dates["budget_multiplier"][:m],
-        dates["excess_multiplier"][:m],
-        dates["floor_multiplier"],
-        assets if len(assets) else np.arange(1),
-        steps,
-        settled,
-        clipped if warm is None else 0,
-    )
+    slope = ADMM.holding_weight * holding + ADMM.trading_weight * trading
+    variances, returns = map(view_read_only, (covariances.variances, problem.returns))
+    data = (risk, variances, costs, returns, *encode_bounds(problem.limits), slope)
+    scratch = (np.empty((n, m), CELL), np.empty(2 * m + 2, PROX))
+    assets, steps, settled, clipped = run_admm(*data, dates, holdings, sums, *scratch, max_steps)
+    if not len(assets):
+        assets = np.arange(1)
+    n_clipped = clipped if warm_start is None else 0
+    duals = (dates["budget_dual"][:m], dates["excess_dual"][:m], dates["floor_dual"])
+    return Start(holdings, dates["wealth"], *duals, assets, steps, settled, n_clipped)
 
 
-def _warm_up(problem: Problem, risk: Risk, dates: Array, warm: WarmStart) -> tuple[Array, Array]:
-    """Take over a solution's wealth and multipliers. Returns its holdings and their `sums`."""
-    holdings, covariances = warm.holdings.copy(), problem.covariances
-    dates["wealth"][1:] = problem.wealth(holdings) + dates["flow"][1:]
-    growths = warm.floor_prices - np.append(warm.budget_prices[1:], 0)
-    dates["excess_multiplier"][:-1], dates["floor_multiplier"][1:] = growths, warm.floor_prices
-    dates["budget_multiplier"][:-1] = warm.budget_prices + growths * (
-        1 + problem.returns.mean(axis=1)
-    )
-    sums = covariances.exposures(holdings) if risk.weights.size else covariances.times(holdings)
-    return holdings, sums.ravel()
+def _copy_warm_start(problem: Problem, warm_start: WarmStart, dates: Array) -> None:
+    """Put a solution's wealth and duals in ADMM's `dates`."""
+    growths = warm_start.floor_prices - np.append(warm_start.budget_prices[1:], 0)
+    mean_growth = 1 + problem.returns.mean(axis=1)
+    dates["wealth"][1:] = problem.wealth(warm_start.holdings) + dates["flow"][1:]
+    dates["budget_dual"][:-1] = warm_start.budget_prices + growths * mean_growth
+    dates["excess_dual"][:-1] = growths
+    dates["floor_dual"][1:] = warm_start.floor_prices

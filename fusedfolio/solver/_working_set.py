@@ -18,8 +18,8 @@ from fusedfolio.solver._certificate import Duals
 from fusedfolio.solver._encoding import (
     encode_bounds,
     encode_risk,
-    part,
     scale_rules,
+    take_assets,
     view_read_only,
 )
 from fusedfolio.solver.kernels._constraints import BOUND, build_rows, snap_to_zero
@@ -30,44 +30,81 @@ _NO_BOUNDS = np.empty(0, BOUND)
 
 
 class WorkingSet:
-    """All assets, or some, the others being held at zero. Adding assets only appends rows."""
+    """All assets, or a `subset` with the others held at zero. Adding assets only appends rows."""
 
-    def __init__(self, problem: Problem, costs: Array, some: Array | None = None) -> None:
-        self.problem, self.some = problem, some
-        self.assets = assets = np.arange(costs.shape[1]) if some is None else some
-        self.costs, self.risk = part(costs, some), encode_risk(problem.covariances, some)
-        limits, growth = problem.limits, 1 + part(problem.returns, some)
-        m = len(growth)
-        self._bounds = _bound_rows(limits, assets, m) if limits.restrictive else _NO_BOUNDS
-        rules, n_equal = np.empty((1, 0, len(assets) + 1)), 0
+    def __init__(self, problem: Problem, all_costs: Array, subset: Array | None = None) -> None:
+        m, n = all_costs.shape
+        limits = problem.limits
+        self.problem = problem
+        self.all_costs = all_costs
+        self.subset = subset
+        self.assets = np.arange(n) if subset is None else subset
+        self.costs = take_assets(all_costs, subset)
+        self.risk = encode_risk(problem.covariances, subset)
+        self._bounds = _list_bounds(limits, self.assets, m)
+        rules = np.empty((1, 0, len(self.assets) + 1))
         if limits.names:
             self._rule_order = (~limits.equal).argsort(kind="stable")
-            n_equal = int(np.count_nonzero(limits.equal))
-            rules = _tabulate_rules(limits, assets).take(self._rule_order, axis=1)
-        blocks = _row_blocks(m, n_equal, len(limits.names) - n_equal, len(self._bounds))
-        schedules = view_read_only(problem.floors), view_read_only(problem.cash_flows)
-        *rows, targets, periods = build_rows(growth, *schedules, rules, self._bounds, blocks)
+            rules = _tabulate_rules(limits, self.assets).take(self._rule_order, axis=1)
+        n_equal = int(np.count_nonzero(limits.equal))
+        sizes = (m, m, m * n_equal, m, m * (len(limits.names) - n_equal), len(self._bounds))
+        blocks = RowBlocks(*accumulate(sizes, initial=1))
+        growth = 1 + take_assets(problem.returns, subset)
+        floors, flows = map(view_read_only, (problem.floors, problem.cash_flows))
+        *rows, targets, periods = build_rows(growth, floors, flows, rules, self._bounds, blocks)
         self.constraints = Constraints(CSR(*rows), targets, periods, blocks, growth)
 
     def pack(self, holdings: Array, wealth: Array) -> Array:
-        """The unknowns x."""
-        return np.concatenate((part(holdings, self.some).ravel(), wealth))
+        """Return the unknowns x, from the holdings of all assets and each date's wealth."""
+        return np.concatenate((take_assets(holdings, self.subset).ravel(), wealth))
 
     def unpack(self, x: Array) -> tuple[Array, Array]:
-        """The working set's holdings, and the wealth."""
+        """Return views of x: the working set's holdings, and the wealth."""
         return x[: self.costs.size].reshape(self.costs.shape), x[self.costs.size :]
 
-    def holdings(self, x: Array, dust: Array) -> Array:
-        """The holdings of all assets. Holdings and trades within `dust` become exactly zero."""
+    def pack_duals(self, budgets: Array, growths: Array, dates: Array) -> Array:
+        """Return the duals of all rows, from those of the wealth rows. The others are 0."""
+        blocks = self.constraints.blocks
+        duals = np.zeros(blocks.end)
+        duals[0] = dates[0]
+        duals[blocks.budgets : blocks.growths] = budgets
+        duals[blocks.growths : blocks.equal_rules] = growths
+        duals[blocks.floors : blocks.rules] = dates[1:]
+        return duals
+
+    def extract_holdings(self, x: Array, zero_tols: Array) -> Array:
+        """Return all assets' holdings, with holdings and trades within `zero_tols` made zero."""
         cells = self.unpack(x)[0].copy()
         if self.problem.limits.n_periods:
             self._snap_fixed(cells[0])
-        snap_to_zero(self.costs, cells, dust)
-        if self.some is None:
+        snap_to_zero(self.costs, cells, zero_tols)
+        if self.subset is None:
             return cells
-        holdings = np.zeros(self.problem.returns.shape)
+        holdings = np.zeros(self.all_costs.shape)
         holdings[:, self.assets] = cells
         return holdings
+
+    def extract_duals(self, duals: Array) -> Duals:
+        """Return the rows' duals as those of the problem as the user states it, without W."""
+        m, n = self.all_costs.shape
+        limits = self.problem.limits
+        blocks = self.constraints.blocks
+        positive = np.maximum(duals, 0)
+        floors = positive[blocks.floors : blocks.rules]
+        growths = duals[blocks.growths : blocks.equal_rules]
+        budgets = np.concatenate((duals[: blocks.budgets], (floors - growths)[:-1]))
+        rules = np.empty((m, len(limits.names)))
+        if limits.names:
+            equalities = duals[blocks.equal_rules : blocks.floors]
+            inequalities = positive[blocks.rules : blocks.bounds]
+            rules[:, self._rule_order] = np.concatenate((equalities, inequalities)).reshape(-1, m).T
+            rules /= limits.norms
+        bounds = np.zeros((2, m, n))
+        if self._bounds.size:
+            is_upper = (self._bounds["sign"] < 0).astype(int)
+            assets = self.assets[self._bounds["position"]]
+            bounds[is_upper, self._bounds["period"], assets] = positive[blocks.bounds :]
+        return Duals(budgets, floors, rules, bounds)
 
     def _snap_fixed(self, first: Array) -> None:
         """Make the first period's fixed holdings exact, where rounding alone keeps them off."""
@@ -75,42 +112,6 @@ class WorkingSet:
         wealth = 1 + self.problem.cash_flows[0]
         near = (lower == upper) & (np.abs(first - lower * wealth) <= CERTIFICATE.zero_tol * wealth)
         first[near] = lower[near] * wealth
-
-    def row_multipliers(self, budgets: Array, growths: Array, dates: Array) -> Array:
-        """The rows' multipliers, given those of the wealth rows."""
-        blocks = self.constraints.blocks
-        rows = np.zeros(blocks.end)
-        rows[: blocks.budgets], rows[blocks.floors : blocks.rules] = dates[0], dates[1:]
-        rows[blocks.budgets : blocks.growths] = budgets
-        rows[blocks.growths : blocks.equal_rules] = growths
-        return rows
-
-    def multipliers(self, rows: Array) -> Duals:
-        """The multipliers of the problem as the user states it, without W."""
-        limits, blocks = self.problem.limits, self.constraints.blocks
-        (m, n), positive = self.problem.returns.shape, np.maximum(rows, 0)
-        floors, growths = (
-            positive[blocks.floors : blocks.rules],
-            rows[blocks.growths : blocks.equal_rules],
-        )
-        rules, bounds = np.empty((m, len(limits.names))), np.zeros((2, m, n))
-        if limits.names:
-            both = rows[blocks.equal_rules : blocks.floors], positive[blocks.rules : blocks.bounds]
-            rules[:, self._rule_order] = np.concatenate(both).reshape(-1, m).T
-            rules /= limits.norms
-        if self._bounds.size:
-            assets = self.assets[self._bounds["position"].astype(int)]
-            is_upper = (self._bounds["sign"] < 0).astype(int)
-            bounds[is_upper, self.constraints.periods[blocks.bounds :], assets] = positive[
-                blocks.bounds :
-            ]
-        budgets = np.concatenate((rows[: blocks.budgets], (floors - growths)[:-1]))
-        return Duals(budgets, floors, rules, bounds)
-
-
-def _row_blocks(m: int, n_equal_rules: int, n_rules: int, n_bounds: int) -> RowBlocks:
-    sizes = (m, m, m * n_equal_rules, m, m * n_rules, n_bounds)
-    return RowBlocks(*accumulate(sizes, initial=1))
 
 
 def _tabulate_rules(limits: Limits, assets: Array) -> Array:
@@ -123,20 +124,22 @@ def _tabulate_rules(limits: Limits, assets: Array) -> Array:
     return table
 
 
-def _bound_rows(limits: Limits, assets: Array, m: int) -> Array:
-    """A `BOUND` for each that can ever bind, asset by asset."""
+def _list_bounds(limits: Limits, assets: Array, m: int) -> Array:
+    """Return a `BOUND` for each nonzero bound that can bind, asset by asset."""
+    if not limits.restrictive:
+        return _NO_BOUNDS
     lower, upper = encode_bounds(limits)
-    shares = np.empty((len(assets), 2, m))
-    shares[:, 0] = lower.T.take(assets, axis=0)
-    shares[:, 1] = upper.T.take(assets, axis=0)
-    binds = np.isfinite(shares) & (shares != 0)
+    weights = np.empty((len(assets), 2, m))
+    weights[:, 0] = lower.T.take(assets, axis=0)
+    weights[:, 1] = upper.T.take(assets, axis=0)
+    binds = np.isfinite(weights) & (weights != 0)
     if not np.count_nonzero(binds):
         return _NO_BOUNDS
-    binds[:, 1] &= (shares[:, 1] < 1) | (lower.min(axis=1) < 0)
+    binds[:, 1] &= (weights[:, 1] < 1) | (lower.min(axis=1) < 0)
     position, is_upper, period = binds.nonzero()
-    rows = np.empty(len(position), BOUND)
-    rows["position"] = position
-    rows["period"] = period
-    rows["sign"] = 1 - 2 * is_upper
-    rows["share"] = shares[binds]
-    return rows
+    bounds = np.empty(len(position), BOUND)
+    bounds["position"] = position
+    bounds["period"] = period
+    bounds["sign"] = 1 - 2 * is_upper
+    bounds["weight"] = weights[binds]
+    return bounds

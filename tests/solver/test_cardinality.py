@@ -134,6 +134,7 @@ def test_the_history_ends_at_the_solution(accelerate):
         solution.objective,
         solution.violation,
         solution.kkt_residual,
+        "active_set" if accelerate else "algorithm1",
     ]
     assert accelerate or (
         history["iteration"].tolist() == list(range(1, solution.n_iter + 1))

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from fusedfolio import InputError, Limits, Problem, SplitBregmanSolver
 from fusedfolio.solver._certificate import certify
-from fusedfolio.solver._driver import Driver
+from fusedfolio.solver._driver import solve_accelerated
 from fusedfolio.solver._monitor import Monitor
 from tests.support import oracle, random_problem
 
@@ -56,10 +56,10 @@ def test_algorithm_1_reads_the_same_costs(seed):
 @pytest.mark.parametrize("name", ["tau1", "tau2", "short_costs", "linear"])
 def test_the_certificate_sees_a_change_in_one_cell(name):
     problem = random_problem(0, tau1=1e-5, tau2=1e-5, short_costs=1e-5, linear=1e-5)
-    holdings, multipliers, own = Driver(problem, 1e-9, Monitor(10_000), None).run()
+    holdings, duals, own = solve_accelerated(problem, 1e-9, Monitor(10_000), None)
     cost = np.full(holdings.shape, 1e-5)
     cost[tuple(np.argwhere((holdings < 0) & (problem.changes(holdings) != 0))[0])] *= 1.01
-    other = certify(replace(problem, **{name: cost}), holdings, multipliers)
+    other = certify(replace(problem, **{name: cost}), holdings, duals)
     assert own.holds(1e-9) and not other.holds(1e-9)
 
 

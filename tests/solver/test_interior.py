@@ -1,12 +1,14 @@
-"""The interior-point method, and the clock."""
+"""The interior-point method, its place among the phases, and the time limit."""
 
 import sys
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numba
 import numpy as np
 import pytest
+import scipy.optimize
 from scipy.linalg import solveh_banded
 from sklearn.exceptions import ConvergenceWarning
 
@@ -23,15 +25,15 @@ from fusedfolio import (
     SplitBregmanSolver,
     _progress,
 )
-from fusedfolio.solver import _driver
+from fusedfolio.solver import compute_max_growth
 from fusedfolio.solver._encoding import encode_costs
-from fusedfolio.solver._feasibility import compute_max_growth
-from fusedfolio.solver._interior_point import solve_interior_point
+from fusedfolio.solver._interior_point import CentralPath
 from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_lower, solve_upper
 from tests.solver.cases import load as load_case
 from tests.solver.test_costs import costly_problem
+from tests.solver.test_period_limits import varying_problem
 from tests.support import oracle, random_problem
 
 
@@ -68,22 +70,31 @@ def mandate(m, n=12, **changes):
     return replace(problem, returns=returns, **investor | {"floors": np.ones(m)} | changes)
 
 
-def crossed(problem):
-    """The objective that the interior-point method converges to, and its steps."""
-    m, n = problem.returns.shape
-    working_set, monitor = WorkingSet(problem, encode_costs(problem)), Monitor(100)
-    x, *_, converged, _ = solve_interior_point(working_set, np.append(1, problem.floors), monitor)
-    assert converged
-    return problem.objective(x[: m * n].reshape(m, n)), monitor.n_iter
+def solve_by_interior_point(problem):
+    """The objective that the interior-point method converges to by itself, and its steps."""
+    working_set = WorkingSet(problem, encode_costs(problem))
+    monitor = Monitor(100)
+    result = CentralPath(working_set, np.append(1, problem.floors), monitor).solve()
+    assert result.converged
+    return problem.objective(working_set.unpack(result.x)[0]), monitor.n_iter
+
+
+def solve_recording(problem, warm_start=None):
+    """An optimal solution, and its phases in order."""
+    solution = SplitBregmanSolver(record=True).solve(problem, warm_start)
+    assert solution.status == "optimal"
+    return solution, solution.history["phase"].tolist()
 
 
 def steps_to_cvxpy_s_optimum(problem):
-    reached, steps = crossed(problem)
+    reached, steps = solve_by_interior_point(problem)
     assert reached == pytest.approx(oracle(problem)[0], rel=1e-6, abs=1e-9)
     return steps
 
 
-@pytest.mark.parametrize("problem", [*map(costly_problem, range(20)), mandate(30)])
+@pytest.mark.parametrize(
+    "problem", [*map(costly_problem, range(20)), *map(varying_problem, range(10)), mandate(30)]
+)
 def test_the_interior_point_method_alone_reaches_cvxpy_s_optimum(problem):
     assert steps_to_cvxpy_s_optimum(problem) < 40
 
@@ -98,7 +109,7 @@ def test_many_flat_directions_do_not_break_the_factor(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_prices_far_beyond_the_objective_s_slopes_are_reached(seed):
+def test_duals_far_beyond_the_objective_s_slopes_are_reached(seed):
     """A floor barely within reach, with caps, free shorts and a large τ1."""
     m, n = 12, 40
     problem, floors = random_problem(seed, m, n, 3.4, 0, limits=Limits(n, upper=2 / n)), np.ones(m)
@@ -107,10 +118,10 @@ def test_prices_far_beyond_the_objective_s_slopes_are_reached(seed):
 
 
 def test_ten_times_the_periods_take_few_more_steps():
-    assert crossed(mandate(480))[1] <= crossed(mandate(48))[1] + 5
+    assert solve_by_interior_point(mandate(480))[1] <= solve_by_interior_point(mandate(48))[1] + 5
 
 
-def test_a_start_that_runs_wild_sets_no_scale():
+def test_a_start_that_diverges_sets_no_scale():
     assert SplitBregmanSolver().solve(load_case("certified/a_start_that_runs_wild")).n_iter < 300
 
 
@@ -122,15 +133,26 @@ def test_a_long_mandate_is_certified_in_few_steps_with_exact_zeros():
     assert np.count_nonzero(trades == 0) > 50 and not ((trades > 0) & (trades < 1e-11)).any()
 
 
-def test_a_plan_well_within_the_certificate_needs_no_more_passes(monkeypatch):
-    minimise, calls = _driver.Driver._minimise, []
+def test_a_mandate_goes_through_the_phases_in_order():
+    solution, phases = solve_recording(mandate(30))
+    assert phases == ["admm", "interior_point", "active_set"]
+    admm, interior, _ = solution.history
+    assert admm["violation"] > 1e-3 > 1e-7 > interior["violation"]
+    assert 0 < admm["iteration"] < interior["iteration"] <= solution.n_iter
 
-    def never_settles(self):
-        calls.append(minimise(self))
-        return np.inf
 
-    monkeypatch.setattr(_driver.Driver, "_minimise", never_settles)
-    assert SplitBregmanSolver().solve(mandate(30)).status == "optimal" and len(calls) == 1
+def test_a_problem_without_costs_or_limits_starts_at_its_optimum():
+    solution, phases = solve_recording(random_problem(0, tau1=0, tau2=0))
+    assert phases == ["closed_form", "active_set"]
+    assert solution.history["objective"][0] == pytest.approx(solution.objective, rel=1e-9)
+
+
+def test_a_plan_well_within_the_certificate_needs_no_more_passes():
+    """Here the last passes run out before the kernel's own test is met."""
+    solution, _ = solve_recording(load_case("certified/long_horizon_with_dear_trades"))
+    history = solution.history[solution.history["phase"] == "active_set"]
+    errors = np.maximum(history["violation"], history["kkt_residual"])
+    assert (errors[:-1] > 2e-11).all()
 
 
 @pytest.mark.parametrize("m", [3, 200])
@@ -166,56 +188,49 @@ def test_a_long_solve_shows_progress_on_a_terminal_only(monkeypatch, capsys):
     assert "Solving: iteration" in capsys.readouterr().err
 
 
-def test_the_paper_s_problems_need_no_interior(monkeypatch, load):
-    monkeypatch.setattr(_driver, "solve_interior_point", pytest.fail)
-    for name in ("DowJones", "FTSE100", "SP500"):
-        model = FusedLassoMultiPeriod(period_length=52, moments="hindsight").fit(load(name))
-        assert model.solution_.status == "optimal"
+@pytest.mark.filterwarnings("ignore::fusedfolio.DataWarning")
+@pytest.mark.parametrize("name", ["DowJones", "FTSE100", "SP500"])
+def test_the_paper_s_problems_need_no_interior_point(name, load):
+    model = FusedLassoMultiPeriod(period_length=52, moments="hindsight").fit(load(name))
+    assert set(solve_recording(model.problem_)[1]) == {"admm", "active_set"}
 
 
-def test_one_setback_after_a_crossing_takes_no_linear_programme(monkeypatch):
+@pytest.mark.skipif(not has_data(), reason=MISSING)
+def test_one_retry_of_the_clean_up_takes_no_linear_programme(monkeypatch):
     """On a small mandate they would take longer than all the rest."""
-    outcome, seen = _driver.Driver._outcome, []
-
-    def doubted_at_first(self):
-        seen.append(found := outcome(self))
-        doubted = found.certificate._replace(kkt_residual=1e-8)
-        return found if len(seen) > 1 else found._replace(certificate=doubted)
-
-    monkeypatch.setattr(_driver.Driver, "_outcome", doubted_at_first)
-    monkeypatch.setattr(_driver, "check_feasible", lambda problem: pytest.fail("it was asked"))
-    assert SplitBregmanSolver().solve(mandate(5)).status == "optimal" and len(seen) == 2
+    problem, _ = random_request(6072, 12_000)
+    linprog = Mock(wraps=scipy.optimize.linprog)
+    monkeypatch.setattr(scipy.optimize, "linprog", linprog)
+    _, phases = solve_recording(problem)
+    clean_ups = phases[phases.index("interior_point") + 1 :]
+    assert problem.limits.names and linprog.called == (len(clean_ups) > 2)
 
 
-@pytest.mark.parametrize(("reached", "crossings"), [(3.0, 2), (1e9, 1)])
-def test_a_crossing_that_stalls_starts_again_from_its_wealth(reached, crossings, monkeypatch):
-    guesses = []
+def test_an_interior_point_run_that_stalls_starts_again_from_its_wealth():
+    solution, phases = solve_recording(load_case("certified/a_poor_guess_of_the_wealth"))
+    assert phases == ["admm", "interior_point", "interior_point", "active_set"]
+    assert solution.history["kkt_residual"][2] < solution.history["kkt_residual"][1]
 
-    def stalls_at_first(working_set, wealth, *rest):
-        guesses.append(wealth)
-        crossing = solve_interior_point(working_set, wealth, *rest)
-        if len(guesses) > 1:
-            return crossing
-        crossing.x[-1] = reached
-        return crossing._replace(converged=False, further=None)
 
-    monkeypatch.setattr(_driver, "solve_interior_point", stalls_at_first)
-    assert SplitBregmanSolver().solve(mandate(5)).status == "optimal"
-    assert [guess[-1] for guess in guesses[1:]] == [reached] * (crossings - 1)
+def test_an_interior_point_run_that_diverges_is_not_repeated():
+    with pytest.warns(ConvergenceWarning):
+        solver = SplitBregmanSolver(max_iter=1000, record=True)
+        history = solver.solve(load_case("runaway/the_interior_point_diverges")).history
+    assert history["phase"].tolist().count("interior_point") == 1
 
 
 @pytest.mark.parametrize(("cap", "warm", "at_once"), [(0.5, 0, 0), (0.06, 0, 1), (0.06, 1, 0)])
-def test_a_cold_start_with_many_holdings_at_a_cap_crosses_at_once(cap, warm, at_once):
+def test_a_cold_start_with_many_holdings_at_a_cap_skips_the_active_set(cap, warm, at_once):
     problem = random_problem(0, 8, 20, 1e-2, 1e-4, limits=Limits(20, 0, cap))
     problem = replace(problem, floors=np.full(8, 0.5))
     start = SplitBregmanSolver().solve(problem) if warm else None
-    iteration = _driver.Driver(problem, 1e-9, Monitor(1000), start)
-    assert (iteration._work_left() <= 0) == at_once
-    assert iteration.run().certificate.objective == pytest.approx(oracle(problem)[0], rel=1e-6)
+    solution, phases = solve_recording(problem, start)
+    assert (phases[1] == "interior_point") == at_once
+    assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("taus", [(50, 5e-4), (5e-4, 50)])
-def test_a_large_cost_drowns_nothing(stocks, taus):
+def test_a_large_cost_does_not_hide_the_risk(stocks, taus):
     model = FusedLassoMultiPeriod(
         *taus, n_periods=120, period_length=4, min_weights=2e-3, drift=taus[0] > 1
     )
@@ -240,7 +255,7 @@ def test_a_start_that_lacks_a_group_gets_it_in_few_steps(cap):
 @pytest.mark.parametrize(
     "seed",
     [41493, 40961, 43037],
-    ids=["a group is lacking", "floors take turns", "a rough crossing"],
+    ids=["a group is lacking", "floors take turns", "a rough interior point"],
 )
 def test_long_requests_that_once_stalled_take_few_steps(seed):
     problem, _ = random_request(seed)

@@ -15,7 +15,7 @@ from fusedfolio import (
     SplitBregmanSolver,
 )
 from fusedfolio.solver._certificate import certify
-from fusedfolio.solver._driver import Driver
+from fusedfolio.solver._driver import solve_accelerated
 from fusedfolio.solver._monitor import Monitor
 from tests.support import oracle, random_problem
 
@@ -134,27 +134,27 @@ class TestCertificate:
     problem = random_problem(5, 5, 12, limits=Limits(12, 0, 0.12))
 
     def optimum(self, problem=None):
-        return Driver(problem or self.problem, 1e-9, Monitor(10_000), None).run()
+        return solve_accelerated(problem or self.problem, 1e-9, Monitor(10_000), None)
 
     def test_rejects_the_optimum_of_a_nearby_problem(self):
-        holdings, prices, own = self.optimum(replace(self.problem, tau2=1.001e-3))
-        other = certify(self.problem, holdings, prices)
+        holdings, duals, own = self.optimum(replace(self.problem, tau2=1.001e-3))
+        other = certify(self.problem, holdings, duals)
         assert own.holds(1e-9) and other.violation < 1e-9 < other.kkt_residual
 
     def test_rejects_a_breach_in_one_period(self):
-        holdings, prices, _ = self.optimum()
+        holdings, duals, _ = self.optimum()
         holdings[2] *= 1 + 1e-8
-        assert certify(self.problem, holdings, prices).violation > 1e-9
+        assert certify(self.problem, holdings, duals).violation > 1e-9
 
     @pytest.mark.parametrize("looser", [{"floors": np.zeros(5)}, {"limits": Limits(12, 0, 0.6)}])
-    def test_rejects_a_price_on_a_constraint_that_does_not_bind(self, looser):
-        holdings, prices, _ = self.optimum()
-        assert certify(replace(self.problem, **looser), holdings, prices).kkt_residual > 1e-6
+    def test_rejects_a_dual_on_a_constraint_that_does_not_bind(self, looser):
+        holdings, duals, _ = self.optimum()
+        assert certify(replace(self.problem, **looser), holdings, duals).kkt_residual > 1e-6
 
     def test_rejects_nan(self):
-        holdings, prices, _ = self.optimum()
+        holdings, duals, _ = self.optimum()
         holdings[0, 0] = np.nan
-        assert not certify(self.problem, holdings, prices).holds(1e-9)
+        assert not certify(self.problem, holdings, duals).holds(1e-9)
 
 
 class TestFeasibility:

@@ -1,11 +1,15 @@
 """The constraints as sparse rows. `_working_set` states them."""
 
+import numpy as np
+
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import floats, ints, kernel
-from fusedfolio.solver.kernels._records import RowBlocks, record
+from fusedfolio.solver.kernels._records import RowBlocks
 
-# The row `sign · (w − share · W) ≥ 0`, for one period and one position in the working set.
-BOUND = record("position", "period", "sign", "share")
+# The row `sign · (w − weight · W) ≥ 0`, for one period and one position in the working set.
+BOUND = np.dtype(
+    (np.record, [("position", np.int32), ("period", np.int32), ("sign", float), ("weight", float)])
+)
 
 
 @kernel
@@ -36,7 +40,7 @@ def build_rows(
             bound = bounds[row - blocks.bounds]
             date = j = int(bound.period)
             indices[used], data[used] = j * k + int(bound.position), bound.sign
-            on_wealth, used = -bound.sign * bound.share, used + 1
+            on_wealth, used = -bound.sign * bound.weight, used + 1
         elif blocks.floors <= row < blocks.rules:
             date, on_wealth, targets[row] = j + 1, 1.0, floors[j] + flow
         else:

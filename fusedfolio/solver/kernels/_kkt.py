@@ -13,8 +13,8 @@ CHECKED_PERIOD = record(
     # The caller's.
     "floor",
     "flow",
-    "budget_multiplier",
-    "floor_multiplier",
+    "budget_dual",
+    "floor_dual",
     "variance",  # the assets' mean
     # The kernel's.
     "unit",  # the money that violations are measured against
@@ -63,10 +63,10 @@ def measure_wealth_rows(
     for j in range(m):
         period = periods[j]
         budget, total, exposure, reached = reached + period.flow, 0.0, 0.0, 0.0
-        on_budget, next_budget = period.budget_multiplier, 0.0
+        on_budget, next_budget = period.budget_dual, 0.0
         if j + 1 < m:
-            next_budget = periods[j + 1].budget_multiplier
-        on_growth = period.floor_multiplier - next_budget
+            next_budget = periods[j + 1].budget_dual
+        on_growth = period.floor_dual - next_budget
         for i in range(n):
             held, growth = holdings[j, i], 1 + returns[j, i]
             total, exposure, reached = total + held, exposure + abs(held), reached + growth * held
@@ -83,8 +83,8 @@ def measure_wealth_rows(
             CERTIFICATE.sum_rounding * exposure
         )  # of these very sums, which counts against the plan
         violation = max(violation, max((abs(total - budget) + rounding) / unit, -slack))
-        mismatch = max(mismatch, abs(min(period.floor_multiplier / scale, max(slack, 0.0))))
-        unused += on_budget * (total - budget) + period.floor_multiplier * (reached - period.floor)
+        mismatch = max(mismatch, abs(min(period.floor_dual / scale, max(slack, 0.0))))
+        unused += on_budget * (total - budget) + period.floor_dual * (reached - period.floor)
     return risk / 2, tilt, violation, mismatch, unused
 
 

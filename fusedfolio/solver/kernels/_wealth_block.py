@@ -20,9 +20,9 @@ DATE = record(
     "flow",
     "variance",
     "wealth",
-    "budget_multiplier",
-    "excess_multiplier",
-    "floor_multiplier",
+    "budget_dual",
+    "excess_dual",
+    "floor_dual",
     # The kernels' own.
     "mean_return",
     "budget_rho",
@@ -55,8 +55,8 @@ def start_wealth(dates: Array, returns: Array, z: Array, cost_slope: float) -> N
         rho = cost_slope / date.wealth + ADMM.min_rho + ADMM.variance_weight * date.variance
         date.mean_return, date.budget_rho = mean, rho
         date.excess_rho = ADMM.excess_weight * rho / spread
-        date.budget_estimate = date.budget_multiplier - rho * (total - date.wealth)
-        date.excess_estimate = date.excess_multiplier - date.excess_rho * (excess - due)
+        date.budget_estimate = date.budget_dual - rho * (total - date.wealth)
+        date.excess_estimate = date.excess_dual - date.excess_rho * (excess - due)
 
 
 @spliced
@@ -64,11 +64,11 @@ def update_wealth(dates: Array) -> None:
     """Minimise over the wealth, a tridiagonal problem with floors; then update the multipliers."""
     for j in range(len(dates)):
         date = dates[j]
-        budget = ADMM.over_relaxation * (date.budget_estimate - date.budget_multiplier)
-        excess = ADMM.over_relaxation * (date.excess_estimate - date.excess_multiplier)
-        date.budget_multiplier += budget
+        budget = ADMM.over_relaxation * (date.budget_estimate - date.budget_dual)
+        excess = ADMM.over_relaxation * (date.excess_estimate - date.excess_dual)
+        date.budget_dual += budget
         date.budget_estimate += budget
-        date.excess_multiplier += excess
+        date.excess_dual += excess
         date.excess_estimate += excess
     for _ in range(ADMM.floor_rounds):
         _eliminate(dates)
@@ -76,9 +76,9 @@ def update_wealth(dates: Array) -> None:
     for j in range(len(dates)):
         date = dates[j]
         budget, excess = date.budget_estimate, date.excess_estimate
-        date.budget_estimate = 2 * budget - date.budget_multiplier
-        date.excess_estimate = 2 * excess - date.excess_multiplier
-        date.budget_multiplier, date.excess_multiplier = budget, excess
+        date.budget_estimate = 2 * budget - date.budget_dual
+        date.excess_estimate = 2 * excess - date.excess_dual
+        date.budget_dual, date.excess_dual = budget, excess
 
 
 @inner
@@ -90,13 +90,13 @@ def finish_wealth(dates: Array) -> bool:
     total = 0.0
     for j in range(len(dates)):
         date = dates[j]
-        date.budget_multiplier -= date.excess_multiplier * (1 + date.mean_return)
-        total += date.wealth + date.budget_multiplier + date.floor_multiplier
+        date.budget_dual -= date.excess_dual * (1 + date.mean_return)
+        total += date.wealth + date.budget_dual + date.floor_dual
     finite = abs(total) < np.inf
     for j in range(0 if finite else len(dates)):
         date = dates[j]
         date.wealth = 1.0
-        date.budget_multiplier = date.excess_multiplier = date.floor_multiplier = 0.0
+        date.budget_dual = date.excess_dual = date.floor_dual = 0.0
     return finite
 
 
@@ -107,13 +107,13 @@ def _eliminate(dates: Array) -> None:
     for j in range(len(dates)):
         date = dates[j]
         growth, rho, below = 1 + date.mean_return, date.excess_rho, date.floor - date.wealth
-        if j == 0 or date.floor_multiplier > 0 or below > 0:
+        if j == 0 or date.floor_dual > 0 or below > 0:
             inverse, step = 0.0, below
         else:
             inverse = 1 / (pivot + date.budget_rho + rho * growth * growth)
             step = inverse * (rhs - date.budget_estimate + growth * date.excess_estimate)
         date.pivot, date.rhs = inverse * rho * growth, step
-        date.floor_multiplier = np.inf if inverse == 0 else 0.0
+        date.floor_dual = np.inf if inverse == 0 else 0.0
         pivot = rho - date.pivot * rho * growth
         rhs = rho * growth * step - date.excess_estimate
 
@@ -132,7 +132,7 @@ def _substitute(dates: Array) -> None:
     earlier = 0.0
     for j in range(len(dates)):
         date = dates[j]
-        if date.floor_multiplier:
+        if date.floor_dual:
             slope = date.budget_estimate - (1 + date.mean_return) * date.excess_estimate
-            date.floor_multiplier = slope + earlier
+            date.floor_dual = slope + earlier
         earlier = date.excess_estimate
