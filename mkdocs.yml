@@ -13,6 +13,7 @@ nav:
       - backtesting.md
       - tuning.md
       - skfolio.md
+      - extending.md
   - Explanations:
       - model.md
       - chance-constraints.md

@@ -46,11 +46,11 @@ def predict_quantile(model: FusedLassoMultiPeriod, X: pd.DataFrame, scenarios: s
     """
     from fusedfolio.data import read_history
     from fusedfolio.estimator import get_plan
-    from fusedfolio.simulation import follow_paths, scenarios_for
+    from fusedfolio.simulation import follow_paths, make_scenarios
 
     plan = get_plan(model)
     rng = np.random.default_rng(0)
-    futures = scenarios_for(plan, read_history(X), scenarios, N_PATHS, None, rng)
+    futures = make_scenarios(plan, read_history(X), scenarios, N_PATHS, None, rng)
     return np.quantile(follow_paths(plan, futures).wealth, QUANTILE, axis=1)
 
 

@@ -1,10 +1,7 @@
 """The steady path and a confidence, on random requests: `python -m benchmarks.planning`."""
 
-import json
 import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +14,7 @@ from benchmarks.requests import draw_investor
 from benchmarks.runner import Part, Results, run_parts
 from benchmarks.timing import read_processor_time, time_in_turns
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError
+from fusedfolio.estimator import get_plan
 
 # By how much the tightest date's chance may differ from the confidence, in other scenarios.
 MAX_BELOW = 0.01
@@ -81,16 +79,8 @@ def run_trial(model: FusedLassoMultiPeriod, X: pd.DataFrame) -> Trial:
     excess_chance = 1 - odds["p_below_floor"].max() - model.confidence
     if model.solution_.status != "optimal":
         return Trial("uncertified", seconds, excess_chance)
-    outcome = "changed" if is_changed_by_confidence(model) else "unchanged"
+    outcome = "changed" if get_plan(model).confidence_binds else "unchanged"
     return Trial(outcome, seconds, excess_chance)
-
-
-def is_changed_by_confidence(model: FusedLassoMultiPeriod) -> bool:
-    """Return whether the chance constraint binds, as the saved plan records."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "plan.json")
-        model.save(path)
-        return json.loads(path.read_bytes())["content"]["plan"]["guarded"]
 
 
 def measure_confidence(cases: int = 60, seed: int = 0) -> Results:

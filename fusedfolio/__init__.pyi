@@ -6,6 +6,11 @@ from ._errors import InfeasibleError as InfeasibleError
 from ._errors import InputError as InputError
 from ._errors import LeverageWarning as LeverageWarning
 from ._errors import RiskWarning as RiskWarning
+from .accounting import Charge as Charge
+from .accounting import SpendingRule as SpendingRule
+from .accounting import State as State
+from .accounting import Step as Step
+from .accounting import Universe as Universe
 from .data import History as History
 from .data import Position as Position
 from .data import value_holdings as value_holdings
@@ -30,8 +35,6 @@ from .forecast import DatedMu as DatedMu
 from .forecast import LongRunMu as LongRunMu
 from .paper import reproduce as reproduce
 from .planning import Client as Client
-from .planning import Flow as Flow
-from .planning import Goal as Goal
 from .planning import Orders as Orders
 from .problem import FactorCovariance as FactorCovariance
 from .problem import Limits as Limits
@@ -48,6 +51,12 @@ from .reporting import plot_tau_grid as plot_tau_grid
 from .reporting import plot_trades as plot_trades
 from .reporting import plot_wealth as plot_wealth
 from .reporting import review_report as review_report
+from .request import Constraint as Constraint
+from .request import Flow as Flow
+from .request import Goal as Goal
+from .request import ObjectiveTerm as ObjectiveTerm
+from .request import ProblemBuilder as ProblemBuilder
+from .request import Request as Request
 from .reviewing import Review as Review
 from .reviewing import review as review
 from .simulation import BacktestResult as BacktestResult

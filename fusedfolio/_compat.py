@@ -10,6 +10,8 @@ from typing import Any
 _MOVED = {
     "estimator._labels": {"CarriedWeights": "data._labels.CarriedWeights"},
     "problem._allowances": {"Allowances": "problem._norm_limits.NormLimits"},
+    "planning._floors": {"Benchmark": "request._benchmark.Benchmark"},
+    "planning._flows": {"Flow": "request._flows.Flow", "Goal": "request._flows.Goal"},
     "finance": {},
     "finance._orders": {"Orders": "planning._orders.Orders"},
     "finance._plan": {"Plan": "estimator._stored.FirstPlan"},
@@ -24,11 +26,11 @@ def register_moved_modules() -> None:
     """Stand in for the released modules. Nothing is imported until a pickle asks for it."""
     for old, homes in _MOVED.items():
         module = ModuleType(f"fusedfolio.{old}")
-        vars(module).update(__path__=[], __getattr__=partial(_moved, homes))
+        vars(module).update(__path__=[], __getattr__=partial(_import_moved, homes))
         sys.modules[module.__name__] = module
 
 
-def _moved(homes: dict[str, str], name: str) -> Any:
+def _import_moved(homes: dict[str, str], name: str) -> Any:
     if name not in homes:
         raise AttributeError(name)
     module, _, new_name = homes[name].rpartition(".")

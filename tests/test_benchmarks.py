@@ -23,6 +23,7 @@ from benchmarks.baseline import (
 from benchmarks.markets import add_cash
 from benchmarks.runner import Part, ignore_plan_warnings, run_parts
 from fusedfolio import FusedLassoMultiPeriod, LongRunMu
+from fusedfolio.estimator import get_plan
 
 
 @pytest.mark.parametrize(
@@ -183,9 +184,9 @@ def test_plans_at_a_confidence_are_checked(outcome, excess_chance, n_failed):
 def test_a_plan_says_whether_its_confidence_changed_it(X):
     model = FusedLassoMultiPeriod(n_periods=2, confidence=0.9, benchmark=0.05, min_weights=0)
     with ignore_plan_warnings():
-        assert not planning.is_changed_by_confidence(model.set_params(capital_floor=0).fit(X))
+        assert not get_plan(model.set_params(capital_floor=0).fit(X)).confidence_binds
         model.set_params(capital_floor=1).fit(add_cash(X))
-    assert planning.is_changed_by_confidence(model)
+    assert get_plan(model).confidence_binds
 
 
 @pytest.mark.parametrize("scenarios", ["history", "forecast"])

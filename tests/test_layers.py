@@ -12,7 +12,8 @@ import fusedfolio
 
 PACKAGE = Path(fusedfolio.__file__).parent
 MODULES = ["_compat", "_errors", "_progress", "_validation"]
-FOLDERS = ["problem", "solver", "data", "files", "forecast", "planning", "simulation", "confidence"]
+FOLDERS = ["problem", "solver", "data", "files", "forecast", "accounting", "request"]
+FOLDERS += ["planning", "simulation", "confidence"]
 FOLDERS += ["estimator", "evaluation", "reviewing", "reporting", "paper", "cli"]
 LAYERS = MODULES + FOLDERS
 STRANGERS = {
@@ -20,6 +21,7 @@ STRANGERS = {
     "solver": {"pandas", "skfolio"},
     "data": {"problem", "solver"},
     "forecast": {"solver"},
+    "accounting": {"pandas", "problem", "solver", "data", "forecast"},
     "simulation": {"solver"},
     "files": {"problem", "solver"},
     "reporting": {"solver"},
@@ -64,9 +66,8 @@ def foreign_members(layer_sources):
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
             used.add(str(getattr(node.args[1], "value", "")))
     private = {name for name in used if name.startswith("_") and not name.endswith("__")}
-    of_argparse = {"_actions", "_defaults", "_group_actions", "_subparsers"}
     of_numba = {"_cache", "_nrt"}
-    return private - defined - of_argparse - of_numba - {"_replace", "_asdict", "_fields"}
+    return private - defined - of_numba - {"_replace", "_asdict", "_fields", "_make"}
 
 
 @pytest.mark.parametrize("layer", FOLDERS)

@@ -16,7 +16,7 @@ from fusedfolio.cli._options import CLIENT, OPTIONS, Option, get_options
 from fusedfolio.cli._values import parse_number
 from fusedfolio.cli._wording import word_as_options
 from fusedfolio.files import decode_text
-from fusedfolio.planning import Flow, Goal
+from fusedfolio.request import Flow, Goal
 
 # For each array of tables: the class of its records, and the field that each key sets.
 _RECORDS: dict[str, tuple[type, dict[str, str]]] = {

@@ -39,7 +39,7 @@ from fusedfolio.estimator import (
 from fusedfolio.evaluation import TRAIN_YEARS, TauSearchCV, backtest, paper_rule
 from fusedfolio.files import Market
 from fusedfolio.paper import reproduce
-from fusedfolio.planning import Client, Orders, as_names
+from fusedfolio.planning import Client, Orders
 from fusedfolio.reporting import (
     Document,
     backtest_report,
@@ -48,6 +48,7 @@ from fusedfolio.reporting import (
     plan_report,
     review_report,
 )
+from fusedfolio.request import as_names
 from fusedfolio.reviewing import review
 
 _DEMO_CAVEAT = "These 20 stocks all survived a good decade, so any forecast from them is rosy."
@@ -75,10 +76,9 @@ def run_review(settings: Settings, context: Context) -> Document:
     if not settings.keep:
         settings = settings.with_values(keep=[*as_names(saved.keep), *set_aside])
     account, position = _read_position_at_review(settings, inputs, context, saved, set_aside)
-    saved.keep = [name for name in list_kept_assets(settings, inputs, account) if name in inputs.X]
-    result = review(
-        saved, inputs.X, inputs.y, position, n_paths=settings.paths, random_state=settings.seed
-    )
+    keep = [name for name in list_kept_assets(settings, inputs, account) if name in inputs.X]
+    options = {"n_paths": settings.paths, "random_state": settings.seed, "changes": {"keep": keep}}
+    result = review(saved, inputs.X, inputs.y, position, **options)
     if client:
         client = replace(client, set_aside=account.set_aside)
     orders = None

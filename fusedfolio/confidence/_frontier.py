@@ -1,94 +1,97 @@
 """Each period's efficient portfolios, from the least risky to the most rewarding."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
-from fusedfolio.forecast import Scenarios
-from fusedfolio.planning import Kept, by_period, least_risk, one_period
+from fusedfolio.forecast import Forecast, Scenarios
+from fusedfolio.planning import compute_min_risk_weights, solve_one_period
 from fusedfolio.problem import Problem
 from fusedfolio.solver import compute_max_growth
 
-_PORTFOLIOS, _STEPS_DOWN = 13, 50
+_RISK_LEVELS = np.linspace(0, 1, 13)  # at which portfolios are solved for
+_STEPS_DOWN = 50  # from the highest growth, in search of one that a few assets reach
 _INSIDE = 1e-7  # by which growth stays below the most there is, so that a plan has room
 
 
-def most_growth(problem: Problem) -> Array:
-    """Under a cap on holdings, the most for which some set of assets is found."""
-    most = compute_max_growth(problem.returns, problem.limits) - _INSIDE
+def find_max_growth(problem: Problem) -> Array:
+    """Return each period's highest growth; under a cardinality, the highest that was solved for."""
+    max_growth = compute_max_growth(problem.returns, problem.limits) - _INSIDE
     if not problem.limits.picks_assets:
-        return most
-    for returns in np.unique(problem.returns, axis=0):
-        same = (problem.returns == returns).all(axis=1)
-        if np.isfinite(top := most[same][0]):
-            lower = np.linspace(top, 1 + returns.min(), _STEPS_DOWN)
-            most[same] = next((each for each in lower if _is_found(problem, returns, each)), top)
-    return most
+        return max_growth
+    first_periods, kinds = _group_periods(problem)
+    for j in first_periods.tolist():
+        if np.isfinite(max_growth[j]):
+            trials = np.linspace(max_growth[j], 1 + problem.returns[j].min(), _STEPS_DOWN)
+            reached = (growth for growth in trials if _is_reachable(problem, j, growth))
+            max_growth[j] = next(reached, max_growth[j])
+    return max_growth[first_periods][kinds]
 
 
-def _is_found(problem: Problem, returns: Array, growth: float) -> bool:
-    with suppress(InfeasibleError):
-        return one_period(problem, returns, growth).size > 0
-    return False
+def _group_periods(problem: Problem) -> tuple[Array, Array]:
+    """Group the periods by returns and limits: each group's first period, and each one's group."""
+    labels = problem.limits.label_periods(len(problem.floors))
+    keys = np.column_stack((problem.returns, labels))
+    _, first_periods, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return first_periods, kinds.ravel()
+
+
+def _is_reachable(problem: Problem, period: int, growth: float) -> bool:
+    try:
+        solve_one_period(problem, period, growth)
+    except InfeasibleError:
+        return False
+    return True
 
 
 class Frontier:
-    """A position on it runs from 0 to 1, evenly in expected return."""
+    """The efficient frontier of each period. A risk level runs from 0 to 1, evenly in return."""
 
-    def __init__(self, problem: Problem, offered: Array, wanted: Array, kept: Kept | None) -> None:
-        """It ends at the best single asset, or at the growth `wanted` if the limits allow more."""
-        m, problem = len(wanted), replace(problem, previous_weights=None)
-        apart = (np.arange(m) == 0) & (kept is not None)
-        _, first, kinds = np.unique(
-            np.column_stack((problem.returns, apart)),
-            axis=0,
-            return_index=True,
-            return_inverse=True,
-        )
-        self._kind, self._offered = kinds.ravel(), offered
-        calmest = np.tile(least_risk(problem), (m, 1))
-        most = by_period(most_growth, problem, kept)
-        if kept is not None:
-            calmest[0] = least_risk(kept.pinned(problem))
-        self._least = 1 + (problem.returns * calmest).sum(axis=1)
-        wanted = np.array([wanted[self._kind == k].max() for k in range(len(first))])[self._kind]
-        most = np.minimum(most, np.maximum(1 + problem.returns.max(axis=1), wanted))
-        self._room = np.maximum(most - self._least, 0)
-        self._shares = np.array(
-            [
-                self._along(kept.pinned(problem) if kept and not j else problem, j, calmest[j])
-                for j in first
-            ]
-        )
-        self._risks = np.array([problem.covariances.risks(each) for each in self._shares])
+    def __init__(self, problem: Problem, forecast: Forecast, target_growth: Array) -> None:
+        """It ends at the best single asset, or at `target_growth` if the limits allow more."""
+        problem = replace(problem, previous_weights=None)
+        first_periods, self._kinds = _group_periods(problem)
+        self._investable = forecast.investable
+        gross = 1 + forecast.expand_returns(len(self._kinds))
+        self._after_fees = np.divide(1 + problem.returns, gross, out=gross * 0, where=gross > 0)
+        safest = compute_min_risk_weights(problem)
+        self._min_growth = 1 + (problem.returns * safest).sum(axis=1)
+        by_kind = [target_growth[self._kinds == k].max() for k in range(len(first_periods))]
+        wanted = np.maximum(1 + problem.returns.max(axis=1), np.array(by_kind)[self._kinds])
+        max_growth = np.minimum(find_max_growth(problem), wanted)
+        self._spread = np.maximum(max_growth - self._min_growth, 0)
+        self._weights = np.array([self._trace(problem, j, safest[j]) for j in first_periods])
+        self._risks = np.array([problem.covariances.risks(each) for each in self._weights])
 
-    def _along(self, problem: Problem, j: int, calmest: Array) -> list[Array]:
-        if not self._room[j]:
-            return [calmest] * _PORTFOLIOS
-        growths = self._least[j] + np.linspace(0, 1, _PORTFOLIOS)[1:] * self._room[j]
-        return [calmest, *(one_period(problem, problem.returns[j], each) for each in growths)]
+    def _trace(self, problem: Problem, period: int, safest: Array) -> list[Array]:
+        """Return one period's portfolio at each risk level."""
+        if not self._spread[period]:
+            return [safest] * len(_RISK_LEVELS)
+        growths = self._min_growth[period] + _RISK_LEVELS[1:] * self._spread[period]
+        return [safest, *(solve_one_period(problem, period, growth) for growth in growths)]
 
-    def growth(self, positions: Array) -> Array:
-        return self._least + positions * self._room
+    def compute_growth(self, risk_levels: Array) -> Array:
+        """Return each period's expected growth at its risk level."""
+        return self._min_growth + risk_levels * self._spread
 
-    def positions(self, growth: Array) -> Array:
-        room = np.where(self._room > 0, self._room, np.inf)
-        return np.clip((growth - self._least) / room, 0, 1)
+    def compute_risk_levels(self, growth: Array) -> Array:
+        """Return the risk level at which each period has some expected growth."""
+        spread = np.where(self._spread > 0, self._spread, np.inf)
+        return np.clip((growth - self._min_growth) / spread, 0, 1)
 
-    def risks(self, positions: Array) -> Array:
-        """In the problem's scale."""
-        grid = np.linspace(0, 1, _PORTFOLIOS)
-        return np.array([np.interp(x, grid, self._risks[k]) for x, k in zip(positions, self._kind)])
+    def compute_risks(self, risk_levels: Array) -> Array:
+        """Return each period's variance at its risk level, in the problem's scale."""
+        by_period = zip(risk_levels, self._risks[self._kinds])
+        return np.array([np.interp(level, _RISK_LEVELS, risks) for level, risks in by_period])
 
-    def outcomes(self, scenarios: Scenarios) -> Array:
-        """Every portfolio's return, by period, portfolio and path."""
-        held = np.flatnonzero(self._shares.any(axis=(0, 1)))
-        shares = self._shares[..., held]
-        returns = np.empty((len(self._kind), _PORTFOLIOS, scenarios.n_paths), np.float32)
-        for paths, growths in scenarios.batches(self._offered[held]):
+    def simulate_returns(self, scenarios: Scenarios) -> Array:
+        """Return every portfolio's return after fees, by period, risk level and path."""
+        held = np.flatnonzero(self._weights.any(axis=(0, 1)))
+        weights = self._weights[..., held][self._kinds] * self._after_fees[:, None, held]
+        returns = np.empty((*weights.shape[:2], scenarios.n_paths), np.float32)
+        for paths, growths in scenarios.draw_batches(self._investable[held]):
             for j, growth in enumerate(growths):
-                returns[j, :, paths] = shares[self._kind[j]] @ growth[:, :-1].T - 1
+                returns[j, :, paths] = weights[j] @ growth[:, :-1].T - 1
         return returns

@@ -3,173 +3,171 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
+from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
-from fusedfolio.confidence._glides import MET, Budget, Glides, extreme_last
+from fusedfolio.confidence._glide_paths import MIN_MARGIN, Budget, GlidePaths, optimise_last
+from fusedfolio.confidence._problem import ChanceConstrainedProblem, make_budget
 from fusedfolio.confidence._search import is_within_reach
-from fusedfolio.confidence._setting import Setting, budget_of
-from fusedfolio.planning import Flow, Request
+from fusedfolio.planning import Formulation
+from fusedfolio.request import Flow, Request
 
 VARIABLES = ("withdrawals", "deposits", "floors")
-_GRID = 4.0 ** np.arange(-6, 5)  # times the usual factor
+_GRID = 4.0 ** np.arange(-6, 5)  # times the typical factor
 _CONCESSIONS = (0.0, 0.003, 0.01, 0.03, 0.1)  # of the factor, should its plan just fall short
-_DIGITS, _LEAST_CAPITAL_STEP = 4, 1e-3
-_STEP = 1e-3
+_DIGITS = 4  # of the largest amount
+_MIN_CAPITAL_STEP = 1e-3
+_STEP = 1e-3  # of the factor, for finite differences
 
 
 class Scaling:
-    """One factor on the flows of one sign, or on the floors.
+    """One factor on the flows of one sign, or on the floors: the `parameter` that varies.
 
-    With no flow of that sign, it scales an equal amount in every period that has no flow.
+    With no flow of that sign, it scales an equal amount, in today's money, in every period that has
+    no flow.
     """
 
-    def __init__(self, request: Request, vary: str) -> None:
-        self.request, self.vary, spec = request, vary, request.spec
+    def __init__(self, formulation: Formulation, vary: str) -> None:
+        self.formulation = formulation
+        self.vary = vary
         self.sign = -1 if vary == "deposits" else 1  # the way in which the investor gains
-        if vary == "floors":
-            self.name = (
-                "floors" if spec.floors is not None else "goals" if spec.goals else "capital_floor"
-            )
-            stated: dict[str, Any] = {
-                "floors": spec.floors,
-                "goals": [goal.amount for goal in spec.goals],
-            }
-            self.kept, self.amounts = spec.cash_flows, np.maximum(stated.get(self.name, [1.0]), 0)
-            return
-        self.name, self.flows = (
-            "cash_flows",
-            None if spec.flows is None else self._with_some(spec.flows),
-        )
-        flows = (
-            spec.cash_flows
-            if self.flows is None
-            else np.array([each.amount for each in self.flows])
-        )
-        varied = flows * self.sign < 0
-        self.kept = np.where(varied, 0, flows)
-        self.amounts = flows - self.kept if varied.any() else np.where(flows, 0.0, -self.sign)
+        self.request = request = formulation.request
+        if vary != "floors":
+            self.request = request = _ensure_flows(request, -self.sign)
+            self.flows = [flow for flow in request.flows if flow.amount * self.sign < 0]
+            self.parameter = "cash_flows"
+            self.amounts = np.abs([flow.amount for flow in self.flows])
+        elif request.floors is not None:
+            self.parameter = "floors"
+            self.amounts = np.maximum(request.floors, 0)
+        elif request.goals:
+            self.parameter = "goals"
+            self.amounts = np.array([goal.amount for goal in request.goals])
+        else:
+            self.parameter = "capital_floor"
+            self.amounts = np.ones(1)
 
-    def _with_some(self, flows: tuple[Flow, ...]) -> tuple[Flow, ...]:
-        if any(each.amount * self.sign < 0 for each in flows):
-            return flows
-        timeline = self.request.spec.timeline
-        idle = timeline.payments(flows).opening == 0
-        runs = np.flatnonzero(np.diff(idle, prepend=False, append=False)).reshape(-1, 2).tolist()
-        indexed = bool(timeline.inflation)
-        return (*flows, *(Flow(-self.sign, start=a + 1, end=b, indexed=indexed) for a, b in runs))
+    def apply(self, factor: float) -> Request:
+        """Return the request with its amounts times a factor."""
+        request = self.request
+        if self.parameter == "cash_flows":
+            return replace(request, schedule=request.schedule.scale(-self.sign, factor))
+        if self.parameter == "floors":
+            return replace(request, floors=factor * self.amounts)
+        if self.parameter == "goals":
+            factor = max(factor, 0)  # below which the optimiser may stray
+            goals = (replace(goal, amount=float(factor * goal.amount)) for goal in request.goals)
+            return replace(request, goals=tuple(goals))
+        return replace(request, capital_floor=factor)
+
+    def find_best_factor(self, problem: ChanceConstrainedProblem) -> float | None:
+        """Return the factor that suits the investor best, tried on a real plan; or None."""
+        proposed = self._propose_factor(problem)
+        if proposed is None:
+            return None
+        factors = (self._round(proposed * (1 - self.sign * each)) for each in _CONCESSIONS)
+        return next(filter(self._keeps_confidence, dict.fromkeys(factors)), None)
 
     @cached_property
-    def usual(self) -> float:
+    def _typical_factor(self) -> float:
         """The factor that makes the amounts about as large as the rest of the money."""
-        without, spec = self._budget(0), self.request.spec
-        others = (without.wealth + np.abs(without.flows).sum()) * self.request.unit
+        if self.parameter == "capital_floor":
+            return 1.0
+        request = self.request
+        unit = self.formulation.unit
+        without = self._make_budget(0)
+        rest = (without.wealth + np.abs(without.flows).sum()) * unit
         if self.vary == "floors":
-            return 1.0 if self.name == "capital_floor" else others / self.amounts.max()
-        others += max(
-            [0 if spec.floors is None else spec.floors.max(), *(goal.amount for goal in spec.goals)]
-        )
-        return (others / self.request.unit or 1) / np.abs(
-            self._budget(1).flows - without.flows
-        ).sum()
+            return rest / self.amounts.max()
+        highest_floor = 0 if request.floors is None else request.floors.max()
+        rest += max([highest_floor, *(goal.amount for goal in request.goals)])
+        return (rest / unit or 1) / np.abs(self._make_budget(1).flows - without.flows).sum()
 
-    def parameters(self, factor: float) -> dict[str, Any]:
-        scaled: Any = factor * self.amounts
-        if self.name == "capital_floor":
-            scaled = factor
-        elif self.name == "goals":
-            scaled = [
-                replace(goal, amount=float(each))
-                for goal, each in zip(self.request.spec.goals, scaled)
-            ]
-        elif self.name == "cash_flows":
-            scaled = self.kept + scaled
-            if self.flows is not None:
-                scaled = [
-                    replace(flow, amount=float(each)) for flow, each in zip(self.flows, scaled)
-                ]
-        return {self.name: scaled}
-
-    def largest(self, factor: float) -> float:
-        """The largest of the scaled amounts."""
-        return factor * float(np.abs(self.amounts).max())
-
-    def _rounded(self, factor: float) -> float:
-        """On the safe side, so that the largest amount has few digits."""
+    def _round(self, factor: float) -> float:
+        """Round a factor to the safe side, so that the largest amount has few digits."""
         if not factor:
             return 0.0
-        step = 10.0 ** (math.floor(math.log10(self.largest(factor))) + 1 - _DIGITS)
-        if self.name == "capital_floor":
-            step = max(step, _LEAST_CAPITAL_STEP)
-        return (
-            self.sign * math.floor(self.sign * self.largest(factor) / step) * step / self.largest(1)
-        )
+        largest = factor * float(self.amounts.max())
+        step = 10.0 ** (math.floor(math.log10(largest)) + 1 - _DIGITS)
+        if self.parameter == "capital_floor":
+            step = max(step, _MIN_CAPITAL_STEP)
+        return self.sign * math.floor(self.sign * largest / step) * step / float(self.amounts.max())
 
-    def best_factor(self, setting: Setting) -> float | None:
-        """The one that suits the investor best, tried on a real plan. None if none will do."""
-        if (proposed := self._proposed(setting)) is None:
-            return None
-        factors = dict.fromkeys(self._rounded(proposed * (1 - self.sign * c)) for c in _CONCESSIONS)
-        return next(filter(self._holds, factors), None)
+    def _keeps_confidence(self, factor: float) -> bool:
+        try:
+            formulation = Formulation(self.apply(factor), self.formulation.history)
+        except InfeasibleError:  # the first withdrawal cannot be paid
+            return False
+        return is_within_reach(formulation)
 
-    def _holds(self, factor: float) -> bool:
-        return is_within_reach(self.request.changed(**self.parameters(factor)))
-
-    def _proposed(self, setting: Setting) -> float | None:
-        """Going by glide paths."""
+    def _propose_factor(self, problem: ChanceConstrainedProblem) -> float | None:
+        """Return the best factor going by glide paths, or None."""
         if not self.amounts.any():
             return None
-        floors = self._budget(0).floors + self._budget(self.usual).floors
+        floors = self._make_budget(0).floors + self._make_budget(self._typical_factor).floors
         if not floors.any():
             return None
-        glides = setting.glides(floors > 0)
-        start, factors = glides.constants()[2], self.usual * _GRID
-        factor = self._edge(glides, start, factors)
+        glide_paths = problem.make_glide_paths(floors > 0)
+        start = glide_paths.list_constant_paths()[2]
+        factors = self._typical_factor * _GRID
+        factor = self._find_limit(glide_paths, start, factors)
         if factor is None:
-            factor = max(factors, key=lambda each: glides.margin(start, self._budget(each)))
-        knots, reached = self._improved(glides, start, factor or factors[0])
+            margins = [glide_paths.measure_margin(start, self._make_budget(f)) for f in factors]
+            factor = factors[np.argmax(margins)]
+        knots, reached = self._improve(glide_paths, start, factor or factors[0])
         factors = np.append(factors, reached * (1 - self.sign * 10 * _STEP))
-        found = [
-            each
-            for knots in (start, knots)
-            if (each := self._edge(glides, knots, factors)) is not None
-        ]
+        limits = [self._find_limit(glide_paths, each, factors) for each in (start, knots)]
+        found = [each for each in limits if each is not None]
         best = max(found, key=lambda each: self.sign * each, default=None)
-        return best if best or (best == 0 and self.sign < 0) else None
+        return best if best or self.vary == "deposits" else None
 
-    def _budget(self, factor: float) -> Budget:
-        request = self.request
-        return budget_of(
-            request.spec.changed(**self.parameters(factor)), request.position.wealth, request.unit
-        )
+    def _make_budget(self, factor: float) -> Budget:
+        return make_budget(self.apply(factor), self.formulation.unit)
 
-    def _edge(self, glides: Glides, knots: Array, factors: Array) -> float | None:
-        """The best factor that these knots allow."""
+    def _find_limit(self, glide_paths: GlidePaths, knots: Array, factors: Array) -> float | None:
+        """Return the best factor that one glide path allows, bracketed by `factors`; or None."""
+        unit = self.formulation.unit
 
-        def spare(factor: float) -> float:
-            budget = self._budget(factor)
-            return min(
-                glides.margin(knots, budget) - MET, budget.wealth + budget.flows[0] - _STEP**2
-            )
+        def measure_slack(factor: float) -> float:
+            request = self.apply(factor)
+            margin = glide_paths.measure_margin(knots, make_budget(request, unit)) - MIN_MARGIN
+            at_hand = (request.invested - request.by_period.pending[0]) / unit
+            return min(margin, at_hand - _STEP**2)
 
         failed = None
         for factor in np.sort(np.append(factors[factors > 0], 0))[:: -self.sign]:
-            if spare(factor) >= 0:
-                return factor if failed is None else brentq(spare, factor, failed, rtol=_STEP / 100)
+            if measure_slack(factor) >= 0:
+                if failed is None:
+                    return factor
+                return brentq(measure_slack, factor, failed, rtol=_STEP / 100)
             failed = factor
         return None
 
-    def _improved(self, glides: Glides, knots: Array, factor: float) -> tuple[Array, float]:
-        """Move the knots and the factor together."""
+    def _improve(self, glide_paths: GlidePaths, knots: Array, factor: float) -> tuple[Array, float]:
+        """Optimise the knots and the factor together, and return both."""
 
-        def margins(point: Array) -> tuple[Array, Array]:
-            budget, more = (self._budget(factor * (point[-1] + step)) for step in (0, _STEP))
-            values, slopes = glides.margins(point[:-1], budget, (more.flows - budget.flows) / _STEP)
-            slopes[:, -1] -= (more.floors - budget.floors)[glides.dates] / _STEP / glides.scale
-            return values, slopes
+        def differentiate(point: Array) -> tuple[Array, Array]:
+            budget = self._make_budget(factor * point[-1])
+            nudged = self._make_budget(factor * (point[-1] + _STEP))
+            flow_change = (nudged.flows - budget.flows) / _STEP
+            margins, slopes = glide_paths.differentiate_margins(point[:-1], budget, flow_change)
+            floor_change = (nudged.floors - budget.floors)[glide_paths.dates] / _STEP
+            slopes[:, -1] -= floor_change / glide_paths.scale
+            return margins, slopes
 
-        point = extreme_last(np.append(knots, 1.0), margins, self.sign)
+        point = optimise_last(np.append(knots, 1.0), differentiate, self.sign)
         return point[:-1], factor * point[-1]
+
+
+def _ensure_flows(request: Request, sign: int) -> Request:
+    """Return the request with flows of a sign: its own, or else 1 in every idle period."""
+    if any(flow.amount * sign > 0 for flow in request.flows):
+        return request
+    is_idle = request.by_period.at_start == 0
+    runs = np.flatnonzero(np.diff(is_idle, prepend=False, append=False)).reshape(-1, 2).tolist()
+    indexed = bool(request.calendar.inflation)
+    flows = [Flow(sign, start=first + 1, end=last, indexed=indexed) for first, last in runs]
+    return replace(request, schedule=request.schedule.add(flows, request.calendar))

@@ -11,41 +11,43 @@ from scipy.special import ndtri
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
-from fusedfolio.confidence._setting import Setting
-from fusedfolio.planning import Plan, Request, held_to_path
+from fusedfolio.confidence._problem import ChanceConstrainedProblem
+from fusedfolio.planning import Formulation, Plan, level_risk
 
-_ENOUGH, _AMPLE = 1.0, 3.0  # standard errors above the confidence, between which a search ends
-_TAU2_SHARES = (1.0, 0.1, 0.01, 0.0)
+# The search ends at a chance that is between so many standard errors above the confidence.
+_MIN_ERRORS = 1.0
+_MAX_ERRORS = 3.0
+_TAU2_FRACTIONS = (1.0, 0.1, 0.01)  # that are tried before the lowest allowed
 _NEAR_MISS = 1.15  # times the misses allowed, up to which the target gives way before τ2 does
-_OFF_FRONTIER, _SLIGHT_RISK = 1.25**2, 0.02  # times its risk; and a share of the most that it has
-_HOPELESS = -0.01  # a margin
-_MOST_TRIALS = 8
+_OFF_FRONTIER = 1.25**2  # times the frontier's variance
+_SLIGHT_RISK = 0.02  # of the glide path's highest variance
+_HOPELESS_MARGIN = -0.01
+_MAX_TRIALS = 8
 
 
-def plan_at_confidence(setting: Setting) -> Plan:
-    """If the confidence is out of reach, the plan that falls least short."""
-    plan, held = _Search(setting).run()
+def plan_at_confidence(problem: ChanceConstrainedProblem) -> Plan:
+    """Return the plan that keeps the confidence, or else the one that falls least short."""
+    plan, within_reach = _Search(problem).run()
     return replace(
         plan,
-        confidence=setting.confidence,
-        chances=setting.chances(plan, fresh=True),
-        within_reach=held,
-        guarded=plan is not setting.unguarded,
+        chances=problem.measure_chances(plan, fresh=True),
+        within_reach=within_reach,
+        confidence_binds=plan is not problem.unconstrained_plan,
     )
 
 
-def is_within_reach(request: Request) -> bool:
-    """Whether the search's last resort holds."""
-    setting = Setting(request)
-    glides, search = setting.glides(), _Search(setting)
-    return (
-        setting.chances(search.plan(glides.positions(glides.safest()), 0.0)).min() >= search.enough
-    )
+def is_within_reach(formulation: Formulation) -> bool:
+    """Tell whether the search's last resort, the safest glide path, keeps the confidence."""
+    problem = ChanceConstrainedProblem(formulation)
+    glide_paths = problem.make_glide_paths()
+    search = _Search(problem)
+    plan = search.solve(glide_paths.interpolate(glide_paths.find_safest()), search.min_fraction)
+    return problem.measure_chances(plan).min() >= search.min_chance
 
 
 class _Trial(NamedTuple):
-    positions: Array
-    tau2: float  # as a share of the one asked for
+    risk_levels: Array
+    fraction: float  # of the τ2 that was asked for
     plan: Plan
     chance: float  # at its worst date
 
@@ -53,106 +55,129 @@ class _Trial(NamedTuple):
 class _Search:
     """Glide paths propose, and the plans that are solved for them are judged in the scenarios."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.request = setting, setting.request
-        self.enough, self.ample = setting.above(_ENOUGH), setting.above(_AMPLE)
+    def __init__(self, problem: ChanceConstrainedProblem) -> None:
+        self.problem = problem
+        self.formulation = problem.formulation
+        self.min_chance = problem.pad_confidence(_MIN_ERRORS)
+        self.max_chance = problem.pad_confidence(_MAX_ERRORS)
+        self.min_fraction = problem.request.min_tau2_fraction
 
     def run(self) -> tuple[Plan, bool]:
-        """The plan, and whether its floors hold."""
-        setting, tau2, first = self.setting, 1.0, None
-        if (plan := setting.unguarded) is not None:
-            if (chance := setting.chances(plan).min()) >= self.enough:
-                return plan, True
-            first = _Trial(setting.aim, tau2, plan, chance)
-        glides = setting.glides()
-        knots = glides.safest()
-        safest, margin = glides.positions(knots), glides.margin(knots)
-        nearest = glides.positions(glides.nearest(knots)) if margin > 0 else safest
-        for lower in _TAU2_SHARES if np.any(self.request.problem.tau2) else (0.0,):
-            hopeful = margin > _HOPELESS or not lower
-            if hopeful and (found := self._at(lower, nearest, safest, first)):
-                return found.plan, True
-        return self.plan(safest, 0.0), False
+        """Return the plan, and whether its floors hold."""
+        problem = self.problem
+        unconstrained = None
+        if problem.unconstrained_plan is not None:
+            chance = problem.measure_chances(problem.unconstrained_plan).min()
+            if chance >= self.min_chance:
+                return problem.unconstrained_plan, True
+            unconstrained = _Trial(
+                problem.target_glide_path, 1.0, problem.unconstrained_plan, chance
+            )
+        glide_paths = problem.make_glide_paths()
+        knots = glide_paths.find_safest()
+        margin = glide_paths.measure_margin(knots)
+        nearest = safest = glide_paths.interpolate(knots)
+        if margin > 0:
+            nearest = glide_paths.interpolate(glide_paths.find_nearest(knots))
+        fractions = []
+        if margin > _HOPELESS_MARGIN and np.any(self.formulation.problem.tau2):
+            fractions = [each for each in _TAU2_FRACTIONS if each > self.min_fraction]
+        for fraction in (*fractions, self.min_fraction):
+            trial = self._try_fraction(fraction, nearest, safest, unconstrained)
+            if trial is not None:
+                return trial.plan, True
+        return self.solve(safest, self.min_fraction), False
 
-    def _at(
-        self, tau2: float, nearest: Array, safest: Array, first: _Trial | None
+    def solve(self, risk_levels: Array, fraction: float, **changes: Any) -> Plan:
+        """Solve the paper's problem with a glide path's expected wealth as its floors."""
+        problem = self.formulation.problem
+        path = np.empty(len(risk_levels))
+        flows = problem.cash_flows.copy()
+        wealth = 1.0
+        for j, growth in enumerate(self.problem.frontier.compute_growth(risk_levels)):
+            flows[j] = max(flows[j], -wealth)  # no more is expected to be drawn than there is
+            wealth = path[j] = (wealth + flows[j]) * growth
+        tau2 = fraction * problem.tau2
+        problem = replace(problem, floors=path, cash_flows=flows, tau2=tau2, **changes)
+        return level_risk(self.formulation, self.formulation.solve(problem))
+
+    def _try_fraction(
+        self, fraction: float, nearest: Array, safest: Array, unconstrained: _Trial | None
     ) -> _Trial | None:
-        """None if this τ2 holds the plan too far off the frontier."""
-        plan = self.plan(nearest, tau2)
-        if tau2 and self._is_off_frontier(plan, nearest):
+        """Return the best plan at this fraction of τ2; None if it fails, or a lower is better."""
+        can_lower = fraction > self.min_fraction
+        plan = self.solve(nearest, fraction)
+        if can_lower and self._is_off_frontier(plan, nearest):
             return None
-        near = self._judged(nearest, tau2, plan)
-        if near.chance >= self.enough:
-            return near if first is None else self._between(near, first)
-        if nearest is safest or (tau2 and 1 - near.chance > _NEAR_MISS * (1 - self.enough)):
+        near = self._judge(nearest, fraction, plan)
+        if near.chance >= self.min_chance:
+            return near if unconstrained is None else self._search_between(near, unconstrained)
+        is_far = 1 - near.chance > _NEAR_MISS * (1 - self.min_chance)
+        if nearest is safest or (can_lower and is_far):
             return None
-        safe = self._judged(safest, tau2, self.plan(safest, tau2))
-        return self._between(safe, near) if safe.chance >= self.enough else None
+        safe = self._judge(safest, fraction, self.solve(safest, fraction))
+        return self._search_between(safe, near) if safe.chance >= self.min_chance else None
 
-    def _between(self, holds: _Trial, fails: _Trial) -> _Trial:
-        """Under a cap on holdings the chance jumps with the set, so the last step keeps one."""
-        found = self._closed_in(holds, fails, self.plan)
-        if found.chance <= self.ample or not self.request.problem.limits.picks_assets:
+    def _search_between(self, holds: _Trial, fails: _Trial) -> _Trial:
+        """Return a trial between two that just keeps the confidence.
+
+        Under a cardinality the chance jumps with the set of assets, so the last step keeps one set.
+        """
+        found = self._close_in(holds, fails, self.solve)
+        if found.chance <= self.max_chance or not self.formulation.problem.limits.picks_assets:
             return found
         with suppress(InfeasibleError):
-            same_set = partial(self._plan_among, found.plan.solution.holdings)
-            end = self._judged(fails.positions, fails.tau2, same_set(fails.positions, fails.tau2))
-            return end if end.chance >= self.enough else self._closed_in(found, end, same_set)
+            solve = partial(self._solve_among, found.plan.solution.holdings)
+            end = self._judge(fails.risk_levels, fails.fraction, solve(*fails[:2]))
+            return end if end.chance >= self.min_chance else self._close_in(found, end, solve)
         return found
 
-    def _closed_in(
-        self, holds: _Trial, fails: _Trial, plan: Callable[[Array, float], Plan]
+    def _close_in(
+        self, holds: _Trial, fails: _Trial, solve: Callable[[Array, float], Plan]
     ) -> _Trial:
-        """Close in on the confidence by false position, on the chances' normal scores."""
-        goal, weights = self._score((self.enough + self.ample) / 2), np.ones(2)
-        for _ in range(_MOST_TRIALS):
-            if holds.chance <= self.ample:
+        """Close in on the confidence by the Illinois method, on the chances' normal scores."""
+        goal = self._score((self.min_chance + self.max_chance) / 2)
+        holds_weight = fails_weight = 1.0
+        for _ in range(_MAX_TRIALS):
+            if holds.chance <= self.max_chance:
                 break
-            spare, short = weights * (
-                self._score(holds.chance) - goal,
-                goal - self._score(fails.chance),
-            )
-            share = spare / (spare + short)
-            positions = holds.positions + share * (fails.positions - holds.positions)
-            tau2 = holds.tau2 + share * (fails.tau2 - holds.tau2)
-            trial = self._judged(positions, tau2, plan(positions, tau2))
-            if trial.chance >= self.enough:
-                holds, weights = trial, np.array([1, weights[1] / 2])
+            surplus = holds_weight * (self._score(holds.chance) - goal)
+            deficit = fails_weight * (goal - self._score(fails.chance))
+            share = surplus / (surplus + deficit)
+            risk_levels = holds.risk_levels + share * (fails.risk_levels - holds.risk_levels)
+            fraction = holds.fraction + share * (fails.fraction - holds.fraction)
+            trial = self._judge(risk_levels, fraction, solve(risk_levels, fraction))
+            if trial.chance >= self.min_chance:
+                holds = trial
+                holds_weight = 1.0
+                fails_weight /= 2
             else:
-                fails, weights = trial, np.array([weights[0] / 2, 1])
+                fails = trial
+                fails_weight = 1.0
+                holds_weight /= 2
         return holds
 
     def _score(self, chance: float) -> float:
-        one_path = 1 / self.setting.n_paths
+        """Return the standard normal quantile of a chance."""
+        one_path = 1 / self.problem.n_paths
         return float(ndtri(np.clip(chance, one_path, 1 - one_path)))
 
-    def _judged(self, positions: Array, tau2: float, plan: Plan) -> _Trial:
-        return _Trial(positions, tau2, plan, self.setting.chances(plan).min())
+    def _judge(self, risk_levels: Array, fraction: float, plan: Plan) -> _Trial:
+        return _Trial(risk_levels, fraction, plan, self.problem.measure_chances(plan).min())
 
-    def _plan_among(self, holdings: Array, positions: Array, tau2: float) -> Plan:
-        """It is certified for this set alone, so its gap is to the plan with no cap."""
-        limits = self.request.problem.limits
-        plan = self.plan(positions, tau2, limits=limits.among(np.abs(holdings).sum(axis=0) > 0))
+    def _solve_among(self, holdings: Array, risk_levels: Array, fraction: float) -> Plan:
+        """Solve with the assets of `holdings` alone. The gap is to the plan with no cardinality."""
+        limits = self.formulation.problem.limits
+        plan = self.solve(risk_levels, fraction, limits=limits.among(holdings.any(axis=0)))
         if plan.solution.status != "optimal":
             return plan
-        free = replace(plan.problem, limits=limits.between(limits.lower, limits.upper))
-        least = self.request.solved(free).solution.objective
-        gap = max(plan.solution.objective / least - 1, 0)
+        relaxed = replace(plan.problem, limits=limits.between(limits.lower, limits.upper))
+        bound = self.formulation.solve(relaxed).solution.objective
+        gap = max(plan.solution.objective / bound - 1, 0)
         return replace(plan, solution=replace(plan.solution, status="local", gap=gap))
 
-    def plan(self, positions: Array, tau2: float, **changes: Any) -> Plan:
-        """The paper's problem with a glide path's expected wealth as its floors."""
-        problem = self.request.problem
-        path, flows, wealth = np.empty(len(positions)), problem.cash_flows.copy(), 1.0
-        for j, growth in enumerate(self.setting.frontier.growth(positions)):
-            flows[j] = max(flows[j], -wealth)  # no more is expected to be drawn than there is
-            wealth = path[j] = (wealth + flows[j]) * growth
-        problem = replace(
-            problem, floors=path, cash_flows=flows, tau2=tau2 * problem.tau2, **changes
-        )
-        return held_to_path(self.request, self.request.solved(problem))
-
-    def _is_off_frontier(self, plan: Plan, positions: Array) -> bool:
-        risks = plan.problem.covariances.risks(plan.shares[:, plan.forecast.offered])
-        least = self.setting.frontier.risks(positions)
-        return bool((risks > _OFF_FRONTIER * least + _SLIGHT_RISK * least.max()).any())
+    def _is_off_frontier(self, plan: Plan, risk_levels: Array) -> bool:
+        """Tell whether the penalty on trades leaves a plan much riskier than its glide path."""
+        risks = plan.problem.covariances.risks(plan.weights[:, plan.forecast.investable])
+        efficient = self.problem.frontier.compute_risks(risk_levels)
+        return bool((risks > _OFF_FRONTIER * efficient + _SLIGHT_RISK * efficient.max()).any())

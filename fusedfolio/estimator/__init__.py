@@ -3,44 +3,53 @@
 from fusedfolio.estimator._affordable import affordable
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._loading import load_plan
-from fusedfolio.estimator._mean_variance import MAX_INVESTED, MultiPeriodMeanVariance
+from fusedfolio.estimator._mean_variance import MultiPeriodMeanVariance
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._packing import Named
+from fusedfolio.estimator._planner import make_empty_history
+from fusedfolio.estimator._refitting import Refitter, express_changes, prepare_review
 from fusedfolio.estimator._wrappers import (
     Estimator,
+    add_cash_of,
     allow_best_effort,
     check_optimiser,
     checks_returns,
     find_own_estimator,
     find_planner,
+    find_rows_per_year,
     get_final_step,
+    get_fitted_parameters,
     get_fitted_planner,
     get_plan,
     make_variant,
-    rows_in_a_year,
+    resolve,
     unpack_pipeline,
-    with_cash_of,
 )
 
 __all__ = [
-    "MAX_INVESTED",
     "Estimator",
     "FusedLassoMultiPeriod",
     "MultiPeriodMeanVariance",
     "Named",
     "Optimiser",
+    "Refitter",
+    "add_cash_of",
     "affordable",
     "allow_best_effort",
     "check_optimiser",
     "checks_returns",
+    "express_changes",
     "find_own_estimator",
     "find_planner",
+    "find_rows_per_year",
     "get_final_step",
+    "get_fitted_parameters",
     "get_fitted_planner",
     "get_plan",
     "load_plan",
+    "make_empty_history",
     "make_variant",
-    "rows_in_a_year",
+    "prepare_review",
+    "resolve",
     "unpack_pipeline",
-    "with_cash_of",
 ]

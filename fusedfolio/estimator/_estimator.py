@@ -1,54 +1,40 @@
 """The estimator."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 
-from fusedfolio._errors import warn_all
 from fusedfolio._validation import check_count, check_optional_count, make_generator
-from fusedfolio.confidence import make_plan
-from fusedfolio.data import (
-    ByAsset,
-    History,
-    add_cash,
-    drop_cash,
-    read_position,
-    resolve_rows_per_year,
-)
+from fusedfolio.accounting import Charge, SpendingRule
+from fusedfolio.data import ByAsset
+from fusedfolio.estimator._fitted import PlanHolder
+from fusedfolio.estimator._optimiser import get_defaults
 from fusedfolio.estimator._plan_file import Saved, write_plan
-from fusedfolio.estimator._planner import Planner
-from fusedfolio.estimator._stored import FirstPlan, upgraded_plan
 from fusedfolio.forecast import HistoryScenarios
-from fusedfolio.planning import (
-    Client,
+from fusedfolio.planning import Client, Orders, make_orders
+from fusedfolio.request import (
+    Constraint,
     Flow,
     Goal,
-    Orders,
-    Plan,
-    Request,
-    cautions,
-    label_hindsight,
-    plan_orders,
-    read_spec,
+    ObjectiveTerm,
+    TransactionCosts,
+    read_charges,
 )
 from fusedfolio.simulation import (
     BacktestResult,
     follow_paths,
     follow_plan,
-    odds_table,
-    read_costs,
-    scenarios_for,
+    make_scenarios,
+    tabulate_odds,
 )
 from fusedfolio.solver import SplitBregmanSolver
 
 
-class FusedLassoMultiPeriod(Planner):
+class FusedLassoMultiPeriod(PlanHolder):
     """Plans an investment over many periods: least risk, few holdings, few trades, and a floor on
     expected wealth at the end of each period. The wealth that comes about can miss any floor.
 
@@ -80,7 +66,8 @@ class FusedLassoMultiPeriod(Planner):
     confidence : float, optional
         From 0.5 to 0.999. At each exit date, in this share of the scenarios, the wealth that comes
         about is at least `floors` (or else the capital floor) and covers the next withdrawal.
-        `benchmark` is then the growth to aim for, and the default forecast is `LongRunMu()`.
+        `benchmark` is then a return target, lowered only as far as the floors need; `tau2` may be
+        lowered too; and the default forecast is `LongRunMu()`. `request_` shows each of these.
     on_infeasible : "raise" or "best_effort"
         What to do if the confidence is out of reach: raise an `InfeasibleError`, or warn and take
         the plan that falls least short. Backtests and searches use "best_effort" on their copies.
@@ -100,17 +87,17 @@ class FusedLassoMultiPeriod(Planner):
     expected_returns : DataFrame or array (n_periods, assets), optional
         Your own returns per period.
     previous_weights : dict, Series or array, optional
-        Current holdings, as shares of `initial_wealth`. The rest is cash to invest.
+        Current holdings, as weights of `initial_wealth`. The rest is cash to invest.
     drift : bool
         Whether buying and holding is no trade.
     min_weights, max_weights : float, dict or array, optional
-        Bounds on shares of each period's wealth. Assets that a dict omits get 0 and 1.
+        Bounds on the weights in each period's wealth. Assets that a dict omits get 0 and 1.
     groups, linear_constraints : dict or array, and list of str, optional
         As in skfolio: `groups={"AAPL": "Tech"}`, `linear_constraints=["Tech <= 0.3"]`.
     cardinality : int, optional
         The most assets that are held over the whole plan.
     threshold_long : float, dict or array, optional
-        An asset is held at this share or more throughout, or not at all. It needs no short sales.
+        An asset is held at this weight or more throughout, or not at all. It needs no short sales.
     cash_flows : float, n_periods floats or list of Flow, optional
         Money in (+) or out (−) at the start of each period; or by range, by month and indexed.
     goals : list of Goal, or amounts by period, optional
@@ -124,6 +111,12 @@ class FusedLassoMultiPeriod(Planner):
         1/n, and only the bounds that name it are on it. Give other values by name.
     keep : list of names, optional
         Assets that are neither sold nor bought in the first period.
+    objective_terms, constraints : list of ObjectiveTerm, and of Constraint, optional
+        Your own, which add themselves to the problem. See the manual's page on extending.
+    charges : list of Charge, optional
+        Your own costs in the accounts. One that is also an `ObjectiveTerm` is planned for too.
+    spending_rule : SpendingRule, optional
+        Your own rule for the withdrawals in the odds, backtests and reviews.
     min_history : int, optional
         The rows that an asset needs to be held; by default a year, or all of a shorter X.
     check_returns : bool
@@ -137,19 +130,21 @@ class FusedLassoMultiPeriod(Planner):
 
     Attributes
     ----------
+    request_ : Request
+        What the fit was asked for, with every default resolved.
     plan_, trades_ : DataFrame, periods × assets
         The money to hold, and to buy (+) or sell (−) at the start of each period.
     weights_ : array
-        The first period, as shares.
+        The first period's weights.
     wealth_, floors_, leverage_, floor_prices_ : Series
         Expected wealth and its floor at each period's end; gross holdings over wealth; and the
-        floors' multipliers, positive where they bind.
+        floors' duals, positive where they bind.
     targets_ : Series
         The steady path, which `problem_` has as its floors, and `floor_prices_` belong to.
     confidence_ : Series
         With a `confidence`: the chance of meeting each floor, measured in fresh scenarios.
     returns_, volatility_ : Series
-        What the plan assumes of each period's shares, per year.
+        What the plan assumes of each period's weights, per year.
     metrics_ : dict
         The paper's measures M1 to M4, and the count of shorts.
     sold_ : dict
@@ -162,7 +157,6 @@ class FusedLassoMultiPeriod(Planner):
 
     solved_for_: str  # set by `affordable`
     client_: Client  # set by `load_plan`, as `odds_` is
-    carried_: dict[str, Any]  # set by `review`
 
     def __init__(
         self,
@@ -201,6 +195,10 @@ class FusedLassoMultiPeriod(Planner):
         fee: float = 0.0,
         cash_rate: float | None = None,
         keep: Iterable[Any] | None = None,
+        objective_terms: Sequence[ObjectiveTerm] | None = None,
+        constraints: Sequence[Constraint] | None = None,
+        charges: Sequence[Charge] | None = None,
+        spending_rule: SpendingRule | None = None,
         min_history: int | None = None,
         check_returns: bool = True,
         portfolio_params: dict[str, Any] | None = None,
@@ -242,6 +240,10 @@ class FusedLassoMultiPeriod(Planner):
         self.fee = fee
         self.cash_rate = cash_rate
         self.keep = keep
+        self.objective_terms = objective_terms
+        self.constraints = constraints
+        self.charges = charges
+        self.spending_rule = spending_rule
         self.min_history = min_history
         self.check_returns = check_returns
 
@@ -261,11 +263,8 @@ class FusedLassoMultiPeriod(Planner):
         -------
         self
         """
-        request = self._request(self._start_fit(X, y, params))
-        plan = make_plan(request)
-        self._publish(plan)
-        self._check_data(drop_cash(request.history))
-        warn_all(cautions(plan, request), stacklevel=3)
+        history = self._add_cash(self._start_fit(X, y, params))
+        self._fit_request(self._resolve(history), history)
         return self
 
     def predict_plan(
@@ -287,7 +286,8 @@ class FusedLassoMultiPeriod(Planner):
         BacktestResult
         """
         history = self._read(X, y)
-        return follow_plan(self._fitted_plan(), history, read_costs(transaction_costs, history))
+        costs = read_charges(TransactionCosts, transaction_costs, "transaction_costs", history)
+        return follow_plan(self._restore_plan(), history, costs)
 
     def simulate(
         self,
@@ -300,7 +300,7 @@ class FusedLassoMultiPeriod(Planner):
         scenarios: str = "auto",
         transaction_costs: ByAsset = 0.0,
     ) -> pd.DataFrame:
-        """The odds at each exit date, from following the plan through futures drawn from X.
+        """Return the odds at each exit date, by Monte Carlo simulation from the rows of X.
 
         Parameters
         ----------
@@ -309,7 +309,7 @@ class FusedLassoMultiPeriod(Planner):
         y : Series or array, optional
             The index's returns, for the chance of trailing it.
         n_paths : int, default 10,000
-            How many futures are drawn.
+            How many scenarios are drawn.
         random_state : int, Generator or RandomState, optional
             The seed.
         block_size : int, optional
@@ -326,20 +326,19 @@ class FusedLassoMultiPeriod(Planner):
             A row per period, with the quantiles of wealth and the chances of missing the floor.
         """
         history = self._read(X, y)
-        paths, block = (
-            check_count(n_paths, "n_paths"),
-            check_optional_count(block_size, "block_size"),
-        )
-        rng, costs = make_generator(random_state), read_costs(transaction_costs, history)
+        n_paths = check_count(n_paths, "n_paths")
+        block_size = check_optional_count(block_size, "block_size")
+        rng = make_generator(random_state)
+        costs = read_charges(TransactionCosts, transaction_costs, "transaction_costs", history)
         history.check_index()
-        plan = self._fitted_plan().among(history)
-        futures = scenarios_for(plan, history, scenarios, paths, block, rng)
-        odds = odds_table(plan, follow_paths(plan, futures, costs), history.has_index)
-        odds.attrs["scenarios"] = "history" if isinstance(futures, HistoryScenarios) else "forecast"
+        plan = self._restore_plan().align(history)
+        drawn = make_scenarios(plan, history, scenarios, n_paths, block_size, rng)
+        odds = tabulate_odds(plan, follow_paths(plan, drawn, costs, history.has_index))
+        odds.attrs["scenarios"] = "history" if isinstance(drawn, HistoryScenarios) else "forecast"
         return odds
 
     def orders(self, prices: Any, lot_size: Any = 1, quantities: ByAsset | None = None) -> Orders:
-        """The first period's trades in lots. An asset that is to go is sold whole.
+        """Return the first period's trades in lots. An asset that is to go is sold whole.
 
         Parameters
         ----------
@@ -354,86 +353,27 @@ class FusedLassoMultiPeriod(Planner):
         -------
         Orders
         """
-        return plan_orders(self._fitted_plan(), prices, lot_size, quantities)
+        return make_orders(self._get_plan(), prices, lot_size, quantities)
 
     def save(
         self, path: str | Path, client: Client | None = None, odds: pd.DataFrame | None = None
     ) -> None:
-        """Write the plan and the parameters as JSON, whole or not at all. `load_plan` reads it.
+        """Write the plan and the parameters of its fit as JSON, whole or not at all.
 
         Parameters
         ----------
         path : str or Path
-            Such as plan.json.
+            Such as plan.json. `load_plan` reads it.
         client : Client, optional
             Whose plan it is; by default the one it was loaded with.
         odds : DataFrame, optional
             From `simulate`. A review then holds the plan to these, and need not draw them again.
         """
-        own = vars(self).get
-        saved = Saved(
-            client or own("client_"),
-            self.get_params(deep=False),
-            own("solved_for_"),
-            own("odds_") if odds is None else odds.select_dtypes("number"),
-            own("carried_"),
-            self._fitted_plan(),
-        )
-        write_plan(Path(path).expanduser(), saved)
+        plan = self._get_plan()
+        odds = getattr(self, "odds_", None) if odds is None else odds.select_dtypes("number")
+        client = client or getattr(self, "client_", None)
+        solved_for = getattr(self, "solved_for_", None)
+        write_plan(Path(path).expanduser(), Saved(client, self._given_, solved_for, odds, plan))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if isinstance(state.get("_plan_"), FirstPlan):
-            self._publish(upgraded_plan(state))
-            vars(self).update({name: value for name, value in state.items() if name != "_plan_"})
-
-    def _request(self, history: History) -> Request:
-        if self.cash_rate is not None:
-            year = resolve_rows_per_year(
-                history,
-                check_optional_count(self.rows_per_year, "rows_per_year"),
-                self.period_length,
-            )
-            self._take_names(history := add_cash(history, self.cash_rate, year))
-        spec = read_spec(self, history)
-        return Request(
-            spec, history, read_position(self.initial_wealth, self.previous_weights, history)
-        )
-
-    def _read(self, X: Any, y: Any = None) -> History:
-        history = super()._read(X, y)
-        if not hasattr(self, "_plan_") or not self._plan_.forecast.has_cash:
-            return history
-        return add_cash(history, self.cash_rate, self._plan_.rows_per_year)
-
-    def _publish(self, plan: Plan) -> None:
-        self._plan_, periods, (returns, volatility) = plan, plan.periods, plan.outlook
-        self.problem_, self.solution_ = plan.problem, plan.solution
-        self.metrics_, self.sold_ = dict(plan.metrics), dict(plan.sold)
-        self.left_out_, self.weights_ = plan.left_out, plan.shares[0].copy()
-        self.plan_ = pd.DataFrame(plan.holdings, periods, plan.assets, copy=True)
-        self.trades_ = pd.DataFrame(plan.trades, periods, plan.assets, copy=True)
-        by_period = partial(pd.Series, index=periods, copy=True)
-        self.wealth_ = by_period(plan.expected_wealth, name="expected wealth")
-        self.floors_ = by_period(plan.floors, name="floor")
-        self.targets_ = by_period(plan.targets, name="target")
-        self.returns_ = by_period(returns, name="return")
-        self.volatility_ = by_period(volatility, name="volatility")
-        self.leverage_ = by_period(plan.leverage(), name="leverage")
-        self.floor_prices_ = by_period(plan.solution.floor_prices, name="floor price")
-        if plan.chances is not None:
-            self.confidence_ = by_period(plan.chances, name="confidence")
-
-    def _fitted_plan(self) -> Plan:
-        if not hasattr(self, "_plan_"):
-            fell_back = hasattr(self, "weights_")
-            why = "its fit failed, and a fallback gives only weights_" if fell_back else "call fit"
-            raise NotFittedError(f"This {type(self).__name__} has no plan: {why}.")
-        return self._plan_
-
-    def _portfolio_name(self) -> str:
-        return label_hindsight(type(self).__name__, self.moments == "hindsight")
-
-    def _rows_per_year(self, history: History) -> int | None:
-        fitted = self._plan_.rows_per_year if hasattr(self, "_plan_") else self.period_length
-        return self.rows_per_year or history.rows_per_year or fitted
+    def _get_defaults(self) -> dict[str, Any]:
+        return get_defaults(FusedLassoMultiPeriod)

@@ -2,16 +2,14 @@
 
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from fusedfolio.data import History
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator._optimiser import FALLBACK_ATTRIBUTES, get_defaults
 from fusedfolio.estimator._plan_file import read_plan
+from fusedfolio.estimator._planner import make_empty_history
 
 
 def load_plan(path: str | Path) -> FusedLassoMultiPeriod:
-    """The estimator that `save` wrote, fitted as it was. Loading runs no code from the file.
+    """Return the estimator that `save` wrote, fitted as it was. Loading runs no code from the file.
 
     Parameters
     ----------
@@ -22,16 +20,14 @@ def load_plan(path: str | Path) -> FusedLassoMultiPeriod:
     -------
     FusedLassoMultiPeriod
         With its `client_` and `odds_`, if it was saved with them. An inner estimator other than
-        ours and the command line's comes back as a name, and must be set again before a `fit`.
+        ours and the command line's comes back as a name, as do your own terms, constraints, charges
+        and spending rule. Set each again with `set_params` before anything that needs it.
     """
-    saved = read_plan(Path(path).expanduser())
-    model, plan = FusedLassoMultiPeriod(**saved.parameters), saved.plan
-    model._take_names(
-        History(np.empty((0, len(plan.assets))), pd.Index([]), plan.assets, plan.named)
-    )
-    model._publish(plan)
-    extras: dict[str, object] = {"client_": saved.client, "solved_for_": saved.solved_for}
-    extras |= {"odds_": saved.odds, "carried_": saved.carried}
-    vars(model).update(dict.fromkeys(("error_", "fallback_", "fallback_chain_")))
+    saved = read_plan(Path(path).expanduser(), get_defaults(FusedLassoMultiPeriod))
+    model = FusedLassoMultiPeriod(**saved.parameters)
+    model._take_names(make_empty_history(saved.plan.assets, saved.plan.named))
+    model._publish(saved.plan)
+    extras = {"client_": saved.client, "solved_for_": saved.solved_for, "odds_": saved.odds}
+    vars(model).update(dict.fromkeys(FALLBACK_ATTRIBUTES))
     vars(model).update({name: value for name, value in extras.items() if value is not None})
     return model

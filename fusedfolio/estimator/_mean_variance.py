@@ -1,22 +1,30 @@
 """The estimator that seeks return."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, Self
 
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from fusedfolio._errors import warn_all
-from fusedfolio.data import ByAsset, History, read_position
-from fusedfolio.estimator._planner import Planner
-from fusedfolio.planning import TradingSpec, trading_cautions
+from fusedfolio._errors import InputError, warn_all
+from fusedfolio.accounting import Charge
+from fusedfolio.data import ByAsset, History
+from fusedfolio.estimator._optimiser import get_defaults
+from fusedfolio.estimator._planner import Planner, make_empty_history
+from fusedfolio.planning import diagnose_trading_plan, plan_trades
+from fusedfolio.request import (
+    MAX_INVESTED,
+    Constraint,
+    ObjectiveTerm,
+    Request,
+    resolve_trading_request,
+)
 from fusedfolio.solver import SplitBregmanSolver
-
-MAX_INVESTED = 10.0  # holdings that sum to more are money, not shares
 
 
 class MultiPeriodMeanVariance(Planner):
-    """Trades on a forecast, looking some periods ahead. In shares u_j of wealth, it maximises
+    """Trades on a forecast, looking some periods ahead. In weights u_j of wealth, it maximises
 
         Σ_j  r_jᵀu_j − γ (u_j − b)ᵀ Σ (u_j − b) − cᵀ|u_j − u_{j−1}| − sᵀ max(−u_j, 0)
 
@@ -33,9 +41,9 @@ class MultiPeriodMeanVariance(Planner):
     trading_costs, short_fees : float, dict or array
         c, per unit traded; and s, per unit held short for a year. Assets that a dict omits get 0.
     target_weights : dict or array, optional
-        b: risk is measured against these shares.
+        b: risk is measured against these weights.
     budget : float or None
-        The sum of the shares: 0 is market-neutral, and None leaves it free. The rest earns nothing.
+        The sum of the weights: 0 is market-neutral, and None leaves it free. The rest is idle.
     turnover_limit : float, optional
         On purchases plus sales in each period, but not on a first purchase from cash.
     leverage_limit : float, optional
@@ -49,15 +57,19 @@ class MultiPeriodMeanVariance(Planner):
     solver : SplitBregmanSolver, optional
         By default the accelerated one.
     previous_weights : dict, Series or array, optional
-        Current holdings, as shares.
+        Current holdings, as weights.
     min_weights, max_weights : float, dict or array, optional
-        Bounds on shares of each period's wealth. Assets that a dict omits get 0 and 1.
+        Bounds on the weights in each period's wealth. Assets that a dict omits get 0 and 1.
     groups, linear_constraints : dict or array, and list of str, optional
         As in skfolio: `groups={"AAPL": "Tech"}`, `linear_constraints=["Tech <= 0.3"]`.
     cardinality : int, optional
         The most assets that are held over the whole plan.
     threshold_long : float, dict or array, optional
-        An asset is held at this share or more throughout, or not at all. It needs no short sales.
+        An asset is held at this weight or more throughout, or not at all. It needs no short sales.
+    objective_terms, constraints : list of ObjectiveTerm, and of Constraint, optional
+        Your own, which add themselves to the problem. See the manual's page on extending.
+    charges : list of Charge, optional
+        Your own costs in the accounts. One that is also an `ObjectiveTerm` is planned for too.
     min_history : int, optional
         The rows that an asset needs to be held; by default a year, or all of a shorter X.
     check_returns : bool
@@ -71,12 +83,14 @@ class MultiPeriodMeanVariance(Planner):
 
     Attributes
     ----------
+    request_ : Request
+        What the fit was asked for, with every default resolved.
     weights_ : array
-        The first period's shares.
+        The first period's weights.
     plan_, trades_ : DataFrame, periods × assets
-        In shares.
+        In weights.
     returns_, volatility_ : Series
-        What it assumes of each period's shares, per year and before costs.
+        What it assumes of each period's weights, per year and before costs.
     utility_ : float
         The sum that was maximised.
     left_out_ : dict
@@ -85,7 +99,7 @@ class MultiPeriodMeanVariance(Planner):
         For a budget other than 1, their last column is the cash.
     """
 
-    _most_invested = MAX_INVESTED
+    _max_invested = MAX_INVESTED
 
     def __init__(
         self,
@@ -114,6 +128,9 @@ class MultiPeriodMeanVariance(Planner):
         linear_constraints: Iterable[str] | None = None,
         cardinality: int | None = None,
         threshold_long: ByAsset | None = None,
+        objective_terms: Sequence[ObjectiveTerm] | None = None,
+        constraints: Sequence[Constraint] | None = None,
+        charges: Sequence[Charge] | None = None,
         min_history: int | None = None,
         check_returns: bool = True,
         portfolio_params: dict[str, Any] | None = None,
@@ -145,6 +162,9 @@ class MultiPeriodMeanVariance(Planner):
         self.linear_constraints = linear_constraints
         self.cardinality = cardinality
         self.threshold_long = threshold_long
+        self.objective_terms = objective_terms
+        self.constraints = constraints
+        self.charges = charges
         self.min_history = min_history
         self.check_returns = check_returns
 
@@ -165,19 +185,34 @@ class MultiPeriodMeanVariance(Planner):
         self
         """
         history = self._start_fit(X, y, params)
-        spec = TradingSpec(self, history)
-        plan = spec.plan(history, read_position(1.0, self.previous_weights, history, MAX_INVESTED))
-        periods = pd.RangeIndex(1, len(plan.shares) + 1, name="period")
-        self.weights_, self.utility_ = plan.shares[0].copy(), plan.utility
-        self.plan_ = pd.DataFrame(plan.shares, periods, history.assets)
+        plan = plan_trades(self._resolve(history), history)
+        periods = pd.RangeIndex(1, len(plan.weights) + 1, name="period")
+        self.request_ = plan.request
+        self.weights_ = plan.weights[0].copy()
+        self.utility_ = plan.utility
+        self.plan_ = pd.DataFrame(plan.weights, periods, history.assets)
         self.trades_ = pd.DataFrame(plan.trades, periods, history.assets)
         self.returns_ = pd.Series(plan.outlook.returns, periods, name="return")
         self.volatility_ = pd.Series(plan.outlook.volatility, periods, name="volatility")
-        self.problem_, self.solution_ = plan.problem, plan.solution
+        self.problem_ = plan.problem
+        self.solution_ = plan.solution
         self.left_out_ = {history.assets[i]: why for i, why in plan.forecast.left_out.items()}
-        self._check_data(history)
-        warn_all(trading_cautions(plan, spec, history), stacklevel=3)
+        self._check_data(history, stacklevel=3)
+        warn_all(diagnose_trading_plan(plan, history), stacklevel=3)
         return self
 
-    def _rows_per_year(self, history: History) -> int | None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a fit of release da48516 its request, if its parameters alone determine one."""
+        super().__setstate__(state)
+        if "plan_" in state and "request_" not in state and self.rows_per_year:
+            with suppress(InputError):
+                self.request_ = self._resolve(make_empty_history(self.plan_.columns, self._named_))
+
+    def _resolve(self, history: History, rows_per_year: int | None = None) -> Request:
+        return resolve_trading_request(self._read_parameters(), history, rows_per_year)
+
+    def _get_defaults(self) -> dict[str, Any]:
+        return get_defaults(MultiPeriodMeanVariance)
+
+    def _get_rows_per_year(self, history: History) -> int | None:
         return self.rows_per_year or history.rows_per_year

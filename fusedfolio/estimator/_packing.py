@@ -1,4 +1,8 @@
-"""Values as JSON and back. Only the classes that are listed here are ever built."""
+"""Values as plain data and back, for saved plans and pickles.
+
+Only the classes that are listed here are ever built. Their names and fields in the tables are the
+stored format, so they do not follow a class that is renamed or moved.
+"""
 
 import inspect
 import math
@@ -13,33 +17,110 @@ from sklearn import covariance
 from sklearn.base import BaseEstimator
 
 from fusedfolio._errors import InputError
-from fusedfolio.forecast import ConstantCorrelationShrinkage, DatedMu, Forecast, LongRunMu
-from fusedfolio.planning import Benchmark, Client, Flow, Goal
-from fusedfolio.problem import DenseCovariance, FactorCovariance, Limits, Solution
+from fusedfolio.accounting import Charge, Described, SpendingRule
+from fusedfolio.data import Position
+from fusedfolio.forecast import (
+    ConstantCorrelationShrinkage,
+    DatedMu,
+    Forecast,
+    ForecastConfig,
+    LongRunMu,
+    Views,
+)
+from fusedfolio.planning import PAPER_SCALE, Client, Plan
+from fusedfolio.problem import DenseCovariance, FactorCovariance, Limits, Problem, Solution
+from fusedfolio.request import (
+    Benchmark,
+    BookLimits,
+    BorrowFees,
+    Calendar,
+    Cardinality,
+    Constraint,
+    Fee,
+    Flow,
+    Goal,
+    GroupLimits,
+    NoTrade,
+    ObjectiveTerm,
+    Payments,
+    Penalties,
+    PerAsset,
+    Request,
+    Schedule,
+    TransactionCosts,
+    Utility,
+    WeightBounds,
+)
 from fusedfolio.solver import SplitBregmanSolver
 
 TAG = "$type"
+VERSION = 2
 
 _CELLS = {"b": np.bool_, "i": np.int64, "f": np.float64, "O": np.object_}
-# These names and fields are the stored format, so they do not follow a renamed class.
-_RECORDS: dict[str, tuple[type, str]] = {
+_PRIVATE_RECORDS: dict[str, tuple[type, str]] = {
     "Benchmark": (Benchmark, "kind returns"),
+    "BookLimits": (BookLimits, "budget norm_limits"),
+    "BorrowFees": (BorrowFees, "rates"),
+    "Calendar": (
+        Calendar,
+        "n_periods period_length rows_per_year first_period lag inflation knows_year",
+    ),
+    "Cardinality": (Cardinality, "max_assets threshold"),
+    "Fee": (Fee, "rate"),
+    "Forecast": (
+        Forecast,
+        "investable left_out returns covariances index_growth rows prior_years has_cash "
+        "first_period",
+    ),
+    "ForecastConfig": (
+        ForecastConfig,
+        "hindsight_periods period_length rows_per_year min_history with_index "
+        "covariance_estimator mu_estimator prior_estimator",
+    ),
+    "GroupLimits": (GroupLimits, "texts groups"),
+    "NoTrade": (NoTrade, "names"),
+    "Payments": (Payments, "times amounts"),
+    "Penalties": (Penalties, "tau1 tau2"),
+    "PerAsset": (PerAsset, "parameter value fill"),
+    "Plan": (
+        Plan,
+        "request assets named investable date initial_holdings sold holdings trades "
+        "expected_wealth floors own_floors targets benchmark_wealth forecast problem solution "
+        "metrics chances within_reach confidence_binds tau2_lowered",
+    ),
+    "Request": (
+        Request,
+        "calendar position schedule goals floors capital_floor benchmark benchmark_role confidence "
+        "seed min_tau2_fraction objective_terms constraints charges spending_rule forecast_config "
+        "views groups cash_rate drift steady on_infeasible solver dated_parameters "
+        "before_concessions",
+    ),
+    "Schedule": (Schedule, "flows calendar periods_begun paid_until as_stored"),
+    "TransactionCosts": (TransactionCosts, "rates"),
+    "Utility": (Utility, "risk_aversion decay target_weights"),
+    "Views": (Views, "table named by_period"),
+    "WeightBounds": (WeightBounds, "min_weights max_weights"),
+}
+# A pickle holds these as they are.
+_PUBLIC_RECORDS: dict[str, tuple[type, str]] = {
     "Client": (Client, "name adviser currency notes set_aside"),
     "DenseCovariance": (DenseCovariance, "matrices"),
     "FactorCovariance": (FactorCovariance, "diagonal loadings weights"),
     "Flow": (Flow, "amount every start end indexed"),
-    "Forecast": (
-        Forecast,
-        "offered left_out returns covariances index_growth rows prior_years has_cash after_fee "
-        "first_period",
-    ),
     "Goal": (Goal, "amount period indexed"),
     "Limits": (Limits, "lower upper rules bounds equal names assets cardinality threshold exempt"),
+    "Position": (Position, "wealth weights period"),
+    "Problem": (  # its covariances are the forecast's, scaled
+        Problem,
+        "returns floors tau1 tau2 previous_weights drift cash_flows limits short_costs linear",
+    ),
     "Solution": (
         Solution,
         "holdings objective status n_iter violation kkt_residual floor_prices budget_prices gap",
     ),
 }
+_RECORDS = _PRIVATE_RECORDS | _PUBLIC_RECORDS
+_RECORD_NAMES = {kind: name for name, (kind, _) in _RECORDS.items()}
 _ESTIMATORS = {
     "fusedfolio.ConstantCorrelationShrinkage": ConstantCorrelationShrinkage,
     "fusedfolio.DatedMu": DatedMu,
@@ -53,39 +134,76 @@ _ESTIMATORS = {
 }
 
 
-class Named(BaseEstimator):
-    """Stands for an object of which a saved plan has only the name."""
+class Named(BaseEstimator, ObjectiveTerm, Constraint, Charge, SpendingRule):
+    """Stands for an object of which a saved plan has only the name and the description."""
 
-    def __init__(self, name: str = "") -> None:
+    def __init__(self, name: str = "", description: dict[str, str] | None = None) -> None:
         self.name = name
+        self.description = description
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"description": None} | state)
+
+    def describe(self) -> dict[str, str]:
+        return self.description or {}
 
     def fit(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
-            f"The saved plan has only the name of its {self.name}. To plan again, give it one "
-            "with set_params in Python."
+            f"The saved plan has only the name of its {self.name}. To use it, give it one with "
+            "set_params in Python."
         )
 
-    solve = fit
+    solve = add_to = charge_trades = choose_spending = fit
 
 
-def packed(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
+def is_built_in(part: object) -> bool:
+    """Tell whether a term, constraint or charge is one that a parameter of ours stands for."""
+    return type(part) in _RECORD_NAMES
+
+
+def pack(value: Any, as_json: bool = True) -> Any:
+    """Return a value as JSON's types; or, for a pickle, with only private records taken apart."""
+    is_private = _RECORD_NAMES.get(type(value)) in _PRIVATE_RECORDS
+    if not (as_json or is_private or type(value) is tuple):
+        return {TAG: "as it is", "value": value}
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return {TAG: "float", "text": repr(value)}
     if value is None or type(value) in (str, int, float, bool):
         return value
     if isinstance(value, list):
-        return [packed(item) for item in value]
+        return [pack(item) for item in value]
     if isinstance(value, Mapping) and all(type(key) is str and key != TAG for key in value):
-        return {key: packed(item) for key, item in value.items()}
-    kind, fields = _parts(value)
-    return {TAG: kind} | {name: packed(item) for name, item in fields.items()}
+        return {key: pack(item) for key, item in value.items()}
+    if type(value) is tuple:
+        return {TAG: "tuple", "items": [pack(item, as_json) for item in value]}
+    kind, fields = _take_apart(value)
+    packed = {TAG: kind} | {name: pack(item, as_json) for name, item in fields.items()}
+    return packed | {"version": VERSION} if kind in ("Plan", "Request") else packed
 
 
-def _parts(value: Any) -> tuple[str, dict[str, Any]]:
-    for name, (kind, fields) in _RECORDS.items():
-        if type(value) is kind:
-            return name, {field: getattr(value, field) for field in fields.split()}
+def unpack(value: Any, builders: Mapping[str, Any] | None = None) -> Any:
+    """Return the value that `pack` was given. `builders` replace the usual ones, by name."""
+    if isinstance(value, list):
+        return [unpack(item, builders) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.get(TAG) == "as it is":
+        return value["value"]
+    fields = {key: unpack(item, builders) for key, item in value.items() if key != TAG}
+    if TAG not in value:
+        return fields
+    if fields.pop("version", VERSION) > VERSION:
+        raise InputError("This was stored by a later fusedfolio. Upgrade fusedfolio.")
+    return (builders or {}).get(value[TAG], _BUILDERS[value[TAG]])(**fields)
+
+
+def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
+    """Return the name of a value's builder, and the builder's arguments."""
+    if type(value) in _RECORD_NAMES:
+        name = _RECORD_NAMES[type(value)]
+        return name, {field: getattr(value, field) for field in _RECORDS[name][1].split()}
     if isinstance(value, pd.DataFrame):
         return "table", {"data": value.to_numpy(), "index": value.index, "columns": value.columns}
     if isinstance(value, pd.Series):
@@ -103,27 +221,40 @@ def _parts(value: Any) -> tuple[str, dict[str, Any]]:
         return "mapping", {"items": [list(pair) for pair in value.items()]}
     if isinstance(value, Iterable) and not isinstance(value, str | BaseEstimator):
         return "tuple", {"items": list(value)}
-    return "object", _by_name(value)
+    return "object", _describe_object(value)
 
 
-def _by_name(value: Any) -> dict[str, Any]:
-    """An estimator that we can build again has its parameters too, unless one is an object."""
-    if isinstance(value, Named):
-        return {"name": value.name}
+def _describe_object(value: Any) -> dict[str, Any]:
+    """Return an object's name; and its parameters, if it is an estimator that can be rebuilt."""
     name = f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
+    if isinstance(value, Described):
+        return {"name": value.name if isinstance(value, Named) else name, "text": value.describe()}
     if _ESTIMATORS.get(name) is not type(value):
-        return {"name": name}
+        return {"name": name, "text": {}}
     defaults = inspect.signature(type(value)).parameters
     given = cast(BaseEstimator, value).get_params(deep=False)
     own = {key: item for key, item in given.items() if item is not defaults[key].default}
-    plain = all(np.isscalar(item) or isinstance(item, pd.DataFrame) for item in own.values())
-    enums = any(isinstance(item, Enum) for item in own.values())
-    return {"name": name, "parameters": own} if plain and not enums else {"name": name}
+    is_plain = all(np.isscalar(item) or isinstance(item, pd.DataFrame) for item in own.values())
+    if not is_plain or any(isinstance(item, Enum) for item in own.values()):
+        return {"name": name, "text": {}}
+    return {"name": name, "parameters": own}
+
+
+def _build_object(name: str, parameters: Any = None, text: Any = None) -> Any:
+    return Named(name, text) if parameters is None else _ESTIMATORS[name](**parameters)
+
+
+def _build_plan(problem: Problem | dict[str, Any], **fields: Any) -> Plan:
+    if isinstance(problem, dict):
+        problem = Problem(fields["forecast"].covariances.scaled(PAPER_SCALE), **problem)
+    return Plan(problem=problem, **fields)
 
 
 _BUILDERS: dict[str, Any] = {
     **{name: kind for name, (kind, _) in _RECORDS.items()},
-    "Limits": lambda **fields: Limits(len(fields["lower"]), **fields),
+    "Limits": lambda **fields: Limits(np.shape(fields["lower"])[-1], **fields),
+    "Plan": _build_plan,
+    "Problem": dict,
     "float": lambda text: float(text),
     "table": lambda data, index, columns: pd.DataFrame(data, index, columns),
     "series": lambda data, index, name: pd.Series(data, index, name=name),
@@ -133,16 +264,5 @@ _BUILDERS: dict[str, Any] = {
     "period": lambda text, frequency: pd.Period(text, frequency),
     "mapping": lambda items: dict(items),
     "tuple": lambda items: tuple(items),
-    "object": lambda name, parameters=None: (
-        Named(name) if parameters is None else _ESTIMATORS[name](**parameters)
-    ),
+    "object": _build_object,
 }
-
-
-def unpacked_value(value: Any) -> Any:
-    if isinstance(value, list):
-        return [unpacked_value(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    fields = {key: unpacked_value(item) for key, item in value.items() if key != TAG}
-    return _BUILDERS[value[TAG]](**fields) if TAG in value else fields

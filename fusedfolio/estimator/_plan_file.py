@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import ChainMap
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,63 +11,65 @@ import pandas as pd
 
 from fusedfolio import __version__
 from fusedfolio._errors import InputError
-from fusedfolio.estimator._packing import packed, unpacked_value
+from fusedfolio.estimator._packing import VERSION, pack, unpack
+from fusedfolio.estimator._stored import upgrade_plan
 from fusedfolio.files import write_all
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning import PAPER_SCALE, Client, Plan
 from fusedfolio.problem import DenseCovariance, FactorCovariance, Problem
 
-FORMAT, VERSION = "fusedfolio plan", 1
-
-_PLAN = """assets named holdings trades expected_wealth floors own_floors targets benchmark_wealth
-cash_flows closing date initial_wealth opening sold offered drift period_length rows_per_year
-benchmark hindsight forecast solution metrics confidence chances within_reach guarded
-tau2_lowered"""
-_PROBLEM = "returns floors tau1 tau2 previous_weights drift cash_flows limits short_costs linear"
+FORMAT = "fusedfolio plan"
 
 
 class Saved(NamedTuple):
+    """The content of a saved plan."""
+
     client: Client | None
-    parameters: dict[str, Any]
+    parameters: dict[str, Any]  # of the fit
     solved_for: str | None
     odds: pd.DataFrame | None  # as they were reported
-    carried: dict[str, Any] | None  # from one review to the next
     plan: Plan
 
 
 def write_plan(path: Path, saved: Saved) -> None:
-    plan = replace(saved.plan, forecast=_in_smaller_form(saved.plan.forecast))
-    fields = {name: getattr(plan, name) for name in _PLAN.split()}
-    problem = {name: getattr(plan.problem, name) for name in _PROBLEM.split()}
-    body = packed(saved._asdict() | {"plan": fields, "problem": problem})
+    plan = replace(saved.plan, forecast=_compact_covariances(saved.plan.forecast))
+    content = pack(saved._replace(plan=plan)._asdict())
     head = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-    whole = head | {"checksum": _checksum(body), "content": body}
+    whole = head | {"checksum": _compute_checksum(content), "content": content}
     write_all({path: json.dumps(whole, allow_nan=False).encode() + b"\n"}, [])
 
 
-def read_plan(path: Path) -> Saved:
-    whole = _parsed(path)
+def read_plan(path: Path, defaults: dict[str, Any]) -> Saved:
+    """Return the content of a saved plan of any version, or refuse a damaged or foreign file."""
+    whole = _parse_json(path)
     if not isinstance(whole, dict) or whole.get("format") != FORMAT:
-        raise _foreign(path)
-    if type(version := whole.get("version")) is int and version > VERSION:
+        raise _make_foreign_error(path)
+    version = whole.get("version")
+    if type(version) is int and version > VERSION:
         raise InputError(
             f"{path} is a saved plan of version {version}, and this fusedfolio reads up to version "
             f"{VERSION}. Upgrade fusedfolio."
         )
-    if version != VERSION or whole.get("checksum") != _checksum(whole.get("content")):
-        raise _damaged(path, "its content has changed since it was written")
+    is_intact = whole.get("checksum") == _compute_checksum(whole.get("content"))
+    if version not in (1, VERSION) or not is_intact:
+        raise _make_damage_error(path, "its content has changed since it was written")
     try:
-        return _saved(**unpacked_value(whole["content"]))
+        if version == 1:
+            return _upgrade_version_1(defaults, **unpack(whole["content"], {"Forecast": dict}))
+        return Saved(**unpack(whole["content"]))
     except (ValueError, TypeError, LookupError, AttributeError) as error:
-        raise _damaged(path, f"its content is not a plan's ({error!r})") from None
+        raise _make_damage_error(path, f"its content is not a plan's ({error!r})") from None
 
 
-def _saved(plan: dict[str, Any], problem: dict[str, Any], **rest: Any) -> Saved:
-    risk = plan["forecast"].covariances.scaled(PAPER_SCALE)
-    return Saved(plan=Plan(problem=Problem(risk, **problem), **plan), **rest)
+def _upgrade_version_1(
+    defaults: dict[str, Any], plan: Any, problem: Any, carried: Any, **rest: Any
+) -> Saved:
+    covariances = plan["forecast"]["covariances"].scaled(PAPER_SCALE)
+    fields = plan | {"problem": Problem(covariances, **problem)}
+    return Saved(plan=upgrade_plan(fields, ChainMap(rest["parameters"], defaults), carried), **rest)
 
 
-def _parsed(path: Path) -> Any:
+def _parse_json(path: Path) -> Any:
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -75,25 +78,25 @@ def _parsed(path: Path) -> Any:
         return json.loads(data)
     except (ValueError, RecursionError):
         if FORMAT.encode() in data[:100] or not data.strip():
-            raise _damaged(path, "it is cut short, or no longer JSON") from None
-        raise _foreign(path) from None
+            raise _make_damage_error(path, "it is cut short, or no longer JSON") from None
+        raise _make_foreign_error(path) from None
 
 
-def _in_smaller_form(forecast: Forecast) -> Forecast:
-    """Shrinkage has a factor for every row, which can be far more than the assets."""
+def _compact_covariances(forecast: Forecast) -> Forecast:
+    """Return the forecast with dense covariances, if those are smaller than its factor form."""
     risk = forecast.covariances
     if isinstance(risk, FactorCovariance) and risk.loadings.shape[2] > risk.loadings.shape[1]:
         return replace(forecast, covariances=DenseCovariance(risk.matrices))
     return forecast
 
 
-def _checksum(body: Any) -> str:
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+def _compute_checksum(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _foreign(path: Path) -> InputError:
+def _make_foreign_error(path: Path) -> InputError:
     return InputError(f"{path} is not a saved plan. Name a file that --save or save() wrote.")
 
 
-def _damaged(path: Path, cause: str) -> InputError:
+def _make_damage_error(path: Path, cause: str) -> InputError:
     return InputError(f"{path} is damaged: {cause}. Restore a copy, or make the plan again.")

@@ -1,7 +1,9 @@
-"""What the two estimators share: inner estimators, and the metadata that is routed to them."""
+"""What the two estimators share: inner estimators, their metadata, and a stored request."""
 
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
 from skfolio.moments import EmpiricalMu
 from sklearn.utils.metadata_routing import MetadataRouter
 
@@ -9,9 +11,12 @@ from fusedfolio._errors import warn_all
 from fusedfolio._validation import check_flag
 from fusedfolio.data import History, diagnose_data, make_router
 from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.estimator._packing import pack, unpack
 from fusedfolio.forecast import ConstantCorrelationShrinkage
+from fusedfolio.request import Request
 from fusedfolio.solver import SplitBregmanSolver
 
+_PACKED = ("_plan_", "request_")
 _DEFAULT_PARTS = {
     "solver": SplitBregmanSolver,
     "covariance_estimator": ConstantCorrelationShrinkage,
@@ -19,12 +24,20 @@ _DEFAULT_PARTS = {
 }
 
 
+def make_empty_history(assets: pd.Index, named: bool, cash_rate: float | None = None) -> History:
+    """Return a history with no rows, for checks that need only the assets."""
+    return History(np.empty((0, len(assets))), pd.Index([]), assets, named, cash_rate=cash_rate)
+
+
 class Planner(Optimiser):
+    """An estimator that resolves its parameters into a request, and plans for that."""
+
+    request_: Request
     check_returns: bool
     rows_per_year: int | None
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn; `solver__tol` and the like also work while that part is None.
+        """Set parameters as in scikit-learn. `solver__tol` works even if `solver` is None.
 
         Parameters
         ----------
@@ -42,7 +55,7 @@ class Planner(Optimiser):
         return super().set_params(**params)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """As in scikit-learn: what `fit` is given goes to the inner estimators that ask for it.
+        """Return the router that hands `fit`'s metadata to the inner estimators that ask for it.
 
         Returns
         -------
@@ -54,6 +67,28 @@ class Planner(Optimiser):
     def _checks_returns(self) -> bool:
         return check_flag(self.check_returns, "check_returns")
 
-    def _check_data(self, history: History) -> None:
+    def __getstate__(self) -> dict[str, Any]:
+        """Store the request or the plan in its versioned form, which names no private class."""
+        state = dict(super().__getstate__())
+        if "_plan_" in state:  # which holds the request
+            del state["request_"]
+        return state | {name: pack(state[name], False) for name in _PACKED if name in state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        packed = [name for name in _PACKED if isinstance(state.get(name), dict)]
+        super().__setstate__(state | {name: unpack(state[name]) for name in packed})
+
+    def _get_defaults(self) -> dict[str, Any]:
+        """Return the defaults of our own class, whose parameters a subclass may hide."""
+        raise NotImplementedError
+
+    def _read_parameters(self) -> dict[str, Any]:
+        return {name: getattr(self, name, value) for name, value in self._get_defaults().items()}
+
+    def _resolve(self, history: History, rows_per_year: int | None = None) -> Request:
+        """Return the request that the parameters make for these assets."""
+        raise NotImplementedError
+
+    def _check_data(self, history: History, stacklevel: int) -> None:
         if self._checks_returns():
-            warn_all(diagnose_data(history, self.rows_per_year), stacklevel=4)
+            warn_all(diagnose_data(history, self.rows_per_year), stacklevel + 1)

@@ -15,12 +15,13 @@ from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.planning import Plan
+from fusedfolio.request import Request
 
 Estimator = BaseOptimization | Pipeline  # a Pipeline ends in an optimiser
 
 
 def unpack_pipeline(estimator: Estimator) -> tuple[list[BaseEstimator], BaseOptimization]:
-    """A pipeline's earlier steps, however nested, and its optimiser."""
+    """Return a pipeline's earlier steps, however nested, and its optimiser."""
     steps = []
     while isinstance(estimator, Pipeline):
         *earlier, (_, estimator) = estimator.steps
@@ -33,7 +34,7 @@ def get_final_step(estimator: Estimator) -> BaseOptimization:
 
 
 def find_own_estimator(estimator: Estimator, fitted: bool = False) -> Planner | None:
-    """Either of our estimators, wherever it is inside pipelines and searches."""
+    """Return the estimator of either of our classes inside pipelines and searches, if any."""
     last = get_final_step(estimator)
     if isinstance(last, Planner):
         return last
@@ -48,7 +49,8 @@ def find_planner(estimator: Estimator, fitted: bool = False) -> FusedLassoMultiP
 
 
 def get_fitted_planner(estimator: Estimator) -> FusedLassoMultiPeriod:
-    if (planner := find_planner(estimator, fitted=True)) is None:
+    planner = find_planner(estimator, fitted=True)
+    if planner is None:
         raise InputError(
             "Give a fitted FusedLassoMultiPeriod, or a Pipeline or search that ends in one."
         )
@@ -56,8 +58,8 @@ def get_fitted_planner(estimator: Estimator) -> FusedLassoMultiPeriod:
 
 
 def get_plan(estimator: Estimator) -> Plan:
-    """The plan that a fitted estimator, pipeline or search arrived at."""
-    return get_fitted_planner(estimator)._fitted_plan()
+    """Return the plan that a fitted estimator, pipeline or search arrived at."""
+    return get_fitted_planner(estimator)._get_plan()
 
 
 def check_optimiser(estimator: Estimator) -> None:
@@ -71,7 +73,7 @@ def check_optimiser(estimator: Estimator) -> None:
 
 
 def make_variant(estimator: Estimator, parameters: dict[str, Any]) -> Estimator:
-    """An estimator with other parameters. Cloning ours would take as long as fitting it."""
+    """Return a copy with other parameters. A new τ skips `clone`, which is as slow as a fit."""
     if type(estimator) is FusedLassoMultiPeriod and set(parameters) <= {"tau1", "tau2"}:
         other = object.__new__(FusedLassoMultiPeriod)
         vars(other).update(vars(estimator) | parameters)
@@ -99,8 +101,10 @@ def checks_returns(estimator: Estimator) -> bool:
     return planner is None or planner._checks_returns()
 
 
-def rows_in_a_year(estimator: Estimator | None, history: History, given: int | None = None) -> int:
-    """As given, else from the dates, else from the estimator."""
+def find_rows_per_year(
+    estimator: Estimator | None, history: History, given: int | None = None
+) -> int:
+    """Return the rows per year: as given, else from the dates, else from the estimator."""
     ours = None if estimator is None else find_own_estimator(estimator)
     own = None if ours is None else ours.rows_per_year
     if isinstance(ours, FusedLassoMultiPeriod):
@@ -112,7 +116,17 @@ def rows_in_a_year(estimator: Estimator | None, history: History, given: int | N
     )
 
 
-def with_cash_of(estimator: Estimator | None, history: History, year: int) -> History:
-    """With the Cash that the estimator offers, if it does."""
+def add_cash_of(estimator: Estimator | None, history: History, rows_per_year: int) -> History:
+    """Return the history with the Cash that the estimator offers, if it does."""
     planner = None if estimator is None else find_planner(estimator)
-    return history if planner is None else add_cash(history, planner.cash_rate, year)
+    return history if planner is None else add_cash(history, planner.cash_rate, rows_per_year)
+
+
+def resolve(estimator: Planner, history: History, rows_per_year: int | None = None) -> Request:
+    """Return the request that one of our estimators makes for these assets, without fitting it."""
+    return estimator._resolve(history, rows_per_year)
+
+
+def get_fitted_parameters(model: FusedLassoMultiPeriod) -> dict[str, Any]:
+    """Return the parameters as they were spelled at the fit, whatever has been set since."""
+    return model._given_

@@ -25,50 +25,55 @@ from fusedfolio.data import (
     select_investable,
 )
 from fusedfolio.estimator import (
-    MAX_INVESTED,
     Estimator,
     FusedLassoMultiPeriod,
     MultiPeriodMeanVariance,
     allow_best_effort,
+    express_changes,
     find_own_estimator,
     find_planner,
     get_final_step,
     get_plan,
     make_variant,
+    resolve,
     unpack_pipeline,
 )
-from fusedfolio.evaluation._policy import UNCERTIFIED, Adapter, Decision, Policy, Terms
-from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
-from fusedfolio.planning import Request, Spec, TradingSpec, read_spec
+from fusedfolio.evaluation._policy import UNCERTIFIED, Adapter, Decision, Policy, StrategyConfig
+from fusedfolio.evaluation._steps import fit_steps, key_by_name
+from fusedfolio.planning import Formulation, check_invested, plan_trades
+from fusedfolio.request import MAX_INVESTED, GroupLimits, Request, find_part
 
 
 def adapt(
-    strategy: Estimator | Policy, history: History, year: int, chain: int | None = None
+    strategy: Estimator | Policy, history: History, rows_per_year: int, chain: int | None = None
 ) -> Adapter:
-    """Plans of one `chain` that are made from the same rows warm-start one another."""
+    """Wrap a strategy for the backtester. Plans of one `chain` warm-start one another."""
     if isinstance(strategy, BaseSearchCV):
-        return SearchPolicy(strategy, history, year)
+        return SearchPolicy(strategy, history, rows_per_year)
     if not isinstance(strategy, BaseOptimization | Pipeline):
-        return OwnPolicy(strategy, year)
-    (steps, last), planner = unpack_pipeline(strategy), find_planner(strategy)
+        return OwnPolicy(strategy, rows_per_year)
+    steps, last = unpack_pipeline(strategy)
+    planner = find_planner(strategy)
     adapter: Adapter
     if type(last) is MultiPeriodMeanVariance and last.fallback is None:
-        adapter = TradingPolicy(last, history, year)
+        adapter = TradingPolicy(last, history, rows_per_year)
     elif planner is None:
-        adapter = SkfolioPolicy(last, history, year)
+        adapter = SkfolioPolicy(last, history, rows_per_year)
     elif type(last) is FusedLassoMultiPeriod and last.fallback is None:
-        adapter = PlanPolicy(planner, history, year, chain)
+        adapter = PlanPolicy(planner, history, rows_per_year, chain)
     else:
-        adapter = RefitPolicy(last, planner, history, year)
+        adapter = RefitPolicy(last, planner, history, rows_per_year)
     return PipelinePolicy(steps, adapter) if steps else adapter
 
 
 class OwnPolicy(Adapter):
     """The user's own `Policy`."""
 
-    def __init__(self, policy: Policy, year: int) -> None:
+    def __init__(self, policy: Policy, rows_per_year: int) -> None:
         self.policy = policy
-        self.terms = Terms(opening=Position(), year=year, period_length=year)
+        self.config = StrategyConfig(
+            position=Position(), rows_per_year=rows_per_year, period_length=rows_per_year
+        )
 
     def decide(self, past: History, position: Position) -> Decision:
         weights = self.policy.decide(past, position)
@@ -77,199 +82,191 @@ class OwnPolicy(Adapter):
 
 
 class PlanPolicy(Adapter):
-    """Our estimator, as its spec."""
+    """A `FusedLassoMultiPeriod`, planned from its request without a call of `fit`."""
 
     def __init__(
-        self, planner: FusedLassoMultiPeriod, history: History, year: int, chain: int | None
+        self,
+        planner: FusedLassoMultiPeriod,
+        history: History,
+        rows_per_year: int,
+        chain: int | None,
     ) -> None:
-        self.spec = replace(read_spec(planner, history, year), on_infeasible="best_effort")
+        self.request = replace(
+            resolve(planner, history, rows_per_year), on_infeasible="best_effort"
+        )
+        self.config = _configure(self.request, history, rows_per_year)
         self.chain = chain
-        opening = read_position(planner.initial_wealth, planner.previous_weights, history)
-        self.terms = _terms(self.spec, opening, history, year)
 
     def decide(self, past: History, position: Position) -> Decision:
         key = ("warm start", self.chain)
-        request = Request(self.spec.advanced(position.period), past, position)
-        plan = make_plan(request, past.cache.get(key))
+        plan = make_plan(Formulation(_advance(self.request, position), past), past.cache.get(key))
         if self.chain is not None:
             past.cache[key] = plan.solution
-        return Decision(plan.shares[0], plan)
+        return Decision(plan.weights[0], plan)
 
 
 class TradingPolicy(Adapter):
-    """The estimator that seeks return, as its spec."""
+    """A `MultiPeriodMeanVariance`, planned from its request without a call of `fit`."""
 
-    def __init__(self, trader: MultiPeriodMeanVariance, history: History, year: int) -> None:
-        self.spec = spec = TradingSpec(trader, history, year)
-        self.terms = Terms(
-            opening=read_position(1.0, trader.previous_weights, history, MAX_INVESTED),
-            year=year,
-            period_length=spec.recipe.period_length,
-            min_history=spec.recipe.min_history,
-            view_dates=None if spec.views is None else spec.views.dates,
-            notes=spec.notes(history),
-        )
+    def __init__(
+        self, trader: MultiPeriodMeanVariance, history: History, rows_per_year: int
+    ) -> None:
+        self.request = resolve(trader, history, rows_per_year)
+        self.config = _configure(self.request, history, rows_per_year)
 
     def decide(self, past: History, position: Position) -> Decision:
-        plan = self.spec.plan(past, position)
+        plan = plan_trades(self.request.advance(0, position), past)
         if plan.solution.status == "max_iter":
             raise RuntimeError(UNCERTIFIED)
-        return Decision(plan.shares[0])
+        return Decision(plan.weights[0])
 
 
 class SearchPolicy(Adapter):
     """One of scikit-learn's searches. It chooses from cash, and its choice gets the holdings."""
 
-    def __init__(self, search: BaseSearchCV, history: History, year: int) -> None:
-        self.search, self.year = search, year
-        self.terms = replace(adapt(search.estimator, history, year).terms, needs_position=True)
+    def __init__(self, search: BaseSearchCV, history: History, rows_per_year: int) -> None:
+        self.search = search
+        inner = adapt(search.estimator, history, rows_per_year)
+        self.config = replace(inner.config, needs_position=True)
 
     def decide(self, past: History, position: Position) -> Decision:
-        search, rows = clone(self.search), select_investable(past, self.terms.offered(past))
+        search = clone(self.search)
+        rows = select_investable(past, self.config.mark_investable(past))
         allow_best_effort(search)
         with suppress_warnings():
             fit_with_metadata(search, prepare_frame(search.estimator, rows), rows.y, rows.params)
         if not hasattr(search, "best_params_"):
             raise invalid_parameter("refit", "must name the score by which the search chooses.")
-        chosen = adapt(make_variant(self.search.estimator, search.best_params_), past, self.year)
-        return replace(chosen.decide(past, position), chosen=search.best_params_)
+        best = make_variant(self.search.estimator, search.best_params_)
+        decision = adapt(best, past, self.config.rows_per_year).decide(past, position)
+        return replace(decision, chosen=search.best_params_)
 
 
 class RefitPolicy(Adapter):
-    """Our estimator where its own `fit` must run: in a search, with a fallback, or subclassed."""
+    """A planner whose own `fit` must run: in a search, with a fallback, or subclassed."""
 
     def __init__(
         self,
         optimiser: BaseOptimization,
         planner: FusedLassoMultiPeriod,
         history: History,
-        year: int,
+        rows_per_year: int,
     ) -> None:
-        self.optimiser, self.spec = optimiser, read_spec(planner, history, year)
-        own = optimiser.previous_weights
-        held = planner.previous_weights if own is None else own
-        self.terms = _terms(
-            self.spec, read_position(planner.initial_wealth, held, history), history, year
-        )
+        self.optimiser = optimiser
+        self.request = resolve(planner, history, rows_per_year)
+        if optimiser.previous_weights is not None:
+            position = read_position(planner.initial_wealth, optimiser.previous_weights, history)
+            self.request = replace(self.request, position=position)
+        self.config = _configure(self.request, history, rows_per_year)
 
     def decide(self, past: History, position: Position) -> Decision:
         optimiser = clone(self.optimiser)
         planner = cast(FusedLassoMultiPeriod, find_planner(optimiser))
-        planner.set_params(
-            initial_wealth=position.wealth,
-            rows_per_year=self.spec.recipe.rows_per_year,
-            previous_weights=None if position.period else planner.previous_weights,
-            **self.spec.advanced(position.period).as_parameters(),
-        )
+        changes = express_changes(_advance(self.request, position), self.request, vars(planner))
+        changes["previous_weights"] = None if position.period else planner.previous_weights
+        changes["rows_per_year"] = self.request.calendar.rows_per_year
+        group_limits = find_part(self.request, GroupLimits)
+        if group_limits is not None:  # whose groups know the assets that a selector drops
+            changes["groups"] = group_limits.groups
+        vars(planner).update(changes)
         decision = _fit(optimiser.set_params(previous_weights=position.weights), past.frame(), past)
         if not hasattr(optimiser, "plan_"):
             return decision
         plan = get_plan(optimiser)
-        return replace(
-            decision, plan=plan.moved_to(pd.Index(past.names).get_indexer(plan.names), past.assets)
-        )
+        columns = pd.Index(past.names).get_indexer(plan.names)
+        return replace(decision, plan=plan.reindex(columns, past.assets))
 
 
 class SkfolioPolicy(Adapter):
-    """Any other optimiser. It is shown only the assets that can be held."""
+    """Any other optimiser. It is shown only the investable assets."""
 
-    def __init__(self, optimiser: BaseOptimization, history: History, year: int) -> None:
-        self.optimiser = keyed_by_name(clone(optimiser), history.names)
-        holders, notes = list(_holders(self.optimiser)), []
+    def __init__(self, optimiser: BaseOptimization, history: History, rows_per_year: int) -> None:
+        self.optimiser = key_by_name(clone(optimiser), history.names)
+        allocators = list(_list_allocators(self.optimiser))
+        notes = []
         for path, part in self.optimiser.get_params().items():
             if isinstance(part, FusedLassoMultiPeriod):
-                part.set_params(rows_per_year=part.rows_per_year or year)
-                if part not in map(find_planner, holders):
-                    notes.append(
+                part.set_params(rows_per_year=part.rows_per_year or rows_per_year)
+                if part not in map(find_planner, allocators):
+                    note = (
                         f"{path} plans from cash at every date, for skfolio shows it no holdings."
                     )
-        self.terms = Terms(
-            opening=read_position(1.0, optimiser.previous_weights, history, MAX_INVESTED),
-            year=year,
-            period_length=year,
-            needs_position=any(each.needs_previous_weights for each in holders),
+                    notes.append(note)
+        position = read_position(1.0, optimiser.previous_weights, history, MAX_INVESTED)
+        self.config = StrategyConfig(
+            position=position,
+            rows_per_year=rows_per_year,
+            period_length=rows_per_year,
+            needs_position=any(each.needs_previous_weights for each in allocators),
             notes=notes,
         )
-        if isinstance(trader := find_own_estimator(self.optimiser), MultiPeriodMeanVariance):
-            trader.rows_per_year, terms = (
-                trader.rows_per_year or year,
-                TradingPolicy(trader, history, year).terms,
-            )
-            self.terms = (
-                terms
-                if optimiser.previous_weights is None
-                else replace(terms, opening=self.terms.opening)
-            )
+        trader = find_own_estimator(self.optimiser)
+        if isinstance(trader, MultiPeriodMeanVariance):
+            trader.rows_per_year = trader.rows_per_year or rows_per_year
+            self.config = TradingPolicy(trader, history, rows_per_year).config
+            if optimiser.previous_weights is not None:
+                self.config = replace(self.config, position=position)
 
     def decide(self, past: History, position: Position) -> Decision:
-        optimiser, rows = clone(self.optimiser), select_investable(past, self.terms.offered(past))
-        for holder in _holders(optimiser):
-            if position.weights and holder.needs_previous_weights:
-                holder.set_params(previous_weights=position.weights)
-        return _fit(optimiser, prepare_frame(optimiser, rows), rows).spread(rows, past)
+        optimiser = clone(self.optimiser)
+        rows = select_investable(past, self.config.mark_investable(past))
+        for allocator in _list_allocators(optimiser):
+            if position.weights and allocator.needs_previous_weights:
+                allocator.set_params(previous_weights=position.weights)
+        return _fit(optimiser, prepare_frame(optimiser, rows), rows).widen(rows, past)
 
 
 class PipelinePolicy(Adapter):
     """Steps before another strategy. What they make of some rows is kept for other candidates."""
 
     def __init__(self, steps: list[BaseEstimator], inner: Adapter) -> None:
-        self.steps, self.inner, self.terms, self.key = (
-            steps,
-            inner,
-            inner.terms,
-            hash_parameters(steps),
-        )
+        self.steps = steps
+        self.inner = inner
+        self.config = inner.config
+        self.key = hash_parameters(steps)
 
     def decide(self, past: History, position: Position) -> Decision:
-        offered = self.terms.offered(past) & past.risky
+        investable = self.config.mark_investable(past) & past.risky
         rows = past.cached(
-            (self.key, offered.tobytes()),
-            lambda: fit_steps(clone(self.steps), select_investable(past, offered)),
+            (self.key, investable.tobytes()),
+            lambda: fit_steps(clone(self.steps), select_investable(past, investable)),
         )
-        rows = add_cash(rows, past.cash_rate, self.terms.year)
-        return self.inner.decide(rows, position).spread(rows, past)
+        rows = add_cash(rows, past.cash_rate, self.config.rows_per_year)
+        return self.inner.decide(rows, position).widen(rows, past)
 
 
-def _terms(spec: Spec, opening: Position, history: History, year: int) -> Terms:
-    spec.invested(opening)  # raises if there is nothing
-    if spec.first_period != 1:
-        raise invalid_parameter(
-            "first_period", "must be 1 in a backtest or a search, whose periods are whole."
-        )
-    return Terms(
-        opening=opening,
-        year=year,
-        period_length=spec.recipe.period_length,
-        min_history=spec.recipe.min_history,
-        benchmark=spec.benchmark,
-        cash_flows=spec.cash_flows,
-        closing=spec.closing,
-        schedules=spec.schedules,
-        fee=spec.fee,
-        hindsight=bool(spec.recipe.hindsight_periods),
-        view_dates=None if spec.views is None else spec.views.dates,
-        notes=spec.notes(history),
-    )
+def _configure(request: Request, history: History, rows_per_year: int) -> StrategyConfig:
+    """Return what the backtester takes from a request, or refuse one that it cannot run."""
+    check_invested(request)
+    if request.calendar.first_period != 1:
+        complaint = "must be 1 in a backtest or a search, whose periods are whole."
+        raise invalid_parameter("first_period", complaint)
+    return replace(StrategyConfig.from_request(request, history), rows_per_year=rows_per_year)
 
 
-def _holders(optimiser: BaseOptimization) -> Iterator[BaseOptimization]:
-    """The optimiser, and those within it that allocate the same money to the same assets."""
+def _advance(request: Request, position: Position) -> Request:
+    """Return the request at a later decision. Unless it is tied to dates, its horizon rolls."""
+    return request.advance(position.period if request.dated_parameters else 0, position)
+
+
+def _list_allocators(optimiser: BaseOptimization) -> Iterator[BaseOptimization]:
+    """Yield the optimiser, and those within it that allocate the same money to the same assets."""
     yield optimiser
     if isinstance(optimiser, StackingOptimization):
         for _, member in optimiser.estimators:
-            yield from _holders(get_final_step(member))
+            yield from _list_allocators(get_final_step(member))
 
 
 def _fit(optimiser: BaseOptimization, X: pd.DataFrame, rows: History) -> Decision:
+    """Fit a copy of the user's optimiser, and return its weights."""
     allow_best_effort(optimiser)
     with suppress_warnings():
         fit_with_metadata(optimiser, X, rows.y, rows.params)
     if optimiser.weights_ is None:
         raise RuntimeError(optimiser.error_)
     if np.shape(optimiser.weights_) != (X.shape[1],):
-        raise InputError(
-            f"{type(optimiser).__name__} must give one weight per asset, as a 1-D weights_."
-        )
+        name = type(optimiser).__name__
+        raise InputError(f"{name} must give one weight per asset, as a 1-D weights_.")
     chain = optimiser.fallback_chain_ if getattr(optimiser, "fallback_", None) else None
     return Decision(
         np.asarray(optimiser.weights_, float),

@@ -20,7 +20,14 @@ from fusedfolio._errors import (
     warn_all,
 )
 from fusedfolio._progress import track_progress
-from fusedfolio._validation import check_count, check_flag, check_number, check_optional_count
+from fusedfolio._validation import (
+    check_count,
+    check_flag,
+    check_number,
+    check_optional_count,
+    invalid_parameter,
+)
+from fusedfolio.accounting import Charge
 from fusedfolio.data import (
     ByAsset,
     History,
@@ -33,19 +40,26 @@ from fusedfolio.data import (
 )
 from fusedfolio.estimator import (
     Estimator,
+    add_cash_of,
     check_optimiser,
     checks_returns,
+    find_rows_per_year,
     get_final_step,
-    rows_in_a_year,
-    with_cash_of,
 )
 from fusedfolio.evaluation._adapters import adapt
-from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
+from fusedfolio.evaluation._folds import Fold, make_rolling_folds, read_splitter
 from fusedfolio.evaluation._parallel import run_in_parallel
-from fusedfolio.evaluation._policy import Adapter, Decision, Policy, Terms, nothing_succeeded
-from fusedfolio.evaluation._walk import Walk, shared_folds
+from fusedfolio.evaluation._policy import (
+    Adapter,
+    Decision,
+    Policy,
+    StrategyConfig,
+    summarise_total_failure,
+)
+from fusedfolio.evaluation._walk import Walk, trim_folds
 from fusedfolio.planning import MAX_LEVERAGE
-from fusedfolio.simulation import BacktestResult, read_costs
+from fusedfolio.request import BorrowFees, TransactionCosts, read_charges, read_own_parts
+from fusedfolio.simulation import BacktestResult
 
 TRAIN_YEARS = 3
 
@@ -65,6 +79,7 @@ def backtest(
     initial_wealth: float | None = None,
     cash_rate: float = 0.0,
     short_fees: ByAsset = 0.0,
+    charges: Sequence[Charge] | None = None,
     params: dict[str, Any] | None = None,
 ) -> BacktestResult:
     """Judge a strategy on rows it has not seen. Each fit is handed a copy of past rows only.
@@ -98,6 +113,8 @@ def backtest(
         Left at 0, it is the estimator's `cash_rate`, if that has one.
     short_fees : float, dict or array, default 0
         Per year, on short positions.
+    charges : list of Charge, optional
+        Further costs of your own, which the strategy does not plan for.
     params : dict, optional
         Metadata for the fits, such as `factors`. Each gets only its training rows of it.
 
@@ -105,30 +122,33 @@ def backtest(
     -------
     BacktestResult
     """
-    policy, history = _prepared(estimator, X, y, rows_per_year, n_jobs, params or {}, cv)
-    costs = read_costs(transaction_costs, history).carrying(
-        cash_rate or history.cash_rate or 0.0, short_fees, history, policy.terms.year
+    policy, history = _prepare(estimator, X, y, rows_per_year, n_jobs, params or {}, cv)
+    all_charges = (
+        *read_charges(TransactionCosts, transaction_costs, "transaction_costs", history),
+        *read_charges(BorrowFees, short_fees, "short_fees", history),
+        *read_own_parts(charges, "charges"),
     )
+    cash_rate = check_number(cash_rate or history.cash_rate or 0.0, "cash_rate", signed=True)
+    if abs(cash_rate) >= 1:
+        raise invalid_parameter("cash_rate", "must be a fraction: 2% is 0.02.")
     if initial_wealth is not None:
         wealth = check_number(initial_wealth, "initial_wealth", positive=True)
-        policy.terms = replace(policy.terms, opening=replace(policy.terms.opening, wealth=wealth))
-    folds, notes = shared_folds(
-        _folds(policy.terms, history, train_size, test_size, cv), [policy.terms], history
-    )
-    walk = Walk(policy, history, folds, costs, check_flag(replan, "replan"))
-    steps = zip(_decided_ahead(policy, history, folds, n_jobs), folds)
+        policy.config = replace(
+            policy.config, position=replace(policy.config.position, wealth=wealth)
+        )
+    all_folds = _make_folds(policy.config, history, train_size, test_size, cv)
+    folds, notes = trim_folds(all_folds, [policy.config], history)
+    walk = Walk(policy, history, folds, all_charges, cash_rate, check_flag(replan, "replan"))
+    steps = zip(_decide_ahead(policy, history, folds, n_jobs), folds)
     for ready, fold in track_progress(steps, len(folds), "Backtest"):
         walk.step(history.take(fold.train), ready)
     if history.y is not None and not history.has_index:
-        notes.append(
-            format_message(
-                "{y} is not one column, so it is passed to the strategy but is no index."
-            )
-        )
-    return _reported(walk, [*policy.terms.notes, *notes])
+        note = "{y} is not one column, so it is passed to the strategy but is no index."
+        notes.append(format_message(note))
+    return _finish(walk, [*policy.config.notes, *notes])
 
 
-def _prepared(
+def _prepare(
     strategy: Estimator | Policy,
     X: Any,
     y: Any,
@@ -137,6 +157,7 @@ def _prepared(
     params: dict[str, Any],
     cv: Any,
 ) -> tuple[Adapter, History]:
+    """Check the strategy and the data, and return a wrapped copy of the one with the other."""
     estimator = None
     if isinstance(strategy, BaseOptimization | type) or not hasattr(strategy, "decide"):
         check_optimiser(cast(Estimator, strategy))
@@ -144,64 +165,63 @@ def _prepared(
         check_requested(estimator, params)
         if getattr(get_final_step(estimator), "n_jobs", 0) is None:
             get_final_step(estimator).set_params(n_jobs=n_jobs)
-    checked = estimator is None or checks_returns(estimator)
-    history = read_history(X, y, checked, params)
+    is_checked = estimator is None or checks_returns(estimator)
+    history = read_history(X, y, is_checked, params)
     if not isinstance(cv, Iterable):  # which would give rows by their positions
         history = drop_empty_rows(history)
-    year = rows_in_a_year(estimator, history, rows_per_year)
-    warn_all(diagnose_data(history, year) if checked else (), stacklevel=3)
-    history = with_cash_of(estimator, history, year)
-    return adapt(strategy, history, year), history
+    rows_per_year = find_rows_per_year(estimator, history, rows_per_year)
+    if is_checked:
+        warn_all(diagnose_data(history, rows_per_year), stacklevel=3)
+    history = add_cash_of(estimator, history, rows_per_year)
+    return adapt(strategy, history, rows_per_year), history
 
 
-def _folds(
-    terms: Terms, history: History, train_size: int | None, test_size: int | None, cv: Any
+def _make_folds(
+    config: StrategyConfig, history: History, train_size: int | None, test_size: int | None, cv: Any
 ) -> list[Fold]:
-    if cv is None:
-        train = (
-            TRAIN_YEARS * terms.year
-            if train_size is None
-            else check_count(train_size, "train_size", 2)
-        )
-        test = check_optional_count(test_size, "test_size") or terms.period_length
-        return rolling_folds(len(history.values), train, test)
-    if train_size is not None or test_size is not None:
+    if cv is not None and (train_size is not None or test_size is not None):
         raise InputError(
             format_message("Give either {cv}, or {train_size} and {test_size}, not both.")
         )
-    return splitter_folds(cv, history)
-
-
-def _decided_ahead(
-    policy: Adapter, history: History, folds: Sequence[Fold], n_jobs: int | None
-) -> Iterable[Decision | Exception | None]:
-    """Decide in parallel where no decision depends on what the earlier ones left."""
-    if n_jobs in (None, 1) or policy.terms.needs_position:
-        return [None] * len(folds)
-    return run_in_parallel(
-        (delayed(policy.attempt)(history.take(fold.train), Position()) for fold in folds), n_jobs
+    if cv is not None:
+        return read_splitter(cv, history)
+    if train_size is None:
+        train_size = TRAIN_YEARS * config.rows_per_year
+    test_size = check_optional_count(test_size, "test_size") or config.period_length
+    return make_rolling_folds(
+        len(history.values), check_count(train_size, "train_size", 2), test_size
     )
 
 
-def _reported(walk: Walk, notes: list[str]) -> BacktestResult:
+def _decide_ahead(
+    policy: Adapter, history: History, folds: Sequence[Fold], n_jobs: int | None
+) -> Iterable[Decision | Exception | None]:
+    """Decide in parallel where no decision depends on what the earlier ones left."""
+    if n_jobs in (None, 1) or policy.config.needs_position:
+        return [None] * len(folds)
+    tasks = (delayed(policy.attempt)(history.take(fold.train), Position()) for fold in folds)
+    return run_in_parallel(tasks, n_jobs)
+
+
+def _finish(walk: Walk, notes: list[str]) -> BacktestResult:
+    """Return the result of a walk, and warn of what went wrong in it."""
     if walk.first_error and not walk.succeeded:
-        raise nothing_succeeded(walk.first_error)
-    if notes:
-        warn(join_messages(notes), DataWarning, stacklevel=3)
-    if dodged := join_messages(walk.journal.dodged()):
-        warn(dodged, DataWarning, stacklevel=3)
-    if walk.journal.failures:
-        warn(walk.failure_note(), FitFailedWarning, stacklevel=3)
-    if concessions := join_messages(walk.concessions()):
-        warn(concessions, RiskWarning, stacklevel=3)
-    result = walk.result()
+        raise summarise_total_failure(walk.first_error)
+    for text, category in (
+        (join_messages(notes), DataWarning),
+        (join_messages(walk.journal.diagnose_halts()), DataWarning),
+        (walk.describe_failures() if walk.journal.failures else "", FitFailedWarning),
+        (join_messages(walk.describe_concessions()), RiskWarning),
+    ):
+        if text:
+            warn(text, category, stacklevel=3)
+    result = walk.journal.make_result()
     leverage = result.weights.abs().sum(axis=1)
     if leverage.max() > MAX_LEVERAGE:
-        date = format_label(leverage.idxmax())
-        held = f"The strategy held {leverage.max():.1f} times its wealth on {date}"
-        warn(
-            format_message("{}. Set {min_weights=0} to bar short sales.", held),
-            LeverageWarning,
-            stacklevel=3,
+        note = (
+            "The strategy held {:.1f} times its wealth on {}. Set {min_weights=0} to bar short "
+            "sales."
         )
+        date = format_label(leverage.idxmax())
+        warn(format_message(note, leverage.max(), date), LeverageWarning, stacklevel=3)
     return result

@@ -1,6 +1,6 @@
 """Scoring a grid of candidates, with each window's forecast estimated once for them all."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from sklearn.utils.parallel import delayed
 
 from fusedfolio._progress import track_progress
 from fusedfolio._validation import Array
+from fusedfolio.accounting import Charge
 from fusedfolio.data import History
 from fusedfolio.estimator import Estimator, make_variant
 from fusedfolio.evaluation._adapters import adapt
@@ -20,27 +21,27 @@ from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._parallel import run_in_parallel
 from fusedfolio.evaluation._policy import Adapter
 from fusedfolio.evaluation._scoring import SCORERS, Scorer
-from fusedfolio.evaluation._selection import ranks, unbeaten
+from fusedfolio.evaluation._selection import mark_unbeaten, rank_scores
 from fusedfolio.evaluation._walk import Walk
-from fusedfolio.simulation import BacktestResult, CostModel, part_of
+from fusedfolio.simulation import BacktestResult, slice_result
 
 # Candidates that differ in τ2 alone, each warm-starting the next. A chain is never split between
 # workers, so the results do not depend on their number.
 Chain = list[Adapter]
 
-_MOST_SPLITS = 12  # more folds are scored in so many runs
+_MAX_SPLITS = 12  # more folds are scored in so many runs
 
 
-class Trial(NamedTuple):
-    """How the candidates are judged. With no folds, by their own fits on all the rows."""
+class Evaluation(NamedTuple):
+    """How the candidates are scored. With no folds, by their own fits on all the rows."""
 
     history: History
     folds: Sequence[Fold] | None
-    costs: CostModel
+    charges: Sequence[Charge]
     own_scores: dict[str, Callable[[BacktestResult], float]]
 
 
-class Verdict(NamedTuple):
+class CandidateResult(NamedTuple):
     scores: dict[str, float]  # empty if no fit succeeded
     failed_fits: int
     error: Exception | None
@@ -48,107 +49,122 @@ class Verdict(NamedTuple):
     splits: Sequence[dict[str, float]] = ()
 
 
-def chains_of(
-    estimator: Estimator, candidates: list[dict[str, Any]], history: History, year: int
+def make_chains(
+    estimator: Estimator, candidates: list[dict[str, Any]], history: History, rows_per_year: int
 ) -> list[Chain]:
-    def all_but_tau2(candidate: dict[str, Any]) -> list[str]:
+    """Wrap the candidates for the backtester, in runs that differ in τ2 alone."""
+
+    def omit_tau2(candidate: dict[str, Any]) -> list[str]:
         return [repr(item) for item in candidate.items() if item[0].split("__")[-1] != "tau2"]
 
     return [
-        [adapt(make_variant(estimator, candidate), history, year, k) for candidate in chain]
-        for k, (_, chain) in enumerate(groupby(candidates, all_but_tau2))
+        [
+            adapt(make_variant(estimator, candidate), history, rows_per_year, k)
+            for candidate in chain
+        ]
+        for k, (_, chain) in enumerate(groupby(candidates, omit_tau2))
     ]
 
 
-def judge_all(chains: list[Chain], trial: Trial, n_jobs: int | None) -> list[Verdict]:
-    workers = min(joblib.effective_n_jobs(n_jobs), len(chains))
-    shares = [
-        [policy for k in share for policy in chains[k]]
-        for share in np.array_split(range(len(chains)), workers)
+def score_chains(
+    chains: list[Chain], evaluation: Evaluation, n_jobs: int | None
+) -> list[CandidateResult]:
+    """Score every candidate, with whole chains shared out among the workers."""
+    n_workers = min(joblib.effective_n_jobs(n_jobs), len(chains))
+    batches = [
+        [policy for k in batch for policy in chains[k]]
+        for batch in np.array_split(range(len(chains)), n_workers)
     ]
-    if workers == 1:
-        return _judge(shares[0], trial)
-    tasks = (delayed(_judge)(share, trial, False) for share in shares)
-    done = track_progress(run_in_parallel(tasks, n_jobs), workers, "Search")
-    return [verdict for verdicts in done for verdict in verdicts]
+    if n_workers == 1:
+        return _score_batch(batches[0], evaluation)
+    tasks = (delayed(_score_batch)(batch, evaluation, False) for batch in batches)
+    done = track_progress(run_in_parallel(tasks, n_jobs), n_workers, "Search")
+    return [result for results in done for result in results]
 
 
-def _judge(policies: list[Adapter], trial: Trial, shown: bool = True) -> list[Verdict]:
-    history, folds = trial.history, trial.folds
+def _score_batch(
+    policies: list[Adapter], evaluation: Evaluation, show_progress: bool = True
+) -> list[CandidateResult]:
+    """Score some candidates fold by fold, so that they share each fold's forecast."""
+
+    def track(items: Sequence[Any]) -> Iterable[Any]:
+        return track_progress(items, len(items), "Search") if show_progress else items
+
+    history, folds, charges, _ = evaluation
     if folds is None:
-        each = track_progress(policies, len(policies), "Search") if shown else policies
-        return [_in_sample(policy, history) for policy in each]
-    walks = [Walk(policy, history, folds, trial.costs) for policy in policies]
-    for fold in track_progress(folds, len(folds), "Search") if shown else folds:
+        return [_score_in_sample(policy, history) for policy in track(policies)]
+    walks = [Walk(policy, history, folds, charges) for policy in policies]
+    for fold in track(folds):
         past = history.take(fold.train)
         for walk in walks:
             walk.step(past)
-    return [_walked(walk, trial) for walk in walks]
+    return [_score_walk(walk, evaluation) for walk in walks]
 
 
-def _in_sample(policy: Adapter, history: History) -> Verdict:
-    outcome = policy.attempt(history, policy.terms.opening)
+def _score_in_sample(policy: Adapter, history: History) -> CandidateResult:
+    outcome = policy.attempt(history, policy.config.position)
     if isinstance(outcome, Exception):
-        return Verdict({}, 1, outcome)
+        return CandidateResult({}, 1, outcome)
     if outcome.plan is None:
-        return Verdict({}, 1, RuntimeError("A fallback gives no plan."))
-    return Verdict(_scores(outcome.plan.metrics), 0, None, int(not outcome.plan.within_reach))
+        return CandidateResult({}, 1, RuntimeError("A fallback gives no plan."))
+    scores = _score_metrics(outcome.plan.metrics)
+    return CandidateResult(scores, 0, None, int(not outcome.plan.within_reach))
 
 
-def _walked(walk: Walk, trial: Trial) -> Verdict:
-    journal, scores = walk.journal, []
-    if walk.succeeded:
-        runs = np.array_split(range(len(walk.folds)), min(len(walk.folds), _MOST_SPLITS))
-        splits = [slice(run[0], run[-1] + 1) for run in runs]
-        metrics = [journal.metrics(), *map(journal.metrics_of, splits)]
-        scores = list(map(_scores, metrics))
-        if trial.own_scores:
-            whole = walk.result()
-            results = [whole, *map(partial(part_of, whole), splits, metrics[1:])]
-            for each, result in zip(scores, results):
-                alive = len(result.returns) > 0
+def _score_walk(walk: Walk, evaluation: Evaluation) -> CandidateResult:
+    """Score a finished walk as a whole, and in runs of its folds."""
+    journal = walk.journal
+    counts = (len(journal.failures), walk.first_error, len(journal.out_of_reach))
+    if not walk.succeeded:
+        return CandidateResult({}, *counts)
+    runs = np.array_split(range(len(walk.folds)), min(len(walk.folds), _MAX_SPLITS))
+    splits = [slice(run[0], run[-1] + 1) for run in runs]
+    metrics = [journal.measure(journal.account), *map(journal.measure_steps, splits)]
+    scores = list(map(_score_metrics, metrics))
+    if evaluation.own_scores:
+        whole = journal.make_result()
+        results = [whole, *map(partial(slice_result, whole), splits, metrics[1:])]
+        for each, result in zip(scores, results):
+            if len(result.returns):
                 each |= {
-                    name: float(score(result)) for name, score in trial.own_scores.items() if alive
+                    name: float(score(result)) for name, score in evaluation.own_scores.items()
                 }
-    counts = len(journal.failures), walk.first_error, len(journal.out_of_reach)
-    return Verdict(scores[0] if scores else {}, *counts, scores[1:])
+    return CandidateResult(scores[0], *counts, scores[1:])
 
 
-def _scores(metrics: dict[str, float]) -> dict[str, float]:
+def _score_metrics(metrics: dict[str, float]) -> dict[str, float]:
     return {name: scorer.of(metrics) for name, scorer in SCORERS.items()}
 
 
-def tabulate(
-    candidates: list[dict[str, Any]], verdicts: list[Verdict], scoring: dict[str, Any]
+def tabulate_results(
+    candidates: list[dict[str, Any]], results: list[CandidateResult], scoring: dict[str, Any]
 ) -> dict[str, Any]:
-    """The verdicts in the layout of scikit-learn's `cv_results_`."""
-    results: dict[str, Any] = {"params": candidates}
-    results |= {
-        f"param_{key}": column.to_numpy() for key, column in pd.DataFrame(candidates).items()
-    }
+    """Return the results in the layout of scikit-learn's `cv_results_`."""
+    table: dict[str, Any] = {"params": candidates}
+    table |= {f"param_{key}": column.to_numpy() for key, column in pd.DataFrame(candidates).items()}
     # Sitting in cash through a failed fold looks like low risk, so it must not be scored.
-    fewest = min(verdict.failed_fits for verdict in verdicts if verdict.scores)
-    scored = [verdict.scores if verdict.failed_fits == fewest else {} for verdict in verdicts]
+    fewest = min(result.failed_fits for result in results if result.scores)
+    scored = [result.scores if result.failed_fits == fewest else {} for result in results]
     standard = {scorer: name for name, scorer in SCORERS.items()}
     for name, score in (SCORERS | scoring).items():
         source = standard[score] if isinstance(score, Scorer) else name
-        scores = results[f"mean_test_{name}"] = np.array(
-            [each.get(source, np.nan) for each in scored]
-        )
-        results[f"rank_test_{name}"] = rankdata(ranks(scores), "min")
-        results |= _by_split(verdicts, name, source)
-    results["failed_fits"] = np.array([verdict.failed_fits for verdict in verdicts])
-    results["out_of_reach"] = np.array([verdict.out_of_reach for verdict in verdicts])
-    return results | {"unbeaten": unbeaten(results)}
+        scores = np.array([each.get(source, np.nan) for each in scored])
+        table[f"mean_test_{name}"] = scores
+        table[f"rank_test_{name}"] = rankdata(rank_scores(scores), "min")
+        table |= _tabulate_splits(results, name, source)
+    table["failed_fits"] = np.array([result.failed_fits for result in results])
+    table["out_of_reach"] = np.array([result.out_of_reach for result in results])
+    return table | {"unbeaten": mark_unbeaten(table)}
 
 
-def _by_split(verdicts: list[Verdict], name: str, source: str) -> dict[str, Array]:
-    splits = max(len(verdict.splits) for verdict in verdicts)
-    table = np.full((splits, len(verdicts)), np.nan)
-    for candidate, verdict in enumerate(verdicts):
-        table[: len(verdict.splits), candidate] = [
-            each.get(source, np.nan) for each in verdict.splits
-        ]
+def _tabulate_splits(results: list[CandidateResult], name: str, source: str) -> dict[str, Array]:
+    """Return one score's columns for each split, and its standard deviation over them."""
+    n_splits = max(len(result.splits) for result in results)
+    if not n_splits:
+        return {}
+    scores = np.full((n_splits, len(results)), np.nan)
+    for k, result in enumerate(results):
+        scores[: len(result.splits), k] = [each.get(source, np.nan) for each in result.splits]
+    columns = {f"split{k}_test_{name}": row for k, row in enumerate(scores)}
     with np.errstate(invalid="ignore"):
-        spread = {f"std_test_{name}": table.std(axis=0)} if splits else {}
-    return {f"split{k}_test_{name}": row for k, row in enumerate(table)} | spread
+        return columns | {f"std_test_{name}": scores.std(axis=0)}

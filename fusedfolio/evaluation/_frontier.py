@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from fusedfolio._errors import suppress_warnings
 from fusedfolio._validation import Array, check_count, invalid_parameter
-from fusedfolio.confidence import most_growth
+from fusedfolio.confidence import find_max_growth
 from fusedfolio.data import History, check_requested, read_history
 from fusedfolio.estimator import (
     FusedLassoMultiPeriod,
@@ -27,7 +27,7 @@ def frontier(
     size: int = 20,
     **params: Any,
 ) -> pd.DataFrame:
-    """A table of plans, with all of the estimator's costs and limits, as its forecast sees them.
+    """Tabulate plans under the estimator's costs and limits, as its forecast sees them.
 
     Parameters
     ----------
@@ -49,36 +49,34 @@ def frontier(
     """
     if not isinstance(estimator, FusedLassoMultiPeriod | MultiPeriodMeanVariance):
         raise invalid_parameter("estimator", f"must be one of fusedfolio's two, not {estimator!r}.")
-    model, size = (
-        clone(estimator).set_params(fallback=None, raise_on_failure=True),
-        check_count(size, "size", 2),
-    )
+    size = check_count(size, "size", 2)
+    model = clone(estimator).set_params(fallback=None, raise_on_failure=True)
     check_requested(model, params)
     history = read_history(X, None, checks_returns(model), params)  # so that all share one forecast
     with suppress_warnings():
         if isinstance(model, MultiPeriodMeanVariance):
-            name, values = "risk_aversion", np.geomspace(*_AVERSIONS, size)
+            name = "risk_aversion"
+            values = np.geomspace(*_AVERSIONS, size)
         else:
-            name, values = (
-                "benchmark",
-                _targets(model.set_params(benchmark=None, floors=None), history, size),
-            )
+            name = "benchmark"
+            values = _space_returns(model.set_params(benchmark=None, floors=None), history, size)
         rows = [
-            {name: value} | _figures(model.set_params(**{name: value}).fit(history))
+            {name: value} | _summarise(model.set_params(**{name: value}).fit(history))
             for value in values.tolist()
         ]
-    hindsight = getattr(model, "moments", "") == "hindsight"
-    return pd.DataFrame(rows).rename_axis(label_hindsight("plan", hindsight))
+    return pd.DataFrame(rows).rename_axis(label_hindsight("plan", model.request_.hindsight))
 
 
-def _targets(model: FusedLassoMultiPeriod, history: History, size: int) -> Array:
+def _space_returns(model: FusedLassoMultiPeriod, history: History, size: int) -> Array:
+    """Return evenly spaced returns, from that of the least risky plan to the best asset's."""
     problem = model.fit(history).problem_
-    least = problem.returns[0] @ model.weights_[get_plan(model).forecast.offered]
-    most = np.minimum(most_growth(problem) - 1, problem.returns.max(axis=1)).min()
-    return np.linspace(min(least, most), most, size)
+    lowest = problem.returns[0] @ model.weights_[get_plan(model).forecast.investable]
+    highest = np.minimum(find_max_growth(problem) - 1, problem.returns.max(axis=1)).min()
+    return np.linspace(min(lowest, highest), highest, size)
 
 
-def _figures(model: FusedLassoMultiPeriod | MultiPeriodMeanVariance) -> dict[str, Any]:
+def _summarise(model: FusedLassoMultiPeriod | MultiPeriodMeanVariance) -> dict[str, Any]:
+    """Return the figures of a fitted plan's first period."""
     wealth = model.plan_.iloc[0].sum() if isinstance(model, FusedLassoMultiPeriod) else 1.0
     return {
         "return": model.returns_.iloc[0],

@@ -7,7 +7,7 @@ from sklearn.utils.parallel import Parallel
 
 
 def run_in_parallel(tasks: Iterable[Any], n_jobs: int | None) -> Iterable[Any]:
-    """The results in order: as they come, unless joblib's backend gives them only all at once."""
+    """Run tasks, and return their results in order: as they come, if joblib's backend allows."""
     try:
         parallel = Parallel(n_jobs, return_as="generator")
     except ValueError:

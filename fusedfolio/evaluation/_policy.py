@@ -1,8 +1,8 @@
-"""All that the backtester knows of a strategy: its terms, and its decisions."""
+"""All that the backtester knows of a strategy: its configuration, and its decisions."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,7 +17,9 @@ from fusedfolio._errors import (
 )
 from fusedfolio._validation import Array
 from fusedfolio.data import ByAsset, History, Position, mark_investable
-from fusedfolio.planning import Benchmark, Plan
+from fusedfolio.planning import Plan
+from fusedfolio.request import Request, diagnose_request
+from fusedfolio.simulation import AccountConfig
 
 UNCERTIFIED = "The solver could not certify the plan."
 
@@ -50,62 +52,74 @@ class Policy(Protocol):
         Returns
         -------
         dict, Series or array
-            Shares of wealth by asset. The rest is cash.
+            Weights by asset. The rest is cash.
         """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Terms:
-    """What the accounts take from a strategy once, at the start."""
+class StrategyConfig(AccountConfig):
+    """What the backtester takes from a strategy once, at the start."""
 
-    opening: Position
-    year: int
     period_length: int
-    min_history: int | None = None
-    benchmark: Benchmark = field(default_factory=Benchmark)
-    cash_flows: Array = field(default_factory=lambda: np.empty(0))
-    closing: Array = field(default_factory=lambda: np.empty(0))  # in the next period's flow
-    schedules: tuple[str, ...] = ()  # with any, the strategy ends with its cash flows
-    fee: float = 0.0
-    hindsight: bool = False
+    request: Request | None = None  # if the strategy is one of our estimators
     needs_position: bool = True
-    view_dates: pd.DatetimeIndex | None = None
     notes: Sequence[str] = ()
 
-    def offered(self, past: History) -> Array:
-        return mark_investable(past, self.min_history, self.year)
+    @classmethod
+    def from_request(cls, request: Request, history: History) -> "StrategyConfig":
+        return cls(
+            position=request.position,
+            rows_per_year=request.calendar.rows_per_year,
+            benchmark=request.yardstick,
+            charges=request.charges,
+            spending_rule=request.spending_rule,
+            period_length=request.calendar.period_length,
+            request=request,
+            notes=diagnose_request(request, history),
+        )
 
-    def flow(self, period: int) -> float:
-        return float(self.cash_flows[period]) if self.schedules else 0.0
+    @property
+    def dated_request(self) -> Request | None:
+        """The request, if it is tied to dates. The strategy then ends with its last period."""
+        return self.request if self.request and self.request.dated_parameters else None
+
+    @property
+    def min_history(self) -> int | None:
+        return self.request.forecast_config.min_history if self.request else None
+
+    def mark_investable(self, past: History) -> Array:
+        return mark_investable(past, self.min_history, self.rows_per_year)
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """Over all the columns of the rows given."""
+    """What a strategy chose at one date. The weights span all the columns of the rows given."""
 
     weights: Array
     plan: Plan | None = None
     chosen: dict[str, Any] | None = None  # by a search
     fallen_back: str | None = None  # the error after which a fallback gave these weights
 
-    def spread(self, rows: History, past: History) -> "Decision":
-        """From some of the past's columns to all of them."""
-        columns, weights = pd.Index(past.names).get_indexer(rows.names), np.zeros(len(past.assets))
+    def widen(self, rows: History, past: History) -> "Decision":
+        """Return a decision on the columns of `rows` as one on all the columns of `past`."""
+        columns = pd.Index(past.names).get_indexer(rows.names)
+        weights = np.zeros(len(past.assets))
         weights[columns] = self.weights
-        plan = None if self.plan is None else self.plan.moved_to(columns, past.assets)
+        plan = None if self.plan is None else self.plan.reindex(columns, past.assets)
         return replace(self, weights=weights, plan=plan)
 
 
 class Adapter(ABC):
     """A strategy as the backtester and the search drive it."""
 
-    terms: Terms
+    config: StrategyConfig
 
     @abstractmethod
-    def decide(self, past: History, position: Position) -> Decision: ...
+    def decide(self, past: History, position: Position) -> Decision:
+        """Choose what to hold, from past rows alone."""
 
     def attempt(self, past: History, position: Position) -> Decision | Exception:
-        """A decision, or the error of a fit that failed on these rows."""
+        """Return a decision, or the error of a fit that failed on these rows."""
         try:
             decision = self.decide(past, position)
         except Exception as error:
@@ -119,7 +133,8 @@ class Adapter(ABC):
         return decision
 
 
-def nothing_succeeded(error: Exception) -> Exception:
+def summarise_total_failure(error: Exception) -> Exception:
+    """Return the error to raise when every fit has failed, given the first one's."""
     message = format_message("No fit succeeded. The first failed with: {}", error)
     if isinstance(error, LookupError):  # on every window, so the strategy's own slip
         return error

@@ -19,7 +19,7 @@ from fusedfolio.simulation import BacktestResult
 
 @dataclass(frozen=True)
 class Scorer:
-    """`scorer(estimator, X, y=None)`: greater is better.
+    """A scikit-learn scorer, `scorer(estimator, X, y=None)`, for which greater is better.
 
     It `reads` its metric from the fitted plan, or from that plan's backtest through X.
     """
@@ -42,18 +42,19 @@ class Scorer:
         plan = get_plan(planner)
         if self.reads == "plan":
             return self.of(plan.metrics)
-        return self.of(planner.predict_plan(_rows_to_follow(plan, estimator, X), y).metrics)
+        return self.of(planner.predict_plan(_transform_if_nameless(plan, estimator, X), y).metrics)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 21f86d8 stored no `reads`, and read the plan for every negative score."""
+        """Fill in `reads` for release 21f86d8, which read the plan for every negative score."""
         vars(self).update({"reads": "plan" if state["sign"] < 0 else "backtest"} | state)
 
     def of(self, metrics: dict[str, float]) -> float:
+        """Return this scorer's metric, with its sign."""
         return float(self.sign * metrics[self.metric])
 
 
-def _rows_to_follow(plan: Plan, estimator: Estimator, X: Any) -> Any:
-    """With names, the plan meets the raw returns, and 1/n holds what a selector dropped too."""
+def _transform_if_nameless(plan: Plan, estimator: Estimator, X: Any) -> Any:
+    """Return the rows to follow a plan through: the raw ones if they have its assets by name."""
     while not (plan.named and isinstance(X, pd.DataFrame) and set(plan.assets) <= set(X)):
         estimator = getattr(estimator, "best_estimator_", estimator)
         if not isinstance(estimator, Pipeline):
@@ -78,7 +79,7 @@ def sharpe_ratio(result: BacktestResult) -> float:
 
 
 class _Measure:
-    """One of skfolio's, turned so that greater is better."""
+    """One of skfolio's measures, signed so that greater is better."""
 
     def __init__(self, measure: BaseMeasure) -> None:
         self.measure = measure
@@ -89,31 +90,23 @@ class _Measure:
         return -value if self.measure.is_risk else value
 
 
-def _of_result(score: Any) -> Any:
+def _as_callable(score: Any) -> Any:
+    """Return a skfolio measure or "sharpe_ratio" as a function of a result; others as they are."""
     if isinstance(score, BaseMeasure):
         return _Measure(score)
     return sharpe_ratio if isinstance(score, str) and score == "sharpe_ratio" else score
 
 
-def named_scores(scoring: Any) -> dict[str, Any]:
-    """A search's `scoring`, in any of its forms, as {name: Scorer or callable of a result}."""
+def name_scores(scoring: Any) -> dict[str, Any]:
+    """Return a search's `scoring`, in any form, as {name: Scorer or callable of a result}."""
     if scoring is None:
         return {}
     if isinstance(scoring, Mapping):
-        scoring = {name: _of_result(score) for name, score in scoring.items()}
-    if not isinstance(scoring, Mapping):
-        one = isinstance(scoring, str | BaseMeasure) or callable(scoring)
-        several = [_of_result(score) for score in ([scoring] if one else scoring)]
-        known = {scorer: name for name, scorer in SCORERS.items()}
-        names = [
-            s if isinstance(s, str) else known.get(s) or getattr(s, "__name__", "<")
-            for s in several
-        ]
-        anonymous = ["score"] if len(several) == 1 else [f"score_{k}" for k in range(len(several))]
-        scoring = {
-            other if name.startswith("<") else name: s
-            for name, other, s in zip(names, anonymous, several)
-        }
+        scoring = {name: _as_callable(score) for name, score in scoring.items()}
+    else:
+        is_one = isinstance(scoring, str | BaseMeasure) or callable(scoring)
+        scores = [_as_callable(score) for score in ([scoring] if is_one else scoring)]
+        scoring = {_name_score(score, k, len(scores)): score for k, score in enumerate(scores)}
     for score in scoring.values():
         if not callable(score) and score not in SCORERS:
             raise invalid_parameter(
@@ -122,3 +115,14 @@ def named_scores(scoring: Any) -> dict[str, Any]:
                 f"{format_list(SCORERS)}; not {score!r}.",
             )
     return {name: score if callable(score) else SCORERS[score] for name, score in scoring.items()}
+
+
+def _name_score(score: Any, place: int, n_scores: int) -> str:
+    """Return a score's own name, or for a lambda one by its place in the list."""
+    if isinstance(score, str):
+        return score
+    known = {scorer: name for name, scorer in SCORERS.items()}
+    name = known.get(score) or getattr(score, "__name__", "<")
+    if not name.startswith("<"):
+        return name
+    return "score" if n_scores == 1 else f"score_{place}"

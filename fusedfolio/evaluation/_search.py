@@ -32,34 +32,40 @@ from fusedfolio.data import (
     select_investable,
 )
 from fusedfolio.estimator import (
-    MAX_INVESTED,
     Estimator,
     FusedLassoMultiPeriod,
     MultiPeriodMeanVariance,
     Optimiser,
+    add_cash_of,
     allow_best_effort,
     check_optimiser,
     checks_returns,
     find_own_estimator,
     find_planner,
+    find_rows_per_year,
     get_final_step,
     get_fitted_planner,
     make_variant,
-    rows_in_a_year,
     unpack_pipeline,
-    with_cash_of,
 )
 from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._backtest import TRAIN_YEARS
-from fusedfolio.evaluation._candidates import Chain, Trial, Verdict, chains_of, judge_all, tabulate
-from fusedfolio.evaluation._folds import Fold, rolling_folds, splitter_folds
-from fusedfolio.evaluation._policy import Terms, nothing_succeeded
-from fusedfolio.evaluation._scoring import SCORERS, Scorer, named_scores
+from fusedfolio.evaluation._candidates import (
+    CandidateResult,
+    Chain,
+    Evaluation,
+    make_chains,
+    score_chains,
+    tabulate_results,
+)
+from fusedfolio.evaluation._folds import Fold, make_rolling_folds, read_splitter
+from fusedfolio.evaluation._policy import StrategyConfig, summarise_total_failure
+from fusedfolio.evaluation._scoring import SCORERS, Scorer, name_scores
 from fusedfolio.evaluation._selection import paper_rule
-from fusedfolio.evaluation._steps import fit_steps, keyed_by_name
-from fusedfolio.evaluation._walk import shared_folds
-from fusedfolio.planning import Orders, label_hindsight, read_spec
-from fusedfolio.simulation import read_costs
+from fusedfolio.evaluation._steps import fit_steps, key_by_name
+from fusedfolio.evaluation._walk import trim_folds
+from fusedfolio.planning import Orders, label_hindsight
+from fusedfolio.request import MAX_INVESTED, GroupLimits, TransactionCosts, find_part, read_charges
 
 PAPER_GRID = {"tau1": (1e-4, 1e-3, 1e-2), "tau2": (1e-4, 1e-3, 1e-2)}
 
@@ -103,14 +109,14 @@ class TauSearchCV(Optimiser):
     pareto_ : DataFrame
         The candidates that no other beats on all four measures.
     best_index_, best_params_, best_estimator_ : int, dict, estimator
-        The candidate chosen, and its fit on all the rows.
+        The candidate chosen, and its fit on all the rows, with `on_infeasible="best_effort"`.
     best_score_ : float
         Its score by `refit`; under a rule, by the first of `scoring`, or else its risk ratio.
     weights_, plan_ : array, DataFrame
         Those of that fit.
     """
 
-    _most_invested = MAX_INVESTED
+    _max_invested = MAX_INVESTED
 
     def __init__(
         self,
@@ -153,32 +159,34 @@ class TauSearchCV(Optimiser):
         """
         check_optimiser(self.estimator)
         history = self._start_fit(X, y, params)
-        scoring, candidates = named_scores(self._scoring()), self._candidates()
-        choose, year = self._chooser(scoring), rows_in_a_year(self.estimator, history)
-        history = with_cash_of(self.estimator, history, year)
+        scoring = name_scores(self._get_scoring())
+        candidates = self._list_candidates()
+        chooser = self._get_chooser(scoring)
+        rows_per_year = find_rows_per_year(self.estimator, history)
+        history = add_cash_of(self.estimator, history, rows_per_year)
         in_sample = isinstance(self.cv, str) and self.cv == "in_sample"
-        chains = chains_of(
-            self._as_of_now() if in_sample else self.estimator, candidates, history, year
-        )
-        folds = None if in_sample else self._folds(history, year, chains)
-        verdicts = judge_all(chains, self._trial(history, folds, scoring), self.n_jobs)
-        _report_failures(verdicts)
-        self.cv_results_ = tabulate(candidates, verdicts, scoring)
+        estimator = self._clone_with_holdings() if in_sample else self.estimator
+        chains = make_chains(estimator, candidates, history, rows_per_year)
+        folds = None if in_sample else self._make_folds(history, rows_per_year, chains)
+        results = score_chains(chains, self._make_evaluation(history, folds, scoring), self.n_jobs)
+        _report_failures(results)
+        self.cv_results_ = tabulate_results(candidates, results, scoring)
         self.pareto_ = self.results_table()[self.cv_results_["unbeaten"]].drop(columns="unbeaten")
-        if choose is not None:
-            self.best_index_ = int(
-                np.argmin(self.cv_results_[f"rank_test_{choose}"])
-                if isinstance(choose, str)
-                else choose(self.cv_results_)
-            )
-            self.best_params_ = candidates[self.best_index_]
-            judged = choose if isinstance(choose, str) else next(iter(scoring), "risk_ratio")
-            self.best_score_ = float(self.cv_results_[f"mean_test_{judged}"][self.best_index_])
-            self._refit(X, y, params, history, year)
+        if chooser is None:
+            return self
+        if isinstance(chooser, str):
+            score = chooser
+            self.best_index_ = int(np.argmin(self.cv_results_[f"rank_test_{score}"]))
+        else:
+            score = next(iter(scoring), "risk_ratio")
+            self.best_index_ = int(chooser(self.cv_results_))
+        self.best_params_ = candidates[self.best_index_]
+        self.best_score_ = float(self.cv_results_[f"mean_test_{score}"][self.best_index_])
+        self._refit(X, y, params, history, rows_per_year)
         return self
 
     def predict(self, X: Any) -> Portfolio:
-        """The best estimator's first period, held through X.
+        """Return the portfolio that holds the best estimator's first weights through X.
 
         Parameters
         ----------
@@ -193,24 +201,24 @@ class TauSearchCV(Optimiser):
         if best is None or isinstance(best, Optimiser):
             return super().predict(X) if best is None else best.predict(X)
         history = read_history(X, check=self._checks_returns())
-        names, named = self._fitted_names()
+        names, named = self._get_fitted_names()
         frame = history.frame().iloc[:, history.positions(names, named)].set_axis(names, axis=1)
         return best.predict(frame[self._offered_].fillna(0))
 
     def results_table(self) -> pd.DataFrame:
-        """A row per candidate: its parameters, M1 to M4, shorts, and any other score.
+        """Return a row per candidate: its parameters, M1 to M4, shorts, and any other score.
 
         Returns
         -------
         DataFrame
         """
-        results, planner = self.cv_results_, find_planner(self.estimator)
+        results = self.cv_results_
         table = pd.DataFrame(results["params"])
-        for name in (
-            key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")
-        ):
+        names = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+        for name in names:
             scorer = SCORERS.get(name, Scorer(name, 1))
             table[scorer.metric] = scorer.sign * results[f"mean_test_{name}"] + 0.0
+        planner = find_planner(self.estimator)
         hindsight = planner is not None and planner.moments == "hindsight"
         table = table.rename_axis(label_hindsight("candidate", hindsight))
         if np.any(results.get("out_of_reach")):
@@ -218,7 +226,7 @@ class TauSearchCV(Optimiser):
         return table.assign(failed_fits=results["failed_fits"], unbeaten=results["unbeaten"])
 
     def orders(self, prices: Any, lot_size: Any = 1, quantities: Any = None) -> Orders:
-        """The best plan's first trades in whole lots.
+        """Return the best plan's first trades in whole lots.
 
         Parameters
         ----------
@@ -232,7 +240,7 @@ class TauSearchCV(Optimiser):
         return get_fitted_planner(self).orders(prices, lot_size, quantities)
 
     def simulate(self, X: Any, y: Any = None, **options: Any) -> pd.DataFrame:
-        """The best plan's odds.
+        """Return the best plan's odds.
 
         Parameters
         ----------
@@ -248,7 +256,7 @@ class TauSearchCV(Optimiser):
         return get_fitted_planner(self).simulate(X, y, **options)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """As in scikit-learn: what `fit` is given goes to the estimator.
+        """Return the router that hands `fit`'s metadata to the estimator.
 
         Returns
         -------
@@ -256,66 +264,70 @@ class TauSearchCV(Optimiser):
         """
         return make_router(self, estimator=self.estimator)
 
-    def _scoring(self) -> Any:
+    def _get_scoring(self) -> Any:
         seeks_return = isinstance(find_own_estimator(self.estimator), MultiPeriodMeanVariance)
         return "sharpe_ratio" if self.scoring is None and seeks_return else self.scoring
 
-    def _candidates(self) -> list[dict[str, Any]]:
-        known, prefix, inner = self.estimator.get_params(), "", self.estimator
+    def _list_candidates(self) -> list[dict[str, Any]]:
+        """Return the points of the grid, with a pipeline's last step named in their keys."""
+        known = self.estimator.get_params()
+        prefix = ""
+        inner = self.estimator
         while isinstance(inner, Pipeline):
-            prefix, inner = f"{prefix}{inner.steps[-1][0]}__", inner.steps[-1][1]
+            name, inner = inner.steps[-1]
+            prefix += f"{name}__"
 
-        def placed(key: str) -> str:
+        def qualify(key: str) -> str:
             if key.split("__")[0] in known:
                 return key
             if prefix + key.split("__")[0] not in known:
-                raise invalid_parameter(
-                    "param_grid", f"names {key!r}, which is no parameter of the estimator."
-                )
+                complaint = f"names {key!r}, which is no parameter of the estimator."
+                raise invalid_parameter("param_grid", complaint)
             return prefix + key
 
         grid = ParameterGrid(PAPER_GRID if self.param_grid is None else self.param_grid)
-        return [{placed(key): value for key, value in candidate.items()} for candidate in grid]
+        return [{qualify(key): value for key, value in candidate.items()} for candidate in grid]
 
-    def _chooser(self, scoring: dict[str, Any]) -> Callable[[dict[str, Any]], int] | str | None:
-        name = self.refit
-        if len(scoring) == 1 and (name is True or name is paper_rule):
-            (name,) = scoring
-        if name is False:
+    def _get_chooser(self, scoring: dict[str, Any]) -> Callable[[dict[str, Any]], int] | str | None:
+        """Return the rule or the score that picks the best candidate; None for no refit."""
+        refit = self.refit
+        if len(scoring) == 1 and (refit is True or refit is paper_rule):
+            (refit,) = scoring
+        if refit is False:
             return None
-        if callable(name):
-            return name
-        if not isinstance(name, str) or name not in SCORERS | scoring:
-            raise invalid_parameter(
-                "refit", f"must be a callable, False, or one of {format_list(SCORERS | scoring)}."
-            )
-        return name
+        if not (callable(refit) or (isinstance(refit, str) and refit in SCORERS | scoring)):
+            complaint = f"must be a callable, False, or one of {format_list(SCORERS | scoring)}."
+            raise invalid_parameter("refit", complaint)
+        return refit
 
-    def _trial(
+    def _make_evaluation(
         self, history: History, folds: Sequence[Fold] | None, scoring: dict[str, Any]
-    ) -> Trial:
+    ) -> Evaluation:
         own = {name: score for name, score in scoring.items() if not isinstance(score, Scorer)}
         if folds is None and (own or find_planner(self.estimator) is None):
-            raise invalid_parameter(
-                'cv="in_sample"', "scores a FusedLassoMultiPeriod by names from SCORERS only."
-            )
-        return Trial(history, folds, read_costs(self.cv_costs, history, "cv_costs"), own)
+            complaint = "scores a FusedLassoMultiPeriod by names from SCORERS only."
+            raise invalid_parameter('cv="in_sample"', complaint)
+        charges = read_charges(TransactionCosts, self.cv_costs, "cv_costs", history)
+        return Evaluation(history, folds, charges, own)
 
-    def _folds(self, history: History, year: int, chains: list[Chain]) -> Sequence[Fold]:
-        """The same for every candidate, so that their scores compare."""
+    def _make_folds(
+        self, history: History, rows_per_year: int, chains: list[Chain]
+    ) -> Sequence[Fold]:
+        """Return folds that are the same for every candidate, so that their scores compare."""
         if self.cv is None:
-            folds = _default_folds(adapt(self.estimator, history, year).terms, len(history.values))
+            config = adapt(self.estimator, history, rows_per_year).config
+            folds = _make_default_folds(config, len(history.values))
         else:
             cv = TimeSeriesSplit(self.cv) if isinstance(self.cv, Integral) else self.cv
-            folds = splitter_folds(cv, history)
-        shared, notes = shared_folds(
-            folds, [policy.terms for chain in chains for policy in chain], history
-        )
+            folds = read_splitter(cv, history)
+        configs = [policy.config for chain in chains for policy in chain]
+        shared, notes = trim_folds(folds, configs, history)
         if notes:
             warn(join_messages(notes), DataWarning, stacklevel=4)
         return shared
 
-    def _as_of_now(self) -> Estimator:
+    def _clone_with_holdings(self) -> Estimator:
+        """Return a copy of the estimator with the search's holdings and portfolio parameters."""
         estimator = clone(self.estimator)
         last = get_final_step(estimator)
         if self.previous_weights is not None:
@@ -324,27 +336,26 @@ class TauSearchCV(Optimiser):
             last.portfolio_params = (last.portfolio_params or {}) | self.portfolio_params
         return estimator
 
-    def _refit(self, X: Any, y: Any, params: dict[str, Any], history: History, year: int) -> None:
-        """On all the rows, handed over as the folds' were."""
-        best = make_variant(self._as_of_now(), self.best_params_)
+    def _refit(
+        self, X: Any, y: Any, params: dict[str, Any], history: History, rows_per_year: int
+    ) -> None:
+        """Fit the best candidate on all the rows, handed over as the folds' were."""
+        best = make_variant(self._clone_with_holdings(), self.best_params_)
         allow_best_effort(best)
-        last, names = keyed_by_name(get_final_step(best), history.names), history.names
-        if isinstance(best, Optimiser):
-            # The history has the estimates of an in-sample search; a subclass expects a table.
-            given: Any = history if type(best) is FusedLassoMultiPeriod else X
-            fit_with_metadata(best, given, y, {} if given is history else params)
+        last = key_by_name(get_final_step(best), history.names)
+        names = history.names
+        if type(best) is FusedLassoMultiPeriod:  # the history has an in-sample search's estimates
+            best.fit(history, y)
+        elif isinstance(best, Optimiser):
+            fit_with_metadata(best, X, y, params)
         else:
-            self._offered_, names = _fit_on_offered(best, history, year)
+            self._offered_, names = _fit_on_investable(best, history, rows_per_year)
         if last.weights_ is None:
-            raise RuntimeError(
-                f"The best candidate could not be fitted on all the rows: {last.error_}"
-            )
+            message = f"The best candidate could not be fitted on all the rows: {last.error_}"
+            raise RuntimeError(message)
         self.best_estimator_ = best
-        self.weights_ = (
-            pd.Series(last.weights_, names)
-            .reindex(history.names, fill_value=0.0)
-            .to_numpy(copy=True)
-        )
+        weights = pd.Series(last.weights_, names).reindex(history.names, fill_value=0.0)
+        self.weights_ = weights.to_numpy(copy=True)
         if hasattr(last, "plan_"):
             self.plan_ = last.plan_
 
@@ -352,47 +363,49 @@ class TauSearchCV(Optimiser):
         return checks_returns(self.estimator)
 
 
-def _default_folds(terms: Terms, rows: int) -> list[Fold]:
-    """At least two if the rows allow, so that τ2 has a trade to weigh."""
-    train = max(min(TRAIN_YEARS * terms.year, rows // 2), terms.min_history or 2)
-    half = max(1, math.ceil((rows - train) / 2))
-    return rolling_folds(
-        rows, train, terms.period_length if terms.schedules else min(terms.period_length, half)
-    )
+def _make_default_folds(config: StrategyConfig, n_rows: int) -> list[Fold]:
+    """Return rolling folds: at least two if the rows allow, so that τ2 has a trade to weigh."""
+    train_size = max(min(TRAIN_YEARS * config.rows_per_year, n_rows // 2), config.min_history or 2)
+    test_size = config.period_length
+    if config.dated_request is None:
+        test_size = min(test_size, max(1, math.ceil((n_rows - train_size) / 2)))
+    return make_rolling_folds(n_rows, train_size, test_size)
 
 
-def _fit_on_offered(
-    estimator: Estimator, history: History, year: int
+def _fit_on_investable(
+    estimator: Estimator, history: History, rows_per_year: int
 ) -> tuple[list[str], list[str]]:
-    """Returns the names of the assets that it was shown, and of those that its last step was."""
-    (steps, last), planner = unpack_pipeline(estimator), find_planner(estimator)
-    shown = select_investable(history, adapt(estimator, history, year).terms.offered(history))
+    """Fit on the investable assets. Return their names, and those that the last step was shown."""
+    steps, last = unpack_pipeline(estimator)
+    config = adapt(estimator, history, rows_per_year).config
+    shown = select_investable(history, config.mark_investable(history))
     if isinstance(estimator, Pipeline):
         estimator.set_output(transform="pandas")
-    if planner is not None and (mandate := read_spec(planner, history, year).mandate).rules:
-        planner.set_params(groups=mandate.groups)  # which knows the assets that are not shown
+    planner = find_planner(estimator)
+    group_limits = config.request and find_part(config.request, GroupLimits)
+    if planner is not None and group_limits:  # whose groups know the assets that are not shown
+        planner.set_params(groups=group_limits.groups)
     rows = fit_steps(steps, shown)
     fit_with_metadata(last, prepare_frame(last, rows), rows.y, rows.params)
     return shown.names, rows.names
 
 
-def _report_failures(verdicts: list[Verdict]) -> None:
-    if missed := sum(verdict.out_of_reach > 0 for verdict in verdicts):
-        message = format_message(
+def _report_failures(results: list[CandidateResult]) -> None:
+    """Warn of the candidates that failed or fell short, or raise if none could be scored."""
+    n_short = sum(result.out_of_reach > 0 for result in results)
+    if n_short:
+        note = (
             "The {confidence} was at times out of reach for {} of {} candidates, which then took "
-            "the plan that falls least short.",
-            missed,
-            len(verdicts),
+            "the plan that falls least short."
         )
-        warn(message, RiskWarning, stacklevel=4)
-    errors = [verdict.error for verdict in verdicts if verdict.error]
-    if errors and not any(verdict.scores for verdict in verdicts):
-        raise nothing_succeeded(errors[0])
+        warn(format_message(note, n_short, len(results)), RiskWarning, stacklevel=4)
+    errors = [result.error for result in results if result.error]
+    if errors and not any(result.scores for result in results):
+        raise summarise_total_failure(errors[0])
     if errors:
-        message = format_message(
-            "{} of {} candidates had fits that failed. The first: {}",
-            len(errors),
-            len(verdicts),
-            errors[0],
+        note = "{} of {} candidates had fits that failed. The first: {}"
+        warn(
+            format_message(note, len(errors), len(results), errors[0]),
+            FitFailedWarning,
+            stacklevel=4,
         )
-        warn(message, FitFailedWarning, stacklevel=4)

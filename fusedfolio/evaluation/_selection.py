@@ -15,7 +15,7 @@ _NOISE: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-9}
 
 
 def paper_rule(cv_results: Mapping[str, Any]) -> int:
-    """A `refit=` callable for `GridSearchCV(scoring=SCORERS)` and `TauSearchCV`.
+    """Choose a candidate by the paper's rule: a `refit=` for `GridSearchCV` and `TauSearchCV`.
 
     Takes the smallest τ1 with the fewest shorts over the τ2 grid, then the τ2 with the best mean
     rank on M1 to M4. Near-equal scores tie, and ties go to the larger τ2.
@@ -30,7 +30,8 @@ def paper_rule(cv_results: Mapping[str, Any]) -> int:
     int
         The candidate's position.
     """
-    if absent := [name for name in SCORERS if f"mean_test_{name}" not in cv_results]:
+    absent = [name for name in SCORERS if f"mean_test_{name}" not in cv_results]
+    if absent:
         raise InputError(
             f"paper_rule needs the scores {format_list(absent)}. Search with scoring=SCORERS."
         )
@@ -38,30 +39,33 @@ def paper_rule(cv_results: Mapping[str, Any]) -> int:
     scored = np.isfinite(shorts)
     if not scored.any():
         raise InputError("paper_rule has no candidate to choose: every fit failed.")
-    tau1, tau2 = get_parameter_values(cv_results, "tau1"), get_parameter_values(cv_results, "tau2")
+    tau1 = get_parameter_values(cv_results, "tau1")
+    tau2 = get_parameter_values(cv_results, "tau2")
     levels = np.unique(tau1[scored])
     totals = np.array([shorts[scored & (tau1 == level)].mean() for level in levels])
-    group = np.flatnonzero(scored & (tau1 == levels[np.argmin(ranks(-totals))]))
-    mean_rank = np.mean([ranks(scores[group]) for scores in _measures(cv_results)], axis=0)
+    group = np.flatnonzero(scored & (tau1 == levels[np.argmin(rank_scores(-totals))]))
+    mean_rank = np.mean(
+        [rank_scores(scores[group]) for scores in _get_measures(cv_results)], axis=0
+    )
     best = group[mean_rank == mean_rank.min()]
     return int(best[np.argmax(tau2[best])])
 
 
-def unbeaten(cv_results: Mapping[str, Any]) -> Array:
-    """Marks the candidates that no other matches on all four measures and beats on one."""
+def mark_unbeaten(cv_results: Mapping[str, Any]) -> Array:
+    """Mark the candidates that no other matches on all four measures and beats on one."""
     scored = np.isfinite(np.asarray(cv_results["mean_test_neg_shorts"], dtype=float))
-    beats = np.array([_beats(scores) for scores in _measures(cv_results)])
+    beats = np.array([_compare_pairwise(scores) for scores in _get_measures(cv_results)])
     return scored & ~(beats.any(axis=0) & ~beats.any(axis=0).T).any(axis=0)
 
 
-def ranks(scores: Array) -> Array:
-    """1 for the greatest. Near-equal scores share their mean rank, and NaN comes last."""
-    beats = _beats(scores)
+def rank_scores(scores: Array) -> Array:
+    """Rank the greatest as 1. Near-equal scores share their mean rank, and NaN comes last."""
+    beats = _compare_pairwise(scores)
     return (len(scores) + 1 + beats.sum(axis=0) - beats.sum(axis=1)) / 2
 
 
 def get_parameter_values(cv_results: Mapping[str, Any], name: str) -> Array:
-    """Each candidate's (mean) value of a parameter, whatever its prefix; 0 if not searched."""
+    """Return each candidate's mean value of a parameter, in any step; 0 if it is not searched."""
     values = (
         next((value for key, value in candidate.items() if key.split("__")[-1] == name), 0.0)
         for candidate in cv_results["params"]
@@ -71,11 +75,11 @@ def get_parameter_values(cv_results: Mapping[str, Any], name: str) -> Array:
     )
 
 
-def _measures(cv_results: Mapping[str, Any]) -> list[Array]:
+def _get_measures(cv_results: Mapping[str, Any]) -> list[Array]:
     return [np.asarray(cv_results[f"mean_test_{name}"], dtype=float) for name in MEASURES]
 
 
-def _beats(scores: Array) -> Array:
-    """Entry (a, b): whether a is greater than b by more than a solver's noise."""
+def _compare_pairwise(scores: Array) -> Array:
+    """Mark entry (a, b) where score a is greater than score b by more than a solver's noise."""
     scores = np.where(np.isnan(scores), -np.inf, scores)
     return (scores[:, None] > scores) & ~np.isclose(scores[:, None], scores, **_NOISE)

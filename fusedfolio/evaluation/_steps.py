@@ -34,25 +34,25 @@ def fit_steps(steps: list[BaseEstimator], rows: History) -> History:
         if X.equals(given[X.columns]):
             rows = rows.among(given.columns.get_indexer(X.columns))
         else:
-            rows = _transformed(X, rows)
+            rows = _wrap_transformed(X, rows)
     return rows
 
 
-def _transformed(X: pd.DataFrame, rows: History) -> History:
-    """With y and the metadata, less the rows that a step has dropped."""
+def _wrap_transformed(X: pd.DataFrame, rows: History) -> History:
+    """Return a step's output as a history, with y and the metadata on the rows that it kept."""
     if len(X) != len(rows.rows):
         found = rows.rows.get_indexer(X.index)
         rows = rows.take(found) if (found >= 0).all() else replace(rows, y=None, params={})
     return replace(read_history(X, rows.y, check=False), params=rows.params)
 
 
-def keyed_by_name(optimiser: BaseOptimization, names: list[str]) -> BaseOptimization:
-    """Fits see the assets' names as text, and only some of the assets. Parameters must follow."""
+def key_by_name(optimiser: BaseOptimization, names: list[str]) -> BaseOptimization:
+    """Key an optimiser's parameters by names as text, since its fits see only some such columns."""
     for part in (optimiser, *optimiser.get_params().values()):
         if isinstance(part, BaseOptimization) and not isinstance(part, Optimiser):
             given = part.get_params(deep=False).items()
             keyed = {
-                key: _by_name(value, key, names)
+                key: _convert_to_dict(value, key, names)
                 for key, value in given
                 if isinstance(value, dict | pd.Series)
             }
@@ -60,8 +60,8 @@ def keyed_by_name(optimiser: BaseOptimization, names: list[str]) -> BaseOptimiza
     return optimiser
 
 
-def _by_name(value: Any, parameter: str, names: list[str]) -> dict[str, Any] | None:
-    """skfolio reads a Series by position, which is right where its labels are no assets."""
+def _convert_to_dict(value: Any, parameter: str, names: list[str]) -> dict[str, Any] | None:
+    """Return values by asset name. A Series whose labels are no assets goes by position."""
     items = as_named_items(value, parameter)
     if isinstance(value, pd.Series) and set(items or ()).isdisjoint(names):
         if len(value) != len(names):

@@ -42,134 +42,133 @@ class ForecastConfig:
 
     @cached_property
     def key(self) -> Hashable:
-        """Equal for recipes that estimate alike."""
+        """A key that is equal for configurations that estimate alike."""
         estimators = (self.covariance_estimator, self.mu_estimator, self.prior_estimator)
         rest = replace(self, covariance_estimator=None, mu_estimator=None, prior_estimator=None)
-        return rest, hash_parameters(estimators) if any(
-            each is not None for each in estimators
-        ) else None
+        if all(each is None for each in estimators):
+            return rest
+        return rest, hash_parameters(estimators)
 
 
-def estimate_forecast(history: History, recipe: ForecastConfig) -> Forecast:
+def estimate_forecast(history: History, config: ForecastConfig) -> Forecast:
     """Forecast from all rows, or with hindsight take each period's own block of them.
 
-    The estimate is made once for all the plans that share these rows and this recipe.
+    The estimate is made once for all the plans that share these rows and this configuration.
     """
-    return history.cached(recipe.key, lambda: _estimate(history, recipe))
-
-
-def _estimate(history: History, recipe: ForecastConfig) -> Forecast:
-    rows, index = history, history.index_returns() if recipe.with_index else None
-    if not (quoted := mark_quoted_rows(history.values)).all():
-        rows, index = history.take(np.flatnonzero(quoted)), None if index is None else index[quoted]
-    left_out = _left_out(rows, recipe)
-    offered = np.delete(np.arange(len(rows.assets)), list(left_out))
-    if not offered.size:
-        reasons = format_list(f"{history.assets[i]} ({why})" for i, why in left_out.items())
-        raise ShortHistoryError(
-            format_message(
-                "No asset can be held: {}. Give more rows, or lower {min_history}.", reasons
-            )
-        )
-    rows, length = rows.among(offered) if left_out or rows.params else rows, recipe.period_length
-    if recipe.hindsight_periods:
-        returns, covariances = (
-            np.nanprod(1 + _blocks(rows.values, recipe), axis=1) - 1,
-            _row_covariances(rows, recipe),
-        )
-        growth = None if index is None else np.prod(1 + _blocks(index, recipe), axis=1)
-    else:
-        means, covariances, index_mean = _moments(rescale_late_listings(rows), index, recipe)
-        returns = (1 + means[None]) ** length - 1
-        growth = None if index_mean is None else (1 + index_mean) ** length
-    return Forecast(
-        offered=offered,
-        left_out=left_out,
-        returns=returns,
-        covariances=covariances.scaled(length),
-        index_growth=growth,
-        rows=len(rows.values),
-        prior_years=get_prior_years(recipe.prior_estimator or recipe.mu_estimator),
-    )
-
-
-def _left_out(rows: History, recipe: ForecastConfig) -> dict[int, str]:
-    left_out = find_exclusions(rows.values, rows.rows, recipe.min_history, recipe.rows_per_year)
-    if not recipe.hindsight_periods:
-        return left_out
-    most_missing = min(recipe.period_length / 2, recipe.period_length - 2)
-    sparse = (np.isnan(_blocks(rows.values, recipe)).sum(axis=1) > most_missing).any(axis=0)
-    left_out = {i: why for i, why in left_out.items() if why != FROZEN}  # it was held before that
-    return dict.fromkeys(np.flatnonzero(sparse).tolist(), "misses a period") | left_out
-
-
-def _blocks(values: Array, recipe: ForecastConfig) -> Array:
-    m, length = recipe.hindsight_periods, recipe.period_length
-    if not m:
-        return values[None]
-    if length < 2:
-        raise InputError(
-            format_message(
-                "Hindsight needs {period_length} of at least 2 to estimate a covariance."
-            )
-        )
-    if len(values) < m * length:
-        needs = f"Hindsight over {m} periods of {length} rows needs {m * length} rows"
-        raise ShortHistoryError(
-            format_message(
-                "{}, but {X} has {}. Give more, or lower {n_periods} or {period_length}.",
-                needs,
-                len(values),
-            )
-        )
-    return values[-m * length :].reshape(m, length, *values.shape[1:])
-
-
-def _moments(
-    rows: History, index: Array | None, recipe: ForecastConfig
-) -> tuple[Array, Covariances, Array | None]:
-    """Per row: the assets' means and covariance, and the index's mean."""
-    if recipe.prior_estimator is not None:
-        means, covariances = from_prior(clone(recipe.prior_estimator), rows)
-        if recipe.mu_estimator is not None:  # a signal, with the prior as its model of risk
-            means = estimated(clone(recipe.mu_estimator), rows, "mu_estimator", "mu_")
-        return means, covariances, None
-    index_mean = None if index is None else index.mean(keepdims=True)
-    estimator = None if recipe.mu_estimator is None else clone(recipe.mu_estimator)
-    if isinstance(estimator, LongRunMu):
-        estimator.rows_per_year = estimator.rows_per_year or recipe.rows_per_year
-    means = (
-        impute_missing(rows.values).mean(axis=0)
-        if estimator is None
-        else estimated(estimator, rows, "mu_estimator", "mu_")
-    )
-    if isinstance(estimator, LongRunMu) and index is not None:
-        # Its sample mean, beside shrunk assets, would force leverage.
-        index_mean = estimator.set_params(risk_free=estimator.risk_free_).fit(index[:, None]).mu_
-    return means, _row_covariances(rows, recipe), index_mean
+    return history.cached(config.key, lambda: _estimate(history, config))
 
 
 def get_prior_years(estimator: BaseEstimator | None) -> float:
+    """Return how many years of data an estimator's prior counts for; 0 for the sample mean."""
     if estimator is None or (type(estimator) is EmpiricalMu and estimator.window_size is None):
         return 0.0
     return float(estimator.prior_years) if isinstance(estimator, LongRunMu) else OTHER_PRIOR_YEARS
 
 
-def _row_covariances(rows: History, recipe: ForecastConfig) -> Covariances:
-    estimator = recipe.covariance_estimator
+def _estimate(history: History, config: ForecastConfig) -> Forecast:
+    rows = history
+    index = history.index_returns() if config.with_index else None
+    quoted = mark_quoted_rows(history.values)
+    if not quoted.all():
+        rows = history.take(np.flatnonzero(quoted))
+        index = None if index is None else index[quoted]
+    left_out = _find_left_out(rows, config)
+    investable = np.delete(np.arange(len(rows.assets)), list(left_out))
+    if not investable.size:
+        reasons = format_list(f"{history.assets[i]} ({why})" for i, why in left_out.items())
+        message = "No asset can be held: {}. Give more rows, or lower {min_history}."
+        raise ShortHistoryError(format_message(message, reasons))
+    if left_out or rows.params:
+        rows = rows.among(investable)
+    if config.hindsight_periods:
+        returns = np.nanprod(1 + _split_blocks(rows.values, config), axis=1) - 1
+        covariances = _estimate_covariances(rows, config)
+        growth = None if index is None else np.prod(1 + _split_blocks(index, config), axis=1)
+    else:
+        means, covariances, index_mean = _estimate_moments(
+            rescale_late_listings(rows), index, config
+        )
+        returns = (1 + means[None]) ** config.period_length - 1
+        growth = None if index_mean is None else (1 + index_mean) ** config.period_length
+    return Forecast(
+        investable=investable,
+        left_out=left_out,
+        returns=returns,
+        covariances=covariances.scaled(config.period_length),
+        index_growth=growth,
+        rows=len(rows.values),
+        prior_years=get_prior_years(config.prior_estimator or config.mu_estimator),
+    )
+
+
+def _find_left_out(rows: History, config: ForecastConfig) -> dict[int, str]:
+    """Return the columns that cannot be held, each with the reason."""
+    left_out = find_exclusions(rows.values, rows.rows, config.min_history, config.rows_per_year)
+    if not config.hindsight_periods:
+        return left_out
+    max_missing = min(config.period_length / 2, config.period_length - 2)
+    sparse = (np.isnan(_split_blocks(rows.values, config)).sum(axis=1) > max_missing).any(axis=0)
+    left_out = {i: why for i, why in left_out.items() if why != FROZEN}  # it was held before that
+    return dict.fromkeys(np.flatnonzero(sparse).tolist(), "misses a period") | left_out
+
+
+def _split_blocks(values: Array, config: ForecastConfig) -> Array:
+    """Return the rows as one block, or with hindsight the last rows as a block per period."""
+    n_periods = config.hindsight_periods
+    length = config.period_length
+    if not n_periods:
+        return values[None]
+    if length < 2:
+        message = "Hindsight needs {period_length} of at least 2 to estimate a covariance."
+        raise InputError(format_message(message))
+    needed = n_periods * length
+    if len(values) < needed:
+        needs = f"Hindsight over {n_periods} periods of {length} rows needs {needed} rows"
+        message = "{}, but {X} has {}. Give more, or lower {n_periods} or {period_length}."
+        raise ShortHistoryError(format_message(message, needs, len(values)))
+    return values[-needed:].reshape(n_periods, length, *values.shape[1:])
+
+
+def _estimate_moments(
+    rows: History, index: Array | None, config: ForecastConfig
+) -> tuple[Array, Covariances, Array | None]:
+    """Return the assets' means and covariance, and the index's mean, all per row."""
+    estimator = None if config.mu_estimator is None else clone(config.mu_estimator)
+    if config.prior_estimator is not None:
+        means, covariances = from_prior(clone(config.prior_estimator), rows)
+        if estimator is not None:  # a signal, with the prior as its model of risk
+            means = estimated(estimator, rows, "mu_estimator", "mu_")
+        return means, covariances, None
+    index_mean = None if index is None else index.mean(keepdims=True)
+    if isinstance(estimator, LongRunMu):
+        estimator.rows_per_year = estimator.rows_per_year or config.rows_per_year
+    if estimator is None:
+        means = impute_missing(rows.values).mean(axis=0)
+    else:
+        means = estimated(estimator, rows, "mu_estimator", "mu_")
+    if isinstance(estimator, LongRunMu) and index is not None:
+        # The index's sample mean, beside shrunk assets, would force leverage.
+        index_mean = estimator.set_params(risk_free=estimator.risk_free_).fit(index[:, None]).mu_
+    return means, _estimate_covariances(rows, config), index_mean
+
+
+def _estimate_covariances(rows: History, config: ForecastConfig) -> Covariances:
+    """Return the covariance per row: of all rows, or with hindsight of each period's."""
+    estimator = config.covariance_estimator
     if estimator is None or type(estimator) is ConstantCorrelationShrinkage:
-        return _shrunk(_blocks(rows.values, recipe))
+        return _shrink_blocks(_split_blocks(rows.values, config))
     estimator = clone(estimator)
     if "store_precision" in estimator.get_params():  # an inverse that nobody would read
         estimator.set_params(store_precision=False)
-    blocks = map(rows.take, _blocks(np.arange(len(rows.values)), recipe))
+    blocks = map(rows.take, _split_blocks(np.arange(len(rows.values)), config))
     fitted = [
         estimated(estimator, block, "covariance_estimator", "covariance_") for block in blocks
     ]
     return checked_covariances(fitted, "covariance_estimator")
 
 
-def _shrunk(blocks: Array) -> FactorCovariance:
+def _shrink_blocks(blocks: Array) -> FactorCovariance:
+    """Return each block's shrunk covariance in factor form."""
     if np.isnan(blocks).any():
         blocks = np.array([impute_missing(block) for block in blocks])
     step = max(_BATCH // blocks[0].size, 1)

@@ -1,13 +1,12 @@
 """From trades in money to orders in whole lots."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, RiskWarning, format_list, format_message, warn_all
+from fusedfolio._errors import InputError, RiskWarning, format_list, format_message, warn
 from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import (
     ByAsset,
@@ -18,10 +17,11 @@ from fusedfolio.data import (
     get_last_prices,
 )
 from fusedfolio.planning._plan import Plan, label_hindsight
+from fusedfolio.request import NoTrade, find_part
 
 _FUZZ = 1e-9  # lots; 99.999999999 held is 100
 _DECIMALS = 8  # of a quantity
-_IDLE = 0.02  # of the wealth
+_MISFIT = 0.02  # of the wealth: an order that is further from the plan gets a warning
 _ROUNDING = 1e-12  # of the money that changes hands
 _UNSOLVED = 1e-9  # of the wealth: by which a certified plan may miss its budget
 
@@ -52,78 +52,87 @@ class Orders:
         return f"{orders}\nCash left: {self.cash_left:,.2f}"
 
 
-def plan_orders(
+def make_orders(
     plan: Plan, prices: Any, lot_size: ByAsset, quantities: ByAsset | None = None
 ) -> Orders:
-    """The first period's trades. A holding outside the plan that has no price is sold whole."""
-    sold, names = np.array(list(plan.sold.values())), [*plan.names, *plan.sold]
-    held, trades = np.append(plan.opening, sold), np.append(plan.trades[0], -sold)
-    wealth, reserve = plan.initial_wealth + plan.cash_flows[0], 0.0
-    if plan.closing[0] > 0 and (buying := trades[trades > 0].sum()):
-        # Of deposits through the period only the first is at hand. As much as closes it is not.
-        unpaid = min(plan.closing[0], buying)
-        wealth, trades = wealth - unpaid, trades - np.maximum(trades, 0) * unpaid / buying
-    if (i := plan.cash_column) is not None:  # which takes no order
-        reserve, trades[i], held[i] = held[i] + trades[i], 0, 0
-    title = label_hindsight("asset", plan.hindsight)
+    """Round the first period's trades to lots. An unpriced holding outside the plan goes whole."""
+    names = [*plan.names, *plan.sold]
+    title = label_hindsight("asset", plan.request.hindsight)
     assets = pd.Index([*plan.assets, *plan.sold], name=title, tupleize_cols=False)
-    quotes, lots = (
-        _quotes(prices, names),
-        align_to_known_assets(lot_size, names, plan.named, "lot_size", 1.0),
-    )
-    if (lots < 10**-_DECIMALS).any():
-        raise invalid_parameter(
-            "lot_size", "must be above 0: 1 for whole shares, or such as 0.001 for fractions."
-        )
-    owned = align_to_assets(
-        {} if quantities is None else quantities, names, plan.named, "quantities", np.nan
-    )[0]
+    held, trades, wealth = _list_trades_today(plan)
+    reserve = 0.0
+    if plan.cash_column is not None:  # which takes no order
+        reserve = held[plan.cash_column] + trades[plan.cash_column]
+        held[plan.cash_column] = trades[plan.cash_column] = 0
+    quotes = _read_quotes(prices, names)
+    lot_sizes = align_to_known_assets(lot_size, names, plan.named, "lot_size", 1.0)
+    if (lot_sizes < 10**-_DECIMALS).any():
+        complaint = "must be above 0: 1 for whole shares, or such as 0.001 for fractions."
+        raise invalid_parameter("lot_size", complaint)
+    quantities = {} if quantities is None else quantities
+    stated, _ = align_to_assets(quantities, names, plan.named, "quantities", np.nan)
     unquoted = np.isnan(quotes) & (np.arange(len(names)) >= len(plan.assets))
-    leaving = _sold_out(held, trades) | unquoted
-    quotes = np.where(unquoted, np.abs(held / np.where(np.abs(owned) > 0, owned, 1)), quotes)
-    if (unpriced := (trades != 0) & ~((quotes > 0) & np.isfinite(quotes))).any():
-        raise invalid_parameter(
-            "prices", f"needs a positive price for {format_list(assets[unpriced])}, to trade it."
-        )
-    at = np.flatnonzero(trades)
-    has = np.where(np.isnan(owned), held / np.where(quotes > 0, quotes, np.nan), owned).round(
-        _DECIMALS
-    )
-    wanted = np.where(leaving, -has, (held + trades) / np.where(quotes > 0, quotes, np.nan) - has)[
-        at
-    ]
+    leaving = _mark_sold_out(held, trades) | unquoted
+    quotes = np.where(unquoted, np.abs(held / np.where(np.abs(stated) > 0, stated, 1)), quotes)
+    unpriced = (trades != 0) & ~((quotes > 0) & np.isfinite(quotes))
+    if unpriced.any():
+        complaint = f"needs a positive price for {format_list(assets[unpriced])}, to trade it."
+        raise invalid_parameter("prices", complaint)
+    quotes = np.where(quotes > 0, quotes, np.nan)
+    owned = np.where(np.isnan(stated), held / quotes, stated).round(_DECIMALS)
+    wanted = np.where(leaving, -owned, (held + trades) / quotes - owned)
+    one_lot = np.where(leaving, np.abs(owned) + (owned == 0), lot_sizes)
     cash = wealth - held.sum() - reserve
-    shares = _in_lots(
-        has[at],
-        wanted,
-        quotes[at],
-        np.where(leaving, np.abs(has) + (has == 0), lots)[at],
-        cash,
-        leaving[at],
-        _UNSOLVED * abs(wealth),
-    )
-    table = _table(assets[at], shares, quotes[at], trades[at], (unquoted & np.isnan(owned))[at])
-    warn_all(
-        _misfits(assets[at], shares * quotes[at], trades[at], (lots * quotes)[at], wealth),
-        stacklevel=3,
-    )
-    return Orders(
-        table, reserve + max(cash - float(table["value"].sum()), 0.0), tuple(assets[leaving])
-    )
+    traded = np.flatnonzero(trades)
+    lines = _Lines(*(each[traded] for each in (owned, wanted, quotes, one_lot, leaving)))
+    shares = _round_to_lots(lines, cash, _UNSOLVED * abs(wealth))
+    is_unknown = (unquoted & np.isnan(stated))[traded]
+    table = _tabulate(assets[traded], shares, lines.prices, trades[traded], is_unknown)
+    lot_values = (lot_sizes * quotes)[traded]
+    _warn_of_misfits(assets[traded], shares * lines.prices, trades[traded], lot_values, wealth)
+    cash_left = reserve + max(cash - float(table["value"].sum()), 0.0)
+    return Orders(table, cash_left, tuple(assets[leaving]))
 
 
-def _sold_out(held: Array, trades: Array) -> Array:
+def _list_trades_today(plan: Plan) -> tuple[Array, Array, float]:
+    """Return the holdings and trades in money, with those outside the plan last, and the wealth.
+
+    The plan counts on deposits that arrive later in the period. Until they do, less is bought,
+    and if a withdrawal is still not covered, more of every holding is sold.
+    """
+    sold = np.array(list(plan.sold.values()))
+    held = np.append(plan.initial_holdings, sold)
+    trades = np.append(plan.trades[0], -sold)
+    pending = plan.request.by_period.pending[0]
+    purchases = np.maximum(trades, 0)
+    postponed = min(pending, purchases.sum())
+    if postponed:
+        trades -= purchases * postponed / purchases.sum()
+    if pending > postponed:
+        no_trade = find_part(plan.request, NoTrade)
+        sellable = np.maximum(held + trades, 0)
+        sellable[np.isin([*plan.names, *plan.sold], no_trade.names if no_trade else ())] = 0
+        if sellable.sum() < (pending - postponed) * (1 - _UNSOLVED):
+            raise invalid_parameter(
+                "keep", "leaves too little to sell for today's withdrawal. Drop it."
+            )
+        trades -= sellable * (pending - postponed) / sellable.sum()
+    return held, trades, plan.request.invested - pending
+
+
+def _mark_sold_out(held: Array, trades: Array) -> Array:
     return (held != 0) & (held + trades == 0)
 
 
-def _table(
-    assets: pd.Index, shares: Array, prices: Array, planned: Array, unknown: Array
+def _tabulate(
+    assets: pd.Index, shares: Array, prices: Array, planned: Array, is_unknown: Array
 ) -> pd.DataFrame:
-    whole = not (shares % 1).any() and not unknown.any()
+    """Return the table of `Orders`. Where the quantity is unknown, only the value is given."""
+    whole = not (shares % 1).any() and not is_unknown.any()
     columns = {
         "action": np.where(shares > 0, "buy", "sell"),
-        "shares": shares.astype(np.int64) if whole else np.where(unknown, np.nan, shares),
-        "price": np.where(unknown, np.nan, prices),
+        "shares": shares.astype(np.int64) if whole else np.where(is_unknown, np.nan, shares),
+        "price": np.where(is_unknown, np.nan, prices),
         "value": shares * prices,
         "planned": planned,
     }
@@ -131,77 +140,76 @@ def _table(
     return table.iloc[np.lexsort((-table["value"].abs(), table["value"] > 0))]
 
 
-def _misfits(
+def _warn_of_misfits(
     assets: pd.Index, values: Array, planned: Array, lot_values: Array, wealth: float
-) -> Iterator[tuple[str, type[Warning]]]:
-    if (far := (np.abs(values - planned) > _IDLE * wealth) & (lot_values > _IDLE * wealth)).any():
-        cases = (
-            f"{assets[i]} gets {values[i]:,.0f} for the planned {planned[i]:,.0f}, as a lot costs "
-            f"{lot_values[i]:,.0f}"
-            for i in np.flatnonzero(far)
-        )
-        remedy = (
-            "The orders depart from the plan: {}. If fractions can be bought, set {lot_size=0.001}."
-        )
-        yield format_message(remedy, format_list(cases, 5, "; ")), RiskWarning
+) -> None:
+    """Warn of the orders that a large lot takes far from the plan."""
+    is_far = (np.abs(values - planned) > _MISFIT * wealth) & (lot_values > _MISFIT * wealth)
+    if not is_far.any():
+        return
+    cases = (
+        f"{assets[i]} gets {values[i]:,.0f} for the planned {planned[i]:,.0f}, as a lot costs "
+        f"{lot_values[i]:,.0f}"
+        for i in np.flatnonzero(is_far)
+    )
+    text = "The orders depart from the plan: {}. If fractions can be bought, set {lot_size=0.001}."
+    warn(format_message(text, format_list(cases, 5, "; ")), RiskWarning, stacklevel=4)
 
 
-def _quotes(prices: Any, names: list[str]) -> Array:
-    """NaN where there is no price, which matters only for an asset that is traded."""
-    prices = as_pandas(prices) if np.ndim(prices) == 2 else prices
+def _read_quotes(prices: Any, names: list[str]) -> Array:
+    """Return each asset's price, or NaN, which matters only for an asset that is traded."""
+    if np.ndim(prices) == 2:
+        prices = as_pandas(prices)
     if isinstance(prices, pd.DataFrame):
         prices = get_last_prices(prices)
-    if (items := as_named_items(prices, "prices")) is not None:
+    items = as_named_items(prices, "prices")
+    if items is not None:
         prices = [items.get(name) for name in names]
     if np.shape(prices) != (len(names),):
-        raise invalid_parameter(
-            "prices", f"must be given by name, or one for each of {len(names)} assets."
-        )
+        complaint = f"must be given by name, or one for each of {len(names)} assets."
+        raise invalid_parameter("prices", complaint)
     return pd.to_numeric(pd.Series(prices, dtype=object), errors="coerce").to_numpy(np.float64)
 
 
-def _in_lots(
-    held: Array,
-    trades: Array,
-    prices: Array,
-    lot_sizes: Array,
-    cash: float,
-    fixed: Array,
-    dust: float,
-) -> Array:
-    """Round trades in shares to lots, within the cash, and opening no unplanned short.
+class _Lines(NamedTuple):
+    """The assets that are traded. Quantities are in shares."""
 
-    Cash that falls short by `dust` is no error.
+    owned: Array
+    wanted: Array
+    prices: Array
+    lot_sizes: Array
+    leaving: Array  # marks those that are sold whole
+
+
+def _round_to_lots(lines: _Lines, cash: float, tolerance: float) -> Array:
+    """Return the shares to trade: whole lots, within the cash, and with no unplanned short.
+
+    Cash that falls short by no more than `tolerance` is no error.
     """
-    lot_values, wanted, trades = prices * lot_sizes, trades / lot_sizes, trades * prices
-    if (short := trades.sum() - cash) > 0 and (
-        buying := (trades > 0) & ~fixed
-    ).any():  # prices moved
-        wanted[buying] *= max(1 - short / trades[buying].sum(), 0)
-    fewest = np.where(
-        held / lot_sizes + wanted < -_FUZZ,
-        np.floor(wanted),
-        -np.floor(np.maximum(held, 0) / lot_sizes + _FUZZ),
-    )
-    fewest = np.where(fixed, np.round(wanted), fewest)
+    lot_values = lines.prices * lines.lot_sizes
+    owned = lines.owned / lines.lot_sizes
+    wanted = lines.wanted / lines.lot_sizes
+    values = lines.wanted * lines.prices
+    buying = (values > 0) & ~lines.leaving
+    if values.sum() > cash and buying.any():  # prices have moved
+        wanted[buying] *= max(1 - (values.sum() - cash) / values[buying].sum(), 0)
+    all_lots = np.floor(np.maximum(owned, 0) + _FUZZ)
+    fewest = np.where(owned + wanted < -_FUZZ, np.floor(wanted), -all_lots)
+    fewest = np.where(lines.leaving, np.round(wanted), fewest)
     lots = np.maximum(np.round(wanted), fewest)
-    fuzz = _ROUNDING * (np.abs(trades).sum() + abs(cash)) + 10**-_DECIMALS * prices[fixed].sum()
-    while (spare := cash - lots @ lot_values) < -fuzz:
-        room = np.flatnonzero(lots > fewest)
-        if not room.size and spare >= -dust:
+    rounding = _ROUNDING * (np.abs(values).sum() + abs(cash))
+    rounding += 10**-_DECIMALS * lines.prices[lines.leaving].sum()
+    while (spare := cash - lots @ lot_values) < -rounding:
+        reducible = np.flatnonzero(lots > fewest)
+        if not reducible.size and spare >= -tolerance:
             break
-        if not room.size:
-            raise InputError(
-                format_message(
-                    "Selling every whole lot leaves the withdrawal {:,.2f} short. Lower "
-                    "{lot_size}.",
-                    -spare,
-                )
-            )
+        if not reducible.size:
+            text = "Selling every whole lot leaves the withdrawal {:,.2f} short. Lower {lot_size}."
+            raise InputError(format_message(text, -spare))
         # Give up the lot whose loss adds least to the squared distance from the plan.
-        harm = (lot_values**2 * (2 * (wanted - lots) + 1))[room]
-        lots[room[np.argmin(harm / np.minimum(lot_values[room], -spare))]] -= 1
+        harm = (lot_values**2 * (2 * (wanted - lots) + 1))[reducible]
+        lots[reducible[np.argmin(harm / np.minimum(lot_values[reducible], -spare))]] -= 1
     for i in np.argsort((lots - wanted) * lot_values):  # take back what now fits
         more = min(np.round(wanted[i]) - lots[i], (cash - lots @ lot_values) // lot_values[i])
         lots[i] += max(more, 0)
-    return (lots * lot_sizes).round(_DECIMALS)
+    return (lots * lines.lot_sizes).round(_DECIMALS)

@@ -4,46 +4,47 @@ from dataclasses import replace
 
 import numpy as np
 
+from fusedfolio.planning._formulation import Formulation
 from fusedfolio.planning._plan import Plan
-from fusedfolio.planning._request import Request
-from fusedfolio.planning._steady import on_steady_path
+from fusedfolio.planning._steady import set_steady_floors
 from fusedfolio.problem import Problem, Solution
 
 _AHEAD = 1e-4  # a share of the target
 _UNEVEN = 1.05  # one period's volatility over another's
-_CHARGES = (0.01, 0.05, 0.3, 2.0, 15.0)  # per unit of the highest target
+_WEALTH_PENALTIES = (0.01, 0.05, 0.3, 2.0, 15.0)  # per unit of the highest target
 
 
-def plan_for(request: Request, asked: Problem, warm_start: Solution | None = None) -> Plan:
-    """The plan that reaches `asked`'s floors, by the steady path if the spec says so."""
-    problem = on_steady_path(asked, request.kept) if request.spec.steady else asked
-    plan = request.solved(problem, warm_start)
-    if not ((reshaped := not np.array_equal(problem.floors, asked.floors)) or request.spec.steady):
-        return plan
+def plan_in_expectation(
+    formulation: Formulation, asked: Problem, warm_start: Solution | None = None
+) -> Plan:
+    """Return the plan whose expected wealth meets `asked`'s floors, steadily if so requested."""
+    if not formulation.request.steady:
+        return formulation.solve(asked, warm_start)
+    problem = set_steady_floors(asked)
+    plan = formulation.solve(problem, warm_start)
     volatility = plan.outlook.volatility
-    rises = reshaped and volatility.max() > _UNEVEN * volatility[0]
-    falls = request.spec.steady and volatility.max() > _UNEVEN * volatility[-1]
-    if not ((rises or falls) and runs_ahead(plan)):
+    is_reshaped = not np.array_equal(problem.floors, asked.floors)
+    rises = is_reshaped and volatility.max() > _UNEVEN * volatility[0]
+    falls = volatility.max() > _UNEVEN * volatility[-1]
+    if not ((rises or falls) and _runs_ahead(plan)):
         return plan
-    held = held_to_path(request, plan)
-    calmer = (
-        held.solution.status != "max_iter"
-        and held.outlook.volatility.max() < plan.outlook.volatility.max()
-    )
-    return held if calmer else plan
+    levelled = level_risk(formulation, plan)
+    is_calmer = levelled.outlook.volatility.max() < volatility.max()
+    return levelled if is_calmer and levelled.solution.status != "max_iter" else plan
 
 
-def held_to_path(request: Request, plan: Plan) -> Plan:
-    """Charge for wealth until the plan no longer takes risks to get ahead of its targets."""
+def level_risk(formulation: Formulation, plan: Plan) -> Plan:
+    """Penalise wealth until the plan no longer takes risks to get ahead of its targets."""
     problem = plan.problem
-    for charge in _CHARGES:
-        if not runs_ahead(plan):
+    for penalty in _WEALTH_PENALTIES:
+        if not _runs_ahead(plan):
             break
-        linear = charge * max(problem.floors.max(), 1) * (1 + problem.returns)
-        plan = request.solved(replace(problem, linear=linear))
+        on_wealth = penalty * max(problem.floors.max(), 1) * (1 + problem.returns)
+        plan = formulation.solve(replace(problem, linear=problem.linear + on_wealth))
     return plan
 
 
-def runs_ahead(plan: Plan) -> bool:
+def _runs_ahead(plan: Plan) -> bool:
+    """Tell whether expected wealth is ever above its target."""
     margin = _AHEAD * np.maximum(plan.targets, plan.holdings[0].sum())
     return bool((plan.expected_wealth > plan.targets + margin).any())

@@ -13,97 +13,123 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fusedfolio._validation import Array
-from fusedfolio.planning._floors import benchmark_wealth, in_range
-from fusedfolio.planning._keep import Kept, by_period
+from fusedfolio.planning._setup import check_growth
 from fusedfolio.problem import Problem
+from fusedfolio.request import compound_wealth
 from fusedfolio.solver import SplitBregmanSolver, compute_max_growth
 
 _BINDS = 1e-10  # a path this near a floor, as a share of it or of the first wealth, is on it
 _ROUNDING = 1e-13
-_MOST_EFFORT = 2.0**20
+_MAX_RISK_LEVEL = 2.0**20
 
 
-def one_period(problem: Problem, returns: Array, growth: float, **more: Any) -> Array:
-    """The least risky shares that grow by so much, under the problem's τ1 and limits."""
-    terms = {"tau1": problem.tau1, "tau2": 0.0, "limits": problem.limits} | more
-    single = Problem(problem.covariances, returns[None], np.array([growth]), **terms)
-    return SplitBregmanSolver().solve(single).holdings[0]
+def solve_one_period(problem: Problem, period: int, growth: float, **changes: Any) -> Array:
+    """Return the least risky weights that grow by so much, under one period's τ1 and limits."""
+    fields = {
+        "returns": problem.returns[period : period + 1],
+        "floors": np.array([growth]),
+        "tau1": _select_period(problem.tau1, period),
+        "tau2": 0.0,
+        "limits": problem.limits.in_period(period),
+    }
+    return SplitBregmanSolver().solve(Problem(problem.covariances, **fields | changes)).holdings[0]
 
 
-def least_risk(problem: Problem) -> Array:
-    """The shares of the plan with no returns, floors or cash flows.
+def compute_min_risk_weights(problem: Problem) -> Array:
+    """Return each period's weights in the plan with no returns, floors or cash flows.
 
     A forecast has one covariance, so by convexity that plan trades once: it is one period's, with
-    that trade's penalty spread over all.
+    that trade's penalty spread over all. It is solved for each set of limits.
     """
-    m, n = problem.returns.shape
-    held = problem.previous_weights
-    return one_period(problem, np.zeros(n), 0.0, tau2=problem.tau2 / m, previous_weights=held)
+    n_periods, n_assets = problem.returns.shape
+    labels = problem.limits.label_periods(n_periods)
+    changes = {
+        "returns": np.zeros((1, n_assets)),
+        "tau2": _select_period(problem.tau2, 0) / n_periods,
+        "previous_weights": problem.previous_weights,
+    }
+    weights = np.empty((n_periods, n_assets))
+    for label in set(labels.tolist()):
+        same = labels == label
+        weights[same] = solve_one_period(problem, int(same.argmax()), 0.0, **changes)
+    return weights
 
 
-def on_steady_path(problem: Problem, kept: Kept | None = None) -> Problem:
-    """The problem with the evenest path that meets its floors, and grows as least risk does."""
-    least = by_period(lambda each: 1 + each.returns @ least_risk(each), problem, kept)
-    path = list(chain(*_stretches(problem, least, kept)))
-    return replace(problem, floors=in_range(np.array(path))) if path else problem
+def set_steady_floors(problem: Problem) -> Problem:
+    """Return the problem with the evenest path above its floors and the safest plan's growth."""
+    min_growth = 1 + np.vecdot(problem.returns, compute_min_risk_weights(problem))
+    path = list(chain(*_trace_path(problem, min_growth)))
+    return replace(problem, floors=check_growth(np.array(path))) if path else problem
 
 
-def first_shares_from_cash(problem: Problem) -> Array:
-    """Those of the steady path, were there no holdings and no trades to mind."""
-    stretch = next(_stretches(problem, 1 + problem.returns.min(axis=1)), problem.floors)
-    return one_period(problem, problem.returns[0], stretch[0])
+def solve_first_period_from_cash(problem: Problem) -> Array:
+    """Return the first weights of the steady path, were there no holdings and no trades to mind."""
+    segment = next(_trace_path(problem, 1 + problem.returns.min(axis=1)), problem.floors)
+    return solve_one_period(problem, 0, segment[0])
 
 
-def _stretches(problem: Problem, least: Array, kept: Kept | None = None) -> Iterator[Array]:
-    """The path, from each floor that binds to the next. Nothing if the floors are out of reach."""
-    best = by_period(lambda each: compute_max_growth(each.returns, each.limits), problem, kept)
-    least = np.minimum(least, best)
-    room = np.subtract(best, least, out=np.ptp(problem.returns, axis=1), where=np.isfinite(best))
-    start, wealth = 0, 1.0
-    while start < len(least):
-        rest = (each[start:] for each in (least, room, best, problem.cash_flows, problem.floors))
-        if (stretch := _Ahead(wealth, *rest).stretch()) is None:
+def _select_period(cost: Any, period: int) -> Any:
+    return cost[period] if np.ndim(cost) == 2 else cost
+
+
+def _trace_path(problem: Problem, min_growth: Array) -> Iterator[Array]:
+    """Yield the path from each floor that binds to the next; nothing if they are out of reach."""
+    max_growth = compute_max_growth(problem.returns, problem.limits)
+    min_growth = np.minimum(min_growth, max_growth)
+    spread = np.ptp(problem.returns, axis=1)
+    np.subtract(max_growth, min_growth, out=spread, where=np.isfinite(max_growth))
+    by_period = (min_growth, spread, max_growth, problem.cash_flows, problem.floors)
+    start = 0
+    wealth = 1.0
+    while start < len(min_growth):
+        segment = _Remainder(wealth, *(each[start:] for each in by_period)).trace_segment()
+        if segment is None:
             if start:
                 yield problem.floors[start:]
             return
-        yield stretch
-        start, wealth = start + len(stretch), stretch[-1]
+        yield segment
+        start += len(segment)
+        wealth = segment[-1]
 
 
-class _Ahead(NamedTuple):
-    """The periods still to come, in each of which an effort δ gives the growth `least + δ room`."""
+class _Remainder(NamedTuple):
+    """The periods still to come. A risk level δ gives each the growth `min_growth + δ spread`."""
 
     wealth: float
-    least: Array
-    room: Array
-    best: Array
-    flows: Array
+    min_growth: Array
+    spread: Array
+    max_growth: Array
+    cash_flows: Array
     floors: Array
 
-    def stretch(self) -> Array | None:
-        """The path at the least effort that meets all floors, up to the last floor that binds."""
-        if (effort := self._least_effort()) is None:
+    def trace_segment(self) -> Array | None:
+        """Return the path at the lowest risk that meets all floors, up to the last that binds."""
+        risk_level = self._find_risk_level()
+        if risk_level is None:
             return None
-        path = self._path(effort)
-        binds = self._gaps(path) <= _BINDS
-        end = np.flatnonzero(binds)[-1] + 1 if effort and binds.any() else len(path)
+        path = self._compound(risk_level)
+        binds = self._measure_gaps(path) <= _BINDS
+        end = np.flatnonzero(binds)[-1] + 1 if risk_level and binds.any() else len(path)
         return np.where(binds, self.floors, path)[:end]
 
-    def _least_effort(self) -> float | None:
-        def spare(effort: float) -> float:
-            return float(self._gaps(self._path(effort)).min()) + _ROUNDING
+    def _find_risk_level(self) -> float | None:
+        """Return the lowest risk level that meets all floors, or None if none does."""
 
-        if spare(0.0) >= 0:
+        def measure_slack(risk_level: float) -> float:
+            return float(self._measure_gaps(self._compound(risk_level)).min()) + _ROUNDING
+
+        if measure_slack(0.0) >= 0:
             return 0.0
         enough = 1.0
-        while spare(enough) < 0:
-            if (enough := 2 * enough) > _MOST_EFFORT:
+        while measure_slack(enough) < 0:
+            enough *= 2
+            if enough > _MAX_RISK_LEVEL:
                 return None
-        return brentq(spare, 0.0, enough, xtol=_ROUNDING**2, disp=False)
+        return brentq(measure_slack, 0.0, enough, xtol=_ROUNDING**2, disp=False)
 
-    def _path(self, effort: float) -> Array:
-        growth = np.minimum(self.least + effort * self.room, self.best)
-        return benchmark_wealth(growth, self.wealth, self.flows)
+    def _compound(self, risk_level: float) -> Array:
+        growth = np.minimum(self.min_growth + risk_level * self.spread, self.max_growth)
+        return compound_wealth(growth, self.wealth, self.cash_flows)
 
-    def _gaps(self, path: Array) -> Array:
+    def _measure_gaps(self, path: Array) -> Array:
         return (path - self.floors) / np.maximum(self.floors, 1)

@@ -1,44 +1,23 @@
 """The plan that seeks return: a `Problem` with no growth, and the forecast as its linear term."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from fusedfolio._validation import Array, check_count, check_number, check_optional_count
-from fusedfolio.data import ByAsset, History, Position, resolve_rows_per_year
-from fusedfolio.forecast import Forecast, read_views
-from fusedfolio.planning._mandate import read_mandate
-from fusedfolio.planning._parameters import (
-    Shared,
-    forecast_of,
-    read_n_periods,
-    read_per_asset,
-    read_recipe,
-    read_solver,
-)
+from fusedfolio._validation import Array
+from fusedfolio.data import History
+from fusedfolio.forecast import Forecast
 from fusedfolio.planning._plan import Outlook
+from fusedfolio.planning._setup import add_parts, make_forecast
 from fusedfolio.problem import NORM_LIMITS, Limits, NormLimits, Problem, Solution
-
-
-class TradingParameters(Shared, Protocol):
-    """`MultiPeriodMeanVariance` describes each."""
-
-    risk_aversion: float
-    period_length: int
-    decay: float
-    trading_costs: ByAsset
-    short_fees: ByAsset
-    target_weights: ByAsset | None
-    budget: float | None
-    turnover_limit: float | None
-    leverage_limit: float | None
-    tracking_error_limit: float | None
+from fusedfolio.request import ProblemBuilder, Request, build_limits
 
 
 class TradingPlan(NamedTuple):
-    """Arrays have a row per period, and a column per asset of the rows given."""
+    """The result of a `MultiPeriodMeanVariance`: a row per period, and a column per asset."""
 
-    shares: Array
+    request: Request
+    weights: Array
     trades: Array
     outlook: Outlook
     utility: float
@@ -47,96 +26,64 @@ class TradingPlan(NamedTuple):
     solution: Solution
 
 
-class TradingSpec:
-    """The parameters, read and checked once."""
-
-    def __init__(self, given: TradingParameters, history: History, year: int | None = None) -> None:
-        self.n_periods = m = read_n_periods(given.n_periods, len(history.assets))
-        self.risk_aversion = check_number(given.risk_aversion, "risk_aversion", positive=True)
-        self.fading = check_number(given.decay, "decay") ** np.arange(m)[:, None]
-        self.costs = read_per_asset(given.trading_costs, "trading_costs", history)
-        self.fees = read_per_asset(given.short_fees, "short_fees", history)
-        target = 0.0 if given.target_weights is None else given.target_weights
-        self.target = read_per_asset(target, "target_weights", history, signed=True)
-        self.budget = (
-            None if given.budget is None else check_number(given.budget, "budget", signed=True)
-        )
-        self.most = np.array([_limit(getattr(given, name), name) for name in NORM_LIMITS])
-        year = check_optional_count(given.rows_per_year, "rows_per_year") or year
-        if self.fees.value or given.tracking_error_limit is not None:
-            year = resolve_rows_per_year(history, year, None)
-        self.knows_year = bool(year := year or history.rows_per_year)
-        self.recipe = read_recipe(
-            given, check_count(given.period_length, "period_length"), year or len(history.rows)
-        )
-        self.views = (
-            None if given.expected_returns is None else read_views(given.expected_returns, m)
-        )
-        self.mandate, self.solver = read_mandate(given, history), read_solver(given.solver)
-
-    def notes(self, history: History) -> list[str]:
-        parts = self.mandate, self.costs, self.fees, self.target
-        return [note for part in parts for note in part.notes(history)]
-
-    def plan(self, history: History, position: Position) -> TradingPlan:
-        forecast = forecast_of(history, self.recipe, self.views)
-        offered, (held, elsewhere) = forecast.offered, position.split(history.names)
-        returns = forecast.by_period(self.n_periods) * self.fading
-        sold = np.abs(np.delete(held, offered)).sum() + sum(map(abs, elsewhere.values()))
-        problem = self._problem(history, forecast, returns, held[offered], sold)
-        solution = self.solver.solve(problem)
-        own, shares = solution.holdings[:, : len(offered)], np.zeros((self.n_periods, len(held)))
-        shares[:, offered] = own
-        target = np.broadcast_to(self.target.of(history, offered), (1, len(offered)))
-        constant = self.n_periods * self.risk_aversion * forecast.covariances.risks(target)[0]
-        a_year = (
-            self.recipe.rows_per_year / self.recipe.period_length if self.knows_year else np.nan
-        )
-        outlook = Outlook(
-            a_year * (returns * own).sum(axis=1),
-            np.sqrt(a_year * np.maximum(forecast.covariances.risks(own), 0)),
-        )
-        trades = np.diff(shares, axis=0, prepend=held[None])
-        return TradingPlan(
-            shares, trades, outlook, -solution.objective - constant, forecast, problem, solution
-        )
-
-    def _problem(
-        self, history: History, forecast: Forecast, returns: Array, held: Array, sold: float
-    ) -> Problem:
-        """For a budget other than 1, one more column, of costless cash, holds the rest."""
-        offered, m, has_cash = forecast.offered, self.n_periods, self.budget != 1
-        years = self.recipe.period_length / self.recipe.rows_per_year
-
-        def column(values: float | Array) -> Array:
-            wide = np.zeros((*np.shape(values)[:-1], len(offered) + has_cash))
-            wide[..., : len(offered)] = values
-            return wide
-
-        risk = forecast.covariances.scaled(2 * self.risk_aversion)
-        limits = self.mandate.limits(history, offered) or Limits(len(offered))
-        if has_cash:
-            rest = (-np.inf, np.inf) if self.budget is None else (1 - self.budget,) * 2
-            risk, limits = risk.with_cash(), limits.with_cash(*rest)
-        target, most = column(self.target.of(history, offered)), self.most.repeat(m).reshape(-1, m)
-        if not (held.any() or sold):
-            most[0, 0] = np.inf  # a first purchase is no turnover
-        allowances = NormLimits(
-            most, sold * np.eye(1, m)[0], target, 1 / (2 * self.risk_aversion * years)
-        )
-        return Problem(
-            risk,
-            np.zeros((m, len(target))),
-            np.zeros(m),
-            0.0,
-            column(self.costs.of(history, offered)),
-            previous_weights=column(held),
-            limits=limits,
-            short_costs=years * column(self.fees.of(history, offered)),
-            linear=-column(returns) - risk.times(target[None]),
-            allowances=allowances if np.isfinite(most).any() else None,
-        )
+def plan_trades(request: Request, history: History) -> TradingPlan:
+    """Return the weights that maximise the request's utility, net of costs."""
+    calendar = request.calendar
+    forecast = make_forecast(request, history)
+    investable = forecast.investable
+    held, outside = request.position.split(history.names)
+    forced_sales = np.abs(np.delete(held, investable)).sum() + sum(map(abs, outside.values()))
+    builder = add_parts(request, history, forecast, held[investable])
+    problem = _build_problem(builder, forecast, forced_sales)
+    solution = request.solver.solve(problem)
+    chosen = solution.holdings[:, : len(investable)]
+    weights = np.zeros((calendar.n_periods, len(held)))
+    weights[:, investable] = chosen
+    target = np.broadcast_to(builder.target_weights, (1, len(investable)))
+    constant = calendar.n_periods * builder.risk_aversion * forecast.covariances.risks(target)[0]
+    per_year = calendar.rows_per_year / calendar.period_length if calendar.knows_year else np.nan
+    variances = np.maximum(forecast.covariances.risks(chosen), 0)
+    outlook = Outlook(
+        per_year * (builder.returns * chosen).sum(axis=1), np.sqrt(per_year * variances)
+    )
+    trades = np.diff(weights, axis=0, prepend=held[None])
+    utility = -solution.objective - constant
+    return TradingPlan(request, weights, trades, outlook, utility, forecast, problem, solution)
 
 
-def _limit(value: float | None, name: str) -> float:
-    return np.inf if value is None else check_number(value, name, positive=name != "turnover_limit")
+def _build_problem(builder: ProblemBuilder, forecast: Forecast, forced_sales: float) -> Problem:
+    """Return the problem. For a budget other than 1, a last column of cash holds the rest."""
+    n_periods, n_assets = builder.returns.shape
+    has_cash = builder.budget != 1
+
+    def pad(values: float | Array) -> Array:
+        wide = np.zeros((*np.shape(values)[:-1], n_assets + has_cash))
+        wide[..., :n_assets] = values
+        return wide
+
+    covariances = forecast.covariances.scaled(2 * builder.risk_aversion)
+    limits = build_limits(builder) or Limits(n_assets)
+    if has_cash:
+        covariances = covariances.with_cash()
+        rest = (-np.inf, np.inf) if builder.budget is None else (1 - builder.budget,) * 2
+        limits = limits.with_cash(*rest)
+    target = pad(builder.target_weights)
+    bounds = np.repeat([[builder.norm_limits[name]] for name in NORM_LIMITS], n_periods, axis=1)
+    if not (builder.previous_weights.any() or forced_sales):
+        bounds[0, 0] = np.inf  # a first purchase is no turnover
+    norm_limits = None
+    if np.isfinite(bounds).any():
+        risk_scale = 1 / (2 * builder.risk_aversion * builder.calendar.years)
+        norm_limits = NormLimits(bounds, forced_sales * np.eye(1, n_periods)[0], target, risk_scale)
+    return Problem(
+        covariances,
+        np.zeros((n_periods, len(target))),
+        np.zeros(n_periods),
+        pad(builder.holding_costs) if np.any(builder.holding_costs) else 0.0,
+        pad(builder.trading_costs),
+        previous_weights=pad(builder.previous_weights),
+        limits=limits,
+        short_costs=pad(builder.short_costs),
+        linear=pad(builder.linear_costs - builder.returns) - covariances.times(target[None]),
+        allowances=norm_limits,
+    )

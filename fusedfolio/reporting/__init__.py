@@ -13,15 +13,9 @@ from fusedfolio.reporting._document import (
     format_measure,
     format_percent,
 )
+from fusedfolio.reporting._plan_plots import plot_holdings, plot_trades, plot_wealth
 from fusedfolio.reporting._plan_report import plan_report
-from fusedfolio.reporting._plots import (
-    plot_backtest,
-    plot_frontier,
-    plot_holdings,
-    plot_tau_grid,
-    plot_trades,
-    plot_wealth,
-)
+from fusedfolio.reporting._plots import plot_backtest, plot_frontier, plot_tau_grid
 from fusedfolio.reporting._review_document import review_report
 from fusedfolio.reporting._style import AMBER, BLUE, RED, apply_style
 

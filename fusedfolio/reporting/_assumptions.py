@@ -1,31 +1,28 @@
 """What a plan rests on, and how far it is proven."""
 
-from numbers import Real
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from fusedfolio._errors import format_list, format_message
-from fusedfolio.estimator import FusedLassoMultiPeriod, Named
+from fusedfolio._validation import Array
+from fusedfolio.data import name_period
+from fusedfolio.estimator import Named
 from fusedfolio.forecast import LongRunMu, get_prior_years
-from fusedfolio.planning import mu_estimator_of, read_goals, stated_flows
 from fusedfolio.problem import Solution
 from fusedfolio.reporting._calendar import Calendar
-from fusedfolio.reporting._document import (
-    Section,
-    format_count,
-    format_percent,
-    format_rate,
-    money_format,
-)
+from fusedfolio.reporting._document import format_count, format_percent, format_rate
 from fusedfolio.reporting._schedules import Money, by_period, flow_in_words, goal_in_words
-from fusedfolio.reporting._view import View
+from fusedfolio.reporting._section import Section
+from fusedfolio.request import Fee, Penalties, Request
 
 UNLIKELY_RETURN = 0.12  # a year
 
-_MOST_NAMED = 50
+_MAX_NAMED = 50
+_MAX_FLOWS = 12
 _TRADES = {True: "buying and holding is no trade", False: "any change in the money held is a trade"}
+_ROLES = {
+    "floor": "as a floor on expected wealth",
+    "target": "lowered, as is the penalty on trades, only as far as the confidence needs",
+}
 VERDICTS = {
     "optimal": (
         "The plan is certified optimal: the program tested its own answer against the mathematical "
@@ -47,7 +44,8 @@ VERDICTS = {
 }
 
 
-def unlikely(assumed: float) -> str:
+def describe_unlikely_return(assumed: float) -> str:
+    """Return the warning about a sample mean that is too good to last."""
     return format_message(
         "A return of {} a year, the past's average, is unlikely to last. For the long-run "
         "forecast, set {mu_estimator=LongRunMu()}.",
@@ -55,19 +53,22 @@ def unlikely(assumed: float) -> str:
     )
 
 
-def plans_from_history(model: FusedLassoMultiPeriod) -> bool:
-    """From its averages, as they are or blended with the long run."""
-    estimator = model.prior_estimator or mu_estimator_of(model)
-    forecasts = model.moments == "forecast" and model.expected_returns is None
-    return forecasts and (isinstance(estimator, LongRunMu) or not get_prior_years(estimator))
+def uses_past_means(request: Request) -> bool:
+    """Tell whether the forecast is the history's averages, plain or blended with the long run."""
+    estimator = request.forecast_config.prior_estimator or request.forecast_config.mu_estimator
+    if request.hindsight or request.views is not None:
+        return False
+    return isinstance(estimator, LongRunMu) or not get_prior_years(estimator)
 
 
-def plans_from_sample_mean(model: FusedLassoMultiPeriod) -> bool:
-    blended = get_prior_years(model.prior_estimator or mu_estimator_of(model))
-    return plans_from_history(model) and not blended
+def uses_sample_mean(request: Request) -> bool:
+    """Tell whether the forecast is the history's plain averages."""
+    estimator = request.forecast_config.prior_estimator or request.forecast_config.mu_estimator
+    return uses_past_means(request) and not get_prior_years(estimator)
 
 
-def certificate(solution: Solution, brief: bool) -> Section:
+def build_certificate(solution: Solution, brief: bool) -> Section:
+    """Return the section on how far the plan is proven optimal."""
     facts = [
         ("Status", solution.status),
         ("Objective", f"{solution.objective:.10g}"),
@@ -77,123 +78,124 @@ def certificate(solution: Solution, brief: bool) -> Section:
     ]
     if solution.status == "local":
         facts.insert(2, ("Above the plan with any holdings", format_percent(solution.gap, 2)))
-    return Section(
-        "Check of the arithmetic", VERDICTS[solution.status], facts=facts, terse=not brief
-    )
+    verdict = VERDICTS[solution.status]
+    return Section("Check of the arithmetic", verdict, facts=facts, terse=not brief)
 
 
-def assumptions(model: FusedLassoMultiPeriod, source: str, view: View | None) -> dict[str, str]:
-    """The settings in words. Those that are off are left unsaid. A backtest has no `view`."""
-    money = money_format(model.initial_wealth) if view is None else view.money
-    calendar = view.calendar if view else Calendar("period" if model.period_length else "year")
-    held = "in cash" if model.previous_weights is None else "with current holdings"
-    goals = (goal_in_words(each, calendar, money) for each in read_goals(model.goals))
-    aims = model.benchmark is not None and (model.floors is None or model.confidence)
-    left_out, rules = model.left_out_ if view else {}, model.linear_constraints
+def list_assumptions(
+    request: Request,
+    source: str,
+    calendar: Calendar,
+    money: Money,
+    left_out: dict[object, str] | None,
+) -> dict[str, str]:
+    """Return a request in words, by title, without what is off. A backtest has no `left_out`."""
+    inflation = request.calendar.inflation
+    held = "in cash" if request.position.weights is None else "with current holdings"
+    goals = (goal_in_words(goal, calendar, money) for goal in request.goals)
     facts = {
         "Data": source,
-        "Horizon": format_count(model.n_periods, calendar.period),
-        "Starting wealth": f"{money(model.initial_wealth)}, {held}",
-        **_flows(model, calendar, money),
+        "Horizon": format_count(request.calendar.n_periods, calendar.period),
+        "Starting wealth": f"{money(request.position.wealth)}, {held}",
+        **_describe_flows(request, calendar, money),
         "Goals": format_list(goals, 6, "; "),
-        "Floors": _floors(model, calendar, money),
-        "Confidence": f"{format_rate(model.confidence)} at each date" if model.confidence else "",
-        "Target": target_in_words(model) if aims else "",
-        "Expected returns": _forecast(model),
-        "Inflation": f"{format_rate(model.inflation)} a year" if model.inflation else "",
-        "Fee": f"{format_rate(model.fee)} of wealth a year" if model.fee else "",
-        "Cash": ""
-        if model.cash_rate is None
-        else f"earns {format_rate(model.cash_rate)} every year",
-        **_least_shares(model),
-        "Largest share": _bounds(model.max_weights),
-        "Most holdings": str(model.cardinality or ""),
-        "Least position": _bounds(model.threshold_long),
-        "Group limits": "" if rules is None else "; ".join(np.atleast_1d(np.array(rules, str))),
-        "Left out": format_list(
-            (f"{asset} ({why})" for asset, why in left_out.items()), _MOST_NAMED
-        ),
-        "Not modelled": (
-            f"taxes, separate accounts, {'changes in ' if model.inflation else ''}inflation, "
-            f"{'commissions, ' if view else ''}the cost of borrowing, and market impact"
-        ),
+        "Floors": _describe_floors(request, calendar, money),
     }
-    return {name: fact for name, fact in facts.items() if fact}
+    if request.confidence:
+        facts["Confidence"] = f"{format_rate(request.confidence)} at each date"
+    if request.benchmark.kind != "none" and request.benchmark_role != "unused":
+        facts["Target"] = f"{describe_target(request)}, {_ROLES[request.benchmark_role]}"
+    facts["Expected returns"] = _describe_forecast(request)
+    if inflation:
+        facts["Inflation"] = f"{format_rate(inflation)} a year"
+    if request.cash_rate is not None:
+        facts["Cash"] = f"earns {format_rate(request.cash_rate)} every year"
+    for part in request.parts:
+        if not isinstance(part, Penalties):  # which are for the appendix
+            for title, text in part.describe().items():
+                facts[title] = f"{facts[title]}; {text}" if facts.get(title) else text
+    reasons = (f"{asset} ({why})" for asset, why in (left_out or {}).items())
+    facts["Left out"] = format_list(reasons, _MAX_NAMED)
+    facts["Not modelled"] = _list_omissions(request, is_plan=left_out is not None)
+    return {title: text for title, text in facts.items() if text}
 
 
-def penalties(model: FusedLassoMultiPeriod) -> dict[str, str]:
-    return {
-        "Penalties": f"τ1 = {_tau(model.tau1)} on holdings, τ2 = {_tau(model.tau2)} on trades",
-        "Trades": _TRADES[bool(model.drift)],
-    }
+def list_penalties(request: Request) -> dict[str, str]:
+    """Return τ1, τ2 and what counts as a trade, by title."""
+    penalties, *_ = request.objective_terms
+    return penalties.describe() | {"Trades": _TRADES[request.drift]}
 
 
-def _flows(model: FusedLassoMultiPeriod, calendar: Calendar, money: Money) -> dict[str, str]:
-    if model.cash_flows is None:
+def describe_target(request: Request) -> str:
+    """Return the benchmark in words."""
+    benchmark = request.yardstick
+    if benchmark.kind == "index":
+        return "the growth of the index"
+    if benchmark.kind != "fixed":
+        return "the growth of an even split of all the assets (1/n)"
+    calendar = Calendar(name_period(request.calendar.rows_per_year, request.calendar.period_length))
+    returns = benchmark.returns if np.ptp(benchmark.returns) else benchmark.returns[0]
+    return f"a return of {by_period(returns, calendar, format_percent)}"
+
+
+def describe_flows(request: Request, sign: int, calendar: Calendar, money: Money) -> str:
+    """Return the deposits (+1) or the withdrawals (−1) in words."""
+    flows = (flow for flow in request.flows if sign * flow.amount > 0)
+    texts = (flow_in_words(flow, request.calendar.n_periods, calendar, money) for flow in flows)
+    return format_list(texts, _MAX_FLOWS, "; ")
+
+
+def describe_floor_amounts(
+    floors: Array, calendar: Calendar, money: Money, max_runs: int = 12
+) -> str:
+    """Return the parameter `floors` in words."""
+    return by_period(floors if np.ptp(floors) else floors[0], calendar, money, max_runs)
+
+
+def _describe_flows(request: Request, calendar: Calendar, money: Money) -> dict[str, str]:
+    if not request.flows:
         return {}
-    if (flows := stated_flows(model.cash_flows)) is None:
-        return {"Cash flows": f"{by_period(model.cash_flows, calendar, money)}, at its start"}
-    facts = {
-        title: "; ".join(
-            flow_in_words(each, model.n_periods, calendar, money)
-            for each in flows
-            if sign * each.amount > 0
-        )
-        for title, sign in (("Paid in", 1), ("Taken out", -1))
-    }
     timing = f"A sum is paid at the start of its {calendar.period}."
-    if any(each.every for each in flows):
-        timing += " Payments through it earn a return for the part that is left, on average."
-    return facts | {"Timing": timing}
+    if any(flow.every for flow in request.flows):
+        timing += " Payments through it earn a return for the part that is left."
+    return {
+        "Paid in": describe_flows(request, 1, calendar, money),
+        "Taken out": describe_flows(request, -1, calendar, money),
+        "Timing": timing,
+    }
 
 
-def _least_shares(model: FusedLassoMultiPeriod) -> dict[str, str]:
-    if model.min_weights is not None and pd.Series(model.min_weights, dtype=float).any():
-        return {"Least share": _bounds(model.min_weights)}
-    return {"Short sales": "allowed" if model.min_weights is None else "none"}
+def _describe_floors(request: Request, calendar: Calendar, money: Money) -> str:
+    if request.floors is not None:
+        return describe_floor_amounts(request.floors, calendar, money)
+    if not request.capital_floor:
+        return ""
+    return f"{format_rate(request.capital_floor)} of the money paid in"
 
 
-def _tau(tau: Any) -> str:
-    values = pd.Series(tau, dtype=float)
-    return f"{values.min():g}" if values.nunique() == 1 else f"{values.min():g} to {values.max():g}"
-
-
-def _forecast(model: FusedLassoMultiPeriod) -> str:
-    if model.expected_returns is not None:
+def _describe_forecast(request: Request) -> str:
+    config = request.forecast_config
+    if request.views is not None:
         return "your own; risk comes from the history"
-    if model.moments == "hindsight":
+    if request.hindsight:
         return "each period's own, with hindsight"
-    if isinstance(mu_estimator_of(model), LongRunMu):
+    if isinstance(config.mu_estimator, LongRunMu):
         return "the history's averages, blended with what such risks have paid in the long run"
-    if get_prior_years(own := model.prior_estimator or model.mu_estimator):
-        return f"by {own.name if isinstance(own, Named) else type(own).__name__}"
+    estimator = config.prior_estimator or config.mu_estimator
+    if get_prior_years(estimator):
+        return f"by {estimator.name if isinstance(estimator, Named) else type(estimator).__name__}"
     return (
         "the history's averages, which are a poor forecast, and too high if the data hold only "
         "survivors"
     )
 
 
-def _floors(model: FusedLassoMultiPeriod, calendar: Calendar, money: Money) -> str:
-    if model.floors is not None:
-        return by_period(model.floors, calendar, money)
-    return f"{format_rate(model.capital_floor)} of the money paid in" if model.capital_floor else ""
-
-
-def target_in_words(model: FusedLassoMultiPeriod) -> str:
-    if not isinstance(model.benchmark, str):
-        calendar = Calendar("period" if model.period_length else "year")
-        return f"a return of {by_period(model.benchmark, calendar, format_percent)}"
-    even = "an even split of all the assets (1/n)"
-    return f"the growth of {'the index' if model.benchmark == 'index' else even}"
-
-
-def _bounds(bounds: Any) -> str:
-    if bounds is None:
-        return ""
-    if isinstance(bounds, Real):
-        return f"{format_percent(float(bounds))} in every asset"
-    shares = pd.Series(bounds, dtype=float)
-    usual = shares.mode().iloc[0]
-    odd = [f"{asset} {format_percent(share)}" for asset, share in shares[shares != usual].items()]
-    rest = format_percent(usual) if np.isfinite(usual) else "none"
-    return ", ".join([*odd, f"otherwise {rest}"]) if odd else rest
+def _list_omissions(request: Request, is_plan: bool) -> str:
+    """Return what the model leaves out, in words."""
+    omitted = ["taxes", "separate accounts"]
+    omitted.append("changes in inflation" if request.calendar.inflation else "inflation")
+    if is_plan:
+        omitted.append("commissions")
+    text = ", ".join([*omitted, "the cost of borrowing", "and market impact"])
+    has_own = any(not isinstance(charge, Fee) for charge in request.charges)
+    return f"{text}, but for the charges above" if has_own else text

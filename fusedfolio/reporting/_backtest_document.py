@@ -1,21 +1,22 @@
 """A backtest in plain words, tables and pictures."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import pandas as pd
 
 from fusedfolio._errors import format_list
-from fusedfolio.data import format_label
-from fusedfolio.estimator import Estimator, find_planner
+from fusedfolio.data import format_label, name_period
+from fusedfolio.estimator import Estimator, find_planner, make_empty_history, resolve
 from fusedfolio.evaluation import TauSearchCV
 from fusedfolio.planning import Client
 from fusedfolio.reporting._assumptions import (
     UNLIKELY_RETURN,
-    assumptions,
-    penalties,
-    plans_from_sample_mean,
-    unlikely,
+    describe_unlikely_return,
+    list_assumptions,
+    list_penalties,
+    uses_sample_mean,
 )
+from fusedfolio.reporting._calendar import Calendar
 from fusedfolio.reporting._document import (
     MEASURE_NAMES,
     MEASURES_EXPLAINED,
@@ -29,8 +30,10 @@ from fusedfolio.reporting._document import (
     money_format,
     setting,
 )
-from fusedfolio.reporting._plan_document import heading
+from fusedfolio.reporting._plan_document import build_heading
 from fusedfolio.reporting._plots import plot_backtest
+from fusedfolio.reporting._schedules import Money
+from fusedfolio.request import Request
 from fusedfolio.simulation import BacktestResult, compare
 
 _ON_EXPECTED_WEALTH = "A floor is on expected wealth, so it is often missed."
@@ -53,7 +56,7 @@ def backtest_report(
     facts: dict[str, str] | None = None,
     client: Client | None = None,
 ) -> Document:
-    """What `fusedfolio backtest` says and writes.
+    """Return the report that `fusedfolio backtest` prints and writes.
 
     Parameters
     ----------
@@ -74,30 +77,30 @@ def backtest_report(
     -------
     Document
     """
-    others, facts = others or {}, _settings(estimator, source) | (facts or {})
-    summary, money = (
-        compare({"plan": result} | others),
-        money_format(result.initial_wealth + result.deposited),
-    )
+    others = others or {}
+    request = _resolve_tested(estimator, result)
+    facts = _list_settings(request, source, isinstance(estimator, TauSearchCV)) | (facts or {})
+    summary = compare({"plan": result} | others)
+    money = money_format(result.initial_wealth + result.deposited)
     sections = [
         Section(
             "Side by side",
             f"After costs. {MEASURES_EXPLAINED} {_EXCESS} {_SURVIVORS}",
-            _summary_table(summary, money),
+            _format_summary(summary, money),
             lambda: plot_backtest(result, others),
         ),
         Section(
             "Floors as planned, and what came about",
             _AT_A_CONFIDENCE if "confidence" in result.floors else _ON_EXPECTED_WEALTH,
-            _floors_table(result, money),
+            _format_floors(result, money),
         ),
         Section(
             "Rebalancings",
             "Turnover is purchases plus sales, as a share of wealth.",
-            _rebalancings(result),
+            _format_rebalancings(result),
             brief=False,
         ),
-        *_incidents(result, money),
+        *_build_incidents(result, money),
         Section("Assumptions", facts=list(facts.items()), brief=False),
     ]
     trading = pd.concat([result.turnover, result.costs], axis=1)
@@ -125,81 +128,81 @@ def backtest_report(
         "withdrawn": result.withdrawn,
     }
     title = "A backtest, with hindsight" if result.hindsight else "A backtest, without hindsight"
-    answers = _answers(result, summary, money)
-    caveats, head = list(_caveats(result, estimator)), heading(client, None) if client else []
-    return Document(title, answers, sections, data, tables, caveats, head, client)
-
-
-def _caveats(result: BacktestResult, estimator: Estimator | None) -> Iterator[str]:
-    planner = None if estimator is None else find_planner(estimator)
+    answers = _answer_questions(result, summary, money)
+    caveats = []
     assumed = result.floors["assumed_return"].mean() if "assumed_return" in result.floors else 0
-    if planner is not None and plans_from_sample_mean(planner) and assumed > UNLIKELY_RETURN:
-        yield unlikely(assumed)
+    if request is not None and uses_sample_mean(request) and assumed > UNLIKELY_RETURN:
+        caveats.append(describe_unlikely_return(assumed))
+    heading = build_heading(client, None) if client else []
+    return Document(title, answers, sections, data, tables, caveats, heading, client)
 
 
-def _settings(estimator: Estimator | None, source: str) -> dict[str, str]:
+def _resolve_tested(estimator: Estimator | None, result: BacktestResult) -> Request | None:
+    """Return the request that a backtest started from, if it was a `FusedLassoMultiPeriod`'s."""
     planner = None if estimator is None else find_planner(estimator)
     if planner is None:
+        return None
+    history = make_empty_history(result.weights.columns, True, planner.cash_rate)
+    return resolve(planner, history, result.rows_per_year)
+
+
+def _list_settings(request: Request | None, source: str, is_search: bool) -> dict[str, str]:
+    """Return what was tested in words, by title."""
+    if request is None:
         return {"Data": source} if source else {}
-    facts = assumptions(planner, source, None) | penalties(planner)
-    if isinstance(estimator, TauSearchCV):
+    calendar = Calendar(name_period(request.calendar.rows_per_year, request.calendar.period_length))
+    money = money_format(request.position.wealth)
+    facts = list_assumptions(request, source, calendar, money, None) | list_penalties(request)
+    if is_search:
         facts["Penalties"] = "chosen at each date by a search on earlier rows"
     return facts
 
 
-def _answers(
-    result: BacktestResult, summary: pd.DataFrame, money: Callable[[float], str]
+def _answer_questions(
+    result: BacktestResult, summary: pd.DataFrame, money: Money
 ) -> list[tuple[str, str]]:
-    own, naive, rows = summary.iloc[:, 0], summary["1/n"], result.wealth.index
-    lesser = "less" if own["annual_return"] < naive["annual_return"] else "more"
+    """Return each question's title and answer, against 1/n."""
+    percents = ["annual_return", "annual_volatility", "max_drawdown"]
+    own = summary.iloc[:, 0]
+    naive = summary["1/n"]
+    own_return, own_volatility, own_fall = own[percents].map(format_percent)
+    naive_return, naive_volatility, naive_fall = naive[percents].map(format_percent)
+    first, last = map(format_label, result.wealth.index[[0, -1]])
+    comparison = "less" if own["annual_return"] < naive["annual_return"] else "more"
     flows = {"paid in": result.deposited, "taken out": result.withdrawn}
     paid = " and ".join(f"{money(amount)} {way}" for way, amount in flows.items() if amount)
-    paid = paid and f", with {paid} on the way"
-    answers = [
-        (
-            "What it earned",
-            f"From {format_label(rows[0])} to {format_label(rows[-1])}, wealth went from "
-            f"{money(result.initial_wealth)} to {money(own['final_wealth'])}{paid}. "
-            "The return was "
-            f"{format_percent(own['annual_return'])} a year, {lesser} than the "
-            f"{format_percent(naive['annual_return'])} of an even split (1/n).",
-        ),
-        (
-            "At what risk",
-            f"Volatility was {format_percent(own['annual_volatility'])} a year and the worst fall "
-            f"{format_percent(own['max_drawdown'])}, against "
-            f"{format_percent(naive['annual_volatility'])} and "
-            f"{format_percent(naive['max_drawdown'])} for 1/n.",
-        ),
-        (
-            "With how much trading",
-            f"{format_percent(own['annual_turnover'], 0)} of wealth a year, against "
-            f"{format_percent(naive['annual_turnover'], 0)} for 1/n. Costs and fees came to "
-            f"{money(own['costs_paid'])}.",
-        ),
-    ]
-    if len(assumed := result.floors.filter(like="assumed").mean().dropna()):
-        returns, volatility = map(format_percent, assumed)
-        answers.append(
-            (
-                "What it assumed",
-                f"On average, a return of {returns} a year with a volatility of {volatility}.",
-            )
-        )
-    if len(met := result.floors["met"][result.floors["floor"] > 0]):
-        answers.append(
-            (
-                "The floors",
-                f"Wealth reached {met.sum()} of the {format_count(len(met), 'floor')} that fell "
-                "due.",
-            )
-        )
+    on_the_way = f", with {paid} on the way" if paid else ""
+    answers = {}
     if result.ruined is not None:
-        answers.insert(0, ("Ruin", f"The wealth ran out on {format_label(result.ruined)}."))
-    return answers
+        answers["Ruin"] = f"The wealth ran out on {format_label(result.ruined)}."
+    answers["What it earned"] = (
+        f"From {first} to {last}, wealth went from {money(result.initial_wealth)} to "
+        f"{money(own['final_wealth'])}{on_the_way}. The return was {own_return} a year, "
+        f"{comparison} than the {naive_return} of an even split (1/n)."
+    )
+    answers["At what risk"] = (
+        f"Volatility was {own_volatility} a year and the worst fall {own_fall}, against "
+        f"{naive_volatility} and {naive_fall} for 1/n."
+    )
+    answers["With how much trading"] = (
+        f"{format_percent(own['annual_turnover'], 0)} of wealth a year, against "
+        f"{format_percent(naive['annual_turnover'], 0)} for 1/n. Costs and fees came to "
+        f"{money(own['costs_paid'])}."
+    )
+    assumed = result.floors.filter(like="assumed").mean().dropna()
+    if len(assumed):
+        returns, volatility = map(format_percent, assumed)
+        answers["What it assumed"] = (
+            f"On average, a return of {returns} a year with a volatility of {volatility}."
+        )
+    met = result.floors["met"][result.floors["floor"] > 0]
+    if len(met):
+        floors = format_count(len(met), "floor")
+        answers["The floors"] = f"Wealth reached {met.sum()} of the {floors} that fell due."
+    return list(answers.items())
 
 
-def _summary_table(summary: pd.DataFrame, money: Callable[[float], str]) -> pd.DataFrame:
+def _format_summary(summary: pd.DataFrame, money: Money) -> pd.DataFrame:
     forms: dict[str, tuple[str, Callable[[float], str]]] = {
         "final_wealth": ("Final wealth", money),
         "annual_return": ("Return a year", format_percent),
@@ -227,7 +230,7 @@ def _summary_table(summary: pd.DataFrame, money: Callable[[float], str]) -> pd.D
     return pd.DataFrame(rows, summary.columns).T
 
 
-def _floors_table(result: BacktestResult, money: Callable[[float], str]) -> pd.DataFrame | None:
+def _format_floors(result: BacktestResult, money: Money) -> pd.DataFrame | None:
     floors = result.floors
     table = floors[["floor", "expected", "wealth"]].map(money).rename(columns=str.capitalize)
     if "confidence" in floors:
@@ -236,18 +239,17 @@ def _floors_table(result: BacktestResult, money: Callable[[float], str]) -> pd.D
     return table.rename(index=format_label).rename_axis("Date") if len(table) else None
 
 
-def _rebalancings(result: BacktestResult) -> pd.DataFrame:
+def _format_rebalancings(result: BacktestResult) -> pd.DataFrame:
     table = pd.DataFrame({"Assets": (result.weights != 0).sum(axis=1).map(str)})
-    table["Turnover"], table["Costs"] = (
-        result.turnover.map(format_percent),
-        result.costs.map(lambda cost: format_percent(cost, 3)),
-    )
+    table["Turnover"] = result.turnover.map(format_percent)
+    table["Costs"] = result.costs.map(lambda cost: format_percent(cost, 3))
     for name, column in result.parameters.items():
         table[name.replace("tau", "τ")] = column.map(setting)
     return table.fillna("–").rename(index=format_label).rename_axis("Date")
 
 
-def _incidents(result: BacktestResult, money: Callable[[float], str]) -> list[Section]:
+def _build_incidents(result: BacktestResult, money: Money) -> list[Section]:
+    """Return the sections on delistings and on failed fits, where there were any."""
     sold = [
         f"{asset} for {money(value)} ({format_label(date)})"
         for date, asset, value in result.delistings.itertuples(index=False)

@@ -66,9 +66,13 @@ class Calendar(NamedTuple):
 
 def calendar_of(plan: Plan) -> Calendar:
     """Return the plan's calendar, undated with hindsight, whose periods lie in the past."""
-    start = None if plan.hindsight or plan.date is None else plan.date.tz_localize(None)
-    if start is not None and start.year + plan.years * len(plan.floors) > _LATEST:
-        start = None
-    if start is not None:  # of the first period, had it been a whole one
-        start -= pd.Timedelta(days=round((1 - plan.forecast.first_period) * plan.years * 365.25))
-    return Calendar(name_period(plan.rows_per_year, plan.period_length), plan.years, start)
+    calendar = plan.request.calendar
+    period = name_period(calendar.rows_per_year, calendar.period_length)
+    if plan.request.hindsight or plan.date is None:
+        return Calendar(period, calendar.years)
+    if plan.date.year + calendar.years * calendar.n_periods > _LATEST:
+        return Calendar(period, calendar.years)
+    days_before = round(calendar.start * calendar.years * 365.25)  # had the first period been whole
+    return Calendar(
+        period, calendar.years, plan.date.tz_localize(None) - pd.Timedelta(days=days_before)
+    )

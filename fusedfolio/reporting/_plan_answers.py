@@ -8,197 +8,238 @@ import pandas as pd
 
 from fusedfolio._errors import format_list
 from fusedfolio._validation import Array
-from fusedfolio.planning import Flow, read_goals, stated_flows
-from fusedfolio.reporting._assumptions import VERDICTS, plans_from_history, target_in_words
+from fusedfolio.reporting._assumptions import (
+    VERDICTS,
+    describe_floor_amounts,
+    describe_flows,
+    describe_target,
+    uses_past_means,
+)
 from fusedfolio.reporting._document import format_chance, format_count, format_percent, format_rate
-from fusedfolio.reporting._schedules import by_period, flow_in_words, goal_in_words
-from fusedfolio.reporting._view import View
+from fusedfolio.reporting._schedules import goal_in_words
+from fusedfolio.reporting._view import PlanView
 
 _WORTH_DATING = 0.01  # a chance of running out
-_GIVES_WAY = 0.995  # of the target's final wealth
-_SHOWN = 5e-4  # a share that does not round to nothing
-_RISKLESS, _MUCH = 1e-3, 0.1  # a year's volatility; a share of wealth
-_MOST_GOALS = 4  # that are named one by one
+_BELOW_TARGET = 0.995  # of the target's final wealth
+_MIN_WEIGHT = 5e-4  # that does not round to nothing
+_RISKLESS = 1e-3  # a year's volatility
+_MUCH_CASH = 0.1  # a weight
+_MAX_GOALS = 4  # that are named one by one
 
 
-def plan_answers(view: View) -> Iterator[tuple[str, str]]:
-    """The chances of what was asked for come first."""
-    plan, odds = view.plan, view.odds
-    draws, floors = (plan.payments[1:] < 0).any(), (plan.stated_floors > 0) & ~view.goal_dates
-    if plan.solution.status == "max_iter":
+def answer_questions(view: PlanView) -> Iterator[tuple[str, str]]:
+    """Yield each question's title and answer. The chances of what was asked for come first."""
+    request = view.request
+    odds = view.odds
+    later = request.payments.times > 0
+    has_withdrawals = (request.payments.amounts[later] < 0).any()
+    has_floor = (view.plan.stated_floors > 0) & ~view.has_goal
+    asks_for_floors = request.confidence or request.floors is not None
+    if view.plan.solution.status == "max_iter":
         yield "Do not rely on this plan", VERDICTS["max_iter"]
-    if odds is not None and (draws or odds["p_ruin"].iloc[-1] > 0):
-        yield "Running out of money", _running_out(view, odds["p_ruin"].to_numpy())
-    if view.chances is not None and view.goal_dates.any():
-        yield _the_goals(view)
-    asked = plan.confidence or view.model.floors is not None
-    if view.chances is not None and floors.any() and asked:
-        yield "The floors", _the_floors(view, floors)
-    if hasattr(view.model, "solved_for_"):
-        yield _solved_for(view)
-    yield "Wealth at the end", _what_to_expect(view)
-    yield "What to hold", _what_to_hold(view.now)
-    yield "What to trade now", _what_to_trade(view)
-    yield "What it assumes", _what_it_assumes(view)
-    if odds is not None and not (draws or asked or view.goal_dates.any()):
-        yield "The odds", _the_odds(view, odds)
+    if odds is not None and (has_withdrawals or odds["p_ruin"].iloc[-1] > 0):
+        yield "Running out of money", _describe_ruin(view, odds["p_ruin"].to_numpy())
+    if view.chances is not None and view.has_goal.any():
+        yield _describe_goals(view, view.chances)
+    if view.chances is not None and has_floor.any() and asks_for_floors:
+        yield "The floors", _describe_tightest(view, view.chances, has_floor)
+    if view.solved_for:
+        yield _describe_affordable(view)
+    yield "Wealth at the end", _describe_final_wealth(view)
+    yield "What to hold", _describe_holdings(view.first_period)
+    yield "What to trade now", _describe_trades(view)
+    yield "What it assumes", _describe_outlook(view)
+    if odds is not None and not (has_withdrawals or asks_for_floors or view.has_goal.any()):
+        yield "The odds", _describe_odds(view, odds)
 
 
-def _running_out(view: View, ruin: Array) -> str:
+def _describe_ruin(view: PlanView, ruin: Array) -> str:
+    """Say how likely the money is to run out, and when."""
     answer = f"The chance that the money runs out before the end is {format_chance(ruin[-1])}."
-    if (view.plan.payments < 0).any():
-        answer = (
-            f"The chance that every withdrawal is paid is {format_chance(1 - ruin[-1])}. {answer}"
-        )
-    half = int(np.argmax(ruin >= ruin[-1] / 2)) + 1
-    if ruin[-1] < _WORTH_DATING or half == len(ruin):
-        return answer
-    return f"{answer} Where it does, that is by {view.calendar.name(half)} half the time."
+    if (view.request.payments.amounts < 0).any():
+        ruled = ", as the spending rule sets it," if view.request.spending_rule else ""
+        paid = format_chance(1 - ruin[-1])
+        answer = f"The chance that every withdrawal{ruled} is paid is {paid}. {answer}"
+    median_period = int(np.argmax(ruin >= ruin[-1] / 2)) + 1
+    if ruin[-1] >= _WORTH_DATING and median_period < len(ruin):
+        answer += f" Where it does, that is by {view.calendar.name(median_period)} half the time."
+    return answer + _describe_cuts(view)
 
 
-def _the_goals(view: View) -> tuple[str, str]:
-    dates, chances = np.flatnonzero(view.goal_dates), cast(Array, view.chances)
-    if len(dates) > _MOST_GOALS:
-        return "Goals and floors", _the_floors(view, view.goal_dates)
-    said = []
-    for j in dates.tolist():
-        goal = view.plan.own_floors[j]
-        said.append(
-            f"The chance of having {view.money(goal)}{_real(view, goal, j)} by "
-            f"{view.calendar.end(j + 1)} is {format_chance(chances[j])}."
-        )
-    return "Your goals" if len(dates) > 1 else "Your goal", " ".join([*said, _aim(view)])
-
-
-def _the_floors(view: View, dates: Array) -> str:
-    chances, odds = cast(Array, view.chances), view.odds
-    j = int(np.argmin(np.where(dates, chances, np.inf)))
-    answer = (
-        f"The tightest is {view.money(view.plan.own_floors[j])} by {view.calendar.end(j + 1)}, "
-        f"with a chance of {format_chance(chances[j])}."
+def _describe_cuts(view: PlanView) -> str:
+    """Say how far a spending rule takes the withdrawals below the plan in a bad case."""
+    if view.odds is None or "spending_q05" not in view.odds:
+        return ""
+    planned = view.request.payments.sum_withdrawals(len(view.odds))
+    bad = view.odds["spending_q05"].to_numpy()
+    j = int(np.argmax(planned - bad))
+    if planned[j] - bad[j] <= view.min_shown:
+        return ""
+    return (
+        f" One path in twenty draws {view.format_money(bad[j])} or less in "
+        f"{view.calendar.name(j + 1)}, for the {view.format_money(planned[j])} planned."
     )
-    if odds is not None and "p_all_own_floors_met" in odds and dates.sum() > 1:
-        every = odds["p_all_own_floors_met"].iloc[-1]
+
+
+def _describe_goals(view: PlanView, chances: Array) -> tuple[str, str]:
+    """Give each goal's chance, under a title; or of many, the tightest's."""
+    dates = np.flatnonzero(view.has_goal).tolist()
+    if len(dates) > _MAX_GOALS:
+        return "Goals and floors", _describe_tightest(view, chances, view.has_goal)
+    sentences = [
+        f"The chance of having {_format_with_real(view, view.plan.own_floors[j], j)} by "
+        f"{view.calendar.end(j + 1)} is {format_chance(chances[j])}."
+        for j in dates
+    ]
+    title = "Your goals" if len(dates) > 1 else "Your goal"
+    return title, " ".join([*sentences, _describe_confidence(view)])
+
+
+def _describe_tightest(view: PlanView, chances: Array, is_counted: Array) -> str:
+    """Give the chance of the floor that is least likely to be met, among the marked dates."""
+    j = int(np.argmin(np.where(is_counted, chances, np.inf)))
+    answer = (
+        f"The tightest is {view.format_money(view.plan.own_floors[j])} by "
+        f"{view.calendar.end(j + 1)}, with a chance of {format_chance(chances[j])}."
+    )
+    if view.odds is not None and "p_all_own_floors_met" in view.odds and is_counted.sum() > 1:
+        every = view.odds["p_all_own_floors_met"].iloc[-1]
         answer += f" The chance of meeting every one is {format_chance(every)}."
-    return f"{answer} {_aim(view)}"
+    return f"{answer} {_describe_confidence(view)}"
 
 
-def _aim(view: View) -> str:
-    if view.plan.confidence:
-        return f"The plan aims for at least {format_rate(view.plan.confidence)} at each date."
+def _describe_confidence(view: PlanView) -> str:
+    if view.request.confidence:
+        return f"The plan aims for at least {format_rate(view.request.confidence)} at each date."
     return "No confidence was asked for, so the plan gets there only on average."
 
 
-def _solved_for(view: View) -> tuple[str, str]:
-    model, plan, calendar = view.model, view.plan, view.calendar
-    at = f"At a confidence of {format_rate(cast(float, plan.confidence))}"
-    if model.solved_for_ == "floors":
-        goals = (goal_in_words(each, calendar, view.money) for each in read_goals(model.goals))
-        capital = f"{format_percent(model.capital_floor)} of the money paid in, at every date"
-        found = format_list(goals, _MOST_GOALS, "; ") or capital
-        if model.floors is not None:
-            found = by_period(model.floors, calendar, view.money, _MOST_GOALS)
-        return "What you can count on", f"{at}: {found}."
-    sign = 1 if model.solved_for_ == "deposits" else -1
-    found = by_period(np.maximum(sign * plan.payments, 0), calendar, view.money, _MOST_GOALS)
-    if (flows := stated_flows(model.cash_flows)) is not None:
-        varied = (each for each in flows if sign * each.amount > 0)
-        words = (flow_in_words(each, len(plan.floors), calendar, view.money) for each in varied)
-        found = "; ".join(words) or "nothing"
-    return "What you must save" if sign > 0 else "What you can draw", f"{at}: {found}."
+def _describe_affordable(view: PlanView) -> tuple[str, str]:
+    """Give the answer that `affordable` found, under a title."""
+    request = view.request
+    calendar = view.calendar
+    money = view.format_money
+    title = "What you can count on"
+    if view.solved_for == "deposits":
+        title = "What you must save"
+        found = describe_flows(request, 1, calendar, money) or "nothing"
+    elif view.solved_for == "withdrawals":
+        title = "What you can draw"
+        found = describe_flows(request, -1, calendar, money) or "nothing"
+    elif request.floors is not None:
+        found = describe_floor_amounts(request.floors, calendar, money, _MAX_GOALS)
+    elif request.goals:
+        goals = (goal_in_words(goal, calendar, money) for goal in request.goals)
+        found = format_list(goals, _MAX_GOALS, "; ")
+    else:
+        found = f"{format_percent(request.capital_floor)} of the money paid in, at every date"
+    return title, f"At a confidence of {format_rate(cast(float, request.confidence))}: {found}."
 
 
-def _what_to_hold(now: pd.DataFrame) -> str:
-    longs, shorts = now["share"][now["share"] >= _SHOWN], now["share"][now["hold"] < 0]
-    named = format_list(
-        (f"{asset} ({format_percent(share)})" for asset, share in longs.items()), most=5
-    )
-    worth = format_percent(-shorts.sum())
-    borrowed = f" Sell short {format_count(len(shorts), 'asset')}, worth {worth} of wealth."
-    return f"{format_count(len(longs), 'asset')}: {named}.{borrowed if len(shorts) else ''}"
+def _describe_holdings(first_period: pd.DataFrame) -> str:
+    weights = first_period["weight"]
+    longs = weights[weights >= _MIN_WEIGHT]
+    shorts = weights[first_period["hold"] < 0]
+    named = format_list((f"{asset} ({format_percent(w)})" for asset, w in longs.items()), 5)
+    answer = f"{format_count(len(longs), 'asset')}: {named}."
+    if len(shorts):
+        worth = format_percent(-shorts.sum())
+        answer += f" Sell short {format_count(len(shorts), 'asset')}, worth {worth} of wealth."
+    return answer
 
 
-def _what_to_trade(view: View) -> str:
-    orders, planned = view.orders, view.now["trade"].drop(view.cash_name, errors="ignore")
-    trades = planned if orders is None else orders.table["value"]
-    sides = (("sell", -trades[trades < 0]), ("buy", trades[trades > 0]))
+def _describe_trades(view: PlanView) -> str:
+    orders = view.orders
+    trades = view.first_without_cash["trade"] if orders is None else orders.table["value"]
     parts = [
-        f"{verb} {format_count(len(side), 'asset')} for {view.money(side.sum())}"
-        for verb, side in sides
+        f"{verb} {format_count(len(side), 'asset')} for {view.format_money(side.sum())}"
+        for verb, side in (("sell", -trades[trades < 0]), ("buy", trades[trades > 0]))
         if len(side)
     ]
     sentence = " and ".join(parts) or "nothing"
-    left = "" if orders is None else f" That leaves {view.money(orders.cash_left)} in cash."
-    return f"{sentence[0].upper()}{sentence[1:]}.{left}"
+    answer = f"{sentence[0].upper()}{sentence[1:]}."
+    if orders is not None:
+        answer += f" That leaves {view.format_money(orders.cash_left)} in cash."
+    return answer
 
 
-def _what_to_expect(view: View) -> str:
-    plan, money, flows = view.plan, view.money, view.plan.payments
-    sums = flows if (stated := stated_flows(view.model.cash_flows)) is None else _sums(view, stated)
-    ways = {"paid in": sums[sums > 0].sum(), "taken out": -sums[sums < 0].sum()}
-    paid = " and ".join(f"{money(amount)} {way}" for way, amount in ways.items() if amount)
-    paid = f"{money(plan.initial_wealth)} now{paid and f', with {paid}'}"
-    premise = "the forecast holds" if plan.forecast.prior_years else "the future is like the past"
-    premise = "" if plan.hindsight else f", if {premise}"
-    mean, end = plan.expected_wealth[-1], view.calendar.end(len(flows))
+def _describe_final_wealth(view: PlanView) -> str:
+    """Say what the plan ends with, from what, and on what premise."""
+    plan = view.plan
+    money = view.format_money
+    amounts = view.request.schedule.list_unpaid().amounts  # not netted, as they were stated
+    sums = {"paid in": amounts[amounts > 0].sum(), "taken out": -amounts[amounts < 0].sum()}
+    paid = " and ".join(f"{money(amount)} {way}" for way, amount in sums.items() if amount)
+    origin = f"{money(view.request.position.wealth)} now"
+    if paid:
+        origin += f", with {paid}"
+    if not view.request.hindsight:
+        has_prior = plan.forecast.prior_years > 0
+        origin += ", if the forecast holds" if has_prior else ", if the future is like the past"
+    end = view.calendar.end(len(plan.floors))
     if view.odds is None:
-        return f"{money(mean)}{_real(view, mean)} by {end}, from {paid}{premise}."
+        return f"{_format_with_real(view, plan.expected_wealth[-1])} by {end}, from {origin}."
     low, median, high = view.odds[["q05", "median", "q95"]].iloc[-1]
     return (
-        f"In the middle case {money(median)}{_real(view, median)} by {end}, from {paid}{premise}. "
+        f"In the middle case {_format_with_real(view, median)} by {end}, from {origin}. "
         f"Nine in ten simulated paths end between {money(low)} and {money(high)}."
-        f"{_bad_start(view, view.odds)}"
+        f"{_describe_early_loss(view, view.odds)}"
     )
 
 
-def _bad_start(view: View, odds: pd.DataFrame) -> str:
-    """The end is far off, and hides how much can be lost soon."""
-    first = odds.iloc[0]
-    if len(odds) == 1 or (loss := first["paid_in"] - first["q05"]) <= view.least:
+def _describe_early_loss(view: PlanView, odds: pd.DataFrame) -> str:
+    """Say how much can be lost in the first period, which a distant end would hide."""
+    loss = odds["paid_in"].iloc[0] - odds["q05"].iloc[0]
+    if len(odds) == 1 or loss <= view.min_shown:
         return ""
-    return f" One in twenty loses {view.money(loss)} or more by {view.calendar.end(1)}."
+    return f" One in twenty loses {view.format_money(loss)} or more by {view.calendar.end(1)}."
 
 
-def _sums(view: View, flows: tuple[Flow, ...]) -> Array:
-    """Each flow's total, so that money in and out of one period are not netted."""
-    each = (view.timeline.payments([flow]) for flow in flows)
-    return np.array([(paid.opening + paid.closing).sum() for paid in each])
+def _format_with_real(view: PlanView, amount: float, j: int = -1) -> str:
+    """Format an amount at the end of period j, with its worth today if there is inflation."""
+    if not view.request.calendar.inflation:
+        return view.format_money(amount)
+    real = view.money_column.text(amount / view.price_index[j])
+    return f"{view.format_money(amount)} ({real} in today's money)"
 
 
-def _real(view: View, amount: float, j: int = -1) -> str:
-    today = view.form.text(amount / view.price_levels[j])
-    return f" ({today} in today's money)" if view.model.inflation else ""
-
-
-def _what_it_assumes(view: View) -> str:
-    (returns, volatility), model, plan = view.plan.outlook, view.model, view.plan
+def _describe_outlook(view: PlanView) -> str:
+    """Say what return and risk the plan assumes, and what that rests on."""
+    plan = view.plan
+    request = view.request
+    returns, volatility = plan.outlook
     first, last = (
         f"{format_percent(returns[j])} a year with a volatility of {format_percent(volatility[j])}"
         for j in (0, -1)
     )
-    if first != last:
-        first += f" in the first {view.calendar.period}, and {last} in the last"
     answer = f"A return of {first}"
-    answer += f", after a fee of {format_rate(model.fee)} a year." if model.fee else "."
-    answer += f" Inflation of {format_rate(model.inflation)} a year." if model.inflation else ""
-    if plans_from_history(model) and volatility.max() > _RISKLESS:
+    if first != last:
+        answer += f" in the first {view.calendar.period}, and {last} in the last"
+    answer += f", after a fee of {format_rate(view.fee)} a year." if view.fee else "."
+    if request.calendar.inflation:
+        answer += f" Inflation of {format_rate(request.calendar.inflation)} a year."
+    if uses_past_means(request) and volatility.max() > _RISKLESS:
         answer += " The return is too high if the assets were picked for having done well."
-    variances = plan.forecast.covariances.variances[0] / plan.years
-    if plan.shares[0, plan.forecast.offered][variances < _RISKLESS**2].sum() >= _MUCH:
+    is_riskless = plan.forecast.covariances.variances[0] / request.calendar.years < _RISKLESS**2
+    if plan.weights[0, plan.forecast.investable][is_riskless].sum() >= _MUCH_CASH:
         answer += " The rate on cash is taken never to change, and the odds rest on that."
-    target, expected = plan.benchmark_wealth, plan.expected_wealth[-1]
-    if plan.confidence and target is not None and expected < _GIVES_WAY * target[-1]:
-        answer += f" To keep its odds, it aims below its target, {target_in_words(model)}."
+    target = plan.benchmark_wealth
+    is_below = target is not None and plan.expected_wealth[-1] < _BELOW_TARGET * target[-1]
+    if request.confidence and is_below:
+        answer += f" To keep its odds, it aims below its target, {describe_target(request)}."
     return answer
 
 
-def _the_odds(view: View, odds: pd.DataFrame) -> str:
-    lost, period = odds["p_below_paid_in"].map(format_chance), view.calendar.period
-    early = f"{lost.iloc[0]} after the first {period}, and " if len(odds) > 1 else ""
-    answer = f"The chance of having less than was paid in is {early}{lost.iloc[-1]} at the end."
+def _describe_odds(view: PlanView, odds: pd.DataFrame) -> str:
+    """Give the chances of a loss and of missing the target, for a plan that asks for no more."""
+    chances = odds["p_below_paid_in"].map(format_chance)
+    early = (
+        f"{chances.iloc[0]} after the first {view.calendar.period}, and " if len(odds) > 1 else ""
+    )
+    answer = f"The chance of having less than was paid in is {early}{chances.iloc[-1]} at the end."
     if view.plan.benchmark_wealth is None:
         return answer
     return (
-        f"{answer} The target is {target_in_words(view.model)}, on average. The chance of ending "
+        f"{answer} The target is {describe_target(view.request)}, on average. The chance of ending "
         f"below it is {format_chance(odds['p_below_floor'].iloc[-1])}."
     )

@@ -8,51 +8,63 @@ import pandas as pd
 
 from fusedfolio._errors import format_message
 from fusedfolio.data import format_label
-from fusedfolio.estimator import FusedLassoMultiPeriod, get_plan
+from fusedfolio.estimator import FusedLassoMultiPeriod, get_fitted_parameters, get_plan
 from fusedfolio.planning import Client, Orders, Plan, label_hindsight
-from fusedfolio.reporting._assumptions import UNLIKELY_RETURN, assumptions, unlikely
-from fusedfolio.reporting._document import HINDSIGHT, Document, Section, format_count
-from fusedfolio.reporting._plan_answers import plan_answers
-from fusedfolio.reporting._plan_appendix import appendix
-from fusedfolio.reporting._plan_sections import client_sections
-from fusedfolio.reporting._view import View
+from fusedfolio.reporting._assumptions import (
+    UNLIKELY_RETURN,
+    describe_unlikely_return,
+    list_assumptions,
+)
+from fusedfolio.reporting._document import HINDSIGHT, Document, format_count
+from fusedfolio.reporting._plan_answers import answer_questions
+from fusedfolio.reporting._plan_appendix import build_appendix
+from fusedfolio.reporting._plan_sections import build_client_sections
+from fusedfolio.reporting._section import Section
+from fusedfolio.reporting._view import PlanView
 from fusedfolio.simulation import tabulate_plan
 
 _STALE = pd.Timedelta(days=45)
+_CERTIFICATE = ("objective", "violation", "kkt_residual", "n_iter", "gap")
 
 
-def plan_document(
+def build_plan_document(
     model: FusedLassoMultiPeriod,
     odds: pd.DataFrame | None,
     orders: Orders | None,
     source: str,
     client: Client | None,
 ) -> Document:
-    view, plan = View(model, odds, orders, client or Client()), get_plan(model)
+    """Return the report on a fitted plan. It reads the plan, and not the model's parameters."""
+    plan = get_plan(model)
+    view = PlanView(plan, odds, orders, client or Client(), getattr(model, "solved_for_", None))
+    facts = list_assumptions(plan.request, source, view.calendar, view.format_money, plan.left_out)
     sections = [
-        *client_sections(view),
-        Section("Assumptions", facts=list(assumptions(model, source, view).items()), brief=False),
-        *appendix(view, brief=client is None),
+        *build_client_sections(view),
+        Section("Assumptions", facts=list(facts.items()), brief=False),
+        *build_appendix(view, brief=client is None),
     ]
-    periods = tabulate_plan(plan) if odds is None else odds
-    tables = {"plan": model.plan_, "trades": model.trades_, "wealth": periods}
+    by_period = tabulate_plan(plan) if odds is None else odds
+    tables = {"plan": model.plan_, "trades": model.trades_, "wealth": by_period}
     if orders is not None:
         tables["orders"] = orders.table
+    caveats = list(_list_caveats(plan))
+    if client or orders is not None:
+        caveats += _warn_of_stale_prices(plan.date)
+    title = f"A plan for {format_count(len(by_period), view.calendar.period)}"
     return Document(
-        label_hindsight(
-            f"A plan for {format_count(len(periods), view.calendar.period)}", plan.hindsight
-        ),
-        list(plan_answers(view)),
+        label_hindsight(title, plan.request.hindsight),
+        list(answer_questions(view)),
         sections,
-        _data(model, odds, orders),
+        _collect_data(model, view),
         tables,
-        [*_caveats(plan), *(stale_prices(plan.date) if client or orders is not None else ())],
-        heading(view.client, plan.date),
+        caveats,
+        build_heading(view.client, plan.date),
         client,
     )
 
 
-def heading(client: Client, last_row: pd.Timestamp | None) -> list[tuple[str, str]]:
+def build_heading(client: Client, last_row: pd.Timestamp | None) -> list[tuple[str, str]]:
+    """Return the facts at the head of a report."""
     facts = {
         "Client": client.name,
         "Adviser": client.adviser,
@@ -63,68 +75,69 @@ def heading(client: Client, last_row: pd.Timestamp | None) -> list[tuple[str, st
     return [(name, fact) for name, fact in facts.items() if fact]
 
 
-def stale_prices(last_row: pd.Timestamp | None) -> Iterator[str]:
+def _warn_of_stale_prices(last_row: pd.Timestamp | None) -> Iterator[str]:
     if last_row is not None and pd.Timestamp.now() - last_row.tz_localize(None) > _STALE:
         yield (
             f"The prices end on {format_label(last_row)}, so the plan starts on that day. Bring "
-            "them up "
-            "to date before placing an order."
+            "them up to date before placing an order."
         )
 
 
-def _caveats(plan: Plan) -> Iterator[str]:
-    if plan.hindsight:
+def _list_caveats(plan: Plan) -> Iterator[str]:
+    """Yield warnings on hindsight, on returns that are unlikely to last, and on short data."""
+    calendar = plan.request.calendar
+    assumed = plan.outlook.returns.mean()
+    if plan.request.hindsight:
         yield HINDSIGHT
-    elif (
-        not plan.forecast.prior_years and (assumed := plan.outlook.returns.mean()) > UNLIKELY_RETURN
-    ):
-        yield unlikely(assumed)
-    if plan.benchmark.kind == "fixed" and plan.years < 0.9:
-        yearly = (1 + plan.benchmark.returns.mean()) ** (1 / plan.years) - 1
+    elif not plan.forecast.prior_years and assumed > UNLIKELY_RETURN:
+        yield describe_unlikely_return(assumed)
+    benchmark = plan.request.yardstick
+    if benchmark.kind == "fixed" and calendar.years < 0.9:
+        yearly = (1 + benchmark.returns.mean()) ** (1 / calendar.years) - 1
         if yearly > UNLIKELY_RETURN:
             yield format_message(
                 "{benchmark} is per period, and so asks for {:.0%} a year.", yearly
             )
-    if 0 < (rows := plan.forecast.rows) < plan.rows_per_year:
+    rows = plan.forecast.rows
+    if 0 < rows < calendar.rows_per_year:
         yield f"The data span under a year ({rows} rows), so the forecast and the odds mean little."
 
 
-def _data(
-    model: FusedLassoMultiPeriod, odds: pd.DataFrame | None, orders: Orders | None
-) -> dict[str, Any]:
-    solution, plan = model.solution_, get_plan(model)
+def _collect_data(model: FusedLassoMultiPeriod, view: PlanView) -> dict[str, Any]:
+    """Return the figures of the report's JSON."""
+    plan = view.plan
+    request = view.request
+    orders = view.orders
+    given = get_fitted_parameters(model)
     return {
-        "status": solution.status,
-        "hindsight": plan.hindsight,
-        "tau1": model.tau1,
-        "tau2": model.tau2,
-        "metrics": model.metrics_,
+        "status": plan.solution.status,
+        "hindsight": request.hindsight,
+        "tau1": given["tau1"],
+        "tau2": given["tau2"],
+        "metrics": plan.metrics,
         "plan": model.plan_.to_dict("records"),
         "trades": model.trades_.to_dict("records"),
-        "weights": dict(zip(model.plan_.columns, model.weights_)),
-        "expected_wealth": model.wealth_.tolist(),
-        "floors": model.floors_.tolist(),
-        "confidence": plan.confidence,
+        "weights": dict(zip(plan.assets, plan.weights[0])),
+        "expected_wealth": plan.expected_wealth.tolist(),
+        "floors": plan.floors.tolist(),
+        "confidence": request.confidence,
         "chances": plan.chances,
-        "cash_flows": plan.payments,
+        "cash_flows": view.payments,
         "date": plan.date,
-        "initial_wealth": plan.initial_wealth,
+        "initial_wealth": request.position.wealth,
         "own_floors": plan.own_floors,
-        "solved_for": getattr(model, "solved_for_", None),
-        "capital_floor": model.capital_floor,
-        "targets": model.targets_.tolist(),
-        "assumed_return": model.returns_.tolist(),
-        "assumed_volatility": model.volatility_.tolist(),
-        "floor_prices": solution.floor_prices,
-        "leverage": model.leverage_.tolist(),
-        "sold": model.sold_,
-        "left_out": model.left_out_,
-        "odds": odds,
+        "solved_for": view.solved_for,
+        "capital_floor": request.capital_floor,
+        "targets": plan.targets.tolist(),
+        "assumed_return": plan.outlook.returns.tolist(),
+        "assumed_volatility": plan.outlook.volatility.tolist(),
+        "floor_prices": plan.solution.floor_prices,
+        "leverage": plan.leverage.tolist(),
+        "sold": plan.sold,
+        "left_out": plan.left_out,
+        "odds": view.odds,
         "orders": None if orders is None else orders.table,
         "sold_out": None if orders is None else orders.sold_out,
         "cash_left": None if orders is None else orders.cash_left,
-        "certificate": {
-            name: getattr(solution, name)
-            for name in ("objective", "violation", "kkt_residual", "n_iter", "gap")
-        },
+        "certificate": {name: getattr(plan.solution, name) for name in _CERTIFICATE},
     }

@@ -14,7 +14,7 @@ from fusedfolio.reporting._document import (
     format_measure,
     setting,
 )
-from fusedfolio.reporting._plan_document import plan_document
+from fusedfolio.reporting._plan_document import build_plan_document
 from fusedfolio.reporting._plots import plot_tau_grid
 
 
@@ -26,7 +26,7 @@ def plan_report(
     source: str = "",
     client: Client | None = None,
 ) -> Document:
-    """What `fusedfolio plan` and `fusedfolio search` say and write.
+    """Return the report that `fusedfolio plan` and `fusedfolio search` print and write.
 
     Parameters
     ----------
@@ -46,30 +46,34 @@ def plan_report(
     Document
     """
     planner = get_fitted_planner(model)
-    plan = plan_document(planner, odds, orders, source, client or getattr(planner, "client_", None))
-    return _with_search(model, plan) if isinstance(model, TauSearchCV) else plan
+    client = client or getattr(planner, "client_", None)
+    document = build_plan_document(planner, odds, orders, source, client)
+    return _add_search(model, document) if isinstance(model, TauSearchCV) else document
 
 
-def _with_search(search: TauSearchCV, plan: Document) -> Document:
+def _add_search(search: TauSearchCV, plan: Document) -> Document:
+    """Return a plan's report with the search's candidates and its choice ahead of it."""
     table = search.results_table()
     text = (
         "An unbeaten candidate is one that no other beats on all four measures. "
         f"{MEASURES_EXPLAINED}"
     )
-    grid = Section("The candidates", text, _candidates(search), lambda: plot_tau_grid(search))
+    grid = Section(
+        "The candidates", text, _format_candidates(search), lambda: plot_tau_grid(search)
+    )
     rest = [section._replace(brief=False) for section in plan.sections[:-1]]
     return plan._replace(
         title=f"The choice of τ. {plan.title}",
-        answers=[("The choice", _the_choice(search)), *plan.answers],
+        answers=[("The choice", _describe_choice(search)), *plan.answers],
         sections=[grid, *rest, plan.sections[-1]],
         data={"best_params": search.best_params_, "candidates": table} | plan.data,
         tables={"candidates": table} | plan.tables,
     )
 
 
-def _candidates(search: TauSearchCV) -> pd.DataFrame:
+def _format_candidates(search: TauSearchCV) -> pd.DataFrame:
     table = search.results_table()
-    shown = pd.DataFrame(search.cv_results_["params"]).map(setting).rename(columns=_symbol)
+    shown = pd.DataFrame(search.cv_results_["params"]).map(setting).rename(columns=_shorten_name)
     for name, title in MEASURE_NAMES.items():
         shown[title] = [format_measure(name, value) for value in table[name]]
     shown["Verdict"] = table["unbeaten"].map({True: "unbeaten", False: ""})
@@ -77,21 +81,22 @@ def _candidates(search: TauSearchCV) -> pd.DataFrame:
     return shown.set_index(shown.columns[0])
 
 
-def _the_choice(search: TauSearchCV) -> str:
-    chosen = (f"{_symbol(name)} = {setting(value)}" for name, value in search.best_params_.items())
+def _describe_choice(search: TauSearchCV) -> str:
+    best = search.best_params_
+    chosen = " and ".join(f"{_shorten_name(name)} = {setting(best[name])}" for name in best)
     how = (
         "on the rows it was fitted to" if search.cv == "in_sample" else "by a walk-forward backtest"
     )
     rule = f"the best {search.refit}" if isinstance(search.refit, str) else "your own rule"
     if search.refit is paper_rule and search.scoring is None:
         rule = "the paper's rule: fewest shorts, then the best mean rank"
+    candidates = format_count(len(search.cv_results_["params"]), "candidate")
     return (
-        f"{' and '.join(chosen)}, by {rule}. Each of "
-        f"{format_count(len(search.cv_results_['params']), 'candidate')} was scored {how}. The "
-        "winner's "
-        "own scores flatter it; a backtest of the search judges the search itself."
+        f"{chosen}, by {rule}. Each of {candidates} was scored {how}. The winner's own scores "
+        "flatter it; a backtest of the search judges the search itself."
     )
 
 
-def _symbol(parameter: str) -> str:
+def _shorten_name(parameter: str) -> str:
+    """Return a parameter's name without its step, and with τ for tau."""
     return parameter.split("__")[-1].replace("tau", "τ")

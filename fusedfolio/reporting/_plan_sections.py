@@ -1,17 +1,19 @@
 """The part of a plan's report that is for the person whose money it is."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from fusedfolio.data import CASH, as_named_items
-from fusedfolio.planning import Orders, as_names
+from fusedfolio.data import CASH
+from fusedfolio.planning import Orders
 from fusedfolio.reporting._columns import CHANCE, DECIMAL, PERCENT, WORDS, Columns, Form, tabled
-from fusedfolio.reporting._document import Section, format_fixed, format_rate
-from fusedfolio.reporting._plots import plot_holdings, plot_wealth
-from fusedfolio.reporting._view import View
+from fusedfolio.reporting._document import format_fixed, format_rate
+from fusedfolio.reporting._plan_plots import draw_holdings, draw_visible_wealth
+from fusedfolio.reporting._section import Section
+from fusedfolio.reporting._view import PlanView
+from fusedfolio.request import NoTrade, find_part
 
 _ALL_ASSETS = 20  # up to so many, those that the plan never holds are listed too
 _ON_AVERAGE = (
@@ -27,159 +29,171 @@ _LATER = (
 )
 
 
-def client_sections(view: View) -> Iterator[Section]:
-    model, odds = view.model, view.odds
-    text = (
-        "" if odds is None else "The scale is set for the bad case, so the good one may run off it."
-    )
-    yield Section("What the money may do", text, None, lambda: _wealth_chart(view), brief=False)
-    yield _wealth(view)
-    yield (holdings := _holdings(view))
-    if model.groups is not None:
-        yield _by_group(view, holdings.numbers)
-    yield _forecasts(view)
-    yield Section("Holdings over time", _LATER, None, lambda: plot_holdings(model), brief=False)
+def build_client_sections(view: PlanView) -> Iterator[Section]:
+    """Yield the sections on wealth, holdings and forecasts."""
+    plan = view.plan
+    text = ""
+    if view.odds is not None:
+        text = "The scale is set for the bad case, so the good one may run off it."
+    chart = partial(draw_visible_wealth, plan, view.odds)
+    yield Section("What the money may do", text, None, chart, brief=False)
+    yield _build_wealth(view)
+    holdings = _build_holdings(view)
+    yield holdings
+    if view.request.groups is not None:
+        yield _build_group_totals(view, holdings.numbers)
+    yield _build_forecasts(view)
+    yield Section("Holdings over time", _LATER, None, partial(draw_holdings, plan), brief=False)
 
 
-def _wealth_chart(view: View) -> Any:
-    figure = plot_wealth(view.model, view.odds)
-    figure.data = [trace for trace in figure.data if trace.visible != "legendonly"]
-    return figure
-
-
-def _wealth(view: View) -> Section:
-    plan, odds, money, calendar = view.plan, view.odds, view.form, view.calendar
-    periods, goals = calendar.shown(len(plan.floors)), np.flatnonzero(view.goal_dates) + 1
-    periods = np.union1d(periods, goals) if len(goals) <= len(periods) else periods
-    summed = np.diff(plan.payments.cumsum()[periods - 1], prepend=0)
-    columns = {
-        title: (np.asarray(each)[periods - 1], form)
-        for title, (each, form) in _by_date(view).items()
-    }
-    flows = {"Paid in or out (-)": (summed, money)} if plan.payments.any() else {}
-    said = [f"Wealth is at the end of the {calendar.period}.", "" if odds is None else _CASES]
+def _build_wealth(view: PlanView) -> Section:
+    plan = view.plan
+    calendar = view.calendar
+    periods = calendar.shown(len(plan.floors))
+    goal_periods = np.flatnonzero(view.has_goal) + 1
+    if len(goal_periods) <= len(periods):
+        periods = np.union1d(periods, goal_periods)
+    columns: Columns = {}
+    if view.payments.any():
+        since_last_row = np.diff(view.payments.cumsum()[periods - 1], prepend=0)
+        columns["Paid in or out (-)"] = since_last_row, view.money_column
+    for title, (values, form) in _list_wealth_columns(view).items():
+        columns[title] = np.asarray(values)[periods - 1], form
+    sentences = [f"Wealth is at the end of the {calendar.period}."]
+    if view.odds is not None:
+        sentences.append(_CASES)
     if len(periods) < len(plan.floors):
-        said.append("There is a row for each year, with the payments since the row before.")
-    if plan.confidence or plan.stated_floors.any():
-        said.append(_AT_A_CONFIDENCE if plan.confidence else _ON_AVERAGE)
-    return tabled("Wealth by date", " ".join(said), calendar.labels(periods), flows | columns)
+        sentences.append("There is a row for each year, with the payments since the row before.")
+    if view.request.confidence:
+        sentences.append(_AT_A_CONFIDENCE)
+    elif plan.stated_floors.any():
+        sentences.append(_ON_AVERAGE)
+    return tabled("Wealth by date", " ".join(sentences), calendar.labels(periods), columns)
 
 
-def _by_date(view: View) -> Columns:
-    plan, odds, money = view.plan, view.odds, view.form
-    cases = {"Bad case": "q05", "Middle case": "median", "Good case": "q95"}
-    columns: Columns = {"Expected": (plan.expected_wealth, money)}
+def _list_wealth_columns(view: PlanView) -> Columns:
+    """Return the wealth, the floors and their chances, with an entry for every period."""
+    plan = view.plan
+    odds = view.odds
+    money = view.money_column
+    middle = "Expected"
+    columns: Columns = {middle: (plan.expected_wealth, money)}
     if odds is not None:
+        middle = "Middle case"
+        cases = {"Bad case": "q05", middle: "median", "Good case": "q95"}
         columns = {title: (odds[key], money) for title, key in cases.items()}
-    if view.model.inflation:
-        title = "Expected" if odds is None else "Middle case"
-        columns[f"{title} in today's money"] = columns[title][0] / view.price_levels, money
-    if (stated := plan.stated_floors > 0).any():
-        title = "Goal" if (stated == view.goal_dates).all() else "Floor"
-        columns[title] = np.where(stated, plan.own_floors, np.nan), money
+    if view.request.calendar.inflation:
+        columns[f"{middle} in today's money"] = columns[middle][0] / view.price_index, money
+    is_stated = plan.stated_floors > 0
+    if is_stated.any():
+        title = "Goal" if (is_stated == view.has_goal).all() else "Floor"
+        columns[title] = np.where(is_stated, plan.own_floors, np.nan), money
         if view.chances is not None:
-            columns["Chance of meeting it"] = np.where(stated, view.chances, np.nan), CHANCE
+            columns["Chance of meeting it"] = np.where(is_stated, view.chances, np.nan), CHANCE
     if odds is not None and odds["p_ruin"].any():
         columns["Chance the money lasts"] = 1 - odds["p_ruin"], CHANCE
     return columns
 
 
-def _holdings(view: View) -> Section:
-    """Before, after and the order. With orders, "after" is what they lead to."""
-    plan, orders, money = view.plan, view.orders, view.form
-    now = view.now.drop(view.cash_name, errors="ignore")
-    change = now["trade"] if orders is None else orders.table["value"].reindex(now.index).fillna(0)
-    before, after = now["before"].tolist(), (now["before"] + change).tolist()
-    cash = (
-        plan.initial_wealth - sum(before),
-        view.invested - sum(after) if orders is None else orders.cash_left,
-    )
-    rows = pd.DataFrame(
-        {"before": before, "after": after}, pd.Index(now.index, dtype=object, name="Asset")
-    )
-    if max(map(abs, cash)) > view.least:
+def _build_holdings(view: PlanView) -> Section:
+    """Return the holdings before and after. With orders, "after" is what they lead to."""
+    orders = view.orders
+    money = view.money_column
+    assets = view.first_without_cash
+    change = assets["trade"]
+    cash_after = view.request.invested - (assets["before"] + change).sum()
+    if orders is not None:
+        change = orders.table["value"].reindex(assets.index).fillna(0)
+        cash_after = orders.cash_left
+    amounts = {"before": assets["before"].tolist(), "after": (assets["before"] + change).tolist()}
+    rows = pd.DataFrame(amounts, pd.Index(assets.index, dtype=object, name="Asset"))
+    cash = (view.request.position.wealth - assets["before"].sum(), cash_after)
+    if max(map(abs, cash)) > view.min_shown:
         rows.loc["Uninvested" if CASH in rows.index else CASH] = cash
     columns: Columns = {
         "Before": (rows["before"], money),
         "After": (rows["after"], money),
-        "Share after": (rows["after"] / rows["after"].sum(), PERCENT),
+        "Weight after": (rows["after"] / rows["after"].sum(), PERCENT),
     }
     if orders is not None:
-        columns |= _order_columns(orders, rows.index)
+        columns |= _list_order_columns(orders, rows.index)
     columns["Buy or sell (-)"] = change.reindex(rows.index), money if orders is None else DECIMAL
-    return tabled("Holdings and orders", " ".join(_about_holdings(view)), rows.index, columns)
+    return tabled("Holdings and orders", " ".join(_explain_holdings(view)), rows.index, columns)
 
 
-def _order_columns(orders: Orders, assets: pd.Index) -> Columns:
+def _list_order_columns(orders: Orders, assets: pd.Index) -> Columns:
     table = orders.table
-    words = {
-        asset: f"{action} {_quantity(abs(count), asset in orders.sold_out)}"
-        for asset, action, count in zip(table.index, table["action"], table["shares"])
+    texts = {
+        asset: f"{action} {_format_quantity(abs(shares), asset in orders.sold_out)}"
+        for asset, action, shares in zip(table.index, table["action"], table["shares"])
     }
     price = Form(lambda price: format_fixed(price, 4 if price < 1 else 2), "#,##0.00##")
     return {
-        "Order, in shares": ([words.get(asset, "–") for asset in assets], WORDS),
+        "Order, in shares": ([texts.get(asset, "–") for asset in assets], WORDS),
         "Price": (table["price"].reindex(assets), price),
     }
 
 
-def _quantity(count: float, sold_out: bool) -> str:
-    shown = format_fixed(count, 4).rstrip("0").rstrip(".")
-    return "all" if np.isnan(count) else f"all ({shown})" if sold_out else shown
+def _format_quantity(shares: float, is_sold_out: bool) -> str:
+    if np.isnan(shares):
+        return "all"
+    shown = format_fixed(shares, 4).rstrip("0").rstrip(".")
+    return f"all ({shown})" if is_sold_out else shown
 
 
-def _about_holdings(view: View) -> Iterator[str]:
-    plan, flow = view.plan, view.plan.cash_flows[0]
+def _explain_holdings(view: PlanView) -> Iterator[str]:
+    """Yield the sentences above the holdings: on prices, today's payment, and what is kept."""
+    payments = view.request.by_period
+    flow = payments.at_start[0]
     if view.orders is not None:
         yield "Orders are at the last prices given, before commissions."
-        flow -= max(plan.closing[0], 0)
-    if flow > view.least:
-        yield f"A deposit of {view.money(flow)} is invested too."
-    elif flow < -view.least:
-        ahead = " toward the withdrawals that come first" if plan.closing[0] else ""
-        yield f"{view.money(-flow)} is taken out{ahead}."
-    if kept := as_names(view.model.keep):
-        yield f"Not traded, as asked: {', '.join(kept)}."
+        flow -= payments.pending[0]
+    if flow > view.min_shown:
+        yield f"A deposit of {view.format_money(flow)} is invested too."
+    elif flow < -view.min_shown:
+        ahead = " toward the withdrawals that come first" if payments.at_end[0] < 0 else ""
+        yield f"{view.format_money(-flow)} is taken out{ahead}."
+    no_trade = find_part(view.request, NoTrade)
+    if no_trade is not None:
+        yield f"Not traded, as asked: {', '.join(no_trade.names)}."
     if view.client.set_aside:
         yield f"Kept outside the plan and its figures: {', '.join(view.client.set_aside)}."
 
 
-def _by_group(view: View, holdings: pd.DataFrame) -> Section:
-    groups = as_named_items(view.model.groups, "groups")
-    if groups is None:
-        groups = dict(zip(view.plan.names, np.atleast_2d(np.asarray(view.model.groups, str)).T))
+def _build_group_totals(view: PlanView, holdings: pd.DataFrame) -> Section:
+    groups = view.request.groups
+    if not isinstance(groups, dict):
+        groups = dict(zip(view.plan.names, np.asarray(groups).T.tolist()))
     labels = [
-        list(map(str, np.atleast_1d(groups.get(str(asset), CASH if asset == CASH else "No group"))))
+        groups.get(str(asset)) or [CASH if asset == CASH else "No group"]
         for asset in holdings.index
     ]
-    rows = holdings[["Before", "After", "Share after"]].assign(Group=labels).explode("Group")
+    rows = holdings[["Before", "After", "Weight after"]].assign(Group=labels).explode("Group")
     totals = rows.groupby("Group").sum().sort_values("After", ascending=False)
-    forms = zip(totals, (view.form, view.form, PERCENT))
+    forms = zip(totals, (view.money_column, view.money_column, PERCENT))
     return tabled("Totals by group", "", totals.index, {c: (totals[c], form) for c, form in forms})
 
 
-def _forecasts(view: View) -> Section:
-    plan, forecast = view.plan, view.plan.forecast
-    growth = (
-        np.maximum(1 + forecast.returns[0], 0) ** (1 / forecast.first_period) / forecast.after_fee
-    )
-    shares = plan.shares[:, forecast.offered]
-    used = np.abs(plan.holdings[:, forecast.offered]).max(axis=0) > view.least
-    order = np.argsort(-shares[0], kind="stable")
-    rows = order if len(order) <= _ALL_ASSETS else order[used[order]]
+def _build_forecasts(view: PlanView) -> Section:
+    plan = view.plan
+    forecast = plan.forecast
+    years = view.request.calendar.years
+    growth = np.maximum(1 + forecast.returns[0], 0) ** (1 / forecast.first_period)
+    weights = plan.weights[:, forecast.investable]
+    rows = np.argsort(-weights[0], kind="stable")
+    if len(rows) > _ALL_ASSETS:
+        is_held = np.abs(plan.holdings[:, forecast.investable]).max(axis=0) > view.min_shown
+        rows = rows[is_held[rows]]
     columns: Columns = {
-        "Return a year": (growth[rows] ** (1 / plan.years) - 1, PERCENT),
-        "Volatility a year": (
-            np.sqrt(forecast.covariances.variances[0, rows] / plan.years),
-            PERCENT,
-        ),
-        "Share now": (shares[0, rows], PERCENT),
-        "Share at the end": (shares[-1, rows], PERCENT),
+        "Return a year": (growth[rows] ** (1 / years) - 1, PERCENT),
+        "Volatility a year": (np.sqrt(forecast.covariances.variances[0, rows] / years), PERCENT),
+        "Weight now": (weights[0, rows], PERCENT),
+        "Weight at the end": (weights[-1, rows], PERCENT),
     }
-    fee = f", before the fee of {format_rate(view.model.fee)}" if view.model.fee else ""
+    fee = f", before the fee of {format_rate(view.fee)}" if view.fee else ""
     text = (
         f"Average returns for the first {view.calendar.period}{fee}. Volatility is the usual size "
         "of a year's departure from that average."
     )
-    assets = pd.Index(plan.assets[forecast.offered[rows]], name="Asset")
+    assets = pd.Index(plan.assets[forecast.investable[rows]], name="Asset")
     return tabled("Forecast by asset", text, assets, columns, brief=False)

@@ -16,9 +16,9 @@ from fusedfolio.reporting._document import (
     format_percent,
     format_rate,
 )
-from fusedfolio.reporting._plan_document import heading, plan_document
-from fusedfolio.reporting._plots import plot_review
-from fusedfolio.reporting._view import View
+from fusedfolio.reporting._plan_document import build_heading, build_plan_document
+from fusedfolio.reporting._plan_plots import draw_review
+from fusedfolio.reporting._view import PlanView
 from fusedfolio.reviewing import NOTICEABLE, Review
 
 _PLACES = (
@@ -40,7 +40,7 @@ _FIGURES += ["chance_before", "chance_now", "chance_replanned"]
 def review_report(
     review: Review, orders: Orders | None = None, *, source: str = "", client: Client | None = None
 ) -> Document:
-    """What `fusedfolio review` says and writes.
+    """Return the report that `fusedfolio review` prints and writes.
 
     Parameters
     ----------
@@ -58,140 +58,154 @@ def review_report(
     Document
     """
     client = client or getattr(review.saved, "client_", None)
-    old = View(review.saved, review.saved_odds, None, client or Client())
-    new = Document("", [], [], {}, {}, (), heading(old.client, review.path.index[-1]), client)
-    if review.model is not None:
-        new = plan_document(review.model, review.odds, orders, source, client)
+    old = PlanView(get_plan(review.saved), review.saved_odds, None, client or Client())
+    if review.model is None:
+        new = Document(
+            "", [], [], {}, {}, (), build_heading(old.client, review.path.index[-1]), client
+        )
+    else:
+        new = build_plan_document(review.model, review.odds, orders, source, client)
     figures: dict[str, Any] = {name: getattr(review, name) for name in _FIGURES}
-    figures |= {
-        "wealth": review.position.wealth,
-        "obstacle": review.obstacle and str(review.obstacle),
-    }
+    figures["wealth"] = review.position.wealth
+    figures["obstacle"] = review.obstacle and str(review.obstacle)
+    warnings = [*_describe_concession(review), *new.warnings]
+    if review.assumed:
+        warnings.append(_ASSUMED)
     return new._replace(
         title=f"A review of the plan of {format_label(old.plan.date)}",
-        answers=[*_answers(review, old), *new.answers],
-        sections=[*_sections(review, old), *new.sections],
+        answers=[*_answer_questions(review, old), *new.answers],
+        sections=[*_build_sections(review, old), *new.sections],
         data=new.data | {"review": figures},
         tables=new.tables | {"followed": review.path.to_frame()},
-        warnings=[*_concession(review), *new.warnings, *([_ASSUMED] if review.assumed else [])],
+        warnings=warnings,
     )
 
 
-def _answers(review: Review, old: View) -> Iterator[tuple[str, str]]:
-    yield "What happened", _what_happened(review, old)
-    if review.periods_done == len(old.plan.floors) or review.position.wealth <= 0:
-        why = (
-            "The plan is at or near its end"
-            if review.position.wealth > 0
-            else "The money has run out"
-        )
+def _answer_questions(review: Review, old: PlanView) -> Iterator[tuple[str, str]]:
+    yield "What happened", _describe_outcome(review, old)
+    has_money = review.position.wealth > 0
+    if review.periods_done == len(old.plan.floors) or not has_money:
+        why = "The plan is at or near its end" if has_money else "The money has run out"
         yield "What next", f"{why}, so there is nothing to plan again. Make a new plan."
         return
-    yield "The odds now", _the_odds(review, old)
-    if remedies := list(_remedies(review, old)):
-        yield "What would restore them", join_messages(remedies)
+    yield "The odds now", _describe_odds(review, old)
+    remedies = join_messages(_list_remedies(review, old))
+    if remedies:
+        yield "What would restore them", remedies
     if review.model is not None:
-        yield "What changes", _what_changes(review, old, get_plan(review.model))
+        yield "What changes", _describe_changes(review, old, get_plan(review.model))
 
 
-def _what_happened(review: Review, old: View) -> str:
-    wealth, band, money = review.position.wealth, review.band, old.money
+def _describe_outcome(review: Review, old: PlanView) -> str:
+    """Say where today's wealth stands in the band that the plan gave."""
+    wealth = review.position.wealth
+    band = review.band
+    money = old.format_money
     place = _PLACES[int((band < wealth).sum())]
-    if abs(wealth - band["median"]) <= old.least + NOTICEABLE**2 * wealth:
+    if abs(wealth - band["median"]) <= old.min_shown + NOTICEABLE**2 * wealth:
         place = "as foreseen"
-    ended = review.periods_done == len(old.plan.floors)
-    months = format_count(round(12 * review.elapsed * old.plan.years), "month")
+    verb = "was" if review.periods_done == len(old.plan.floors) else "is"
+    months = format_count(round(12 * review.elapsed * old.request.calendar.years), "month")
     answer = (
-        f"After {months} the wealth {'was' if ended else 'is'} {money(wealth)}, which is "
-        f"{place}. The middle case was "
+        f"After {months} the wealth {verb} {money(wealth)}, which is {place}. The middle case was "
         f"{money(band['median'])}, the bad case {money(band['q05'])}, and the good case "
         f"{money(band['q95'])}."
     )
     if not review.assumed:
         answer += f" Following the plan would have left {money(review.path.iloc[-1])}."
-    if len(met := review.floors["met"]):
+    met = review.floors["met"]
+    if len(met):
         answer += f" It met {met.sum()} of the {format_count(len(met), 'floor')} due so far."
     return answer
 
 
-def _the_odds(review: Review, old: View) -> str:
-    before, now, plan, k = review.chance_before, review.chance_now, old.plan, review.periods_done
-    what = f"ending with the {old.money(plan.expected_wealth[-1])} that was expected"
-    if plan.asks_for_something(k):
-        what = (
-            "meeting the tightest goal or floor"
-            if plan.stated_floors[k:].any()
-            else "paying every withdrawal"
-        )
-    less = "" if review.obstacle is None else ", which asks for less,"
-    verb = "fell" if now < before - NOTICEABLE else "rose" if now > before + NOTICEABLE else "held"
+def _describe_odds(review: Review, old: PlanView) -> str:
+    """Give the chance when the plan was made, if it is kept to, and under the new plan."""
+    plan = old.plan
+    if not plan.has_needs_after(review.periods_done):
+        what = f"ending with the {old.format_money(plan.expected_wealth[-1])} that was expected"
+    elif plan.stated_floors[review.periods_done :].any():
+        what = "meeting the tightest goal or floor"
+    else:
+        what = "paying every withdrawal"
+    change = review.chance_now - review.chance_before
+    verb = "held"
+    if abs(change) > NOTICEABLE:
+        verb = "rose" if change > 0 else "fell"
     answer = (
-        f"The odds {verb}. The chance of {what} was {format_chance(before)}, and is "
-        f"{format_chance(now)} if the "
-        "old plan is kept to."
+        f"The odds {verb}. The chance of {what} was {format_chance(review.chance_before)}, and is "
+        f"{format_chance(review.chance_now)} if the old plan is kept to."
     )
-    new = (
-        ""
-        if review.model is None
-        else f" With the new plan{less} it is {format_chance(review.chance_replanned)}."
-    )
-    return answer + new
+    if review.model is None:
+        return answer
+    less = "" if review.obstacle is None else ", which asks for less,"
+    return f"{answer} With the new plan{less} it is {format_chance(review.chance_replanned)}."
 
 
-def _remedies(review: Review, old: View) -> Iterator[str | Exception]:
-    if (obstacle := review.obstacle) is not None:
+def _list_remedies(review: Review, old: PlanView) -> Iterator[str | Exception]:
+    """Yield what would bring the odds back."""
+    obstacle = review.obstacle
+    confidence = review.model and review.model.request_.confidence
+    if obstacle is not None:
         yield obstacle.remedies or join_messages(("Counting periods from today:", obstacle))
     elif review.top_up and review.chance_replanned >= review.chance_before - NOTICEABLE:
         yield "The new plan does, with no more money."
-    elif review.top_up and review.model is not None and review.model.confidence:
-        yield f"The new plan keeps the {format_rate(review.model.confidence)} that was asked for."
+    elif review.top_up and confidence:
+        yield f"The new plan keeps the {format_rate(confidence)} that was asked for."
     if review.top_up:
-        deposit = old.money(float(f"{review.top_up:.3g}"))
+        deposit = old.format_money(float(f"{review.top_up:.3g}"))
         yield f"A deposit of about {deposit} today would give the old plan its earlier chance."
 
 
-def _concession(review: Review) -> Iterator[str]:
-    if (obstacle := review.obstacle) is None:
+def _describe_concession(review: Review) -> Iterator[str]:
+    """Yield a warning if the new plan asks for less than the old one."""
+    obstacle = review.obstacle
+    if obstacle is None:
         return
-    if (new := review.model) is None:
+    if review.model is None:
         yield "No plan meets what was asked, so there is none to save, and no orders."
         return
-    lowered, floored = getattr(new, "solved_for_", None), bool(new.goals) or new.floors is not None
+    request = review.model.request_
+    steps = []
     had_floors = get_plan(review.saved).stated_floors[review.periods_done :].any()
-    steps = ["drops the goals and floors"] * bool(had_floors and not floored)
-    steps += [f"lowers the {lowered}"] * bool(lowered)
-    odds = (
-        f" with a chance of {format_rate(obstacle.required)}"
-        if obstacle.rule == "confidence"
-        else ""
-    )
+    if had_floors and not request.goals and request.floors is None:
+        steps.append("drops the goals and floors")
+    if hasattr(review.model, "solved_for_"):
+        steps.append(f"lowers the {review.model.solved_for_}")
+    odds = ""
+    if obstacle.rule == "confidence":
+        odds = f" with a chance of {format_rate(obstacle.required)}"
     how = " and ".join(steps) or f"aims for {format_rate(obstacle.reachable)}"
     yield f"What was asked can no longer be had{odds}, so the new plan {how}."
 
 
-def _what_changes(review: Review, old: View, new: Plan) -> str:
-    k, calendar = review.periods_done, old.calendar
-    moved = abs(new.shares[0] - old.plan.shares[k]).sum() / 2
+def _describe_changes(review: Review, old: PlanView, new: Plan) -> str:
+    """Say how the new plan's first period differs from the one that the old plan had."""
+    done = review.periods_done
+    moved = abs(new.weights[0] - old.plan.weights[done]).sum() / 2
     answer = (
-        f"The new plan runs to {calendar.end(len(old.plan.floors))} too. It puts "
+        f"The new plan runs to {old.calendar.end(len(old.plan.floors))} too. It puts "
         f"{format_percent(moved, 0)} of the money elsewhere than the old one meant to, and its "
-        "volatility "
-        f"is {format_percent(new.outlook.volatility[0])} a year where that one's would be "
-        f"{format_percent(old.plan.outlook.volatility[k])}."
+        f"volatility is {format_percent(new.outlook.volatility[0])} a year where that one's would "
+        f"be {format_percent(old.plan.outlook.volatility[done])}."
     )
-    if due := new.payments[0]:
+    due = new.request.by_period.totals[0]
+    if due:
         way = "paid in" if due > 0 else "taken out"
-        answer += f" By {calendar.end(k + 1)}, {old.money(abs(due))} is still to be {way}."
+        answer += (
+            f" By {old.calendar.end(done + 1)}, {old.format_money(abs(due))} is still to be {way}."
+        )
     return answer
 
 
-def _sections(review: Review, old: View) -> Iterator[Section]:
+def _build_sections(review: Review, old: PlanView) -> Iterator[Section]:
     text = "The line is the wealth had the plan been followed, against what the plan foresaw."
-    yield Section("Since the plan was made", text, None, lambda: plot_review(review), brief=False)
-    if len(floors := review.floors):
+    yield Section("Since the plan was made", text, None, lambda: draw_review(review), brief=False)
+    floors = review.floors
+    if len(floors):
         columns: Columns = {
-            "Goal or floor": (floors["floor"], old.form),
-            "Wealth": (floors["wealth"], old.form),
+            "Goal or floor": (floors["floor"], old.money_column),
+            "Wealth": (floors["wealth"], old.money_column),
             "Met": (floors["met"].map({True: "yes", False: "no"}), WORDS),
         }
         text = "At earlier dates, the wealth is that of following the plan."

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import format_list
-from fusedfolio.planning import Flow, Goal
 from fusedfolio.reporting._calendar import Calendar
+from fusedfolio.request import Flow, Goal
 
 Money = Callable[[float], str]
 

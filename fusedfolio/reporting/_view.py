@@ -7,87 +7,94 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
-from fusedfolio.estimator import FusedLassoMultiPeriod, get_plan
-from fusedfolio.planning import NEGLIGIBLE, Client, Orders, Plan, Timeline, read_goals
+from fusedfolio.planning import NEGLIGIBLE, Client, Orders, Plan
 from fusedfolio.reporting._calendar import Calendar, calendar_of
 from fusedfolio.reporting._columns import Form, money_form
 from fusedfolio.reporting._document import money_digits
+from fusedfolio.request import Fee, Request, find_part
 
-_UNSEEN = 1e-4  # a share of wealth that is left out if it would show as 0
+_UNSEEN = 1e-4  # a weight that is left out if its money would show as 0
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    model: FusedLassoMultiPeriod
+class PlanView:
+    """A plan with its odds, orders and client, and the figures that several sections share."""
+
+    plan: Plan
     odds: pd.DataFrame | None
     orders: Orders | None
     client: Client
+    solved_for: str | None = None  # by `affordable`
 
     @property
-    def plan(self) -> Plan:
-        return get_plan(self.model)
+    def request(self) -> Request:
+        return self.plan.request
+
+    @property
+    def payments(self) -> Array:
+        """The money in (+) or out (−) during each period."""
+        return self.request.by_period.totals
+
+    @property
+    def fee(self) -> float:
+        """The share of wealth that the parameter `fee` takes each year."""
+        fee = find_part(self.request, Fee)
+        return 0.0 if fee is None else fee.rate
 
     @cached_property
     def calendar(self) -> Calendar:
         return calendar_of(self.plan)
 
-    @property
-    def invested(self) -> float:
-        return self.plan.initial_wealth + self.plan.cash_flows[0]
+    @cached_property
+    def money_column(self) -> Form:
+        """The format of amounts, with as many decimals as the plan's size calls for."""
+        paid_in = self.request.position.wealth + np.maximum(self.payments, 0).sum()
+        return money_form(max(self.request.invested, paid_in))
+
+    def format_money(self, amount: float) -> str:
+        return f"{self.client.currency} {self.money_column.text(amount)}".strip()
 
     @cached_property
-    def form(self) -> Form:
-        paid = self.plan.initial_wealth + np.maximum(self.plan.payments, 0).sum()
-        return money_form(max(self.invested, paid))
-
-    def money(self, amount: float) -> str:
-        return f"{self.client.currency} {self.form.text(amount)}".strip()
-
-    @cached_property
-    def least(self) -> float:
+    def min_shown(self) -> float:
         """The smallest amount that is shown."""
-        unseen = min(10.0 ** -money_digits(self.invested) / 2, _UNSEEN * self.invested)
-        return max(NEGLIGIBLE * self.invested, unseen)
+        invested = self.request.invested
+        unseen = min(10.0 ** -money_digits(invested) / 2, _UNSEEN * invested)
+        return max(NEGLIGIBLE * invested, unseen)
+
+    @cached_property
+    def price_index(self) -> Array:
+        """The price level at the end of each period."""
+        return self.request.calendar.compute_price_index(np.arange(1, len(self.plan.floors) + 1))
 
     @property
-    def timeline(self) -> Timeline:
-        return Timeline(len(self.plan.floors), self.plan.years, self.model.inflation)
-
-    @cached_property
-    def price_levels(self) -> Array:
-        """At the end of each period."""
-        return self.timeline.prices(np.arange(1, len(self.plan.floors) + 1))
-
-    @cached_property
-    def goal_dates(self) -> Array:
-        periods = [goal.period - 1 for goal in read_goals(self.model.goals) if goal.amount]
-        return np.isin(np.arange(len(self.plan.floors)), periods)
+    def has_goal(self) -> Array:
+        """Marks the periods that end with a goal."""
+        return self.request.floors_by_source["goals"] > 0
 
     @cached_property
     def chances(self) -> Array | None:
-        """Of meeting the investor's own floors. The odds come first, so that all figures agree."""
+        """The chance of meeting each own floor: by the odds if there are any, so that all agree."""
         if self.odds is None or "p_below_own_floor" not in self.odds:
             return self.plan.chances
         return 1 - self.odds["p_below_own_floor"].to_numpy()
 
     @cached_property
-    def now(self) -> pd.DataFrame:
-        """The first period, largest holding first, with the assets that are sold off."""
+    def first_period(self) -> pd.DataFrame:
+        """The first weights, holdings and trades, largest first, with any assets sold off."""
         plan = self.plan
-        now = pd.DataFrame(
-            {"share": plan.shares[0], "hold": plan.holdings[0], "trade": plan.trades[0]},
-            plan.assets,
-        )
+        columns = {"weight": plan.weights[0], "hold": plan.holdings[0], "trade": plan.trades[0]}
+        table = pd.DataFrame(columns, plan.assets)
         for asset, value in plan.sold.items():
-            now.loc[asset] = 0.0, 0.0, -value
-        now["before"] = now["hold"] - now["trade"]
-        amounts = now[["hold", "trade"]]
-        now[["hold", "trade"]] = amounts.mask(amounts.abs() <= self.least, 0.0)
-        now = now[(now["hold"] != 0) | (now["trade"] != 0)]
-        return now.sort_values("hold", ascending=False, kind="stable")
+            table.loc[asset] = 0.0, 0.0, -value
+        table["before"] = table["hold"] - table["trade"]
+        amounts = table[["hold", "trade"]]
+        table[["hold", "trade"]] = amounts.mask(amounts.abs() <= self.min_shown, 0.0)
+        table = table[(table["hold"] != 0) | (table["trade"] != 0)]
+        return table.sort_values("hold", ascending=False, kind="stable")
 
     @property
-    def cash_name(self) -> list[object]:
-        """The plan's own Cash, if it has one."""
-        column = self.plan.cash_column
-        return [] if column is None else [self.plan.assets[column]]
+    def first_without_cash(self) -> pd.DataFrame:
+        """The same without the plan's own Cash, which takes no order."""
+        if self.plan.cash_column is None:
+            return self.first_period
+        return self.first_period.drop([self.plan.assets[self.plan.cash_column]], errors="ignore")

@@ -1,6 +1,6 @@
-"""The review."""
+"""The review of a plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -8,27 +8,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from sklearn.base import clone
 
-from fusedfolio._errors import DataWarning, InfeasibleError, format_list, warn
+from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import check_count, draw_seed, make_generator
-from fusedfolio.data import History, Position, add_cash, drop_empty_rows, read_history
+from fusedfolio.accounting import ROUNDING
+from fusedfolio.data import History, Position, drop_empty_rows, read_history
 from fusedfolio.estimator import (
     Estimator,
     FusedLassoMultiPeriod,
     get_fitted_planner,
     get_plan,
+    prepare_review,
 )
-from fusedfolio.planning import Plan, Spec, read_spec
-from fusedfolio.reviewing._again import moved_on, planned_again, withdrawn
-from fusedfolio.reviewing._since import band_now, if_followed, on_plan_assets, split
-from fusedfolio.reviewing._stage import GRACE, Stage, stage_of
-from fusedfolio.simulation import ROUNDING, find_tightest_chance, follow_paths, scenarios_for
+from fusedfolio.planning import Plan
+from fusedfolio.request import GRACE, Request
+from fusedfolio.reviewing._replanning import fix_capital_floor, replan
+from fusedfolio.reviewing._since import (
+    follow_since,
+    interpolate_band,
+    select_plan_assets,
+    split_at_plan_date,
+)
+from fusedfolio.simulation import find_tightest_chance, follow_paths, make_scenarios
 
 NOTICEABLE = 0.02  # a change in a chance
 
-_DOUBLINGS = 12
-_ASKED = ("confidence", "goals", "floors")
+_DOUBLINGS = 12  # of the wealth, within which a top-up is looked for
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -103,6 +108,7 @@ def review(
     *,
     n_paths: int = 10_000,
     random_state: Any = 0,
+    changes: Mapping[str, Any] | None = None,
     **params: Any,
 ) -> Review:
     """Set what happened since a plan's date against its band and floors, and plan again.
@@ -110,7 +116,7 @@ def review(
     Parameters
     ----------
     model : FusedLassoMultiPeriod
-        Fitted, or from `load_plan`. It is left as it is.
+        Fitted, or from `load_plan`. It is left as it is. The review reads its `request_`.
     X : DataFrame
         Simple returns: the plan's history, and the rows since.
     y : Series, optional
@@ -118,9 +124,12 @@ def review(
     position : Position, optional
         Today's, from `value_holdings`; by default what following the plan would have left.
     n_paths : int, default 10,000
-        How many futures are drawn.
+        How many scenarios are drawn.
     random_state : int, Generator or RandomState, default 0
         Their seed.
+    changes : dict, optional
+        Other parameters for the new plan, such as `{"keep": ["AAPL"]}`. Periods and amounts count
+        as in the plan under review.
     **params
         Metadata for the inner estimators.
 
@@ -128,104 +137,105 @@ def review(
     -------
     Review
     """
-    saved, plan, paths = get_fitted_planner(model), get_plan(model), check_count(n_paths, "n_paths")
+    saved = get_fitted_planner(model)
+    n_paths = check_count(n_paths, "n_paths")
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
-    given = drop_empty_rows(read_history(X, y, saved.check_returns, params))
-    own, carried = on_plan_assets(plan, given), getattr(saved, "carried_", {})
-    if others := [name for name in given.names if name not in plan.names]:
-        warn(
-            f"The plan was made without {format_list(others)}, and so is the new one.", DataWarning
-        )
-    history = add_cash(own, saved.cash_rate, plan.rows_per_year)
-    # The last review may have lowered the request.
-    asked = clone(saved).set_params(**carried.get("asked", {}))
-    spec, (before, since, elapsed) = read_spec(asked, history), split(plan, history)
-    position = position if len(before.rows) + len(since.rows) == len(history.rows) else None
-    stage = stage_of(spec, elapsed, carried)
-    odds = saved.odds_ if hasattr(saved, "odds_") else saved.simulate(before, None, paths, seed)
-    found = _looked_back(saved, odds, since, stage, position)
-    if stage.ended or found.position.wealth <= 0:
-        return found
-    again = moved_on(asked, plan, stage, found.position)
-    new, obstacle = planned_again(again, own)
-    if new is not None:
-        drawn = withdrawn(new) / withdrawn(again) if withdrawn(again) else 1.0
-        new.carried_ = stage.carried(drawn) | {
-            "asked": {name: getattr(again, name) for name in _ASKED}
-        }
-    found = replace(found, model=new, obstacle=obstacle)
-    return _with_chances(found, read_spec(again, history), (before, history), paths, seed)
-
-
-def _looked_back(
-    saved: FusedLassoMultiPeriod,
-    odds: pd.DataFrame,
-    since: History,
-    stage: Stage,
-    position: Position | None,
-) -> Review:
-    plan = get_plan(saved)
-    path, reached = if_followed(plan, since, stage)
-    return Review(
+    history = drop_empty_rows(read_history(X, y, saved.check_returns, params))
+    history = select_plan_assets(get_plan(saved), history)
+    since = split_at_plan_date(get_plan(saved), history)
+    plan, request, refitter = prepare_review(saved, history, changes or {})
+    if len(since.before.rows) + len(since.after.rows) < len(history.rows):
+        position = None  # it is of a date long after the plan's end
+    odds = getattr(saved, "odds_", None)
+    if odds is None:
+        odds = saved.simulate(since.before, None, n_paths, seed)
+    path, reached = follow_since(plan, since)
+    today = position or reached
+    calendar = request.calendar.advance(since.elapsed)
+    found = Review(
         saved=saved,
-        elapsed=stage.elapsed,
-        periods_done=stage.done,
-        lag=stage.clock - stage.done,
-        position=position or reached,
+        elapsed=since.elapsed,
+        periods_done=request.calendar.n_periods - calendar.n_periods,
+        lag=calendar.lag,
+        position=today,
         assumed=position is None,
         path=path,
-        band=band_now(plan, odds, stage),
-        floors=_floors_due(plan, path, (position or reached).wealth, stage),
+        band=interpolate_band(plan, odds, since.elapsed),
+        floors=_tabulate_floors(plan, request, path, today.wealth, since.elapsed),
         saved_odds=odds,
     )
+    if not calendar.n_periods or today.wealth <= 0:
+        return found
+    later = fix_capital_floor(request).advance(since.elapsed, Position(today.wealth, today.weights))
+    new, obstacle = replan(refitter, later)
+    found = replace(found, model=new, obstacle=obstacle)
+    return _add_chances(found, plan, since.before, history, n_paths, seed)
 
 
-def _floors_due(plan: Plan, path: pd.Series, today: float, stage: Stage) -> pd.DataFrame:
-    """Earlier dates go by the wealth had the plan been followed, and today's by the position."""
-    spec = stage.spec
-    floors = np.maximum(plan.stated_floors, spec.timeline.floors(spec.goals))
-    floors = floors if spec.floors is None else np.maximum(floors, spec.floors)
-    due = np.flatnonzero(floors[: stage.done])
-    rows = np.clip((due + 1 - stage.lag) * plan.period_length, 1, len(path)).round().astype(int) - 1
-    wealth = np.where(np.abs(due + 1 - stage.clock) <= GRACE, today, path.iloc[rows])
+def _tabulate_floors(
+    plan: Plan, request: Request, path: pd.Series, wealth_today: float, elapsed: float
+) -> pd.DataFrame:
+    """Return the floors that have fallen due, beside the wealth on their dates."""
+    calendar = request.calendar
+    floors = np.maximum(plan.stated_floors, request.floors_by_source["goals"])
+    if request.floors is not None:
+        floors = np.maximum(floors, request.floors)
+    due = np.flatnonzero(floors[: calendar.count_periods_done(elapsed)])
+    dates = due + 1 - calendar.lag  # in periods since the plan's date
+    rows = np.clip(dates * calendar.period_length, 1, len(path)).round().astype(int) - 1
+    wealth = np.where(np.abs(dates - elapsed) <= GRACE, wealth_today, path.iloc[rows])
     table = pd.DataFrame({"floor": floors[due], "wealth": wealth}, plan.periods[due])
     return table.assign(met=table["wealth"] >= table["floor"] * (1 - ROUNDING))
 
 
-def _with_chances(
-    found: Review, spec: Spec, rows: tuple[History, History], n_paths: int, seed: int
+def _add_chances(
+    found: Review, plan: Plan, before: History, history: History, n_paths: int, seed: int
 ) -> Review:
-    plan, k, wealth = get_plan(found.saved), found.periods_done, found.position.wealth
-    levels, own = plan.own_floors[k:], plan.asks_for_something(k)
-    levels = levels if own else np.append(levels[1:], plan.expected_wealth[-1])
+    """Return the review with the chances then, now and under the new plan, and the top-up."""
+    done = found.periods_done
+    wealth = found.position.wealth
+    has_needs = plan.has_needs_after(done)
+    levels = plan.own_floors[done:]
+    if not has_needs:
+        levels = np.append(levels[1:], plan.expected_wealth[-1])
 
-    def chance(plan: Plan, history: History) -> float:
-        futures = scenarios_for(plan, history, "auto", n_paths, None, make_generator(seed))
-        missed = follow_paths(plan, futures).below(
-            np.pad(levels, (len(plan.floors) - len(levels), 0))
-        )
+    def measure_chance(plan: Plan, history: History) -> float:
+        scenarios = make_scenarios(plan, history, "auto", n_paths, None, make_generator(seed))
+        padded = np.pad(levels, (len(plan.floors) - len(levels), 0))
+        missed = follow_paths(plan, scenarios).mark_below(padded)
         return float(1 - missed[-len(levels) :].mean(axis=1).max())
 
     @cache
-    def kept(deposit: float) -> float:
-        return chance(
-            plan.rest(k, found.lag, wealth + deposit, spec.cash_flows, spec.closing), rows[1]
-        )
+    def measure_chance_if_kept(deposit: float) -> float:
+        weights = {name: w * wealth / (wealth + deposit) for name, w in held.items()}
+        request = plan.request.advance(found.elapsed, Position(wealth + deposit, weights))
+        return measure_chance(plan.resume(request), history)
 
-    before = find_tightest_chance(found.saved_odds[k:]) if own else chance(plan, rows[0])
-    top_up = _top_up(kept, before, max(wealth, found.band["median"]))
-    found = replace(found, chance_before=before, chance_now=kept(0), top_up=top_up)
+    held = found.position.weights or {}
+    if has_needs:
+        chance_before = find_tightest_chance(found.saved_odds[done:])
+    else:
+        chance_before = measure_chance(plan, before)
+    top_up = _find_top_up(measure_chance_if_kept, chance_before, max(wealth, found.band["median"]))
+    chance_now = measure_chance_if_kept(0)
+    found = replace(found, chance_before=chance_before, chance_now=chance_now, top_up=top_up)
     if found.model is None:
         return found
-    odds = found.model.simulate(rows[1], None, n_paths, seed)
-    again = find_tightest_chance(odds) if own else chance(get_plan(found.model), rows[1])
-    return replace(found, odds=odds, chance_replanned=again)
+    odds = found.model.simulate(history, None, n_paths, seed)
+    if has_needs:
+        return replace(found, odds=odds, chance_replanned=find_tightest_chance(odds))
+    return replace(
+        found, odds=odds, chance_replanned=measure_chance(get_plan(found.model), history)
+    )
 
 
-def _top_up(kept: Callable[[float], float], before: float, scale: float) -> float:
-    sums = scale * 2.0 ** np.arange(_DOUBLINGS)
-    if kept(0) >= before - NOTICEABLE or not (
-        enough := next((s for s in sums if kept(s) >= before), 0)
-    ):
+def _find_top_up(measure_chance: Callable[[float], float], wanted: float, scale: float) -> float:
+    """Return the deposit that restores a chance; 0 if it has held, or if no deposit would."""
+    if measure_chance(0) >= wanted - NOTICEABLE:
         return 0.0
-    return brentq(lambda deposit: kept(deposit) - before + ROUNDING, 0, enough, rtol=1e-3)
+    for enough in scale * 2.0 ** np.arange(_DOUBLINGS):
+        if measure_chance(enough) >= wanted:
+            return brentq(
+                lambda each: measure_chance(each) - wanted + ROUNDING, 0, enough, rtol=1e-3
+            )
+    return 0.0

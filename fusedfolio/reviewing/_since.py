@@ -1,89 +1,132 @@
-"""Where a plan stands in time, and what following it has brought."""
+"""The rows since a plan's date, and what following it has brought."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, format_list, format_message, warn
-from fusedfolio._validation import invalid_parameter
-from fusedfolio.data import History, Position, as_dates, describe_frequency, format_label
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import History, Position, add_cash, as_dates, describe_frequency, format_label
 from fusedfolio.planning import Plan
-from fusedfolio.reviewing._stage import GRACE, Stage
-from fusedfolio.simulation import QUANTILES, CostModel, followed
+from fusedfolio.request import GRACE, net_payments
+from fusedfolio.simulation import QUANTILES, record_plan
 
-_OTHER_HISTORY = 0.1
+_OTHER_HISTORY = 0.1  # the share by which the rows up to the plan's date may differ in number
+_LAST_MOMENT = 1e-6  # rows before the end
 
 
-def on_plan_assets(plan: Plan, history: History) -> History:
-    """With the plan's columns and no others. One that it never holds may be missing."""
-    used = dict(zip(plan.names, plan.holdings.any(axis=0) | (plan.opening != 0)))
-    names = plan.names[: -1 if plan.forecast.has_cash else None]
-    if lacking := [name for name in names if used[name] and name not in history.names]:
-        raise invalid_parameter(
-            "X", f"lacks {format_list(lacking)}, which the plan holds. Add those prices."
-        )
+class Since(NamedTuple):
+    """The rows round a plan's date."""
+
+    before: History  # up to that date
+    after: History  # from there to the plan's end at most
+    elapsed: float  # the periods that the latter span
+
+
+def select_plan_assets(plan: Plan, history: History) -> History:
+    """Return the rows with the plan's columns alone. One that it never holds may be missing."""
+    is_used = dict(zip(plan.names, plan.holdings.any(axis=0) | (plan.initial_holdings != 0)))
+    names = plan.names[:-1] if plan.forecast.has_cash else plan.names
+    lacking = [name for name in names if is_used[name] and name not in history.names]
+    if lacking:
+        complaint = f"lacks {format_list(lacking)}, which the plan holds. Add those prices."
+        raise invalid_parameter("X", complaint)
+    others = [name for name in history.names if name not in plan.names]
+    if others:
+        note = f"The plan was made without {format_list(others)}, and so is the new one."
+        warn(note, DataWarning, stacklevel=3)
     values = history.frame().reindex(columns=names).to_numpy()
-    return History(values, history.rows, plan.assets[: len(names)], True, history.y, history.params)
+    own = History(values, history.rows, plan.assets[: len(names)], True, history.y, history.params)
+    return add_cash(own, plan.request.cash_rate, plan.request.calendar.rows_per_year)
 
 
-def split(plan: Plan, history: History) -> tuple[History, History, float]:
-    """The rows up to the plan's date; those from there to its end at most; and their periods."""
-    if plan.date is None or plan.hindsight or not plan.named:
+def split_at_plan_date(plan: Plan, history: History) -> Since:
+    """Split the rows at the plan's date, or refuse rows that cannot serve for a review."""
+    if plan.date is None or plan.request.hindsight or not plan.named:
         raise InputError("Only a plan from dated rows, and without hindsight, can be reviewed.")
-    if (dates := as_dates(history.rows)) is None:
+    dates = as_dates(history.rows)
+    if dates is None:
         raise invalid_parameter("X", "has no dates, which a review needs. Add them.")
-    dates, start = dates.tz_localize(None), plan.date.tz_localize(None)
-    known, year = int((dates <= start).sum()), history.rows_per_year or plan.rows_per_year
-    if known == len(dates):
-        raise invalid_parameter(
-            "X", f"has no row after the plan's date, {format_label(start)}. Bring it up to date."
-        )
-    if known < min(plan.rows_per_year, plan.forecast.rows):
-        raise invalid_parameter(
-            "X", f"needs the history before {format_label(start)} too, a year at least. Add it."
-        )
-    if describe_frequency(year) != describe_frequency(plan.rows_per_year):
-        often = describe_frequency(year), describe_frequency(plan.rows_per_year)
-        raise InputError(
-            format_message("{X} is {}, but the plan's rows were {}. Give such rows.", *often)
-        )
-    if abs(known / plan.forecast.rows - 1) > _OTHER_HISTORY:
+    days = (dates.tz_localize(None) - plan.date.tz_localize(None)) / pd.Timedelta(days=1)
+    n_known = int((days <= 0).sum())
+    _check_rows(plan, history, n_known)
+    calendar = plan.request.calendar
+    elapsed = np.floor(days[n_known:].to_numpy()) / 365.25 / calendar.years
+    horizon = calendar.n_periods - 1 + calendar.first_period
+    last = len(elapsed) - 1
+    if elapsed[-1] >= horizon + GRACE:
+        last = int(np.abs(elapsed - horizon).argmin())
+    after = history.take(slice(n_known, n_known + last + 1))
+    return Since(history.take(slice(n_known)), after, float(elapsed[last]))
+
+
+def _check_rows(plan: Plan, history: History, n_known: int) -> None:
+    """Refuse rows that end too soon, start too late or come at another frequency."""
+    date = format_label(plan.date.tz_localize(None))  # type: ignore[union-attr]
+    rows_per_year = plan.request.calendar.rows_per_year
+    if n_known == len(history.rows):
+        complaint = f"has no row after the plan's date, {date}. Bring it up to date."
+        raise invalid_parameter("X", complaint)
+    if n_known < min(rows_per_year, plan.forecast.rows):
+        complaint = f"needs the history before {date} too, a year at least. Add it."
+        raise invalid_parameter("X", complaint)
+    found = describe_frequency(history.rows_per_year or rows_per_year)
+    wanted = describe_frequency(rows_per_year)
+    if found != wanted:
+        message = "{X} is {}, but the plan's rows were {}. Give such rows."
+        raise InputError(format_message(message, found, wanted))
+    if abs(n_known / plan.forecast.rows - 1) > _OTHER_HISTORY:
         warn(
-            f"The plan was made from {plan.forecast.rows} rows, but these have {known} up to its "
+            f"The plan was made from {plan.forecast.rows} rows, but these have {n_known} up to its "
             "date. So the odds now rest on another history, and may differ for that alone. Give "
             "the same history, with the new rows after it.",
             DataWarning,
         )
-    clock, m = (
-        (dates[known:] - start).days.to_numpy() / 365.25 / plan.years,
-        len(plan.floors) - 1 + plan.forecast.first_period,
-    )
-    last = len(clock) - 1 if clock[-1] < m + GRACE else int(np.abs(clock - m).argmin())
-    return history.take(slice(known)), history.take(slice(known, known + last + 1)), clock[last]
 
 
-def if_followed(plan: Plan, since: History, stage: Stage) -> tuple[pd.Series, Position]:
-    """The wealth after each row, and today's position: the plan's returns on the real payments."""
-    account = followed(plan, since, CostModel(np.zeros(len(since.assets))), stage.begun).account
-    wealth, path = plan.initial_wealth, []
-    for flow, gain in zip(
-        stage.paid_by_row(plan, len(since.rows)), np.concatenate(account.returns)
-    ):
-        path.append(wealth := max(wealth + float(flow), 0.0) * (1 + float(gain)))
-    held = account.held * since.risky / max(wealth, account.held.sum(), np.finfo(float).tiny)
-    weights = {name: share for name, share in zip(since.names, held.tolist()) if share}
-    return pd.Series(path, since.rows, name="wealth"), Position(wealth, weights)
+def follow_since(plan: Plan, since: Since) -> tuple[pd.Series, Position]:
+    """Return the wealth after each row since, and today's position, had the plan been followed."""
+    calendar = plan.request.calendar
+    history = since.after
+    n_rows = len(history.rows)
+    times, amounts, is_lump_sum, is_paid = _list_payments(plan, since.elapsed)
+    rows = (times - calendar.lag) * n_rows / since.elapsed
+    rows = np.where(is_lump_sum, rows.round().clip(0, n_rows - 1), rows)
+    rows = np.where(is_paid, rows.clip(0, n_rows - _LAST_MOMENT), rows.clip(n_rows))
+    n_periods = calendar.count_periods_begun(since.elapsed)
+    account = record_plan(plan, history, (), net_payments(rows, amounts), n_periods).account
+    total = max(account.wealth, account.holdings.sum(), np.finfo(float).tiny)
+    weights = dict(zip(history.names, (account.holdings * history.risky / total).tolist()))
+    position = Position(account.wealth, {name: each for name, each in weights.items() if each})
+    return pd.Series(account.compute_wealth_path(), history.rows, name="wealth"), position
 
 
-def band_now(plan: Plan, odds: pd.DataFrame, stage: Stage) -> pd.Series:
-    """Between two dates, the median moves evenly, and its distance to each quantile as a root."""
-    j = stage.begun - 1
-    part = min(stage.clock - j if j else stage.elapsed / (1 - stage.lag), 1.0)
+def interpolate_band(plan: Plan, odds: pd.DataFrame, elapsed: float) -> pd.Series:
+    """Return the quantiles that the plan gave for today's wealth, from those at its exit dates.
+
+    The median moves evenly but for the payments, and its distance to each quantile as a root.
+    """
+    calendar = plan.request.calendar
+    j = calendar.count_periods_begun(elapsed) - 1
+    part = min(calendar.lag + elapsed - j if j else elapsed / (1 - calendar.lag), 1.0)
     quantiles = odds[list(QUANTILES)]
     end = quantiles.iloc[j]
-    start = quantiles.iloc[j - 1] if j else 0 * end + plan.initial_wealth
-    median = (1 - part) * (start["median"] + stage.sums(plan)[j]) + part * end["median"]
-    squares = [(each - each["median"]) ** 2 for each in (start, end)]
-    distance = ((1 - part) * squares[0] + part * squares[1]).map(math.sqrt)
-    return (median + np.sign(np.arange(-2, 3)) * distance).clip(lower=0).rename("band")
+    start = quantiles.iloc[j - 1] if j else 0 * end + plan.request.position.wealth
+    times, amounts, _, is_paid = _list_payments(plan, elapsed)
+    paid = amounts[is_paid & (np.maximum(times, 0) >= j)].sum()
+    gain = end["median"] - start["median"] - plan.request.by_period.totals[j]
+    median = start["median"] + paid + part * gain
+    variance = (1 - part) * (start - start["median"]) ** 2 + part * (end - end["median"]) ** 2
+    return (median + np.sign(np.arange(-2, 3)) * np.sqrt(variance)).clip(lower=0).rename("band")
+
+
+def _list_payments(plan: Plan, elapsed: float) -> tuple[Array, Array, Array, Array]:
+    """Return a plan's payments: their times and amounts, the lump sums, and those now paid."""
+    calendar = plan.request.calendar
+    schedule = plan.request.schedule
+    dated = schedule.list_unpaid()
+    is_paid = ~schedule.advance(calendar, elapsed).mark_unpaid(dated)
+    times = dated.times - schedule.count_periods_before(calendar)
+    times = np.where(dated.is_lump_sum & (times < 1), calendar.lag, times)
+    return times, dated.amounts, dated.is_lump_sum, is_paid

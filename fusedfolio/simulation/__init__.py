@@ -1,34 +1,32 @@
-"""Accounts, costs, results and the odds."""
+"""Plans and strategies run through the simulator: the odds, and the records of real history."""
 
-from fusedfolio.simulation._accounting import Account
-from fusedfolio.simulation._costs import CostModel, read_costs
-from fusedfolio.simulation._journal import ROUNDING, Journal, follow_plan, followed, follower
+from fusedfolio.simulation._following import follow_plan, record_plan
+from fusedfolio.simulation._journal import AccountConfig, Journal
 from fusedfolio.simulation._odds import (
     QUANTILES,
     find_tightest_chance,
-    odds_table,
-    scenarios_for,
+    make_scenarios,
+    tabulate_odds,
     tabulate_plan,
 )
 from fusedfolio.simulation._paths import follow_paths
-from fusedfolio.simulation._result import BacktestResult, compare, part_of
+from fusedfolio.simulation._result import BacktestResult, compare, slice_result
+from fusedfolio.simulation._rules import FixedWeights, FollowPlan
 
 __all__ = [
     "QUANTILES",
-    "ROUNDING",
-    "Account",
+    "AccountConfig",
     "BacktestResult",
-    "CostModel",
+    "FixedWeights",
+    "FollowPlan",
     "Journal",
     "compare",
     "find_tightest_chance",
     "follow_paths",
     "follow_plan",
-    "followed",
-    "follower",
-    "odds_table",
-    "part_of",
-    "read_costs",
-    "scenarios_for",
+    "make_scenarios",
+    "record_plan",
+    "slice_result",
+    "tabulate_odds",
     "tabulate_plan",
 ]

@@ -8,42 +8,53 @@ from fusedfolio._validation import Array
 from fusedfolio.forecast import Resampler, choose_block_size
 
 _NO_RISK = 1e-14  # a volatility that is only rounding
-_DRAWS, _TAILS = 2_000, (0.025, 0.975)
+_DRAWS = 2_000
+_TAILS = (0.025, 0.975)
 
 
-def yearly_ratio(returns: Array, year: int) -> float:
-    """The mean over the volatility."""
-    volatility = yearly_volatility(returns, year)
-    return float(returns.mean()) * year / volatility if volatility > _NO_RISK else math.nan
+def annualise_volatility(returns: Array, rows_per_year: int) -> float:
+    if len(returns) < 2:
+        return math.nan
+    return float(returns.std(ddof=1)) * math.sqrt(rows_per_year)
 
 
-def against_index(returns: Array, index: Array, year: int) -> dict[str, float]:
+def compute_sharpe_ratio(excess_returns: Array, rows_per_year: int) -> float:
+    """Return the yearly mean over the yearly volatility; NaN without risk."""
+    volatility = annualise_volatility(excess_returns, rows_per_year)
+    if not volatility > _NO_RISK:
+        return math.nan
+    return float(excess_returns.mean()) * rows_per_year / volatility
+
+
+def compare_with_index(returns: Array, index: Array, rows_per_year: int) -> dict[str, float]:
+    """Return the tracking error, the information ratio and the beta."""
     moves = index - index.mean()
     return {
-        "tracking_error": yearly_volatility(returns - index, year),
-        "information_ratio": yearly_ratio(returns - index, year),
+        "tracking_error": annualise_volatility(returns - index, rows_per_year),
+        "information_ratio": compute_sharpe_ratio(returns - index, rows_per_year),
         "beta": float(moves @ returns / (moves @ moves)) if moves.any() else math.nan,
     }
 
 
-def sharpe_difference(own: Array, other: Array, year: int) -> dict[str, float]:
-    """Both are drawn on the same runs of rows, for their ups and downs go together."""
-    difference, n = yearly_ratio(own, year) - yearly_ratio(other, year), len(own)
+def compare_sharpe_ratios(own: Array, other: Array, rows_per_year: int) -> dict[str, float]:
+    """Return the difference of two Sharpe ratios, with a 95% interval from a block bootstrap.
+
+    Both series are drawn on the same blocks of rows, since their ups and downs go together.
+    """
+    difference = compute_sharpe_ratio(own, rows_per_year) - compute_sharpe_ratio(
+        other, rows_per_year
+    )
+    n = len(own)
     low = high = math.nan
     if math.isfinite(difference):
         terms = np.column_stack((own, other, own**2, other**2))
-        sums = Resampler(terms, n, choose_block_size(None, n, n), np.add).draw(
-            np.random.default_rng(0), _DRAWS
-        )
-        means, squares = np.split(sums / n, 2, axis=1)
-        ratios = means * np.sqrt(year * (n - 1) / n / np.maximum(squares - means**2, _NO_RISK**2))
+        resampler = Resampler(terms, n, choose_block_size(None, n, n), np.add)
+        means, squares = np.split(resampler.draw(np.random.default_rng(0), _DRAWS) / n, 2, axis=1)
+        variances = np.maximum(squares - means**2, _NO_RISK**2)
+        ratios = means * np.sqrt(rows_per_year * (n - 1) / n / variances)
         low, high = np.quantile(ratios[:, 0] - ratios[:, 1], _TAILS)
     return {
         "sharpe_difference": difference,
         "sharpe_difference_low": low,
         "sharpe_difference_high": high,
     }
-
-
-def yearly_volatility(returns: Array, year: int) -> float:
-    return float(returns.std(ddof=1)) * math.sqrt(year) if len(returns) > 1 else math.nan

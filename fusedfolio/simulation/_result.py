@@ -13,15 +13,15 @@ from fusedfolio._errors import InputError
 from fusedfolio.data import format_label
 from fusedfolio.planning import label_hindsight
 from fusedfolio.simulation._relative import (
-    against_index,
-    sharpe_difference,
-    yearly_ratio,
-    yearly_volatility,
+    annualise_volatility,
+    compare_sharpe_ratios,
+    compare_with_index,
+    compute_sharpe_ratio,
 )
 
 
 class _Held(Portfolio):
-    """Its one asset is the strategy, so that the measures are net of drift and costs."""
+    """A portfolio whose one asset is the strategy, so its measures are net of drift and costs."""
 
     held: pd.DataFrame
 
@@ -40,9 +40,10 @@ class BacktestResult:
     returns, wealth : Series, a value per test row
         Net of costs. Returns are time-weighted: cash flows move only the wealth.
     weights : DataFrame, a row per rebalancing
-        Shares of wealth just after trading, labelled with the first row they are held through.
+        Just after trading, and labelled with the first row they are held through.
     turnover, costs : Series, likewise
         Purchases plus sales, and what they cost, as shares of the wealth at that moment.
+        A payment between rebalancings trades all positions alike, and counts in `costs_paid` only.
     costs_paid : float
         All costs and fees, in money.
     deposited, withdrawn : float
@@ -112,15 +113,17 @@ class BacktestResult:
 
     @property
     def sharpe_ratio(self) -> float:
-        """Per year, over `cash_rate`."""
-        return float(yearly_ratio(self.returns.to_numpy() - self._row_interest, self.rows_per_year))
+        """The yearly Sharpe ratio, over `cash_rate`."""
+        return float(
+            compute_sharpe_ratio(self.returns.to_numpy() - self._row_interest, self.rows_per_year)
+        )
 
     @property
     def _row_interest(self) -> float:
         return (1 + self.cash_rate) ** (1 / self.rows_per_year) - 1
 
     def summary(self) -> pd.DataFrame:
-        """The main figures, a column each for the strategy, 1/n and the index.
+        """Return the main figures, a column each for the strategy, 1/n and the index.
 
         Returns
         -------
@@ -129,7 +132,7 @@ class BacktestResult:
         return compare({"strategy": self})
 
     def to_portfolio(self) -> Portfolio:
-        """The net returns as a skfolio `Portfolio` whose `composition` has each rebalancing.
+        """Return the net returns as a skfolio `Portfolio`, with each rebalancing's weights.
 
         Returns
         -------
@@ -148,13 +151,14 @@ class BacktestResult:
         portfolio.held = self.weights
         return portfolio
 
-    def _figures(self) -> dict[str, float]:
-        returns, per_year = self.returns.to_numpy(), self.rows_per_year
+    def _compute_figures(self) -> dict[str, float]:
+        returns = self.returns.to_numpy()
+        per_year = self.rows_per_year
         years = len(returns) / per_year
         return {
             "final_wealth": self.wealth.iloc[-1],
             "annual_return": np.prod(1 + returns) ** (1 / years) - 1,
-            "annual_volatility": yearly_volatility(returns, per_year),
+            "annual_volatility": annualise_volatility(returns, per_year),
             "sharpe_ratio": self.sharpe_ratio,
             "max_drawdown": abs(self.drawdown.min()),
             "annual_turnover": self.turnover.iloc[int(self.from_cash) :].sum() / years,
@@ -166,7 +170,7 @@ class BacktestResult:
 
 
 def compare(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
-    """One table with a column for each result, then the first one's 1/n and index.
+    """Return a table with a column for each result, then the first one's 1/n and index.
 
     Each Sharpe ratio's difference from 1/n's has a 95% interval, by a seeded block bootstrap.
     Given an index, there are also tracking error, information ratio and beta.
@@ -191,40 +195,47 @@ def compare(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
                 "same X and train_size."
             )
     columns = {
-        label_hindsight(name, result.hindsight): _figures(result, first)
+        label_hindsight(name, result.hindsight): _compare_figures(result, first)
         for name, result in results.items()
     }
     others = {
-        name: _figures(result, first)
+        name: _compare_figures(result, first)
         for name, result in first.benchmarks.items()
         if name not in columns
     }
     return pd.DataFrame(columns | others)
 
 
-def _figures(result: BacktestResult, first: BacktestResult) -> dict[str, float]:
-    figures, year, returns = result._figures(), first.rows_per_year, result.returns.to_numpy()
-    if (naive := first.benchmarks.get("1/n")) is not None:
-        excess = returns - result._row_interest, naive.returns.to_numpy() - naive._row_interest
-        figures |= sharpe_difference(*excess, year)
-    if (index := first.benchmarks.get("index")) is not None:
-        figures |= against_index(returns, index.returns.to_numpy(), year)
+def _compare_figures(result: BacktestResult, first: BacktestResult) -> dict[str, float]:
+    """Return a result's figures, with those against the first result's 1/n and index."""
+    figures = result._compute_figures()
+    returns = result.returns.to_numpy()
+    if "1/n" in first.benchmarks:
+        naive = first.benchmarks["1/n"]
+        naive_excess = naive.returns.to_numpy() - naive._row_interest
+        excess = returns - result._row_interest
+        figures |= compare_sharpe_ratios(excess, naive_excess, first.rows_per_year)
+    if "index" in first.benchmarks:
+        index = first.benchmarks["index"].returns.to_numpy()
+        figures |= compare_with_index(returns, index, first.rows_per_year)
     return figures
 
 
-def part_of(result: BacktestResult, steps: slice, metrics: dict[str, float]) -> BacktestResult:
-    """Some of the rebalancings, and the rows that follow them."""
+def slice_result(result: BacktestResult, steps: slice, metrics: dict[str, float]) -> BacktestResult:
+    """Return the part of a result that some rebalancings and the rows after them make."""
     starts = np.append(result.returns.index.get_indexer(result.weights.index), len(result.returns))
     first, stop = starts.take([steps.start, steps.stop], mode="clip")
-    rows, before = result.returns.index[first:stop], np.append(result.initial_wealth, result.wealth)
+    wealth_before = np.append(result.initial_wealth, result.wealth)
     return replace(
         result,
         **{name: getattr(result, name).iloc[first:stop] for name in ("returns", "wealth")},
         **{name: getattr(result, name).iloc[steps] for name in ("weights", "turnover", "costs")},
-        costs_paid=float(result.costs.to_numpy()[steps] @ before[starts[:-1][steps]]),
+        costs_paid=float(result.costs.to_numpy()[steps] @ wealth_before[starts[:-1][steps]]),
         metrics=metrics,
-        initial_wealth=before[first],
+        initial_wealth=wealth_before[first],
         from_cash=result.from_cash and not first,
-        floors=result.floors[result.floors.index.isin(rows)],
-        benchmarks={name: part_of(each, steps, {}) for name, each in result.benchmarks.items()},
+        floors=result.floors[result.floors.index.isin(result.returns.index[first:stop])],
+        benchmarks={
+            name: slice_result(each, steps, {}) for name, each in result.benchmarks.items()
+        },
     )

@@ -74,9 +74,9 @@ def test_normal_returns_give_the_closed_form(funds, monkeypatch, confidence):
     def batches(self, assets):
         growth = np.full((self.n_paths, 3), 1.02)
         growth[:, 0] = np.random.default_rng(self.seed).normal(1.07, 0.2, self.n_paths)
-        yield slice(None), iter([growth[:, [*assets, 2]]])
+        yield slice(0, self.n_paths), iter([growth[:, [*assets, 2]]])
 
-    monkeypatch.setattr(ForecastScenarios, "batches", batches)
+    monkeypatch.setattr(ForecastScenarios, "draw_batches", batches)
     model = planner(
         n_periods=1, capital_floor=0.97, expected_returns=[0.07, 0.02], confidence=confidence
     )

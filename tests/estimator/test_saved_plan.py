@@ -113,7 +113,7 @@ def test_other_estimators_are_only_named(own):
 
 def resealed(text):
     whole = json.loads(text)
-    return json.dumps(whole | {"checksum": _plan_file._checksum(whole["content"])})
+    return json.dumps(whole | {"checksum": _plan_file._compute_checksum(whole["content"])})
 
 
 @pytest.mark.parametrize(
@@ -122,8 +122,8 @@ def resealed(text):
         (lambda text: text[: len(text) // 2], "damaged: it is cut short"),
         (lambda text: "", "damaged: it is cut short"),
         (lambda text: text.replace('"tau1": 0.01', '"tau1": 0.02'), "has changed since"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, .* Upgrade"),
-        (lambda text: text.replace('"version": 1', '"version": "x"'), "damaged"),
+        (lambda text: text.replace('"version": 2', '"version": 3', 1), "version 3, .* Upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": "x"', 1), "damaged"),
         (lambda text: '{"status": "optimal"}', "not a saved plan"),
         (lambda text: "[" * 100_000, "not a saved plan"),
         (lambda text: "Date,A\n", "not a saved plan"),

@@ -22,7 +22,7 @@ from fusedfolio import (
     backtest,
 )
 from fusedfolio.estimator import get_plan
-from fusedfolio.planning._orders import plan_orders
+from fusedfolio.planning._orders import make_orders
 from tests.support import cvxpy_optimum, prices_of
 
 BASE = FusedLassoMultiPeriod(min_weights=0, capital_floor=0, initial_wealth=10_000, n_periods=6)
@@ -226,10 +226,10 @@ def test_orders_spend_no_deposit_that_is_yet_to_come(X, cash_rate):
 def test_a_budget_that_is_off_by_rounding_is_no_shortfall(X):
     plan = get_plan(clone(IN_CASH).fit(X))
     more_cash = plan.holdings != 0
-    orders = plan_orders(replace(plan, trades=plan.trades + 1e-6 * more_cash), prices_of(X), 1)
+    orders = make_orders(replace(plan, trades=plan.trades + 1e-6 * more_cash), prices_of(X), 1)
     assert orders.table.empty and orders.cash_left == pytest.approx(10_000)
     with pytest.raises(InputError, match=r"10\.00 short"):
-        plan_orders(replace(plan, trades=plan.trades + 10 * more_cash), prices_of(X), 1)
+        make_orders(replace(plan, trades=plan.trades + 10 * more_cash), prices_of(X), 1)
 
 
 def test_monthly_deposits_beside_holdings_leave_the_target_as_it_is(X):
@@ -257,7 +257,11 @@ def test_a_pension_that_fails_in_its_last_months_is_ruined(X):
         max_weights=1, min_weights={"A": 1}, benchmark=None, cash_flows=[Flow(-250, every="month")]
     )
     falling = model.fit(X.assign(A=X["A"] + 0.002)).predict_plan(X[:156].assign(A=-0.0018))
-    assert (falling.ruined, falling.wealth.iloc[-1]) == (X.index[155], 0)
+    wealth, month = 10_000, 0
+    while wealth >= 250:
+        wealth, month = (wealth - 250) * 0.9982 ** (52 / 12), month + 1
+    assert month == 34 and falling.wealth.iloc[-1] == 0
+    assert abs(X.index.get_loc(falling.ruined) - month * 52 / 12) < 1
 
 
 @pytest.mark.filterwarnings("ignore:To keep the confidence")

@@ -139,7 +139,7 @@ def test_a_period_with_no_money_keeps_the_shares_before_it(X):
         n_periods=3, cash_flows=[0, -0.6, -0.75], benchmark=None, capital_floor=0
     ).fit(X)
     assert model.plan_.loc[3].sum() == pytest.approx(0, abs=1e-9)
-    np.testing.assert_array_equal(*model._plan_.shares[1:])
+    np.testing.assert_array_equal(*model._plan_.weights[1:])
     assert model.volatility_[3] == pytest.approx(model.volatility_[2], rel=1e-14)
     assert model.volatility_[3] > 0
     lucky = model.predict_plan(X[:156] + 0.01).weights

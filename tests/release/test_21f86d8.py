@@ -32,15 +32,15 @@ def _scratch(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _whole_lots_only(monkeypatch):
     """The release left the last part of a lot unsold, which was wrong."""
-    monkeypatch.setattr("fusedfolio.planning._orders._sold_out", lambda held, trades: False)
+    monkeypatch.setattr("fusedfolio.planning._orders._mark_sold_out", lambda held, trades: False)
 
 
 @pytest.fixture
 def as_released(monkeypatch):
     """Two wrong results have been corrected. `steady=False` and `scenarios="history"` undo that."""
     monkeypatch.setattr("fusedfolio.forecast._estimation.get_prior_years", lambda estimator: 0.0)
-    monkeypatch.setattr("fusedfolio.planning._planner.on_steady_path", lambda problem, _: problem)
-    monkeypatch.setattr("fusedfolio.planning._planner.runs_ahead", lambda plan: False)
+    monkeypatch.setattr("fusedfolio.planning._planner.set_steady_floors", lambda problem: problem)
+    monkeypatch.setattr("fusedfolio.planning._planner._runs_ahead", lambda plan: False)
 
 
 def load(name):

@@ -21,7 +21,22 @@ INTERFACE = json.loads((release.HERE / "interface.json").read_text())
 SOURCE = "".join(Path(each.__file__).read_text("utf-8") for each in (program, release))
 
 # Results that were wrong, by their place in the record. Other tests hold their right values.
-CORRECTED = []
+CORRECTED = [
+    # Monthly payments are made on their dates, and not at a period's two ends.
+    *(f"{name}/followed" for name in ("household", "saved plan", "saved review", "loaded")),
+    "saved */review/wealth/1",
+    "saved */review/model/trades_",
+    *(
+        f"command: review/{key}"
+        for key in ("orders", "trades", "cash_left", "cash_flows", "odds/*shortfall*")
+    ),
+    # `keep` is a bound of the first period, and not a cost.
+    "restricted/problem/limits",
+    "restricted/solution/4/0",
+    # A whole period's fee was taken out of a short first period's forecast of the index.
+    "saved review/odds/p_below_index",
+    "loaded/odds/p_below_index",
+]
 # A degenerate dual, which is 0 or not by rounding.
 UNSTABLE = ["planning/late/odds/floor_binds"]
 # Scenarios are drawn in single precision, whose rounding depends on the processor. Between two

@@ -23,7 +23,7 @@ def figures(model):
         "confidence": model.confidence_,
         "orders": model.orders(prices_of(rows)).table["shares"],
         "odds": model.simulate(rows, n_paths=500, random_state=0)[["q05", "median", "p_ruin"]],
-        "followed": model.predict_plan(X[156:]).wealth[::10],
+        "followed": model.predict_plan(X[156:]).wealth[:50:10],
         "objective": model.problem_.objective(model.solution_.holdings),
     }
 
@@ -32,7 +32,10 @@ def test_version_1_gives_the_numbers_that_it_gave(tmp_path):
     model = ff.load_plan(HERE / "plan-1.json")
     model.save(tmp_path / "again.json")
     expected = json.loads((HERE / "plan-1-numbers.json").read_text())
+    # Four weeks into a year, the release had made 6.5 of its monthly withdrawals, and not 1.
+    corrected = expected["followed"].pop() + 5.5 * 2_754
     for each in (model, ff.load_plan(tmp_path / "again.json")):
+        assert each.predict_plan(X[156:]).wealth.iloc[50] == pytest.approx(corrected, rel=2e-3)
         for name, found in figures(each).items():
             np.testing.assert_allclose(found, expected[name], rtol=1e-5, err_msg=name)
     assert model.client_ == ff.Client("Example household", "Example Advice", "EUR", "Notes", ("Z",))

@@ -104,7 +104,6 @@ def test_monthly_payments_part_of_the_way_through_a_year():
     wealth = 100_000
     for _ in range(15):
         wealth = (wealth - 600) * 1.02 ** (1 / 12)
-    wealth += 600 * (15 - 65 * 7 / 365.25 * 12)  # 65 weeks fall a day or two short of 15 months
     found = ff.review(clone(IN_CASH).fit(X), later(1, 65))
     assert [found.position.wealth, found.band["median"]] == pytest.approx([wealth] * 2, abs=30)
 

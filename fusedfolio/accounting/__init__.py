@@ -1,0 +1,19 @@
+"""The simulator: holdings rolled forward through steps of returns, on many paths at once."""
+
+from fusedfolio.accounting._extensions import Charge, Described, Rule, SpendingRule
+from fusedfolio.accounting._records import State, Step, StepPayments, StepResult, Universe
+from fusedfolio.accounting._simulator import ROUNDING, simulate
+
+__all__ = [
+    "ROUNDING",
+    "Charge",
+    "Described",
+    "Rule",
+    "SpendingRule",
+    "State",
+    "Step",
+    "StepPayments",
+    "StepResult",
+    "Universe",
+    "simulate",
+]

@@ -1,0 +1,144 @@
+"""How `FusedLassoMultiPeriod` makes a plan, shows it as attributes, and unpickles it."""
+
+import copy
+from collections import ChainMap
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from fusedfolio._errors import warn_all
+from fusedfolio._validation import check_optional_count
+from fusedfolio.confidence import make_plan
+from fusedfolio.data import History, add_cash, drop_cash, resolve_rows_per_year
+from fusedfolio.estimator._packing import Named
+from fusedfolio.estimator._planner import Planner
+from fusedfolio.estimator._stored import upgrade_pickled_plan
+from fusedfolio.planning import Formulation, Plan, diagnose_plan, label_hindsight
+from fusedfolio.request import OWN_PARTS, Request, resolve_request
+
+_INNER_ESTIMATORS = ("mu_estimator", "covariance_estimator", "prior_estimator")
+
+
+class PlanHolder(Planner):
+    """The base of `FusedLassoMultiPeriod`, which has its parameters and its public methods."""
+
+    cash_rate: float | None
+    moments: str
+    period_length: int | None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_plan_" not in state:
+            return
+        if not isinstance(state["_plan_"], dict):  # of an earlier release
+            parameters = ChainMap(self._read_parameters(), self._get_defaults())
+            self._publish(upgrade_pickled_plan(state, parameters))
+            vars(self).update({name: state[name] for name in state.keys() - {"_plan_"}})
+            vars(self).pop("carried_", None)
+        self.request_ = self._plan_.request
+
+    def _resolve(self, history: History, rows_per_year: int | None = None) -> Request:
+        return resolve_request(self._read_parameters(), history, rows_per_year)
+
+    def _add_cash(self, history: History) -> History:
+        """Return the rows of a fit with the Cash that `cash_rate` offers, if it does."""
+        if self.cash_rate is None:
+            return history
+        given = check_optional_count(self.rows_per_year, "rows_per_year")
+        rows_per_year = resolve_rows_per_year(history, given, self.period_length)
+        history = add_cash(history, self.cash_rate, rows_per_year)
+        self._take_names(history)
+        return history
+
+    def _fit_request(self, request: Request, history: History) -> None:
+        """Make the plan for a request, set the fitted attributes, and warn."""
+        formulation = Formulation(request, history)
+        plan = make_plan(formulation)
+        self._publish(plan)
+        self._check_data(drop_cash(history), stacklevel=4)
+        warn_all(diagnose_plan(plan, formulation), stacklevel=4)
+
+    def _publish(self, plan: Plan) -> None:
+        """Set the fitted attributes from a plan, and note the parameters that it came from."""
+        self._plan_ = plan
+        self._given_ = {  # with copies of what can be changed in place
+            name: copy.copy(value) if isinstance(value, BaseEstimator | dict | list) else value
+            for name, value in self._read_parameters().items()
+        }
+        self.request_ = plan.request
+        self.problem_ = plan.problem
+        self.solution_ = plan.solution
+        self.metrics_ = dict(plan.metrics)
+        self.sold_ = dict(plan.sold)
+        self.left_out_ = plan.left_out
+        self.weights_ = plan.weights[0].copy()
+        periods = plan.periods
+        self.plan_ = pd.DataFrame(plan.holdings, periods, plan.assets, copy=True)
+        self.trades_ = pd.DataFrame(plan.trades, periods, plan.assets, copy=True)
+        by_period = partial(pd.Series, index=periods, copy=True)
+        self.wealth_ = by_period(plan.expected_wealth, name="expected wealth")
+        self.floors_ = by_period(plan.floors, name="floor")
+        self.targets_ = by_period(plan.targets, name="target")
+        self.returns_ = by_period(plan.outlook.returns, name="return")
+        self.volatility_ = by_period(plan.outlook.volatility, name="volatility")
+        self.leverage_ = by_period(plan.leverage, name="leverage")
+        self.floor_prices_ = by_period(plan.solution.floor_prices, name="floor price")
+        if plan.chances is not None:
+            self.confidence_ = by_period(plan.chances, name="confidence")
+
+    def _get_plan(self) -> Plan:
+        if not hasattr(self, "_plan_"):
+            fell_back = hasattr(self, "weights_")
+            why = "its fit failed, and a fallback gives only weights_" if fell_back else "call fit"
+            raise NotFittedError(f"This {type(self).__name__} has no plan: {why}.")
+        return self._plan_
+
+    def _restore_plan(self) -> Plan:
+        """Return the plan with the objects that have been set for a saved plan's placeholders."""
+        plan = self._get_plan()
+        request = plan.request
+        given = self._restore_parameters()
+        restored = {name for name in given if given[name] is not self._given_[name]}
+        if not restored:
+            return plan
+        inner = {name: given[name] for name in restored.intersection(_INNER_ESTIMATORS)}
+        changes = {name: given[name] for name in restored & {"solver", "spending_rule"}}
+        for name in restored.intersection(OWN_PARTS):
+            own = iter(_as_list(given[name]))
+            parts = getattr(request, name)
+            changes[name] = tuple(next(own, p) if isinstance(p, Named) else p for p in parts)
+        config = replace(request.forecast_config, **inner)
+        return replace(plan, request=replace(request, forecast_config=config, **changes))
+
+    def _restore_parameters(self) -> dict[str, Any]:
+        """Return the parameters of the fit, with whatever has since been set for a placeholder."""
+        return self._given_ | {
+            name: getattr(self, name)
+            for name in (*_INNER_ESTIMATORS, *OWN_PARTS, "solver", "spending_rule")
+            if any(isinstance(each, Named) for each in _as_list(self._given_[name]))
+            and getattr(self, name) is not None
+        }
+
+    def _read(self, X: Any, y: Any = None) -> History:
+        history = super()._read(X, y)
+        if not hasattr(self, "request_"):
+            return history
+        return add_cash(history, self.request_.cash_rate, self.request_.calendar.rows_per_year)
+
+    def _name_portfolio(self) -> str:
+        is_fitted = hasattr(self, "request_")
+        hindsight = self.request_.hindsight if is_fitted else self.moments == "hindsight"
+        return label_hindsight(type(self).__name__, hindsight)
+
+    def _get_rows_per_year(self, history: History) -> int | None:
+        is_fitted = hasattr(self, "request_")
+        fitted = self.request_.calendar.rows_per_year if is_fitted else self.period_length
+        return self.rows_per_year or history.rows_per_year or fitted
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]

@@ -1,0 +1,175 @@
+"""Fitted estimators for requests that were derived from another: scaled, advanced or conceded."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from fusedfolio._errors import (
+    InfeasibleError,
+    Parameter,
+    RiskWarning,
+    format_message,
+    join_messages,
+    reword,
+    warn,
+)
+from fusedfolio._validation import hash_parameters, invalid_parameter
+from fusedfolio.confidence import ChanceConstrainedProblem, Scaling, make_plan
+from fusedfolio.data import History
+from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
+from fusedfolio.estimator._optimiser import FALLBACK_ATTRIBUTES
+from fusedfolio.estimator._packing import is_built_in
+from fusedfolio.planning import Formulation, Plan
+from fusedfolio.request import (
+    OWN_PARTS,
+    Benchmark,
+    Penalties,
+    PerAsset,
+    Request,
+    are_flows,
+    resolve_request,
+    revise_request,
+)
+
+_SLIVER = 0.005  # a year's volatility that earns next to nothing
+# What a review takes from the saved plan and from today's position.
+_FIXED_AT_REVIEW = {"n_periods", "period_length", "first_period", "rows_per_year", "moments"}
+_FIXED_AT_REVIEW |= {"cash_rate", "initial_wealth", "previous_weights"}
+
+
+def express_changes(request: Request, base: Request, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters in which a request differs from `base`, which `given` resolved to."""
+    changes: dict[str, Any] = {}
+    if request.position is not base.position:
+        changes["initial_wealth"] = request.position.wealth
+        changes["previous_weights"] = request.position.weights
+    if request.calendar is not base.calendar:
+        changes["n_periods"] = request.calendar.n_periods
+        changes["first_period"] = request.calendar.first_period
+    if request.schedule is not base.schedule and request.schedule.flows:
+        is_numeric = not are_flows(given["cash_flows"])
+        changes["cash_flows"] = request.by_period.totals if is_numeric else list(request.flows)
+    elif np.ndim(given["cash_flows"]) and request.calendar is not base.calendar:
+        changes["cash_flows"] = None
+    if request.goals != base.goals:
+        changes["goals"] = list(request.goals)
+    if request.benchmark.kind == "fixed" and np.ndim(given["benchmark"]):
+        changes["benchmark"] = request.benchmark.returns
+    if request.views is not base.views and request.views is not None:
+        changes["expected_returns"] = request.views.as_parameter()
+    for name in ("floors", "capital_floor", "confidence", "on_infeasible", "spending_rule"):
+        if getattr(request, name) is not getattr(base, name):
+            changes[name] = getattr(request, name)
+    for name in set(OWN_PARTS).intersection(request.dated_parameters):
+        changes[name] = [part for part in getattr(request, name) if not is_built_in(part)]
+    return changes
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """Makes fitted copies of an estimator, whose parameters `given` resolved to `base`."""
+
+    estimator: FusedLassoMultiPeriod
+    given: dict[str, Any]
+    base: Request
+    history: History
+
+    def fit(self, request: Request, **parameters: Any) -> FusedLassoMultiPeriod:
+        """Return a copy that is fitted to a request, with the parameters that express it."""
+        model = clone(self.estimator)
+        given = self.given | express_changes(request, self.base, self.given) | parameters
+        vars(model).update(clone(given, safe=False) | dict.fromkeys(FALLBACK_ATTRIBUTES))
+        model._take_names(self.history)
+        model._fit_request(request, self.history)
+        return model
+
+    def afford(self, request: Request, vary: str) -> FusedLassoMultiPeriod:
+        """Return a copy fitted to the request, with `vary` scaled as far as the odds allow."""
+        formulation = Formulation(request, self.history)
+        scaling = Scaling(formulation, vary)
+        factor = scaling.find_best_factor(ChanceConstrainedProblem(formulation, with_target=False))
+        if factor is None:
+            raise _explain_no_answer(formulation, vary)
+        request = scaling.apply(factor)
+        model = self.fit(request)
+        at_stake = model.volatility_[model.floors_[::-1].cumsum()[::-1] > 0]
+        if 0 < at_stake.max() < _SLIVER:  # which would spend all the risk allowed, for nothing
+            with suppress(InfeasibleError):
+                model = self.fit(_drop_target(request), benchmark=None, tau2=0.0)
+        model.solved_for_ = vary
+        return model
+
+
+def prepare_review(
+    model: FusedLassoMultiPeriod, history: History, changes: Mapping[str, Any]
+) -> tuple[Plan, Request, Refitter]:
+    """Return a fitted plan, the request to plan again from, and what fits that.
+
+    The request is the plan's, as it stood before any review lowered it, with `changes` made.
+    """
+    plan = model._restore_plan()
+    given = model._restore_parameters()
+    _warn_of_ignored(model._read_parameters(), given, changes)
+    base = plan.request
+    if changes:
+        for name in changes:
+            if name not in given or name in _FIXED_AT_REVIEW:
+                complaint = f"cannot set {name}. For another horizon or Cash, make a new plan."
+                raise invalid_parameter("changes", complaint)
+        given = given | dict(changes)
+        seed = changes.get("random_state", 0)
+        resolved = resolve_request(
+            {**given, "random_state": seed}, history, base.calendar.rows_per_year
+        )
+        if not changes.keys() & {"cash_flows", "inflation"}:
+            resolved = replace(resolved, schedule=base.schedule)
+        if base.confidence is not None and "random_state" not in changes:
+            resolved = replace(resolved, seed=base.seed)
+        base = replace(resolved, calendar=replace(resolved.calendar, lag=base.calendar.lag))
+    asked = plan.request.before_concessions or {}
+    asked = {name: value for name, value in asked.items() if name not in changes}
+    request = revise_request(base, on_infeasible="raise", **asked)
+    return plan, request, Refitter(model, given, base, history)
+
+
+def _warn_of_ignored(
+    current: dict[str, Any], fitted: dict[str, Any], changes: Mapping[str, Any]
+) -> None:
+    """Warn of a parameter that was set after the fit, since a review does not read it."""
+    for name in current.keys() - changes.keys():
+        if current[name] is fitted[name]:
+            continue
+        then = hash_parameters(fitted[name])
+        if isinstance(then, str) and then != hash_parameters(current[name]):  # else it cannot tell
+            note = (
+                "{} was set after the fit, and a review goes by the fitted request. To plan again "
+                "with the new value, pass it in changes."
+            )
+            warn(format_message(note, Parameter(name)), RiskWarning, stacklevel=4)
+
+
+def _drop_target(request: Request) -> Request:
+    """Return the request with no benchmark and no penalty on trades."""
+    terms = tuple(
+        replace(term, tau2=PerAsset("tau2", 0.0)) if isinstance(term, Penalties) else term
+        for term in request.objective_terms
+    )
+    config = replace(request.forecast_config, with_index=False)
+    return replace(
+        request, benchmark=Benchmark("none"), objective_terms=terms, forecast_config=config
+    )
+
+
+def _explain_no_answer(formulation: Formulation, vary: str) -> Exception:
+    """Return the error for a request in which no scaling keeps the confidence."""
+    strict = replace(formulation.request, on_infeasible="raise")
+    try:
+        make_plan(Formulation(strict, formulation.history))
+    except InfeasibleError as error:
+        return reword(error, join_messages((f"No {vary} keep the confidence.", error)))
+    complaint = f"finds no {vary} to scale in this request. Give some, and floors to keep."
+    return invalid_parameter("vary", complaint)

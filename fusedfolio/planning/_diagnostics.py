@@ -1,0 +1,176 @@
+"""What the user must be told about a plan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from fusedfolio._errors import (
+    DataWarning,
+    LeverageWarning,
+    MethodWarning,
+    RiskWarning,
+    format_list,
+    format_message,
+    join_messages,
+)
+from fusedfolio._validation import Array
+from fusedfolio.data import History, format_label
+from fusedfolio.forecast import Forecast
+from fusedfolio.planning._formulation import Formulation
+from fusedfolio.planning._plan import MAX_LEVERAGE, Plan
+from fusedfolio.planning._steady import compute_min_risk_weights, solve_first_period_from_cash
+from fusedfolio.planning._trading import TradingPlan
+from fusedfolio.request import BookLimits, diagnose_request, find_part
+
+Diagnostics = Iterator[tuple[str, type[Warning]]]
+
+_MAX_NAMED = 20
+_NOTICEABLE = 1e-4  # a year's return
+_YOUNG = 0.8  # an asset is young if it has under this share of the rows
+_HELD = 0.05  # a weight that is worth a warning
+_LUCK = 0.02  # a year's return that is
+_RISKIER = 1.5  # times a year's volatility
+_CALM = 0.02  # a year's volatility that is too low to speak of
+
+
+def diagnose_plan(plan: Plan, formulation: Formulation) -> Diagnostics:
+    """Yield each warning about a plan, with its category."""
+    history = formulation.history
+    notes = list(_name_left_out(plan.forecast, plan.assets))
+    if plan.sold and not plan.initial_holdings.any():
+        note = "The holdings ({}) are none of {X}'s columns, so all are sold."
+        notes.append(format_message(note, format_list(plan.sold)))
+    notes += diagnose_request(plan.request, history)
+    if notes:
+        yield join_messages(notes), DataWarning
+    leverage = np.nan_to_num(plan.leverage, posinf=np.inf)
+    if leverage.max() > MAX_LEVERAGE:
+        note = (
+            "The plan holds {:.1f} times its wealth in period {}, by selling short. Set "
+            "{min_weights=0}, or lower the floors."
+        )
+        yield format_message(note, leverage.max(), leverage.argmax() + 1), LeverageWarning
+    if plan.request.hindsight or plan.solution.status == "max_iter":
+        return
+    for note in (
+        *formulation.notes,
+        *_report_shortfall(plan),
+        *_report_wasted_return(plan, formulation),
+        *_report_retained_risk(plan, formulation),
+    ):
+        yield note, RiskWarning
+    if plan.tau2_lowered and plan.within_reach:
+        note = (
+            "To keep the confidence, {tau2} was lowered from {:g} to {:.2g}, so the plan trades "
+            "more."
+        )
+        asked = np.max(formulation.problem.tau2)
+        yield format_message(note, asked, np.max(plan.problem.tau2)), MethodWarning
+    if plan.request.views is None:
+        yield from ((note, DataWarning) for note in _report_lucky_years(plan, history))
+
+
+def diagnose_trading_plan(plan: TradingPlan, history: History) -> Diagnostics:
+    """Yield each warning about a trading plan, with its category."""
+    notes = [
+        *_name_left_out(plan.forecast, history.assets),
+        *diagnose_request(plan.request, history),
+    ]
+    if notes:
+        yield join_messages(notes), DataWarning
+    leverage = np.abs(plan.weights).sum(axis=1).max()
+    limits = cast(BookLimits, find_part(plan.request, BookLimits))
+    if leverage > MAX_LEVERAGE and limits.norm_limits["leverage_limit"] == np.inf:
+        note = (
+            "The plan holds {:.1f} times its wealth. Set {leverage_limit} or {min_weights=0}, or "
+            "raise {risk_aversion}."
+        )
+        yield format_message(note, leverage), LeverageWarning
+
+
+def _name_left_out(forecast: Forecast, assets: pd.Index) -> Iterator[str]:
+    if forecast.left_out:
+        reasons = (f"{assets[i]} ({why})" for i, why in forecast.left_out.items())
+        yield f"Left out at weight 0: {format_list(reasons, _MAX_NAMED)}."
+
+
+def _report_shortfall(plan: Plan) -> Iterator[str]:
+    """Yield a note if the confidence is out of reach."""
+    if not plan.within_reach:
+        yield format_message(
+            "The {confidence} is out of reach. This is the plan that falls least short, with a "
+            "chance of {:.0%} at its worst date.",
+            cast(Array, plan.chances).min(),
+        )
+
+
+def _report_wasted_return(plan: Plan, formulation: Formulation) -> Iterator[str]:
+    """Yield a note if low floors make the plan expect less than the least risky one."""
+    if plan.request.steady or plan.request.confidence:
+        return
+    problem = formulation.problem
+    growth = np.maximum(1 + np.vecdot(problem.returns, compute_min_risk_weights(problem)), 0)
+    safest = growth ** (1 / plan.request.calendar.years) - 1
+    is_less = plan.outlook.returns < safest - _NOTICEABLE
+    if is_less.any():
+        j = is_less.argmax()
+        note = (
+            "In period {} the plan expects {:.1%} a year, less than the {:.1%} of the least risky "
+            "one, because its floors are low. Drop {steady=False}."
+        )
+        yield format_message(note, j + 1, plan.outlook.returns[j], safest[j])
+
+
+def _report_retained_risk(plan: Plan, formulation: Formulation) -> Iterator[str]:
+    """Yield a note if τ2 keeps risky holdings that nobody would buy."""
+    volatility = plan.outlook.volatility[0]
+    may_retain = plan.problem.previous_weights is not None and np.any(plan.problem.tau2)
+    if not may_retain or volatility < _CALM or plan.confidence_binds or formulation.no_trade:
+        return
+    floors = formulation.problem.floors
+    if plan.benchmark_wealth is not None:
+        target = np.minimum(plan.benchmark_wealth, plan.targets) - plan.request.by_period.at_end
+        floors = np.maximum(floors, target / formulation.unit)
+    weights = solve_first_period_from_cash(replace(formulation.problem, floors=floors))
+    variance = max(plan.forecast.covariances.risks(weights[None])[0], 0)
+    from_cash = np.sqrt(variance / plan.request.calendar.years)
+    if volatility >= _RISKIER * from_cash:
+        note = (
+            "The penalty on trades keeps risky holdings: the first period's volatility is {:.1%} a "
+            "year, where {:.1%} would do from cash. Lower {tau2}."
+        )
+        yield format_message(note, volatility, from_cash)
+
+
+def _report_lucky_years(plan: Plan, history: History) -> Iterator[str]:
+    """Yield a note on each young holding whose mean comes from good years for its peer."""
+    if not np.isnan(history.values[0]).any():
+        return
+    rows_per_year = plan.request.calendar.rows_per_year
+    ages = np.logical_or.accumulate(~np.isnan(history.values), axis=0).sum(axis=0)
+    is_old = ages >= _YOUNG * ages.max()
+    old = np.flatnonzero(is_old)
+    for i in np.flatnonzero(~is_old & (plan.weights.max(axis=0) > _HELD)):
+        peers = np.nan_to_num(history.values[:, old])
+        own = np.nan_to_num(history.values[-ages[i] :, i])
+        recent = peers[-ages[i] :]
+        covariances = (own - own.mean()) @ recent / len(own)
+        variances = recent.var(axis=0) + _NOTICEABLE**4
+        k = np.argmax(covariances / np.sqrt(variances))
+        excess = (recent[:, k].mean() - peers[-ages[old[k]] :, k].mean()) * rows_per_year
+        years = ages[i] / rows_per_year
+        trust = years / (years + plan.forecast.prior_years)
+        if excess * covariances[k] / variances[k] * trust > _LUCK:
+            yield format_message(
+                "{} is forecast from its rows since {}, in which {}, which moves like it, also "
+                "earned {:.0%} a year more than over all of them. That luck gives it up to {:.0%} "
+                "of the plan. Set {mu_estimator=LongRunMu()}, or raise {min_history}.",
+                history.names[i],
+                format_label(history.rows[-ages[i]]),
+                history.names[old[k]],
+                excess,
+                plan.weights[:, i].max(),
+            )

@@ -1,0 +1,202 @@
+"""Pictures of a plan and of its review, as plotly figures."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from fusedfolio.estimator import Estimator, get_plan
+from fusedfolio.planning import NEGLIGIBLE, Plan
+from fusedfolio.reporting._calendar import calendar_of
+from fusedfolio.reporting._document import format_count, format_rate
+from fusedfolio.reporting._style import AMBER, BLUE, GREEN, GREY, PALETTE, RED, apply_style, text
+from fusedfolio.reviewing import Review
+
+_MAX_TICKS = 6
+_MAX_NAMED = 12
+_BANDS = (("q05", "q95", "9 in 10 simulated paths", 0.1), ("q25", "q75", "Half of the paths", 0.2))
+
+
+def plot_wealth(model: Estimator, odds: pd.DataFrame | None = None) -> go.Figure:
+    """Plot expected wealth, the target and the floors; given the odds, the median and its band.
+
+    Expected wealth and the target are then a click away, in the legend.
+
+    Parameters
+    ----------
+    model : FusedLassoMultiPeriod, or a Pipeline or search that ends in one
+        Fitted.
+    odds : DataFrame, optional
+        From `simulate`.
+
+    Returns
+    -------
+    plotly Figure
+    """
+    return _draw_wealth(get_plan(model), odds)
+
+
+def plot_holdings(model: Estimator, most: int = 12) -> go.Figure:
+    """Plot each period's weights: the `most` largest holdings, and the others together.
+
+    Parameters
+    ----------
+    model : FusedLassoMultiPeriod, or a Pipeline or search that ends in one
+        Fitted.
+    most : int, default 12
+        How many assets are named.
+
+    Returns
+    -------
+    plotly Figure
+    """
+    return draw_holdings(get_plan(model), most)
+
+
+def plot_trades(model: Estimator, most: int = 12) -> go.Figure:
+    """Plot the money bought (up) and sold (down) at the start of each period.
+
+    Parameters
+    ----------
+    model : FusedLassoMultiPeriod, or a Pipeline or search that ends in one
+        Fitted.
+    most : int, default 12
+        How many assets are named.
+
+    Returns
+    -------
+    plotly Figure
+    """
+    return draw_trades(get_plan(model), most)
+
+
+def draw_visible_wealth(plan: Plan, odds: pd.DataFrame | None) -> go.Figure:
+    """Draw the wealth without the lines that only a click shows, for a page that may be printed."""
+    figure = _draw_wealth(plan, odds)
+    figure.data = [trace for trace in figure.data if trace.visible != "legendonly"]
+    return figure
+
+
+def draw_review(review: Review) -> go.Figure:
+    """Draw the saved plan's band up to the next date, with the wealth that came about."""
+    plan = get_plan(review.saved)
+    figure = draw_visible_wealth(plan, review.saved_odds)
+    last = int(review.elapsed) + 2
+    for trace in figure.data:
+        n_shown = int((np.array(trace.x) <= last).sum())
+        trace.update(x=trace.x[:n_shown], y=trace.y[:n_shown])
+    times = np.linspace(0, review.elapsed, len(review.path) + 1).tolist()
+    path = [plan.request.position.wealth, *review.path]
+    ink = {"color": PALETTE[9]}
+    figure.add_scatter(x=times, y=path, name="If followed", line=ink | {"width": 1.5})
+    today = {"x": times[-1:], "y": [review.position.wealth]}
+    figure.add_scatter(name="Today", mode="markers", marker=ink | {"size": 11}, **today)
+    figure.update_xaxes(_make_period_axis(plan, "End of the", min(last, len(plan.floors))))
+    figure.update_xaxes(range=None, autorange=True)
+    return figure.update_yaxes(range=None, autorange=True).update_layout(hovermode="closest")
+
+
+def draw_holdings(plan: Plan, max_named: int = _MAX_NAMED) -> go.Figure:
+    figure = _stack_bars(pd.DataFrame(plan.weights, plan.periods, plan.assets), plan, max_named)
+    figure.update_yaxes(tickformat=".0%", hoverformat=".1%")
+    return apply_style(figure, "Holdings, as weights", plan.request.hindsight, 380)
+
+
+def draw_trades(plan: Plan, max_named: int = _MAX_NAMED) -> go.Figure:
+    trades = pd.DataFrame(plan.trades, plan.periods, plan.assets)
+    for name, value in plan.sold.items():
+        trades[name] = np.where(plan.periods == 1, -value, 0)
+    figure = _stack_bars(trades, plan, max_named).update_yaxes(hoverformat=",.6~r")
+    return apply_style(figure, "Purchases and sales", plan.request.hindsight, 380)
+
+
+def _draw_wealth(plan: Plan, odds: pd.DataFrame | None) -> go.Figure:
+    request = plan.request
+    dates = list(range(len(plan.floors) + 1))
+    figure = go.Figure()
+
+    def add_line(values: Any, name: str, **style: Any) -> None:
+        figure.add_scatter(
+            x=dates, y=[request.position.wealth, *values], name=name, mode="lines", **style
+        )
+
+    if odds is not None:
+        for low, high, name, shade in _BANDS:
+            band = {"line_width": 0, "legendgroup": name}
+            add_line(odds[high], name, showlegend=False, **band)
+            add_line(odds[low], name, fill="tonexty", fillcolor=f"rgba(31,95,168,{shade})", **band)
+        add_line(odds["median"], "Middle case", line={"color": BLUE, "width": 3})
+        add_line(odds["q05"], "Bad case", line={"color": AMBER, "width": 2})
+        figure.update_yaxes(range=_choose_wealth_range(plan, odds))
+    visible = True if odds is None else "legendonly"
+    add_line(
+        plan.expected_wealth, "Expected wealth", line={"color": GREEN, "width": 2}, visible=visible
+    )
+    if plan.benchmark_wealth is not None:
+        add_line(
+            plan.benchmark_wealth, "Target", line={"color": GREY, "dash": "dot"}, visible=visible
+        )
+    stated = np.flatnonzero(plan.stated_floors)
+    if stated.size:
+        how = f"at {format_rate(request.confidence)}" if request.confidence else "on average"
+        figure.add_scatter(
+            x=(stated + 1).tolist(),
+            y=plan.own_floors[stated].tolist(),
+            name=f"Goal or floor, {how}",
+            mode="markers",
+            marker={"color": RED, "symbol": "triangle-up", "size": 10 if len(stated) < 40 else 4},
+            cliponaxis=False,
+        )
+    axis = _make_period_axis(plan, "End of the") | {"range": [0, 1.05 * dates[-1]]}
+    figure.update_layout(xaxis=axis, hovermode="x unified")
+    return apply_style(figure.update_yaxes(hoverformat=",.6~r"), "Wealth", request.hindsight, 380)
+
+
+def _choose_wealth_range(plan: Plan, odds: pd.DataFrame) -> list[float]:
+    """Return a range for the wealth axis that cuts off a good case which would flatten the rest."""
+    needed = np.append(plan.stated_floors[plan.stated_floors > 0], plan.request.position.wealth)
+    low = min(odds["q05"].min(), needed.min())
+    middle = max(odds["median"].max(), needed.max())
+    high = max(odds["q95"].max(), middle)
+    if high - middle >= 1.5 * (middle - low):
+        high = middle + 0.3 * (middle - low)
+    margin = 0.04 * (high - low) or 0.01 * high
+    return [low - margin, high + margin]
+
+
+def _rank_assets(plan: Plan) -> list[Any]:
+    """Return the assets by size, in one order for all pictures so that each keeps its colour."""
+    sizes = pd.Series(
+        np.abs(plan.holdings).sum(axis=0) + np.abs(plan.trades).sum(axis=0), plan.assets
+    )
+    sizes = sizes[sizes > NEGLIGIBLE * sizes.max()]
+    return list(sizes.sort_values(ascending=False, kind="stable").index)
+
+
+def _stack_bars(table: pd.DataFrame, plan: Plan, max_named: int) -> go.Figure:
+    """Draw a bar per period: the plan's largest assets by name, and the others together."""
+    periods = list(table.index)
+    named = _rank_assets(plan)[:max_named]
+    figure = go.Figure([go.Bar(x=periods, y=table[a].tolist(), name=text(a)) for a in named])
+    rest = table.drop(columns=named)
+    rest = rest.loc[:, rest.abs().max() > NEGLIGIBLE * table.abs().max(axis=None)]
+    if rest.size:
+        name = format_count(rest.shape[1], "other")
+        style = {"name": name, "legendgroup": name, "marker_color": GREY, "opacity": 0.45}
+        for part, in_legend in ((rest.clip(lower=0), True), (rest.clip(upper=0), False)):
+            figure.add_bar(x=periods, y=part.sum(axis=1).tolist(), showlegend=in_legend, **style)
+    axis = _make_period_axis(plan, "Start of the")
+    figure.update_layout(barmode="relative", xaxis=axis, showlegend=True)
+    return figure.update_traces(marker_line_width=0)
+
+
+def _make_period_axis(plan: Plan, when: str, last: int | None = None) -> dict[str, Any]:
+    """Return an axis of periods, labelled by the calendar."""
+    calendar = calendar_of(plan)
+    every = np.arange(1, (last or len(plan.floors)) + 1)
+    listed = calendar.shown(len(every))
+    ticks = listed[:: -math.ceil(len(listed) / _MAX_TICKS)][::-1]  # ending with the last
+    names = dict(zip(map(str, every), calendar.labels(every))) | {"0": "start"}
+    return {"title": f"{when} {calendar.period}", "tickvals": ticks.tolist(), "labelalias": names}

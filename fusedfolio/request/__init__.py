@@ -1,0 +1,78 @@
+"""An estimator's parameters in, one `Request` out."""
+
+from fusedfolio.request._benchmark import Benchmark, compound_wealth
+from fusedfolio.request._builder import (
+    Constraint,
+    ObjectiveTerm,
+    ProblemBuilder,
+    ProblemPart,
+    build_limits,
+)
+from fusedfolio.request._calendar import GRACE, Calendar
+from fusedfolio.request._constraints import (
+    BookLimits,
+    Cardinality,
+    GroupLimits,
+    NoTrade,
+    WeightBounds,
+)
+from fusedfolio.request._flows import Flow, Goal, are_flows
+from fusedfolio.request._payments import Payments, Schedule, net_payments
+from fusedfolio.request._per_asset import PerAsset, as_names
+from fusedfolio.request._request import Request, diagnose_request, find_part
+from fusedfolio.request._resolve import (
+    MAX_INVESTED,
+    OWN_PARTS,
+    read_own_parts,
+    resolve_request,
+    resolve_trading_request,
+    revise_request,
+)
+from fusedfolio.request._terms import (
+    BorrowFees,
+    Fee,
+    Penalties,
+    TransactionCosts,
+    Utility,
+    read_charges,
+)
+
+__all__ = [
+    "GRACE",
+    "MAX_INVESTED",
+    "OWN_PARTS",
+    "Benchmark",
+    "BookLimits",
+    "BorrowFees",
+    "Calendar",
+    "Cardinality",
+    "Constraint",
+    "Fee",
+    "Flow",
+    "Goal",
+    "GroupLimits",
+    "NoTrade",
+    "ObjectiveTerm",
+    "Payments",
+    "Penalties",
+    "PerAsset",
+    "ProblemBuilder",
+    "ProblemPart",
+    "Request",
+    "Schedule",
+    "TransactionCosts",
+    "Utility",
+    "WeightBounds",
+    "are_flows",
+    "as_names",
+    "build_limits",
+    "compound_wealth",
+    "diagnose_request",
+    "find_part",
+    "net_payments",
+    "read_charges",
+    "read_own_parts",
+    "resolve_request",
+    "resolve_trading_request",
+    "revise_request",
+]

@@ -1,0 +1,249 @@
+"""Flows as dated payments, and their sums by period or by row."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fusedfolio._errors import format_message
+from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.accounting import StepPayments
+from fusedfolio.request._calendar import Calendar
+from fusedfolio.request._flows import PAYMENTS_PER_YEAR, Flow
+
+MAX_PAYMENTS = 5_000_000
+_DIGITS = 9  # of a time, so that dates which differ by rounding are one
+
+
+class PeriodPayments(NamedTuple):
+    """Payments by period, as the optimiser sees them: only at the periods' boundaries.
+
+    A payment made a share f of the way through a period is invested for 1 − f of it. So 1 − f of
+    its amount counts from the period's start, and f from its end.
+    """
+
+    at_start: Array
+    at_end: Array
+    pending: Array  # the part of `at_start` that arrives too late to cover a withdrawal
+
+    @property
+    def totals(self) -> Array:
+        """The money in (+) or out (−) during each period."""
+        return self.at_start + self.at_end
+
+    @property
+    def cash_flows(self) -> Array:
+        """What joins the wealth between one period's investments and the next one's."""
+        flows = self.at_start.copy()
+        flows[1:] += self.at_end[:-1]
+        return flows
+
+    @property
+    def due(self) -> Array:
+        """The least that each period's investments must reach, to pay what follows."""
+        needed = -self.at_end
+        needed[:-1] += self.pending[1:] - self.at_start[1:]
+        return np.maximum(needed, 0)
+
+
+class Payments(NamedTuple):
+    """Dated payments, in the order of their dates, with those of one date netted."""
+
+    times: Array  # in periods or in rows, from 0 at the start
+    amounts: Array
+
+    def sum_by_period(self, n_periods: int) -> PeriodPayments:
+        """Split every payment between the two ends of its period, or of its row."""
+        if not len(self.times):
+            return PeriodPayments(*np.zeros((3, n_periods)))
+        periods = self.times.astype(int)
+        late = self.times - periods
+        at_start = np.bincount(periods, self.amounts * (1 - late), n_periods)
+        at_end = np.bincount(periods, self.amounts * late, n_periods)
+        at_hand = at_start.copy()
+        late_deposits = (late > 0) & (self.amounts > 0)
+        if late_deposits.any():
+            earlier = np.cumsum(self.amounts) - self.amounts
+            earlier -= earlier[np.searchsorted(periods, periods)]  # within the same period
+            np.minimum.at(at_hand, periods[late_deposits], earlier[late_deposits])
+        return PeriodPayments(at_start, at_end, at_start - at_hand)
+
+    def sum_withdrawals(self, n_periods: int) -> Array:
+        """Return the money that is taken out during each period."""
+        return np.bincount(self.times.astype(int), np.maximum(-self.amounts, 0), n_periods)
+
+    def select(self, start: float, stop: float, scale: float = 1.0) -> "Payments":
+        """Return those from `start` to before `stop`, timed from `start` in units of 1 / scale."""
+        first, last = np.searchsorted(self.times, (start, stop))
+        times = ((self.times[first:last] - start) * scale).round(_DIGITS)
+        return Payments(times, self.amounts[first:last])
+
+    def lay_on_rows(self, n_rows: int) -> StepPayments | None:
+        """Return one period's payments, timed in rows, as a step of `n_rows` makes them."""
+        if not len(self.times):
+            return None
+        withdrawals = Payments(self.times, np.minimum(self.amounts, 0))
+        amounts, pending = self._sum_at_boundaries(n_rows)
+        scalable, _ = withdrawals._sum_at_boundaries(n_rows)
+        return StepPayments(amounts, scalable, pending, -float(withdrawals.amounts.sum()))
+
+    def lay_on_periods(self, n_periods: int) -> list[StepPayments | None]:
+        """Return each period's payments as a step of one row makes them."""
+        every = self.sum_by_period(n_periods)
+        out = Payments(self.times, np.minimum(self.amounts, 0)).sum_by_period(n_periods)
+        rows = zip(np.column_stack(every[:2]), np.column_stack(out[:2]), every.pending, -out.totals)
+        return [StepPayments(*row) if row[0].any() else None for row in rows]
+
+    def _sum_at_boundaries(self, n_rows: int) -> tuple[Array, float]:
+        """Return the sums at the boundaries of the first rows, and the first sum's pending part."""
+        due = self.times < n_rows
+        by_row = Payments(self.times[due], self.amounts[due]).sum_by_period(n_rows)
+        return np.append(by_row.cash_flows, by_row.at_end[-1]), float(by_row.pending[0])
+
+
+class DatedFlows(NamedTuple):
+    """Every payment of some flows, with an entry each."""
+
+    times: Array  # on the calendar that the flows were stated for
+    amounts: Array
+    sources: Array  # the flow that it belongs to
+    is_lump_sum: Array  # whether that flow falls due at periods' starts only
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The flows as first stated, with the calendar of that day, and how far they have been paid."""
+
+    flows: tuple[Flow, ...]
+    calendar: Calendar
+    periods_begun: int = 0  # whose lump sums are paid
+    paid_until: float = -np.inf  # the time before which all other payments are
+    # A plan of an earlier release keeps the flows and payments that it was solved for.
+    as_stored: tuple[tuple[Flow, ...], Payments] | None = None
+
+    def __post_init__(self) -> None:
+        for flow in self.flows:
+            self.calendar.check_period(flow.end or flow.start, "cash_flows")
+
+    def advance(self, calendar: Calendar, elapsed: float) -> "Schedule":
+        """Return the schedule `elapsed` periods after the date of a plan on `calendar`."""
+        earlier = self.count_periods_before(calendar)
+        later = calendar.advance(elapsed)
+        today = self.count_periods_before(later) + later.start
+        ordered = earlier + calendar.start + 10**-_DIGITS  # that plan's orders had its first day's
+        return replace(
+            self,
+            periods_begun=earlier + calendar.count_periods_begun(elapsed),
+            paid_until=max(today, ordered, self.paid_until),
+            as_stored=None,
+        )
+
+    def scale(self, sign: int, factor: float) -> "Schedule":
+        """Return the schedule with the deposits (+1) or the withdrawals (−1) times a factor."""
+        flows = [
+            replace(flow, amount=float(factor * flow.amount)) if sign * flow.amount > 0 else flow
+            for flow in self.flows
+        ]
+        return replace(self, flows=tuple(flows))
+
+    def add(self, flows: list[Flow], calendar: Calendar) -> "Schedule":
+        """Return the schedule with more flows, which are stated on a later `calendar`."""
+        earlier = self.count_periods_before(calendar)
+        shifted = [
+            replace(
+                flow,
+                amount=flow.amount / calendar.compute_price_index(earlier * flow.indexed),
+                start=flow.start + earlier,
+                end=flow.end and flow.end + earlier,
+            )
+            for flow in flows
+        ]
+        return replace(self, flows=(*self.flows, *shifted))
+
+    def date_payments(self, calendar: Calendar) -> Payments:
+        """Return the payments that are left, timed in periods from `calendar`'s start."""
+        if self.as_stored:
+            return self.as_stored[1]
+        if not self.flows:
+            return Payments(np.empty(0), np.empty(0))
+        left = self.list_unpaid()
+        times = left.times - self.count_periods_before(calendar)
+        if calendar.first_period != 1:
+            shares = (times - calendar.start) / calendar.first_period
+            times = np.where(times < 1, shares, times)
+        is_due_now = (times < 0) | (left.is_lump_sum & (times < 1))
+        return net_payments(np.where(is_due_now, 0, times), left.amounts)
+
+    def restate(self, calendar: Calendar) -> tuple[Flow, ...]:
+        """Return the flows that are left as they would be stated on `calendar`, in its money."""
+        if self.as_stored:
+            return self.as_stored[0]
+        if not (self.periods_begun and self.flows):
+            return self.flows
+        earlier = self.count_periods_before(calendar)
+        left = self.list_unpaid()
+        periods = np.maximum(left.times.astype(int) - earlier + 1, 1)
+        flows = []
+        for source in np.unique(left.sources).tolist():
+            flow = self.flows[source]
+            own = left.sources == source
+            amount = flow.amount * calendar.compute_price_index(earlier * flow.indexed)
+            end = (flow.end or self.calendar.n_periods) - earlier
+            start = int(periods[own][0])
+            per_period = 1 / self._measure_interval(flow)
+            in_first = left.amounts[own & (periods == 1)].sum()
+            if start == 1 and per_period > 1 and not np.isclose(in_first, per_period * amount):
+                flows.append(replace(flow, amount=float(in_first / per_period), start=1, end=1))
+                start = 2
+            if start <= end:
+                flows.append(replace(flow, amount=amount, start=start, end=end))
+        return tuple(flows)
+
+    def list_unpaid(self) -> DatedFlows:
+        """Return every payment that is left."""
+        calendar = self.calendar
+        rows = [
+            (flow.amount, flow.start - 1, flow.end or calendar.n_periods, flow.indexed)
+            for flow in self.flows
+        ]
+        amounts, starts, ends, indexed = np.array(rows, float).reshape(-1, 4).T
+        intervals = np.array([self._measure_interval(flow) for flow in self.flows])
+        counts = np.ceil(((ends - starts) / intervals).round(_DIGITS)).astype(int)
+        if counts.sum() > MAX_PAYMENTS:
+            complaint = "make over {:,} payments. Lower {n_periods} or {period_length}."
+            raise invalid_parameter("cash_flows", format_message(complaint, MAX_PAYMENTS))
+        sources = np.repeat(np.arange(len(rows)), counts)
+        numbers = np.arange(len(sources)) - (np.cumsum(counts) - counts)[sources]
+        times = (starts[sources] + numbers * intervals[sources]).round(_DIGITS + 3)
+        amounts = amounts[sources] * calendar.compute_price_index(times // 1 * indexed[sources])
+        is_lump_sum = (intervals % 1 == 0)[sources]
+        if calendar.first_period != 1:  # a whole period's payments are made within it
+            is_moved = (times < 1) & ~is_lump_sum
+            times = np.where(is_moved, calendar.start + times * calendar.first_period, times)
+        dated = DatedFlows(times, amounts, sources, is_lump_sum)
+        unpaid = self.mark_unpaid(dated)
+        return DatedFlows(*(each[unpaid] for each in dated))
+
+    def mark_unpaid(self, dated: DatedFlows) -> Array:
+        """Mark the payments that are still to be made."""
+        return dated.times >= np.where(
+            dated.is_lump_sum, self.periods_begun, self.paid_until - 1e-12
+        )
+
+    def _measure_interval(self, flow: Flow) -> float:
+        """Return the periods from one payment of a flow to the next."""
+        if flow.every is None:
+            return 1.0
+        per_year = PAYMENTS_PER_YEAR[flow.every]
+        return self.calendar.rows_per_year / (per_year * self.calendar.period_length)
+
+    def count_periods_before(self, calendar: Calendar) -> int:
+        """Return how many periods of the first calendar lie before a later one."""
+        return self.calendar.n_periods - calendar.n_periods
+
+
+def net_payments(times: Array, amounts: Array) -> Payments:
+    """Return the payments in the order of their dates, with one amount for each date."""
+    _, first, dates = np.unique(times.round(_DIGITS), return_index=True, return_inverse=True)
+    sums = np.bincount(dates, amounts, len(first))
+    return Payments(times[first][sums != 0], sums[sums != 0])

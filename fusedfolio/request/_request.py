@@ -1,0 +1,220 @@
+"""What is asked for: an estimator's parameters, checked, with nothing left to decide."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, Protocol, TypeVar
+
+import numpy as np
+
+from fusedfolio._validation import Array
+from fusedfolio.accounting import Charge, Described, SpendingRule
+from fusedfolio.data import History, Position
+from fusedfolio.forecast import ForecastConfig, Views
+from fusedfolio.problem import Problem, Solution
+from fusedfolio.request._benchmark import Benchmark
+from fusedfolio.request._builder import Constraint, ObjectiveTerm, ProblemPart
+from fusedfolio.request._calendar import Calendar
+from fusedfolio.request._flows import Flow, Goal
+from fusedfolio.request._linear_constraints import Groups
+from fusedfolio.request._payments import Payments, PeriodPayments, Schedule
+
+BenchmarkRole = Literal["floor", "target", "unused"]
+_Part = TypeVar("_Part")
+
+
+class Solver(Protocol):
+    def solve(self, problem: Problem, warm_start: Solution | None = None) -> Solution: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Request:
+    """What a fit was asked for, with every default resolved: an estimator's `request_`.
+
+    Reports, reviews and backtests read this, and not the estimator's parameters. It is for reading:
+    change a parameter and fit again to get another.
+
+    Parameters
+    ----------
+    calendar : record
+        `n_periods`, `period_length`, `rows_per_year`, `first_period` and `inflation`.
+    position : Position
+        The wealth and the holdings at the start.
+    schedule : record
+        The flows and how far they are paid. See the properties `flows` and `payments`.
+    goals, floors, capital_floor : tuple of Goal, array or None, float
+        The investor's own floors. `floors` takes the place of `capital_floor`.
+    benchmark : record
+        Its `kind`, which is "naive", "index", "fixed" or "none", and any fixed `returns`.
+    benchmark_role : "floor", "target" or "unused"
+        With a `confidence` the benchmark is only a target. Without one, `floors` replaces it.
+    confidence, seed : float or None, int
+        The level of the chance constraint, and the seed of its scenarios.
+    min_tau2_fraction : float
+        How far the planner may weaken the penalty on trades: 0 with a `confidence`, and else 1.
+    objective_terms, constraints, charges : tuples of ObjectiveTerm, Constraint and Charge
+        Those that the parameters stand for, and your own.
+    spending_rule : SpendingRule or None
+        How withdrawals respond to the wealth that comes about.
+    forecast_config : record
+        The estimators of the moments. With a `confidence`, the mean's default is `LongRunMu()`.
+    views, groups, cash_rate : record or None, dict or None, float or None
+        The parameters `expected_returns`, `groups` and `cash_rate`.
+    drift, steady, on_infeasible, solver : bool, bool, str, SplitBregmanSolver
+        How the plan is made.
+    dated_parameters : tuple of str
+        Those that tie the periods to dates. Without any, a backtest rolls the horizon.
+    before_concessions : dict or None
+        The confidence, goals and floors that were asked for, if a review may have lowered them.
+    """
+
+    calendar: Calendar
+    position: Position
+    schedule: Schedule
+    goals: tuple[Goal, ...] = ()
+    floors: Array | None = None
+    capital_floor: float = 0.0
+    benchmark: Benchmark = field(default_factory=Benchmark)
+    benchmark_role: BenchmarkRole = "unused"
+    confidence: float | None = None
+    seed: int = 0
+    min_tau2_fraction: float = 1.0
+    objective_terms: tuple[ObjectiveTerm, ...]
+    constraints: tuple[Constraint, ...]
+    charges: tuple[Charge, ...]
+    spending_rule: SpendingRule | None = None
+    forecast_config: ForecastConfig
+    views: Views | None
+    groups: Groups | None
+    cash_rate: float | None = None
+    drift: bool = False
+    steady: bool = False
+    on_infeasible: str = "raise"
+    solver: Solver
+    dated_parameters: tuple[str, ...] = ()
+    before_concessions: dict[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        calendar = self.calendar
+        facts = {
+            "Periods": f"{calendar.n_periods} of {calendar.period_length} rows",
+            "Wealth": f"{self.position.wealth:,.6g}",
+            "Flows": ", ".join(map(str, self.flows)),
+            "Goals": ", ".join(map(str, self.goals)),
+            "Floors": "" if self.floors is None else self.floors,
+            "Capital floor": f"{self.capital_floor:g}" if self.floors is None else "",
+            "Benchmark": f"{self.benchmark.kind} ({self.benchmark_role})",
+            "Confidence": self.confidence or "",
+            "Mean estimator": self.forecast_config.mu_estimator or "",
+        }
+        for part in self.parts:
+            facts |= part.describe()
+        lines = [f"  {title}: {text}" for title, text in facts.items() if str(text)]
+        return "\n".join(["Request", *lines])
+
+    @cached_property
+    def flows(self) -> tuple[Flow, ...]:
+        """The flows that are left, however they were spelled, in the money of the plan's date."""
+        return self.schedule.restate(self.calendar)
+
+    @cached_property
+    def payments(self) -> Payments:
+        """Every payment that is left: its `times` in periods, and its `amounts`."""
+        return self.schedule.date_payments(self.calendar)
+
+    @cached_property
+    def by_period(self) -> PeriodPayments:
+        """The payments summed by period."""
+        return self.payments.sum_by_period(self.calendar.n_periods)
+
+    @property
+    def invested(self) -> float:
+        """The money invested in the first period: the unit in which the problem is solved."""
+        return self.position.wealth + float(self.by_period.at_start[0])
+
+    @property
+    def paid_in(self) -> Array:
+        """The money put in, less that taken out, by the end of each period."""
+        return self.position.wealth + np.cumsum(self.by_period.totals)
+
+    @property
+    def hindsight(self) -> bool:
+        """Whether the moments are those of the periods' own returns."""
+        return bool(self.forecast_config.hindsight_periods)
+
+    @property
+    def yardstick(self) -> Benchmark:
+        """What results are measured against: the benchmark, or 1/n if that is unused."""
+        return Benchmark() if self.benchmark_role == "unused" else self.benchmark
+
+    @property
+    def parts(self) -> tuple[Described, ...]:
+        """The terms, charges, constraints and spending rule."""
+        rules = () if self.spending_rule is None else (self.spending_rule,)
+        return *self.objective_terms, *self.charges, *self.constraints, *rules
+
+    @cached_property
+    def floors_by_source(self) -> dict[str, Array]:
+        """The investor's floors at the end of each period, by the parameter that sets them."""
+        goals = np.zeros(self.calendar.n_periods)
+        for goal in self.goals:
+            amount = goal.amount * self.calendar.compute_price_index(goal.period * goal.indexed)
+            goals[goal.period - 1] = max(goals[goal.period - 1], amount)
+        if self.floors is not None:
+            return {"goals": goals, "floors": self.floors}
+        return {"goals": goals, "capital_floor": self.capital_floor * self.paid_in}
+
+    @property
+    def own_floors(self) -> Array:
+        """What each period's investments must reach, for those floors and the payments."""
+        stated = np.maximum(*self.floors_by_source.values())
+        return np.maximum(np.maximum(stated, 0) - self.by_period.at_end, self.by_period.due)
+
+    def advance(self, elapsed: float, position: Position) -> "Request":
+        """Return the same request at a later date. Its periods end when these do.
+
+        Parameters
+        ----------
+        elapsed : float
+            The periods since the plan's date. At least one period must be left.
+        position : Position
+            The wealth and the holdings on that date.
+
+        Returns
+        -------
+        Request
+            Without the periods and payments that have passed, and in the money of that date.
+        """
+        if not elapsed:
+            return replace(self, position=position)
+        done = self.calendar.count_periods_done(elapsed)
+        price_index = self.calendar.compute_price_index(done)
+        goals = [
+            Goal(goal.amount * price_index**goal.indexed, goal.period - done, goal.indexed)
+            for goal in self.goals
+            if goal.period > done
+        ]
+        return replace(
+            self,
+            calendar=self.calendar.advance(elapsed),
+            position=position,
+            schedule=self.schedule.advance(self.calendar, elapsed),
+            goals=tuple(goals),
+            floors=None if self.floors is None else self.floors[done:],
+            benchmark=self.benchmark.advance(done),
+            views=self.views and self.views.advance(done),
+            objective_terms=tuple(each.advance(done) for each in self.objective_terms),
+            constraints=tuple(each.advance(done) for each in self.constraints),
+            charges=tuple(each.advance(done) for each in self.charges),
+            spending_rule=self.spending_rule and self.spending_rule.advance(done),
+        )
+
+
+def find_part(request: Request, kind: type[_Part]) -> _Part | None:
+    """Return a request's term, charge or constraint of some class, if it has one."""
+    return next((part for part in request.parts if isinstance(part, kind)), None)
+
+
+def diagnose_request(request: Request, history: History) -> list[str]:
+    """Return the notes of a request's terms and constraints, such as on unknown names."""
+    parts = (part for part in request.parts if isinstance(part, ProblemPart))
+    return [note for part in parts for note in part.diagnose(history)]

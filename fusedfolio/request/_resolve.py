@@ -1,0 +1,368 @@
+"""From parameters to a request. Every default that depends on another parameter is set here."""
+
+import copy
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from fusedfolio._errors import InputError, format_list, format_message
+from fusedfolio._validation import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    check_optional_count,
+    check_rate,
+    draw_seed,
+    invalid_parameter,
+)
+from fusedfolio.accounting import Charge, SpendingRule
+from fusedfolio.data import History, read_position, resolve_rows_per_year
+from fusedfolio.forecast import DatedMu, ForecastConfig, LongRunMu, read_views
+from fusedfolio.problem import NORM_LIMITS
+from fusedfolio.request._benchmark import Benchmark, read_benchmark
+from fusedfolio.request._builder import Constraint, ObjectiveTerm
+from fusedfolio.request._calendar import Calendar
+from fusedfolio.request._constraints import (
+    BookLimits,
+    Cardinality,
+    GroupLimits,
+    NoTrade,
+    WeightBounds,
+)
+from fusedfolio.request._flows import read_by_period, read_flows, read_goals
+from fusedfolio.request._linear_constraints import read_groups_parameter
+from fusedfolio.request._payments import Schedule
+from fusedfolio.request._per_asset import as_names, read_per_asset
+from fusedfolio.request._request import BenchmarkRole, Request, Solver
+from fusedfolio.request._terms import BorrowFees, Fee, Penalties, TransactionCosts, Utility
+from fusedfolio.solver import SplitBregmanSolver
+
+Parameters = Mapping[str, Any]
+
+MAX_PERIODS = 2_000
+MAX_HOLDINGS = 1_000_000  # assets × periods
+MAX_INVESTED = 10.0  # a book's weights that sum to more are money, not weights
+OWN_PARTS = {"objective_terms": ObjectiveTerm, "constraints": Constraint, "charges": Charge}
+_DEFAULT_TAUS = {"tau1": 1e-2, "tau2": 1e-3}
+_MAX_FEE = 0.1
+
+
+def resolve_request(
+    given: Parameters, history: History, rows_per_year: int | None = None
+) -> Request:
+    """Check the parameters of a `FusedLassoMultiPeriod`, and return what they ask for.
+
+    `history` supplies the assets and the dates; `rows_per_year` serves if no parameter gives it.
+    """
+    n_periods = _read_n_periods(given, history)
+    history.check_index()
+    if given["cash_rate"] != history.cash_rate:
+        raise invalid_parameter("cash_rate", "must be the same for all that are tested together.")
+    hindsight = check_choice(given["moments"], "moments", ("forecast", "hindsight")) == "hindsight"
+    calendar = _read_calendar(given, history, n_periods, rows_per_year)
+    goals = read_goals(given["goals"])
+    for goal in goals:
+        calendar.check_period(goal.period, "goals")
+    floors = given["floors"]
+    if floors is not None:
+        floors = read_by_period(floors, "floors", n_periods)
+    confidence = _read_confidence(given)
+    role = _choose_benchmark_role(floors, confidence)
+    benchmark = _read_benchmark(given, n_periods, role)
+    taus = [read_per_asset(given[name], name, history, tau) for name, tau in _DEFAULT_TAUS.items()]
+    fee = check_rate(given["fee"], "fee", most=_MAX_FEE)
+    shared = _read_shared(given, history, calendar)
+    shared["objective_terms"] = (Penalties(*taus), *shared["objective_terms"])
+    shared["constraints"] += _read_keep(given, history)
+    if fee:
+        shared["charges"] = (Fee(fee), *shared["charges"])
+    shared["forecast_config"] = replace(
+        shared["forecast_config"],
+        hindsight_periods=n_periods if hindsight else 0,
+        with_index=benchmark.kind == "index" and role != "unused",
+        mu_estimator=_choose_mu_estimator(given),
+    )
+    request = Request(
+        position=read_position(given["initial_wealth"], given["previous_weights"], history),
+        schedule=Schedule(read_flows(given["cash_flows"], n_periods), calendar),
+        goals=goals,
+        floors=floors,
+        capital_floor=check_number(given["capital_floor"], "capital_floor"),
+        benchmark=benchmark,
+        benchmark_role=role,
+        confidence=confidence,
+        seed=0 if confidence is None else draw_seed(given["random_state"]),
+        min_tau2_fraction=1.0 if confidence is None else 0.0,
+        spending_rule=_read_spending_rule(given["spending_rule"]),
+        cash_rate=given["cash_rate"],
+        drift=check_flag(given["drift"], "drift"),
+        steady=check_flag(given["steady"], "steady") and not hindsight,
+        on_infeasible=check_choice(
+            given["on_infeasible"], "on_infeasible", ("raise", "best_effort")
+        ),
+        **shared,
+    )
+    _check_forecast(given, request.forecast_config)
+    return replace(request, dated_parameters=_list_dated_parameters(request, given["benchmark"]))
+
+
+def resolve_trading_request(
+    given: Parameters, history: History, rows_per_year: int | None = None
+) -> Request:
+    """Check the parameters of a `MultiPeriodMeanVariance`, and return what they ask for."""
+    n_periods = _read_n_periods(given, history)
+    target = 0.0 if given["target_weights"] is None else given["target_weights"]
+    utility = Utility(
+        check_number(given["risk_aversion"], "risk_aversion", positive=True),
+        check_number(given["decay"], "decay"),
+        read_per_asset(target, "target_weights", history, signed=True),
+    )
+    costs = TransactionCosts(read_per_asset(given["trading_costs"], "trading_costs", history))
+    fees = BorrowFees(read_per_asset(given["short_fees"], "short_fees", history))
+    budget = given["budget"]
+    if budget is not None:
+        budget = check_number(budget, "budget", signed=True)
+    limits = BookLimits(budget, {name: _read_norm_limit(given, name) for name in NORM_LIMITS})
+    rows_per_year = check_optional_count(given["rows_per_year"], "rows_per_year") or rows_per_year
+    if fees.rates.value or given["tracking_error_limit"] is not None or given["charges"]:
+        rows_per_year = resolve_rows_per_year(history, rows_per_year, None)
+    rows_per_year = rows_per_year or history.rows_per_year
+    calendar = Calendar(
+        n_periods=n_periods,
+        period_length=check_count(given["period_length"], "period_length"),
+        rows_per_year=rows_per_year or len(history.rows),
+        knows_year=bool(rows_per_year),
+    )
+    shared = _read_shared(given, history, calendar)
+    shared["objective_terms"] = (utility, costs, fees, *shared["objective_terms"])
+    shared["constraints"] += (limits,)
+    position = read_position(1.0, given["previous_weights"], history, MAX_INVESTED)
+    return Request(position=position, schedule=Schedule((), calendar), **shared)
+
+
+def revise_request(request: Request, **changes: Any) -> Request:
+    """Return the request with other floors, goals or confidence, and what follows from them."""
+    request = replace(request, **changes)
+    role = _choose_benchmark_role(request.floors, request.confidence)
+    if role == request.benchmark_role:
+        return request
+    with_index = request.benchmark.kind == "index" and role != "unused"
+    config = replace(request.forecast_config, with_index=with_index)
+    return replace(request, benchmark_role=role, forecast_config=config)
+
+
+def _choose_benchmark_role(floors: Any, confidence: float | None) -> BenchmarkRole:
+    """Return "target" under a confidence; else "floor", unless `floors` takes its place."""
+    if confidence is not None:
+        return "target"
+    return "floor" if floors is None else "unused"
+
+
+def _choose_mu_estimator(given: Parameters) -> BaseEstimator | None:
+    """Return the mean estimator: by default `LongRunMu` under a confidence.
+
+    The sample mean would overstate the odds.
+    """
+    forecasts = (given[name] for name in ("mu_estimator", "prior_estimator", "expected_returns"))
+    if given["confidence"] is not None and all(each is None for each in forecasts):
+        return LongRunMu()
+    return _read_estimator(given, "mu_estimator")
+
+
+def _list_dated_parameters(request: Request, benchmark: Any) -> tuple[str, ...]:
+    """Return the names of the parameters that tie the periods to dates."""
+    is_dated = {
+        "cash_flows": any(flow.amount for flow in request.flows),
+        "goals": bool(request.goals),
+        "floors": request.floors is not None and request.floors.any(),
+        "benchmark": request.yardstick.kind == "fixed" and np.ndim(benchmark) > 0,
+        "expected_returns": request.views is not None and request.views.by_period,
+    }
+    for name in OWN_PARTS:
+        is_dated[name] = any(part.advance(1) is not part for part in getattr(request, name))
+    return tuple(name for name in is_dated if is_dated[name])
+
+
+def _read_shared(given: Parameters, history: History, calendar: Calendar) -> dict[str, Any]:
+    """Return the fields of a request that both estimators fill from the same parameters."""
+    fields: dict[str, Any] = {name: read_own_parts(given[name], name) for name in OWN_PARTS}
+    if any(term is charge for term in fields["objective_terms"] for charge in fields["charges"]):
+        complaint = "has a cost that {charges} already adds to the objective. Give it once."
+        raise invalid_parameter("objective_terms", format_message(complaint))
+    texts = as_names(given["linear_constraints"])
+    groups = None
+    if texts or given["groups"] is not None:
+        groups = read_groups_parameter(given["groups"], history)
+    constraints: list[Constraint] = [
+        WeightBounds(copy.copy(given["min_weights"]), copy.copy(given["max_weights"]))
+    ]
+    if texts and groups is not None:
+        constraints.append(GroupLimits(texts, groups))
+    max_assets = check_optional_count(given["cardinality"], "cardinality")
+    if max_assets or given["threshold_long"] is not None:
+        threshold = 0.0 if given["threshold_long"] is None else given["threshold_long"]
+        per_asset = read_per_asset(threshold, "threshold_long", history)
+        constraints.append(Cardinality(max_assets, per_asset))
+    views = given["expected_returns"]
+    return fields | {
+        "calendar": calendar,
+        "constraints": (*constraints, *fields["constraints"]),
+        "forecast_config": _read_forecast_config(given, calendar),
+        "views": None if views is None else read_views(views, calendar.n_periods),
+        "groups": None if given["groups"] is None else groups,
+        "solver": _read_solver(given["solver"]),
+    }
+
+
+def read_own_parts(parts: Any, parameter: str) -> tuple[Any, ...]:
+    """Check a list of the user's own objective terms, constraints or charges."""
+    kind = OWN_PARTS[parameter]
+    if parts is None:
+        return ()
+    parts = tuple(parts) if isinstance(parts, list | tuple) else (parts,)
+    for part in parts:
+        if not isinstance(part, kind):
+            complaint = f"must be a list of instances of fusedfolio.{kind.__name__}, not {part!r}."
+            raise invalid_parameter(parameter, complaint)
+    return parts
+
+
+def _read_spending_rule(rule: Any) -> SpendingRule | None:
+    if rule is not None and not isinstance(rule, SpendingRule):
+        complaint = f"must be an instance of fusedfolio.SpendingRule, not {rule!r}."
+        raise invalid_parameter("spending_rule", complaint)
+    return rule
+
+
+def _read_n_periods(given: Parameters, history: History) -> int:
+    n_periods = check_count(given["n_periods"], "n_periods")
+    n_assets = len(history.assets)
+    if n_periods > MAX_PERIODS or n_periods * n_assets > MAX_HOLDINGS:
+        excess = (
+            f"{n_assets:,} assets over {n_periods:,} periods exceed the limits of {MAX_PERIODS:,} "
+            f"periods and {MAX_HOLDINGS:,} assets × periods."
+        )
+        raise InputError(format_message("{} Lower {n_periods}, or keep fewer assets.", excess))
+    return n_periods
+
+
+def _read_calendar(
+    given: Parameters, history: History, n_periods: int, rows_per_year: int | None
+) -> Calendar:
+    first_period = check_number(given["first_period"], "first_period", positive=True)
+    if first_period > 2 or (first_period != 1 and given["moments"] == "hindsight"):
+        complaint = f"must be at most 2, and 1 with hindsight, not {first_period:g}."
+        raise invalid_parameter("first_period", complaint)
+    period_length = check_optional_count(given["period_length"], "period_length")
+    rows_per_year = check_optional_count(given["rows_per_year"], "rows_per_year") or rows_per_year
+    rows_per_year = resolve_rows_per_year(history, rows_per_year, period_length)
+    return Calendar(
+        n_periods=n_periods,
+        period_length=period_length or rows_per_year,
+        rows_per_year=rows_per_year,
+        first_period=first_period,
+        lag=1 - first_period,
+        inflation=check_rate(given["inflation"], "inflation", signed=True),
+    )
+
+
+def _read_confidence(given: Parameters) -> float | None:
+    if given["confidence"] is None:
+        return None
+    confidence = check_number(given["confidence"], "confidence")
+    if not 0.5 <= confidence <= 0.999:
+        complaint = f"must be from 0.5 to 0.999, such as 0.9 for 90%, not {confidence:g}."
+        raise invalid_parameter("confidence", complaint)
+    if given["moments"] == "hindsight":
+        complaint = format_message(
+            'is about the future, which {moments="hindsight"} knows. Drop one.'
+        )
+        raise invalid_parameter("confidence", complaint)
+    return confidence
+
+
+def _read_benchmark(given: Parameters, n_periods: int, role: BenchmarkRole) -> Benchmark:
+    """Check the benchmark. One that is unused may be left over from another horizon."""
+    if role != "unused":
+        return read_benchmark(given["benchmark"], n_periods)
+    with suppress(InputError):
+        return read_benchmark(given["benchmark"], n_periods)
+    return Benchmark()
+
+
+def _read_keep(given: Parameters, history: History) -> tuple[NoTrade, ...]:
+    names = as_names(given["keep"])
+    unknown = [name for name in names if name not in history.names]
+    if unknown:
+        complaint = "names {}, which {X} does not have. Correct or drop it."
+        raise invalid_parameter("keep", format_message(complaint, format_list(unknown)))
+    return (NoTrade(names),) if names else ()
+
+
+def _read_norm_limit(given: Parameters, name: str) -> float:
+    if given[name] is None:
+        return np.inf
+    return check_number(given[name], name, positive=name != "turnover_limit")
+
+
+def _read_forecast_config(given: Parameters, calendar: Calendar) -> ForecastConfig:
+    if given["prior_estimator"] is not None:
+        for other in ("mu_estimator", "covariance_estimator"):
+            if not isinstance(given[other], DatedMu | None):
+                complaint = format_message(
+                    "has no use beside {prior_estimator}. Put it inside that."
+                )
+                raise invalid_parameter(other, complaint)
+    return ForecastConfig(
+        hindsight_periods=0,
+        period_length=calendar.period_length,
+        rows_per_year=calendar.rows_per_year,
+        min_history=check_optional_count(given["min_history"], "min_history"),
+        with_index=False,
+        covariance_estimator=_read_estimator(given, "covariance_estimator"),
+        mu_estimator=_read_estimator(given, "mu_estimator"),
+        prior_estimator=_read_estimator(given, "prior_estimator"),
+    )
+
+
+def _check_forecast(given: Parameters, config: ForecastConfig) -> None:
+    """Refuse a forecast that hindsight would ignore, or that is unrelated to the index's."""
+    own = [name for name in ("mu_estimator", "prior_estimator") if given[name] is not None]
+    if config.hindsight_periods and own:
+        complaint = 'makes a forecast, which {moments="hindsight"} has no use for. Drop one.'
+        raise invalid_parameter(own[0], format_message(complaint))
+    unrelated = [
+        name for name in ("expected_returns", "prior_estimator") if given[name] is not None
+    ]
+    if isinstance(given["mu_estimator"], DatedMu):
+        unrelated.append("mu_estimator")
+    if config.with_index and unrelated and not config.hindsight_periods:
+        complaint = (
+            "and an index floor forecast from history are unrelated views, whose gap would force "
+            "leverage. Give your own view of the index's return as {benchmark}."
+        )
+        raise invalid_parameter(unrelated[0], format_message(complaint))
+
+
+def _read_solver(solver: Solver | None) -> Solver:
+    if solver is None:
+        return SplitBregmanSolver()
+    if isinstance(solver, type) or not hasattr(solver, "solve"):
+        raise invalid_parameter("solver", f"must be a SplitBregmanSolver(), not {solver!r}.")
+    return solver
+
+
+def _read_estimator(given: Parameters, parameter: str) -> BaseEstimator | None:
+    """Return a copy of an inner estimator, which a later `set_params` cannot reach."""
+    estimator = given[parameter]
+    if estimator is None:
+        return None
+    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
+        complaint = f"must be a scikit-learn or skfolio estimator, not {estimator!r}."
+        raise invalid_parameter(parameter, complaint)
+    return copy.copy(estimator)
