@@ -222,3 +222,45 @@ def test_compiled_indices_do_not_count_from_the_end():
     read = _jit.inner(lambda row, i: row[i])
     numbers = np.array([1.0, 2.0, 3.0])
     assert numba.njit(lambda row, i: read(row, i))(numbers[1:], -1) == 1
+
+
+@compiled
+def test_a_numba_without_the_internals_of_our_pass_still_compiles(tmp_path):
+    script = """
+import numba, numpy as np
+from numba.core import typed_passes
+del typed_passes.NopythonTypeInference
+from fusedfolio.solver.kernels._algebra import dot
+print(numba.njit(lambda a: dot(a, -1, a, 1, 1))(np.array([1.0, 2.0, 3.0])))
+"""
+    assert float(python(script, NUMBA_CACHE_DIR=str(tmp_path))) == 3 * 2  # -1 counts from the end
+
+
+@compiled
+@pytest.mark.slow
+def test_no_kernel_indexes_out_of_bounds(tmp_path):
+    """numba checks every index but those of `_simd`. Its cache does not know of the setting."""
+    script = """
+import warnings
+from contextlib import suppress
+import numpy as np, pytest
+from benchmarks.hostile import draw_hostile_case
+from fusedfolio import InfeasibleError, SplitBregmanSolver
+from fusedfolio.solver.kernels._constraints import snap_to_zero
+from fusedfolio.solver.kernels._records import COST
+from tests.solver.test_costs import costly_problem
+from tests.solver.test_period_limits import varying_problem
+warnings.simplefilter("ignore")
+with pytest.raises(IndexError):
+    snap_to_zero(np.zeros((2, 1), COST), np.ones((2, 1)), np.zeros(1))
+solver = SplitBregmanSolver(max_iter=500, record=True)
+for seed in range(150):
+    hostile = draw_hostile_case(seed, 400).problem
+    for problem in (hostile, costly_problem(seed), varying_problem(seed)):
+        with suppress(InfeasibleError):
+            solution = solver.solve(problem)
+            print(*solution.history["phase"], solver.solve(problem, solution).status)
+"""
+    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
+    words = python(script, **settings).split()
+    assert words.count("optimal") > 400 and words.count("interior_point") > 50

@@ -15,18 +15,15 @@ from numba.core.caching import FunctionCache
 from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
 
-from fusedfolio.solver.kernels._indexing import UnsignedCompiler
-
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
-    "pipeline_class": UnsignedCompiler,
-}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+with suppress(ImportError):  # it rests on numba's internals. Without it, kernels are only slower.
+    from fusedfolio.solver.kernels._indexing import UnsignedCompiler
+
+    _OPTIONS["pipeline_class"] = UnsignedCompiler
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
-if hasattr(CPUTargetOptions, "_nrt"):  # which is private. Without it, the kernels are only slower.
+if hasattr(CPUTargetOptions, "_nrt"):  # which is private, and likewise only for speed
     _INNER["_nrt"] = False
 
 # numba watches only a kernel's own file, and would keep stale copies of what it calls elsewhere.
