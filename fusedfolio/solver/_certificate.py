@@ -14,7 +14,7 @@ from fusedfolio.problem import Covariances, Problem, Solution
 from fusedfolio.solver._encoding import encode_bounds, view_read_only
 from fusedfolio.solver.kernels._kkt import (
     CHECKED_PERIOD,
-    add_held_rows,
+    add_dense_gradient,
     compute_gains,
     measure_limit_rows,
     measure_wealth_rows,
@@ -89,7 +89,7 @@ def certify(problem: Problem, holdings: Array, multipliers: Duals) -> Certificat
         violation, residual = max(violation, broken), max(residual, mismatch)
         unused += spare
     gains, gain, penalty, doubt = compute_gains(
-        holdings, problem.carry(), gradient, lower, upper, long, short, trade, periods
+        holdings, problem.carry(), gradient, lower, upper, (long, short, trade), periods
     )
     objective, size = half_risk + penalty + tilt, half_risk + penalty + abs(tilt)
     if not math.isfinite(objective + doubt):
@@ -105,7 +105,7 @@ def _risk_gradient(covariances: Covariances, holdings: Array) -> Array:
     if not covariances.is_cheaper_dense(holdings.shape[1]):
         return covariances.times(holdings)
     gradient = np.zeros(holdings.shape)
-    add_held_rows(view_read_only(covariances.matrices), holdings, gradient)
+    add_dense_gradient(view_read_only(covariances.matrices), holdings, gradient)
     return gradient
 
 

@@ -50,6 +50,12 @@ def interpreted(function):
     return getattr(function, "py_func", function)
 
 
+@numba.njit
+def apply_prox(costs, path, prox):
+    _prox.set_costs(costs, 0, path)
+    _prox.apply_fused_prox(path, prox)
+
+
 @pytest.mark.parametrize("barred", [None, "long", "short"])
 @pytest.mark.parametrize("seed", range(10))
 def test_the_proximal_map_is_exact(seed, barred):
@@ -61,8 +67,7 @@ def test_the_proximal_map_is_exact(seed, barred):
         costs[barred] = np.inf
     path, curvature, pull = np.zeros(m, _prox.CELL), rng.uniform(0.5, 2, m), rng.normal(0, 1, m)
     path["curvature"], prox["target"][:m] = curvature, pull
-    interpreted(_prox.set_costs)(costs, 0, path)
-    interpreted(_prox.apply_fused_prox)(path, prox)
+    apply_prox(costs, path, prox)
     z, least, most = cp.Variable(m), -9 * (barred != "short"), 9 * (barred != "long")
     trades = z - cp.multiply(costs["carry"][:, 0], cp.hstack([1, z[:-1]]))
     penalties = cp.sum(0.2 * cp.pos(z) + 0.4 * cp.neg(z)) + costs["trade"][:, 0] @ cp.abs(trades)
@@ -72,7 +77,7 @@ def test_the_proximal_map_is_exact(seed, barred):
 
 
 @pytest.mark.parametrize(("held", "kept"), [(6e-17, False), (6e-12, True)])
-def test_dust_goes_with_the_empty_run_after_it(held, kept):
+def test_a_decayed_run_goes_with_the_empty_run_after_it(held, kept):
     """Left behind, it made that run look held, and the same blocked step was taken for ever."""
     costs, periods = np.zeros((4, 1), COST), np.ones(4, _augmented_lagrangian.PERIOD)
     signs, x = np.array([[(1, 1)], [(1, 0)], [(0, -1)], [(1, 0)]], SIGN), np.zeros(4)
@@ -114,7 +119,7 @@ def test_no_argument_type_compiles_a_kernel_again():
         _barrier.run_interior_steps,
         _window_rows.fill_windows,
         _kkt.measure_limit_rows,
-        _kkt.add_held_rows,
+        _kkt.add_dense_gradient,
         _gathering.fill_costs,
         _gathering.fill_submatrices,
     )

@@ -10,13 +10,11 @@ import numpy as np
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import add_multiple, dot, get_bound
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
-from fusedfolio.solver.kernels._prox import apply_fused_prox, set_costs, stays_empty
+from fusedfolio.solver.kernels._prox import apply_fused_prox, is_prox_zero, set_costs
 from fusedfolio.solver.kernels._records import Risk
 from fusedfolio.solver.kernels._settings import ADMM, WORK
 from fusedfolio.solver.kernels._wealth_block import finish_wealth, start_wealth, update_wealth
 from fusedfolio.solver.kernels._work import estimate_interior_work
-
-_LCG_FACTOR, _LCG_SHIFT, _LCG_BITS = 1103515245, 12345, 31  # the C library's random numbers
 
 
 @kernel
@@ -43,86 +41,98 @@ def run_admm(
     """
     m, n = z.shape
     start_wealth(dates, returns, z, cost_slope)
-    last_held, order, seed = ints(n), ints(n), 1
+    last_held = ints(n)
+    order = ints(n)
     for i in range(n):
-        last_held[i], order[i] = -ADMM.batch, i
-        _lay_out(risk, variances, returns, dates, z, i, paths[i])
+        last_held[i] = -ADMM.batch
+        order[i] = i
+        _fill_path(risk, variances, returns, dates, z, i, paths[i])
         set_costs(costs, i, paths[i])
-    flips, clipped, swept, work, settled = 0, 0, 0, 0.0, False
+    n_flips = n_swept = n_clipped = 0
+    seed = 1
+    work = 0.0
+    settled = False
     for step in range(max_steps):
-        whole, clipped = step == 0 or step % ADMM.batch == ADMM.batch - 1, 0
+        ends_batch = step % ADMM.batch == ADMM.batch - 1
+        n_clipped = 0
         for position in range(n):
             # A fixed order converges slowly on assets that all move with the market.
-            seed = (seed * _LCG_FACTOR + _LCG_SHIFT) & ((1 << _LCG_BITS) - 1)
-            other = position + (seed * (n - position) >> _LCG_BITS)
+            seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF  # the C library's random numbers
+            other = position + (seed * (n - position) >> 31)
             order[position], order[other] = order[other], order[position]
-            i = position if whole and step else order[position]  # in order, memory streams
-            if whole or last_held[i] >= step - ADMM.recent_steps:
+            i = position if ends_batch else order[position]  # in order, memory streams
+            if step == 0 or ends_batch or last_held[i] >= step - ADMM.recent_steps:
                 check_signals()
                 path = paths[i]
                 min_lower, max_lower = _compute_range(lower, i)
                 min_upper, max_upper = _compute_range(upper, i)
-                empty = _linearise(risk, dates, sums, i, path, prox) and max_lower <= 0 <= min_upper
-                if empty and stays_empty(path, prox, max_upper > 0, min_lower < 0):
+                is_empty = _set_targets(risk, dates, sums, i, path, prox)
+                may_stay_empty = is_empty and max_lower <= 0 <= min_upper
+                if may_stay_empty and is_prox_zero(path, prox, max_upper > 0, min_lower < 0):
                     continue
                 apply_fused_prox(path, prox)
                 if max_lower > -np.inf or min_upper < np.inf:
-                    clipped += _clip(lower, upper, i, dates, prox)
-                flips += _move(risk, dates, sums, i, path, prox)
-                last_held[i], swept = step, swept + 1
+                    n_clipped += _clip_to_bounds(lower, upper, i, dates, prox)
+                n_flips += _update_asset(risk, dates, sums, i, path, prox)
+                last_held[i] = step
+                n_swept += 1
         update_wealth(dates)
-        if whole and step:
+        if ends_batch:
             # Go on while the kinks still moving would cost Newton more than a batch costs here.
-            sweeps = (
-                WORK.sweep_weight * swept * (len(sums) + WORK.prox_cell * m)
-                + WORK.scan_cell * m * n
-            )
-            settled, work = (
-                flips * _block_cost(paths) <= sweeps,
-                work + WORK.multiplication * sweeps,
-            )
-            if settled or work > WORK.max_admm * estimate_interior_work(m, swept / ADMM.batch, 0):
+            batch_work = WORK.sweep_weight * n_swept * (len(sums) + WORK.prox_cell * m)
+            batch_work += WORK.scan_cell * m * n
+            settled = n_flips * _estimate_block_work(paths) <= batch_work
+            work += WORK.multiplication * batch_work
+            if settled or work > WORK.max_admm * estimate_interior_work(m, n_swept / ADMM.batch, 0):
                 break
-            flips, swept = 0, 0
-    finite = finish_wealth(dates)  # if not, start from nothing
+            n_flips = n_swept = 0
+    is_finite = finish_wealth(dates)  # if not, start from nothing
     k = 0
     for i in range(n):
         for j in range(m):
-            z[j, i] = paths[i, j].holding if finite else 0.0
-        order[k] = i
-        required = _compute_range(lower, i)[1] > 0 or _compute_range(upper, i)[0] < 0
-        k += last_held[i] >= ADMM.burn_in * step or required
-    return order[:k], step + 1, settled, clipped
+            z[j, i] = paths[i, j].holding if is_finite else 0.0
+        is_required = _compute_range(lower, i)[1] > 0 or _compute_range(upper, i)[0] < 0
+        if is_required or last_held[i] >= ADMM.burn_in * step:
+            order[k] = i
+            k += 1
+    return order[:k], step + 1, settled, n_clipped
 
 
 @inlined
-def _lay_out(
+def _fill_path(
     risk: Risk, variances: Array, returns: Array, dates: Array, z: Array, i: int, path: Array
 ) -> None:
+    """Put asset i's holdings, excess returns and curvatures in its path."""
     for j in range(len(path)):
-        cell, date, p = path[j], dates[j], min(j, len(risk.weights) - 1)
-        cell.holding, cell.excess = z[j, i], returns[j, i] - date.mean_return
-        cell.curvature = (
-            variances[p, i] + date.budget_rho + date.excess_rho * cell.excess * cell.excess
-        )
-        cell.pull = cell.curvature - risk.diagonal[p, i]
+        cell = path[j]
+        date = dates[j]
+        p = min(j, len(risk.weights) - 1)
+        cell.holding = z[j, i]
+        cell.excess = excess = returns[j, i] - date.mean_return
+        cell.curvature = variances[p, i] + date.budget_rho + date.excess_rho * excess * excess
+        cell.self_weight = cell.curvature - risk.diagonal[p, i]
 
 
 @inlined
-def _linearise(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> bool:
-    """Put the smooth part, as a function of asset i alone, in `prox`. True if it is not held."""
-    (periods, n), rank = risk.diagonal.shape, risk.weights.shape[1]
-    row, gap, exposure = i * rank, n * rank if periods > 1 else 0, 0.0
+def _set_targets(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> bool:
+    """Put the smooth part's linear term for asset i in `prox`. Return True if i is not held."""
+    n_matrices, n = risk.diagonal.shape
+    rank = risk.weights.shape[1]
+    stride = n * rank if n_matrices > 1 else 0
+    exposure = 0.0
     for j in range(len(path)):
-        cell, date = path[j], dates[j]
-        slope = dot(risk.entries, row + j * gap, sums, j * rank, rank) if rank else sums[j * n + i]
-        prices = date.budget_estimate + date.excess_estimate * cell.excess
-        prox[j].target = cell.pull * cell.holding - slope + prices
+        cell = path[j]
+        if rank:
+            slope = dot(risk.entries, i * rank + j * stride, sums, j * rank, rank)
+        else:
+            slope = sums[j * n + i]
+        duals = dates[j].budget_estimate + dates[j].excess_estimate * cell.excess
+        prox[j].target = cell.self_weight * cell.holding - slope + duals
         exposure += abs(cell.holding)
     return exposure == 0
 
 
-@inlined
+@inner
 def _compute_range(bounds: Array, i: int) -> tuple[float, float]:
     """Return the minimum and the maximum of asset i's bound over the periods."""
     low = high = bounds[0, i]
@@ -133,49 +143,60 @@ def _compute_range(bounds: Array, i: int) -> tuple[float, float]:
 
 
 @inlined
-def _clip(lower: Array, upper: Array, i: int, dates: Array, prox: Array) -> int:
-    clipped = 0
+def _clip_to_bounds(lower: Array, upper: Array, i: int, dates: Array, prox: Array) -> int:
+    """Clip the proximal map's holdings, and return how many were moved to a nonzero bound."""
+    n_clipped = 0
     for j in range(len(dates) - 1):
-        wealth, free = abs(dates[j].wealth), prox[j].holding
+        wealth = abs(dates[j].wealth)
+        free = prox[j].holding
         held = min(max(free, get_bound(lower, j, i) * wealth), get_bound(upper, j, i) * wealth)
         prox[j].holding = held
-        clipped += (held != free) & (held != 0)
-    return clipped
+        n_clipped += int((held != free) & (held != 0))
+    return n_clipped
 
 
 @inlined
-def _move(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> int:
-    """Give asset i the map's path. Returns the number of kinks that it reaches or leaves."""
-    (periods, n), rank = risk.diagonal.shape, risk.weights.shape[1]
-    flips, old, new, width = 0, 1.0, 1.0, rank if rank else n
+def _update_asset(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> int:
+    """Give asset i the proximal map's holdings, and return how many kinks it reaches or leaves."""
+    n_matrices, n = risk.diagonal.shape
+    rank = risk.weights.shape[1]
+    width = rank if rank else n
+    n_flips = 0
+    old_before = new_before = 1.0
     for j in range(len(path)):
-        cell, date = path[j], dates[j]
-        was, held = cell.holding, prox[j].holding
-        flips += (held == 0) != (was == 0)
-        flips += (cell.trade > 0) & ((held == cell.carry * new) != (was == cell.carry * old))
-        old, new, change, p = was, held, held - was, min(j, periods - 1)
+        cell = path[j]
+        old = cell.holding
+        new = prox[j].holding
+        trade_flips = (new == cell.carry * new_before) != (old == cell.carry * old_before)
+        n_flips += int((new == 0) != (old == 0)) + int((cell.trade > 0) & trade_flips)
+        old_before = old
+        new_before = new
+        change = new - old
         if change != 0:
-            cell.holding, row = held, (p * n + i) * width
-            date.budget_estimate -= date.budget_rho * change
-            date.excess_estimate -= date.excess_rho * change * cell.excess
+            p = min(j, n_matrices - 1)
+            row = (p * n + i) * width
+            cell.holding = new
+            dates[j].budget_estimate -= dates[j].budget_rho * change
+            dates[j].excess_estimate -= dates[j].excess_rho * change * cell.excess
             if not rank:
                 add_multiple(sums, j * n, change, risk.entries, row, n)
             for f in range(rank):
                 sums[j * rank + f] += change * risk.entries[row + f] * risk.weights[p, f]
-    return flips
+    return n_flips
 
 
 @inner
-def _block_cost(paths: Array) -> float:
-    """Roughly, the work that one misplaced kink would cause on the face of these holdings."""
+def _estimate_block_work(paths: Array) -> float:
+    """Return the Newton work that one misplaced kink would cause on the face of these holdings."""
     n, m = paths.shape
-    entries = WORK.block
+    work = WORK.block
     for j in range(m):
-        held, ended = 0, 0
+        n_held = n_ended = 0
         for i in range(n):
-            holding, later = paths[i, j].holding, paths[i, min(j + 1, m - 1)]
+            holding = paths[i, j].holding
+            later = paths[i, min(j + 1, m - 1)]
             if holding != 0:
-                held += 1
-                ended += j + 1 == m or later.holding != later.carry * holding
-        entries += ended * (held - ended / 2) + WORK.block_run * ended
-    return entries
+                n_held += 1
+                n_ended += int(j + 1 == m or later.holding != later.carry * holding)
+        work += n_ended * (n_held - n_ended / 2) + WORK.block_run * n_ended
+    return work

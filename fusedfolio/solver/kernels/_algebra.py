@@ -1,4 +1,4 @@
-"""Dot products, sparse products, and the Cholesky factor of a skyline matrix."""
+"""Look-ups, dense and sparse products, and the Cholesky factor of a skyline matrix."""
 
 import math
 from typing import Any
@@ -20,9 +20,17 @@ def get_bound(bounds: Array, j: int, i: int) -> float:
     return bounds[min(j, len(bounds) - 1), i]
 
 
+@inlined
+def get_holding_slope(cost: Any) -> float:
+    """Return a `COST`'s slope in the holding: on the long side, unless only shorts are allowed."""
+    if cost.long < np.inf:
+        return cost.long
+    return -cost.short if cost.short < np.inf else 0.0
+
+
 @vectorised
 def dot(a: Array, i: int, b: Array, j: int, length: int) -> float:
-    """`a[i:i + length] @ b[j:j + length]`."""
+    """Return `a[i:i + length] @ b[j:j + length]`."""
     total = 0.0
     for step in range(length):
         total += a[i + step] * b[j + step]
@@ -31,13 +39,14 @@ def dot(a: Array, i: int, b: Array, j: int, length: int) -> float:
 
 @vectorised
 def add_multiple(a: Array, i: int, factor: float, b: Array, j: int, length: int) -> None:
-    """`a[i:i + length] += factor * b[j:j + length]`."""
+    """Add `factor * b[j:j + length]` to `a[i:i + length]`."""
     for step in range(length):
         a[i + step] += factor * b[j + step]
 
 
 @vectorised
 def multiply_row(rows: CSR, row: int, x: Array) -> float:
+    """Return `rows[row] @ x`."""
     total = 0.0
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         total += rows.data[entry] * x[rows.indices[entry]]
@@ -46,12 +55,14 @@ def multiply_row(rows: CSR, row: int, x: Array) -> float:
 
 @inlined
 def add_row(rows: CSR, row: int, factor: float, x: Array) -> None:
+    """Add `factor * rows[row]` to x."""
     for entry in range(rows.indptr[row], rows.indptr[row + 1]):
         x[rows.indices[entry]] += factor * rows.data[entry]
 
 
 @vectorised
 def clear(a: Array, length: int) -> None:
+    """Set `a[:length]` to zero."""
     for step in range(length):
         a[step] = 0.0
 
@@ -59,39 +70,41 @@ def clear(a: Array, length: int) -> None:
 @inner
 def factorise(matrix: Skyline) -> None:
     """Overwrite the matrix with its Cholesky factor, whose diagonal is stored inverted."""
-    entries, bases, reach = matrix
+    entries, bases, starts = matrix
     for v in range(len(bases)):
-        row, start = bases[v], reach[v]
+        row = bases[v]
+        start = starts[v]
         if v - start > WORK.long_row:
             check_signals()
         for u in range(start, v):
-            first, other = max(reach[u], start), bases[u]
+            first = max(starts[u], start)
+            other = bases[u]
             left = entries[row + u] - dot(entries, row + first, entries, other + first, u - first)
             entries[row + u] = left * entries[other + u]
-        least = ACTIVE_SET.pivot_lift * entries[row + v]
+        lift = ACTIVE_SET.pivot_lift * entries[row + v]
         known = dot(entries, row + start, entries, row + start, v - start)
-        entries[row + v] = 1 / math.sqrt(abs(entries[row + v] - known) + least)
+        entries[row + v] = 1 / math.sqrt(abs(entries[row + v] - known) + lift)
 
 
 @inner
 def solve_lower(factor: Skyline, x: Array, offset: int) -> None:
-    """Overwrite the vector that starts at `x[offset]` with L⁻¹ times it."""
-    entries, bases, reach = factor
-    zeros = 0
-    while zeros < len(bases) and x[offset + zeros] == 0:
-        zeros += 1
-    for v in range(zeros, len(bases)):
-        first, row, at = max(reach[v], zeros), bases[v], offset + v
-        known = dot(entries, row + first, x, offset + first, v - first)
-        x[at] = (x[at] - known) * entries[row + v]
+    """Overwrite the vector v that starts at `x[offset]` with L⁻¹v."""
+    entries, bases, starts = factor
+    n_zeros = 0
+    while n_zeros < len(bases) and x[offset + n_zeros] == 0:
+        n_zeros += 1
+    for v in range(n_zeros, len(bases)):
+        first = max(starts[v], n_zeros)
+        known = dot(entries, bases[v] + first, x, offset + first, v - first)
+        x[offset + v] = (x[offset + v] - known) * entries[bases[v] + v]
 
 
 @vectorised
 def solve_upper(factor: Skyline, x: Array) -> None:
     """Overwrite x with L⁻ᵀx."""
-    entries, bases, reach = factor
+    entries, bases, starts = factor
     for v in range(len(bases) - 1, -1, -1):
-        first, row = reach[v], bases[v]
+        row = bases[v]
         solved = x[v] = x[v] * entries[row + v]
-        for u in range(first, v):
+        for u in range(starts[v], v):
             x[u] -= solved * entries[row + u]

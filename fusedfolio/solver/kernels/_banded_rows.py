@@ -1,7 +1,7 @@
 """The problem as the interior-point method takes it, and products with its matrices.
 
 The unknowns are W_0, w_0, W_1, ..., W_m, so that period j's *window* (W_j, w_j, W_{j+1}) is
-contiguous. Windows and x are padded with zeros for `_simd`.
+contiguous, and starts a `stride` of k + 1 after the last. Windows and x are padded for `_simd`.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import ZERO
 from fusedfolio.solver.kernels._band import factorise_band, solve_lower
 from fusedfolio.solver.kernels._jit import inlined, inner, spliced
-from fusedfolio.solver.kernels._records import record
-from fusedfolio.solver.kernels._simd import LANES, entry, load, plus, store, summed, zeros
+from fusedfolio.solver.kernels._records import define_record
+from fusedfolio.solver.kernels._simd import LANES, add_product, get, load, store, sum_lanes, zeros
 
 
 class BandedQP(NamedTuple):
@@ -26,7 +26,7 @@ class BandedQP(NamedTuple):
 
     covariances: Array  # (1 or m, k + 1, window)
     linear: Array
-    dense: Array  # (rules, window): one period's
+    dense: Array  # (rules, window): those of one period, the budget and the growth first
     varying: Array  # (m, rules that vary, window): `dense` from its growth row on, by period
     pairs: Array  # of PAIR
     targets: Array
@@ -39,41 +39,36 @@ PAIR = np.dtype(
     (np.record, [("first", np.uint32), ("second", np.uint32), ("a", float), ("b", float)])
 )
 
-
 # What the pairs add to the normal matrix: on an unknown's diagonal, with the same asset in the
 # next period, and with its own period's wealth.
-SPARSE = record("own", "next_period", "wealth")
-
-_GROWTH_ROW = 1
+SPARSE = define_record("own", "next_period", "wealth")
 
 
 @inlined
-def _turn_to(qp: BandedQP, period: int) -> None:
-    """Make `dense` that period's."""
-    window = qp.dense.shape[1]
-    n_varying = qp.varying.shape[1]
+def _load_period(qp: BandedQP, period: int) -> None:
+    """Copy a period's `varying` rows into `dense`."""
+    _, n_varying, window = qp.varying.shape
     for rule in range(n_varying):
         source = (period * n_varying + rule) * window
         for i in range(0, window - LANES + 1, LANES):
-            store(qp.dense, (_GROWTH_ROW + rule) * window + i, load(qp.varying, source + i))
+            store(qp.dense, (1 + rule) * window + i, load(qp.varying, source + i))
 
 
 @inner
-def times(qp: BandedQP, x: Array, product: Array) -> None:
-    """A x."""
-    m, (n_rules, window), stride = len(qp.varying), qp.dense.shape, qp.covariances.shape[1]
+def multiply(qp: BandedQP, x: Array, product: Array) -> None:
+    """Set `product` to A x."""
+    m = len(qp.varying)
+    n_rules, window = qp.dense.shape
+    stride = qp.covariances.shape[1]
     product[0] = x[0]
     for j in range(m):
-        _turn_to(qp, j)
+        _load_period(qp, j)
         for rule in range(n_rules):
             total = zeros()
             for i in range(0, window - LANES + 1, LANES):
-                total = plus(
-                    total,
-                    load(qp.dense, rule * window + i),
-                    load(x, j * stride + i),
-                )
-            product[1 + rule * m + j] = summed(total)
+                coefficients = load(qp.dense, rule * window + i)
+                total = add_product(total, coefficients, load(x, j * stride + i))
+            product[1 + rule * m + j] = sum_lanes(total)
     of_pairs = product[1 + m * n_rules :]
     for row in range(len(qp.pairs)):
         pair = qp.pairs[row]
@@ -81,14 +76,15 @@ def times(qp: BandedQP, x: Array, product: Array) -> None:
 
 
 @inner
-def add_transposed_times(qp: BandedQP, y: Array, x: Array) -> None:
-    """x += Aᵀy."""
-    m, n_rules, stride = len(qp.varying), len(qp.dense), qp.covariances.shape[1]
+def add_transposed_product(qp: BandedQP, y: Array, x: Array) -> None:
+    """Add Aᵀy to x."""
+    m = len(qp.varying)
+    stride = qp.covariances.shape[1]
     x[0] += y[0]
     for j in range(m):
-        _turn_to(qp, j)
-        _add_rows(qp.dense, ZERO, n_rules, y, 1 + j, m, x, j * stride)
-    of_pairs = y[1 + m * n_rules :]
+        _load_period(qp, j)
+        _add_rows(qp.dense, ZERO, len(qp.dense), y, 1 + j, m, x, j * stride)
+    of_pairs = y[1 + m * len(qp.dense) :]
     for row in range(len(qp.pairs)):
         pair = qp.pairs[row]
         x[pair.first] += pair.a * of_pairs[row]
@@ -96,8 +92,8 @@ def add_transposed_times(qp: BandedQP, y: Array, x: Array) -> None:
 
 
 @inner
-def add_risk_times(qp: BandedQP, x: Array, product: Array) -> None:
-    """product += C x."""
+def add_risk_product(qp: BandedQP, x: Array, product: Array) -> None:
+    """Add C x to `product`."""
     n_matrices, stride, _ = qp.covariances.shape
     for j in range(len(qp.varying)):
         first = min(j, n_matrices - 1) * stride
@@ -106,59 +102,52 @@ def add_risk_times(qp: BandedQP, x: Array, product: Array) -> None:
 
 @inlined
 def _add_rows(
-    rows: Array, first: int, count: int, weights: Array, at: int, gap: int, x: Array, start: int
+    rows: Array, first: int, count: int, factors: Array, at: int, gap: int, x: Array, start: int
 ) -> None:
-    """Add some rows, each times a weight, to the window of x that begins at `start`."""
+    """Add `count` rows, times `factors[at::gap]`, to the window of x that begins at `start`."""
     window = rows.shape[-1]
     for i in range(0, window - LANES + 1, LANES):
         total = load(x, start + i)
         for row in range(count):
-            total = plus(
-                total, entry(weights, at + row * gap), load(rows, (first + row) * window + i)
-            )
+            factor = get(factors, at + row * gap)
+            total = add_product(total, factor, load(rows, (first + row) * window + i))
         store(x, start + i, total)
 
 
 @spliced
 def factorise_normal(
-    qp: BandedQP, rho: Array, damping: Array, sparse: Array, band: Array, x: Array
+    qp: BandedQP, rho: Array, primal_reg: Array, sparse: Array, band: Array, x: Array
 ) -> None:
-    """Factor C + Aᵀ diag(ρ) A + diag(damping) as L Lᵀ, and overwrite x with L⁻¹x.
+    """Factor C + Aᵀ diag(ρ) A + diag(primal_reg) as L Lᵀ, and overwrite x with L⁻¹x.
 
-    Each period is done as it is made, while it is in the cache.
+    Each period is factored as soon as it is assembled, while it is in the cache.
     """
-    m, (n_rules, window), (n_matrices, stride, _) = (
-        len(qp.varying),
-        qp.dense.shape,
-        qp.covariances.shape,
-    )
-    _sparse_part(qp, rho, damping, sparse)
+    m = len(qp.varying)
+    n_rules, window = qp.dense.shape
+    n_matrices, stride, _ = qp.covariances.shape
+    _fill_sparse(qp, rho, primal_reg, sparse)
     done = ZERO
     for j in range(m + 1):
-        start, stop = j * stride, (j + 1) * stride if j < m else len(band)
+        start = j * stride
+        stop = start + stride if j < m else len(band)
         for v in range(start, stop):
             for i in range(0, band.shape[1], LANES):
                 store(band, v * band.shape[1] + min(i, band.shape[1] - LANES), zeros())
-            band[v, 0], band[v, stride] = sparse[v].own, sparse[v].next_period
+            band[v, 0] = sparse[v].own
+            band[v, stride] = sparse[v].next_period
             band[start, v - start] += sparse[v].wealth
         if j < m:
-            _turn_to(qp, j)
+            _load_period(qp, j)
             for i in range(stride):
                 first = (min(j, n_matrices - 1) * stride + i) * window
-                _add_tail(band, start + i, 1.0, qp.covariances, first + i, stride - i)
+                _add_column(band, start + i, 1.0, qp.covariances, first + i, stride - i)
             for rule in range(n_rules):
-                weight = entry(rho, 1 + rule * m + j)
+                weight = get(rho, 1 + rule * m + j)
                 for i in range(stride):
-                    value = entry(qp.dense, rule * window + i)
+                    at = rule * window + i
+                    value = get(qp.dense, at)
                     if value != 0:
-                        _add_tail(
-                            band,
-                            start + i,
-                            weight * value,
-                            qp.dense,
-                            rule * window + i,
-                            stride + 1 - i,
-                        )
+                        _add_column(band, start + i, weight * value, qp.dense, at, stride + 1 - i)
                 sparse[stop].own += weight * qp.dense[rule, stride] * qp.dense[rule, stride]
         reached = factorise_band(band, done, stop)
         solve_lower(band, x, done, reached)
@@ -166,18 +155,18 @@ def factorise_normal(
 
 
 @inlined
-def _sparse_part(qp: BandedQP, rho: Array, damping: Array, sparse: Array) -> None:
-    stride, of_pairs = qp.covariances.shape[1], rho[len(rho) - len(qp.pairs) :]
-    for v in range(len(damping)):
-        sparse[v].own, sparse[v].next_period, sparse[v].wealth = damping[v], 0.0, 0.0
+def _fill_sparse(qp: BandedQP, rho: Array, primal_reg: Array, sparse: Array) -> None:
+    """Set `sparse` to the normal matrix's terms from row 0, the pairs and the regularisation."""
+    stride = qp.covariances.shape[1]
+    of_pairs = rho[len(rho) - len(qp.pairs) :]
+    for v in range(len(primal_reg)):
+        sparse[v].own = primal_reg[v]
+        sparse[v].next_period = sparse[v].wealth = 0.0
     sparse[0].own += rho[0]
     for row in range(len(qp.pairs)):
         pair = qp.pairs[row]
-        first, second, both = (
-            sparse[pair.first],
-            sparse[pair.second],
-            of_pairs[row] * pair.a * pair.b,
-        )
+        first, second = sparse[pair.first], sparse[pair.second]
+        both = of_pairs[row] * pair.a * pair.b
         first.own += of_pairs[row] * pair.a * pair.a
         second.own += of_pairs[row] * pair.b * pair.b
         if pair.second - pair.first == stride:
@@ -187,7 +176,8 @@ def _sparse_part(qp: BandedQP, rho: Array, damping: Array, sparse: Array) -> Non
 
 
 @inlined
-def _add_tail(band: Array, column: int, weight: float, rows: Array, start: int, count: int) -> None:
-    at = column * band.shape[1]
-    for i in range(0, count, LANES):
-        store(band, at + i, plus(load(band, at + i), weight, load(rows, start + i)))
+def _add_column(band: Array, column: int, factor: float, rows: Array, at: int, n: int) -> None:
+    """Add a multiple of n flat entries of `rows` to a column, from its diagonal down."""
+    start = column * band.shape[1]
+    for i in range(0, n, LANES):
+        store(band, start + i, add_product(load(band, start + i), factor, load(rows, at + i)))

@@ -11,72 +11,79 @@ from fusedfolio.solver.kernels._settings import ACTIVE_SET
 
 @inner
 def build_face(
-    costs: Array, signs: Array, face: Face, bases: Array, scratch: Array
+    costs: Array, signs: Array, face: Face, bases: Array, run_starts: Array
 ) -> tuple[int, int]:
     """Give a variable to each date's wealth, and to each run neither empty nor still untraded.
 
-    Fills in the face and the Hessian's `bases`. Returns the numbers of variables and of entries.
+    Fills in the face and the Hessian's `bases`; `run_starts` is scratch. Returns the numbers of
+    variables and of the Hessian's entries.
     """
     m, k = costs.shape
-    owners, coefficients, reach = face
-    begun, first_of, size = scratch, bases, 0
+    variables, coefficients, starts = face
+    first_of_period = bases  # until the last loop
+    size = 0
     for j in range(m + 1):
-        first_of[j] = size
-        for i in range(k if j < m else 0):
-            owners[j * k + i] = -1
+        first_of_period[j] = size
+        n_cells = k if j < m else 0
+        for i in range(n_cells):
+            cell = j * k + i
+            variables[cell] = -1
             if signs[j, i].trade:
-                begun[i], coefficients[j * k + i] = j, 1.0
+                run_starts[i] = j
+                coefficients[cell] = 1.0
             elif j:
-                coefficients[j * k + i] = coefficients[(j - 1) * k + i] * costs[j, i].carry
+                coefficients[cell] = coefficients[cell - k] * costs[j, i].carry
             else:
-                begun[i], coefficients[i] = -1, 0.0
-            if signs[j, i].holding and begun[i] >= 0 and (j + 1 == m or signs[j + 1, i].trade):
-                for period in range(begun[i], j + 1):
-                    owners[period * k + i] = size
-                reach[size] = first_of[begun[i]]
+                run_starts[i] = -1
+                coefficients[cell] = 0.0
+            if signs[j, i].holding and run_starts[i] >= 0 and (j + 1 == m or signs[j + 1, i].trade):
+                for period in range(run_starts[i], j + 1):
+                    variables[period * k + i] = size
+                starts[size] = first_of_period[run_starts[i]]
                 size += 1
-        owners[m * k + j], coefficients[m * k + j] = size, 1.0
-        reach[size] = first_of[max(j - 1, 0)]
+        variables[m * k + j] = size
+        coefficients[m * k + j] = 1.0
+        starts[size] = first_of_period[max(j - 1, 0)]
         size += 1
-    entries = 0
+    n_entries = 0
     for v in range(size):
-        bases[v] = entries - reach[v]
-        entries += v - reach[v] + 1
-    return size, entries
+        bases[v] = n_entries - starts[v]
+        n_entries += v - starts[v] + 1
+    return size, n_entries
 
 
 @inner
 def compute_face_slopes(
     costs: Array, signs: Array, face: Face, gradient: Array, slopes: Array
 ) -> None:
-    """The objective's derivative in each variable, penalties included."""
+    """Set `slopes` to the objective's derivative in each variable, costs included."""
     m, k = costs.shape
     clear(slopes, len(slopes))
-    for j in range(m + 1):
-        slopes[face.owners[m * k + j]] = gradient[m * k + j]
-        for i in range(k if j < m else 0):
-            if face.owners[j * k + i] < 0:
+    for date in range(m * k, m * k + m + 1):
+        slopes[face.variables[date]] = gradient[date]
+    for j in range(m):
+        for i in range(k):
+            cell = j * k + i
+            if face.variables[cell] < 0:
                 continue
             slope = costs[j, i].long if signs[j, i].holding > 0 else -costs[j, i].short
-            slope += gradient[j * k + i] + costs[j, i].trade * signs[j, i].trade
+            slope += gradient[cell] + costs[j, i].trade * signs[j, i].trade
             if j + 1 < m:
                 slope -= costs[j + 1, i].carry * costs[j + 1, i].trade * signs[j + 1, i].trade
-            slopes[face.owners[j * k + i]] += slope * face.coefficients[j * k + i]
+            slopes[face.variables[cell]] += slope * face.coefficients[cell]
 
 
 @inner
-def restrict(rows: CSR, face: Face, restricted: CSR) -> None:
-    """The constraints' rows in the face's variables."""
+def restrict_rows(rows: CSR, face: Face, restricted: CSR) -> None:
+    """Set `restricted` to the constraints' rows in the face's variables."""
     indptr, indices, data = restricted
     used = indptr[0] = 0
     for row in range(len(rows.indptr) - 1):
         for entry in range(rows.indptr[row], rows.indptr[row + 1]):
             cell = rows.indices[entry]
-            indices[used], data[used] = (
-                face.owners[cell],
-                rows.data[entry] * face.coefficients[cell],
-            )
-            used += face.owners[cell] >= 0
+            indices[used] = face.variables[cell]
+            data[used] = rows.data[entry] * face.coefficients[cell]
+            used += int(face.variables[cell] >= 0)  # or it is overwritten, which spares a branch
         indptr[row + 1] = used
 
 
@@ -84,34 +91,40 @@ def restrict(rows: CSR, face: Face, restricted: CSR) -> None:
 def add_kinks(
     costs: Array, signs: Array, face: Face, x: Array, blocking: Blocking, row: int
 ) -> int:
-    """Append a row for each holding and trade that must keep its sign. Returns the row count."""
-    rows, slack, kinks = blocking.rows, blocking.slack, blocking.kinks
+    """Append a row for each holding and trade that must keep its sign. Return the row count."""
+    (indptr, indices, data), slack, _, _, kinks = blocking
     m, k = costs.shape
     for j in range(m):
         for i in range(k):
             cell = j * k + i
-            now, before = face.owners[cell], face.owners[cell - k] if j else -1
-            move, used = signs[j, i].trade, rows.indptr[row]
-            if not move or (now < 0 and before < 0):
+            now = face.variables[cell]
+            before = face.variables[cell - k] if j else -1
+            trade_sign = signs[j, i].trade
+            if not trade_sign or (now < 0 and before < 0):
                 continue
+            used = indptr[row]
             if now >= 0 and _has_kink_at_zero(costs, signs, j, i):
-                rows.indices[used], rows.data[used] = now, signs[j, i].holding
-                slack[row], kinks[row] = abs(x[cell]), 2 * cell
-                row, used = row + 1, used + 1
-                rows.indptr[row] = used
+                indices[used] = now
+                data[used] = signs[j, i].holding
+                slack[row] = abs(x[cell])
+                kinks[row] = 2 * cell
+                row += 1
+                used = indptr[row] = used + 1
             if costs[j, i].trade == 0:
                 continue
             if now >= 0:
-                rows.indices[used], rows.data[used] = now, move
+                indices[used] = now
+                data[used] = trade_sign
                 used += 1
             if before >= 0:
-                rows.indices[used] = before
-                rows.data[used] = -move * costs[j, i].carry * face.coefficients[cell - k]
+                indices[used] = before
+                data[used] = -trade_sign * costs[j, i].carry * face.coefficients[cell - k]
                 used += 1
-            slack[row] = abs(x[cell] - costs[j, i].carry * (x[cell - k] if j else 1.0))
+            held_before = x[cell - k] if j else 1.0
+            slack[row] = abs(x[cell] - costs[j, i].carry * held_before)
             kinks[row] = 2 * cell + 1
             row += 1
-            rows.indptr[row] = used
+            indptr[row] = used
     return row
 
 
@@ -127,42 +140,49 @@ def _has_kink_at_zero(costs: Array, signs: Array, j: int, i: int) -> bool:
 
 @inner
 def impose_signs(costs: Array, signs: Array, periods: Array, x: Array) -> None:
-    """Make pinned holdings and trades exactly zero.
+    """Make pinned holdings and trades exactly zero, run by run.
 
     With drift a run can span many orders of magnitude, and only its largest cell can be trusted.
     """
     m, k = costs.shape
     for i in range(k):
-        first, share, largest, peak, held, pinned = 0, 1.0, 0.0, 0.0, 0.0, False
+        first = 0
+        growth = 1.0
+        max_growth = max_weight = held = 0.0
+        is_pinned = False
         for last in range(m):
-            pinned |= not signs[last, i].holding
-            peak = max(peak, abs(x[last * k + i]) / periods[last].unit)
-            if share > largest:
-                largest, held = share, x[last * k + i] / share
-            # `read_signs` sees no sale of dust, so dust must go with the empty run after it.
-            if last + 1 < m and not (
-                signs[last + 1, i].trade
-                and (signs[last + 1, i].holding or peak > ACTIVE_SET.decayed_tol)
-            ):
-                share *= costs[last + 1, i].carry
-                continue
+            is_pinned |= not signs[last, i].holding
+            max_weight = max(max_weight, abs(x[last * k + i]) / periods[last].unit)
+            if growth > max_growth:
+                max_growth = growth
+                held = x[last * k + i] / growth
+            if last + 1 < m:
+                # `read_signs` sees no sale of a decayed run, so it goes with the empty one after.
+                later = signs[last + 1, i]
+                if not (later.trade and (later.holding or max_weight > ACTIVE_SET.decayed_tol)):
+                    growth *= costs[last + 1, i].carry
+                    continue
             if not signs[first, i].trade:
                 held = costs[0, i].carry
-            if pinned and peak <= ACTIVE_SET.run_tol:
-                held, pinned = 0.0, False
+            if is_pinned and max_weight <= ACTIVE_SET.run_tol:
+                held = 0.0
+                is_pinned = False
             for j in range(first, last + 1):
-                value = x[j * k + i] * abs(signs[j, i].holding) if pinned else held
+                value = x[j * k + i] * abs(signs[j, i].holding) if is_pinned else held
                 cost = costs[j, i].long if value > 0 else costs[j, i].short
                 x[j * k + i] = value if cost < np.inf else 0.0
                 held *= costs[min(j + 1, m - 1), i].carry
-            first, share, largest, peak, pinned = last + 1, 1.0, 0.0, 0.0, False
+            first = last + 1
+            growth = 1.0
+            max_growth = max_weight = 0.0
+            is_pinned = False
 
 
 @inner
 def start_hessian(
     constraints: Constraints,
     periods: Array,
-    multipliers: Array,
+    duals: Array,
     blocking: Blocking,
     n_blocking: int,
     hessian: Skyline,
@@ -171,23 +191,28 @@ def start_hessian(
 
     The budget and growth rows' products of two runs are left to `add_smooth_hessian`.
     """
-    (indptr, indices, data), (entries, bases, _) = blocking.rows, hessian
+    indptr, indices, data = blocking.rows
+    entries, bases, _ = hessian
     blocks = constraints.blocks
     clear(entries, len(entries))
-    for row in range(len(multipliers)):
+    for row in range(len(duals)):
         rho = periods[constraints.periods[row]].rho
-        blocking.active[row] = row < blocks.floors or multipliers[row] >= 0
-        blocking.slack[row], blocking.inverse_rho[row] = -multipliers[row] / rho, 1 / rho
+        blocking.active[row] = row < blocks.floors or duals[row] >= 0
+        blocking.slack[row] = -duals[row] / rho
+        blocking.inverse_rho[row] = 1 / rho
+        if not blocking.active[row]:
+            continue
         last = indptr[row + 1] - 1  # every row ends with its wealth
         first = last if blocks.budgets <= row < blocks.equal_rules else indptr[row]
-        for a in range(first, last + 1 if blocking.active[row] else 0):
-            v, value = indices[a], rho * data[a]
+        for a in range(first, last + 1):
+            v = indices[a]
+            value = rho * data[a]
             for b in range(indptr[row], a + 1):
                 u = indices[b]
-                place = bases[max(u, v)] + min(u, v)
-                entries[place] += value * data[b]
-    for row in range(len(multipliers), n_blocking):
-        blocking.active[row], blocking.inverse_rho[row] = 0, 0.0
+                entries[bases[max(u, v)] + min(u, v)] += value * data[b]
+    for row in range(len(duals), n_blocking):
+        blocking.active[row] = 0
+        blocking.inverse_rho[row] = 0.0
 
 
 @inner
@@ -199,18 +224,18 @@ def take_step(
     n_blocking: int,
     step: Array,
     x: Array,
-    multipliers: Array,
+    duals: Array,
     signs: Array,
 ) -> None:
-    """Move x and the multipliers' estimates, and pin the kinks that were reached."""
+    """Move x and the duals' estimates, and pin the kinks that were reached."""
     k = signs.shape[1]
     for cell in range(len(x)):
-        if face.owners[cell] >= 0:
-            x[cell] += face.coefficients[cell] * step[face.owners[cell]]
-    for row in range(len(multipliers)):
+        if face.variables[cell] >= 0:
+            x[cell] += face.coefficients[cell] * step[face.variables[cell]]
+    for row in range(len(duals)):
         rho = periods[constraints.periods[row]].rho
-        multipliers[row] -= rho * multiply_row(blocking.rows, row, step)
-    for row in range(len(multipliers), n_blocking):
+        duals[row] -= rho * multiply_row(blocking.rows, row, step)
+    for row in range(len(duals), n_blocking):
         if blocking.active[row]:
             cell = blocking.kinks[row] // 2
             if blocking.kinks[row] % 2:

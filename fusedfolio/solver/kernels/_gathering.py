@@ -9,26 +9,31 @@ from fusedfolio.solver.kernels._jit import kernel
 
 @kernel
 def fill_costs(
-    own: tuple[Array, ...], carry: Array, lower: Array, upper: Array, costs: Array
+    terms: tuple[Array, ...], carry: Array, lower: Array, upper: Array, costs: Array
 ) -> None:
-    """`own` has the problem's `Costs`. The linear term tilts those of holding long and short.
+    """Fill each cell's `COST` from the problem's `Costs`, given as `terms`.
 
-    Where nothing carries over, trading is the same as holding.
+    The linear term tilts the costs of holding long and short, and a bound of zero makes one
+    infinite. Where nothing carries over, trading is the same as holding.
     """
-    long, short, trade, linear = own
+    long, short, trade, linear = terms
     m, n = costs.shape
     for j in range(m):
         for i in range(n):
-            cost, unlinked = costs[j, i], trade[j, i] if carry[j, i] == 0 else 0.0
-            may_buy = get_bound(upper, j, i) > 0
-            may_short = get_bound(lower, j, i) < 0
-            cost.carry, cost.trade = carry[j, i], trade[j, i] - unlinked
-            cost.long = unlinked + long[j, i] + linear[j, i] if may_buy else np.inf
-            cost.short = unlinked + short[j, i] - linear[j, i] if may_short else np.inf
+            cost = costs[j, i]
+            unlinked = trade[j, i] if carry[j, i] == 0 else 0.0
+            cost.carry = carry[j, i]
+            cost.trade = trade[j, i] - unlinked
+            cost.long = cost.short = np.inf
+            if get_bound(upper, j, i) > 0:
+                cost.long = unlinked + long[j, i] + linear[j, i]
+            if get_bound(lower, j, i) < 0:
+                cost.short = unlinked + short[j, i] - linear[j, i]
 
 
 @kernel
 def fill_submatrices(matrices: Array, assets: Array, parts: Array) -> None:
+    """Copy these assets' rows and columns of each matrix into `parts`."""
     for p in range(len(matrices)):
         for row in range(len(assets)):
             i = assets[row]

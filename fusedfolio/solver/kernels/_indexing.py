@@ -14,6 +14,8 @@ from numba.core.typed_passes import NopythonTypeInference
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _UnsignedIndices(FunctionPass):
+    """A compiler pass that retypes every integer index of an array as unsigned."""
+
     _name = __name__
 
     def __init__(self) -> None:
@@ -25,17 +27,21 @@ class _UnsignedIndices(FunctionPass):
             if indexes and isinstance(signature.args[0], types.Array):
                 array, index, *value = signature.args
                 del state.calltypes[node]  # numba lets nothing be overwritten
-                state.calltypes[node] = signature.replace(args=(array, _unsigned(index), *value))
+                arguments = (array, _make_unsigned(index), *value)
+                state.calltypes[node] = signature.replace(args=arguments)
         return True
 
 
-def _unsigned(index: Any) -> Any:
+def _make_unsigned(index: Any) -> Any:
+    """Return the type of an index, or of a tuple of them, with its integers unsigned."""
     if isinstance(index, types.BaseTuple):
-        return types.BaseTuple.from_types([_unsigned(each) for each in index])
+        return types.BaseTuple.from_types([_make_unsigned(each) for each in index])
     return types.uintp if isinstance(index, types.Integer) else index
 
 
 class UnsignedCompiler(Compiler):
+    """numba's compiler, with that pass after its type inference."""
+
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
         pipeline.add_pass_after(_UnsignedIndices, NopythonTypeInference)

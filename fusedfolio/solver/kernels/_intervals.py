@@ -13,86 +13,115 @@ from fusedfolio.solver.kernels._settings import ACTIVE_SET
 
 @inner
 def read_signs(costs: Array, x: Array, signs: Array) -> None:
-    """The sign of every holding and of the trade into it. Cells with no link count as traded."""
+    """Set the sign of every holding and of the trade into it. A free trade counts as made."""
     m, k = costs.shape
     for j in range(m):
-        # A run that has decayed to dust is not sold, but decays on.
-        dust = ACTIVE_SET.decayed_tol * abs(x[m * k + j]) if j else 0.0
+        decayed = ACTIVE_SET.decayed_tol * abs(x[m * k + j])
         for i in range(k):
+            cost = costs[j, i]
             held = x[j * k + i]
-            trade = held - costs[j, i].carry * (x[(j - 1) * k + i] if j else 1.0)
-            least = dust if held == 0 else 0.0
-            if 0 < abs(trade) <= least:  # unless its sign is barred from here on
-                cost = costs[j, i].long if trade < 0 else costs[j, i].short
-                least = least if cost < np.inf else 0.0
-            move = int(trade > least) - int(trade < -least) if costs[j, i].trade else 1
-            side = int(held > 0) - int(held < 0)
-            before = signs[j - 1, i].holding if j else side
-            signs[j, i].holding, signs[j, i].trade = side if move else before, move
+            held_before = x[(j - 1) * k + i] if j else 1.0
+            trade = held - cost.carry * held_before
+            trade_sign = int(trade > 0) - int(trade < 0)
+            if cost.trade == 0:
+                trade_sign = 1
+            elif 0 < abs(trade) <= decayed and held == 0 and j:
+                # A run that has decayed so far is not sold, but decays on, unless that is barred.
+                holding_cost = cost.long if trade < 0 else cost.short
+                if holding_cost < np.inf:
+                    trade_sign = 0
+            signs[j, i].trade = trade_sign
+            if trade_sign or j == 0:
+                signs[j, i].holding = int(held > 0) - int(held < 0)
+            else:
+                signs[j, i].holding = signs[j - 1, i].holding
 
 
 @inner
 def find_intervals(
-    costs: Array, signs: Array, gradient: Array, noise: Array, gains: Array, intervals: Array
+    costs: Array, signs: Array, gradient: Array, slope_tols: Array, gains: Array, intervals: Array
 ) -> int:
-    """List each run's best interval that gains more than `noise[j]` for each period it spans.
+    """List each run's best interval that gains more than the tolerances of the periods it spans.
 
-    Its gain is in units of the noise where it is largest. Returns their number.
+    A gain is in units of the tolerance, per unit of the interval's largest holding. Returns the
+    number of intervals.
     """
     m, k = costs.shape
-    found = 0
+    n_found = 0
     for i in range(k):
         # Kadane's scan, both ways: the cheapest open interval, per unit held in period j.
-        best, up, down, up_from, down_from, up_peak, down_peak = 0.0, np.inf, np.inf, 0, 0, 1.0, 1.0
+        up = down = np.inf
+        up_first = down_first = 0
+        up_peak = down_peak = 1.0
+        best = 0.0
         for j in range(m):
-            side, fee, move = signs[j, i].holding, costs[j, i].trade, signs[j, i].trade
-            buying, selling = (fee * move, -fee * move) if move else (fee, fee)
+            cost = costs[j, i]
+            sign = signs[j, i]
+            buying = selling = cost.trade
+            if sign.trade:
+                buying *= sign.trade
+                selling = -buying
             if buying <= up:
-                up, up_from, up_peak = buying, j, 1.0
+                up, up_first, up_peak = buying, j, 1.0
             if selling <= down:
-                down, down_from, down_peak = selling, j, 1.0
-            long, short, slope = costs[j, i].long, costs[j, i].short, gradient[j * k + i]
-            up += noise[j] + slope + (long if side >= 0 else -short)
-            down += noise[j] - slope + (short if side <= 0 else -long)
-            carry, fee, move = 1.0, 0.0, 1
+                down, down_first, down_peak = selling, j, 1.0
+            holding_more = cost.long if sign.holding >= 0 else -cost.short
+            holding_less = cost.short if sign.holding <= 0 else -cost.long
+            up += slope_tols[j] + gradient[j * k + i] + holding_more
+            down += slope_tols[j] - gradient[j * k + i] + holding_less
+
+            # To end the interval here takes the opposite trade in the next period.
+            carry = 1.0
+            fee = 0.0
+            next_sign = 1
             if j + 1 < m:
-                carry, move = costs[j + 1, i].carry, signs[j + 1, i].trade
+                carry = costs[j + 1, i].carry
                 fee = carry * costs[j + 1, i].trade
-            raised = up + fee * (-move if move else 1)
-            lowered = down + fee * (move if move else 1)
+                next_sign = signs[j + 1, i].trade
+            raised = up - fee if next_sign > 0 else up + fee
+            lowered = down - fee if next_sign < 0 else down + fee
             if raised < 0 or lowered < 0:
-                gain, first, way = -raised / (up_peak * noise[j]), up_from, 1
+                gain, first, direction = -raised / (up_peak * slope_tols[j]), up_first, 1
                 if lowered < raised:
-                    gain, first, way = -lowered / (down_peak * noise[j]), down_from, -1
+                    gain, first, direction = -lowered / (down_peak * slope_tols[j]), down_first, -1
                 if gain > best:
-                    best, gains[found], interval = gain, gain, intervals[found]
-                    interval.asset, interval.first, interval.last, interval.way = i, first, j, way
-            if move:
-                found += best > 0
-                best, up, down = 0.0, np.inf, np.inf
+                    best = gains[n_found] = gain
+                    interval = intervals[n_found]
+                    interval.asset = i
+                    interval.first = first
+                    interval.last = j
+                    interval.direction = direction
+            if next_sign:  # the run ends
+                n_found += int(best > 0)
+                best = 0.0
+                up = down = np.inf
             elif carry != 1:
-                up, down = up / carry, down / carry
-                up_peak, down_peak = max(up_peak / carry, 1.0), max(down_peak / carry, 1.0)
-    return found
+                up /= carry
+                down /= carry
+                up_peak = max(up_peak / carry, 1.0)
+                down_peak = max(down_peak / carry, 1.0)
+    return n_found
 
 
 @inner
-def open_intervals(signs: Array, gains: Array, intervals: Array, found: int) -> int:
-    """Unpin what the intervals that gain most would move. Returns how many."""
-    best, opened = 0.0, 0
-    for each in range(found):
+def open_intervals(signs: Array, gains: Array, intervals: Array, n_found: int) -> int:
+    """Unpin the holdings and trades that the best intervals would move. Return their number."""
+    best = 0.0
+    for each in range(n_found):
         best = max(best, gains[each])
-    for each in range(found):
-        if found > ACTIVE_SET.open_all and gains[each] < ACTIVE_SET.open_fraction * best:
+    n_opened = 0
+    for each in range(n_found):
+        if n_found > ACTIVE_SET.open_all and gains[each] < ACTIVE_SET.open_fraction * best:
             continue
         interval = intervals[each]
-        i, first, last, way = interval.asset, interval.first, interval.last, interval.way
-        for j in range(first, last + 1):
+        i = interval.asset
+        end = interval.last + 1
+        for j in range(interval.first, end):
             if not signs[j, i].holding:
-                signs[j, i].holding = way
-        if not signs[first, i].trade:
-            signs[first, i].trade = way
-        if last + 1 < len(signs) and not signs[last + 1, i].trade:
-            signs[last + 1, i].trade = -way
-        opened += 1
-    return opened
+                signs[j, i].holding = interval.direction
+        if not signs[interval.first, i].trade:
+            signs[interval.first, i].trade = interval.direction
+        if end < len(signs) and not signs[end, i].trade:
+            signs[end, i].trade = -interval.direction
+        n_opened += 1
+    return n_opened

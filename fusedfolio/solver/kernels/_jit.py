@@ -27,11 +27,13 @@ if hasattr(CPUTargetOptions, "_nrt"):  # which is private, and likewise only for
     _INNER["_nrt"] = False
 
 # numba watches only a kernel's own file, and would keep stale copies of what it calls elsewhere.
-_EDITION = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+_SOURCE_HASH = zlib.crc32(
+    b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
+)
 
 
-class _ForgivingCache(FunctionCache):
-    """A damaged file or a full disk costs a compilation, and no more."""
+class _TolerantCache(FunctionCache):
+    """numba's cache, in which a damaged file or a full disk costs only a compilation."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -47,8 +49,8 @@ class _ForgivingCache(FunctionCache):
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """The garbage collector would take a tenth of a compilation, and find little."""
+def _pause_gc() -> Iterator[None]:
+    """Pause the garbage collector, which would take a tenth of a compilation and find little."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -60,12 +62,12 @@ def _without_collection() -> Iterator[None]:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it beside the code or in the user's cache."""
-    function.__qualname__ += f"_{_EDITION:08x}"
+    function.__qualname__ += f"_{_SOURCE_HASH:08x}"
     compiled = numba.njit(**_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
-        compiled.compile = _without_collection()(compiled.compile)
+        compiled.compile = _pause_gc()(compiled.compile)
         with suppress(RuntimeError):  # no folder is writable: compile in every process
-            compiled._cache = _ForgivingCache(function)
+            compiled._cache = _TolerantCache(function)
     return compiled
 
 
@@ -78,47 +80,49 @@ def inner(function: F) -> F:
 
 
 def allocating(function: F) -> F:
-    """Like `inner`, for a function that makes arrays."""
+    """Compile like `inner`, for a function that makes arrays."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def spliced(function: F) -> F:
-    """A part of one kernel. On its own, it would have all that it calls optimised once more."""
+    """Compile a function into its caller's code, so that its callees are optimised only once."""
     return numba.njit(inline="always")(function)
 
 
 def inlined(function: F) -> F:
-    """Like `inner`, for a function so short-lived that passing its arguments would show."""
+    """Compile like `inner`, and inline a function so short that passing arguments would show."""
     return numba.njit(forceinline=True, **_INNER)(function)
 
 
 def vectorised(function: F) -> F:
-    """Like `inlined`, with sums free to be reordered."""
+    """Compile like `inlined`, with sums free to be reordered."""
     return numba.njit(fastmath={"reassoc", "contract"}, forceinline=True, **_INNER)(function)
 
 
 def _emit_signal_check(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    check = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(ir.IntType(32), []), "PyErr_CheckSignals"
-    )
+    """Emit a call of Python's signal handlers, and a return if one of them raises."""
+    kind = ir.FunctionType(ir.IntType(32), [])
+    check = cgutils.get_or_insert_function(builder.module, kind, "PyErr_CheckSignals")
     with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, builder.call(check, []))):
         context.call_conv.return_exc(builder)
     return context.get_dummy_value()
 
 
-def _signal_check(typing_context: Any) -> Any:
+def _type_signal_check(typing_context: Any) -> Any:
     return numba.void(), _emit_signal_check
 
 
 # Lets Ctrl-C raise inside a kernel. The interpreter needs no such help.
-check_signals: Any = (lambda: None) if numba.config.DISABLE_JIT else intrinsic(_signal_check)
+check_signals: Any = (lambda: None) if numba.config.DISABLE_JIT else intrinsic(_type_signal_check)
 
 
 @allocating
 def floats(length: int) -> Any:
+    """Allocate floats. One shared function compiles faster than `np.empty` at each use."""
     return np.empty(length, np.float64)
 
 
 @allocating
 def ints(length: int) -> Any:
+    """Allocate integers, likewise."""
     return np.empty(length, np.int64)

@@ -1,22 +1,22 @@
-"""The certificate's loops over periods and assets."""
+"""The certificate's loops over periods and assets, which measure the KKT conditions."""
 
 import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import get_bound
 from fusedfolio.solver.kernels._jit import floats, inlined, inner, kernel
-from fusedfolio.solver.kernels._records import record
+from fusedfolio.solver.kernels._records import define_record
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 # What the certificate knows of a period.
-CHECKED_PERIOD = record(
-    # The caller's.
+CHECKED_PERIOD = define_record(
+    # Set by the caller.
     "floor",
     "flow",
     "budget_dual",
     "floor_dual",
     "variance",  # the assets' mean
-    # The kernel's.
+    # Set by the kernels.
     "unit",  # the money that violations are measured against
     "exposure",  # gross holdings
     "scale",  # the slope that gains are measured against
@@ -25,21 +25,22 @@ CHECKED_PERIOD = record(
 
 @inner
 def estimate_slope(variance: float, exposure: float, cost_slope: float) -> float:
-    """The size of the objective's derivative; 1 where the objective is zero throughout."""
+    """Return the size of the objective's derivative, or 1 if the objective is zero throughout."""
     slope = variance * exposure + cost_slope
     return slope if slope > 0 else 1.0
 
 
 @kernel
-def add_held_rows(matrices: Array, holdings: Array, gradient: Array) -> None:
-    """Add C_j w_j. Most of w_j is zero."""
+def add_dense_gradient(matrices: Array, holdings: Array, gradient: Array) -> None:
+    """Add C_j w_j to each period's gradient, passing over the many holdings that are zero."""
     m, n = holdings.shape
     for j in range(m):
         p = min(j, len(matrices) - 1)
         for i in range(n):
             held = holdings[j, i]
-            for other in range(n if held != 0 else 0):
-                gradient[j, other] += held * matrices[p, i, other]
+            if held != 0:
+                for other in range(n):
+                    gradient[j, other] += held * matrices[p, i, other]
 
 
 @kernel
@@ -51,41 +52,44 @@ def measure_wealth_rows(
     periods: Array,
     gradient: Array,
 ) -> tuple[float, float, float, float, float]:
-    """Half the risk, and the linear term. Then the worst violation of a budget or floor, the worst
-    multiplier on a slack floor, and what their slack is worth.
+    """Measure the budgets and floors, and fill in each period's unit, exposure and scale.
 
-    The gradient comes in as the risk's, and gets the linear term's and those rows' parts. Fills in
-    each period's unit, exposure and scale.
+    The gradient comes in as the risk's, and gets the linear term's and those rows' parts. Returns
+    half the risk, the linear term, the worst violation, the worst dual on a slack floor, and the
+    rows' part of the duality gap.
     """
     m, n = holdings.shape
-    violation, mismatch, unused, reached, highest = 0.0, 0.0, 0.0, 1.0, 0.0
-    risk, tilt = 0.0, 0.0
+    risk = linear_term = violation = mismatch = gap = peak = 0.0
+    wealth = 1.0
     for j in range(m):
         period = periods[j]
-        budget, total, exposure, reached = reached + period.flow, 0.0, 0.0, 0.0
-        on_budget, next_budget = period.budget_dual, 0.0
+        budget = wealth + period.flow
+        on_budget = period.budget_dual
+        on_growth = period.floor_dual
         if j + 1 < m:
-            next_budget = periods[j + 1].budget_dual
-        on_growth = period.floor_dual - next_budget
+            on_growth -= periods[j + 1].budget_dual
+        total = exposure = wealth = 0.0
         for i in range(n):
-            held, growth = holdings[j, i], 1 + returns[j, i]
-            total, exposure, reached = total + held, exposure + abs(held), reached + growth * held
-            risk, tilt = risk + held * gradient[j, i], tilt + held * linear[j, i]
+            held = holdings[j, i]
+            growth = 1 + returns[j, i]
+            total += held
+            exposure += abs(held)
+            wealth += growth * held
+            risk += held * gradient[j, i]
+            linear_term += held * linear[j, i]
             gradient[j, i] = gradient[j, i] + linear[j, i] - (on_budget + on_growth * growth)
-        highest, period.exposure = max(highest, abs(budget)), exposure
-        unit = period.unit = max(abs(budget), CERTIFICATE.min_unit * highest)
-        scale = estimate_slope(
-            CERTIFICATE.variance_weight * period.variance, max(exposure, unit), cost_slope
-        )
-        scale = period.scale = scale + abs(on_budget) + abs(on_growth)
-        slack = (reached - period.floor) / max(abs(reached), CERTIFICATE.min_unit * highest)
-        rounding = (
-            CERTIFICATE.sum_rounding * exposure
-        )  # of these very sums, which counts against the plan
-        violation = max(violation, max((abs(total - budget) + rounding) / unit, -slack))
-        mismatch = max(mismatch, abs(min(period.floor_dual / scale, max(slack, 0.0))))
-        unused += on_budget * (total - budget) + period.floor_dual * (reached - period.floor)
-    return risk / 2, tilt, violation, mismatch, unused
+        peak = max(peak, abs(budget))
+        period.exposure = exposure
+        period.unit = max(abs(budget), CERTIFICATE.min_unit * peak)
+        variance = CERTIFICATE.variance_weight * period.variance
+        slope = estimate_slope(variance, max(exposure, period.unit), cost_slope)
+        period.scale = slope + abs(on_budget) + abs(on_growth)
+        slack = (wealth - period.floor) / max(abs(wealth), CERTIFICATE.min_unit * peak)
+        rounding = CERTIFICATE.sum_rounding * exposure  # of these very sums, held against the plan
+        violation = max(violation, max((abs(total - budget) + rounding) / period.unit, -slack))
+        mismatch = max(mismatch, abs(min(period.floor_dual / period.scale, max(slack, 0.0))))
+        gap += on_budget * (total - budget) + period.floor_dual * (wealth - period.floor)
+    return risk / 2, linear_term, violation, mismatch, gap
 
 
 @kernel
@@ -99,50 +103,57 @@ def measure_limit_rows(
     periods: Array,
     gradient: Array,
 ) -> tuple[float, float, float]:
-    """The same for the lower and upper `bounds` on shares, and for the rules `rules @ w ≤ 0`.
+    """Measure the lower and upper bounds and the rules `rules @ w ≤ 0`, given their duals.
 
-    Adds their multipliers to the periods' scale.
+    Adds their parts to the gradient and to the periods' scale. Returns the worst violation, the
+    worst dual on a slack row, and the rows' part of the duality gap.
     """
     m, n = holdings.shape
-    worst, unused = (0.0, 0.0), 0.0
+    worst = (0.0, 0.0)
+    gap = 0.0
     for j in range(m):
-        period, wealth, on_wealth = periods[j], 0.0, 0.0
+        period = periods[j]
+        wealth = on_wealth = 0.0
         for i in range(n):
             wealth += holdings[j, i]
             period.scale += abs(on_bounds[0, j, i]) + abs(on_bounds[1, j, i])
-        p = min(j, len(rules) - 1)
         for rule in range(len(equal)):
             period.scale += abs(on_rules[j, rule])
         for side in range(2):
-            shares = bounds[side][min(j, len(bounds[side]) - 1)]
+            weights = bounds[side][min(j, len(bounds[side]) - 1)]
+            sign = 2 * side - 1
             for i in range(n):
-                push, slack = (2 * side - 1) * on_bounds[side, j, i], np.inf
-                gradient[j, i] += push
-                if abs(shares[i]) < np.inf:
-                    room = shares[i] * wealth - holdings[j, i]
-                    slack, unused = (2 * side - 1) * room, unused + push * room
-                    on_wealth += push * shares[i]
-                worst = _worse(worst, slack / period.unit, on_bounds[side, j, i] / period.scale)
+                dual = on_bounds[side, j, i]
+                gradient[j, i] += sign * dual
+                slack = np.inf
+                if abs(weights[i]) < np.inf:
+                    slack = sign * (weights[i] * wealth - holdings[j, i])
+                    gap += dual * slack
+                    on_wealth += sign * dual * weights[i]
+                worst = _update_worst(worst, slack / period.unit, dual / period.scale)
+        p = min(j, len(rules) - 1)
         for rule in range(len(equal)):
-            price, slack = on_rules[j, rule], 0.0
+            dual = on_rules[j, rule]
+            slack = 0.0
             for i in range(n):
                 slack -= rules[p, rule, i] * holdings[j, i]
-                gradient[j, i] += price * rules[p, rule, i]
-            unused += price * slack
+                gradient[j, i] += dual * rules[p, rule, i]
+            gap += dual * slack
             if equal[rule]:
-                price, slack = 0.0, -abs(slack)
-            worst = _worse(worst, slack / period.unit, price / period.scale)
+                dual = 0.0
+                slack = -abs(slack)
+            worst = _update_worst(worst, slack / period.unit, dual / period.scale)
         for i in range(n):
             gradient[j, i] -= on_wealth
     violation, mismatch = worst
-    return violation, mismatch, unused
+    return violation, mismatch, gap
 
 
 @inlined
-def _worse(worst: tuple[float, float], slack: float, price: float) -> tuple[float, float]:
-    """The worst violation and the worst mismatch, with one more inequality."""
+def _update_worst(worst: tuple[float, float], slack: float, dual: float) -> tuple[float, float]:
+    """Return the worst violation and the worst dual on a slack row, with one more inequality."""
     violation, mismatch = worst
-    return max(violation, -slack), max(mismatch, abs(min(price, max(slack, 0.0))))
+    return max(violation, -slack), max(mismatch, abs(min(dual, max(slack, 0.0))))
 
 
 @kernel
@@ -152,45 +163,43 @@ def compute_gains(
     gradient: Array,
     lower: Array,
     upper: Array,
-    long: Array,
-    short: Array,
-    traded: Array,
+    costs: tuple[Array, Array, Array],
     periods: Array,
 ) -> tuple[Array, float, float, float]:
-    """For each asset, the most that an interval direction gains per unit of scale over its
-    periods: 0 exactly when 0 is a subgradient. Then the largest of those gains, and the costs of
-    holding and trading.
+    """Find each asset's best gain by an interval direction, per unit of scale over its periods.
 
-    Last, how much of the objective is left open by that gain, on a trade the size of the plan, and
-    by rounding. It is NaN if the gradient is not finite, which `max` would pass over.
+    A gain is 0 exactly when 0 is a subgradient. `costs` are those of holding long, holding short
+    and trading. Returns the gains, their maximum, the plan's costs, and the part of the duality
+    gap left by that maximum, on a trade the size of the plan, and by rounding. The last is NaN if
+    the gradient is not finite, which `max` would pass over.
     """
     m, n = holdings.shape
-    gains, steepest, penalty, doubt = floats(n), 0.0, 0.0, 0.0
+    long, short, trading = costs
+    gains = floats(n)
+    max_gain = penalty = gap = 0.0
     for i in range(n):
+        before = 1.0
         for j in range(m):
             held = holdings[j, i]
-            trade = held - carry[j, i] * (holdings[j - 1, i] if j else 1.0)
-            penalty += held * (long[j, i] if held > 0 else -short[j, i]) + traded[j, i] * abs(trade)
-            doubt += 0 * gradient[j, i]
+            slope = long[j, i] if held > 0 else -short[j, i]
+            penalty += held * slope + trading[j, i] * abs(held - carry[j, i] * before)
+            gap += 0 * gradient[j, i]
+            before = held
         gain = 0.0
-        for way in range(-1, 2, 2):
-            # Under limits, wealth is never negative, so a bound of 0 bars a sign.
-            bounds = upper if way > 0 else lower
+        for direction in range(-1, 2, 2):
+            bounds = upper if direction > 0 else lower
             for _ in range(CERTIFICATE.max_scans):
                 level = gain
-                gain = _scan(
-                    holdings, carry, gradient, long, short, traded, periods, i, way, bounds, level
-                )
+                gain = _scan(holdings, carry, gradient, costs, periods, bounds, i, direction, level)
                 if gain <= level * (1 + CERTIFICATE.scan_tol) or gain < CERTIFICATE.min_gain:
                     break
-        gains[i], steepest = gain, max(steepest, gain)
+        gains[i] = gain
+        max_gain = max(max_gain, gain)
     for j in range(m):
         period = periods[j]
-        slope = (
-            steepest * period.scale + CERTIFICATE.risk_rounding * period.variance * period.exposure
-        )
-        doubt += slope * period.exposure
-    return gains, steepest, penalty, doubt
+        rounding = CERTIFICATE.risk_rounding * period.variance * period.exposure
+        gap += (max_gain * period.scale + rounding) * period.exposure
+    return gains, max_gain, penalty, gap
 
 
 @inlined
@@ -198,41 +207,53 @@ def _scan(
     holdings: Array,
     carry: Array,
     gradient: Array,
-    long: Array,
-    short: Array,
-    traded: Array,
+    costs: tuple[Array, Array, Array],
     periods: Array,
-    i: int,
-    way: int,
     bounds: Array,
+    i: int,
+    direction: int,
     level: float,
 ) -> float:
-    """Kadane's scan for an interval whose gain per unit of scale exceeds `level`."""
-    m, best, cost, size = len(holdings), level, np.inf, 0.0
-    fee, trade = traded[0, i], holdings[0, i] - carry[0, i]
+    """Return the gain of an interval of asset i that beats `level`, or `level` (Kadane's scan)."""
+    m = len(holdings)
+    long, short, trading = costs
+    best = level
+    cost = np.inf  # of the open interval
+    size = 0.0  # the sum of its periods' scales
+    trade = holdings[0, i] - carry[0, i]
     for j in range(m):
-        held, dust = holdings[j, i], CERTIFICATE.zero_tol * periods[j].unit
-        entering = fee * _slope(trade, way, dust)
-        if not cost + level * size < entering or abs(trade) > dust:
-            cost, size = entering, 0.0
-        is_long = way > 0 if abs(held) <= dust else held > 0
-        cost += way * gradient[j, i] + way * (long[j, i] if is_long else -short[j, i])
+        held = holdings[j, i]
+        zero_tol = CERTIFICATE.zero_tol * periods[j].unit
+        entering = trading[j, i] * _differentiate_abs(trade, direction, zero_tol)
+        if not cost + level * size < entering or abs(trade) > zero_tol:
+            cost = entering
+            size = 0.0
+        is_zero = abs(held) <= zero_tol
+        is_long = direction > 0 if is_zero else held > 0
+        slope = long[j, i] if is_long else -short[j, i]
+        cost += direction * gradient[j, i] + direction * slope
         size += periods[j].scale
-        if way * get_bound(bounds, j, i) <= 0 and abs(held) <= dust:
+        # Under limits, wealth is never negative, so a bound of 0 bars a sign.
+        if direction * get_bound(bounds, j, i) <= 0 and is_zero:
             cost = np.inf
-        growth, leaving = 1.0, 0.0
+        growth = 1.0
+        leaving = 0.0
         if j + 1 < m:
-            growth, fee = carry[j + 1, i], traded[j + 1, i]
+            growth = carry[j + 1, i]
             trade = holdings[j + 1, i] - growth * held
-            leaving = growth * fee * _slope(-trade, way, CERTIFICATE.zero_tol * periods[j + 1].unit)
+            zero_tol = CERTIFICATE.zero_tol * periods[j + 1].unit
+            leaving = growth * trading[j + 1, i] * _differentiate_abs(-trade, direction, zero_tol)
         if cost + leaving < -best * size:
             best = -(cost + leaving) / size
         if growth != 1:
-            cost, size = cost / growth, size / growth
+            cost /= growth
+            size /= growth
     return best
 
 
 @inner
-def _slope(value: float, way: int, dust: float) -> float:
-    """The one-sided derivative of |value| in direction `way`."""
-    return 1.0 if abs(value) <= dust or value * way > 0 else -1.0
+def _differentiate_abs(value: float, direction: int, zero_tol: float) -> float:
+    """Return the one-sided derivative of |value| in a direction, 1 or -1."""
+    if abs(value) <= zero_tol or value * direction > 0:
+        return 1.0
+    return -1.0

@@ -1,4 +1,4 @@
-"""The exact proximal map of one asset's penalties, by dynamic programming.
+"""The exact proximal map of one asset's costs, by dynamic programming.
 
 Going backward in time, the derivative of the cost to come is piecewise linear and rising: two end
 pieces, a deque of knots, and a jump at zero. A trade cost clips it, and the two points where it
@@ -8,18 +8,19 @@ does so bound that period's no-trade zone. Going forward, each holding is clampe
 import numpy as np
 
 from fusedfolio._validation import Array
+from fusedfolio.solver.kernels._algebra import get_holding_slope
 from fusedfolio.solver.kernels._jit import inlined
-from fusedfolio.solver.kernels._records import record
+from fusedfolio.solver.kernels._records import define_record
 
 # A period of one asset's *path*: what no step changes, and the holding.
-CELL = record(
-    # The caller's.
+CELL = define_record(
+    # Set by the caller.
     "holding",
     "excess",  # return, over the period's mean
-    "pull",  # of the holding on its own target
+    "self_weight",  # of the holding in its own target
     "curvature",
-    # The map's, which has the curvature and the costs by a `unit` that grows with the carry, so
-    # that not trading means staying put.
+    # Set by `set_costs`, which measures the curvature and the costs by a `unit` that grows with
+    # the carry, so that not trading means staying put.
     "carry",
     "unit",
     "long",
@@ -28,7 +29,7 @@ CELL = record(
 )
 
 # An entry of the map's workspace, which has 2m + 2 of them.
-PROX = record(
+PROX = define_record(
     # By period: the target that goes in, the holding that comes out, and the no-trade zone.
     "target",
     "holding",
@@ -43,17 +44,23 @@ PROX = record(
 
 @inlined
 def set_costs(costs: Array, i: int, path: Array) -> None:
-    """Fill in the map's part of asset i's path.
+    """Put asset i's costs in its path.
 
-    A barred sign gets no kink: cutting the map's result off at zero comes to the same.
+    A barred sign gets no kink. Cutting the map's result off at zero comes to the same if the sign
+    is barred in every period, and is otherwise good enough for a start.
     """
     unit = 1.0
     for j in range(len(path) - 1, -1, -1):
-        cost, cell = costs[j, i], path[j]
-        long = cost.long if cost.long < np.inf else -cost.short if cost.short < np.inf else 0.0
+        cost = costs[j, i]
+        cell = path[j]
+        long = get_holding_slope(cost)
         short = cost.short if cost.short < np.inf else -long
-        cell.long, cell.short, cell.trade = long * unit, short * unit, cost.trade * unit
-        cell.carry, cell.unit, cell.curvature = cost.carry, unit, cell.curvature * unit * unit
+        cell.long = long * unit
+        cell.short = short * unit
+        cell.trade = cost.trade * unit
+        cell.curvature = cell.curvature * unit * unit
+        cell.carry = cost.carry
+        cell.unit = unit
         if cell.trade == 0:
             unit = 1.0
         elif cost.carry != 1:
@@ -61,32 +68,39 @@ def set_costs(costs: Array, i: int, path: Array) -> None:
 
 
 @inlined
-def stays_empty(path: Array, prox: Array, may_rise: bool, may_fall: bool) -> bool:
-    """Whether the map gives zero throughout: a cheap test that spares most assets the map."""
-    up, down = 0.0, 0.0
+def is_prox_zero(path: Array, prox: Array, may_buy: bool, may_short: bool) -> bool:
+    """Return whether the map gives zero throughout: a cheap test that spares most assets it."""
+    up = down = 0.0  # the gains of the best intervals from period j, before their purchase
     for j in range(len(path) - 1, -1, -1):
-        # What the best intervals from period j gain, long and short, before their purchase.
         cell = path[j]
-        target, fee = prox[j].target * cell.unit, cell.trade
-        up, down = up + target - cell.long, down - target - cell.short
-        kept = 0.0 if j else cell.carry  # keeping a current holding saves its sale
-        rises, falls = up > (-fee if kept > 0 else fee), down > (-fee if kept < 0 else fee)
-        if (may_rise & rises) | (may_fall & falls):
+        target = prox[j].target * cell.unit
+        up = up + target - cell.long
+        down = down - target - cell.short
+        buying = selling = cell.trade
+        if j == 0 and cell.carry > 0:  # keeping a current holding saves its sale
+            buying = -buying
+        elif j == 0 and cell.carry < 0:
+            selling = -selling
+        if (may_buy & (up > buying)) | (may_short & (down > selling)):
             return False
-        up, down = max(up, -fee), max(down, -fee)
+        up = max(up, -cell.trade)
+        down = max(down, -cell.trade)
     return True
 
 
 @inlined
 def apply_fused_prox(path: Array, prox: Array) -> None:
-    """Minimise Σ_j (curvature_j z_j² / 2 − target_j z_j) plus the path's penalties."""
+    """Find the holdings z that minimise Σ_j (curvature_j z_j² / 2 − target_j z_j) + the costs."""
     m = len(path)
-    front, back, clip, jump = m + 1, m + 1, 0.0, 0.0
+    front = back = m + 1
+    clip = jump = 0.0
     for j in range(m - 1, -1, -1):
         cell = path[j]
         target = prox[j].target * cell.unit
-        left, right = -clip - target - cell.short, clip - target + cell.long
-        clip, jump = cell.trade, jump + (cell.long + cell.short)
+        left = -clip - target - cell.short
+        right = clip - target + cell.long
+        clip = cell.trade
+        jump += cell.long + cell.short
 
         a, b = cell.curvature, left  # the piece a·z + b, searched from the left for the level −clip
         point = -np.inf
@@ -96,12 +110,16 @@ def apply_fused_prox(path: Array, prox: Array) -> None:
             if not a * knot + b < -clip:
                 break
             if zero_next:
-                b, jump = b + jump, 0.0
+                b += jump
+                jump = 0.0
             else:
-                a, b, front = a + prox[front].a_change, b + prox[front].b_change, front + 1
+                a += prox[front].a_change
+                b += prox[front].b_change
+                front += 1
             point = knot
-        point, front = max((-clip - b) / a, point), front - 1
-        prox[front].knot, prox[front].a_change, prox[front].b_change = point, a, b + clip
+        front -= 1
+        prox[front].knot = point = max((-clip - b) / a, point)
+        prox[front].a_change, prox[front].b_change = a, b + clip
         prox[j].zone_low = point * cell.unit
 
         a, b = cell.curvature, right  # and from the right for +clip
@@ -112,16 +130,21 @@ def apply_fused_prox(path: Array, prox: Array) -> None:
             if not a * knot + b > clip:
                 break
             if zero_next:
-                b, jump = b - jump, 0.0
+                b -= jump
+                jump = 0.0
             else:
-                a, b, back = a - prox[back - 1].a_change, b - prox[back - 1].b_change, back - 1
+                back -= 1
+                a -= prox[back].a_change
+                b -= prox[back].b_change
             point = knot
-        point = max(min((clip - b) / a, point), prox[front].knot)
-        prox[back].knot, prox[back].a_change, prox[back].b_change = point, -a, clip - b
-        prox[j].zone_high, back = point * cell.unit, back + 1
+        prox[back].knot = point = max(min((clip - b) / a, point), prox[front].knot)
+        prox[back].a_change, prox[back].b_change = -a, clip - b
+        prox[j].zone_high = point * cell.unit
+        back += 1
 
         if clip == 0:
-            front, back, jump = m + 1, m + 1, 0.0
+            front = back = m + 1
+            jump = 0.0
     held = 1.0
     for j in range(m):
         held = prox[j].holding = min(max(held * path[j].carry, prox[j].zone_low), prox[j].zone_high)

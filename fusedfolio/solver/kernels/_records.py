@@ -11,13 +11,13 @@ import numpy as np
 from fusedfolio._validation import Array
 
 
-def record(*fields: str, kind: type = np.float64) -> np.dtype[Any]:
-    """A type of array entry whose fields read as attributes, compiled or not."""
+def define_record(*fields: str, kind: type = np.float64) -> np.dtype[Any]:
+    """Return a type of array entry whose fields read as attributes, compiled or not."""
     return np.dtype((np.record, [(name, kind) for name in fields]))
 
 
 # A cell's costs per unit of money.
-COST = record(
+COST = define_record(
     "carry",  # see `Problem.carry`
     "long",  # of holding long, with the linear term; infinite where that is barred
     "short",  # likewise
@@ -25,10 +25,10 @@ COST = record(
 )
 
 # A cell's signs. 0 pins the holding, or the trade into it, at zero.
-SIGN = record("holding", "trade", kind=np.int8)
+SIGN = define_record("holding", "trade", kind=np.int8)
 
-# An interval direction raises (way 1) or lowers (way -1) an asset over consecutive periods.
-INTERVAL = record("asset", "first", "last", "way", kind=np.int64)
+# An interval direction raises (1) or lowers (-1) an asset over consecutive periods.
+INTERVAL = define_record("asset", "first", "last", "direction", kind=np.int64)
 
 
 class Risk(NamedTuple):
@@ -73,23 +73,23 @@ class Constraints(NamedTuple):
 
 
 class Face(NamedTuple):
-    """The plans with given signs: `x[c]` moves by `coefficients[c]` per unit of `owners[c]`.
+    """The plans with given signs: `x[c]` moves by `coefficients[c]` per unit of `variables[c]`.
 
-    An owner is a variable of the face: a free run or a date's wealth; -1 owns what cannot move.
-    Variables are numbered by their last period, so variable v meets none before `reach[v]`.
+    A variable of the face is a free run or a date's wealth; -1 marks what cannot move.
+    Variables are numbered by their last period, so variable v meets none before `starts[v]`.
     """
 
-    owners: Array
+    variables: Array
     coefficients: Array
-    reach: Array
+    starts: Array
 
 
 class Skyline(NamedTuple):
-    """A lower triangle whose entry (v, u) is `entries[bases[v] + u]`, for reach[v] ≤ u ≤ v."""
+    """A lower triangle whose entry (v, u) is `entries[bases[v] + u]`, for starts[v] ≤ u ≤ v."""
 
     entries: Array
     bases: Array
-    reach: Array
+    starts: Array
 
 
 class Blocking(NamedTuple):

@@ -10,9 +10,10 @@ from fusedfolio.solver.kernels._settings import WORK
 @inner
 def add_risk_gradient(risk: Risk, m: int, x: Array, gradient: Array, exposure: Array) -> None:
     """Add C_j w_j to the cells of every period. `exposure` is scratch."""
-    (periods, k), rank = risk.diagonal.shape, risk.weights.shape[1]
+    n_matrices, k = risk.diagonal.shape
+    rank = risk.weights.shape[1]
     for j in range(m):
-        p = min(j, periods - 1)
+        p = min(j, n_matrices - 1)
         clear(exposure, rank)
         for i in range(k):
             held = x[j * k + i]
@@ -20,11 +21,12 @@ def add_risk_gradient(risk: Risk, m: int, x: Array, gradient: Array, exposure: A
                 add_multiple(exposure, ZERO, held, risk.entries, (p * k + i) * rank, rank)
             elif held != 0:
                 add_multiple(gradient, j * k, held, risk.entries, (p * k + i) * k, k)
-        for f in range(rank):
-            exposure[f] *= risk.weights[p, f]
-        for i in range(k if rank else 0):
-            common = dot(risk.entries, (p * k + i) * rank, exposure, ZERO, rank)
-            gradient[j * k + i] += common + risk.diagonal[p, i] * x[j * k + i]
+        if rank:
+            for f in range(rank):
+                exposure[f] *= risk.weights[p, f]
+            for i in range(k):
+                common = dot(risk.entries, (p * k + i) * rank, exposure, ZERO, rank)
+                gradient[j * k + i] += common + risk.diagonal[p, i] * x[j * k + i]
 
 
 @inner
@@ -37,34 +39,37 @@ def add_smooth_hessian(
     weighted: Array,
     free: Array,
 ) -> None:
-    """For every two runs, add over the periods they share their covariance and their product in
-    the budget and growth rows. `weighted` and `free` are scratch.
+    """Add every two runs' covariance and budget and growth terms, over the periods they share.
+
+    `weighted` and `free` are scratch.
     """
-    (m, k), (n_matrices, rank), (entries, bases, _) = growth.shape, risk.weights.shape, hessian
+    m, k = growth.shape
+    n_matrices, rank = risk.weights.shape
+    entries, bases, _ = hessian
     for j in range(m):
-        p, n_free, rho = min(j, n_matrices - 1), 0, periods[j].rho
+        p = min(j, n_matrices - 1)
+        rho = periods[j].rho
+        n_free = 0
         for i in range(k):
             free[n_free] = i
-            n_free += face.owners[j * k + i] >= 0
+            n_free += int(face.variables[j * k + i] >= 0)
         for position in range(n_free):
             i = free[position]
-            v, part, grown = (
-                face.owners[j * k + i],
-                face.coefficients[j * k + i],
-                rho * growth[j, i],
-            )
+            v = face.variables[j * k + i]
+            coefficient = face.coefficients[j * k + i]
+            rho_growth = rho * growth[j, i]
             for f in range(rank):
                 weighted[f] = risk.entries[(p * k + i) * rank + f] * risk.weights[p, f]
-            entries[bases[v] + v] += part * part * risk.diagonal[p, i]
+            entries[bases[v] + v] += coefficient * coefficient * risk.diagonal[p, i]
             for other in range(position + 1):
                 a = free[other]
                 if rank:
                     product = dot(risk.entries, (p * k + a) * rank, weighted, ZERO, rank)
                 else:
                     product = risk.entries[(p * k + i) * k + a]
-                product += rho + grown * growth[j, a]
-                u = face.owners[j * k + a]
+                product += rho + rho_growth * growth[j, a]
+                u = face.variables[j * k + a]
                 place = bases[max(u, v)] + min(u, v)
-                entries[place] += part * face.coefficients[j * k + a] * product
+                entries[place] += coefficient * face.coefficients[j * k + a] * product
             if position > WORK.long_row:
                 check_signals()

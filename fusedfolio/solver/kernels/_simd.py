@@ -1,7 +1,8 @@
 """Eight numbers at a time, in as many registers as the processor needs for that.
 
 The compiler vectorises long loops by itself. These serve rows too short for it, which must then be
-padded: nothing checks an index.
+padded: nothing checks an index. Each primitive's Python body says what it does, and runs when the
+kernels are not compiled; the `_emit` functions write the same in LLVM's instructions.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from fusedfolio._validation import Array
 
 LANES = 8
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
 
 
 class _VectorType(numba.types.Type):
@@ -29,15 +31,13 @@ register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager,
 
 
 def _primitive(result: Any, emit: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Compile calls of a function by `emit`, which gets arrays as pointers to their data."""
+    """Return a decorator that compiles calls by `emit`, which gets arrays as data pointers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments = (
-            context.make_array(kind)(context, builder, value).data
-            if isinstance(kind, numba.types.Array)
-            else value
-            for kind, value in zip(signature.args, values)
-        )
+        arguments = list(values)
+        for place, kind in enumerate(signature.args):
+            if isinstance(kind, numba.types.Array):
+                arguments[place] = context.make_array(kind)(context, builder, values[place]).data
         return emit(builder, *arguments)
 
     def register(function: Callable[..., Any]) -> Any:
@@ -49,23 +49,33 @@ def _primitive(result: Any, emit: Callable[..., Any]) -> Callable[[Callable[...,
     return register
 
 
-def _at(builder: Any, data: Any, start: Any) -> Any:
+def _emit_pointer(builder: Any, data: Any, start: Any) -> Any:
+    """Emit a pointer to the vector that starts at `data[start]`."""
     return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
 
 
-def _spread(builder: Any, number: Any) -> Any:
+def _emit_broadcast(builder: Any, number: Any) -> Any:
+    """Emit a vector with this number in every lane."""
     first = builder.insert_element(_VECTOR(None), number, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
+def _emit_load(builder: Any, data: Any, start: Any) -> Any:
+    return builder.load(_emit_pointer(builder, data, start), align=8)
+
+
 def _emit_store(builder: Any, data: Any, start: Any, vector: Any) -> Any:
-    builder.store(vector, _at(builder, data, start), align=8)
+    builder.store(vector, _emit_pointer(builder, data, start), align=8)
     return cgutils.voidptr_t(None)
 
 
-def _emit_plus(builder: Any, total: Any, left: Any, right: Any) -> Any:
-    left = left if left.type == _VECTOR else _spread(builder, left)
+def _emit_add_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    left = left if left.type == _VECTOR else _emit_broadcast(builder, left)
     return builder.fadd(total, builder.fmul(left, right, flags=["contract"]), flags=["contract"])
+
+
+def _emit_scale(builder: Any, number: Any, vector: Any) -> Any:
+    return builder.fmul(_emit_broadcast(builder, number), vector)
 
 
 def _emit_sum(builder: Any, vector: Any) -> Any:
@@ -90,35 +100,38 @@ def zeros() -> Array:
 
 
 @_primitive(numba.float64, lambda builder, data, index: builder.load(builder.gep(data, [index])))
-def entry(array: Array, index: int) -> float:
+def get(array: Array, index: int) -> float:
+    """Return one entry, by its flat index."""
     return array.flat[index]
 
 
-@_primitive(_vector, lambda builder, data, start: builder.load(_at(builder, data, start), align=8))
+@_primitive(_vector, _emit_load)
 def load(array: Array, start: int) -> Array:
+    """Return the vector that starts at a flat index."""
     return array.flat[start : start + LANES]
 
 
 @_primitive(numba.void, _emit_store)
 def store(array: Array, start: int, vector: Array) -> None:
+    """Write a vector from a flat index on."""
     array.flat[start : start + LANES] = vector
 
 
-@_primitive(_vector, _emit_plus)
-def plus(total: Array, left: Array | float, right: Array) -> Array:
+@_primitive(_vector, _emit_add_product)
+def add_product(total: Array, left: Array | float, right: Array) -> Array:
     return total + left * right
 
 
-@_primitive(_vector, lambda builder, number, vector: builder.fmul(_spread(builder, number), vector))
-def scaled(number: float, vector: Array) -> Array:
+@_primitive(_vector, _emit_scale)
+def scale(number: float, vector: Array) -> Array:
     return number * vector
 
 
 @_primitive(numba.float64, _emit_sum)
-def summed(vector: Array) -> float:
+def sum_lanes(vector: Array) -> float:
     return vector.sum()
 
 
 @_primitive(numba.void, _emit_prefetch)
 def prefetch(array: Array, start: int) -> None:
-    """A hint to fetch these numbers into the cache. They may lie outside the array."""
+    """Hint that these numbers will be read soon. They may lie outside the array."""

@@ -2,20 +2,20 @@
 
     1ᵀw_j = W_j        (r_j − r̄_j)ᵀw_j = W_{j+1} − c_{j+1} − (1 + r̄_j) W_j
 
-the *budget* and the *excess*, which centring makes orthogonal. A row's *estimate* is its
-multiplier less ρ times its residual: the multiplier that the next update would give.
+the *budget* and the *excess*, which centring makes orthogonal. A row's *estimate* is its dual less
+ρ times its residual: the dual that the next update would give.
 """
 
 import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._jit import inner, spliced
-from fusedfolio.solver.kernels._records import record
+from fusedfolio.solver.kernels._records import define_record
 from fusedfolio.solver.kernels._settings import ADMM
 
 # One of the m + 1 dates, with the period that starts there.
-DATE = record(
-    # The caller's: the data, and guesses or zeros for the wealth and the multipliers.
+DATE = define_record(
+    # Set by the caller: the data, and guesses or zeros for the wealth and the duals.
     "floor",
     "flow",
     "variance",
@@ -23,7 +23,7 @@ DATE = record(
     "budget_dual",
     "excess_dual",
     "floor_dual",
-    # The kernels' own.
+    # Set by the kernels.
     "mean_return",
     "budget_rho",
     "excess_rho",
@@ -36,24 +36,30 @@ DATE = record(
 
 @inner
 def start_wealth(dates: Array, returns: Array, z: Array, cost_slope: float) -> None:
-    """Choose each ρ, from the costs' slope and the variance, and set the estimates."""
+    """Guess the wealth, choose each ρ from the costs' slope and the variance, and set estimates."""
     m, n = z.shape
-    paid_in, most_paid_in = 1.0, 0.0
-    for j in range(m + 1):  # guess the wealth as the most yet paid in, or the floor if higher
+    paid_in = 1.0
+    max_paid_in = 0.0
+    for j in range(m + 1):
         date = dates[j]
         paid_in += date.flow
-        date.floor, most_paid_in = date.floor + date.flow, max(most_paid_in, paid_in)
-        date.wealth = max(date.wealth, max(date.floor, most_paid_in))
+        max_paid_in = max(max_paid_in, paid_in)
+        date.floor += date.flow
+        date.wealth = max(date.wealth, max(date.floor, max_paid_in))
     for j in range(m):
-        date, mean, spread, total, excess = dates[j], 0.0, ADMM.min_spread, 0.0, 0.0
+        date = dates[j]
+        mean = total = excess = 0.0
+        spread = ADMM.min_spread
         for i in range(n):
             mean += returns[j, i] / n
         for i in range(n):
             spread += (returns[j, i] - mean) * (returns[j, i] - mean) / n
-            total, excess = total + z[j, i], excess + (returns[j, i] - mean) * z[j, i]
+            total += z[j, i]
+            excess += (returns[j, i] - mean) * z[j, i]
         due = dates[j + 1].wealth - dates[j + 1].flow - (1 + mean) * date.wealth
         rho = cost_slope / date.wealth + ADMM.min_rho + ADMM.variance_weight * date.variance
-        date.mean_return, date.budget_rho = mean, rho
+        date.mean_return = mean
+        date.budget_rho = rho
         date.excess_rho = ADMM.excess_weight * rho / spread
         date.budget_estimate = date.budget_dual - rho * (total - date.wealth)
         date.excess_estimate = date.excess_dual - date.excess_rho * (excess - due)
@@ -61,7 +67,7 @@ def start_wealth(dates: Array, returns: Array, z: Array, cost_slope: float) -> N
 
 @spliced
 def update_wealth(dates: Array) -> None:
-    """Minimise over the wealth, a tridiagonal problem with floors; then update the multipliers."""
+    """Minimise over the wealth, a tridiagonal problem with floors; then update the duals."""
     for j in range(len(dates)):
         date = dates[j]
         budget = ADMM.over_relaxation * (date.budget_estimate - date.budget_dual)
@@ -75,59 +81,66 @@ def update_wealth(dates: Array) -> None:
         _substitute(dates)
     for j in range(len(dates)):
         date = dates[j]
-        budget, excess = date.budget_estimate, date.excess_estimate
+        budget = date.budget_estimate
+        excess = date.excess_estimate
         date.budget_estimate = 2 * budget - date.budget_dual
         date.excess_estimate = 2 * excess - date.excess_dual
-        date.budget_dual, date.excess_dual = budget, excess
+        date.budget_dual = budget
+        date.excess_dual = excess
 
 
 @inner
 def finish_wealth(dates: Array) -> bool:
-    """Give the budget's multiplier as if the returns were not centred.
+    """Restate the budgets' duals for returns that are not centred, and return True.
 
-    After an overflow, put a wealth of 1 and no multipliers, and return False.
+    After an overflow, put a wealth of 1 and no duals, and return False.
     """
     total = 0.0
     for j in range(len(dates)):
         date = dates[j]
         date.budget_dual -= date.excess_dual * (1 + date.mean_return)
         total += date.wealth + date.budget_dual + date.floor_dual
-    finite = abs(total) < np.inf
-    for j in range(0 if finite else len(dates)):
+    if abs(total) < np.inf:
+        return True
+    for j in range(len(dates)):
         date = dates[j]
         date.wealth = 1.0
         date.budget_dual = date.excess_dual = date.floor_dual = 0.0
-    return finite
+    return False
 
 
 @inner
 def _eliminate(dates: Array) -> None:
     """Guess which floors bind, and sweep forward for the Newton step of the other dates."""
-    pivot, rhs = 0.0, 0.0
+    pivot = rhs = 0.0
     for j in range(len(dates)):
         date = dates[j]
-        growth, rho, below = 1 + date.mean_return, date.excess_rho, date.floor - date.wealth
-        if j == 0 or date.floor_dual > 0 or below > 0:
-            inverse, step = 0.0, below
+        growth = 1 + date.mean_return
+        rho = date.excess_rho
+        shortfall = date.floor - date.wealth
+        if j == 0 or date.floor_dual > 0 or shortfall > 0:
+            inverse = 0.0
+            step = shortfall
         else:
             inverse = 1 / (pivot + date.budget_rho + rho * growth * growth)
             step = inverse * (rhs - date.budget_estimate + growth * date.excess_estimate)
-        date.pivot, date.rhs = inverse * rho * growth, step
-        date.floor_dual = np.inf if inverse == 0 else 0.0
+        date.pivot = inverse * rho * growth
+        date.rhs = step
+        date.floor_dual = np.inf if inverse == 0 else 0.0  # a mark for `_substitute`
         pivot = rho - date.pivot * rho * growth
         rhs = rho * growth * step - date.excess_estimate
 
 
 @inner
 def _substitute(dates: Array) -> None:
-    """Sweep backward: move the wealth and the estimates, and price the floors that bind."""
+    """Sweep backward to move the wealth and the estimates, and set the binding floors' duals."""
     later = 0.0
     for j in range(len(dates) - 1, -1, -1):
         date = dates[j]
-        step, growth = date.rhs + date.pivot * later, 1 + date.mean_return
+        step = date.rhs + date.pivot * later
         date.wealth += step
         date.budget_estimate += date.budget_rho * step
-        date.excess_estimate += date.excess_rho * (later - growth * step)
+        date.excess_estimate += date.excess_rho * (later - (1 + date.mean_return) * step)
         later = step
     earlier = 0.0
     for j in range(len(dates)):

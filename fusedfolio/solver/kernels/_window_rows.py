@@ -6,7 +6,7 @@ A cost with a kink, a · t⁺ + b · t⁻, is the linear term a · t and a row o
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import ZERO, get_bound
+from fusedfolio.solver.kernels._algebra import ZERO, get_bound, get_holding_slope
 from fusedfolio.solver.kernels._jit import inner, kernel
 from fusedfolio.solver.kernels._records import CSR
 
@@ -24,13 +24,13 @@ def fill_windows(
     widths: Array,
     linear: Array,
 ) -> tuple[int, int]:
-    """Fill the first period's `dense` rows, the `varying` ones, and the `pairs` with their
-    `targets` and `widths`: the bounds, the barred signs, then the kinks. And `linear`. What is
-    zero is left as it is.
+    """Fill a `BandedQP`'s arrays, from `dense` on, leaving alone the entries that are zero.
 
+    The pairs are the bounds, the barred signs, then the kinks; `targets` and `widths` go by pair.
     Returns the first kink's pair, and the number of pairs.
     """
-    (m, k), (indptr, indices, data), pair = costs.shape, rows, ZERO
+    m, k = costs.shape
+    indptr, indices, data = rows
     for rule in range(len(dense)):
         for entry in range(indptr[1 + rule * m], indptr[2 + rule * m]):
             dense[rule, places[indices[entry]]] = data[entry]
@@ -39,37 +39,43 @@ def fill_windows(
             row = 1 + (1 + rule) * m + j
             for entry in range(indptr[row], indptr[row + 1]):
                 varying[j, rule, places[indices[entry]] - j * (k + 1)] = data[entry]
+    pair = ZERO
     # Each remaining row has a cell, then its wealth.
     for entry in range(indptr[1 + len(dense) * m], indptr[len(indptr) - 1], 2):
-        wealth, cell = places[indices[entry + 1]], places[indices[entry]]
-        pair = _put(pairs, pair, wealth, cell, data[entry + 1], data[entry])
+        cell = places[indices[entry]]
+        wealth = places[indices[entry + 1]]
+        pair = _put_pair(pairs, pair, wealth, cell, data[entry + 1], data[entry])
     for j in range(m):
         for i in range(k):
             cell = places[j * k + i]
             # A positive lower bound bars a short already.
             if costs[j, i].short == np.inf and get_bound(lower, j, i) <= 0:
-                pair = _put(pairs, pair, cell, cell, 0.0, 1.0)
+                pair = _put_pair(pairs, pair, cell, cell, 0.0, 1.0)
             if costs[j, i].long == np.inf:
-                pair = _put(pairs, pair, cell, cell, 0.0, -1.0)
+                pair = _put_pair(pairs, pair, cell, cell, 0.0, -1.0)
     first_kink = pair
     for j in range(m):
         for i in range(k):
-            cell, cost = places[j * k + i], costs[j, i]
-            held = cost.long if cost.long < np.inf else -cost.short if cost.short < np.inf else 0.0
-            linear[cell] += held + cost.trade
+            cell = places[j * k + i]
+            cost = costs[j, i]
+            linear[cell] += get_holding_slope(cost) + cost.trade
             if 0 < cost.long + cost.short < np.inf:
                 widths[pair] = cost.long + cost.short
-                pair = _put(pairs, pair, cell, cell, 0.0, 1.0)
+                pair = _put_pair(pairs, pair, cell, cell, 0.0, 1.0)
             if cost.trade > 0:
-                before, carried = (cell - k - 1, cost.carry) if j else (cell, 0.0)
-                linear[before] -= cost.trade * carried
-                widths[pair], targets[pair] = 2 * cost.trade, cost.carry - carried
-                pair = _put(pairs, pair, before, cell, -carried, 1.0)
+                widths[pair] = 2 * cost.trade
+                if j:
+                    linear[cell - k - 1] -= cost.trade * cost.carry
+                    pair = _put_pair(pairs, pair, cell - k - 1, cell, -cost.carry, 1.0)
+                else:
+                    targets[pair] = cost.carry
+                    pair = _put_pair(pairs, pair, cell, cell, 0.0, 1.0)
     return first_kink, pair
 
 
 @inner
-def _put(pairs: Array, row: int, first: int, second: int, a: float, b: float) -> int:
+def _put_pair(pairs: Array, row: int, first: int, second: int, a: float, b: float) -> int:
+    """Store the row `a · x[first] + b · x[second]`, and return the next row's number."""
     pair = pairs[row]
     pair.first, pair.second, pair.a, pair.b = first, second, a, b
     return row + 1

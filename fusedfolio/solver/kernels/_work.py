@@ -1,4 +1,4 @@
-"""A rough model of work, in a usual machine's nanoseconds, so that no choice rests on a clock."""
+"""The interior-point method's work, by the model in `WorkSettings`. Python calls these too."""
 
 from numba.extending import register_jitable
 
@@ -7,13 +7,12 @@ from fusedfolio.solver.kernels._settings import WORK
 
 @register_jitable
 def estimate_step_work(m: int, k: float, n_rules: int) -> float:
-    """Of one interior-point step, on k assets over m periods."""
-    return m * (
-        WORK.step_period
-        + k * (WORK.step_cell + WORK.step_rule * n_rules + k * (1 + WORK.step_factor * k))
-    )
+    """Return the work of one interior-point step, on k assets over m periods."""
+    per_cell = WORK.step_cell + WORK.step_rule * n_rules + k * (1 + WORK.step_factor * k)
+    return m * (WORK.step_period + k * per_cell)
 
 
 @register_jitable
 def estimate_interior_work(m: int, k: float, n_rules: int) -> float:
+    """Return the work of a usual interior-point solve, on k assets over m periods."""
     return WORK.interior_fixed + WORK.interior_steps * estimate_step_work(m, k, n_rules)
