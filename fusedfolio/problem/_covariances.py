@@ -13,8 +13,10 @@ from fusedfolio._errors import InputError
 from fusedfolio._validation import Array, freeze_array
 
 _ROUNDING = 1e-10  # asymmetry, or a negative eigenvalue, relative to the variances
-_SMALL, _MOST_DENSE = 100, 400  # assets: expanded once and kept; ever expanded for speed
-_WIDE, _FEW = 200, 1 / 3  # beyond so many assets, with under this share held, the rest are skipped
+_MAX_KEPT_DENSE = 100  # up to so many assets, factors are expanded once and the matrices kept
+_MAX_DENSE = 400  # beyond so many assets, factors are never expanded for speed
+_MIN_SPARSE = 200  # beyond so many assets, products skip those that are not held,
+_MAX_DENSITY = 1 / 3  # if less than this fraction is held
 
 
 class DenseCovariance:
@@ -32,31 +34,31 @@ class DenseCovariance:
         self.mean_variance = self.variances.mean(axis=1)
 
     def times(self, holdings: Array) -> Array:
-        """C_j w_j for every period."""
+        """Return C_j w_j for every period."""
         return _multiply_sparse_rows(holdings, self.matrices)
 
     def risks(self, holdings: Array) -> Array:
-        """w_jᵀ C_j w_j for every period."""
+        """Return w_jᵀ C_j w_j for every period."""
         return (holdings * self.times(holdings)).sum(axis=1)
 
     def among(self, assets: Array) -> Array:
-        """The dense matrices of some assets."""
+        """Return the dense matrices of some assets."""
         return self.matrices.take(assets, axis=1).take(assets, axis=2)
 
     def scaled(self, factor: float) -> Self:
-        """These covariances times a positive number."""
-        return _scaled(self, factor, ("matrices", "variances", "mean_variance"))
+        """Return these covariances times a positive number."""
+        return _copy_scaled(self, factor, ("matrices",))
 
     def by_period(self, factors: Array) -> Self:
-        """Each period's covariance times its own positive number."""
-        return _scaled(self, factors, ("matrices", "variances", "mean_variance"))
+        """Return each period's covariance times its own positive number."""
+        return _copy_scaled(self, factors, ("matrices",))
 
     def with_cash(self) -> Self:
-        """With one more asset, which has no risk."""
+        """Return these covariances with one more asset, which has no risk."""
         return type(self)(np.pad(self.matrices, ((0, 0), (0, 1), (0, 1))))
 
     def is_cheaper_dense(self, n_assets: int) -> bool:
-        """Always, having no other form."""
+        """Return whether the solver is faster on the dense matrix of so many assets."""
         return True
 
 
@@ -81,60 +83,57 @@ class FactorCovariance:
         self.loadings = loadings.reshape(-1, n, k)
         self.diagonal = freeze_array(diagonal, "diagonal", (*lead, n)).reshape(-1, n)
         self.weights = freeze_array(weights, "weights", (*lead, k)).reshape(-1, k)
-        self.variances = self.diagonal + np.einsum(
-            "jik,jik,jk->ji", self.loadings, self.loadings, self.weights
-        )
+        common = np.einsum("jik,jik,jk->ji", self.loadings, self.loadings, self.weights)
+        self.variances = self.diagonal + common
         self.mean_variance = self.variances.mean(axis=1)
-        doubtful = (self.weights < 0).any(axis=1) | (self.diagonal < 0).any(axis=1)
-        for j in np.flatnonzero(doubtful).tolist():
-            if not self._diagonal_outweighs_negative_factors(j):
+        has_negatives = (self.weights < 0).any(axis=1) | (self.diagonal < 0).any(axis=1)
+        for j in np.flatnonzero(has_negatives).tolist():
+            if not self._is_surely_semidefinite(j):
                 _check_semidefinite(self.matrices[j], j + 1)
 
     def times(self, holdings: Array) -> Array:
-        """C_j w_j for every period."""
-        if holdings.shape[1] <= min(_SMALL, self.weights.shape[1]):
+        """Return C_j w_j for every period."""
+        if holdings.shape[1] <= min(_MAX_KEPT_DENSE, self.weights.shape[1]):
             return multiply_rows(holdings, self.matrices)
         common = multiply_rows(self.exposures(holdings), self.loadings.transpose(0, 2, 1))
         return common + self.diagonal * holdings
 
     def risks(self, holdings: Array) -> Array:
-        """w_jᵀ C_j w_j for every period."""
+        """Return w_jᵀ C_j w_j for every period."""
         common = _multiply_sparse_rows(holdings, self.loadings) ** 2 * self.weights
         return common.sum(axis=1) + (self.diagonal * holdings**2).sum(axis=1)
 
     def exposures(self, holdings: Array) -> Array:
-        """Each period's exposure to the factors, times their weights."""
+        """Return each period's exposure to the factors, times their weights."""
         return _multiply_sparse_rows(holdings, self.loadings) * self.weights
 
     def among(self, assets: Array) -> Array:
-        """The dense matrices of some assets."""
-        if self.diagonal.shape[1] <= _SMALL:
+        """Return the dense matrices of some assets."""
+        if self.diagonal.shape[1] <= _MAX_KEPT_DENSE:
             return self.matrices.take(assets, axis=1).take(assets, axis=2)
         return self._expand(assets)
 
     def scaled(self, factor: float) -> Self:
-        """These covariances times a positive number, on the same loadings."""
-        scaled = _scaled(self, factor, ("diagonal", "weights", "variances", "mean_variance"))
-        vars(scaled).pop("matrices", None)
-        return scaled
+        """Return these covariances times a positive number."""
+        return _copy_scaled(self, factor, ("diagonal", "weights"))
 
     def by_period(self, factors: Array) -> Self:
-        """Each period's covariance times its own positive number."""
-        scaled = _scaled(self, factors, ("diagonal", "weights", "variances", "mean_variance"))
-        vars(scaled).pop("matrices", None)
+        """Return each period's covariance times its own positive number."""
+        scaled = _copy_scaled(self, factors, ("diagonal", "weights"))
         scaled.loadings = self.loadings.repeat(len(factors) // len(self.loadings), axis=0)
         return scaled
 
     def with_cash(self) -> Self:
-        """With one more asset, which has no risk."""
+        """Return these covariances with one more asset, which has no risk."""
         loadings = np.pad(self.loadings, ((0, 0), (0, 1), (0, 0)))
         return type(self)(np.pad(self.diagonal, ((0, 0), (0, 1))), loadings, self.weights)
 
     def is_cheaper_dense(self, n_assets: int) -> bool:
-        """Whether the solver is faster on the expanded matrix of so many assets."""
-        return n_assets <= min(2 * self.weights.shape[1], _MOST_DENSE)
+        """Return whether the solver is faster on the dense matrix of so many assets."""
+        return n_assets <= min(2 * self.weights.shape[1], _MAX_DENSE)
 
     def _expand(self, assets: Array) -> Array:
+        """Compute the dense matrices of some assets from the factors."""
         loadings = self.loadings.take(assets, axis=1)
         dense = (loadings * self.weights[:, None]) @ loadings.transpose(0, 2, 1)
         dense.reshape(len(dense), -1)[:, :: len(assets) + 1] += self.diagonal.take(assets, axis=1)
@@ -145,8 +144,8 @@ class FactorCovariance:
         """The expanded form. The accelerated solver asks for it only when it is small."""
         return self._expand(np.arange(self.diagonal.shape[1]))
 
-    def _diagonal_outweighs_negative_factors(self, j: int) -> bool:
-        """A sufficient test of semidefiniteness that needs no n × n matrix."""
+    def _is_surely_semidefinite(self, j: int) -> bool:
+        """Return whether period j's diagonal outweighs its negative factors: a cheap test."""
         negative = (self.loadings[j] ** 2) @ np.maximum(-self.weights[j], 0)
         touched = negative > 0
         if (self.diagonal[j] < 0).any() or not self.diagonal[j, touched].all():
@@ -158,30 +157,33 @@ Covariances = DenseCovariance | FactorCovariance
 _C = TypeVar("_C", bound=Covariances)
 
 
-def _scaled(covariances: _C, factor: float | Array, names: tuple[str, ...]) -> _C:
-    """A copy that needs no new check."""
+def _copy_scaled(covariances: _C, factor: float | Array, names: tuple[str, ...]) -> _C:
+    """Return a copy with these attributes times a factor, or one per period, and no new check."""
     scaled = copy.copy(covariances)
-    vars(scaled).update(
-        {name: np.ascontiguousarray((getattr(covariances, name).T * factor).T) for name in names}
-    )
+    vars(scaled).pop("matrices", None)  # which the factor form may have cached
+    for name in (*names, "variances", "mean_variance"):
+        setattr(scaled, name, np.ascontiguousarray((getattr(covariances, name).T * factor).T))
     return scaled
 
 
 def multiply_rows(rows: Array, matrices: Array) -> Array:
-    """Row j times matrix j, or every row times the only matrix."""
-    return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
+    """Return row j times matrix j, or every row times the only matrix."""
+    if len(matrices) == 1:
+        return rows @ matrices[0]
+    return (rows[:, None] @ matrices)[:, 0]
 
 
 def _multiply_sparse_rows(rows: Array, matrices: Array) -> Array:
-    """The same, passing over the assets that are never held where those are many."""
-    if rows.shape[1] > _WIDE:
+    """Return the same as `multiply_rows`, skipping the assets never held where they are many."""
+    if rows.shape[1] > _MIN_SPARSE:
         held = np.flatnonzero(rows.any(axis=0))
-        if len(held) < _FEW * rows.shape[1]:
+        if len(held) < _MAX_DENSITY * rows.shape[1]:
             return multiply_rows(rows[:, held], matrices.take(held, axis=1))
     return multiply_rows(rows, matrices)
 
 
 def _check_semidefinite(matrix: Array, period: int) -> None:
+    """Raise `InputError` unless the matrix is symmetric and semidefinite, up to rounding."""
     variances = np.abs(np.diag(matrix))
     deviations = np.sqrt(np.maximum(variances, max(1e-16 * variances.max(), 1e-300)))
     correlation = matrix / np.outer(deviations, deviations)

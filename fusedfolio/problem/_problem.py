@@ -36,8 +36,8 @@ class Problem:
     returns : array (m, n)
         Expected returns over each period.
     floors : array (m,)
-        Least expected wealth at the end of each period. With limits or cash flows, each is
-        raised to `max(0, −c_{j+1})`: shares of a debt mean nothing, and withdrawals must be paid.
+        Minimum expected wealth at the end of each period. With limits or cash flows, each is
+        raised to `max(0, −c_{j+1})`: weights in a debt mean nothing, and withdrawals must be paid.
     tau1, tau2 : float, array (n,) or array (m, n)
         The cost of a unit held, and of a unit traded at the start of a period. At least 0.
     previous_weights : array (n,), optional
@@ -71,11 +71,10 @@ class Problem:
     allowances: NormLimits | None = None
 
     def __post_init__(self) -> None:
-        returns = _checked_returns(self.returns)
+        returns = _check_returns(self.returns)
         m, n = returns.shape
-        flows = freeze_array(
-            0.0 if self.cash_flows is None else self.cash_flows, "cash_flows", (m,)
-        )
+        flows = 0.0 if self.cash_flows is None else self.cash_flows
+        flows = freeze_array(flows, "cash_flows", (m,))
         if flows[0] <= -1:
             raise InputError("The first cash flow must leave a positive wealth to invest.")
         limits = Limits(n) if self.limits is None else self.limits
@@ -86,15 +85,17 @@ class Problem:
         if limits.restrictive or flows.any():
             floors = freeze_array(np.maximum(floors, compute_withdrawals(flows)), "floors")
         held = self.previous_weights
+        if held is not None:
+            held = freeze_array(held, "previous_weights", (n,))
         vars(self).update(
-            covariances=_checked_covariances(self.covariances, m, n),
+            covariances=_check_covariances(self.covariances, m, n),
             returns=returns,
             floors=floors,
-            tau1=_checked_cost(self.tau1, "tau1", m, n),
-            tau2=_checked_cost(self.tau2, "tau2", m, n),
-            short_costs=_checked_cost(self.short_costs, "short_costs", m, n),
-            linear=_checked_cost(self.linear, "linear", m, n, signed=True),
-            previous_weights=None if held is None else freeze_array(held, "previous_weights", (n,)),
+            tau1=_check_cost(self.tau1, "tau1", m, n),
+            tau2=_check_cost(self.tau2, "tau2", m, n),
+            short_costs=_check_cost(self.short_costs, "short_costs", m, n),
+            linear=_check_cost(self.linear, "linear", m, n, signed=True),
+            previous_weights=held,
             drift=check_flag(self.drift, "drift"),
             cash_flows=flows,
             limits=limits,
@@ -102,15 +103,18 @@ class Problem:
 
     def __repr__(self) -> str:
         m, n = self.returns.shape
-        return f"Problem({m} periods, {n} assets, tau1={_span(self.tau1)}, tau2={_span(self.tau2)})"
+        taus = f"tau1={_format_range(self.tau1)}, tau2={_format_range(self.tau2)}"
+        return f"Problem({m} periods, {n} assets, {taus})"
 
     @cached_property
     def costs(self) -> Costs:
         """The costs by period and asset, from which the solver and the certificate read them."""
         table = np.empty((len(Costs._fields), *self.returns.shape))
         costs = Costs(*table)
-        costs.long[:], costs.short[:] = self.tau1, self.tau1 + self.short_costs
-        costs.trade[:], costs.linear[:] = self.tau2, self.linear
+        costs.long[:] = self.tau1
+        costs.short[:] = self.tau1 + self.short_costs
+        costs.trade[:] = self.tau2
+        costs.linear[:] = self.linear
         if self.previous_weights is None:
             costs.trade[0] = 0.0
         table.flags.writeable = False
@@ -122,18 +126,19 @@ class Problem:
 
         They are medians, so that a prohibitive cost on a few assets loosens no tolerance.
         """
-        return _median(self.tau1) + _median(np.abs(self.linear)), _median(self.tau2)
+        holding = _compute_median(self.tau1) + _compute_median(np.abs(self.linear))
+        return holding, _compute_median(self.tau2)
 
     @property
     def penalty_slope(self) -> float:
-        """τ1 + τ2, or τ1 alone if there is no trade to penalise."""
+        """The usual slope of the costs: τ1 + τ2, or τ1 alone if there is no trade to penalise."""
         holding, trading = self.typical_costs
         if len(self.floors) == 1 and self.previous_weights is None:
             return holding
         return holding + trading
 
     def changed(self, **fields: Any) -> "Problem":
-        """Like `dataclasses.replace`, for values that need no check. Searches make many.
+        """Return a copy with new fields, like `dataclasses.replace` but with no checks.
 
         Parameters
         ----------
@@ -152,7 +157,7 @@ class Problem:
         return other
 
     def wealth(self, holdings: Array) -> Array:
-        """Expected wealth at the end of each period.
+        """Return the expected wealth at the end of each period.
 
         Parameters
         ----------
@@ -166,7 +171,7 @@ class Problem:
         return ((1 + self.returns) * holdings).sum(axis=1)
 
     def carry(self) -> Array:
-        """Row j: what an untraded unit of period j − 1 becomes. Row 0: the current holdings.
+        """Return in row j what an untraded unit of period j − 1 becomes; in row 0, what is held.
 
         Returns
         -------
@@ -178,7 +183,7 @@ class Problem:
         return carry
 
     def changes(self, holdings: Array) -> Array:
-        """What τ2 penalises, a row per period. Row 0 is zero without current holdings.
+        """Return the trades that τ2 penalises. Row 0 is zero without current holdings.
 
         Parameters
         ----------
@@ -196,7 +201,7 @@ class Problem:
         return holdings - untraded
 
     def risk(self, holdings: Array) -> float:
-        """Σ w_jᵀ C_j w_j.
+        """Return the total risk, Σ w_jᵀ C_j w_j.
 
         Parameters
         ----------
@@ -210,7 +215,7 @@ class Problem:
         return float(self.covariances.risks(holdings).sum())
 
     def penalty(self, holdings: Array) -> float:
-        """The costs of holding and of trading: the objective's l1 terms.
+        """Return the costs of holding and of trading: the objective's l1 terms.
 
         Parameters
         ----------
@@ -226,7 +231,7 @@ class Problem:
         return float(np.vdot(held, holdings) + np.vdot(costs.trade, np.abs(self.changes(holdings))))
 
     def objective(self, holdings: Array) -> float:
-        """Half the risk, plus the penalty and the linear term.
+        """Return half the risk, plus the penalty and the linear term.
 
         Parameters
         ----------
@@ -242,11 +247,11 @@ class Problem:
 
 
 def compute_withdrawals(cash_flows: Array) -> Array:
-    """The money that leaves right after each period."""
+    """Return the money that leaves right after each period."""
     return np.maximum(0.0, -np.append(cash_flows[1:], 0.0))
 
 
-def _checked_returns(value: Any) -> Array:
+def _check_returns(value: Any) -> Array:
     returns = freeze_array(value, "returns")
     if returns.ndim != 2 or not returns.size:
         raise InputError(f"returns must have shape (periods, assets), not {returns.shape}.")
@@ -259,7 +264,7 @@ def _checked_returns(value: Any) -> Array:
     return returns
 
 
-def _checked_covariances(value: Any, m: int, n: int) -> Covariances:
+def _check_covariances(value: Any, m: int, n: int) -> Covariances:
     covariances = value if isinstance(value, Covariances) else DenseCovariance(value)
     periods, assets = covariances.variances.shape
     if assets != n or periods not in (1, m):
@@ -270,7 +275,8 @@ def _checked_covariances(value: Any, m: int, n: int) -> Covariances:
     return covariances
 
 
-def _checked_cost(value: Any, name: str, m: int, n: int, signed: bool = False) -> float | Array:
+def _check_cost(value: Any, name: str, m: int, n: int, signed: bool = False) -> float | Array:
+    """Return a cost as a number, or as a read-only array (n,) or (m, n)."""
     if not isinstance(value, list | tuple) and not getattr(value, "ndim", 0):
         return check_number(value, name, signed=signed)
     cost = freeze_array(value, name)
@@ -286,10 +292,11 @@ def _checked_cost(value: Any, name: str, m: int, n: int, signed: bool = False) -
     return cost
 
 
-def _median(cost: float | Array) -> float:
+def _compute_median(cost: float | Array) -> float:
     return float(cost) if isinstance(cost, float) else float(np.median(cost))
 
 
-def _span(cost: float | Array) -> str:
-    least, most = np.min(cost), np.max(cost)
-    return f"{least:g}" if least == most else f"{least:g} to {most:g}"
+def _format_range(cost: float | Array) -> str:
+    if np.ptp(cost) == 0:
+        return f"{np.min(cost):g}"
+    return f"{np.min(cost):g} to {np.max(cost):g}"

@@ -25,15 +25,15 @@ class Solution:
     n_iter : int
         The iterations taken.
     violation : float
-        The worst breach of a constraint, as a share of that period's wealth.
+        The worst breach of a constraint, as a fraction of that period's wealth.
     kkt_residual : float
         The worst relative breach of the optimality conditions.
     floor_prices : array (m,)
-        The rise of the objective per unit rise of each floor; 0 where the floor does not bind.
+        The floors' duals: the objective's rise per unit rise of each; 0 where it does not bind.
     budget_prices : array (m,)
-        The same, per unit of money added at the start of each period.
+        The budgets' duals: the same, per unit of money added at the start of each period.
     gap : float
-        For "local": the share by which the objective exceeds that of the plan with no such cap.
+        For "local": the fraction by which the objective exceeds that of the plan with no such cap.
     history : structured array or None
         With `record=True`: `iteration`, `objective`, `violation`, `kkt_residual` and `phase`.
         Algorithm 1 has a row for every iteration ("algorithm1"). The accelerated mode has one for

@@ -22,12 +22,16 @@ from fusedfolio.solver._monitor import Monitor
 
 
 class _Operators:
-    """A, G and L, applied to (m, n) arrays. Column 0 of G's result is the floors."""
+    """Products with A, G and L, and with their transposes At, Gt and Lt, on (m, n) arrays.
+
+    Column 0 of G's result is the floors, and the others are the rows of `limits`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         m, n = problem.returns.shape
         limits = problem.limits
-        self.growth, self.carry = 1 + problem.returns, problem.carry()[1:]
+        self.growth = 1 + problem.returns
+        self.carry = problem.carry()[1:]
         self.penalised = np.ones((m, 1))
         self.penalised[0] = problem.previous_weights is not None
         lower, upper = encode_bounds(limits)
@@ -82,55 +86,64 @@ class _BlockCholesky:
     def __init__(self, problem: Problem, ops: _Operators, penalties: list[float]) -> None:
         l1, l2, l3, l4 = penalties
         m, n = problem.returns.shape
-        self._growth, self._carry = l1 * ops.growth, l3 * ops.carry
+        self._growth = l1 * ops.growth
+        self._carry = l3 * ops.carry
         covariances = np.broadcast_to(problem.covariances.matrices, (m, n, n))
         self._factors: list[Array] = []
         for j, growth in enumerate(ops.growth):
-            last = j == m - 1
             if j < len(ops.limits):
                 shared = l1 + l2 * ops.limits[j].T @ ops.limits[j] + l4 * np.eye(n)
-            block = covariances[j] + shared + (l2 if j else 0)
-            block += (l2 if last else l1) * np.outer(growth, growth)
-            block[np.diag_indices(n)] += l3 * (
-                ops.penalised[j] + (0 if last else ops.carry[j] ** 2)
-            )
+            block = covariances[j] + shared
+            if j:
+                block += l2  # the floor before, which is on this period's holdings
+            if j < m - 1:
+                block += l1 * np.outer(growth, growth)
+                block[np.diag_indices(n)] += l3 * (ops.penalised[j] + ops.carry[j] ** 2)
+            else:
+                block += l2 * np.outer(growth, growth)
+                block[np.diag_indices(n)] += l3 * ops.penalised[j]
             if j:
                 below = self._growth[j - 1] + np.diag(self._carry[j - 1])
                 block -= below @ cho_solve((self._factors[-1], True), below.T)
             self._factors.append(np.asfortranarray(cho_factor(block, lower=True)[0]))
 
     def solve(self, rhs: Array) -> Array:
+        """Return H⁻¹ times the right side, by a forward and a backward sweep over the periods."""
         w = np.empty_like(rhs)
         w[0] = self._solve_block(0, rhs[0])
         for j in range(1, len(rhs)):
-            pull = self._growth[j - 1] @ w[j - 1] + self._carry[j - 1] * w[j - 1]
-            w[j] = self._solve_block(j, rhs[j] + pull)
+            coupling = self._growth[j - 1] @ w[j - 1] + self._carry[j - 1] * w[j - 1]
+            w[j] = self._solve_block(j, rhs[j] + coupling)
         for j in range(len(rhs) - 2, -1, -1):
-            w[j] += self._solve_block(
-                j, self._growth[j] * w[j + 1].sum() + self._carry[j] * w[j + 1]
-            )
+            coupling = self._growth[j] * w[j + 1].sum() + self._carry[j] * w[j + 1]
+            w[j] += self._solve_block(j, coupling)
         return w
 
     def _solve_block(self, j: int, rhs: Array) -> Array:
+        """Solve with period j's Schur complement."""
         factor = self._factors[j]
         return dtrsv(factor, dtrsv(factor, rhs, lower=1), lower=1, trans=1)
 
 
 def run_algorithm1(
-    problem: Problem, penalties: list[float], tolerance: float, monitor: Monitor
+    problem: Problem, penalties: list[float], tol: float, monitor: Monitor
 ) -> tuple[Outcome, bool]:
-    """Also says whether its own rule stopped it."""
+    """Iterate from zero. Return the plan, and whether the paper's own rule stopped it."""
     l1, l2, l3, l4 = penalties
     ops = _Operators(problem)
     H = _BlockCholesky(problem, ops, penalties)
     costs = problem.costs
-    trade, long, short = costs.trade / l3, costs.long / l4, costs.short / l4
+    trade = costs.trade / l3
+    long = costs.long / l4
+    short = costs.short / l4
     d, z, b_d, b_z = np.zeros((4, *problem.returns.shape))
-    (s, b_s), b_w = np.zeros((2, *ops.f.shape)), np.zeros(len(ops.b))
+    s, b_s = np.zeros((2, *ops.f.shape))
+    b_w = np.zeros(len(ops.b))
     while True:
         rhs = l1 * ops.At(ops.b + b_w) + l2 * ops.Gt(s + ops.f - b_s)
         w = H.solve(rhs + l3 * ops.Lt(d + ops.h - b_d) + l4 * (z - b_z) - costs.linear)
-        surplus, trades = ops.G(w) - ops.f, ops.L(w) - ops.h
+        surplus = ops.G(w) - ops.f
+        trades = ops.L(w) - ops.h
         s = np.maximum(0, surplus + b_s)
         d = _soft_threshold(trades + b_d, trade, trade)
         z = _soft_threshold(w + b_z, short, long)
@@ -138,26 +151,30 @@ def run_algorithm1(
         for vector, increment in zip((b_w, b_s, b_d, b_z), increments):
             vector += increment
         monitor.count(1)
-        stopped = all(np.vdot(increment, increment) < tolerance**2 for increment in increments)
-        if (done := stopped or monitor.is_exhausted) or monitor.is_recording:
-            multipliers = _multipliers(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0))
-            certificate = certify(problem, w, multipliers)
+        converged = all(np.vdot(increment, increment) < tol**2 for increment in increments)
+        done = converged or monitor.is_exhausted
+        if done or monitor.is_recording:
+            duals = _extract_duals(problem, ops, l1 * b_w, np.maximum(-l2 * b_s, 0))
+            certificate = certify(problem, w, duals)
             monitor.record("algorithm1", certificate)
             if done:
-                return Outcome(w, multipliers, certificate), stopped
+                return Outcome(w, duals, certificate), converged
 
 
-def _multipliers(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Duals:
-    """The paper puts floor j on the next period's holdings, which shifts that budget's price."""
+def _extract_duals(problem: Problem, ops: _Operators, budgets: Array, rows: Array) -> Duals:
+    """Return the problem's duals, from those of the rows of A and of G."""
     cuts = np.cumsum([1, len(ops.lower), len(ops.upper), len(problem.limits.names)])
     floors, lower, upper, rules, reversed_rules = np.split(rows, cuts, axis=1)
     rules[:, problem.limits.equal] -= reversed_rules
     bounds = np.zeros((2, *problem.returns.shape))
-    bounds[0][:, ops.lower], bounds[1][:, ops.upper] = lower, upper
+    bounds[0][:, ops.lower] = lower
+    bounds[1][:, ops.upper] = upper
+    # The paper puts floor j on the next period's holdings, which shifts that budget's dual.
     return Duals(budgets + np.append(0, floors[:-1]), floors[:, 0].copy(), rules, bounds)
 
 
 def _soft_threshold(x: Array, below: Array, above: Array) -> Array:
+    """Shrink x toward zero, by `below` where it is negative and by `above` where positive."""
     return x - np.clip(x, -below, above)
 
 

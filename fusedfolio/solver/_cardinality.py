@@ -1,4 +1,4 @@
-"""A cap on holdings, and a least position: a search over sets of assets, each solved exactly."""
+"""A cap on holdings, and a minimum position: a search over sets of assets, each solved exactly."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,42 +20,53 @@ Assets = frozenset[int]
 
 
 def solve_with_cardinality(
-    solve: Method, monitor: Monitor, problem: Problem, warm: WarmStart | None
+    solve: Method, monitor: Monitor, problem: Problem, warm_start: WarmStart | None
 ) -> tuple[Outcome, float | None]:
-    """Also the gap to the plan with no cap; None if that is the plan."""
-    relaxed = solve(problem, warm)
+    """Return the best plan found and its gap to the relaxed optimum, or None if it is that plan."""
+    relaxed = solve(problem, warm_start)
     if not problem.limits.picks_assets or not relaxed.certificate.holds(CERTIFICATE.tol):
         return relaxed, None
     search = _Search(solve, monitor, problem, relaxed)
-    if search.complies(relaxed):
+    if search.is_compliant(relaxed):
         return relaxed, None
-    best, least = search.run(), relaxed.certificate.objective
-    return best, max(best.certificate.objective - least, 0) / abs(least) if least else np.inf
+    best = search.run()
+    bound = relaxed.certificate.objective
+    if bound == 0:
+        return best, np.inf
+    return best, max(best.certificate.objective - bound, 0) / abs(bound)
 
 
 class _Search:
+    """A local search from the relaxed optimum. `current` is the warm start for the next solves."""
+
     def __init__(self, solve: Method, monitor: Monitor, problem: Problem, relaxed: Outcome) -> None:
-        self.solve, self.monitor, self.problem, self.current = solve, monitor, problem, relaxed
-        limits, n = problem.limits, problem.returns.shape[1]
-        self.limits, self.counted = limits, ~np.broadcast_to(limits.exempt, n)
-        self.most = limits.cardinality or n
+        self.solve = solve
+        self.monitor = monitor
+        self.problem = problem
+        self.current = relaxed
+        self.limits = limits = problem.limits
+        n = limits.n_assets
+        self.max_held = limits.cardinality or n
         self.thresholds = limits.compute_thresholds().reshape(-1, n)
         self.threshold = self.thresholds.max(axis=0)
+        self.if_held = limits.among(np.ones(n, bool))
+        self.counted = ~np.broadcast_to(limits.exempt, n)
         lower, upper = encode_bounds(limits)
-        self.required = _marked(self.counted & ((lower > 0) | (upper < 0)).any(axis=0))
+        self.required = _collect_marked(self.counted & ((lower > 0) | (upper < 0)).any(axis=0))
         reaches_threshold = (upper >= self.thresholds) | (self.thresholds == 0)
         self.allowed = self.counted & reaches_threshold.any(axis=0)
-        self.if_held = limits.among(np.ones(n, bool))
         self._plans: dict[tuple[Assets, bool], Outcome | None] = {}
 
-    def complies(self, outcome: Outcome) -> bool:
+    def is_compliant(self, outcome: Outcome) -> bool:
+        """Return whether a plan keeps the cap on holdings and the thresholds."""
         holdings = outcome.holdings
-        least = (self.thresholds - SEARCH.weight_tol) * holdings.sum(axis=1, keepdims=True)
-        too_small = (holdings != 0) & (holdings < least) & (self.thresholds > 0)
-        return len(self._held(outcome)) <= self.most and not too_small.any()
+        minimums = (self.thresholds - SEARCH.weight_tol) * holdings.sum(axis=1, keepdims=True)
+        too_small = (holdings != 0) & (holdings < minimums) & (self.thresholds > 0)
+        return len(self._find_held(outcome)) <= self.max_held and not too_small.any()
 
     def run(self) -> Outcome:
-        best = self._thinned() or self._plan(self._most_rewarding())
+        """Find a set that complies, then swap assets for as long as that gains."""
+        best = self._drop_smallest() or self._solve_set(self._find_best_return_set())
         if best is None:
             rule = "cardinality" if self.limits.cardinality else "threshold_long"
             message = format_message(
@@ -65,80 +76,83 @@ class _Search:
             )
             raise InfeasibleError(message, rule=rule)
         while self.monitor.seconds_left > 0:
-            self.current, objective = best, best.certificate.objective
-            goal, near = objective - SEARCH.min_improvement * abs(objective), self._ranked([best])
-            if near and near[0].certificate.objective >= goal:  # two exchanges may gain together
-                near = self._ranked(near[: SEARCH.n_swaps])
-            if not near or near[0].certificate.objective >= goal:
+            self.current = best
+            objective = best.certificate.objective
+            goal = objective - SEARCH.min_improvement * abs(objective)
+            ranked = self._rank_neighbours([best])
+            if ranked and ranked[0].certificate.objective >= goal:  # two swaps may gain together
+                ranked = self._rank_neighbours(ranked[: SEARCH.n_swaps])
+            if not ranked or ranked[0].certificate.objective >= goal:
                 break
-            best = near[0]
+            best = ranked[0]
         return best
 
-    def _ranked(self, outcomes: list[Outcome]) -> list[Outcome]:
-        """The plans that are one exchange away from any of these, best first."""
-        plans = (self._plan(assets) for each in outcomes for assets in self._neighbours(each))
-        return sorted(filter(None, plans), key=lambda each: each.certificate.objective)
-
-    def _thinned(self) -> Outcome | None:
-        """Drop the smallest holdings until the rest can be held."""
+    def _drop_smallest(self) -> Outcome | None:
+        """Drop the smallest holdings until the rest comply. Return None if that finds no plan."""
         while True:
-            held, shares = self._held(self.current), self._sizes(self.current)
-            smallest = sorted(
-                held - self.required, key=lambda i: (bool(self.allowed[i]), shares[i])
-            )
-            slight = [
-                i for i in smallest if shares[i] < self.threshold[i] / 2 or not self.allowed[i]
-            ]
-            if not (excess := max(len(held) - self.most, len(slight))) and (
-                plan := self._plan(held)
-            ):
+            held = self._find_held(self.current)
+            weights = _average_weights(self.current)
+            smallest = sorted(held - self.required, key=lambda i: (self.allowed[i], weights[i]))
+            too_small = (weights < self.threshold / 2) | ~self.allowed
+            excess = max(len(held) - self.max_held, np.count_nonzero(too_small[smallest]))
+            plan = None if excess else self._solve_set(held)
+            if plan is not None:
                 return plan
-            drops = [smallest[: max(excess - self.most, 2) // 2], *([i] for i in smallest[1:])]
-            plans = (self._plan(held - set(drop), False) for drop in drops if drop)
-            if (plan := next(filter(None, plans), None)) is None:
+            batch = smallest[: max(excess - self.max_held, 2) // 2]
+            drops = [batch, *([i] for i in smallest[1:])]
+            plans = (self._solve_set(held - set(drop), thresholds=False) for drop in drops if drop)
+            plan = next(filter(None, plans), None)
+            if plan is None:
                 return None
             self.current = plan
 
-    def _neighbours(self, outcome: Outcome) -> Iterator[Assets]:
-        """Exchange the holdings that matter least for the outside assets that would gain most."""
-        held, shares = self._held(outcome), self._sizes(outcome)
-        open_limits = self._limits(held, True, others=True)
-        gains = certify(
-            self.problem.changed(limits=open_limits), outcome.holdings, outcome.duals
-        ).gains
-        outside = [
-            int(i)
-            for i in np.argsort(-gains)
-            if gains[i] > SEARCH.weight_tol and self.allowed[i] and i not in held
-        ]
-        smallest = sorted(held - self.required, key=lambda i: shares[i])[: SEARCH.n_swaps]
-        for i in outside[: SEARCH.n_swaps]:
-            yield from [held | {i}] if len(held) < self.most else []
-            yield from (held - {k} | {i} for k in smallest)
-        yield from (
-            held - {k} for k in smallest if shares[k] < self.threshold[k] + SEARCH.weight_tol
-        )
+    def _rank_neighbours(self, outcomes: list[Outcome]) -> list[Outcome]:
+        """Return the plans that are one swap away from any of these, best first."""
+        sets = (assets for each in outcomes for assets in self._list_neighbours(each))
+        plans = filter(None, map(self._solve_set, sets))
+        return sorted(plans, key=lambda plan: plan.certificate.objective)
 
-    def _plan(self, assets: Assets, thresholds: bool = True) -> Outcome | None:
-        """None if the set allows no certified plan."""
-        key = assets, thresholds and bool(self.threshold.any())
+    def _list_neighbours(self, outcome: Outcome) -> Iterator[Assets]:
+        """Yield the sets that swap a small holding for an outside asset that would gain most."""
+        held = self._find_held(outcome)
+        weights = _average_weights(outcome)
+        opened = self.problem.changed(limits=self._build_limits(held, True, allow_others=True))
+        gains = certify(opened, outcome.holdings, outcome.duals).gains
+        is_gaining = (gains > SEARCH.weight_tol) & self.allowed
+        outside = [i for i in np.argsort(-gains).tolist() if is_gaining[i] and i not in held]
+        smallest = sorted(held - self.required, key=lambda i: weights[i])[: SEARCH.n_swaps]
+        for i in outside[: SEARCH.n_swaps]:
+            if len(held) < self.max_held:
+                yield held | {i}
+            yield from (held - {k} | {i} for k in smallest)
+        at_threshold = weights < self.threshold + SEARCH.weight_tol
+        yield from (held - {k} for k in smallest if at_threshold[k])
+
+    def _solve_set(self, assets: Assets, thresholds: bool = True) -> Outcome | None:
+        """Return the certified plan on these assets, or None. Without `thresholds`, relax both."""
+        key = (assets, thresholds and bool(self.threshold.any()))
         if key not in self._plans:
             self._plans[key] = None
+            restricted = self.problem.changed(limits=self._build_limits(*key))
             with suppress(InfeasibleError):
-                outcome = self.solve(self.problem.changed(limits=self._limits(*key)), self.current)
-                self._plans[key] = outcome if outcome.certificate.holds(CERTIFICATE.tol) else None
-        return self._plans[key] if len(assets) <= self.most or not thresholds else None
+                outcome = self.solve(restricted, self.current)
+                if outcome.certificate.holds(CERTIFICATE.tol):
+                    self._plans[key] = outcome
+        if thresholds and len(assets) > self.max_held:
+            return None
+        return self._plans[key]
 
-    def _limits(self, assets: Assets, thresholds: bool, others: bool = False) -> Limits:
-        limits, inside = self.limits, ~self.counted
+    def _build_limits(self, assets: Assets, thresholds: bool, allow_others: bool = False) -> Limits:
+        """Return the limits that hold these assets, at their thresholds or not, and no others."""
+        inside = ~self.counted
         inside[list(assets)] = True
-        lower = np.where(inside & thresholds, self.if_held.lower, limits.lower)
-        upper = np.where(inside & thresholds, self.if_held.upper, limits.upper)
-        inside |= others
-        return limits.between(np.where(inside, lower, 0.0), np.where(inside, upper, 0.0))
+        lower = np.where(inside & thresholds, self.if_held.lower, self.limits.lower)
+        upper = np.where(inside & thresholds, self.if_held.upper, self.limits.upper)
+        inside |= allow_others
+        return self.limits.between(np.where(inside, lower, 0.0), np.where(inside, upper, 0.0))
 
-    def _most_rewarding(self) -> Assets:
-        """Return the set with the best mean return within the limits, by a mixed-integer programme.
+    def _find_best_return_set(self) -> Assets:
+        """Return the set with the best mean return within the limits, by an integer programme.
 
         Its unknowns are the weights of each group of periods with equal limits, then a 0 or 1 for
         each asset.
@@ -148,29 +162,32 @@ class _Search:
         periods = np.unique(labels, return_index=True)[1].tolist()
         size = (len(periods) + 1) * n
         picks = sparse.eye_array(n, size, k=size - n, format="csr")
-        tie_break = SEARCH.tie_break * self._sizes(self.current)
-        rows = [LinearConstraint(self.counted @ picks, 0, self.most)]
-        gains = np.zeros((len(periods) + 1, n))
-        lower = np.zeros_like(gains) + ~self.counted
-        upper = np.ones_like(gains)
+        returns = self.problem.returns + SEARCH.tie_break * _average_weights(self.current)
+        rows = [LinearConstraint(self.counted @ picks, 0, self.max_held)]
+        gains, lower, upper = np.zeros((3, len(periods) + 1, n))
+        lower[-1] = ~self.counted
+        upper[-1] = 1
         for label, j in enumerate(periods):
             weights = sparse.eye_array(n, size, k=label * n, format="csr")
             rows += _build_pick_rows(self.if_held.in_period(j), weights, picks)
             own = self.limits.in_period(j)
             lower[label] = own.lower
             upper[label] = own.upper
-            gains[label] = (self.problem.returns[labels == label] + tie_break).sum(axis=0) / m
+            gains[label] = returns[labels == label].sum(axis=0) / m
         bounds = Bounds(lower.ravel(), upper.ravel())
         x = milp(-gains.ravel(), constraints=rows, integrality=picks.sum(axis=0), bounds=bounds).x
-        return self.required if x is None else _marked(self.counted & (x[-n:] > 1 / 2))
+        if x is None:
+            return self.required
+        return _collect_marked(self.counted & (x[-n:] > 1 / 2))
 
-    def _held(self, outcome: Outcome) -> Assets:
-        return _marked(self.counted & outcome.holdings.any(axis=0))
+    def _find_held(self, outcome: Outcome) -> Assets:
+        """Return the assets that a plan ever holds and that count toward the cap."""
+        return _collect_marked(self.counted & outcome.holdings.any(axis=0))
 
-    @staticmethod
-    def _sizes(outcome: Outcome) -> Array:
-        """Each asset's share of all the money that is held, over all the periods."""
-        return np.abs(outcome.holdings).sum(axis=0) / outcome.holdings.sum()
+
+def _average_weights(outcome: Outcome) -> Array:
+    """Return each asset's absolute weight, averaged over the periods by their wealth."""
+    return np.abs(outcome.holdings).sum(axis=0) / outcome.holdings.sum()
 
 
 def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[LinearConstraint]:
@@ -191,5 +208,5 @@ def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[LinearCon
     return rows
 
 
-def _marked(marks: Array) -> Assets:
+def _collect_marked(marks: Array) -> Assets:
     return frozenset(np.flatnonzero(marks).tolist())

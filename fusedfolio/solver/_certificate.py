@@ -1,4 +1,4 @@
-"""The optimality conditions, checked from the problem, the plan and the multipliers alone.
+"""The optimality conditions, checked from the problem, the plan and the duals alone.
 
 Every figure is relative to its own period: a right objective can hide a wrong early period.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.problem import Covariances, Problem, Solution
+from fusedfolio.problem import Covariances, Limits, Problem, Solution
 from fusedfolio.solver._encoding import encode_bounds, view_read_only
 from fusedfolio.solver.kernels._kkt import (
     CHECKED_PERIOD,
@@ -39,12 +39,13 @@ class Certificate(NamedTuple):
     def error(self) -> float:
         return max(self.violation, self.kkt_residual)
 
-    def holds(self, tolerance: float) -> bool:
-        return self.violation <= tolerance and self.kkt_residual <= tolerance
+    def holds(self, tol: float) -> bool:
+        """Return whether the violation and the KKT residual are both within the tolerance."""
+        return self.violation <= tol and self.kkt_residual <= tol
 
 
 class Outcome(NamedTuple):
-    """What a method gives. Like a `Solution`, it can warm-start another."""
+    """A plan with its duals and its certificate. Like a `Solution`, it can be a warm start."""
 
     holdings: Array
     duals: Duals
@@ -63,45 +64,46 @@ WarmStart = Solution | Outcome
 Method = Callable[[Problem, WarmStart | None], Outcome]
 
 
-def certify(problem: Problem, holdings: Array, multipliers: Duals) -> Certificate:
-    """Measure feasibility, stationarity, the multipliers' signs and complementary slackness."""
-    limits, periods = problem.limits, _periods(problem, multipliers)
+def certify(problem: Problem, holdings: Array, duals: Duals) -> Certificate:
+    """Measure feasibility, stationarity, the duals' signs and complementary slackness."""
     long, short, trade, linear, returns = map(view_read_only, (*problem.costs, problem.returns))
-    lower, upper = encode_bounds(limits)
-    gradient = _risk_gradient(problem.covariances, holdings)
-    half_risk, tilt, violation, residual, unused = measure_wealth_rows(
+    bounds = encode_bounds(problem.limits)
+    periods = _tabulate_periods(problem, duals)
+    gradient = _compute_risk_gradient(problem.covariances, holdings)
+    half_risk, linear_term, violation, residual, row_gap = measure_wealth_rows(
         holdings, returns, linear, problem.penalty_slope, periods, gradient
     )
-    if limits.restrictive:
-        rules, on_rules = limits.homogeneous_rules(), multipliers.rules
-        if limits.names:
-            rules, on_rules = rules / limits.norms[..., None], on_rules * limits.norms
-        broken, mismatch, spare = measure_limit_rows(
-            holdings,
-            (lower, upper),
-            multipliers.bounds,
-            rules if rules.ndim == 3 else rules[None],
-            on_rules,
-            limits.equal,
-            periods,
-            gradient,
+    if problem.limits.restrictive:
+        rules = _normalise_rules(problem.limits, duals.rules)
+        limit_violation, limit_residual, limit_gap = measure_limit_rows(
+            holdings, bounds, duals.bounds, *rules, problem.limits.equal, periods, gradient
         )
-        violation, residual = max(violation, broken), max(residual, mismatch)
-        unused += spare
-    gains, gain, penalty, doubt = compute_gains(
-        holdings, problem.carry(), gradient, lower, upper, (long, short, trade), periods
+        violation = max(violation, limit_violation)
+        residual = max(residual, limit_residual)
+        row_gap += limit_gap
+    gains, max_gain, penalty, gain_gap = compute_gains(
+        holdings, problem.carry(), gradient, *bounds, (long, short, trade), periods
     )
-    objective, size = half_risk + penalty + tilt, half_risk + penalty + abs(tilt)
-    if not math.isfinite(objective + doubt):
+    objective = half_risk + penalty + linear_term
+    if not math.isfinite(objective + gain_gap):
         return Certificate(objective, math.inf, math.inf, gains)
-    # This matters where a well-hedged plan's objective is tiny beside its terms, or where
-    # multipliers dwarf it.
-    left_open = (doubt + max(unused, 0)) / (max(size, 0) + CERTIFICATE.min_objective)
-    residual = max(residual, gain, CERTIFICATE.gap_weight * left_open)
+    # The gap matters where a well-hedged plan's objective is tiny beside its terms or its duals.
+    size = max(half_risk + penalty + abs(linear_term), 0) + CERTIFICATE.min_objective
+    gap = (gain_gap + max(row_gap, 0)) / size
+    residual = max(residual, max_gain, CERTIFICATE.gap_weight * gap)
     return Certificate(float(objective), float(violation), float(residual), gains)
 
 
-def _risk_gradient(covariances: Covariances, holdings: Array) -> Array:
+def _normalise_rules(limits: Limits, duals: Array) -> tuple[Array, Array]:
+    """Return the rules on money, (1 or m, q, n), divided by their norms, and the duals to match."""
+    if not limits.names:
+        return np.empty((1, 0, limits.n_assets)), duals
+    rules = limits.homogeneous_rules() / limits.norms[..., None]
+    return rules.reshape(-1, *rules.shape[-2:]), duals * limits.norms
+
+
+def _compute_risk_gradient(covariances: Covariances, holdings: Array) -> Array:
+    """Return C_j w_j for every period."""
     if not covariances.is_cheaper_dense(holdings.shape[1]):
         return covariances.times(holdings)
     gradient = np.zeros(holdings.shape)
@@ -109,12 +111,12 @@ def _risk_gradient(covariances: Covariances, holdings: Array) -> Array:
     return gradient
 
 
-def _periods(problem: Problem, multipliers: Duals) -> Array:
+def _tabulate_periods(problem: Problem, duals: Duals) -> Array:
+    """Return a `CHECKED_PERIOD` for each period, with the caller's fields set."""
     periods = np.empty(len(problem.floors), CHECKED_PERIOD)
-    periods["floor"], periods["flow"] = problem.floors, problem.cash_flows
-    periods["budget_dual"], periods["floor_dual"] = (
-        multipliers.budgets,
-        multipliers.floors,
-    )
+    periods["floor"] = problem.floors
+    periods["flow"] = problem.cash_flows
+    periods["budget_dual"] = duals.budgets
+    periods["floor_dual"] = duals.floors
     periods["variance"] = problem.covariances.mean_variance
     return periods

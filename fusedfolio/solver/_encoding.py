@@ -1,4 +1,4 @@
-"""The costs, the covariances and the rules, in the form that the kernels take."""
+"""The costs, the covariances and the limits, in the form that the kernels take."""
 
 import numpy as np
 
@@ -9,41 +9,23 @@ from fusedfolio.solver.kernels._records import COST, Risk
 
 
 def encode_costs(problem: Problem) -> Array:
-    """A `COST` for each period and asset."""
+    """Return a `COST` for each period and asset."""
     costs = np.empty(problem.returns.shape, COST)
-    own = tuple(map(view_read_only, problem.costs))
-    fill_costs(own, problem.carry(), *encode_bounds(problem.limits), costs)
+    terms = tuple(map(view_read_only, problem.costs))
+    fill_costs(terms, problem.carry(), *encode_bounds(problem.limits), costs)
     return costs
 
 
 def encode_risk(covariances: Covariances, assets: Array | None = None) -> Risk:
-    """The covariances of some assets, or of all: dense if they are few enough to be cheaper so."""
-    periods, n = covariances.variances.shape
+    """Return the covariances of some assets, or of all, in factor form unless dense is cheaper."""
+    n_matrices, n = covariances.variances.shape
     k = n if assets is None else len(assets)
     if isinstance(covariances, FactorCovariance) and not covariances.is_cheaper_dense(k):
-        entries, diagonal = (
-            take_assets(covariances.loadings, assets),
-            take_assets(covariances.diagonal, assets),
-        )
-        return Risk(view_read_only(entries.ravel()), diagonal.copy(), covariances.weights.copy())
+        loadings = take_assets(covariances.loadings, assets)
+        diagonal = take_assets(covariances.diagonal, assets)
+        return Risk(view_read_only(loadings.ravel()), diagonal.copy(), covariances.weights.copy())
     entries = view_read_only(take_submatrices(covariances, assets).ravel())
-    return Risk(entries, np.zeros((periods, k)), np.empty((periods, 0)))
-
-
-def take_submatrices(covariances: Covariances, assets: Array | None) -> Array:
-    if assets is None:
-        return covariances.matrices
-    periods, n = covariances.variances.shape
-    if not covariances.is_cheaper_dense(n):
-        return covariances.among(assets)
-    parts = np.empty((periods, len(assets), len(assets)))
-    fill_submatrices(view_read_only(covariances.matrices), assets, parts)
-    return parts
-
-
-def scale_rules(limits: Limits) -> tuple[Array, Array]:
-    """The rules and their bounds, each divided by its largest coefficient."""
-    return limits.rules / limits.norms[..., None], limits.bounds / limits.norms
+    return Risk(entries, np.zeros((n_matrices, k)), np.empty((n_matrices, 0)))
 
 
 def encode_bounds(limits: Limits) -> tuple[Array, Array]:
@@ -52,13 +34,30 @@ def encode_bounds(limits: Limits) -> tuple[Array, Array]:
     return view_read_only(limits.lower.reshape(-1, n)), view_read_only(limits.upper.reshape(-1, n))
 
 
+def scale_rules(limits: Limits) -> tuple[Array, Array]:
+    """Return the rules and their bounds, each divided by its largest coefficient."""
+    return limits.rules / limits.norms[..., None], limits.bounds / limits.norms
+
+
+def take_submatrices(covariances: Covariances, assets: Array | None) -> Array:
+    """Return the dense covariances of some assets, or of all."""
+    if assets is None:
+        return covariances.matrices
+    n_matrices, n = covariances.variances.shape
+    if not covariances.is_cheaper_dense(n):
+        return covariances.among(assets)
+    parts = np.empty((n_matrices, len(assets), len(assets)))
+    fill_submatrices(view_read_only(covariances.matrices), assets, parts)
+    return parts
+
+
 def take_assets(array: Array, assets: Array | None) -> Array:
-    """Some assets' columns, or all."""
+    """Return some assets' columns, or all."""
     return array if assets is None else array.take(assets, axis=1)
 
 
 def view_read_only(array: Array) -> Array:
-    """Of one type for numba, whether or not it is a frozen original. A pickle thaws those."""
+    """Return a read-only view, since numba would compile a kernel again for a writeable array."""
     if array.flags.writeable:
         array = array.view()
         array.setflags(write=False)

@@ -1,6 +1,7 @@
 """Whether any plan exists, decided by carrying the best reachable wealth forward."""
 
 import numpy as np
+from scipy import optimize
 
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
@@ -8,7 +9,7 @@ from fusedfolio.problem import Limits, Problem, compute_withdrawals
 from fusedfolio.solver._encoding import scale_rules
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
-_LP_INFEASIBLE = 2
+_LP_INFEASIBLE = 2  # a status of `linprog`
 
 
 def check_feasible(problem: Problem, unit: float = 1.0) -> None:
@@ -45,8 +46,8 @@ def compute_max_growth(returns: Array, limits: Limits) -> Array:
 def find_bound_conflict(limits: Limits) -> InfeasibleError | None:
     """Return the error for the first period in which no weights within the bounds sum to 1."""
     fails = (limits.lower > limits.upper).any(axis=-1)
-    fails = fails | (limits.upper.sum(axis=-1) < 1 - CERTIFICATE.reach_tol)
-    fails = fails | (limits.lower.sum(axis=-1) > 1 + CERTIFICATE.reach_tol)
+    fails |= limits.upper.sum(axis=-1) < 1 - CERTIFICATE.reach_tol
+    fails |= limits.lower.sum(axis=-1) > 1 + CERTIFICATE.reach_tol
     if not np.count_nonzero(fails):
         return None
     j = int(fails.argmax())
@@ -70,7 +71,8 @@ def _find_conflict(limits: Limits) -> InfeasibleError | None:
         if of_bounds is not None:
             labels = labels[: of_bounds.period - 1]
         for j in np.unique(labels, return_index=True)[1].tolist():
-            if of_rules := _find_rule_conflict(limits, j):
+            of_rules = _find_rule_conflict(limits, j)
+            if of_rules is not None:
                 return of_rules
     return of_bounds
 
@@ -95,6 +97,7 @@ def _find_rule_conflict(limits: Limits, j: int) -> InfeasibleError | None:
 def _describe_conflict(
     limits: Limits, j: int, rule: str, required: float, reachable: float, reason: str
 ) -> InfeasibleError:
+    """Return the error for a limit that no weights can meet in period j."""
     when = "1, or in any other" if limits.n_periods is None else j + 1
     why = f"it takes a weight of {required:.12g}, but {reason} {reachable:.12g}"
     template = "No portfolio satisfies {} in period {}: {}. Loosen the limits."
@@ -122,6 +125,7 @@ def _check_floors(problem: Problem, n_periods: int, unit: float) -> None:
 def _describe_shortfall(
     problem: Problem, j: int, required: float, reachable: float
 ) -> InfeasibleError:
+    """Return the error for period j's floor or withdrawal, with both amounts in money."""
     withdrawal = compute_withdrawals(problem.cash_flows)[j]
     rule = "withdrawal" if 0 < withdrawal >= problem.floors[j] else "floor"
     digits = 6 if required - reachable > 1e-4 * abs(required) else 13
@@ -144,8 +148,8 @@ def _maximise_within_bounds(returns: Array, limits: Limits, periods: list[int]) 
     order = (-returns.take(periods, axis=0)).argsort(kind="stable")
     cells = order + limits.n_assets * np.array(periods)[:, None]
     returns = returns.take(cells)
-    lower = limits.lower.take(cells if limits.lower.ndim == 2 else order)
-    upper = limits.upper.take(cells if limits.upper.ndim == 2 else order)
+    lower = limits.lower.take(cells % limits.lower.size)  # with a period axis or without
+    upper = limits.upper.take(cells % limits.upper.size)
     free_long = upper == np.inf
     free_short = lower == -np.inf
     min_t = returns.max(1, where=free_long, initial=-np.inf)
@@ -162,12 +166,12 @@ def _maximise_within_bounds(returns: Array, limits: Limits, periods: list[int]) 
 
 def _maximise(gains: Array, limits: Limits, n_rules: int | None = None) -> float:
     """Maximise `gains @ weights` under one period's bounds and first rules; -inf if none fit."""
-    from scipy.optimize import linprog
-
     rules, bounds, equal = (each[:n_rules] for each in (*scale_rules(limits), limits.equal))
     size = np.abs(gains - gains.mean()).max()
-    costs = (gains.mean() - gains) / size if size > CERTIFICATE.return_tol else np.zeros(len(gains))
-    result = linprog(
+    costs = np.zeros(len(gains))
+    if size > CERTIFICATE.return_tol:
+        costs = (gains.mean() - gains) / size
+    result = optimize.linprog(
         costs,
         A_ub=rules[~equal],
         b_ub=bounds[~equal],

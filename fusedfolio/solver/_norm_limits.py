@@ -1,8 +1,8 @@
-"""Limits on turnover, leverage and tracking error, met by finding their prices.
+"""Limits on turnover, leverage and tracking error, met by finding their duals.
 
-A price makes trading, holding or risk dearer in one period, which gives a plain problem again. The
-right prices maximise the dual function, whose gradient is each limit's excess. L-BFGS-B comes near
-them, and Newton's method on the limits that bind closes the rest.
+A dual makes trading, holding or risk dearer in one period, which gives a plain problem again. The
+right duals maximise the dual function, whose gradient is each limit's excess. L-BFGS-B comes near
+them, and Newton's method on the limits that bind does the rest.
 """
 
 from functools import cache
@@ -20,149 +20,148 @@ from fusedfolio.solver.kernels._settings import SEARCH
 
 
 def solve_with_norm_limits(
-    solve: Method, monitor: Monitor, problem: Problem, warm: WarmStart | None
+    solve: Method, monitor: Monitor, problem: Problem, warm_start: WarmStart | None
 ) -> Outcome:
-    """The certificate also covers the limits, and prices on those that do not bind."""
+    """Return the plan within the problem's `NormLimits`, with a certificate that covers them."""
     if problem.allowances is None:
-        return solve(problem, warm)
-    dual = _Dual(solve, problem, problem.allowances, warm)
-    at = dual.at(np.zeros(np.count_nonzero(dual.limited)))
+        return solve(problem, warm_start)
+    function = _DualFunction(solve, problem, problem.allowances, warm_start)
+    point = function.evaluate(np.zeros(np.count_nonzero(function.limited)))
     for k in range(SEARCH.max_rounds):
-        if at.error <= SEARCH.excess_tol or monitor.seconds_left <= 0:
+        if point.error <= SEARCH.excess_tol or monitor.seconds_left <= 0:
             break
-        at = dual.climbed(at, SEARCH.ascent_tol ** (1 + k / 2))
-        dual.check_reach(at)
-        at = dual.closed(at)
-    _, violation, residual, gains = at.outcome.certificate
-    covering = Certificate(
-        problem.objective(at.outcome.holdings),
-        max(violation, at.excess.max(initial=0)),
-        max(residual, at.error),
-        gains,
-    )
-    return at.outcome._replace(certificate=covering)
+        point = function.ascend(point, SEARCH.ascent_tol ** (1 + k / 2))
+        function.check_feasible(point)
+        point = function.polish(point)
+    _, violation, residual, gains = point.outcome.certificate
+    objective = problem.objective(point.outcome.holdings)
+    violation = max(violation, point.excess.max(initial=0))
+    certificate = Certificate(objective, violation, max(residual, point.error), gains)
+    return point.outcome._replace(certificate=certificate)
 
 
-class _Priced(NamedTuple):
-    prices: Array  # in units of the objective's slope
-    excess: Array
+class _DualPoint(NamedTuple):
+    duals: Array  # of the finite limits, in units of the objective's slope
+    excess: Array  # over each of them
     value: float  # of the dual function, in the same units
     outcome: Outcome
 
     @property
     def error(self) -> float:
-        return float(np.abs(np.minimum(self.prices, -self.excess)).max(initial=0))
+        """The worst broken limit, or dual on a slack one."""
+        return float(np.abs(np.minimum(self.duals, -self.excess)).max(initial=0))
 
 
-class _Dual:
+class _DualFunction:
+    """The minimum of the Lagrangian, as a function of the limits' duals."""
+
     def __init__(
-        self, solve: Method, problem: Problem, allowances: NormLimits, warm: WarmStart | None
+        self, solve: Method, problem: Problem, limits: NormLimits, warm_start: WarmStart | None
     ) -> None:
-        self.solve, self.problem, self.allowances, self.warm = solve, problem, allowances, warm
-        self.limited, self.counted = np.isfinite(allowances.most), ~problem.limits.exempt
-        self.slope = (
-            sum(problem.typical_costs) + float(problem.covariances.mean_variance.mean()) or 1.0
-        )
-        self.pull = problem.covariances.times(
-            np.broadcast_to(allowances.target, problem.returns.shape)
-        )
+        self.solve = solve
+        self.problem = problem
+        self.limits = limits
+        self.warm_start = warm_start
+        self.limited = np.isfinite(limits.max_norms)
+        self.counted = ~problem.limits.exempt
+        variance = float(problem.covariances.mean_variance.mean())
+        self.slope = sum(problem.typical_costs) + variance or 1.0
+        targets = np.broadcast_to(limits.target, problem.returns.shape)
+        self.target_gradient = problem.covariances.times(targets)
 
-    def at(self, prices: Array) -> _Priced:
-        self.warm = outcome = self.solve(self._priced(prices), self.warm)
-        most, used = self.allowances.most, self._used(outcome.holdings)
-        excess = used - most
-        excess[-1] *= (1 + used[-1] / most[-1]) / 2  # it is the square that is priced
+    def evaluate(self, duals: Array) -> _DualPoint:
+        """Solve the plain problem at these duals, from the last solution."""
+        self.warm_start = outcome = self.solve(self._build_lagrangian(duals), self.warm_start)
+        norms = self._compute_norms(outcome.holdings)
+        max_norms = self.limits.max_norms
+        excess = norms - max_norms
+        excess[-1] *= (1 + norms[-1] / max_norms[-1]) / 2  # tracking error enters by its square
         excess = excess[self.limited]
-        return _Priced(
-            prices,
-            excess,
-            self.problem.objective(outcome.holdings) / self.slope + prices @ excess,
-            outcome,
-        )
+        value = self.problem.objective(outcome.holdings) / self.slope + duals @ excess
+        return _DualPoint(duals, excess, value, outcome)
 
-    def climbed(self, start: _Priced, nearness: float) -> _Priced:
-        known = cache(lambda prices: self.at(np.array(prices)))
+    def ascend(self, start: _DualPoint, tol: float) -> _DualPoint:
+        """Maximise by L-BFGS-B, until the excesses are within the tolerance."""
+        evaluate = cache(lambda duals: self.evaluate(np.array(duals)))
 
-        def descent(prices: Array) -> tuple[float, Array]:
-            at = known(tuple(prices))
-            return start.value - at.value, -at.excess
+        def compute_loss(duals: Array) -> tuple[float, Array]:
+            point = evaluate(tuple(duals))
+            return start.value - point.value, -point.excess
 
-        options = {
-            "gtol": nearness,
-            "ftol": 0.0,
-            "maxfun": SEARCH.max_solves,
-            "maxls": SEARCH.max_solves // 3,
-        }
-        bounds = [(0, SEARCH.max_dual)] * len(start.prices)
-        return known(
-            tuple(minimize(descent, start.prices, jac=True, bounds=bounds, options=options).x)
-        )
+        budget = SEARCH.max_solves
+        options = {"gtol": tol, "ftol": 0.0, "maxfun": budget, "maxls": budget // 3}
+        bounds = [(0, SEARCH.max_dual)] * len(start.duals)
+        result = minimize(compute_loss, start.duals, jac=True, bounds=bounds, options=options)
+        return evaluate(tuple(result.x))
 
-    def closed(self, at: _Priced) -> _Priced:
+    def polish(self, point: _DualPoint) -> _DualPoint:
+        """Take Newton steps that bring the binding limits' excess and the others' duals to 0."""
         for _ in range(SEARCH.max_newton_steps):
-            if at.error <= SEARCH.excess_tol:
+            if point.error <= SEARCH.excess_tol:
                 break
-            binds = np.flatnonzero(at.prices > -at.excess)
-            step = -at.prices
+            binds = np.flatnonzero(point.duals > -point.excess)
+            step = -point.duals
             if binds.size:
-                slopes = np.column_stack([self._slopes(at, k)[binds] for k in binds.tolist()])
-                step[binds] = np.linalg.lstsq(slopes, -at.excess[binds], SEARCH.difference_step)[0]
-            trials = (
-                self.at(np.clip(at.prices + share * step, 0, SEARCH.max_dual))
-                for share in SEARCH.step_lengths
-            )
-            if (better := next((each for each in trials if each.error < at.error), None)) is None:
+                jacobian = np.column_stack([self._differentiate(point, k)[binds] for k in binds])
+                rcond = SEARCH.difference_step
+                step[binds] = np.linalg.lstsq(jacobian, -point.excess[binds], rcond)[0]
+            for length in SEARCH.step_lengths:
+                trial = self.evaluate(np.clip(point.duals + length * step, 0, SEARCH.max_dual))
+                if trial.error < point.error:
+                    point = trial
+                    break
+            else:
                 break
-            at = better
-        return at
+        return point
 
-    def check_reach(self, at: _Priced) -> None:
-        broken = (at.prices > SEARCH.max_dual / 2) & (at.excess > SEARCH.excess_tol)
+    def check_feasible(self, point: _DualPoint) -> None:
+        """Raise `InfeasibleError` for the first limit that is still broken at a huge dual."""
+        broken = (point.duals > SEARCH.max_dual / 2) & (point.excess > SEARCH.excess_tol)
         if not broken.any():
             return
         kinds, periods = (each[broken] for each in np.nonzero(self.limited))
-        kind, j = kinds[periods.argmin()], periods.min()
-        most, used = self.allowances.most[kind, j], self._used(at.outcome.holdings)[kind, j]
+        kind = kinds[periods.argmin()]
+        j = int(periods.min())
+        required = float(self.limits.max_norms[kind, j])
+        reachable = float(self._compute_norms(point.outcome.holdings)[kind, j])
         others = [Parameter(NORM_LIMITS[k]) for k in sorted(set(kinds) - {kind})]
-        message = format_message(
+        other = others[0] if others else "the others"
+        template = (
             "No plan meets the {} of {:.6g} in period {}: with the other limits, the nearest is "
-            "{:.6g}. Raise it, or loosen {}.",
-            Parameter(NORM_LIMITS[kind]),
-            most,
-            j + 1,
-            used,
-            others[0] if others else "the others",
+            "{:.6g}. Raise it, or loosen {}."
         )
-        raise InfeasibleError(message, int(j) + 1, NORM_LIMITS[kind], float(most), float(used))
+        name = NORM_LIMITS[kind]
+        message = format_message(template, Parameter(name), required, j + 1, reachable, other)
+        raise InfeasibleError(message, j + 1, name, required, reachable)
 
-    def _slopes(self, at: _Priced, k: int) -> Array:
-        nudge = SEARCH.difference_step * (SEARCH.difference_step**0.5 + at.prices[k])
-        return (
-            self.at(at.prices + nudge * (np.arange(len(at.prices)) == k)).excess - at.excess
-        ) / nudge
+    def _differentiate(self, point: _DualPoint, k: int | np.integer) -> Array:
+        """Return the excesses' derivative in dual k, by a forward difference."""
+        step = SEARCH.difference_step * (SEARCH.difference_step**0.5 + point.duals[k])
+        duals = point.duals.copy()
+        duals[k] += step
+        return (self.evaluate(duals).excess - point.excess) / step
 
-    def _priced(self, prices: Array) -> Problem:
-        problem, table = self.problem, np.zeros(self.limited.shape)
-        table[self.limited] = self.slope * prices
+    def _build_lagrangian(self, duals: Array) -> Problem:
+        """Return the plain problem in which these duals add to the costs and to the risk."""
+        problem = self.problem
+        table = np.zeros(self.limited.shape)
+        table[self.limited] = self.slope * duals
         trading, holding = table[:2, :, None] * self.counted
-        aversion = table[2] * self.allowances.risk_scale / self.allowances.most[2]
+        aversion = table[2] * self.limits.risk_scale / self.limits.max_norms[2]
+        covariances = problem.covariances
+        if aversion.any():
+            covariances = covariances.by_period(1 + aversion)
         return problem.changed(
             tau1=problem.tau1 + holding,
             tau2=problem.tau2 + trading,
-            covariances=problem.covariances.by_period(1 + aversion)
-            if aversion.any()
-            else problem.covariances,
-            linear=problem.linear - aversion[:, None] * self.pull,
+            covariances=covariances,
+            linear=problem.linear - aversion[:, None] * self.target_gradient,
         )
 
-    def _used(self, holdings: Array) -> Array:
-        problem, allowances = self.problem, self.allowances
-        risks = np.maximum(problem.covariances.risks(holdings - allowances.target), 0)
-        turnover = allowances.sold + np.abs(problem.changes(holdings) * self.counted).sum(axis=1)
-        return np.array(
-            [
-                turnover,
-                np.abs(holdings * self.counted).sum(axis=1),
-                np.sqrt(allowances.risk_scale * risks),
-            ]
-        )
+    def _compute_norms(self, holdings: Array) -> Array:
+        """Return each period's turnover, leverage and tracking error: (3, m)."""
+        trades = self.problem.changes(holdings)
+        turnover = self.limits.sold + np.abs(trades * self.counted).sum(axis=1)
+        leverage = np.abs(holdings * self.counted).sum(axis=1)
+        risks = np.maximum(self.problem.covariances.risks(holdings - self.limits.target), 0)
+        return np.array([turnover, leverage, np.sqrt(self.limits.risk_scale * risks)])
