@@ -93,8 +93,9 @@ class Limits:
     @property
     def n_periods(self) -> int | None:
         """The length of the period axis, or None if there is none."""
-        for array in self._get_varying().values():
-            return len(array)
+        for name, ndim in _NDIM.items():
+            if getattr(self, name).ndim > ndim:
+                return len(getattr(self, name))
         return None
 
     @property
@@ -114,10 +115,10 @@ class Limits:
 
     def label_periods(self, m: int) -> Array:
         """Label m periods 0, 1, ... in order of appearance, alike where their limits are equal."""
+        if self.n_periods is None:
+            return np.zeros(m, int)
         self.check_n_periods(m)
         varying = [array.reshape(m, -1) for array in self._get_varying().values()]
-        if not varying:
-            return np.zeros(m, int)
         labels: dict[bytes, int] = {}
         rows = np.hstack(varying) + 0.0  # which turns -0.0 into 0.0
         return np.array([labels.setdefault(row.tobytes(), len(labels)) for row in rows])

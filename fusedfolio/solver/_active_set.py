@@ -60,6 +60,8 @@ class ActiveSetPhase:
         monitor = self.monitor
         passes_left = min(monitor.iterations_left, DRIVER.min_passes + sum(working_set.costs.shape))
         while True:
+            inexact_iters = 0 if self.work or self.is_clean_up else DRIVER.inexact_iters
+            max_passes = 0 if monitor.is_exhausted else passes_left
             n_passes, work, violation = minimise(
                 working_set.risk,
                 working_set.costs,
@@ -69,8 +71,8 @@ class ActiveSetPhase:
                 iterate.x,
                 iterate.duals,
                 self.inner_tol,
-                0 if self.work or self.is_clean_up else DRIVER.inexact_iters,
-                0 if monitor.is_exhausted else passes_left,
+                inexact_iters,
+                max_passes,
                 min(max_work, monitor.work_slice),
             )
             monitor.count(n_passes)

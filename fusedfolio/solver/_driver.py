@@ -6,8 +6,6 @@
 4. The active-set method cleans up. If it adds assets or is still slow, 3 and 4 repeat.
 """
 
-from functools import cache
-
 import numpy as np
 
 from fusedfolio._validation import Array
@@ -15,7 +13,7 @@ from fusedfolio.problem import Problem
 from fusedfolio.solver._active_set import ActiveSetPhase
 from fusedfolio.solver._certificate import Outcome, WarmStart
 from fusedfolio.solver._encoding import encode_costs
-from fusedfolio.solver._feasibility import check_feasible, find_bound_conflict
+from fusedfolio.solver._feasibility import FeasibilityCheck, find_bound_conflict
 from fusedfolio.solver._interior_phase import InteriorPhase
 from fusedfolio.solver._iterate import Iterate
 from fusedfolio.solver._monitor import Monitor
@@ -47,22 +45,22 @@ class _Driver:
         self.problem = problem
         self.tol = tol
         self.monitor = monitor
-        self.check_feasible = cache(lambda: check_feasible(problem))
+        self.feasibility = FeasibilityCheck(problem)
         self.active_set = ActiveSetPhase(problem, tol, monitor)
-        self.interior = InteriorPhase(problem, monitor, self.check_feasible, use_interior)
+        self.interior = InteriorPhase(problem, monitor, self.feasibility, use_interior)
         self.best: Outcome | None = None
 
     def run(self, warm_start: WarmStart | None) -> Outcome:
         """Return the first certified plan, or the best plan seen if nothing more can be done."""
         # Under rules the check takes linear programmes, so it waits until the solve is in doubt.
         if not self.problem.limits.names or find_bound_conflict(self.problem.limits):
-            self.check_feasible()
+            self.feasibility.run()
         iterate = self._run_admm(warm_start)
         while not self._run_active_set(iterate):
             self._run_interior_point(iterate)
         assert self.best is not None
         if not self.best.certificate.holds(self.tol):
-            self.check_feasible()
+            self.feasibility.run()
         return self.best
 
     def _run_admm(self, warm_start: WarmStart | None) -> Iterate:
@@ -75,7 +73,8 @@ class _Driver:
         if skip_to_interior or not start.settled:
             self.active_set.forfeit_allowance()
         take_all = skip_to_interior or m * (n - len(start.assets)) <= DRIVER.few_cells
-        working_set = WorkingSet(self.problem, costs, None if take_all else start.assets)
+        subset = None if take_all else start.assets
+        working_set = WorkingSet(self.problem, costs, subset)
         x = working_set.pack(start.holdings, start.wealth)
         duals = working_set.pack_duals(start.budget_duals, start.growth_duals, start.date_duals)
         iterate = Iterate(working_set, x, duals)
@@ -87,8 +86,11 @@ class _Driver:
     def _run_active_set(self, iterate: Iterate) -> bool:
         """Solve, certify and recover in turn. Return False if the allowance of work runs out."""
         active_set = self.active_set
-        while self._compute_work_left(iterate) > 0:
-            violation = active_set.minimise(iterate, self._compute_work_left(iterate))
+        while True:
+            work_left = self._compute_work_left(iterate)
+            if work_left <= 0:
+                return False
+            violation = active_set.minimise(iterate, work_left)
             outcome = active_set.certify(iterate)
             certificate = outcome.certificate
             if self.best is None or certificate.error <= self.best.certificate.error:
@@ -103,9 +105,8 @@ class _Driver:
             if self._compute_work_left(iterate) > 0:
                 # The interior-point method checks when it fails, so one retry after it needs none.
                 if active_set.n_retries or not active_set.is_clean_up:
-                    self.check_feasible()
+                    self.feasibility.run()
                 active_set.recover(iterate, violation, certificate)
-        return False
 
     def _run_interior_point(self, iterate: Iterate) -> None:
         """Move the iterate next to the optimum, and give the active set a new allowance."""
@@ -119,6 +120,8 @@ class _Driver:
         """Return whether the active set would be slow from this start, which ignores the rules."""
         if self.problem.limits.names or not start.settled:
             return True
+        if start.n_clipped == 0:
+            return False
         n = self.problem.limits.n_assets
         return start.n_clipped * WORK.clipped_cell > self.interior.estimate_work(n)
 

@@ -12,6 +12,19 @@ from fusedfolio.solver.kernels._settings import CERTIFICATE
 _LP_INFEASIBLE = 2  # a status of `linprog`
 
 
+class FeasibilityCheck:
+    """`check_feasible`, which a solve's phases may ask for many times, run at most once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.has_passed = False
+
+    def run(self) -> None:
+        if not self.has_passed:
+            check_feasible(self.problem)
+            self.has_passed = True
+
+
 def check_feasible(problem: Problem, unit: float = 1.0) -> None:
     """Raise `InfeasibleError` for the first period that fails. `unit` turns figures into money."""
     returns = problem.returns
@@ -145,11 +158,13 @@ def _maximise_within_bounds(returns: Array, limits: Limits, periods: list[int]) 
     Assets above a marginal return t are at their upper bounds, and the others at their lower. By
     duality, the best return is the minimum over t of  t + Σ (r − t) · (upper if r > t else lower).
     """
-    order = (-returns.take(periods, axis=0)).argsort(kind="stable")
-    cells = order + limits.n_assets * np.array(periods)[:, None]
+    rows = np.array(periods)
+    order = (-returns.take(rows, axis=0)).argsort(kind="stable")
+    cells = order + limits.n_assets * rows[:, None]
     returns = returns.take(cells)
-    lower = limits.lower.take(cells % limits.lower.size)  # with a period axis or without
-    upper = limits.upper.take(cells % limits.upper.size)
+    places = {1: order, 2: cells}  # by the bounds' number of dimensions
+    lower = limits.lower.take(places[limits.lower.ndim])
+    upper = limits.upper.take(places[limits.upper.ndim])
     free_long = upper == np.inf
     free_short = lower == -np.inf
     min_t = returns.max(1, where=free_long, initial=-np.inf)

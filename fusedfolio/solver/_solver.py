@@ -117,7 +117,8 @@ class SplitBregmanSolver(BaseEstimator):
         outcome, converged = run_algorithm1(problem, penalties, tol, monitor)
         if outcome.certificate.holds(certificate_tol):
             return outcome, "optimal", 0.0
-        return outcome, "feasible" if converged else "max_iter", 0.0
+        status: Status = "feasible" if converged else "max_iter"
+        return outcome, status, 0.0
 
     def _check_penalties(self) -> list[float]:
         """Return Algorithm 1's four penalties λ."""

@@ -74,8 +74,9 @@ class WorkingSet:
 
     def extract_holdings(self, x: Array, zero_tols: Array) -> Array:
         """Return all assets' holdings, with holdings and trades within `zero_tols` made zero."""
+        limits = self.problem.limits
         cells = self.unpack(x)[0].copy()
-        if self.problem.limits.n_periods:
+        if limits.lower.ndim == 2 or limits.upper.ndim == 2:
             self._snap_fixed(cells[0])
         snap_to_zero(self.costs, cells, zero_tols)
         if self.subset is None:
@@ -128,18 +129,18 @@ def _list_bounds(limits: Limits, assets: Array, m: int) -> Array:
     """Return a `BOUND` for each nonzero bound that can bind, asset by asset."""
     if not limits.restrictive:
         return _NO_BOUNDS
-    lower, upper = encode_bounds(limits)
-    weights = np.empty((len(assets), 2, m))
-    weights[:, 0] = lower.T.take(assets, axis=0)
-    weights[:, 1] = upper.T.take(assets, axis=0)
+    weights = np.empty((m, 2, len(assets)))
+    weights[:, 0] = limits.lower.take(assets, axis=-1)
+    weights[:, 1] = limits.upper.take(assets, axis=-1)
     binds = np.isfinite(weights) & (weights != 0)
     if not np.count_nonzero(binds):
         return _NO_BOUNDS
-    binds[:, 1] &= (weights[:, 1] < 1) | (lower.min(axis=1) < 0)
-    position, is_upper, period = binds.nonzero()
+    if limits.lower.min() >= 0:
+        binds[:, 1] &= weights[:, 1] < 1
+    position, is_upper, period = binds.T.nonzero()
     bounds = np.empty(len(position), BOUND)
     bounds["position"] = position
     bounds["period"] = period
     bounds["sign"] = 1 - 2 * is_upper
-    bounds["weight"] = weights[binds]
+    bounds["weight"] = weights.T[binds.T]
     return bounds

@@ -5,16 +5,21 @@ exact proximal map. The other is the wealth at each date (see `_wealth_block`). 
 and rules are ignored, for this is only a start.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import add_multiple, dot, get_bound
 from fusedfolio.solver.kernels._jit import check_signals, inlined, inner, ints, kernel
 from fusedfolio.solver.kernels._prox import apply_fused_prox, is_prox_zero, set_costs
-from fusedfolio.solver.kernels._records import Risk
+from fusedfolio.solver.kernels._records import Risk, define_record
 from fusedfolio.solver.kernels._settings import ADMM, WORK
 from fusedfolio.solver.kernels._wealth_block import finish_wealth, start_wealth, update_wealth
 from fusedfolio.solver.kernels._work import estimate_interior_work
+
+# What an asset's bounds say, in any period.
+_ASSET = define_record("may_buy", "may_short", "required", "bounded", kind=np.bool_)
 
 
 @kernel
@@ -41,11 +46,13 @@ def run_admm(
     """
     m, n = z.shape
     start_wealth(dates, returns, z, cost_slope)
+    assets = np.empty(n, _ASSET)
     last_held = ints(n)
     order = ints(n)
     for i in range(n):
-        last_held[i] = -ADMM.batch
         order[i] = i
+        last_held[i] = -ADMM.batch
+        _summarise_bounds(lower, upper, i, assets[i])
         _fill_path(risk, variances, returns, dates, z, i, paths[i])
         set_costs(costs, i, paths[i])
     n_flips = n_swept = n_clipped = 0
@@ -61,17 +68,16 @@ def run_admm(
             other = position + (seed * (n - position) >> 31)
             order[position], order[other] = order[other], order[position]
             i = position if ends_batch else order[position]  # in order, memory streams
+            asset = assets[i]
             if step == 0 or ends_batch or last_held[i] >= step - ADMM.recent_steps:
                 check_signals()
                 path = paths[i]
-                min_lower, max_lower = _compute_range(lower, i)
-                min_upper, max_upper = _compute_range(upper, i)
                 is_empty = _set_targets(risk, dates, sums, i, path, prox)
-                may_stay_empty = is_empty and max_lower <= 0 <= min_upper
-                if may_stay_empty and is_prox_zero(path, prox, max_upper > 0, min_lower < 0):
+                may_stay_empty = is_empty and not asset.required
+                if may_stay_empty and is_prox_zero(path, prox, asset.may_buy, asset.may_short):
                     continue
                 apply_fused_prox(path, prox)
-                if max_lower > -np.inf or min_upper < np.inf:
+                if asset.bounded:
                     n_clipped += _clip_to_bounds(lower, upper, i, dates, prox)
                 n_flips += _update_asset(risk, dates, sums, i, path, prox)
                 last_held[i] = step
@@ -91,8 +97,7 @@ def run_admm(
     for i in range(n):
         for j in range(m):
             z[j, i] = paths[i, j].holding if is_finite else 0.0
-        is_required = _compute_range(lower, i)[1] > 0 or _compute_range(upper, i)[0] < 0
-        if is_required or last_held[i] >= ADMM.burn_in * step:
+        if assets[i].required or last_held[i] >= ADMM.burn_in * step:
             order[k] = i
             k += 1
     return order[:k], step + 1, settled, n_clipped
@@ -132,14 +137,16 @@ def _set_targets(risk: Risk, dates: Array, sums: Array, i: int, path: Array, pro
     return exposure == 0
 
 
-@inner
-def _compute_range(bounds: Array, i: int) -> tuple[float, float]:
-    """Return the minimum and the maximum of asset i's bound over the periods."""
-    low = high = bounds[0, i]
-    for j in range(1, len(bounds)):
-        low = min(low, bounds[j, i])
-        high = max(high, bounds[j, i])
-    return low, high
+@inlined
+def _summarise_bounds(lower: Array, upper: Array, i: int, asset: Any) -> None:
+    """Fill in asset i's `_ASSET` record."""
+    asset.may_buy = asset.may_short = asset.required = asset.bounded = False
+    for j in range(max(len(lower), len(upper))):
+        low, high = get_bound(lower, j, i), get_bound(upper, j, i)
+        asset.may_buy |= high > 0
+        asset.may_short |= low < 0
+        asset.required |= (low > 0) | (high < 0)
+        asset.bounded |= (low > -np.inf) | (high < np.inf)
 
 
 @inlined
