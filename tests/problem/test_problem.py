@@ -15,23 +15,34 @@ GOOD = {
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "facts"),
     [
-        ({"tau1": -1}, "tau1"),
-        ({"tau2": np.nan}, "tau2"),
-        ({"floors": [1, 1, 1]}, "floors must have shape"),
-        ({"returns": [[0, np.inf], [0, 0]]}, r"returns holds inf at \[0, 1\]"),
-        ({"returns": [[0, 0], [-1.5, 0]]}, "asset 0 in period 2"),
-        ({"covariances": np.eye(3)}, "3 assets"),
-        ({"covariances": [[1, 2], [2, 1]]}, "not positive semidefinite"),
-        ({"covariances": [[1, 0.5], [0, 1]]}, "not symmetric"),
-        ({"cash_flows": [-1, 0]}, "positive wealth"),
-        ({"limits": Limits(3)}, "2 assets"),
-        ({"drift": "yes"}, "drift"),
+        ({"tau1": -1}, "-1"),
+        ({"tau2": np.nan}, "nan"),
+        ({"floors": [1, 1, 1]}, r"\(2,\).*\(3,\)"),
+        ({"returns": [[0, np.inf], [0, 0]]}, r"inf.*\[0, 1\]"),
+        ({"drift": "yes"}, "yes"),
     ],
 )
-def test_bad_arguments_are_named(change, message):
-    with pytest.raises(InputError, match=message):
+def test_a_bad_argument_is_the_error_s_parameter(change, facts):
+    with pytest.raises(InputError, match=facts) as caught:
+        Problem(**GOOD | change)
+    assert {caught.value.parameter} == set(change)
+
+
+@pytest.mark.parametrize(
+    ("change", "facts"),
+    [
+        ({"returns": [[0, 0], [-1.5, 0]]}, "asset 0.*period 2.*-1.5"),
+        ({"covariances": np.eye(3)}, "covariances.*3 assets"),
+        ({"covariances": [[1, 2], [2, 1]]}, "period 1.*semidefinite"),
+        ({"covariances": [[1, 0.5], [0, 1]]}, "period 1.*symmetric"),
+        ({"cash_flows": [-1, 0]}, "first cash flow"),
+        ({"limits": Limits(3)}, "limits.*2 assets"),
+    ],
+)
+def test_data_that_make_no_problem_are_named(change, facts):
+    with pytest.raises(InputError, match=facts):
         Problem(**GOOD | change)
 
 
@@ -47,10 +58,8 @@ def test_is_frozen_and_owns_its_arrays():
 
 
 def test_objective_terms_by_hand():
-    problem, w = (
-        Problem(**GOOD, previous_weights=[0.5, 0], drift=True),
-        np.array([[2.0, -1], [2.2, -1]]),
-    )
+    problem = Problem(**GOOD, previous_weights=[0.5, 0], drift=True)
+    w = np.array([[2.0, -1], [2.2, -1]])
     assert problem.risk(w) == pytest.approx(5 + 5.84)
     assert problem.penalty(w) == pytest.approx(0.1 * 6.2 + 0.01 * 2.5)
 
@@ -61,18 +70,13 @@ def test_floors_cover_the_next_withdrawal():
 
 def test_factor_form_equals_its_expansion():
     rng = np.random.default_rng(0)
-    diagonal, loadings, weights = (
-        rng.uniform(5, 6, (3, 250)),
-        rng.normal(0, 0.1, (3, 250, 2)),
-        [[1, -0.5]] * 3,
-    )
+    diagonal = rng.uniform(5, 6, (3, 250))
+    loadings = rng.normal(0, 0.1, (3, 250, 2))
     dense = np.array(
         [np.diag(d) + b @ np.diag([1, -0.5]) @ b.T for d, b in zip(diagonal, loadings)]
     )
-    w, factor = (
-        rng.normal(size=(3, 250)) * (rng.random(250) < 0.1),
-        FactorCovariance(diagonal, loadings, weights),
-    )
+    w = rng.normal(size=(3, 250)) * (rng.random(250) < 0.1)
+    factor = FactorCovariance(diagonal, loadings, [[1, -0.5]] * 3)
     np.testing.assert_allclose(factor.times(w), np.einsum("jab,jb->ja", dense, w), atol=1e-12)
     np.testing.assert_allclose(factor.risks(w), np.einsum("ja,jab,jb->j", w, dense, w))
 

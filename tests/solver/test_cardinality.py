@@ -1,4 +1,4 @@
-"""A cap on the number of holdings, and a least position."""
+"""A cap on the number of holdings, and a minimum position."""
 
 import json
 from contextlib import suppress
@@ -43,10 +43,10 @@ def test_the_search_is_near_enumeration_and_never_claims_more(threshold):
     gaps = []
     for problem in (capped(seed, threshold) for seed in range(20)):
         solution, best = SplitBregmanSolver().solve(problem), by_enumeration(problem)
-        shares = solution.holdings / solution.holdings.sum(axis=1, keepdims=True)
+        weights = solution.holdings / solution.holdings.sum(axis=1, keepdims=True)
         assert (
-            np.count_nonzero(shares.any(axis=0)) <= 3
-            and shares[shares != 0].min() >= threshold - 1e-9
+            np.count_nonzero(weights.any(axis=0)) <= 3
+            and weights[weights != 0].min() >= threshold - 1e-9
         )
         free = SplitBregmanSolver().solve(
             replace(problem, limits=Limits(8, 0, 0.6, problem.limits.rules, problem.limits.bounds))
@@ -68,7 +68,7 @@ def test_a_plan_that_already_complies_is_optimal(X):
     [{"cardinality": 2, "max_weights": 0.3}, {"threshold_long": 0.6, "max_weights": 0.7}],
 )
 def test_where_no_set_is_found_it_says_only_that(X, settings):
-    with pytest.raises(InfeasibleError, match="was found.*though one may exist") as caught:
+    with pytest.raises(InfeasibleError, match="may exist") as caught:
         FusedLassoMultiPeriod(min_weights=0, **settings).fit(X)
     assert caught.value.rule == caught.value.parameter == next(iter(settings))
 
@@ -82,9 +82,10 @@ def test_rules_that_need_assets_the_plan_would_drop(X):
     assert [held[list(group)].sum() for group in ("AB", "CD", "EFGH")] == [1, 1, 1]
 
 
-def test_a_least_position_needs_no_shorts(X):
-    with pytest.raises(InputError, match="needs min_weights=0"):
+def test_a_minimum_position_needs_no_shorts(X):
+    with pytest.raises(InputError, match="min_weights=0") as caught:
         FusedLassoMultiPeriod(threshold_long=0.1).fit(X)
+    assert caught.value.parameter == "threshold_long"
 
 
 @pytest.mark.filterwarnings("ignore:To keep the confidence")
@@ -102,9 +103,9 @@ def test_with_a_confidence_and_holdings(stocks):
         threshold_long=0.04,
         previous_weights={"KO": 0.5, "GE": 0.5},
     ).fit(X)
-    shares = model.plan_.div(model.plan_.sum(axis=1), axis=0).loc[:, model.plan_.any()]
+    weights = model.plan_.div(model.plan_.sum(axis=1), axis=0).loc[:, model.plan_.any()]
     assert model.solution_.status == "local" and model.solution_.gap > 0
-    assert shares.shape[1] <= 4 and shares.min(axis=None) > 0.04 - 1e-9
+    assert weights.shape[1] <= 4 and weights.min(axis=None) > 0.04 - 1e-9
     assert (
         0.89 < 1 - model.simulate(X, n_paths=40_000, random_state=3)["p_below_floor"].max() < 0.92
     )
@@ -117,7 +118,7 @@ def test_on_the_command_line_and_in_a_backtest(cli):
     found = json.loads(cli(f"backtest {options} --json")[1])
     assert not found["failures"]
     assert {np.count_nonzero(list(each.values())) for each in found["weights"].values()} <= {2, 3}
-    assert "meets --max-holdings" in cli(f"plan {options} --max-weight 30%")[2]
+    assert "--max-holdings" in cli(f"plan {options} --max-weight 30%")[2]
 
 
 @pytest.mark.parametrize("accelerate", [True, False])

@@ -10,13 +10,15 @@ from fusedfolio import InputError, Limits, Problem, SplitBregmanSolver
 from fusedfolio.solver._certificate import certify
 from fusedfolio.solver._driver import solve_accelerated
 from fusedfolio.solver._monitor import Monitor
+from tests.solver.test_solver import assert_optimal
 from tests.support import oracle, random_problem
 
 
-def costly_problem(seed, most_periods=8, most_assets=30):
+def costly_problem(seed, max_periods=8, max_assets=30):
     """Each cost is absent, one number, by asset or by cell, and some of its entries are zero."""
     rng = np.random.default_rng(seed)
-    m, n = rng.integers(1, most_periods), rng.integers(4, most_assets)
+    m = rng.integers(1, max_periods)
+    n = rng.integers(4, max_assets)
 
     def cost():
         shape = [(), (n,), (m, n), (m, n)][rng.integers(4)]
@@ -39,18 +41,19 @@ def costly_problem(seed, most_periods=8, most_assets=30):
 @pytest.mark.parametrize("seed", range(60))
 def test_random_costs_agree_with_cvxpy(seed):
     problem = costly_problem(seed)
-    solution = SplitBregmanSolver().solve(problem)
-    assert solution.status == "optimal"
-    assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-7, abs=1e-11)
+    solution = assert_optimal(problem)
     assert solution.objective == pytest.approx(problem.objective(solution.holdings), rel=1e-10)
+
+
+def assert_algorithm_1_converges(problem):
+    solution = SplitBregmanSolver(1e-13, penalty=0.01, accelerate=False).solve(problem)
+    assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-7, abs=1e-11)
+    assert solution.violation < 1e-9 and solution.kkt_residual < 1e-7
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_algorithm_1_reads_the_same_costs(seed):
-    problem = costly_problem(seed, 4, 8)
-    solution = SplitBregmanSolver(1e-13, penalty=0.01, accelerate=False).solve(problem)
-    assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-7, abs=1e-11)
-    assert solution.violation < 1e-9 and solution.kkt_residual < 1e-7
+    assert_algorithm_1_converges(costly_problem(seed, 4, 8))
 
 
 @pytest.mark.parametrize("name", ["tau1", "tau2", "short_costs", "linear"])
@@ -89,8 +92,8 @@ def test_the_objective_by_hand():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"tau1": [1, 2]}, r"tau1 must be a number, or have shape \(6,\)"),
-        ({"short_costs": [0, 0, -1, 0, 0, 0]}, r"short_costs is negative at \[2\]"),
+        ({"tau1": [1, 2]}, r"tau1.*\(6,\).*\(2,\)"),
+        ({"short_costs": [0, 0, -1, 0, 0, 0]}, r"short_costs.*\[2\]"),
         ({"linear": np.nan}, "linear"),
     ],
 )

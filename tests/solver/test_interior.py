@@ -157,8 +157,9 @@ def test_a_plan_well_within_the_certificate_needs_no_more_passes():
 
 @pytest.mark.parametrize("m", [3, 200])
 def test_rules_that_cannot_be_met_are_still_named(m):
-    with pytest.raises(InfeasibleError, match=f"period {m}:"):
+    with pytest.raises(InfeasibleError) as caught:
         SplitBregmanSolver().solve(mandate(m, floors=np.append(np.ones(m - 1), 1e3)))
+    assert (caught.value.period, caught.value.rule) == (m, "floor")
 
 
 @pytest.mark.parametrize("accelerate", [True, False])
@@ -169,7 +170,7 @@ def test_a_time_limit_ends_the_solve_with_its_best_plan(accelerate, monkeypatch)
         "fusedfolio.solver._monitor.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1e3)
     )
     solver = SplitBregmanSolver(time_limit=0.012, accelerate=accelerate)
-    with pytest.warns(ConvergenceWarning, match="Raise time_limit"):
+    with pytest.warns(ConvergenceWarning, match="time_limit"):
         solution = solver.solve(mandate(1500))
     assert solution.status == "max_iter" and 0 < solution.n_iter < 60
     assert np.isfinite(solution.objective) and solution.holdings.any()

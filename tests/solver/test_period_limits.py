@@ -10,6 +10,8 @@ import pytest
 from fusedfolio import InfeasibleError, Limits, Problem, SplitBregmanSolver
 from fusedfolio.problem import NormLimits
 from fusedfolio.solver import check_feasible, compute_max_growth
+from tests.solver.test_costs import assert_algorithm_1_converges
+from tests.solver.test_solver import assert_optimal
 from tests.support import oracle, random_problem
 
 solve = SplitBregmanSolver().solve
@@ -68,13 +70,6 @@ def keeping_problem(seed, m=5, n=12, **picking):
     return replace(problem, floors=0.85 * problem.floors), held[:3]
 
 
-def assert_optimal(problem, warm_start=None):
-    solution = solve(problem, warm_start)
-    assert solution.status == "optimal"
-    assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-7, abs=1e-11)
-    return solution
-
-
 @pytest.mark.parametrize("seed", range(40))
 def test_random_limits_agree_with_cvxpy(seed):
     problem = varying_problem(seed)
@@ -84,9 +79,7 @@ def test_random_limits_agree_with_cvxpy(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_algorithm_1_reads_the_same_limits(seed):
     problem = varying_problem(seed, 5, 7)
-    solution = SplitBregmanSolver(1e-12, penalty=0.01, accelerate=False).solve(problem)
-    assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-7, abs=1e-11)
-    assert solution.violation < 1e-9 and solution.kkt_residual < 1e-7
+    assert_algorithm_1_converges(problem)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -22,8 +22,8 @@ from tests.support import oracle, random_problem
 solve = SplitBregmanSolver().solve
 
 
-def assert_optimal(problem):
-    solution = solve(problem)
+def assert_optimal(problem, warm_start=None):
+    solution = solve(problem, warm_start)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-7, abs=1e-11)
     assert max(solution.violation, solution.kkt_residual) <= 1e-9
