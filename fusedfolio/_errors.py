@@ -191,8 +191,8 @@ def suppress_warnings() -> Iterator[None]:
         _QUIET.reset(token)
 
 
-def format_list(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
-    """Join the first `most` items for a message, and count the rest: "A, B and 3 more"."""
+def format_list(items: Iterable[object], max_items: int = 8, separator: str = ", ") -> str:
+    """Join the first `max_items` items for a message, and count the rest: "A, B and 3 more"."""
     names = [str(item) for item in items]
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return separator.join(names[:most]) + rest
+    rest = f" and {len(names) - max_items} more" if len(names) > max_items else ""
+    return separator.join(names[:max_items]) + rest

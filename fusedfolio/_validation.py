@@ -45,10 +45,10 @@ def check_number(value: Any, name: str, *, positive: bool = False, signed: bool 
     return float(value)
 
 
-def check_rate(value: Any, name: str, *, signed: bool = False, most: float = 0.5) -> float:
-    """Return a yearly rate as a fraction. Refuse `most` or more, as probably given in percent."""
+def check_rate(value: Any, name: str, *, signed: bool = False, max_rate: float = 0.5) -> float:
+    """Return a yearly rate as a fraction. Refuse `max_rate` or more, as probably a percent."""
     rate = check_number(value, name, signed=signed)
-    if abs(rate) >= most:
+    if abs(rate) >= max_rate:
         raise invalid_parameter(name, f"is {rate:.0%} a year. For {rate:g}%, give {rate / 100:g}.")
     return rate
 

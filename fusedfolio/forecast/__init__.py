@@ -4,13 +4,14 @@ from fusedfolio.forecast._dated import DatedMu
 from fusedfolio.forecast._estimation import ForecastConfig, estimate_forecast, get_prior_years
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.forecast._long_run import LongRunMu
-from fusedfolio.forecast._resampling import Resampler, choose_block_size
+from fusedfolio.forecast._resampling import BlockBootstrap, choose_block_size
 from fusedfolio.forecast._scenarios import ForecastScenarios, HistoryScenarios, Scenarios
 from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage
 from fusedfolio.forecast._views import Views, read_views
 
 __all__ = [
     "OTHER_PRIOR_YEARS",
+    "BlockBootstrap",
     "ConstantCorrelationShrinkage",
     "DatedMu",
     "Forecast",
@@ -18,7 +19,6 @@ __all__ = [
     "ForecastScenarios",
     "HistoryScenarios",
     "LongRunMu",
-    "Resampler",
     "Scenarios",
     "Views",
     "choose_block_size",

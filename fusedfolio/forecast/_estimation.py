@@ -19,9 +19,9 @@ from fusedfolio.data import (
     rescale_late_listings,
 )
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
-from fusedfolio.forecast._inner import checked_covariances, estimated, from_prior
 from fusedfolio.forecast._long_run import LongRunMu
-from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage, shrink
+from fusedfolio.forecast._shrinkage import ConstantCorrelationShrinkage, shrink_covariances
+from fusedfolio.forecast._subestimators import check_covariances, fit_and_read, fit_prior
 from fusedfolio.problem import Covariances, FactorCovariance
 
 _BATCH = 50_000  # returns that are shrunk at once: many for numpy's sake, and few for the cache's
@@ -135,9 +135,9 @@ def _estimate_moments(
     """Return the assets' means and covariance, and the index's mean, all per row."""
     estimator = None if config.mu_estimator is None else clone(config.mu_estimator)
     if config.prior_estimator is not None:
-        means, covariances = from_prior(clone(config.prior_estimator), rows)
+        means, covariances = fit_prior(clone(config.prior_estimator), rows)
         if estimator is not None:  # a signal, with the prior as its model of risk
-            means = estimated(estimator, rows, "mu_estimator", "mu_")
+            means = fit_and_read(estimator, rows, "mu_estimator", "mu_")
         return means, covariances, None
     index_mean = None if index is None else index.mean(keepdims=True)
     if isinstance(estimator, LongRunMu):
@@ -145,7 +145,7 @@ def _estimate_moments(
     if estimator is None:
         means = impute_missing(rows.values).mean(axis=0)
     else:
-        means = estimated(estimator, rows, "mu_estimator", "mu_")
+        means = fit_and_read(estimator, rows, "mu_estimator", "mu_")
     if isinstance(estimator, LongRunMu) and index is not None:
         # The index's sample mean, beside shrunk assets, would force leverage.
         index_mean = estimator.set_params(risk_free=estimator.risk_free_).fit(index[:, None]).mu_
@@ -162,9 +162,9 @@ def _estimate_covariances(rows: History, config: ForecastConfig) -> Covariances:
         estimator.set_params(store_precision=False)
     blocks = map(rows.take, _split_blocks(np.arange(len(rows.values)), config))
     fitted = [
-        estimated(estimator, block, "covariance_estimator", "covariance_") for block in blocks
+        fit_and_read(estimator, block, "covariance_estimator", "covariance_") for block in blocks
     ]
-    return checked_covariances(fitted, "covariance_estimator")
+    return check_covariances(fitted, "covariance_estimator")
 
 
 def _shrink_blocks(blocks: Array) -> FactorCovariance:
@@ -172,6 +172,8 @@ def _shrink_blocks(blocks: Array) -> FactorCovariance:
     if np.isnan(blocks).any():
         blocks = np.array([impute_missing(block) for block in blocks])
     step = max(_BATCH // blocks[0].size, 1)
-    batches = (shrink(blocks[first : first + step]) for first in range(0, len(blocks), step))
+    batches = (
+        shrink_covariances(blocks[first : first + step]) for first in range(0, len(blocks), step)
+    )
     diagonals, loadings, weights, *_ = zip(*(each for batch in batches for each in zip(*batch)))
     return FactorCovariance(diagonals, loadings, weights)

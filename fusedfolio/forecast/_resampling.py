@@ -7,7 +7,7 @@ from fusedfolio._validation import Array
 from fusedfolio.data import History, impute_missing, mark_quoted_rows, rescale_late_listings
 
 
-class Resampler:
+class BlockBootstrap:
     """Draws `length` rows in blocks of `block`, wrapping round at the end, and combines them.
 
     `tables` pairs the combined block that starts at each row with how often a period draws one:
@@ -44,7 +44,7 @@ def choose_block_size(given: int | None, n_rows: int, period_length: int) -> int
     return min(given or round(n_rows ** (1 / 3)), period_length, n_rows)
 
 
-def rows_to_draw(history: History, assets: Array) -> Array:
+def prepare_bootstrap_rows(history: History, assets: Array) -> Array:
     """Return the rows to resample: these assets' returns, filled, then the index's (or zeros)."""
     quoted = mark_quoted_rows(history.values)
     counts = np.isfinite(history.values).sum(axis=0)

@@ -11,7 +11,11 @@ from scipy.interpolate import make_interp_spline
 from fusedfolio._validation import Array
 from fusedfolio.data import History
 from fusedfolio.forecast._forecast import Forecast
-from fusedfolio.forecast._resampling import Resampler, choose_block_size, rows_to_draw
+from fusedfolio.forecast._resampling import (
+    BlockBootstrap,
+    choose_block_size,
+    prepare_bootstrap_rows,
+)
 
 _CELLS = 500_000  # paths × assets, in a batch of history
 _BATCH = 2_500  # paths; fixed, so that a seed gives the same futures whichever assets are asked for
@@ -57,12 +61,14 @@ class HistoryScenarios:
         return self.first_rows / self.period_length
 
     def draw_batches(self, assets: Array) -> Iterator[Batch]:
-        growth = 1 + rows_to_draw(self.history, assets)
+        growth = 1 + prepare_bootstrap_rows(self.history, assets)
         block = choose_block_size(self.block, len(growth), self.period_length)
-        resamplers = [Resampler(growth, self.period_length, block, np.multiply)] * self.n_periods
+        resamplers = [
+            BlockBootstrap(growth, self.period_length, block, np.multiply)
+        ] * self.n_periods
         if self.first_rows != self.period_length:
             block = min(block, self.first_rows)
-            resamplers[0] = Resampler(growth, self.first_rows, block, np.multiply)
+            resamplers[0] = BlockBootstrap(growth, self.first_rows, block, np.multiply)
         for paths in _split_paths(self.n_paths, max(1, _CELLS // growth.shape[1])):
             size = paths.stop - paths.start
             yield paths, (resampler.draw(self.rng, size) for resampler in resamplers)
@@ -89,7 +95,7 @@ class ForecastScenarios:
         return self.forecast.first_period
 
     def draw_batches(self, assets: Array) -> Iterator[Batch]:
-        logs = np.log(np.maximum(1 + rows_to_draw(self.history, assets), _MIN_GROWTH))
+        logs = np.log(np.maximum(1 + prepare_bootstrap_rows(self.history, assets), _MIN_GROWTH))
         logs -= logs.mean(axis=0)
         is_risky = logs.std(axis=0) * np.sqrt(self.rows_per_year) > _CONSTANT
         periods = self._make_resampler(logs, self.period_length)
@@ -107,9 +113,9 @@ class ForecastScenarios:
             shift = error * self.period_length / self.rows_per_year - convexity(z) * scale**2
             yield paths, _draw_growth(periods, rng, scale, shift, expected, self.first_period)
 
-    def _make_resampler(self, logs: Array, length: int) -> Resampler:
+    def _make_resampler(self, logs: Array, length: int) -> BlockBootstrap:
         block = min(choose_block_size(self.block, len(logs), self.period_length), length)
-        return Resampler(logs.astype(np.float32), length, block, np.add)
+        return BlockBootstrap(logs.astype(np.float32), length, block, np.add)
 
     def _count_years_known(self, assets: Array) -> Array:
         """Return the years of data, and of prior, behind each asset's mean and the index's."""
@@ -132,7 +138,7 @@ class ForecastScenarios:
         if forecast.index_growth is not None:
             return forecast.index_growth
         quoted = np.isfinite(self.history.values[:, forecast.investable]).sum(axis=0) > 1
-        rows = rows_to_draw(self.history, forecast.investable[quoted])
+        rows = prepare_bootstrap_rows(self.history, forecast.investable[quoted])
         past = (1 + rows.mean(axis=0)) ** self.period_length
         market = rows[:, :-1].mean(axis=1)
         beta = np.polyfit(market, rows[:, -1], 1)[0] if np.ptp(market) > _CONSTANT**2 else 0.0
@@ -144,7 +150,7 @@ def _compute_scale(z: Array) -> Array:
     return _SCALE * np.exp(_SCALE_SPREAD * z[:, None] - _SCALE_SPREAD**2 / 2)
 
 
-def _fit_convexity(periods: Resampler) -> Callable[[Array], Array]:
+def _fit_convexity(periods: BlockBootstrap) -> Callable[[Array], Array]:
     """Return a function of z: what scaled shocks add to log mean growth, over the scale squared."""
     on_grid = [
         sum(n * np.log(np.exp(s * table, dtype=float).mean(axis=0)) for table, n in periods.tables)
@@ -155,7 +161,7 @@ def _fit_convexity(periods: Resampler) -> Callable[[Array], Array]:
 
 
 def _draw_growth(
-    periods: Resampler,
+    periods: BlockBootstrap,
     rng: np.random.Generator,
     scale: Array,
     shift: Array,

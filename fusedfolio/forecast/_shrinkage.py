@@ -22,7 +22,7 @@ class Shrunk(NamedTuple):
     correlation: Array
 
 
-def shrink(blocks: Array) -> Shrunk:
+def shrink_covariances(blocks: Array) -> Shrunk:
     """Return the shrunk covariance δF + (1 − δ)S of each block of returns, in factor form.
 
     S is the sample covariance, and F has the variances of S and its mean correlation r̄ throughout.
@@ -135,7 +135,7 @@ class ConstantCorrelationShrinkage(BaseCovariance):
         """
         rows = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
         self.__dict__.pop("covariance_", None)
-        self._shrunk = Shrunk(*(only for (only,) in shrink(rows[None])))
+        self._shrunk = Shrunk(*(only for (only,) in shrink_covariances(rows[None])))
         self.shrinkage_ = float(self._shrunk.intensity)
         self.mean_correlation_ = float(self._shrunk.correlation)
         self.location_ = rows.mean(axis=0)

@@ -2,11 +2,8 @@
 
 from fusedfolio.reporting._backtest_document import backtest_report
 from fusedfolio.reporting._data_report import build_data_document, data_report
-from fusedfolio.reporting._document import (
-    HINDSIGHT,
-    MEASURE_NAMES,
-    Document,
-    Section,
+from fusedfolio.reporting._document import HINDSIGHT, MEASURE_NAMES, Document, Section
+from fusedfolio.reporting._format import (
     format_chance,
     format_count,
     format_fixed,

@@ -8,9 +8,14 @@ from fusedfolio.data import name_period
 from fusedfolio.estimator import Named
 from fusedfolio.forecast import LongRunMu, get_prior_years
 from fusedfolio.problem import Solution
-from fusedfolio.reporting._calendar import Calendar
-from fusedfolio.reporting._document import format_count, format_percent, format_rate
-from fusedfolio.reporting._schedules import Money, by_period, flow_in_words, goal_in_words
+from fusedfolio.reporting._format import format_count, format_percent, format_rate
+from fusedfolio.reporting._period_labels import PeriodLabels
+from fusedfolio.reporting._schedule_text import (
+    Money,
+    describe_by_period,
+    describe_flow,
+    describe_goal,
+)
 from fusedfolio.reporting._section import Section
 from fusedfolio.request import Fee, Penalties, Request
 
@@ -85,21 +90,21 @@ def build_certificate(solution: Solution, brief: bool) -> Section:
 def list_assumptions(
     request: Request,
     source: str,
-    calendar: Calendar,
+    labels: PeriodLabels,
     money: Money,
     left_out: dict[object, str] | None,
 ) -> dict[str, str]:
     """Return a request in words, by title, without what is off. A backtest has no `left_out`."""
     inflation = request.calendar.inflation
     held = "in cash" if request.position.weights is None else "with current holdings"
-    goals = (goal_in_words(goal, calendar, money) for goal in request.goals)
+    goals = (describe_goal(goal, labels, money) for goal in request.goals)
     facts = {
         "Data": source,
-        "Horizon": format_count(request.calendar.n_periods, calendar.period),
+        "Horizon": format_count(request.calendar.n_periods, labels.period),
         "Starting wealth": f"{money(request.position.wealth)}, {held}",
-        **_describe_flows(request, calendar, money),
+        **_describe_flows(request, labels, money),
         "Goals": format_list(goals, 6, "; "),
-        "Floors": _describe_floors(request, calendar, money),
+        "Floors": _describe_floors(request, labels, money),
     }
     if request.confidence:
         facts["Confidence"] = f"{format_rate(request.confidence)} at each date"
@@ -133,41 +138,43 @@ def describe_target(request: Request) -> str:
         return "the growth of the index"
     if benchmark.kind != "fixed":
         return "the growth of an even split of all the assets (1/n)"
-    calendar = Calendar(name_period(request.calendar.rows_per_year, request.calendar.period_length))
+    labels = PeriodLabels(
+        name_period(request.calendar.rows_per_year, request.calendar.period_length)
+    )
     returns = benchmark.returns if np.ptp(benchmark.returns) else benchmark.returns[0]
-    return f"a return of {by_period(returns, calendar, format_percent)}"
+    return f"a return of {describe_by_period(returns, labels, format_percent)}"
 
 
-def describe_flows(request: Request, sign: int, calendar: Calendar, money: Money) -> str:
+def describe_flows(request: Request, sign: int, labels: PeriodLabels, money: Money) -> str:
     """Return the deposits (+1) or the withdrawals (−1) in words."""
     flows = (flow for flow in request.flows if sign * flow.amount > 0)
-    texts = (flow_in_words(flow, request.calendar.n_periods, calendar, money) for flow in flows)
+    texts = (describe_flow(flow, request.calendar.n_periods, labels, money) for flow in flows)
     return format_list(texts, _MAX_FLOWS, "; ")
 
 
 def describe_floor_amounts(
-    floors: Array, calendar: Calendar, money: Money, max_runs: int = 12
+    floors: Array, labels: PeriodLabels, money: Money, max_runs: int = 12
 ) -> str:
     """Return the parameter `floors` in words."""
-    return by_period(floors if np.ptp(floors) else floors[0], calendar, money, max_runs)
+    return describe_by_period(floors if np.ptp(floors) else floors[0], labels, money, max_runs)
 
 
-def _describe_flows(request: Request, calendar: Calendar, money: Money) -> dict[str, str]:
+def _describe_flows(request: Request, labels: PeriodLabels, money: Money) -> dict[str, str]:
     if not request.flows:
         return {}
-    timing = f"A sum is paid at the start of its {calendar.period}."
+    timing = f"A sum is paid at the start of its {labels.period}."
     if any(flow.every for flow in request.flows):
         timing += " Payments through it earn a return for the part that is left."
     return {
-        "Paid in": describe_flows(request, 1, calendar, money),
-        "Taken out": describe_flows(request, -1, calendar, money),
+        "Paid in": describe_flows(request, 1, labels, money),
+        "Taken out": describe_flows(request, -1, labels, money),
         "Timing": timing,
     }
 
 
-def _describe_floors(request: Request, calendar: Calendar, money: Money) -> str:
+def _describe_floors(request: Request, labels: PeriodLabels, money: Money) -> str:
     if request.floors is not None:
-        return describe_floor_amounts(request.floors, calendar, money)
+        return describe_floor_amounts(request.floors, labels, money)
     if not request.capital_floor:
         return ""
     return f"{format_rate(request.capital_floor)} of the money paid in"

@@ -16,23 +16,20 @@ from fusedfolio.reporting._assumptions import (
     list_penalties,
     uses_sample_mean,
 )
-from fusedfolio.reporting._calendar import Calendar
-from fusedfolio.reporting._document import (
-    MEASURE_NAMES,
-    MEASURES_EXPLAINED,
-    Document,
-    Section,
+from fusedfolio.reporting._document import MEASURE_NAMES, MEASURES_EXPLAINED, Document, Section
+from fusedfolio.reporting._format import (
     format_chance,
     format_count,
     format_fixed,
     format_measure,
     format_percent,
-    money_format,
-    setting,
+    format_setting,
+    make_money_formatter,
 )
+from fusedfolio.reporting._period_labels import PeriodLabels
 from fusedfolio.reporting._plan_document import build_heading
 from fusedfolio.reporting._plots import plot_backtest
-from fusedfolio.reporting._schedules import Money
+from fusedfolio.reporting._schedule_text import Money
 from fusedfolio.request import Request
 from fusedfolio.simulation import BacktestResult, compare
 
@@ -81,7 +78,7 @@ def backtest_report(
     request = _resolve_tested(estimator, result)
     facts = _list_settings(request, source, isinstance(estimator, TauSearchCV)) | (facts or {})
     summary = compare({"plan": result} | others)
-    money = money_format(result.initial_wealth + result.deposited)
+    money = make_money_formatter(result.initial_wealth + result.deposited)
     sections = [
         Section(
             "Side by side",
@@ -150,9 +147,11 @@ def _list_settings(request: Request | None, source: str, is_search: bool) -> dic
     """Return what was tested in words, by title."""
     if request is None:
         return {"Data": source} if source else {}
-    calendar = Calendar(name_period(request.calendar.rows_per_year, request.calendar.period_length))
-    money = money_format(request.position.wealth)
-    facts = list_assumptions(request, source, calendar, money, None) | list_penalties(request)
+    labels = PeriodLabels(
+        name_period(request.calendar.rows_per_year, request.calendar.period_length)
+    )
+    money = make_money_formatter(request.position.wealth)
+    facts = list_assumptions(request, source, labels, money, None) | list_penalties(request)
     if is_search:
         facts["Penalties"] = "chosen at each date by a search on earlier rows"
     return facts
@@ -244,7 +243,7 @@ def _format_rebalancings(result: BacktestResult) -> pd.DataFrame:
     table["Turnover"] = result.turnover.map(format_percent)
     table["Costs"] = result.costs.map(lambda cost: format_percent(cost, 3))
     for name, column in result.parameters.items():
-        table[name.replace("tau", "τ")] = column.map(setting)
+        table[name.replace("tau", "τ")] = column.map(format_setting)
     return table.fillna("–").rename(index=format_label).rename_axis("Date")
 
 

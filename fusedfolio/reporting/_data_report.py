@@ -16,7 +16,8 @@ from fusedfolio.data import (
     parse_frequency_title,
     read_history,
 )
-from fusedfolio.reporting._document import Document, format_count, format_percent
+from fusedfolio.reporting._document import Document
+from fusedfolio.reporting._format import format_count, format_percent
 from fusedfolio.reporting._section import Section
 
 

@@ -15,8 +15,8 @@ from fusedfolio.reporting._assumptions import (
     describe_target,
     uses_past_means,
 )
-from fusedfolio.reporting._document import format_chance, format_count, format_percent, format_rate
-from fusedfolio.reporting._schedules import goal_in_words
+from fusedfolio.reporting._format import format_chance, format_count, format_percent, format_rate
+from fusedfolio.reporting._schedule_text import describe_goal
 from fusedfolio.reporting._view import PlanView
 
 _WORTH_DATING = 0.01  # a chance of running out
@@ -62,7 +62,9 @@ def _describe_ruin(view: PlanView, ruin: Array) -> str:
         answer = f"The chance that every withdrawal{ruled} is paid is {paid}. {answer}"
     median_period = int(np.argmax(ruin >= ruin[-1] / 2)) + 1
     if ruin[-1] >= _WORTH_DATING and median_period < len(ruin):
-        answer += f" Where it does, that is by {view.calendar.name(median_period)} half the time."
+        answer += (
+            f" Where it does, that is by {view.labels.format_period(median_period)} half the time."
+        )
     return answer + _describe_cuts(view)
 
 
@@ -77,7 +79,7 @@ def _describe_cuts(view: PlanView) -> str:
         return ""
     return (
         f" One path in twenty draws {view.format_money(bad[j])} or less in "
-        f"{view.calendar.name(j + 1)}, for the {view.format_money(planned[j])} planned."
+        f"{view.labels.format_period(j + 1)}, for the {view.format_money(planned[j])} planned."
     )
 
 
@@ -88,7 +90,7 @@ def _describe_goals(view: PlanView, chances: Array) -> tuple[str, str]:
         return "Goals and floors", _describe_tightest(view, chances, view.has_goal)
     sentences = [
         f"The chance of having {_format_with_real(view, view.plan.own_floors[j], j)} by "
-        f"{view.calendar.end(j + 1)} is {format_chance(chances[j])}."
+        f"{view.labels.format_end(j + 1)} is {format_chance(chances[j])}."
         for j in dates
     ]
     title = "Your goals" if len(dates) > 1 else "Your goal"
@@ -100,7 +102,7 @@ def _describe_tightest(view: PlanView, chances: Array, is_counted: Array) -> str
     j = int(np.argmin(np.where(is_counted, chances, np.inf)))
     answer = (
         f"The tightest is {view.format_money(view.plan.own_floors[j])} by "
-        f"{view.calendar.end(j + 1)}, with a chance of {format_chance(chances[j])}."
+        f"{view.labels.format_end(j + 1)}, with a chance of {format_chance(chances[j])}."
     )
     if view.odds is not None and "p_all_own_floors_met" in view.odds and is_counted.sum() > 1:
         every = view.odds["p_all_own_floors_met"].iloc[-1]
@@ -117,19 +119,19 @@ def _describe_confidence(view: PlanView) -> str:
 def _describe_affordable(view: PlanView) -> tuple[str, str]:
     """Give the answer that `affordable` found, under a title."""
     request = view.request
-    calendar = view.calendar
+    labels = view.labels
     money = view.format_money
     title = "What you can count on"
     if view.solved_for == "deposits":
         title = "What you must save"
-        found = describe_flows(request, 1, calendar, money) or "nothing"
+        found = describe_flows(request, 1, labels, money) or "nothing"
     elif view.solved_for == "withdrawals":
         title = "What you can draw"
-        found = describe_flows(request, -1, calendar, money) or "nothing"
+        found = describe_flows(request, -1, labels, money) or "nothing"
     elif request.floors is not None:
-        found = describe_floor_amounts(request.floors, calendar, money, _MAX_GOALS)
+        found = describe_floor_amounts(request.floors, labels, money, _MAX_GOALS)
     elif request.goals:
-        goals = (goal_in_words(goal, calendar, money) for goal in request.goals)
+        goals = (describe_goal(goal, labels, money) for goal in request.goals)
         found = format_list(goals, _MAX_GOALS, "; ")
     else:
         found = f"{format_percent(request.capital_floor)} of the money paid in, at every date"
@@ -176,7 +178,7 @@ def _describe_final_wealth(view: PlanView) -> str:
     if not view.request.hindsight:
         has_prior = plan.forecast.prior_years > 0
         origin += ", if the forecast holds" if has_prior else ", if the future is like the past"
-    end = view.calendar.end(len(plan.floors))
+    end = view.labels.format_end(len(plan.floors))
     if view.odds is None:
         return f"{_format_with_real(view, plan.expected_wealth[-1])} by {end}, from {origin}."
     low, median, high = view.odds[["q05", "median", "q95"]].iloc[-1]
@@ -192,7 +194,7 @@ def _describe_early_loss(view: PlanView, odds: pd.DataFrame) -> str:
     loss = odds["paid_in"].iloc[0] - odds["q05"].iloc[0]
     if len(odds) == 1 or loss <= view.min_shown:
         return ""
-    return f" One in twenty loses {view.format_money(loss)} or more by {view.calendar.end(1)}."
+    return f" One in twenty loses {view.format_money(loss)} or more by {view.labels.format_end(1)}."
 
 
 def _format_with_real(view: PlanView, amount: float, j: int = -1) -> str:
@@ -214,7 +216,7 @@ def _describe_outlook(view: PlanView) -> str:
     )
     answer = f"A return of {first}"
     if first != last:
-        answer += f" in the first {view.calendar.period}, and {last} in the last"
+        answer += f" in the first {view.labels.period}, and {last} in the last"
     answer += f", after a fee of {format_rate(view.fee)} a year." if view.fee else "."
     if request.calendar.inflation:
         answer += f" Inflation of {format_rate(request.calendar.inflation)} a year."
@@ -233,9 +235,7 @@ def _describe_outlook(view: PlanView) -> str:
 def _describe_odds(view: PlanView, odds: pd.DataFrame) -> str:
     """Give the chances of a loss and of missing the target, for a plan that asks for no more."""
     chances = odds["p_below_paid_in"].map(format_chance)
-    early = (
-        f"{chances.iloc[0]} after the first {view.calendar.period}, and " if len(odds) > 1 else ""
-    )
+    early = f"{chances.iloc[0]} after the first {view.labels.period}, and " if len(odds) > 1 else ""
     answer = f"The chance of having less than was paid in is {early}{chances.iloc[-1]} at the end."
     if view.plan.benchmark_wealth is None:
         return answer

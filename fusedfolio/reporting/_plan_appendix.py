@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio.reporting._assumptions import build_certificate, list_penalties
-from fusedfolio.reporting._columns import CHANCE, DECIMAL, PERCENT, WORDS, Columns, Form, tabled
-from fusedfolio.reporting._document import (
-    MEASURE_NAMES,
-    MEASURES_EXPLAINED,
-    format_count,
-    format_measure,
+from fusedfolio.reporting._columns import (
+    CHANCE,
+    DECIMAL,
+    PERCENT,
+    TEXT,
+    ColumnFormat,
+    Columns,
+    build_table_section,
 )
+from fusedfolio.reporting._document import MEASURE_NAMES, MEASURES_EXPLAINED
+from fusedfolio.reporting._format import format_count, format_measure
 from fusedfolio.reporting._plan_plots import draw_trades
 from fusedfolio.reporting._section import Section
 from fusedfolio.reporting._view import PlanView
@@ -62,28 +66,26 @@ def build_appendix(view: PlanView, brief: bool) -> Iterator[Section]:
 
 def _build_holdings_by_period(view: PlanView) -> Section:
     plan = view.plan
-    calendar = view.calendar
-    starts = np.append(0, calendar.shown(len(plan.floors))[:-1])
+    labels = view.labels
+    starts = np.append(0, labels.select_listed_periods(len(plan.floors))[:-1])
     if len(starts) > _MAX_DATES:
         starts = starts[:: math.ceil(len(starts) / _THINNED_DATES)]
     held = pd.DataFrame(plan.holdings.T, plan.assets.rename("Asset"))
     held = held[(held.abs() > view.min_shown).any(axis=1)]
     held = held.iloc[np.argsort(-held.abs().sum(axis=1).to_numpy(), kind="stable"), starts]
-    text = (
-        f"The money in each asset at the start of a {calendar.period}, if returns are as expected."
-    )
+    text = f"The money in each asset at the start of a {labels.period}, if returns are as expected."
     if len(starts) < len(plan.floors):
-        text += f" An export has every {calendar.period}."
+        text += f" An export has every {labels.period}."
     table = held.map(view.money_column.text).where(held.abs() > view.min_shown, "·")
     return Section(
-        "The plan, period by period", text, table.set_axis(calendar.labels(starts + 1), axis=1)
+        "The plan, period by period", text, table.set_axis(labels.make_index(starts + 1), axis=1)
     )
 
 
 def _build_return_and_risk(view: PlanView) -> Section:
     plan = view.plan
     odds = view.odds
-    periods = view.calendar.shown(len(plan.floors))
+    periods = view.labels.select_listed_periods(len(plan.floors))
     table = (tabulate_plan(plan) if odds is None else odds).iloc[periods - 1]
     columns: Columns = {"Expected wealth": (table["expected"], view.money_column)}
     if plan.benchmark_wealth is not None:
@@ -94,8 +96,8 @@ def _build_return_and_risk(view: PlanView) -> Section:
     columns |= {
         "Return a year": (table["assumed_return"], PERCENT),
         "Volatility a year": (table["assumed_volatility"], PERCENT),
-        "Path binds": (table["floor_binds"].map({True: "yes", False: "no"}), WORDS),
-        "Its dual": (table["floor_price"], Form("{:.2g}".format)),
+        "Path binds": (table["floor_binds"].map({True: "yes", False: "no"}), TEXT),
+        "Its dual": (table["floor_price"], ColumnFormat("{:.2g}".format)),
     }
     if (plan.holdings < 0).any():
         columns["Leverage"] = table["leverage"], DECIMAL
@@ -103,5 +105,5 @@ def _build_return_and_risk(view: PlanView) -> Section:
     if odds is not None:
         scenarios = _SCENARIOS.get(odds.attrs.get("scenarios", ""), "Monte Carlo scenarios")
         text += f" All the odds come from following the plan through {scenarios}."
-    index = view.calendar.labels(periods)
-    return tabled("Return and risk by date", text, index, columns, brief=False)
+    index = view.labels.make_index(periods)
+    return build_table_section("Return and risk by date", text, index, columns, brief=False)

@@ -15,7 +15,8 @@ from fusedfolio.reporting._assumptions import (
     describe_unlikely_return,
     list_assumptions,
 )
-from fusedfolio.reporting._document import HINDSIGHT, Document, format_count
+from fusedfolio.reporting._document import HINDSIGHT, Document
+from fusedfolio.reporting._format import format_count
 from fusedfolio.reporting._plan_answers import answer_questions
 from fusedfolio.reporting._plan_appendix import build_appendix
 from fusedfolio.reporting._plan_sections import build_client_sections
@@ -37,7 +38,7 @@ def build_plan_document(
     """Return the report on a fitted plan. It reads the plan, and not the model's parameters."""
     plan = get_plan(model)
     view = PlanView(plan, odds, orders, client or Client(), getattr(model, "solved_for_", None))
-    facts = list_assumptions(plan.request, source, view.calendar, view.format_money, plan.left_out)
+    facts = list_assumptions(plan.request, source, view.labels, view.format_money, plan.left_out)
     sections = [
         *build_client_sections(view),
         Section("Assumptions", facts=list(facts.items()), brief=False),
@@ -50,7 +51,7 @@ def build_plan_document(
     caveats = list(_list_caveats(plan))
     if client or orders is not None:
         caveats += _warn_of_stale_prices(plan.date)
-    title = f"A plan for {format_count(len(by_period), view.calendar.period)}"
+    title = f"A plan for {format_count(len(by_period), view.labels.period)}"
     return Document(
         label_hindsight(title, plan.request.hindsight),
         list(answer_questions(view)),

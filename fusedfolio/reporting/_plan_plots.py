@@ -9,9 +9,18 @@ import plotly.graph_objects as go
 
 from fusedfolio.estimator import Estimator, get_plan
 from fusedfolio.planning import NEGLIGIBLE, Plan
-from fusedfolio.reporting._calendar import calendar_of
-from fusedfolio.reporting._document import format_count, format_rate
-from fusedfolio.reporting._style import AMBER, BLUE, GREEN, GREY, PALETTE, RED, apply_style, text
+from fusedfolio.reporting._format import format_count, format_rate
+from fusedfolio.reporting._period_labels import build_period_labels
+from fusedfolio.reporting._style import (
+    AMBER,
+    BLUE,
+    GREEN,
+    GREY,
+    PALETTE,
+    RED,
+    apply_style,
+    format_chart_label,
+)
 from fusedfolio.reviewing import Review
 
 _MAX_TICKS = 6
@@ -179,7 +188,9 @@ def _stack_bars(table: pd.DataFrame, plan: Plan, max_named: int) -> go.Figure:
     """Draw a bar per period: the plan's largest assets by name, and the others together."""
     periods = list(table.index)
     named = _rank_assets(plan)[:max_named]
-    figure = go.Figure([go.Bar(x=periods, y=table[a].tolist(), name=text(a)) for a in named])
+    figure = go.Figure(
+        [go.Bar(x=periods, y=table[a].tolist(), name=format_chart_label(a)) for a in named]
+    )
     rest = table.drop(columns=named)
     rest = rest.loc[:, rest.abs().max() > NEGLIGIBLE * table.abs().max(axis=None)]
     if rest.size:
@@ -194,9 +205,9 @@ def _stack_bars(table: pd.DataFrame, plan: Plan, max_named: int) -> go.Figure:
 
 def _make_period_axis(plan: Plan, when: str, last: int | None = None) -> dict[str, Any]:
     """Return an axis of periods, labelled by the calendar."""
-    calendar = calendar_of(plan)
+    labels = build_period_labels(plan)
     every = np.arange(1, (last or len(plan.floors)) + 1)
-    listed = calendar.shown(len(every))
+    listed = labels.select_listed_periods(len(every))
     ticks = listed[:: -math.ceil(len(listed) / _MAX_TICKS)][::-1]  # ending with the last
-    names = dict(zip(map(str, every), calendar.labels(every))) | {"0": "start"}
-    return {"title": f"{when} {calendar.period}", "tickvals": ticks.tolist(), "labelalias": names}
+    names = dict(zip(map(str, every), labels.make_index(every))) | {"0": "start"}
+    return {"title": f"{when} {labels.period}", "tickvals": ticks.tolist(), "labelalias": names}

@@ -5,15 +5,8 @@ import pandas as pd
 from fusedfolio.estimator import Estimator, get_fitted_planner
 from fusedfolio.evaluation import TauSearchCV, paper_rule
 from fusedfolio.planning import Client, Orders
-from fusedfolio.reporting._document import (
-    MEASURE_NAMES,
-    MEASURES_EXPLAINED,
-    Document,
-    Section,
-    format_count,
-    format_measure,
-    setting,
-)
+from fusedfolio.reporting._document import MEASURE_NAMES, MEASURES_EXPLAINED, Document, Section
+from fusedfolio.reporting._format import format_count, format_measure, format_setting
 from fusedfolio.reporting._plan_document import build_plan_document
 from fusedfolio.reporting._plots import plot_tau_grid
 
@@ -73,7 +66,9 @@ def _add_search(search: TauSearchCV, plan: Document) -> Document:
 
 def _format_candidates(search: TauSearchCV) -> pd.DataFrame:
     table = search.results_table()
-    shown = pd.DataFrame(search.cv_results_["params"]).map(setting).rename(columns=_shorten_name)
+    shown = (
+        pd.DataFrame(search.cv_results_["params"]).map(format_setting).rename(columns=_shorten_name)
+    )
     for name, title in MEASURE_NAMES.items():
         shown[title] = [format_measure(name, value) for value in table[name]]
     shown["Verdict"] = table["unbeaten"].map({True: "unbeaten", False: ""})
@@ -83,7 +78,7 @@ def _format_candidates(search: TauSearchCV) -> pd.DataFrame:
 
 def _describe_choice(search: TauSearchCV) -> str:
     best = search.best_params_
-    chosen = " and ".join(f"{_shorten_name(name)} = {setting(best[name])}" for name in best)
+    chosen = " and ".join(f"{_shorten_name(name)} = {format_setting(best[name])}" for name in best)
     how = (
         "on the rows it was fitted to" if search.cv == "in_sample" else "by a walk-forward backtest"
     )

@@ -8,8 +8,16 @@ import pandas as pd
 
 from fusedfolio.data import CASH
 from fusedfolio.planning import Orders
-from fusedfolio.reporting._columns import CHANCE, DECIMAL, PERCENT, WORDS, Columns, Form, tabled
-from fusedfolio.reporting._document import format_fixed, format_rate
+from fusedfolio.reporting._columns import (
+    CHANCE,
+    DECIMAL,
+    PERCENT,
+    TEXT,
+    ColumnFormat,
+    Columns,
+    build_table_section,
+)
+from fusedfolio.reporting._format import format_fixed, format_rate
 from fusedfolio.reporting._plan_plots import draw_holdings, draw_visible_wealth
 from fusedfolio.reporting._section import Section
 from fusedfolio.reporting._view import PlanView
@@ -48,8 +56,8 @@ def build_client_sections(view: PlanView) -> Iterator[Section]:
 
 def _build_wealth(view: PlanView) -> Section:
     plan = view.plan
-    calendar = view.calendar
-    periods = calendar.shown(len(plan.floors))
+    labels = view.labels
+    periods = labels.select_listed_periods(len(plan.floors))
     goal_periods = np.flatnonzero(view.has_goal) + 1
     if len(goal_periods) <= len(periods):
         periods = np.union1d(periods, goal_periods)
@@ -59,7 +67,7 @@ def _build_wealth(view: PlanView) -> Section:
         columns["Paid in or out (-)"] = since_last_row, view.money_column
     for title, (values, form) in _list_wealth_columns(view).items():
         columns[title] = np.asarray(values)[periods - 1], form
-    sentences = [f"Wealth is at the end of the {calendar.period}."]
+    sentences = [f"Wealth is at the end of the {labels.period}."]
     if view.odds is not None:
         sentences.append(_CASES)
     if len(periods) < len(plan.floors):
@@ -68,7 +76,9 @@ def _build_wealth(view: PlanView) -> Section:
         sentences.append(_AT_A_CONFIDENCE)
     elif plan.stated_floors.any():
         sentences.append(_ON_AVERAGE)
-    return tabled("Wealth by date", " ".join(sentences), calendar.labels(periods), columns)
+    return build_table_section(
+        "Wealth by date", " ".join(sentences), labels.make_index(periods), columns
+    )
 
 
 def _list_wealth_columns(view: PlanView) -> Columns:
@@ -118,7 +128,9 @@ def _build_holdings(view: PlanView) -> Section:
     if orders is not None:
         columns |= _list_order_columns(orders, rows.index)
     columns["Buy or sell (-)"] = change.reindex(rows.index), money if orders is None else DECIMAL
-    return tabled("Holdings and orders", " ".join(_explain_holdings(view)), rows.index, columns)
+    return build_table_section(
+        "Holdings and orders", " ".join(_explain_holdings(view)), rows.index, columns
+    )
 
 
 def _list_order_columns(orders: Orders, assets: pd.Index) -> Columns:
@@ -127,9 +139,9 @@ def _list_order_columns(orders: Orders, assets: pd.Index) -> Columns:
         asset: f"{action} {_format_quantity(abs(shares), asset in orders.sold_out)}"
         for asset, action, shares in zip(table.index, table["action"], table["shares"])
     }
-    price = Form(lambda price: format_fixed(price, 4 if price < 1 else 2), "#,##0.00##")
+    price = ColumnFormat(lambda price: format_fixed(price, 4 if price < 1 else 2), "#,##0.00##")
     return {
-        "Order, in shares": ([texts.get(asset, "–") for asset in assets], WORDS),
+        "Order, in shares": ([texts.get(asset, "–") for asset in assets], TEXT),
         "Price": (table["price"].reindex(assets), price),
     }
 
@@ -171,7 +183,9 @@ def _build_group_totals(view: PlanView, holdings: pd.DataFrame) -> Section:
     rows = holdings[["Before", "After", "Weight after"]].assign(Group=labels).explode("Group")
     totals = rows.groupby("Group").sum().sort_values("After", ascending=False)
     forms = zip(totals, (view.money_column, view.money_column, PERCENT))
-    return tabled("Totals by group", "", totals.index, {c: (totals[c], form) for c, form in forms})
+    return build_table_section(
+        "Totals by group", "", totals.index, {c: (totals[c], form) for c, form in forms}
+    )
 
 
 def _build_forecasts(view: PlanView) -> Section:
@@ -192,8 +206,8 @@ def _build_forecasts(view: PlanView) -> Section:
     }
     fee = f", before the fee of {format_rate(view.fee)}" if view.fee else ""
     text = (
-        f"Average returns for the first {view.calendar.period}{fee}. Volatility is the usual size "
+        f"Average returns for the first {view.labels.period}{fee}. Volatility is the usual size "
         "of a year's departure from that average."
     )
     assets = pd.Index(plan.assets[forecast.investable[rows]], name="Asset")
-    return tabled("Forecast by asset", text, assets, columns, brief=False)
+    return build_table_section("Forecast by asset", text, assets, columns, brief=False)

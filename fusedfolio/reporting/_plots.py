@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from fusedfolio.evaluation import TauSearchCV, get_parameter_values
-from fusedfolio.reporting._document import format_count
-from fusedfolio.reporting._style import AMBER, BLUE, PALETTE, RED, apply_style, text
+from fusedfolio.reporting._format import format_count
+from fusedfolio.reporting._style import AMBER, BLUE, PALETTE, RED, apply_style, format_chart_label
 from fusedfolio.simulation import BacktestResult
 
 _GRID_PANELS = (
@@ -76,7 +76,12 @@ def plot_backtest(
         line = (
             {"color": BLUE, "width": 2} if each is result else {"color": next(colours), "width": 1}
         )
-        style = {"name": text(name), "legendgroup": name, "mode": "lines", "line": line}
+        style = {
+            "name": format_chart_label(name),
+            "legendgroup": name,
+            "mode": "lines",
+            "line": line,
+        }
         for row, series in enumerate((each.wealth, each.drawdown), 1):
             points = {"x": _as_timestamps(series.index), "y": series.to_numpy()}
             figure.add_scatter(row=row, col=1, showlegend=row == 1, **points, **style)

@@ -7,15 +7,9 @@ from fusedfolio._errors import join_messages
 from fusedfolio.data import format_label
 from fusedfolio.estimator import get_plan
 from fusedfolio.planning import Client, Orders, Plan
-from fusedfolio.reporting._columns import WORDS, Columns, tabled
-from fusedfolio.reporting._document import (
-    Document,
-    Section,
-    format_chance,
-    format_count,
-    format_percent,
-    format_rate,
-)
+from fusedfolio.reporting._columns import TEXT, Columns, build_table_section
+from fusedfolio.reporting._document import Document, Section
+from fusedfolio.reporting._format import format_chance, format_count, format_percent, format_rate
 from fusedfolio.reporting._plan_document import build_heading, build_plan_document
 from fusedfolio.reporting._plan_plots import draw_review
 from fusedfolio.reporting._view import PlanView
@@ -184,7 +178,7 @@ def _describe_changes(review: Review, old: PlanView, new: Plan) -> str:
     done = review.periods_done
     moved = abs(new.weights[0] - old.plan.weights[done]).sum() / 2
     answer = (
-        f"The new plan runs to {old.calendar.end(len(old.plan.floors))} too. It puts "
+        f"The new plan runs to {old.labels.format_end(len(old.plan.floors))} too. It puts "
         f"{format_percent(moved, 0)} of the money elsewhere than the old one meant to, and its "
         f"volatility is {format_percent(new.outlook.volatility[0])} a year where that one's would "
         f"be {format_percent(old.plan.outlook.volatility[done])}."
@@ -192,9 +186,8 @@ def _describe_changes(review: Review, old: PlanView, new: Plan) -> str:
     due = new.request.by_period.totals[0]
     if due:
         way = "paid in" if due > 0 else "taken out"
-        answer += (
-            f" By {old.calendar.end(done + 1)}, {old.format_money(abs(due))} is still to be {way}."
-        )
+        date = old.labels.format_end(done + 1)
+        answer += f" By {date}, {old.format_money(abs(due))} is still to be {way}."
     return answer
 
 
@@ -206,7 +199,9 @@ def _build_sections(review: Review, old: PlanView) -> Iterator[Section]:
         columns: Columns = {
             "Goal or floor": (floors["floor"], old.money_column),
             "Wealth": (floors["wealth"], old.money_column),
-            "Met": (floors["met"].map({True: "yes", False: "no"}), WORDS),
+            "Met": (floors["met"].map({True: "yes", False: "no"}), TEXT),
         }
         text = "At earlier dates, the wealth is that of following the plan."
-        yield tabled("Floors so far", text, old.calendar.labels(floors.index), columns)
+        yield build_table_section(
+            "Floors so far", text, old.labels.make_index(floors.index), columns
+        )

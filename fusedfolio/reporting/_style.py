@@ -16,7 +16,7 @@ _OTHERS = ("#7a5aa6", "#3aa6b9", "#8c6239", "#d1699b", "#8aa630", "#27354a", "#9
 PALETTE = (BLUE, AMBER, GREEN, RED, *_OTHERS)
 
 
-def text(name: Any) -> str:
+def format_chart_label(name: Any) -> str:
     """Return a name as a chart's label: escaped, since plotly reads tags, and shortened.
 
     A legend cannot wrap, so a long name loses its middle. The tables have it whole.

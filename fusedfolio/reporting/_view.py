@@ -8,9 +8,9 @@ import pandas as pd
 
 from fusedfolio._validation import Array
 from fusedfolio.planning import NEGLIGIBLE, Client, Orders, Plan
-from fusedfolio.reporting._calendar import Calendar, calendar_of
-from fusedfolio.reporting._columns import Form, money_form
-from fusedfolio.reporting._document import money_digits
+from fusedfolio.reporting._columns import ColumnFormat, make_money_column
+from fusedfolio.reporting._format import choose_money_digits
+from fusedfolio.reporting._period_labels import PeriodLabels, build_period_labels
 from fusedfolio.request import Fee, Request, find_part
 
 _UNSEEN = 1e-4  # a weight that is left out if its money would show as 0
@@ -42,14 +42,14 @@ class PlanView:
         return 0.0 if fee is None else fee.rate
 
     @cached_property
-    def calendar(self) -> Calendar:
-        return calendar_of(self.plan)
+    def labels(self) -> PeriodLabels:
+        return build_period_labels(self.plan)
 
     @cached_property
-    def money_column(self) -> Form:
+    def money_column(self) -> ColumnFormat:
         """The format of amounts, with as many decimals as the plan's size calls for."""
         paid_in = self.request.position.wealth + np.maximum(self.payments, 0).sum()
-        return money_form(max(self.request.invested, paid_in))
+        return make_money_column(max(self.request.invested, paid_in))
 
     def format_money(self, amount: float) -> str:
         return f"{self.client.currency} {self.money_column.text(amount)}".strip()
@@ -58,7 +58,7 @@ class PlanView:
     def min_shown(self) -> float:
         """The smallest amount that is shown."""
         invested = self.request.invested
-        unseen = min(10.0 ** -money_digits(invested) / 2, _UNSEEN * invested)
+        unseen = min(10.0 ** -choose_money_digits(invested) / 2, _UNSEEN * invested)
         return max(NEGLIGIBLE * invested, unseen)
 
     @cached_property

@@ -75,7 +75,7 @@ def resolve_request(
     role = _choose_benchmark_role(floors, confidence)
     benchmark = _read_benchmark(given, n_periods, role)
     taus = [read_per_asset(given[name], name, history, tau) for name, tau in _DEFAULT_TAUS.items()]
-    fee = check_rate(given["fee"], "fee", most=_MAX_FEE)
+    fee = check_rate(given["fee"], "fee", max_rate=_MAX_FEE)
     shared = _read_shared(given, history, calendar)
     shared["objective_terms"] = (Penalties(*taus), *shared["objective_terms"])
     shared["constraints"] += _read_keep(given, history)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.forecast import Resampler, choose_block_size
+from fusedfolio.forecast import BlockBootstrap, choose_block_size
 
 _NO_RISK = 1e-14  # a volatility that is only rounding
 _DRAWS = 2_000
@@ -48,7 +48,7 @@ def compare_sharpe_ratios(own: Array, other: Array, rows_per_year: int) -> dict[
     low = high = math.nan
     if math.isfinite(difference):
         terms = np.column_stack((own, other, own**2, other**2))
-        resampler = Resampler(terms, n, choose_block_size(None, n, n), np.add)
+        resampler = BlockBootstrap(terms, n, choose_block_size(None, n, n), np.add)
         means, squares = np.split(resampler.draw(np.random.default_rng(0), _DRAWS) / n, 2, axis=1)
         variances = np.maximum(squares - means**2, _NO_RISK**2)
         ratios = means * np.sqrt(rows_per_year * (n - 1) / n / variances)

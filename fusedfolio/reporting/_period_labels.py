@@ -14,23 +14,23 @@ _LATEST = 2250  # pandas has no later dates
 _YEAR_END_SLACK = pd.Timedelta(days=7)  # so that prices to 2 January end the year before
 
 
-class Calendar(NamedTuple):
+class PeriodLabels(NamedTuple):
     """Names periods, which count from 1: by date from `start`, or else by number."""
 
     period: str = "period"  # the noun, such as "month"
     years: float = 1.0  # a period's length
     start: pd.Timestamp | None = None
 
-    def name(self, j: int) -> str:
+    def format_period(self, j: int) -> str:
         """Return period j's name: "2031", "2031/32", "Mar 2031" or "year 8"."""
         if self.start is None:
             return f"{self.period} {j}"
         if self.period != "year":
-            return self.end(j).removeprefix("the end of ")
+            return self.format_end(j).removeprefix("the end of ")
         last = self._find_last_month(j)
         return str(last.year) if last.month == 12 else f"{last.year - 1}/{last:%y}"
 
-    def end(self, j: int) -> str:
+    def format_end(self, j: int) -> str:
         """Return when period j ends: "the end of 2031", "Mar 2031" or "the end of year 8"."""
         if self.start is None:
             return f"the end of {self.period} {j}"
@@ -41,20 +41,20 @@ class Calendar(NamedTuple):
             return f"the end of {last.year}"
         return f"{last:%b %Y}"
 
-    def span(self, first: int, last: int) -> str:
+    def format_span(self, first: int, last: int) -> str:
         """Return a phrase for a run of periods: "in 2031", or "from 2031 to 2035"."""
         if first == last:
-            return f"in {self.name(first)}"
+            return f"in {self.format_period(first)}"
         if self.start is None:
             return f"in {self.period}s {first} to {last}"
-        return f"from {self.name(first)} to {self.name(last)}"
+        return f"from {self.format_period(first)} to {self.format_period(last)}"
 
-    def labels(self, periods: Array) -> pd.Index:
+    def make_index(self, periods: Array) -> pd.Index:
         """Return a table's index for these periods: their names, or bare numbers if undated."""
-        label = str if self.start is None else self.name
+        label = str if self.start is None else self.format_period
         return pd.Index([label(j) for j in periods], name=self.period.capitalize())
 
-    def shown(self, n_periods: int) -> Array:
+    def select_listed_periods(self, n_periods: int) -> Array:
         """Return the periods that a table lists: all, or each year's last if there are many."""
         step = max(round(1 / self.years), 1) if n_periods > _MAX_LISTED_PERIODS else 1
         return np.union1d(np.arange(step, n_periods, step), [n_periods])
@@ -64,15 +64,15 @@ class Calendar(NamedTuple):
         return self.start - _YEAR_END_SLACK + pd.DateOffset(months=j * round(12 * self.years))
 
 
-def calendar_of(plan: Plan) -> Calendar:
+def build_period_labels(plan: Plan) -> PeriodLabels:
     """Return the plan's calendar, undated with hindsight, whose periods lie in the past."""
     calendar = plan.request.calendar
     period = name_period(calendar.rows_per_year, calendar.period_length)
     if plan.request.hindsight or plan.date is None:
-        return Calendar(period, calendar.years)
+        return PeriodLabels(period, calendar.years)
     if plan.date.year + calendar.years * calendar.n_periods > _LATEST:
-        return Calendar(period, calendar.years)
+        return PeriodLabels(period, calendar.years)
     days_before = round(calendar.start * calendar.years * 365.25)  # had the first period been whole
-    return Calendar(
+    return PeriodLabels(
         period, calendar.years, plan.date.tz_localize(None) - pd.Timedelta(days=days_before)
     )

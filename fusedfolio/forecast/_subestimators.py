@@ -14,21 +14,23 @@ from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance
 _FACTOR_TOL = 1e-8  # on a factor model's error, relative to the largest variance
 
 
-def estimated(estimator: BaseEstimator, history: History, parameter: str, attribute: str) -> Array:
+def fit_and_read(
+    estimator: BaseEstimator, history: History, parameter: str, attribute: str
+) -> Array:
     """Fit the estimator given as `parameter`, and return its `attribute` as finite numbers."""
     return _check_finite(_fit_and_get(estimator, history, parameter, attribute), history, parameter)
 
 
-def from_prior(prior: BaseEstimator, history: History) -> tuple[Array, Covariances]:
+def fit_prior(prior: BaseEstimator, history: History) -> tuple[Array, Covariances]:
     """Fit a skfolio prior, and return its means and covariance, in factor form if it has one."""
     distribution = _fit_and_get(prior, history, "prior_estimator", "return_distribution_")
     means = _check_finite(distribution.mu, history, "prior_estimator")
     matrix = _check_finite(distribution.covariance, history, "prior_estimator")
     factors = _to_factor_form(getattr(distribution, "factor_model", None), matrix)
-    return means, factors or checked_covariances([matrix], "prior_estimator")
+    return means, factors or check_covariances([matrix], "prior_estimator")
 
 
-def checked_covariances(matrices: list[Array], parameter: str) -> Covariances:
+def check_covariances(matrices: list[Array], parameter: str) -> Covariances:
     """Return the matrices as `Covariances`, or blame the estimator given as `parameter`."""
     try:
         return DenseCovariance(matrices)

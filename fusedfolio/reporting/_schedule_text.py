@@ -7,35 +7,37 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import format_list
-from fusedfolio.reporting._calendar import Calendar
+from fusedfolio.reporting._period_labels import PeriodLabels
 from fusedfolio.request import Flow, Goal
 
 Money = Callable[[float], str]
 
 
-def by_period(amounts: Any, calendar: Calendar, money: Money, max_runs: int = 12) -> str:
+def describe_by_period(amounts: Any, labels: PeriodLabels, money: Money, max_runs: int = 12) -> str:
     """Describe an amount per period, joining runs of equal amounts and leaving out zeros."""
     if np.ndim(amounts) == 0:
-        return f"{money(amounts)} in every {calendar.period}"
+        return f"{money(amounts)} in every {labels.period}"
     runs = []
     for amount, run in groupby(enumerate(amounts, 1), lambda pair: pair[1]):
         periods = [j for j, _ in run]
-        frequency = f" a {calendar.period}" if len(periods) > 1 else ""
+        frequency = f" a {labels.period}" if len(periods) > 1 else ""
         if amount:
-            runs.append(f"{money(amount)}{frequency} {calendar.span(periods[0], periods[-1])}")
+            runs.append(f"{money(amount)}{frequency} {labels.format_span(periods[0], periods[-1])}")
     return format_list(runs, max_runs, "; ") or "nothing"
 
 
-def flow_in_words(flow: Flow, n_periods: int, calendar: Calendar, money: Money) -> str:
+def describe_flow(flow: Flow, n_periods: int, labels: PeriodLabels, money: Money) -> str:
     """Describe a flow without its sign: "500 a month from 2031 to 2035"."""
     last = flow.end or n_periods
     recurs = flow.every or last > flow.start
-    frequency = f" a {flow.every or calendar.period}" if recurs else ""
+    frequency = f" a {flow.every or labels.period}" if recurs else ""
     indexation = ", in today's money and rising with inflation" if flow.indexed else ""
-    return f"{money(abs(flow.amount))}{frequency} {calendar.span(flow.start, last)}{indexation}"
+    return (
+        f"{money(abs(flow.amount))}{frequency} {labels.format_span(flow.start, last)}{indexation}"
+    )
 
 
-def goal_in_words(goal: Goal, calendar: Calendar, money: Money) -> str:
+def describe_goal(goal: Goal, labels: PeriodLabels, money: Money) -> str:
     """Describe a goal: "50,000 by the end of 2031"."""
     indexation = " in today's money" if goal.indexed else ""
-    return f"{money(goal.amount)}{indexation} by {calendar.end(goal.period)}"
+    return f"{money(goal.amount)}{indexation} by {labels.format_end(goal.period)}"
