@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.random import Generator
 
 from benchmarks.baseline import Check, Figure, Kind
 from benchmarks.markets import SETS, add_cash, load, load_long
-from benchmarks.requests import draw_investor
+from benchmarks.requests import draw_confidence_model, draw_investor
 from benchmarks.runner import Part, Results, run_parts
 from benchmarks.timing import read_processor_time, time_in_turns
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError
@@ -52,19 +51,6 @@ def _fit_without_diagnostics(model: FusedLassoMultiPeriod, X: pd.DataFrame) -> N
 
     with suppress_warnings():
         model.fit(X)
-
-
-def draw_confidence_model(rng: Generator, X: pd.DataFrame, n_periods: int) -> FusedLassoMultiPeriod:
-    """Draw an investor with a confidence, a capital floor and sometimes one dated floor."""
-    parameters = draw_investor(rng, X, n_periods)
-    parameters["confidence"] = rng.choice([0.75, 0.8, 0.9, 0.9, 0.95, 0.99])
-    if rng.random() < 0.4:
-        flows = parameters["cash_flows"]
-        paid_in = 1 if flows is None else 1 + flows.sum()
-        period = rng.integers(n_periods // 2, n_periods)
-        parameters["floors"] = np.zeros(n_periods)
-        parameters["floors"][period] = max(paid_in, 0.3) * rng.uniform(0.8, 1.3)
-    return FusedLassoMultiPeriod(capital_floor=rng.uniform(0.75, 1), **parameters)
 
 
 def run_trial(model: FusedLassoMultiPeriod, X: pd.DataFrame) -> Trial:

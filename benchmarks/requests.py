@@ -210,3 +210,16 @@ def build_crowded_mandates() -> dict[str, Problem]:
         "20 stocks, 360 months of withdrawals": build_problem(stocks, **pension),
         "SP500, 12 months, from 0.01% to 1% each": build_problem(load("SP500")[-260:], **fund),
     }
+
+
+def draw_confidence_model(rng: Generator, X: pd.DataFrame, n_periods: int) -> FusedLassoMultiPeriod:
+    """Draw an investor with a confidence, a capital floor and sometimes one dated floor."""
+    parameters = draw_investor(rng, X, n_periods)
+    parameters["confidence"] = rng.choice([0.75, 0.8, 0.9, 0.9, 0.95, 0.99])
+    if rng.random() < 0.4:
+        flows = parameters["cash_flows"]
+        paid_in = 1 if flows is None else 1 + flows.sum()
+        period = rng.integers(n_periods // 2, n_periods)
+        parameters["floors"] = np.zeros(n_periods)
+        parameters["floors"][period] = max(paid_in, 0.3) * rng.uniform(0.8, 1.3)
+    return FusedLassoMultiPeriod(capital_floor=rng.uniform(0.75, 1), **parameters)

@@ -18,7 +18,7 @@ import pandas as pd
 from skfolio.model_selection import WalkForward
 
 import fusedfolio as ff
-from benchmarks import clients, picking, planning, reading, requests, speed, trading
+from benchmarks import clients, picking, reading, requests, speed, trading
 from benchmarks.markets import PAPER_TAUS, SETS, add_cash, load, load_long, make_factor_market
 from benchmarks.timing import Call
 
@@ -156,7 +156,7 @@ add_workload("fit.20_years_daily", prepare_large_fit, 500, 20 * 252, 252)
 def prepare_random_confidences(n_requests: int) -> Call:
     X = load_funds()
     rngs = (np.random.default_rng((0, 10, k)) for k in range(n_requests))
-    models = [planning.draw_confidence_model(rng, X, 10) for rng in rngs]
+    models = [requests.draw_confidence_model(rng, X, 10) for rng in rngs]
 
     def fit_all() -> None:
         for model in models:
