@@ -38,7 +38,7 @@ _FILLER = re.compile(
 )
 
 
-class Spelled(NamedTuple):
+class DateParts(NamedTuple):
     """Three numbers, and the orders of y, m and d that they could be in. Day 0 is a month's end."""
 
     numbers: tuple[int, int, int]
@@ -46,7 +46,7 @@ class Spelled(NamedTuple):
     seconds: int = 0
 
 
-def spell(cell: str) -> Spelled | None:
+def split_date(cell: str) -> DateParts | None:
     """Take a cell apart as a date. None if it has not the shape of one; bare numbers have not."""
     if not 5 <= len(cell) <= 60 or cell.replace(".", "", 1).removeprefix("-").isdigit():
         return None
@@ -60,10 +60,10 @@ def spell(cell: str) -> Spelled | None:
     return None if date is None else date._replace(seconds=seconds)
 
 
-def are_dates(cells: Array) -> Array:
+def mark_dates(cells: Array) -> Array:
     """Marks the cells that `spell` one."""
     marks = _are_iso(cells)
-    marks[~marks] = [spell(cell) is not None for cell in cells[~marks]]
+    marks[~marks] = [split_date(cell) is not None for cell in cells[~marks]]
     return marks
 
 
@@ -74,27 +74,27 @@ def _are_iso(cells: Array) -> Array:
     )
 
 
-def _numeric(text: str) -> Spelled | None:
+def _numeric(text: str) -> DateParts | None:
     if found := re.fullmatch(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)", text):
-        return Spelled((int(found[1]), int(found[2]), int(found[3])), ("ymd",))
+        return DateParts((int(found[1]), int(found[2]), int(found[3])), ("ymd",))
     if found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)", text):
         orders = ("dmy", "mdy", "ymd")[: 2 if len(found[4]) == 4 else 3]
-        return Spelled(
+        return DateParts(
             (int(found[1]), int(found[3]), int(found[4])),
             (*orders, "dots") if found[2] == "." else orders,
         )
     if found := re.fullmatch(r"(?P<y>\d{4})[-/m年](?P<m>\d\d?)月?", text) or re.fullmatch(
         r"(?P<m>\d\d?)[-/](?P<y>\d{4})", text
     ):
-        return Spelled((int(found["y"]), int(found["m"]), 0), ("ymd",))
+        return DateParts((int(found["y"]), int(found["m"]), 0), ("ymd",))
     if found := re.fullmatch(r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])", text) or re.fullmatch(
         r"q(?P<q>[1-4])[- /](?P<y>\d{4})", text
     ):
-        return Spelled((int(found["y"]), 3 * int(found["q"]), 0), ("ymd",))
+        return DateParts((int(found["y"]), 3 * int(found["q"]), 0), ("ymd",))
     return None
 
 
-def _named_month(text: str) -> Spelled | None:
+def _named_month(text: str) -> DateParts | None:
     words, digits = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
     if len(words) != 1 or len(digits) not in (1, 2) or re.search(r"[^\w\s,./'-]|\d{5}", text):
         return None
@@ -102,7 +102,7 @@ def _named_month(text: str) -> Spelled | None:
     year, day, *_ = [*(digits if len(digits[0]) == 4 else digits[::-1]), "0"]
     if not month or len(year) not in (2, 4) or len(day) > 2:
         return None
-    return Spelled((int(year), month, int(day)), ("ymd",))
+    return DateParts((int(year), month, int(day)), ("ymd",))
 
 
 def parse_dates(
@@ -114,7 +114,7 @@ def parse_dates(
         dates = pd.to_datetime(distinct.astype("U10"), format="%Y-%m-%d", errors="coerce")
         if not dates.hasnans:
             return dates[codes]
-    spelled = [date for date in map(spell, distinct) if date]
+    spelled = [date for date in map(split_date, distinct) if date]
     open_orders = [set(date.orders) for date in spelled if len(date.orders) > 1]
     orders = (
         [o for o in ("dmy", "mdy", "ymd") if all(o in each for each in open_orders)]
@@ -144,13 +144,15 @@ def parse_dates(
     return dates[codes]
 
 
-def numeric_dates(values: Array, later: int = 0) -> pd.DatetimeIndex | None:
+def parse_numeric_dates(values: Array, later: int = 0) -> pd.DatetimeIndex | None:
     """Read numbers as years, YYYYMM, YYYY.MM, YYYYMMDD, serials or Unix times, if all fit one."""
     if not len(values):
         return None
     if (values % 1).any() and 1700 < values.min() <= values.max() < 2200:
         months = (100 * values).round(6)  # 2001.1 is October
-        return numeric_dates(months) if not (months % 1).any() and (months % 100).all() else None
+        return (
+            parse_numeric_dates(months) if not (months % 1).any() and (months % 100).all() else None
+        )
     low, high, whole = values.min(), values.max(), values.astype(np.int64)
     if low >= 1e4 and high < 8e4:
         return _index(np.datetime64("1899-12-30") + (whole + later).astype("timedelta64[D]"))
@@ -161,7 +163,7 @@ def numeric_dates(values: Array, later: int = 0) -> pd.DatetimeIndex | None:
         if 1800 * size <= low and high < 2200 * size and (values == whole).all():
             dates = _read(
                 [
-                    Spelled((n // 10_000, n // 100 % 100, n % 100), ("ymd",))
+                    DateParts((n // 10_000, n // 100 % 100, n % 100), ("ymd",))
                     for n in padded.tolist()
                 ],
                 "ymd",
@@ -170,7 +172,7 @@ def numeric_dates(values: Array, later: int = 0) -> pd.DatetimeIndex | None:
     return None
 
 
-def _read(spelled: list[Spelled], order: str) -> pd.DatetimeIndex:
+def _read(spelled: list[DateParts], order: str) -> pd.DatetimeIndex:
     days, latest = [], datetime.date.today().year + 5
     for date in spelled:
         parts = dict(zip(order if len(date.orders) > 1 else "ymd", date.numbers))

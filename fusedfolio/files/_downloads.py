@@ -11,7 +11,7 @@ import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, format_list, warn
 from fusedfolio.data import HOLIDAY_DAYS, describe_frequency, format_label, infer_rows_per_year
-from fusedfolio.files._words import ADJUSTED_FIELDS, PRICE_FIELDS, name
+from fusedfolio.files._words import ADJUSTED_FIELDS, PRICE_FIELDS, clean_name
 
 Paths = str | Path | Iterable[str | Path]
 
@@ -67,12 +67,12 @@ def _is_table(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES and not note and not path.name.startswith("~$")
 
 
-def under_its_ticker(download: Download) -> Download:
+def name_after_file(download: Download) -> Download:
     """A file of one asset that does not name it is named for it."""
     if not download.nameless:
         return download
     stem, currency = Path(download.path).stem, next(iter(download.currencies.values()), None)
-    ticker = name(_AROUND_TICKERS.sub("", _AROUND_TICKERS.sub("", stem)))
+    ticker = clean_name(_AROUND_TICKERS.sub("", _AROUND_TICKERS.sub("", stem)))
     if found := _STOOQ.fullmatch(ticker) if ticker.islower() else None:
         ticker, currency = (
             (found[1] or found[3]).upper(),
@@ -85,7 +85,7 @@ def under_its_ticker(download: Download) -> Download:
     return download._replace(frame=frame, currencies={ticker: currency} if currency else {})
 
 
-def join(downloads: list[Download]) -> Download:
+def join_downloads(downloads: list[Download]) -> Download:
     """On all their dates. Prices are joined before any return is taken, so no holiday loses one."""
     if len(downloads) > 1:
         _check_alike(downloads)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from fusedfolio._errors import InputError, format_list, format_message
 from fusedfolio._validation import Array
-from fusedfolio.files._dates import numeric_dates
+from fusedfolio.files._dates import parse_numeric_dates
 from fusedfolio.files._text import decode_text
 
 MAX_BYTES = 400_000_000  # of a file, or of a workbook's unpacked contents
@@ -52,22 +52,22 @@ def read_grids(
     try:
         if path.is_dir():
             raise InputError("This is a folder. Name a file in it.")
-        refuse_above(path.stat().st_size, MAX_BYTES, "bytes")
+        check_size(path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1 if not path.is_file() else -1)
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the path.") from None
-    refuse_above(len(data), MAX_BYTES, "bytes")
+    check_size(len(data), MAX_BYTES, "bytes")
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"The file is {what}. Save the table as CSV, .xlsx or Parquet.")
     if not data.startswith((b"PK\x03\x04", b"PAR1")):
-        return {"": text_grid(decode_text(data, path.name, encoding))}
+        return {"": parse_text(decode_text(data, path.name, encoding))}
     try:
         return (
             _with_unsaved_formulas(data, _sheets(data, sheet))
             if data.startswith(b"PK")
-            else {"": frame_grid(parquet_frame(io.BytesIO(data)))}
+            else {"": frame_to_grid(read_parquet(io.BytesIO(data)))}
         )
     except InputError:
         raise
@@ -78,18 +78,18 @@ def read_grids(
         ) from None
 
 
-def refuse_above(size: int, limit: int, what: str) -> None:
+def check_size(size: int, limit: int, what: str) -> None:
     if size > limit:
         raise InputError(
             f"The file has {size:,} {what}; the limit is {limit:,}. Keep fewer dates or assets."
         )
 
 
-def text_grid(text: str) -> Grid:
+def parse_text(text: str) -> Grid:
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text.strip():
         raise InputError("The file is empty. Export the table again.")
-    refuse_above(text.count("\n"), MAX_CELLS, "lines")
+    check_size(text.count("\n"), MAX_CELLS, "lines")
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
         text = text[declared.end() - 1 :]
     separator = declared[1] if declared and declared[1] in ",;\t| " else _separator(text)
@@ -99,8 +99,8 @@ def text_grid(text: str) -> Grid:
     width = 1 + max(
         len(line.split()) if separator == " " else line.count(separator) for line in lines
     )
-    refuse_above(width, MAX_COLUMNS, "columns")
-    refuse_above(width * len(lines), MAX_CELLS, "cells")
+    check_size(width, MAX_COLUMNS, "columns")
+    check_size(width * len(lines), MAX_CELLS, "cells")
     if len(lines) < width and separator != " " and '"' not in text:  # pandas is slow on few rows
         rows = (
             [cell.lstrip(" ") for cell in line.split(separator)]
@@ -145,7 +145,7 @@ def _separator(text: str) -> str:
 
 def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        refuse_above(
+        check_size(
             sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes unpacked"
         )
     import openpyxl
@@ -177,7 +177,7 @@ def _sheet_grid(page: Any) -> Grid:
     for row in page.iter_rows():
         rows.append([_as_shown(cell) for cell in row])
         width = max(width, len(rows[-1]))
-        refuse_above(width * len(rows), MAX_WORKBOOK_CELLS, "cells or more in a sheet")
+        check_size(width * len(rows), MAX_WORKBOOK_CELLS, "cells or more in a sheet")
     cells = np.full((len(rows), width), "", object)
     for line, row in zip(cells, rows):
         line[: len(row)] = row
@@ -215,19 +215,19 @@ def _with_unsaved_formulas(data: bytes, grids: dict[str, Grid]) -> dict[str, Gri
     return grids
 
 
-def parquet_frame(source: Path | io.BytesIO) -> pd.DataFrame:
+def read_parquet(source: Path | io.BytesIO) -> pd.DataFrame:
     """With its index as columns; but not one of bare whole numbers that are no dates."""
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(source)
-    refuse_above(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
+    check_size(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
     frame = file.read(use_threads=False, use_pandas_metadata=True).to_pandas(
         use_threads=False, self_destruct=True
     )
     if frame.index.names == [None] and frame.index.dtype.kind in "iu":
         if (
             isinstance(frame.index, pd.RangeIndex)
-            or numeric_dates(frame.index.to_numpy(float)) is None
+            or parse_numeric_dates(frame.index.to_numpy(float)) is None
         ):
             return frame
         frame = frame.rename_axis("row")
@@ -235,7 +235,7 @@ def parquet_frame(source: Path | io.BytesIO) -> pd.DataFrame:
         return frame.reset_index(allow_duplicates=True)
 
 
-def frame_grid(frame: pd.DataFrame) -> Grid:
+def frame_to_grid(frame: pd.DataFrame) -> Grid:
     header = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
     return Grid(np.frompyfunc(as_text, 1, 1)(np.vstack((*header, frame.to_numpy(object)))), None)
 

@@ -13,13 +13,13 @@ from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import Stated, find_currency, is_cash
 from fusedfolio.files._grid import as_text
 from fusedfolio.files._list_layout import UNITS, AssetList
-from fusedfolio.files._lists import check_one_currency, currencies, figures
+from fusedfolio.files._lists import check_one_currency, find_row_currencies, parse_figures
 from fusedfolio.files._numbers import is_missing, is_number, parse_numbers
-from fusedfolio.files._positions import IN_PENCE, described, scale_of
-from fusedfolio.files._repeats import latest_only, without_lots, without_totals
-from fusedfolio.files._source import ReadOptions, naming, only_sheet
-from fusedfolio.files._statement import find_positions, value_column
-from fusedfolio.files._words import PRICE_FIELDS, TOTALS, folded, word
+from fusedfolio.files._positions import IN_PENCE, describe_positions, find_scale
+from fusedfolio.files._repeats import drop_lots, drop_totals, keep_latest_statement
+from fusedfolio.files._source import ReadOptions, find_in_sheets, prefix_errors
+from fusedfolio.files._statement import find_positions, find_value_column
+from fusedfolio.files._words import PRICE_FIELDS, TOTALS, fold_name, normalize_title
 
 _QUANTITY = re.compile(
     r"^(?!.*(price|value|cost|class|percent|per|purchas|bought|sold|availab|pending|loan))"
@@ -58,11 +58,11 @@ def read_holdings(
     if unit not in (None, *UNITS):
         raise invalid_parameter("unit", f'must be "value", "shares" or "weight", not {unit!r}.')
     settings, known = ReadOptions(**options), [] if assets is None else list(assets)
-    with naming(path) as file:
-        grid, blocks = only_sheet(file, settings, find_positions)
+    with prefix_errors(path) as file:
+        grid, blocks = find_in_sheets(file, settings, find_positions)
         unit = unit or _common_unit(blocks)
         tables = (
-            described(each, known, settings.dayfirst).join(
+            describe_positions(each, known, settings.dayfirst).join(
                 _Block(each, grid.separator, settings.decimal).rows(unit)
             )
             for each in blocks
@@ -71,7 +71,7 @@ def read_holdings(
         rows["asset"] = _one_spelling(rows["asset"], set(known))
         signed = ["figure", "shares", "value"]
         rows[signed] = rows[signed].mask(rows["short"].astype(bool), -rows[signed].abs(), axis=0)
-        rows = without_totals(without_lots(latest_only(rows, file), file), set(known), file)
+        rows = drop_totals(drop_lots(keep_latest_statement(rows, file), file), set(known), file)
         if unit in ("value", None):
             check_one_currency(list(rows["asset"]), list(rows["currency"].fillna("")), "values")
         holdings = rows.groupby("asset", sort=False)["figure"].sum().rename_axis(None)
@@ -83,7 +83,7 @@ def read_holdings(
 
 
 def _one_spelling(names: pd.Series, known: set[str]) -> pd.Series:
-    first = names.groupby(names.map(folded)).transform("first")
+    first = names.groupby(names.map(fold_name)).transform("first")
     return names.where(names.isin(known), first)
 
 
@@ -92,7 +92,7 @@ def _common_unit(blocks: list[AssetList]) -> str | None:
     for unit in UNITS:
         columns = [_Block.column(each, unit) for each in blocks]
         if None not in columns:
-            words = [word(title) for title in blocks[0].titles]
+            words = [normalize_title(title) for title in blocks[0].titles]
             doubtful = words[columns[0] or 0] == "amount" and set(words) & set(PRICE_FIELDS)
             if not doubtful or _Block.column(blocks[0], "shares") is not None:
                 return unit
@@ -109,9 +109,9 @@ class _Block:
 
     @staticmethod
     def column(found: AssetList, what: str) -> int | None:
-        words = [word(title) for title in found.titles]
+        words = [normalize_title(title) for title in found.titles]
         if what == "value":
-            return value_column(found.titles)
+            return find_value_column(found.titles)
         exact = [words.index(each) for each in UNITS.get(what, PRICE_FIELDS) if each in words]
         pattern = {"shares": _QUANTITY, "price": _PRICE}.get(what)
         like = [c for c, each in enumerate(words) if pattern and pattern.search(each)]
@@ -135,12 +135,12 @@ class _Block:
         for r in np.flatnonzero([is_cash(each) for each in found.assets]):
             if is_missing(cells[r, column]) and len(own := [*filter(is_number, cells[r])]) == 1:
                 cells[r, column] = own[0]  # a line of cash need not keep to the columns
-        total = [word(each) in TOTALS or not each for each in found.assets]
+        total = [normalize_title(each) in TOTALS or not each for each in found.assets]
         cells[np.array(total) & ~np.vectorize(is_number)(cells[:, column]), column] = "0"
-        figure, signed = figures(found._replace(cells=cells), column, *self.how)
-        figure = figure * scale_of(found.titles[column])
+        figure, signed = parse_figures(found._replace(cells=cells), column, *self.how)
+        figure = figure * find_scale(found.titles[column])
         converted = np.abs(figure / np.where(shares * price, shares * price, np.nan) - 1) > _SAME
-        codes = currencies(found, column)
+        codes = find_row_currencies(found, column)
         own_sign = np.array([find_currency(cell) is not None for cell in cells[:, column]])
         return pd.DataFrame(
             {
@@ -171,7 +171,7 @@ class _Block:
         numeric = [c for c in range(cells.shape[1]) if any(map(is_number, cells[:, c]))]
         if len(numeric) == 1:
             return numeric[0]
-        if (amount := self.column(self.found, "value")) is not None and word(
+        if (amount := self.column(self.found, "value")) is not None and normalize_title(
             self.found.titles[amount]
         ) == "amount":
             return amount

@@ -20,7 +20,7 @@ from fusedfolio.files._words import PRICE_FIELDS, RETURN_FIELDS
 _SAMPLE, _LEAST_COLUMNS = 100_000, 10  # values
 
 
-def kind_of(table: Table, prices: pd.DataFrame | None = None) -> str:
+def infer_kind(table: Table, prices: pd.DataFrame | None = None) -> str:
     """What the numbers must be. Where they could be two things, and no `prices` tell, ask."""
     frame = _sample(table.frame).dropna(axis=1, how="all")
     values, notes = frame.to_numpy(), table.notes.lower()

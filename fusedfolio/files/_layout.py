@@ -9,9 +9,9 @@ import pandas as pd
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.files._dates import are_dates, spell
+from fusedfolio.files._dates import mark_dates, split_date
 from fusedfolio.files._numbers import is_missing, is_number
-from fusedfolio.files._words import TICKERS, TOTALS, means_date, name, word
+from fusedfolio.files._words import TICKERS, TOTALS, clean_name, is_date_title, normalize_title
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 300, 12
 
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 
 def find_table(cells: Array) -> Layout:
     """The first table. One with its dates along the top is turned."""
-    rows, columns = filled(cells)
+    rows, columns = find_filled(cells)
     cells = cells[np.ix_(rows, columns)]
     if not cells.size:
         raise InputError("The file is empty. Export the table again.")
@@ -48,7 +48,9 @@ def find_table(cells: Array) -> Layout:
     _refuse_lost_first_row(cells, first, rows, date_column or 0)
     stop = _end_of_table(cells, is_data, first, rows, date_column or 0)
     body = first + np.flatnonzero(is_data[first:stop])
-    above = [[name(cell) for cell in row] for row in cells[max(0, first - _SAMPLE_ROWS) : first]]
+    above = [
+        [clean_name(cell) for cell in row] for row in cells[max(0, first - _SAMPLE_ROWS) : first]
+    ]
     second = int(rows[stop]) + 1 if stop < len(cells) else None
     return Layout(
         above,
@@ -62,7 +64,7 @@ def find_table(cells: Array) -> Layout:
     )
 
 
-def filled(cells: Array) -> tuple[Array, Array]:
+def find_filled(cells: Array) -> tuple[Array, Array]:
     """The rows and the columns that hold anything."""
     used = cells != ""
     rows = [r for r in np.flatnonzero(used.any(axis=1)) if any(map(str.strip, cells[r]))]
@@ -79,7 +81,7 @@ def _date_column(cells: Array) -> int | None:
     sample = [row for row in cells[:_SAMPLE_ROWS] if any(map(is_number, row[:2000]))]
     width = cells.shape[1]
     columns = [c for c in range(width) if c < _SAMPLE_COLUMNS or c >= width - 3]
-    dated = are_dates(np.array([row[columns] for row in sample], object).ravel())
+    dated = mark_dates(np.array([row[columns] for row in sample], object).ravel())
     counts = Counter(dict(zip(columns, dated.reshape(-1, len(columns)).sum(axis=0).tolist())))
     best, count = counts.most_common(1)[0]
     return best if count and count >= len(sample) / 3 else None
@@ -87,7 +89,7 @@ def _date_column(cells: Array) -> int | None:
 
 def _row_of_dates(cells: Array) -> int | None:
     for r, row in enumerate(cells[:20]):
-        dates = [spell(cell) for cell in row[1:_SAMPLE_COLUMNS]]
+        dates = [split_date(cell) for cell in row[1:_SAMPLE_COLUMNS]]
         if len(set(dates) - {None}) >= max(2, 0.7 * len(dates)) and not any(
             map(is_number, row[1:_SAMPLE_COLUMNS])
         ):
@@ -97,7 +99,7 @@ def _row_of_dates(cells: Array) -> int | None:
 
 def _dated_rows(cells: Array, column: int) -> Array:
     codes, distinct = pd.factorize(cells[:, column])
-    return are_dates(distinct)[codes]
+    return mark_dates(distinct)[codes]
 
 
 def _strays(cells: Array, is_data: Array, first: int, key: int) -> Array:
@@ -120,7 +122,7 @@ def _numeric_rows(cells: Array) -> Array:
         gaps[0] = False  # a header of numbered assets
         return leading | gaps
     return followed & np.array(
-        [word(cell) not in TOTALS and not means_date(cell) for cell in cells[:, 0]]
+        [normalize_title(cell) not in TOTALS and not is_date_title(cell) for cell in cells[:, 0]]
     )
 
 
@@ -146,7 +148,11 @@ def _first_data_row(cells: Array, is_data: Array) -> int:
 
 def _refuse_lost_first_row(cells: Array, first: int, rows: Array, key: int) -> None:
     """Numbers between the header and the data are a row whose date is broken, not a title."""
-    if first < 2 or means_date(cells[first - 1, key]) or word(cells[first - 1, key]) in TICKERS:
+    if (
+        first < 2
+        or is_date_title(cells[first - 1, key])
+        or normalize_title(cells[first - 1, key]) in TICKERS
+    ):
         return
     above, values = (_ends(np.delete(cells[r], key)) for r in (first - 2, first - 1))
     numbers = sum(map(is_number, values))
@@ -154,7 +160,7 @@ def _refuse_lost_first_row(cells: Array, first: int, rows: Array, key: int) -> N
         numbers
         and 2 * numbers >= len(values)
         and all(above)
-        and (len(values) > 1 or means_date(cells[first - 2, key]))
+        and (len(values) > 1 or is_date_title(cells[first - 2, key]))
     ):
         raise _unlabelled(rows[first - 1] + 1, cells[first - 1, key])
 
@@ -168,13 +174,15 @@ def _unlabelled(line: int, label: str) -> InputError:
 
 def _end_of_table(cells: Array, is_data: Array, first: int, rows: Array, key: int) -> int:
     """Pass over comments, totals and repeats of the header, up to another table or the end."""
-    headers = {tuple(map(word, row)) for row in cells[max(0, first - 3) : first]}
+    headers = {tuple(map(normalize_title, row)) for row in cells[max(0, first - 3) : first]}
     last = np.flatnonzero(is_data)[-1]
     for r in first + np.flatnonzero(~is_data[first:]):
         row, label = cells[r], cells[r, key].strip()
         numbers = sum(map(is_number, _ends(np.delete(row, key))))
-        new_title = not is_data[r - 1] and tuple(map(word, cells[r - 1])) not in headers
-        if word(label) in TOTALS or (tuple(map(word, row)) in headers and not new_title):
+        new_title = not is_data[r - 1] and tuple(map(normalize_title, cells[r - 1])) not in headers
+        if normalize_title(label) in TOTALS or (
+            tuple(map(normalize_title, row)) in headers and not new_title
+        ):
             continue
         if numbers and (r < last or not label or any(map(str.isdigit, label))):
             raise _unlabelled(rows[r] + 1, label)

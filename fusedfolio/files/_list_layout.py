@@ -8,24 +8,24 @@ import numpy as np
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
 from fusedfolio.data import SIGNS
-from fusedfolio.files._dates import spell
-from fusedfolio.files._layout import filled
+from fusedfolio.files._dates import split_date
+from fusedfolio.files._layout import find_filled
 from fusedfolio.files._numbers import is_number
-from fusedfolio.files._words import TICKERS, TOTALS, name, spaced, word
+from fusedfolio.files._words import TICKERS, TOTALS, clean_name, normalize_title, split_titles
 
 UNITS = {
-    "value": spaced(
+    "value": split_titles(
         "marketvalue mktval value currentvalue totalvalue positionvalue money balance wert betrag "
         "valeur amount"
     ),
-    "shares": spaced(
+    "shares": split_titles(
         "shares quantity qty units numberofshares stuck anzahl quantite aantal cantidad quantita"
     ),
-    "weight": spaced("weight weights allocation percent pct gewicht anteil"),
+    "weight": split_titles("weight weights allocation percent pct gewicht anteil"),
 }
 
 
-_LEVELS = set(spaced("group groups sector industry country region class assetclass category"))
+_LEVELS = set(split_titles("group groups sector industry country region class assetclass category"))
 
 
 FIGURES = {title for titles in UNITS.values() for title in titles}
@@ -41,14 +41,16 @@ class AssetList(NamedTuple):
     key: str = ""  # the title of the assets' column
 
 
-def find_list(cells: Array) -> AssetList:
-    rows, columns = filled(cells)
+def find_asset_list(cells: Array) -> AssetList:
+    rows, columns = find_filled(cells)
     cells = cells[np.ix_(rows, columns)]
     wide = np.flatnonzero((cells != "").sum(axis=1) > 1)
     if not wide.size:
         raise InputError("The file needs a row per asset, with its name and one more column.")
     header = _header_row(cells, wide)
-    titles = [""] * cells.shape[1] if header is None else [name(cell) for cell in cells[header]]
+    titles = (
+        [""] * cells.shape[1] if header is None else [clean_name(cell) for cell in cells[header]]
+    )
     first, last = wide[0] if header is None else header + 1, wide[-1]
     if first > last:
         raise InputError("The file has a header but no assets. Add a row for each.")
@@ -62,9 +64,9 @@ def find_list(cells: Array) -> AssetList:
     body = [
         r
         for r in range(first, last + 1)
-        if word(cells[r, key]) not in TOTALS and not _is_note(cells[r], key)
+        if normalize_title(cells[r, key]) not in TOTALS and not _is_note(cells[r], key)
     ]
-    if not body or (nameless := [r for r in body if not name(cells[r, key])]):
+    if not body or (nameless := [r for r in body if not clean_name(cells[r, key])]):
         raise InputError(
             f"Line {rows[nameless[0] if body else first] + 1} names no asset. Name it, or remove "
             "the line."
@@ -83,7 +85,7 @@ def find_list(cells: Array) -> AssetList:
             "the separator."
         )
     return AssetList(
-        [name(cells[r, key]) for r in body],
+        [clean_name(cells[r, key]) for r in body],
         [titles[c] for c in others],
         cells[np.ix_(body, others)],
         rows[body] + 1,
@@ -94,7 +96,8 @@ def find_list(cells: Array) -> AssetList:
 def _header_row(cells: Array, wide: Array) -> int | None:
     """The row with most known titles; else a row of text above the first with a number."""
     known = [
-        sum(word(cell) in TICKERS | FIGURES | _LEVELS for cell in cells[r, :50]) for r in wide[:30]
+        sum(normalize_title(cell) in TICKERS | FIGURES | _LEVELS for cell in cells[r, :50])
+        for r in wide[:30]
     ]
     best = int(np.argmax(known))
     if known[best] and not any(map(is_number, cells[wide[best], :50])):
@@ -105,14 +108,16 @@ def _header_row(cells: Array, wide: Array) -> int | None:
 
 
 def _asset_column(body: Array, titles: list[str]) -> int:
-    words = [word(title) for title in titles]
+    words = [normalize_title(title) for title in titles]
     named = [c for c, each in enumerate(words) if each in TICKERS]
     if named:
         return min(named, key=lambda c: words[c] not in ("ticker", "symbol"))
     text = (
         c
         for c, each in enumerate(words)
-        if each not in FIGURES | _LEVELS and not is_number(body[0, c]) and not spell(body[0, c])
+        if each not in FIGURES | _LEVELS
+        and not is_number(body[0, c])
+        and not split_date(body[0, c])
     )
     return next(text, 0)
 

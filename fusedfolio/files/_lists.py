@@ -12,18 +12,18 @@ import pandas as pd
 from fusedfolio._errors import DataWarning, InputError, format_list, warn
 from fusedfolio._validation import Array
 from fusedfolio.data import CODES, PENCE, find_currency
-from fusedfolio.files._dates import spell
-from fusedfolio.files._list_layout import AssetList, find_list
+from fusedfolio.files._dates import split_date
+from fusedfolio.files._list_layout import AssetList, find_asset_list
 from fusedfolio.files._numbers import is_number, parse_numbers
-from fusedfolio.files._source import ReadOptions, naming, only_sheet
+from fusedfolio.files._source import ReadOptions, find_in_sheets, prefix_errors
 from fusedfolio.files._words import (
     CURRENCIES,
     PRICE_FIELDS,
     TICKERS,
-    folded,
+    clean_name,
+    fold_name,
     match_spelling,
-    name,
-    word,
+    normalize_title,
 )
 
 _LARGEST_LIST = 2_000_000  # bytes; a larger file is a table by date
@@ -49,12 +49,12 @@ def read_groups(
     dict
         A list of groups for each asset.
     """
-    with naming(path) as file:
-        _, found = only_sheet(file, ReadOptions(**options), find_list)
+    with prefix_errors(path) as file:
+        _, found = find_in_sheets(file, ReadOptions(**options), find_asset_list)
         groups: dict[str, list[str]] = {}
         spellings: dict[str, str] = {}  # "tech" is Tech, if that came first
         for asset, row, line in zip(match_spelling(found.assets, assets), found.cells, found.lines):
-            levels = [spellings.setdefault(folded(cell), name(cell)) for cell in row]
+            levels = [spellings.setdefault(fold_name(cell), clean_name(cell)) for cell in row]
             if not all(levels):
                 raise InputError(
                     f"A group of {asset} (line {line}) is empty. Fill in every row, with Other if "
@@ -76,11 +76,11 @@ def read_quotes(path: Path, options: ReadOptions) -> pd.DataFrame | None:
     if (listed := _list_of_assets(path, options)) is None:
         return None
     separator, found = listed
-    words = [word(title) for title in found.titles]
+    words = [normalize_title(title) for title in found.titles]
     if (field := next((each for each in PRICE_FIELDS if each in words), None)) is None:
         return None
-    values, _ = figures(found, words.index(field), separator, options.decimal)
-    codes = np.array(currencies(found, words.index(field)), object)
+    values, _ = parse_figures(found, words.index(field), separator, options.decimal)
+    codes = np.array(find_row_currencies(found, words.index(field)), object)
     if (pence := codes == PENCE).any():
         values[pence], codes[pence] = values[pence] / 100, "GBP"
         warn(
@@ -103,12 +103,12 @@ def read_forecasts(
     known = assets is not None and set(match_spelling(found.assets, assets)) & set(assets)
     if not (
         known
-        or word(found.key) in TICKERS
+        or normalize_title(found.key) in TICKERS
         or titled == columns[:1] == columns
         or not any(found.titles)
     ):
         return None
-    rows = [figures(found, c, separator, options.decimal)[0] for c in titled or columns]
+    rows = [parse_figures(found, c, separator, options.decimal)[0] for c in titled or columns]
     return pd.DataFrame(rows, columns=found.assets) if rows else None
 
 
@@ -117,21 +117,21 @@ def _list_of_assets(path: Path, options: ReadOptions) -> tuple[str | None, Asset
     if os.path.isfile(path) and path.stat().st_size > _LARGEST_LIST:
         return None
     try:
-        grid, found = only_sheet(path, options, find_list)
+        grid, found = find_in_sheets(path, options, find_asset_list)
     except InputError:
         return None
     first = found.assets[0]
-    counted = is_number(first) and word(found.key) not in TICKERS
+    counted = is_number(first) and normalize_title(found.key) not in TICKERS
     return (
         None
-        if spell(first) or counted or len(set(found.assets)) < len(found.assets)
+        if split_date(first) or counted or len(set(found.assets)) < len(found.assets)
         else (grid.separator, found)
     )
 
 
-def currencies(found: AssetList, column: int) -> list[str | None]:
+def find_row_currencies(found: AssetList, column: int) -> list[str | None]:
     """Of each row's figure: by its own sign, else by its title, else by a column of currencies."""
-    titled = [c for c, title in enumerate(found.titles) if word(title) in CURRENCIES]
+    titled = [c for c, title in enumerate(found.titles) if normalize_title(title) in CURRENCIES]
     beside = [
         c
         for c in (column - 1, column + 1)
@@ -158,7 +158,7 @@ def check_one_currency(assets: list[str], codes: list[str | None], what: str) ->
         raise InputError(f"The {what} are in more than one currency: {found}. Convert them to one.")
 
 
-def figures(
+def parse_figures(
     found: AssetList, column: int, separator: str | None, decimal: str | None
 ) -> tuple[Array, bool]:
     """A column's numbers, and whether they have % signs."""

@@ -9,16 +9,16 @@ from fusedfolio.data import format_label
 from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._header import Header
 from fusedfolio.files._numbers import is_number
-from fusedfolio.files._rows import conflict
-from fusedfolio.files._typed import coded
-from fusedfolio.files._words import IDS, TICKERS, folded, name, word
+from fusedfolio.files._rows import make_conflict_error
+from fusedfolio.files._typed import factorize_column
+from fusedfolio.files._words import IDS, TICKERS, clean_name, fold_name, normalize_title
 
 _SAMPLE, _MANY = 50, 20_000  # rows
 
 
-def naming_columns(body: Array, header: Header, rows: pd.Index, keys: list[int]) -> list[int]:
+def find_asset_columns(body: Array, header: Header, rows: pd.Index, keys: list[int]) -> list[int]:
     """The column that tells the assets apart, then any that names them. Empty if it is wide."""
-    words = [word(title) for title in header.titles]
+    words = [normalize_title(title) for title in header.titles]
     repeats = not (rows[:_MANY].is_unique and rows.is_unique)
     if header.fields or (len(words) > 40 and rows.nunique() > 0.9 * len(rows)):
         return []
@@ -46,13 +46,13 @@ def _is_permanent(ids: Array, names: Array, rows: pd.Index) -> bool:
     )
 
 
-def assets_of(body: Array, columns: list[int], rows: pd.Index) -> pd.Categorical:
+def label_assets(body: Array, columns: list[int], rows: pd.Index) -> pd.Categorical:
     """Each row's asset. One with a permanent id goes by its latest name."""
-    codes, distinct = coded(body, columns[0])
+    codes, distinct = factorize_column(body, columns[0])
     spellings: dict[str, str] = {}  # "alfa" and "ALFA." are ALFA, if that is commonest
     for cell in distinct[np.argsort(-np.bincount(codes), kind="stable")]:
-        spellings.setdefault(folded(cell), name(cell))
-    names = pd.Series([spellings[folded(cell)] for cell in distinct], dtype=object)
+        spellings.setdefault(fold_name(cell), clean_name(cell))
+    names = pd.Series([spellings[fold_name(cell)] for cell in distinct], dtype=object)
     if (blank := (names == "").to_numpy()[codes]).any():
         raise InputError(
             f"A row for {format_label(rows[blank.argmax()])} names no asset. Fill it in."
@@ -61,14 +61,19 @@ def assets_of(body: Array, columns: list[int], rows: pd.Index) -> pd.Categorical
         order = rows.argsort()
         given = pd.Series(body[:, columns[1]][order], codes[order], object)
         latest = (
-            given[given != ""].groupby(level=0).last().map(name).reindex(names.index).fillna(names)
+            given[given != ""]
+            .groupby(level=0)
+            .last()
+            .map(clean_name)
+            .reindex(names.index)
+            .fillna(names)
         )
         names = latest.where(~latest.duplicated(keep=False), latest + " (" + names + ")")
     merged, assets = pd.factorize(names)
     return pd.Categorical.from_codes(merged[codes], list(assets))
 
 
-def widened(values: Array, rows: pd.Index, assets: pd.Categorical) -> pd.DataFrame:
+def pivot_wide(values: Array, rows: pd.Index, assets: pd.Categorical) -> pd.DataFrame:
     """A column per asset. Repeats are merged, unless they disagree."""
     at, dates = pd.factorize(rows, sort=True)
     if len(dates) * len(assets.categories) > MAX_CELLS:
@@ -77,5 +82,5 @@ def widened(values: Array, rows: pd.Index, assets: pd.Categorical) -> pd.DataFra
     places, flat = at * table.shape[1] + assets.codes, table.reshape(-1)
     flat[places[given]] = values[given]
     if (clash := given & (flat[places] != values)).any():
-        raise conflict(rows[clash.argmax()], assets[clash.argmax()])
+        raise make_conflict_error(rows[clash.argmax()], assets[clash.argmax()])
     return pd.DataFrame(table, dates.rename(rows.name), list(assets.categories), copy=False)

@@ -29,12 +29,12 @@ from fusedfolio.files._downloads import (
     Download,
     Paths,
     is_one_file,
-    join,
+    join_downloads,
     list_files,
-    under_its_ticker,
+    name_after_file,
 )
-from fusedfolio.files._kind import kind_of
-from fusedfolio.files._source import ReadOptions, naming
+from fusedfolio.files._kind import infer_kind
+from fusedfolio.files._source import ReadOptions, prefix_errors
 from fusedfolio.files._table import Table, read_table
 from fusedfolio.files._words import RETURN_FIELDS
 
@@ -54,7 +54,7 @@ def read_market(paths: Paths, kind: str, options: ReadOptions) -> Market:
     if kind not in KINDS:
         raise invalid_parameter("kind", f"must be one of {format_list(KINDS)}, not {kind!r}.")
     whole = read_download(paths, kind, options)
-    with naming(whole.path):
+    with prefix_errors(whole.path):
         returns = prices_to_returns(whole.frame) if whole.kind == "prices" else whole.frame
         values = returns.to_numpy()
         if np.isnan(values).all():
@@ -85,18 +85,20 @@ def read_download(
     files = list_files(paths)
     if is_one_file(paths):
         return _one(files[0], kind, options, for_prices)
-    return join([under_its_ticker(_one(file, kind, options, for_prices)) for file in files])
+    return join_downloads(
+        [name_after_file(_one(file, kind, options, for_prices)) for file in files]
+    )
 
 
 def _one(path: Path, kind: str, options: ReadOptions, for_prices: bool) -> Download:
-    with naming(path) as file:
+    with prefix_errors(path) as file:
         table = read_table(file, options, for_prices or kind == "prices")
         if kind == "prices" and table.field in RETURN_FIELDS and table.frame.max(axis=None) < 1:
             raise InputError(
                 format_message("The table has returns, and no prices. Check {column}.")
             )
         prices = _prices_beside(file, options) if table.has_prices else None
-        kind = kind_of(table, prices) if kind == "auto" else kind
+        kind = infer_kind(table, prices) if kind == "auto" else kind
         frame = _checked_prices(table, file) if kind == "prices" else table.frame
         frame = frame / 100 if kind == "percent" and not table.percent_signs else frame
         return Download(path, frame, kind, table.field, table.currencies, table.nameless, prices)

@@ -8,16 +8,16 @@ import pandas as pd
 
 from fusedfolio._errors import DataWarning, InputError, format_list, warn
 from fusedfolio.data import format_label, is_cash
-from fusedfolio.files._dates import spell
-from fusedfolio.files._words import TOTALS, spaced, word
+from fusedfolio.files._dates import split_date
+from fusedfolio.files._words import TOTALS, normalize_title, split_titles
 
-_ABOUT_A_TOTAL = TOTALS | set(spaced("account accounts portfolio value assets all of net"))
+_ABOUT_A_TOTAL = TOTALS | set(split_titles("account accounts portfolio value assets all of net"))
 _FUND = re.compile(r"(?i)\b(market(?! value)|index|fund|etf|return|world|stock|bond|intl)\b")
 _ADDS_UP, _NEARLY = 2e-3, 0.1
 _STALE = pd.Timedelta(days=20)
 
 
-def latest_only(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+def keep_latest_statement(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
     """A date is a lot's, a price's or a whole statement's. In statements, assets come again."""
     dated = rows.dropna(subset="date").drop_duplicates(["asset", "account", "date"])
     if dated.empty:
@@ -42,11 +42,13 @@ def latest_only(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
     return rows
 
 
-def without_lots(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+def drop_lots(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
     """Lots stand next to their position and add up to it, but something more must mark them."""
     held = rows["asset"] + "/" + rows["account"]
     rows = rows[~(held.isin(held[rows["level"] == "summary"]) & (rows["level"] == "lot"))]
-    unnamed = rows["asset"].map(lambda text: bool(spell(text) or re.match(r"(?i)$|lot\b", text)))
+    unnamed = rows["asset"].map(
+        lambda text: bool(split_date(text) or re.match(r"(?i)$|lot\b", text))
+    )
     above = rows["asset"].astype("string").mask(unnamed.astype(bool)).ffill().fillna("")
     owner, dropped = above.astype(object) + "/" + rows["account"].astype(object), []
     for _, run in rows.groupby((owner != owner.shift()).cumsum()):
@@ -77,12 +79,12 @@ def _lots_of_first(run: pd.DataFrame) -> pd.Index:
     return run.index[1 : adds_up.argmax() + 2 if adds_up.any() and figures[0] > 1 else 1]
 
 
-def without_totals(rows: pd.DataFrame, assets: set[str], path: Path) -> pd.DataFrame:
+def drop_totals(rows: pd.DataFrame, assets: set[str], path: Path) -> pd.DataFrame:
     """A total is titled so or nameless, and adds up rows above. A Total Market fund does not."""
     kept: list[int] = []
     sums = [0.0]  # since the start, and since each total
     for row in rows.itertuples():
-        words = list(filter(None, map(word, row.asset.split())))
+        words = list(filter(None, map(normalize_title, row.asset.split())))
         fund = _FUND.search(row.asset) and words[-1] not in TOTALS
         titled = bool(TOTALS & set(words)) and row.asset not in assets and not fund
         own = [rows["figure"][rows["asset"].isin(row.asset.split()[:-1])].sum()] if titled else []

@@ -11,7 +11,7 @@ from fusedfolio.data import align_index
 from fusedfolio.files._downloads import Paths, list_files
 from fusedfolio.files._lists import read_forecasts, read_quotes
 from fusedfolio.files._market import read_download, read_market, warn_of_findings
-from fusedfolio.files._source import ReadOptions, naming
+from fusedfolio.files._source import ReadOptions, prefix_errors
 from fusedfolio.files._table import read_table
 from fusedfolio.files._words import match_spelling
 
@@ -82,7 +82,7 @@ def read_prices(
     settings = ReadOptions(**options)
     files, prices = list_files(path), None
     if len(files) == 1:
-        with naming(files[0]) as file:
+        with prefix_errors(files[0]) as file:
             prices = read_quotes(file, settings)
     if prices is None:
         prices = read_download(path, "prices", settings).frame
@@ -118,7 +118,7 @@ def read_index(
     """
     index = read_market(path, kind, ReadOptions(**options))
     warn_of_findings(index, "In the index: ")
-    with naming(list_files(path)[0]):
+    with prefix_errors(list_files(path)[0]):
         if index.returns.shape[1] != 1:
             raise InputError(f"An index is one column, not {format_list(index.returns)}. Keep one.")
         levels = None if index.prices is None else index.prices.iloc[:, 0]
@@ -144,7 +144,7 @@ def read_expected_returns(
     -------
     DataFrame
     """
-    with naming(path) as file:
+    with prefix_errors(path) as file:
         settings = ReadOptions(**options)
         frame = read_forecasts(file, settings, assets)
         frame = read_table(file, settings).frame if frame is None else frame

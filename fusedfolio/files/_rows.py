@@ -6,37 +6,46 @@ import pandas as pd
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
 from fusedfolio.data import format_label, measure_gaps
-from fusedfolio.files._dates import numeric_dates, parse_dates, spell
+from fusedfolio.files._dates import parse_dates, parse_numeric_dates, split_date
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
-from fusedfolio.files._typed import coded
-from fusedfolio.files._words import COUNTERS, means_date, word
+from fusedfolio.files._typed import factorize_column
+from fusedfolio.files._words import COUNTERS, is_date_title, normalize_title
 
 
-def key_column(layout: Layout) -> int:
+def find_key_column(layout: Layout) -> int:
     """The column that labels the rows, if any does."""
     if layout.date_column is not None:
         return layout.date_column
-    titled = (c for row in layout.above[-3:] for c, title in enumerate(row) if means_date(title))
+    titled = (c for row in layout.above[-3:] for c, title in enumerate(row) if is_date_title(title))
     titles = layout.above[-1] if layout.above else [""]
     last_is_dates = titles[0] and not titles[-1] and (_numbers(layout.body[:, -1]) % 1 == 0).all()
     return next(titled, len(titles) - 1 if last_is_dates else 0)
 
 
-def row_labels(
+def read_row_labels(
     layout: Layout, titles: list[str], dayfirst: bool | None, later: int
 ) -> tuple[pd.Index, list[int]]:
     """The rows' dates, else their numbers; and the columns that only date or count them."""
-    body, key, counters = layout.body, key_column(layout), _counters(layout, titles)
+    body, key, counters = layout.body, find_key_column(layout), _counters(layout, titles)
     if layout.date_column is not None:
-        dates = parse_dates(coded(body, key), dayfirst, lambda row: f"line {layout.lines[row]}")
+        dates = parse_dates(
+            factorize_column(body, key), dayfirst, lambda row: f"line {layout.lines[row]}"
+        )
         return dates.rename("Date"), [key, *counters, *_twin_date_columns(layout, titles)]
-    values, parts = _numbers(body[:, key]), {word(titles[c]): v for c, v in counters.items()}
+    values, parts = (
+        _numbers(body[:, key]),
+        {normalize_title(titles[c]): v for c, v in counters.items()},
+    )
     if {"year", "month"} <= set(parts):
         values = parts["year"] * 10_000 + parts["month"] * 100 + parts.get("day", 0)
     if (labels := _numeric_labels(values, titles[key], later)) is not None:
         return labels, [key, *counters]
-    if means_date(titles[key]) and word(titles[key]) not in ("period", "time", "data"):
+    if is_date_title(titles[key]) and normalize_title(titles[key]) not in (
+        "period",
+        "time",
+        "data",
+    ):
         row = int(np.isnan(values).argmax())
         raise InputError(
             f"{body[row, key][:40]!r} (line {layout.lines[row]}) is no date that we know. Write "
@@ -49,12 +58,12 @@ def row_labels(
 
 def _twin_date_columns(layout: Layout, titles: list[str]) -> list[int]:
     """Where each asset has a column of dates beside it, they must all agree."""
-    body, key = layout.body, key_column(layout)
+    body, key = layout.body, find_key_column(layout)
     twins = [
         c
         for c in range(key + 1, len(titles) - 1)
-        if (spell(layout.last_row[c]) or not layout.last_row[c])
-        and spell(body[0, c])
+        if (split_date(layout.last_row[c]) or not layout.last_row[c])
+        and split_date(body[0, c])
         and is_number(body[0, c + 1])
         and is_number(body[0, c - 1])
     ]
@@ -78,9 +87,12 @@ def _counters(layout: Layout, titles: list[str]) -> dict[int, Array]:
     """Whole numbers at either edge, titled as a count or a part of the date."""
     found, body = {}, layout.body
     for c in {*range(min(4, len(titles))), len(titles) - 1}.difference([layout.date_column]):
-        if word(titles[c]) in COUNTERS and ((values := _numbers(body[:, c])) % 1 == 0).all():
+        if (
+            normalize_title(titles[c]) in COUNTERS
+            and ((values := _numbers(body[:, c])) % 1 == 0).all()
+        ):
             after_dates = layout.date_column is None or c > layout.date_column
-            could_be_an_asset = word(titles[c]) in ("", "index", "no") and after_dates
+            could_be_an_asset = normalize_title(titles[c]) in ("", "index", "no") and after_dates
             if not could_be_an_asset or (abs(np.diff(values)) == 1).all():
                 found[c] = values
     return found
@@ -92,8 +104,10 @@ def _numeric_labels(values: Array, title: str, later: int) -> pd.Index | None:
         return None
     whole, steps = (values % 1 == 0).all(), np.diff(values)
     steady = whole and len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
-    titled = means_date(title) or (word(title) in COUNTERS and word(title) != "index")
-    if (titled or steady) and (dates := numeric_dates(values, later)) is not None:
+    titled = is_date_title(title) or (
+        normalize_title(title) in COUNTERS and normalize_title(title) != "index"
+    )
+    if (titled or steady) and (dates := parse_numeric_dates(values, later)) is not None:
         gaps = abs(measure_gaps(dates))
         if titled or np.median(gaps) in (1, 7) or np.ptp(gaps) <= 5:
             return dates.rename("Date")
@@ -102,7 +116,7 @@ def _numeric_labels(values: Array, title: str, later: int) -> pd.Index | None:
     return None
 
 
-def one_row_per_date(frame: pd.DataFrame) -> pd.DataFrame:
+def merge_repeated_dates(frame: pd.DataFrame) -> pd.DataFrame:
     """Oldest first. Repeats are merged, unless they disagree."""
     if frame.index.is_unique:
         return frame if frame.index.is_monotonic_increasing else frame.sort_index()
@@ -110,11 +124,11 @@ def one_row_per_date(frame: pd.DataFrame) -> pd.DataFrame:
     lowest = groups.min()
     if (clash := (groups.max() > lowest).to_numpy()).any():
         row, column = np.argwhere(clash)[0]
-        raise conflict(lowest.index[row], lowest.columns[column])
+        raise make_conflict_error(lowest.index[row], lowest.columns[column])
     return lowest
 
 
-def conflict(row: object, asset: object) -> InputError:
+def make_conflict_error(row: object, asset: object) -> InputError:
     return InputError(
         f"{format_label(row)} appears more than once, with different values for {asset}. Keep the "
         "right "

@@ -23,7 +23,7 @@ class ReadOptions(NamedTuple):
 
 
 @contextmanager
-def naming(path: str | Path) -> Iterator[Path]:
+def prefix_errors(path: str | Path) -> Iterator[Path]:
     """Put the file's name before any error about it."""
     try:
         yield Path(path).expanduser()
@@ -31,7 +31,7 @@ def naming(path: str | Path) -> Iterator[Path]:
         raise InputError(format_message("{}: {}", path, error)) from None
 
 
-def only_sheet(path: Path, options: ReadOptions, find: Callable[[Array], T]) -> tuple[Grid, T]:
+def find_in_sheets(path: Path, options: ReadOptions, find: Callable[[Array], T]) -> tuple[Grid, T]:
     """The one grid in which `find` finds something."""
     if options.decimal not in (None, ".", ","):
         raise invalid_parameter("decimal", f'must be "." or ",", not {options.decimal!r}.')

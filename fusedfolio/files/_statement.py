@@ -9,10 +9,10 @@ import numpy as np
 from fusedfolio._errors import InputError, format_list
 from fusedfolio._validation import Array
 from fusedfolio.data import SIGNS, is_cash
-from fusedfolio.files._layout import filled
-from fusedfolio.files._list_layout import FIGURES, UNIT, UNITS, AssetList, find_list
+from fusedfolio.files._layout import find_filled
+from fusedfolio.files._list_layout import FIGURES, UNIT, UNITS, AssetList, find_asset_list
 from fusedfolio.files._numbers import is_missing, is_number
-from fusedfolio.files._words import TICKERS, TOTALS, name, word
+from fusedfolio.files._words import TICKERS, TOTALS, clean_name, normalize_title
 
 _SYMBOL = re.compile(r"^(symbo|ticker)|(symbol|ticker)$")
 _NAME = re.compile(
@@ -33,45 +33,53 @@ _LONGEST_TITLE = 60
 
 def find_positions(cells: Array) -> list[AssetList]:
     """A list for each block of positions, with its totals still among the rows."""
-    rows, columns = filled(cells)
+    rows, columns = find_filled(cells)
     kept = cells[np.ix_(rows, columns)]
-    if kept.shape[1] > 3 and {"header", "data"} <= set(map(word, kept[:, 1])):
+    if kept.shape[1] > 3 and {"header", "data"} <= set(map(normalize_title, kept[:, 1])):
         kept, rows = _open_positions(kept, rows)
     headers = [r for r, row in enumerate(kept) if _is_header(row)]
     blocks = [
         _block(kept[start:stop], rows[start:stop] + 1)
         for start, stop in pairwise([*headers, len(kept)])
-        if _heads_positions([word(title) for title in kept[start]])
+        if _heads_positions([normalize_title(title) for title in kept[start]])
     ]
-    if headers and not blocks and any(_TRADES.search(word(cell)) for cell in kept[headers[0]]):
+    if (
+        headers
+        and not blocks
+        and any(_TRADES.search(normalize_title(cell)) for cell in kept[headers[0]])
+    ):
         raise InputError("The file lists trades, not positions. Export the positions.")
     blocks = [block for block in blocks if block.assets]
     if headers and (scale := _IN_THOUSANDS.search(" ".join(kept[: headers[0]].ravel()))):
         raise InputError(f'Move "{scale[0]}" into the title of the column that it is about.')
     if blocks and not any(is_cash(asset) for block in blocks for asset in block.assets):
         blocks += _cash_above(kept[: headers[0]], rows)
-    return blocks or [find_list(cells)]
+    return blocks or [find_asset_list(cells)]
 
 
 def _cash_above(cells: Array, rows: Array) -> list[AssetList]:
     """A line such as "Cash balance, 5000" in the statement's head."""
     for row, line in zip(cells, rows + 1):
         given = [cell for cell in row if cell.strip()]
-        if len(given) == 2 and _CASH_LINE.fullmatch(word(given[0])) and is_number(given[1]):
+        if (
+            len(given) == 2
+            and _CASH_LINE.fullmatch(normalize_title(given[0]))
+            and is_number(given[1])
+        ):
             titles = ["Value", "Shares"]
             return [AssetList(["Cash"], titles, np.array([given[1:] * 2], object), line[None])]
     return []
 
 
-def asset_columns(words: list[str]) -> list[int]:
+def rank_name_columns(words: list[str]) -> list[int]:
     """The columns that can name a position, best first."""
     tests = (_SYMBOL.search, TICKERS.__contains__, _NAME.search)
     return list(dict.fromkeys(c for test in tests for c, each in enumerate(words) if test(each)))
 
 
-def value_column(titles: list[str]) -> int | None:
+def find_value_column(titles: list[str]) -> int | None:
     """The market value; of two, the one in the account's own currency."""
-    words = [word(title) for title in titles]
+    words = [normalize_title(title) for title in titles]
     like = [
         c
         for c, each in enumerate(words)
@@ -93,8 +101,8 @@ def value_column(titles: list[str]) -> int | None:
 
 def _is_header(row: Array) -> bool:
     """Short texts alone, of which one titles the assets and another a figure."""
-    words = [word(cell) for cell in row[:200] if 0 < len(cell.strip()) < _LONGEST_TITLE]
-    if not (keys := asset_columns(words)) or any(map(is_number, row[:200])):
+    words = [normalize_title(cell) for cell in row[:200] if 0 < len(cell.strip()) < _LONGEST_TITLE]
+    if not (keys := rank_name_columns(words)) or any(map(is_number, row[:200])):
         return False
     others = [each for c, each in enumerate(words) if c != keys[0]]
     return any(each in FIGURES or _VALUE.search(each) or _TRADES.search(each) for each in others)
@@ -110,7 +118,7 @@ def _heads_positions(words: list[str]) -> bool:
 
 def _open_positions(cells: Array, rows: Array) -> tuple[Array, Array]:
     """Of a statement whose every row starts with its section, and with Header or Data."""
-    section, role, kind = np.array([list(map(word, row)) for row in cells[:, :3]]).T
+    section, role, kind = np.array([list(map(normalize_title, row)) for row in cells[:, :3]]).T
     found = [each for each in dict.fromkeys(section) if re.search("position|holding", each)]
     if not found:
         raise InputError("The statement has no section of open positions. Export one that has.")
@@ -125,8 +133,8 @@ def _open_positions(cells: Array, rows: Array) -> tuple[Array, Array]:
 
 
 def _block(cells: Array, lines: Array) -> AssetList:
-    titles = [name(cell) for cell in cells[0]]
-    keys, body = asset_columns([word(title) for title in titles]), list(_rows(cells))
+    titles = [clean_name(cell) for cell in cells[0]]
+    keys, body = rank_name_columns([normalize_title(title) for title in titles]), list(_rows(cells))
     others = [c for c in range(len(titles)) if c != keys[0]]
     last_title = max(c for c, title in enumerate(titles) if title)
     for r in (r for r in body if any(map(is_number, cells[r, last_title + 1 :]))):
@@ -146,22 +154,26 @@ def _block(cells: Array, lines: Array) -> AssetList:
 
 def _rows(cells: Array) -> Iterator[int]:
     """Those with a number; and those of an asset that lacks its own, for that is an error."""
-    key = asset_columns([word(title) for title in cells[0]])[0]
+    key = rank_name_columns([normalize_title(title) for title in cells[0]])[0]
     numeric = [any(map(is_number, np.delete(row, key))) for row in cells]
     narrow = sum(map(bool, cells[0])) == 2
     for r, row in enumerate(cells[1:], 1):
         label = row[key].strip()
         like_a_ticker = re.fullmatch(r"[A-Z0-9.^*/-]{1,8}", label) and not is_missing(label)
-        like_a_row = narrow and word(label) not in TOTALS and (any(numeric[r:]) or label.isalnum())
+        like_a_row = (
+            narrow
+            and normalize_title(label) not in TOTALS
+            and (any(numeric[r:]) or label.isalnum())
+        )
         note = UNIT.fullmatch(label) or row[0].lstrip().startswith("#")
         if (numeric[r] and not row[0].lstrip().startswith("#")) or (
-            (like_a_ticker or like_a_row) and not note and word(label) not in TOTALS
+            (like_a_ticker or like_a_row) and not note and normalize_title(label) not in TOTALS
         ):
             yield r
 
 
 def _label(row: Array, keys: list[int]) -> str:
     """The symbol, else the description, else a word for a total anywhere in the row."""
-    given = [name(row[c]) for c in keys if row[c].strip() == "NA" or not is_missing(row[c])]
-    totals = (name(cell) for cell in row if TOTALS & set(map(word, cell.split())))
+    given = [clean_name(row[c]) for c in keys if row[c].strip() == "NA" or not is_missing(row[c])]
+    totals = (clean_name(cell) for cell in row if TOTALS & set(map(normalize_title, cell.split())))
     return next(iter(given), None) or next(totals, "")

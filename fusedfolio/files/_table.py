@@ -11,13 +11,13 @@ from fusedfolio._errors import DataWarning, InputError, format_list, format_mess
 from fusedfolio._validation import Array
 from fusedfolio.data import find_currency
 from fusedfolio.files._grid import Grid
-from fusedfolio.files._header import Header, are_tickers, best_field, read_header
+from fusedfolio.files._header import Header, are_tickers, choose_field, read_header
 from fusedfolio.files._layout import Layout, find_table
-from fusedfolio.files._long import assets_of, naming_columns, widened
+from fusedfolio.files._long import find_asset_columns, label_assets, pivot_wide
 from fusedfolio.files._numbers import Numbers, parse_numbers
-from fusedfolio.files._rows import key_column, one_row_per_date, row_labels
-from fusedfolio.files._source import ReadOptions, only_sheet
-from fusedfolio.files._typed import TypedBody, typed_table
+from fusedfolio.files._rows import find_key_column, merge_repeated_dates, read_row_labels
+from fusedfolio.files._source import ReadOptions, find_in_sheets
+from fusedfolio.files._typed import TypedBody, read_large_table
 from fusedfolio.files._words import (
     ADJUSTED_FIELDS,
     CURRENCIES,
@@ -27,7 +27,7 @@ from fusedfolio.files._words import (
     PRICE_FIELDS,
     RETURN_FIELDS,
     TOTALS,
-    word,
+    normalize_title,
 )
 
 _SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
@@ -47,11 +47,11 @@ class Table(NamedTuple):
 
 
 def read_table(path: Path, options: ReadOptions, for_prices: bool = False) -> Table:
-    grid, layout = typed_table(path, options) or only_sheet(path, options, find_table)
+    grid, layout = read_large_table(path, options) or find_in_sheets(path, options, find_table)
     warn_all((f"{path}: {note}", DataWarning) for note in _left_aside(grid, layout))
-    header = read_header(layout.above, layout.body.shape[1], key_column(layout))
-    rows, keys = row_labels(layout, header.titles, options.dayfirst, grid.later)
-    naming = naming_columns(layout.body, header, rows, keys)
+    header = read_header(layout.above, layout.body.shape[1], find_key_column(layout))
+    rows, keys = read_row_labels(layout, header.titles, options.dayfirst, grid.later)
+    naming = find_asset_columns(layout.body, header, rows, keys)
     order = _RETURNS_FIRST if naming and not for_prices else FIELDS
     columns, field = _value_columns(header, keys + naming, options.column, bool(naming), order)
     nameless = (
@@ -64,7 +64,7 @@ def read_table(path: Path, options: ReadOptions, for_prices: bool = False) -> Ta
     numbers = _parsed(grid, layout, columns, options.decimal, names)
     if field in RETURN_FIELDS and naming:
         _clear_codes(numbers, layout.body, columns[0])
-        for c in (c for c, title in enumerate(header.titles) if word(title) == "dlret"):
+        for c in (c for c, title in enumerate(header.titles) if normalize_title(title) == "dlret"):
             _add_delistings(numbers, _parsed(grid, layout, [c], options.decimal, ["DLRET"]))
     if field in _BIDS:
         numbers.values[:] = np.abs(numbers.values)
@@ -76,12 +76,12 @@ def read_table(path: Path, options: ReadOptions, for_prices: bool = False) -> Ta
     values = numbers.values if len(kept) == len(columns) else numbers.values[:, kept]
     values[np.isin(values, _SENTINELS)] = np.nan
     if naming:
-        assets = assets_of(layout.body, naming, rows)
-        frame, currencies = widened(values[:, 0], rows, assets), _by_row(layout, header, assets)
+        assets = label_assets(layout.body, naming, rows)
+        frame, currencies = pivot_wide(values[:, 0], rows, assets), _by_row(layout, header, assets)
     else:
         frame = _without_total(pd.DataFrame(values, rows, names, copy=False))
         currencies = _by_column(layout, header, dict(zip(names, (columns[k] for k in kept))))
-    has_prices = field in RETURN_FIELDS and best_field(header.titles, None) in PRICE_FIELDS
+    has_prices = field in RETURN_FIELDS and choose_field(header.titles, None) in PRICE_FIELDS
     return Table(
         _tidy(frame), signs, field, header.notes, currencies, nameless, has_prices and bool(naming)
     )
@@ -128,14 +128,14 @@ def _add_delistings(returns: Numbers, last: Numbers) -> None:
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """A date with no value, as that of a dividend, is no row."""
-    frame = one_row_per_date(frame)
+    frame = merge_repeated_dates(frame)
     empty = np.isnan(frame.to_numpy()).all(axis=1)
     return frame[~empty] if empty.any() and isinstance(frame.index, pd.DatetimeIndex) else frame
 
 
 def _by_row(layout: Layout, header: Header, assets: pd.Categorical) -> dict[str, str]:
     """A long table's currencies."""
-    for c in (c for c, title in enumerate(header.titles) if word(title) in CURRENCIES):
+    for c in (c for c, title in enumerate(header.titles) if normalize_title(title) in CURRENCIES):
         _, rows = np.unique(assets.codes, return_index=True)
         return {assets[r]: code for r in rows if (code := find_currency(layout.body[r, c]))}
     return {}
@@ -154,7 +154,9 @@ def _by_column(layout: Layout, header: Header, columns: dict[str, int]) -> dict[
 
 def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
     """A column titled as a total or an average is no asset if it is just that."""
-    for title in [title for title in frame if word(title) in TOTALS and frame.shape[1] > 2]:
+    for title in [
+        title for title in frame if normalize_title(title) in TOTALS and frame.shape[1] > 2
+    ]:
         others = frame.drop(columns=title)
         made = (others.sum(axis=1), others.mean(axis=1))
         if any(np.allclose(frame[title], each, 1e-3, 1e-4, equal_nan=True) for each in made):
@@ -171,7 +173,7 @@ def _value_columns(
 ) -> tuple[list[int], str | None]:
     columns = [c for c in range(len(header.titles)) if c not in used]
     fields = header.fields or header.titles
-    words = [word(fields[c]) for c in columns]
+    words = [normalize_title(fields[c]) for c in columns]
     if not columns:
         raise InputError("The table has dates but no asset. Check the separator and the header.")
     if len({w[:3] for w in words} & MONTHS) == 12 and len(words) < 16:
@@ -186,7 +188,7 @@ def _value_columns(
     one_asset = one_asset and not are_tickers([fields[c] for c in columns])
     if not (header.fields or long or one_asset or column):
         return [c for c, w in zip(columns, words) if w != "volume"] or columns, None
-    field = best_field([fields[c] for c in columns], column, order)
+    field = choose_field([fields[c] for c in columns], column, order)
     if field is None and len(columns) > 1:
         raise InputError(
             format_message(
@@ -208,8 +210,8 @@ def _one_for_each(header: Header, columns: list[int]) -> list[int]:
     """Each asset's best price field, or else its column with no field."""
     ranks, fields = {each: k for k, each in enumerate((*PRICE_FIELDS, ""))}, header.fields or []
     best: dict[str, int] = {}
-    priced = [c for c in columns if word(fields[c]) in ranks]
-    for c in sorted(priced, key=lambda c: ranks[word(fields[c])]):
+    priced = [c for c in columns if normalize_title(fields[c]) in ranks]
+    for c in sorted(priced, key=lambda c: ranks[normalize_title(fields[c])]):
         best.setdefault(header.titles[c], c)
     return sorted(best.values()) if any(fields[c] for c in priced) else []
 

@@ -16,35 +16,35 @@ import pyarrow.compute as pc
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.files._dates import are_dates
+from fusedfolio.files._dates import mark_dates
 from fusedfolio.files._grid import (
     MAX_BYTES,
     MAX_CELLS,
     Grid,
     as_text,
-    frame_grid,
-    parquet_frame,
-    refuse_above,
-    text_grid,
+    check_size,
+    frame_to_grid,
+    parse_text,
+    read_parquet,
 )
-from fusedfolio.files._layout import Layout, filled, find_table
+from fusedfolio.files._layout import Layout, find_filled, find_table
 from fusedfolio.files._numbers import PLAIN, Numbers, is_number, parse_numbers
 from fusedfolio.files._source import ReadOptions
 from fusedfolio.files._text import decode_text
-from fusedfolio.files._words import IDS, TICKERS, TOTALS, word
+from fusedfolio.files._words import IDS, TICKERS, TOTALS, normalize_title
 
 SMALL = 200_000  # bytes, up to which a file is read as text
 _HEAD_LINES, _TAIL_LINES, _SAMPLE_CELLS = 300, 25, 6_000
 _LEAST_LINES, _TAIL_BYTES, _BLOCK_BYTES = 12, 4_000_000, 1 << 20
 
 
-Coded = tuple[Array, Array]  # each row's place among the distinct cells, and those
+Factorized = tuple[Array, Array]  # each row's place among the distinct cells, and those
 
 
 class TypedBody:
     """Stands for a `Layout`'s cells: `body[rows, column]` gives text, made only when asked for."""
 
-    def __init__(self, texts: dict[int, Coded], typed: list[int], numbers: Numbers) -> None:
+    def __init__(self, texts: dict[int, Factorized], typed: list[int], numbers: Numbers) -> None:
         self.texts, self.numbers = texts, numbers
         self.places = {column: k for k, column in enumerate(typed)}
         self.shape = len(numbers.values), len(texts) + len(typed)
@@ -75,7 +75,7 @@ class TypedBody:
         return numbers
 
 
-def coded(body: Array, column: int) -> Coded:
+def factorize_column(body: Array, column: int) -> Factorized:
     """As `pd.factorize`. A long table has millions of cells, but few distinct ones."""
     known = body.texts.get(column) if isinstance(body, TypedBody) else None
     return known or pd.factorize(body[:, column])
@@ -85,7 +85,7 @@ class _Untidy(Exception):
     """The file must be read as text."""
 
 
-def typed_table(path: Path, options: ReadOptions) -> tuple[Grid, Layout] | None:
+def read_large_table(path: Path, options: ReadOptions) -> tuple[Grid, Layout] | None:
     """The grid is only a sample. None for a file that is small, or not of this kind."""
     try:
         if not SMALL < path.stat().st_size <= MAX_BYTES:
@@ -105,7 +105,7 @@ def _is_parquet(path: Path) -> bool:
 def _sampled(grid: Grid) -> tuple[Layout, list[int]]:
     """The sample's layout, and the columns that must stay text: dates, names and ids."""
     layout = find_table(grid.cells)
-    kept = filled(grid.cells)[1]
+    kept = find_filled(grid.cells)[1]
     if layout.second_table or layout.turned or kept[-1] != len(kept) - 1:
         raise _Untidy
     width = layout.body.shape[1]
@@ -114,7 +114,7 @@ def _sampled(grid: Grid) -> tuple[Layout, list[int]]:
         c
         for row in layout.above[-4:]
         for c, title in enumerate(row)
-        if word(title) in TICKERS | IDS
+        if normalize_title(title) in TICKERS | IDS
     }
     unread = parse_numbers(
         layout.body[[0, len(layout.body) // 2, -1]], grid.separator, ".", lambda *_: ""
@@ -129,22 +129,22 @@ def _sampled(grid: Grid) -> tuple[Layout, list[int]]:
 
 def _check_rows(layout: Layout) -> None:
     """Titles, totals and notes among the rows are for the slow way."""
-    labels = coded(layout.body, layout.date_column or 0)[1]
+    labels = factorize_column(layout.body, layout.date_column or 0)[1]
     if layout.date_column is not None:
-        tidy = bool(are_dates(labels).all())
+        tidy = bool(mark_dates(labels).all())
     else:
         numeric = pd.to_numeric(pd.Series(labels), errors="coerce").notna()
         tidy = numeric.all() or not (
-            numeric.any() or any(word(each) in TOTALS | {""} for each in labels)
+            numeric.any() or any(normalize_title(each) in TOTALS | {""} for each in labels)
         )
     if not tidy:
         raise _Untidy
 
 
 def _from_parquet(path: Path) -> tuple[Grid, Layout]:
-    frame = parquet_frame(path)
+    frame = read_parquet(path)
     lines = max(_SAMPLE_CELLS // frame.shape[1], _LEAST_LINES)
-    grid = frame_grid(frame.iloc[: min(lines, _HEAD_LINES)])
+    grid = frame_to_grid(frame.iloc[: min(lines, _HEAD_LINES)])
     layout, texts = _sampled(grid)
     if layout.body.shape != (len(grid.cells) - frame.columns.nlevels, frame.shape[1]):
         raise _Untidy
@@ -161,7 +161,7 @@ def _from_parquet(path: Path) -> tuple[Grid, Layout]:
     )
 
 
-def _as_texts(column: pd.Series) -> Coded:
+def _as_texts(column: pd.Series) -> Factorized:
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     merged, texts = pd.factorize(np.array([as_text(each) for each in distinct], object))
     return merged[codes], texts
@@ -169,7 +169,7 @@ def _as_texts(column: pd.Series) -> Coded:
 
 def _from_text(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
     head, tail, size = _ends(path)
-    grid = text_grid(decode_text(b"".join(head + tail), path.name, options.encoding))
+    grid = parse_text(decode_text(b"".join(head + tail), path.name, options.encoding))
     layout, texts = _sampled(grid)
     first, last, width = layout.lines[0] - 1, layout.lines[-1] - len(head), layout.body.shape[1]
     if (
@@ -186,7 +186,7 @@ def _from_text(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
         np.count_nonzero(np.frombuffer(each, np.uint8) == ord("\n"))
         for each in _blocks(path, start, stop)
     )
-    refuse_above(int(rows) * width, MAX_CELLS, "cells")
+    check_size(int(rows) * width, MAX_CELLS, "cells")
     how = cast(str, grid.separator), path.name, options.encoding
     cells = (_cells(block, width, *how) for block in _blocks(path, start, stop))
     body, lines = _gathered(cells, int(rows), texts, typed, decimal)
@@ -313,7 +313,7 @@ def _gathered(
     return body, np.flatnonzero(np.concatenate(lines))
 
 
-def _encoded(chunks: list[Any]) -> Coded:
+def _encoded(chunks: list[Any]) -> Factorized:
     whole = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
     return whole.indices.to_numpy(), whole.dictionary.to_numpy(False)
 

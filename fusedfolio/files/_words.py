@@ -5,42 +5,48 @@ import unicodedata
 from collections.abc import Iterable
 
 
-def spaced(text: str) -> tuple[str, ...]:
+def split_titles(text: str) -> tuple[str, ...]:
     """A list of titles, written on few lines."""
     return tuple(text.split())
 
 
-DATES = set(spaced("date dates datum data fecha day time timestamp datetime month year period"))
-DATES |= set(spaced("tag jour monat mois jahr yyyymm dt 日期 日付"))
+DATES = set(
+    split_titles("date dates datum data fecha day time timestamp datetime month year period")
+)
+DATES |= set(split_titles("tag jour monat mois jahr yyyymm dt 日期 日付"))
 COUNTERS = {
     "",
-    *spaced("week row index no nr obs quarter step unnamed0 level0 indexlevel0"),
+    *split_titles("week row index no nr obs quarter step unnamed0 level0 indexlevel0"),
 } | DATES
-TICKERS = set(spaced("ticker tickers symbol asset assets stock security instrument fund name"))
-TICKERS |= set(spaced("isin code permno id ric wertpapier titre variable tic"))
-IDS = set(spaced("permno gvkey permid secid securityid assetid id"))  # which outlast a ticker
+TICKERS = set(
+    split_titles("ticker tickers symbol asset assets stock security instrument fund name")
+)
+TICKERS |= set(split_titles("isin code permno id ric wertpapier titre variable tic"))
+IDS = set(split_titles("permno gvkey permid secid securityid assetid id"))  # which outlast a ticker
 CURRENCIES = set(
-    spaced("currency ccy curr cur wahrung devise valuta divisa moneda currencyprimary")
+    split_titles("currency ccy curr cur wahrung devise valuta divisa moneda currencyprimary")
 )
 TOTALS = set(
-    spaced("total totals sum average mean grandtotal subtotal summe gesamt gesamtwert depotwert")
+    split_titles(
+        "total totals sum average mean grandtotal subtotal summe gesamt gesamtwert depotwert"
+    )
 )
-MONTHS = set(spaced("jan feb mar apr may jun jul aug sep oct nov dec"))
+MONTHS = set(split_titles("jan feb mar apr may jun jul aug sep oct nov dec"))
 
 # The fields of a download that can stand for an asset, best first; then those that cannot.
-ADJUSTED_FIELDS = spaced(
+ADJUSTED_FIELDS = split_titles(
     "adjclose adjustedclose closeadj adjusted adjprice closeadjusted adjcloseprice"
 )
-ADJUSTED_FIELDS += spaced("adjustedcloseprice adjustedprice")
-PRICE_FIELDS = ADJUSTED_FIELDS + spaced(
+ADJUSTED_FIELDS += split_titles("adjustedcloseprice adjustedprice")
+PRICE_FIELDS = ADJUSTED_FIELDS + split_titles(
     "close closelast closeprice closingprice "
     "pxlast last lastprice price nav schluss schlusskurs zuletzt kurs zamkniecie cloture dernier "
     "cierre ultimo chiusura slotkoers shareprice prc dlyprc mthprc prccd prccm"
 )
-RETURN_FIELDS = spaced("return returns ret totalreturn dlyret mthret trt1m")
+RETURN_FIELDS = split_titles("return returns ret totalreturn dlyret mthret trt1m")
 FIELDS = PRICE_FIELDS + RETURN_FIELDS
 OTHER_FIELDS = set(
-    spaced(
+    split_titles(
         "open high low volume vol dividends stocksplits capitalgains change openint vwap marketcap "
         "volumen eroffn eroffnung hoch tief otwarcie najwyzszy najnizszy wolumen ouverture "
         "apertura maximo minimo massimo"
@@ -48,7 +54,7 @@ OTHER_FIELDS = set(
 )
 
 
-def word(title: str) -> str:
+def normalize_title(title: str) -> str:
     """A title without case, accents, punctuation or a unit in brackets."""
     if title.isascii() and title.isalnum():
         return title[:200].lower()
@@ -56,18 +62,20 @@ def word(title: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", bare).lower() if c.isalnum())
 
 
-def means_date(title: str) -> bool:
-    return word(title) in DATES or bool(re.search(r"(?i)(\b|_)(date|datum)(\b|_)", title))
+def is_date_title(title: str) -> bool:
+    return normalize_title(title) in DATES or bool(
+        re.search(r"(?i)(\b|_)(date|datum)(\b|_)", title)
+    )
 
 
-def name(cell: str) -> str:
+def clean_name(cell: str) -> str:
     """An asset's name: trimmed, and without the apostrophe that keeps it from being a formula."""
     return re.sub(r"^'(?=[=+@-])", "", " ".join(unicodedata.normalize("NFC", cell).split()))
 
 
-def folded(cell: str) -> str:
+def fold_name(cell: str) -> str:
     """A name without the differences that typing makes: case, width and a final full stop."""
-    return unicodedata.normalize("NFKC", name(cell)).casefold().rstrip(".")
+    return unicodedata.normalize("NFKC", clean_name(cell)).casefold().rstrip(".")
 
 
 def match_spelling(names: Iterable[str], assets: Iterable[str] | None) -> list[str]:
@@ -77,12 +85,12 @@ def match_spelling(names: Iterable[str], assets: Iterable[str] | None) -> list[s
     """
 
     def by_class(text: str) -> str:
-        return re.sub(r"(?<=\w)[./ -]([a-c])$", r"-\1", folded(text))
+        return re.sub(r"(?<=\w)[./ -]([a-c])$", r"-\1", fold_name(text))
 
     exact = list(() if assets is None else assets)
-    known = {key(str(asset)): asset for key in (by_class, folded) for asset in exact}
+    known = {key(str(asset)): asset for key in (by_class, fold_name) for asset in exact}
     kept = set(exact)
     return [
-        each if each in kept else known.get(folded(each), known.get(by_class(each), each))
+        each if each in kept else known.get(fold_name(each), known.get(by_class(each), each))
         for each in names
     ]

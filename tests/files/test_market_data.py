@@ -199,7 +199,7 @@ def test_numbers_read_as_numbers_are_the_same(tmp_path, monkeypatch, name):
     )
     as_text = read_returns(path)
     monkeypatch.setattr("fusedfolio.files._typed.SMALL", 0)
-    monkeypatch.setattr("fusedfolio.files._table.only_sheet", None)
+    monkeypatch.setattr("fusedfolio.files._table.find_in_sheets", None)
     pd.testing.assert_frame_equal(read_returns(path), as_text, check_exact=True)
 
 
