@@ -62,7 +62,7 @@ def read_grids(
         if data.startswith(magic):
             raise InputError(f"The file is {what}. Save the table as CSV, .xlsx or Parquet.")
     if not data.startswith((b"PK\x03\x04", b"PAR1")):
-        return {"": parse_text(decode_text(data, path.name, encoding))}
+        return {"": parse_text(decode_lines(data, path, encoding))}
     try:
         return (
             _with_unsaved_formulas(data, _sheets(data, sheet))
@@ -85,8 +85,13 @@ def check_size(size: int, limit: int, what: str) -> None:
         )
 
 
+def decode_lines(data: bytes, path: Path, encoding: str | None) -> str:
+    """Return a file's text with Unix line ends, and without byte-order and end-of-file marks."""
+    text = decode_text(data, path.name, encoding).replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
 def parse_text(text: str) -> Grid:
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text.strip():
         raise InputError("The file is empty. Export the table again.")
     check_size(text.count("\n"), MAX_CELLS, "lines")
@@ -102,10 +107,9 @@ def parse_text(text: str) -> Grid:
     check_size(width, MAX_COLUMNS, "columns")
     check_size(width * len(lines), MAX_CELLS, "cells")
     if len(lines) < width and separator != " " and '"' not in text:  # pandas is slow on few rows
-        rows = (
-            [cell.lstrip(" ") for cell in line.split(separator)]
-            for line in text.removesuffix("\n").split("\n")
-        )
+        if " " in text:
+            text = re.sub(rf"(?m)(^|{re.escape(separator)}) +", r"\1", text)
+        rows = (line.split(separator) for line in text.removesuffix("\n").split("\n"))
         return Grid(np.array([row + [""] * (width - len(row)) for row in rows], object), separator)
     del lines
     try:

@@ -6,11 +6,11 @@ import pandas as pd
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
 from fusedfolio.data import format_label
+from fusedfolio.files._body import factorize_column
 from fusedfolio.files._grid import MAX_CELLS
 from fusedfolio.files._header import Header
 from fusedfolio.files._numbers import is_number
 from fusedfolio.files._rows import make_conflict_error
-from fusedfolio.files._typed import factorize_column
 from fusedfolio.files._words import IDS, TICKERS, clean_name, fold_name, normalize_title
 
 _SAMPLE, _MANY = 50, 20_000  # rows

@@ -12,6 +12,8 @@ from fusedfolio._errors import InputError, format_message
 from fusedfolio._validation import Array
 from fusedfolio.data import SIGNS
 
+Locate = Callable[[int, int], str]  # from a cell's row and column to its place, for a message
+
 _MISSING = (
     r"|-+|[–—.?]|n[./]?[ad]\.?|nan|nat|null|none|nil|missing|<na>|\\n"
     r"|#(n/a.*|nv|value!|wert!|div/0!|ref!|num!|name\?|null!)"
@@ -67,7 +69,7 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_numbers(
-    cells: Array, separator: str | None, decimal: str | None, place: Callable[[int, int], str]
+    cells: Array, separator: str | None, decimal: str | None, place: Locate = lambda row, column: ""
 ) -> Numbers:
     """Read all cells with one decimal mark: the given one, or the only one that fits."""
     text = pd.Series(cells.ravel(), dtype="string[pyarrow]")

@@ -6,10 +6,10 @@ import pandas as pd
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
 from fusedfolio.data import format_label, measure_gaps
+from fusedfolio.files._body import factorize_column
 from fusedfolio.files._dates import parse_dates, parse_numeric_dates, split_date
 from fusedfolio.files._layout import Layout
 from fusedfolio.files._numbers import is_missing, is_number
-from fusedfolio.files._typed import factorize_column
 from fusedfolio.files._words import COUNTERS, is_date_title, normalize_title
 
 

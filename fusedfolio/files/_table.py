@@ -10,14 +10,15 @@ import pandas as pd
 from fusedfolio._errors import DataWarning, InputError, format_list, format_message, warn, warn_all
 from fusedfolio._validation import Array
 from fusedfolio.data import find_currency
+from fusedfolio.files._body import parse_columns
 from fusedfolio.files._grid import Grid
 from fusedfolio.files._header import Header, are_tickers, choose_field, read_header
 from fusedfolio.files._layout import Layout, find_table
 from fusedfolio.files._long import find_asset_columns, label_assets, pivot_wide
-from fusedfolio.files._numbers import Numbers, parse_numbers
+from fusedfolio.files._numbers import Numbers
 from fusedfolio.files._rows import find_key_column, merge_repeated_dates, read_row_labels
 from fusedfolio.files._source import ReadOptions, find_in_sheets
-from fusedfolio.files._typed import TypedBody, read_large_table
+from fusedfolio.files._typed import read_large_table
 from fusedfolio.files._words import (
     ADJUSTED_FIELDS,
     CURRENCIES,
@@ -104,10 +105,7 @@ def _left_aside(grid: Grid, layout: Layout) -> Iterator[str]:
 def _parsed(
     grid: Grid, layout: Layout, columns: list[int], decimal: str | None, names: list[str]
 ) -> Numbers:
-    how = grid.separator, decimal, _placer(layout, names)
-    if isinstance(layout.body, TypedBody):
-        return layout.body.parsed(columns, *how)
-    return parse_numbers(layout.body[:, columns], *how)
+    return parse_columns(layout.body, columns, grid.separator, decimal, _placer(layout, names))
 
 
 def _clear_codes(numbers: Numbers, body: Array, column: int) -> None:

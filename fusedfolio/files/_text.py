@@ -7,8 +7,7 @@ import charset_normalizer
 
 from fusedfolio._errors import DataWarning, InputError, format_message, warn
 
-# ASCII is listed because the library stops at valid UTF-8 only after it has tried ASCII.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _NON_ASCII_LETTERS = re.compile(r"[^\W\x00-\x7f²³¹¼½¾][^\W\d]{0,20}")
 
 
@@ -44,7 +43,7 @@ def _detect_and_decode(data: bytes, name: str) -> str | None:
     if match is None:
         return None
     text = str(match)
-    is_guess = match.encoding not in ("ascii", "utf_8") and not match.bom
+    is_guess = match.encoding != "utf_8" and not match.bom
     letters = _NON_ASCII_LETTERS.search(text) if is_guess else None
     if letters:
         template = (

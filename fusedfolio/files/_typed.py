@@ -1,21 +1,23 @@
-"""A large file's rows with their numbers read as numbers. Only what is untidy is kept as text.
+"""The fast path for large files: numeric columns go to floats without becoming Python strings.
 
-The first and the last lines show the layout. If the rest does not follow it, this gives up.
+The layout is found on a sample of the first and last lines. If the other lines do not follow it,
+the fast path gives up, and the general reader either reads the file or names the fault.
 """
 
 import csv
 import io
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
+from fusedfolio.files._body import Factorized, TypedBody, factorize_column
 from fusedfolio.files._dates import mark_dates
 from fusedfolio.files._grid import (
     MAX_BYTES,
@@ -23,6 +25,7 @@ from fusedfolio.files._grid import (
     Grid,
     as_text,
     check_size,
+    decode_lines,
     frame_to_grid,
     parse_text,
     read_parquet,
@@ -30,314 +33,241 @@ from fusedfolio.files._grid import (
 from fusedfolio.files._layout import Layout, find_filled, find_table
 from fusedfolio.files._numbers import PLAIN, Numbers, is_number, parse_numbers
 from fusedfolio.files._source import ReadOptions
-from fusedfolio.files._text import decode_text
 from fusedfolio.files._words import IDS, TICKERS, TOTALS, normalize_title
 
-SMALL = 200_000  # bytes, up to which a file is read as text
-_HEAD_LINES, _TAIL_LINES, _SAMPLE_CELLS = 300, 25, 6_000
-_LEAST_LINES, _TAIL_BYTES, _BLOCK_BYTES = 12, 4_000_000, 1 << 20
+SMALL = 200_000  # bytes, up to which a file goes to the general reader
+_MIN_HEAD_LINES = 24
+_MAX_HEAD_LINES = 300
+_TAIL_LINES = 25
+_SAMPLE_CELLS = 6_000
+_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES_PER_COLUMN = 500  # pyarrow has a fixed cost for each column of each block
 
 
-Factorized = tuple[Array, Array]  # each row's place among the distinct cells, and those
+class _IrregularFile(Exception):
+    """The file needs the general reader."""
 
 
-class TypedBody:
-    """Stands for a `Layout`'s cells: `body[rows, column]` gives text, made only when asked for."""
+class _Schema(NamedTuple):
+    """How to parse the rows of a CSV file, as its sample shows."""
 
-    def __init__(self, texts: dict[int, Factorized], typed: list[int], numbers: Numbers) -> None:
-        self.texts, self.numbers = texts, numbers
-        self.places = {column: k for k, column in enumerate(typed)}
-        self.shape = len(numbers.values), len(texts) + len(typed)
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getitem__(self, at: tuple[Any, int]) -> Any:
-        rows, column = at[0], at[1] % self.shape[1]
-        if column in self.texts:
-            codes, distinct = self.texts[column]
-            return distinct[codes[rows]]
-        return np.frompyfunc(as_text, 1, 1)(self.numbers.values[rows, self.places[column]])
-
-    def parsed(self, columns: list[int], *how: Any) -> Numbers:
-        """As `parse_numbers` gives these columns."""
-        if columns == list(self.places):
-            return self.numbers
-        slow = [k for k, column in enumerate(columns) if column in self.texts]
-        quick = [k for k, column in enumerate(columns) if column in self.places]
-        numbers = Numbers.blank(len(self), len(columns))
-        for part, own in zip(numbers, self.numbers):
-            part[:, quick] = own[:, [self.places[columns[k]] for k in quick]]
-        if slow:
-            cells = np.column_stack([self[:, columns[k]] for k in slow])
-            for part, own in zip(numbers, parse_numbers(cells, *how)):
-                part[:, slow] = own
-        return numbers
-
-
-def factorize_column(body: Array, column: int) -> Factorized:
-    """As `pd.factorize`. A long table has millions of cells, but few distinct ones."""
-    known = body.texts.get(column) if isinstance(body, TypedBody) else None
-    return known or pd.factorize(body[:, column])
-
-
-class _Untidy(Exception):
-    """The file must be read as text."""
+    labels: list[int]  # the columns that stay text
+    numeric: list[int]
+    n_columns: int  # with the empty ones that trailing separators make
+    separator: str
+    decimal: str
 
 
 def read_large_table(path: Path, options: ReadOptions) -> tuple[Grid, Layout] | None:
-    """The grid is only a sample. None for a file that is small, or not of this kind."""
+    """Return a sample's grid and the whole table's layout; None for a small or irregular file."""
     try:
         if not SMALL < path.stat().st_size <= MAX_BYTES:
             return None
-        grid, layout = _from_parquet(path) if _is_parquet(path) else _from_text(path, options)
-        _check_rows(layout)
-    except (_Untidy, InputError, OSError, csv.Error, pa.ArrowException):
+        with path.open("rb") as file:
+            magic = file.read(4)
+        if magic == b"PK\x03\x04":  # a workbook
+            return None
+        grid, layout = _read_parquet(path) if magic == b"PAR1" else _read_csv(path, options)
+        _check_row_labels(layout)
+    except (_IrregularFile, InputError, OSError, csv.Error, pa.ArrowException):
         return None
     return grid, layout
 
 
-def _is_parquet(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1"
-
-
-def _sampled(grid: Grid) -> tuple[Layout, list[int]]:
-    """The sample's layout, and the columns that must stay text: dates, names and ids."""
+def _find_sample_layout(grid: Grid) -> tuple[Layout, list[int]]:
+    """Return the sample's layout, and the columns that must stay text: dates, names and ids."""
     layout = find_table(grid.cells)
-    kept = find_filled(grid.cells)[1]
-    if layout.second_table or layout.turned or kept[-1] != len(kept) - 1:
-        raise _Untidy
-    width = layout.body.shape[1]
-    keys = {0, width - 1} if layout.date_column is None else {layout.date_column}
-    named = {
-        c
-        for row in layout.above[-4:]
-        for c, title in enumerate(row)
-        if normalize_title(title) in TICKERS | IDS
-    }
-    unread = parse_numbers(
-        layout.body[[0, len(layout.body) // 2, -1]], grid.separator, ".", lambda *_: ""
-    ).text
-    words = {
-        c
-        for c in np.flatnonzero(unread.any(axis=0)).tolist()
-        if not any(map(is_number, layout.body[:: len(layout.body) // 30 + 1, c]))
-    }
-    return layout, sorted(keys | named | words)
+    _, filled = find_filled(grid.cells)
+    if layout.second_table or layout.turned or filled[-1] != len(filled) - 1:
+        raise _IrregularFile
+    n_rows, width = layout.body.shape
+    labels = {0, width - 1} if layout.date_column is None else {layout.date_column}
+    for row in layout.above[-4:]:
+        labels |= {c for c, title in enumerate(row) if normalize_title(title) in TICKERS | IDS}
+    has_text = parse_numbers(layout.body[[0, n_rows // 2, -1]], grid.separator, ".").text
+    spread = layout.body[:: n_rows // 30 + 1]
+    labels |= {c for c in has_text.nonzero()[1].tolist() if not any(map(is_number, spread[:, c]))}
+    return layout, sorted(labels)
 
 
-def _check_rows(layout: Layout) -> None:
-    """Titles, totals and notes among the rows are for the slow way."""
-    labels = factorize_column(layout.body, layout.date_column or 0)[1]
+def _check_row_labels(layout: Layout) -> None:
+    """Give up on a table with titles, totals or notes among its rows."""
+    _, labels = factorize_column(layout.body, layout.date_column or 0)
     if layout.date_column is not None:
-        tidy = bool(mark_dates(labels).all())
+        is_regular = bool(mark_dates(labels).all())
     else:
         numeric = pd.to_numeric(pd.Series(labels), errors="coerce").notna()
-        tidy = numeric.all() or not (
-            numeric.any() or any(normalize_title(each) in TOTALS | {""} for each in labels)
-        )
-    if not tidy:
-        raise _Untidy
+        totals = (normalize_title(label) in TOTALS | {""} for label in labels)
+        is_regular = numeric.all() or not (numeric.any() or any(totals))
+    if not is_regular:
+        raise _IrregularFile
 
 
-def _from_parquet(path: Path) -> tuple[Grid, Layout]:
+def _read_parquet(path: Path) -> tuple[Grid, Layout]:
     frame = read_parquet(path)
-    lines = max(_SAMPLE_CELLS // frame.shape[1], _LEAST_LINES)
-    grid = frame_to_grid(frame.iloc[: min(lines, _HEAD_LINES)])
-    layout, texts = _sampled(grid)
-    if layout.body.shape != (len(grid.cells) - frame.columns.nlevels, frame.shape[1]):
-        raise _Untidy
-    typed = [c for c, kind in enumerate(frame.dtypes) if kind.kind in "fiu" and c not in texts]
-    numbers = Numbers.blank(len(frame), len(typed))
-    for k, c in enumerate(typed):
+    n_rows, width = frame.shape
+    n_sampled = np.clip(_SAMPLE_CELLS // width, _MIN_HEAD_LINES // 2, _MAX_HEAD_LINES)
+    grid = frame_to_grid(frame.iloc[:n_sampled])
+    layout, labels = _find_sample_layout(grid)
+    if layout.body.shape != (len(grid.cells) - frame.columns.nlevels, width):
+        raise _IrregularFile
+    numeric = [c for c, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu" and c not in labels]
+    numbers = Numbers.blank(n_rows, len(numeric))
+    for k, c in enumerate(numeric):
         numbers.values[:, k] = frame.iloc[:, c].to_numpy(np.float64, na_value=np.nan)
     if np.isinf(numbers.values).any():
-        raise _Untidy
-    others = {c: _as_texts(frame.iloc[:, c]) for c in sorted({*range(frame.shape[1])} - {*typed})}
-    body = TypedBody(others, typed, numbers)
-    return grid, layout._replace(
-        body=cast(Array, body), lines=layout.lines[0] + np.arange(len(frame))
-    )
+        raise _IrregularFile
+    texts = {c: _factorize_as_text(frame.iloc[:, c]) for c in set(range(width)) - set(numeric)}
+    body = cast(Array, TypedBody(texts, numeric, numbers))
+    return grid, layout._replace(body=body, lines=layout.lines[0] + np.arange(n_rows))
 
 
-def _as_texts(column: pd.Series) -> Factorized:
+def _factorize_as_text(column: pd.Series) -> Factorized:
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    merged, texts = pd.factorize(np.array([as_text(each) for each in distinct], object))
+    merged, texts = pd.factorize(np.array([as_text(value) for value in distinct], object))
     return merged[codes], texts
 
 
-def _from_text(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
-    head, tail, size = _ends(path)
-    grid = parse_text(decode_text(b"".join(head + tail), path.name, options.encoding))
-    layout, texts = _sampled(grid)
-    first, last, width = layout.lines[0] - 1, layout.lines[-1] - len(head), layout.body.shape[1]
-    if (
-        grid.separator == " "
-        or first >= len(head)
-        or last < 1
-        or len(grid.cells) != len(head + tail)
-    ):
-        raise _Untidy
-    typed = sorted({*range(width)} - {*texts})
-    decimal = options.decimal or _decimal_mark(layout.body[:, typed], cast(str, grid.separator))
-    start, stop = sum(map(len, head[:first])), size - sum(map(len, tail[last:]))
-    rows = 1 + sum(
-        np.count_nonzero(np.frombuffer(each, np.uint8) == ord("\n"))
-        for each in _blocks(path, start, stop)
-    )
-    check_size(int(rows) * width, MAX_CELLS, "cells")
-    how = cast(str, grid.separator), path.name, options.encoding
-    cells = (_cells(block, width, *how) for block in _blocks(path, start, stop))
-    body, lines = _gathered(cells, int(rows), texts, typed, decimal)
-    ends = [
-        [cell.strip() for cell in (each[0, texts[0]], each[-1, texts[0]])]
-        for each in (body, layout.body)
-    ]
-    if ends[0] != ends[1]:
-        raise _Untidy
+def _read_csv(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
+    data = decode_lines(path.read_bytes(), path, options.encoding).encode(errors="replace")
+    head, tail = _sample_lines(data)
+    grid = parse_text(b"".join(head + tail).decode())
+    layout, labels = _find_sample_layout(grid)
+    titles = head[: layout.lines[0] - 1]
+    footer = tail[layout.lines[-1] - len(head) :]
+    spans_both = layout.lines[0] <= len(head) < layout.lines[-1]
+    if grid.separator in (" ", None) or not spans_both or len(grid.cells) != len(head + tail):
+        raise _IrregularFile
+    separator = cast(str, grid.separator)
+    width = layout.body.shape[1]
+    numeric = sorted(set(range(width)) - set(labels))
+    if not numeric:
+        raise _IrregularFile
+    decimal = options.decimal or _infer_decimal(layout.body[:, numeric], separator)
+
+    blocks = _split_blocks(data, sum(map(len, titles)), len(data) - sum(map(len, footer)), width)
+    n_lines = sum(map(_count_lines, blocks))
+    check_size(n_lines * width, MAX_CELLS, "cells")
+    n_columns = len(next(csv.reader([head[len(titles)].decode()], delimiter=separator)))
+    schema = _Schema(labels, numeric, max(width, n_columns), separator, decimal)
+    body, lines = _build_body(blocks, n_lines, schema)
+    for c in labels:  # the two parsers differ on a space before a quotation mark
+        if any(body[r, c].strip() != layout.body[r, c].strip() for r in (0, -1)):
+            raise _IrregularFile
     return grid, layout._replace(body=cast(Array, body), lines=lines + layout.lines[0])
 
 
-def _ends(path: Path) -> tuple[list[bytes], list[bytes], int]:
-    """Some first and last lines, and where the last one ends."""
-    with path.open("rb") as file:
-        head: list[bytes] = []
-        while len(head) < 2 * _LEAST_LINES or (
-            len(head) < _HEAD_LINES and file.tell() < 10 * _SAMPLE_CELLS
-        ):
-            head.append(file.readline(_TAIL_BYTES))
-        start, size = file.tell(), file.seek(0, io.SEEK_END)
-        file.seek(max(start, size - min(_TAIL_BYTES, _TAIL_LINES * max(map(len, head)) + 10_000)))
-        tail = file.readlines()[1:][-_TAIL_LINES:]
-    if (
-        not tail
-        or b"\0" in head[0]
-        or head[0].startswith(b"PK\x03\x04")
-        or not all(each.endswith(b"\n") for each in head)
-    ):
-        raise _Untidy
-    return head, tail, size
+def _sample_lines(data: bytes) -> tuple[list[bytes], list[bytes]]:
+    """Return the first and the last few lines, without overlap."""
+    file = io.BytesIO(data)
+    head = [file.readline() for _ in range(_MIN_HEAD_LINES)]
+    while len(head) < _MAX_HEAD_LINES and file.tell() < 10 * _SAMPLE_CELLS:
+        head.append(file.readline())
+    file.seek(max(file.tell(), len(data) - _TAIL_LINES * max(map(len, head)) - 10_000))
+    return head, file.readlines()[1:][-_TAIL_LINES:]
 
 
-def _decimal_mark(cells: Array, separator: str) -> str:
-    """The one by which the sample reads as the slow way reads it."""
-    text = pd.Series(cells.ravel(), dtype="string[pyarrow]")
-    if separator == "," and not text.str.contains(",", regex=False).any():
+def _infer_decimal(cells: Array, separator: str) -> str:
+    """Return the decimal mark that the general reader would choose for the sample."""
+    if separator == "," and "," not in "".join(cells.ravel()):
         return "."
-    found = parse_numbers(cells, separator, None, lambda *_: "").values
-    fits = [
-        mark
-        for mark in ".,"
-        if np.array_equal(found, parse_numbers(cells, separator, mark, lambda *_: "").values, True)
-    ]
-    if len(fits) > 1 and separator != ",":
-        raise _Untidy
-    return fits[0]
+    chosen = parse_numbers(cells, separator, None).values
+    readings = {mark: parse_numbers(cells, separator, mark).values for mark in ".,"}
+    marks = [mark for mark in ".," if np.array_equal(readings[mark], chosen, equal_nan=True)]
+    if len(marks) > 1 and separator != ",":
+        raise _IrregularFile
+    return marks[0]
 
 
-def _blocks(path: Path, start: int, stop: int) -> Iterator[bytes]:
-    """Whole lines, some at a time."""
-    with path.open("rb") as file:
-        file.seek(start)
-        while (left := stop - file.tell()) > 0:
-            block = file.read(min(left, _BLOCK_BYTES))
-            yield block + file.readline() if left > _BLOCK_BYTES else block
+def _split_blocks(data: bytes, start: int, stop: int, width: int) -> list[Any]:
+    """Return `data[start:stop]` as buffers of whole lines, without a copy."""
+    size = max(_BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN * width)
+    blocks = []
+    while start < stop:
+        end = data.find(b"\n", start + size, stop) + 1 or stop
+        blocks.append(pa.py_buffer(data)[start:end])
+        start = end
+    return blocks
 
 
-def _cells(
-    block: bytes, width: int, separator: str, name: str, encoding: str | None
-) -> tuple[Any, Array]:
-    """The cells, row after row, and marks on the lines that are not empty."""
-    if not block.isascii():
-        block = decode_text(block, name, encoding).encode()
-    block = (block.replace(b"\r\n", b"\n") if b"\r" in block else block).removesuffix(b"\n")
-    if b'"' in block:
-        lines = block.decode().split("\n")
-        rows = pa.array(
-            csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True),
-            pa.list_(pa.string()),
-        )
-    else:
-        rows = _split(block + b"\n", separator)
-    lengths, cells = rows.value_lengths().to_numpy(), rows.flatten()
-    if (lengths == width).all():
-        return cells, lengths > 0
-    places = np.arange(len(cells)) - rows.offsets.to_numpy()[:-1].repeat(lengths)
-    wanted = (places < width) & (lengths >= width).repeat(lengths)
-    if pc.binary_length(cells.filter(pa.array(~wanted))).to_numpy().any():
-        raise _Untidy
-    return cells.filter(pa.array(wanted)), lengths >= width
+def _count_lines(block: Any) -> int:
+    return 1 + int(np.count_nonzero(np.frombuffer(block, np.uint8)[:-1] == ord("\n")))
 
 
-def _split(block: bytes, separator: str) -> Any:
-    """Lines of cells. Laying offsets over the text takes half the time of pyarrow's own split."""
-    codes = np.frombuffer(block, np.uint8)
-    ends = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
-    offsets = np.zeros(len(ends) + 1, np.int32)
-    np.subtract(ends, np.arange(len(ends)), out=offsets[1:], casting="unsafe")
-    text = block.translate(None, f"{separator}\n".encode())
-    cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(text))
-    lines = np.append(0, np.flatnonzero(codes[ends] == ord("\n")) + 1)
-    return pa.ListArray.from_arrays(lines.astype(np.int32), cells)
+def _build_body(blocks: list[Any], n_lines: int, schema: _Schema) -> tuple[TypedBody, Array]:
+    """Return the body without its empty lines, and the position of each row among the lines."""
+    numbers = Numbers.blank(n_lines, len(schema.numeric))
+    chunks: dict[int, list[Any]] = {c: [] for c in schema.labels}
+    is_row: list[Any] = []
+    n_rows = 0
+    for block in blocks:
+        table, values, percent = _parse_block(block, schema)
+        filled = ~np.isnan(values).all(axis=1)
+        for c in schema.labels:
+            filled |= pc.binary_length(table[c]).to_numpy() > 0
+        kept = slice(None) if filled.all() else filled
+        rows = slice(n_rows, n_rows + int(filled.sum()))
+        numbers.values[rows] = values[kept]
+        if percent.any():
+            numbers.percent[rows] = percent[kept]
+        for c in schema.labels:
+            chunks[c] += (table[c] if filled.all() else table[c].filter(filled)).chunks
+        is_row.append(filled)
+        n_rows = rows.stop
+    if sum(map(len, is_row)) != n_lines or np.isinf(numbers.values).any():
+        raise _IrregularFile  # a stray quotation mark joins lines
+    texts = {c: _factorize_chunks(chunks[c]) for c in schema.labels}
+    body = TypedBody(texts, schema.numeric, Numbers(*(part[:n_rows] for part in numbers)))
+    return body, np.flatnonzero(np.concatenate(is_row))
 
 
-def _gathered(
-    blocks: Iterator[tuple[Any, Array]], most: int, texts: list[int], typed: list[int], decimal: str
-) -> tuple[TypedBody, Array]:
-    """The body, and each row's place among the lines. Empty lines are passed over."""
-    numbers, width, row = Numbers.blank(most, len(typed)), len(texts + typed), 0
-    labels: dict[int, list[Any]] = {c: [] for c in texts}
-    lines, is_typed = [], np.isin(np.arange(width), typed)
-    for cells, filled_lines in blocks:
-        given = (pc.binary_length(cells).to_numpy() > 0).reshape(-1, width)
-        if not given[:, 0].all() and not (used := given.any(axis=1)).all():
-            cells, given = cells.filter(pa.array(used.repeat(width))), given[used]
-            filled_lines[filled_lines] = used
-        rows = slice(row, row := row + len(given))
-        lines.append(filled_lines)
-        for c in texts:
-            labels[c].append(cells.take(np.arange(c, len(cells), width)))
-        found, places = (
-            _numbers(cells.filter(pa.array((given & is_typed).ravel())), decimal),
-            given[:, typed],
-        )
-        numbers.values[rows][places] = found.values[:, 0]
-        if found.percent.any():
-            numbers.percent[rows][places] = found.percent[:, 0]
-    body = TypedBody(
-        {c: _encoded(each) for c, each in labels.items()},
-        typed,
-        Numbers(*(each[:row] for each in numbers)),
-    )
-    return body, np.flatnonzero(np.concatenate(lines))
-
-
-def _encoded(chunks: list[Any]) -> Factorized:
-    whole = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
-    return whole.indices.to_numpy(), whole.dictionary.to_numpy(False)
-
-
-def _numbers(cells: Any, decimal: str) -> Numbers:
-    """Plain numbers are cast. Only the other cells are looked at one way after another."""
-    plain = (
-        cells
-        if decimal == "."
-        else pc.replace_substring(pc.replace_substring(cells, ".", "x"), ",", ".")
-    )
-    numbers, odd = Numbers.blank(len(cells), 1), np.zeros(len(cells), bool)
+def _parse_block(block: Any, schema: _Schema) -> tuple[Any, Array, Array]:
+    """Return a block's pyarrow table, its numeric columns' values, and a mask of the % signs."""
     try:
-        numbers.values[:, 0] = plain.cast(pa.float64()).to_numpy(False)
-    except pa.ArrowInvalid:
-        fits = pc.match_substring_regex(plain, f"^({PLAIN})$").fill_null(True)
-        numbers.values[:, 0] = pc.if_else(fits, plain, None).cast(pa.float64()).to_numpy(False)
-        odd = ~fits.to_numpy(False)
-    if odd.any():
-        rest = parse_numbers(
-            cells.filter(pa.array(odd)).to_numpy(False)[:, None], None, decimal, lambda *_: ""
-        )
-        for part, own in zip(numbers, rest):
-            part[odd] = own
-    if numbers.text.any() or np.isinf(numbers.values).any():
-        raise _Untidy
+        table = _read_block(block, schema, pa.float64())
+        (batch,) = table.select(schema.numeric).to_batches()
+        return table, batch.to_tensor(null_to_nan=True).to_numpy(), np.zeros(0, bool)
+    except pa.ArrowInvalid:  # some numbers are not plain, as $1,200 or n/a
+        table = _read_block(block, schema, pa.string())
+    cells = pa.concat_arrays([table[c].chunk(0) for c in schema.numeric])
+    numbers = _parse_strings(cells, schema.decimal)
+    shape = len(schema.numeric), len(table)
+    return table, numbers.values.reshape(shape).T, numbers.percent.reshape(shape).T
+
+
+def _read_block(block: Any, schema: _Schema, numeric_type: Any) -> Any:
+    """Return a block as a pyarrow table, with the numeric columns of the given type."""
+    names = [str(c) for c in range(schema.n_columns)]
+    types = dict.fromkeys(names, pa.null())  # which fails on a value beyond the sample's columns
+    types |= {names[c]: pa.string() for c in schema.labels}
+    types |= {names[c]: numeric_type for c in schema.numeric}
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(block),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=len(block) + 1, use_threads=False),
+        pyarrow.csv.ParseOptions(delimiter=schema.separator, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            column_types=types, null_values=[""], decimal_point=schema.decimal
+        ),
+    ).combine_chunks()
+
+
+def _factorize_chunks(chunks: list[Any]) -> Factorized:
+    encoded = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
+    return encoded.indices.to_numpy(), encoded.dictionary.to_numpy(False)
+
+
+def _parse_strings(cells: Any, decimal: str) -> Numbers:
+    """Cast the plain numbers among the strings, and pass only the others to `parse_numbers`."""
+    plain = cells
+    if decimal == ",":  # a point then groups thousands, and must not be cast
+        plain = pc.replace_substring(pc.replace_substring(cells, ".", "x"), ",", ".")
+    is_plain = pc.match_substring_regex(plain, f"^({PLAIN})$")
+    numbers = Numbers.blank(len(cells))
+    numbers.values[:] = pc.if_else(is_plain, plain, None).cast(pa.float64()).to_numpy(False)
+    others = ~is_plain.to_numpy(False) & (pc.binary_length(cells).to_numpy() > 0)
+    parsed = parse_numbers(cells.filter(others).to_numpy(False), None, decimal)
+    if parsed.text.any():
+        raise _IrregularFile
+    numbers.values[others] = parsed.values
+    numbers.percent[others] = parsed.percent
     return numbers

@@ -70,7 +70,8 @@ def is_date_title(title: str) -> bool:
 
 def clean_name(cell: str) -> str:
     """An asset's name: trimmed, and without the apostrophe that keeps it from being a formula."""
-    return re.sub(r"^'(?=[=+@-])", "", " ".join(unicodedata.normalize("NFC", cell).split()))
+    text = " ".join(unicodedata.normalize("NFC", cell).split())
+    return text[1:] if text.startswith(("'=", "'+", "'@", "'-")) else text
 
 
 def fold_name(cell: str) -> str:

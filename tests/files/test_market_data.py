@@ -185,6 +185,10 @@ LARGE = {
     "serials": lambda p: p.to_csv(date_format="%Y%m%d"),
     "trailing commas": lambda p: p.to_csv().replace("\n", ",\n"),
     "text beside": lambda p: p.assign(Note="fine").to_csv(),
+    "UTF-16": lambda p: p.to_csv(sep="\t").encode("utf-16"),
+    "Windows-1252": lambda p: long(p.rename(columns={"B": "Nestlé"})).to_csv().encode("cp1252"),
+    "quoted": lambda p: long(p).to_csv(quoting=1),
+    "a late mark of a gap": lambda p: p.to_csv().replace(",,", ",n/a,"),
     "Parquet": lambda p: p.to_parquet(),
     "long Parquet": lambda p: long(p).reset_index().to_parquet(),
 }
@@ -199,6 +203,7 @@ def test_numbers_read_as_numbers_are_the_same(tmp_path, monkeypatch, name):
     )
     as_text = read_returns(path)
     monkeypatch.setattr("fusedfolio.files._typed.SMALL", 0)
+    monkeypatch.setattr("fusedfolio.files._typed._BLOCK_BYTES", 5_000)
     monkeypatch.setattr("fusedfolio.files._table.find_in_sheets", None)
     pd.testing.assert_frame_equal(read_returns(path), as_text, check_exact=True)
 
@@ -216,6 +221,13 @@ def test_a_fault_deep_in_a_large_file_is_still_named(saved, monkeypatch, line, m
     monkeypatch.setattr("fusedfolio.files._typed.SMALL", 0)
     with pytest.raises(InputError, match=message):
         read_returns(saved(tall().to_csv().replace("\n2016-05-02", f"\n{line}\n2016-05-02")))
+
+
+def test_a_stray_quotation_mark_in_a_large_file_loses_no_rows(saved, monkeypatch):
+    monkeypatch.setattr("fusedfolio.files._typed.SMALL", 0)
+    text = tall().assign(Note="fine").to_csv().replace("fine\n2016-05-02", '"fine\n2016-05-02')
+    with pytest.raises(InputError, match="quotation mark"):
+        read_returns(saved(text))
 
 
 def test_a_research_table_with_bids_codes_and_a_delisting(tmp_path):
