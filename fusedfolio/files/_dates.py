@@ -4,7 +4,6 @@ import datetime
 import re
 import unicodedata
 from calendar import monthrange
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +105,7 @@ def _named_month(text: str) -> DateParts | None:
 
 
 def parse_dates(
-    cells: tuple[Array, Array], dayfirst: bool | None, place: Callable[[int], str]
+    cells: tuple[Array, Array], dayfirst: bool | None, lines: Array
 ) -> pd.DatetimeIndex:
     """Factorized cells that all `spell` a date. Offsets are dropped, and times unless needed."""
     codes, distinct = cells
@@ -130,7 +129,7 @@ def parse_dates(
             min(readings.values(), key=lambda dates: dates.isna().sum()).isna()[codes].argmax()
         )
         raise InputError(
-            f"{distinct[codes[row]]!r} ({place(row)}) is no date in the order of the others. "
+            f"{distinct[codes[row]]!r} (line {lines[row]}) is no date in the order of the others. "
             "Correct it."
         )
     dates = _only_reading(valid, all("dots" in each for each in open_orders), distinct)

@@ -103,7 +103,7 @@ def read_forecasts(
     known = assets is not None and set(match_spelling(found.assets, assets)) & set(assets)
     if not (
         known
-        or normalize_title(found.key) in TICKERS
+        or normalize_title(found.key_title) in TICKERS
         or titled == columns[:1] == columns
         or not any(found.titles)
     ):
@@ -121,7 +121,7 @@ def _list_of_assets(path: Path, options: ReadOptions) -> tuple[str | None, Asset
     except InputError:
         return None
     first = found.assets[0]
-    counted = is_number(first) and normalize_title(found.key) not in TICKERS
+    counted = is_number(first) and normalize_title(found.key_title) not in TICKERS
     return (
         None
         if split_date(first) or counted or len(set(found.assets)) < len(found.assets)

@@ -84,8 +84,8 @@ def parse_numbers(
     fits = {mark: _matches(text, pattern) & ~exact for mark, pattern in _SPELLINGS.items()}
 
     def quote(flat: int) -> str:
-        row, column = divmod(int(flat), cells.shape[1])
-        return f"{cells[row, column]!r} ({place(row, column)})"
+        row, column = divmod(int(flat), cells.size // len(cells))
+        return f"{cells.flat[flat]!r} ({place(row, column)})"
 
     decimal = decimal or _decimal_mark(text, fits, separator, quote)
     plain = text[fits[decimal]].str.replace("[, ']" if decimal == "." else "[. ']", "", regex=True)

@@ -26,70 +26,58 @@ _COST = re.compile(r"paid|cost|purchase|kauf")
 _OPTION = re.compile(r"(equity|stock|call|put|equityandindex)?options?|opt|call|put")
 _CONTRACT = re.compile(r"(?i)^(call|put)\b.*\d|\d.*\b(call|put)$")
 _LEVELS = {"lot": "lot", "taxlot": "lot", "summary": "summary", "symboltotal": "summary"}
-IN_PENCE = r"\(p\)|GBX|GBp|(?i:pence)"
-_SCALES = {
-    1e3: r"(?i)(?<![\d-])000s?\b|thousands|\bt(sd|eur|chf)\b|(\$|€|£|usd|eur|gbp)\s?k\b",
-    1e6: r"(?i)millions|\bmio\b|(\$|€|£|usd|eur|gbp)\s?m[mn]?\b",
-    0.01: IN_PENCE,
-}
 
 
 def describe_positions(
-    found: AssetList, known: Collection[str], dayfirst: bool | None
+    block: AssetList, known: Collection[str], dayfirst: bool | None
 ) -> pd.DataFrame:
-    """A row per position: its asset, line, account and date, and what kind of row it is."""
-    titles = [normalize_title(title) for title in found.titles]
-    as_of = [c for c, title in enumerate(titles) if _AS_OF.search(title)]
-    dates = as_of + [c for c, title in enumerate(titles) if title in ("date", "datum")]
-    rows = (_row(asset, row, titles) for asset, row in zip(_names(found, known), found.cells))
-    return pd.DataFrame(rows).assign(
-        line=found.lines,
-        date=_dates(found, dates[0], dayfirst) if dates else pd.NaT,
-        as_of=bool(as_of),
-        costed=any(map(_COST.search, titles)),
-    )
+    """Return a row per position: its asset, line, account and date, and what kind of row it is."""
+    words = block.words
+    as_of = [c for c, word in enumerate(words) if _AS_OF.search(word)]
+    date_columns = as_of + [c for c, word in enumerate(words) if word in ("date", "datum")]
+    dates = _parse_position_dates(block, date_columns[0], dayfirst) if date_columns else pd.NaT
+    assets = _choose_names(block, known)
+    rows = pd.DataFrame(_describe_row(asset, row, words) for asset, row in zip(assets, block.cells))
+    has_cost = any(map(_COST.search, words))
+    return rows.assign(line=block.lines, date=dates, has_as_of=bool(as_of), has_cost=has_cost)
 
 
-def _row(asset: str, row: Array, titles: list[str]) -> dict[str, object]:
+def _describe_row(asset: str, row: Array, titles: list[str]) -> dict[str, object]:
+    """Return the fields of one position that its own cells tell. `titles` are normalised."""
     words = [normalize_title(cell) if len(cell) < 30 else "" for cell in row]
-    by_title = list(zip(titles, words))
-    option = any(map(_OPTION.fullmatch, words)) or any(map(_CONTRACT.search, row))
-    option |= any(
-        title in ("putcall", "callput") and each in ("c", "p") for title, each in by_title
-    )
+    put_call = {word for title, word in zip(titles, words) if title in ("putcall", "callput")}
+    sides = {word for title, word in zip(titles, words) if _SIDE.search(title)}
+    is_option = any(map(_OPTION.fullmatch, words)) or any(map(_CONTRACT.search, row))
+    name = asset
+    if (is_option or put_call & {"c", "p"}) and 0 < len(asset) < 8:  # under its stock's ticker
+        name = f"{asset} option"
     return {
-        "asset": f"{asset} option" if option and 0 < len(asset) < 8 else asset,
-        "account": " ".join(each for title, each in zip(titles, row) if _ACCOUNT.search(title)),
-        "level": min((_LEVELS[each] for each in words if each in _LEVELS), default=""),
-        "dated": any(map(split_date, row)),
-        "short": any(_SIDE.search(t) and each in ("short", "s", "sell") for t, each in by_title),
-        "cash": bool(_SWEEP.search(" ".join((asset, *row)))),
+        "asset": name,
+        "account": " ".join(cell for title, cell in zip(titles, row) if _ACCOUNT.search(title)),
+        "level": min((_LEVELS[word] for word in words if word in _LEVELS), default=""),
+        "has_date": any(map(split_date, row)),
+        "is_short": bool(sides & {"short", "s", "sell"}),
+        "is_cash": bool(_SWEEP.search(" ".join((asset, *row)))),
     }
 
 
-def find_scale(title: str) -> float:
-    """Of a column in thousands, millions or pence."""
-    return next((scale for scale, pattern in _SCALES.items() if re.search(pattern, title)), 1.0)
-
-
-def _names(found: AssetList, known: Collection[str]) -> list[str]:
-    """Of a symbol, an ISIN and a name, the one that the data have."""
-    names = match_spelling(found.assets, known)
-    for c, title in enumerate(found.titles):
-        if normalize_title(title) in TICKERS | {"wkn", "cusip", "sedol"}:
-            others = match_spelling(map(clean_name, found.cells[:, c]), known)
-            names = [b if a not in known and b in known else a for a, b in zip(names, others)]
+def _choose_names(block: AssetList, known: Collection[str]) -> list[str]:
+    """Return for each position whichever of its symbol, ISIN and name is among `known`."""
+    names = match_spelling(block.assets, known)
+    for c, word in enumerate(block.words):
+        if word in TICKERS | {"wkn", "cusip", "sedol"}:
+            for r, alias in enumerate(match_spelling(map(clean_name, block.cells[:, c]), known)):
+                if names[r] not in known and alias in known:
+                    names[r] = alias
     return names
 
 
-def _dates(found: AssetList, column: int, dayfirst: bool | None) -> Array:
-    cells, dates = found.cells[:, column], np.full(len(found.assets), "NaT", "datetime64[ns]")
-    dated = np.array([bool(split_date(cell)) for cell in cells])
-    as_of = _AS_OF.search(normalize_title(found.titles[column]))
-    repeats = len(set(found.assets)) < len(found.assets)
-    if len(set(cells[dated])) > 1 and (as_of or repeats):
-        lines = found.lines[dated]
-        dates[dated] = parse_dates(
-            pd.factorize(cells[dated]), dayfirst, lambda row: f"line {lines[row]}"
-        )
+def _parse_position_dates(block: AssetList, column: int, dayfirst: bool | None) -> Array:
+    """Return a column's dates if they could tell several statements apart, else NaT."""
+    cells = block.cells[:, column]
+    dates = np.full(len(cells), "NaT", "datetime64[ns]")
+    is_date = np.array([bool(split_date(cell)) for cell in cells])
+    has_repeats = len(set(block.assets)) < len(block.assets)
+    if len(set(cells[is_date])) > 1 and (_AS_OF.search(block.words[column]) or has_repeats):
+        dates[is_date] = parse_dates(pd.factorize(cells[is_date]), dayfirst, block.lines[is_date])
     return dates

@@ -11,114 +11,136 @@ from fusedfolio.data import format_label, is_cash
 from fusedfolio.files._dates import split_date
 from fusedfolio.files._words import TOTALS, normalize_title, split_titles
 
-_ABOUT_A_TOTAL = TOTALS | set(split_titles("account accounts portfolio value assets all of net"))
+_TOTAL_WORDS = TOTALS | set(split_titles("account accounts portfolio value assets all of net"))
 _FUND = re.compile(r"(?i)\b(market(?! value)|index|fund|etf|return|world|stock|bond|intl)\b")
-_ADDS_UP, _NEARLY = 2e-3, 0.1
-_STALE = pd.Timedelta(days=20)
+_TOTAL_RTOL = 2e-3
+_LOOSE_TOTAL_RTOL = 0.1  # for a row that is titled as a total, and has no quantity or price
+_LOT_RTOL = 4e-6
+_LOT_ATOL = 0.05
+_MAX_PRICE_AGE = pd.Timedelta(days=20)  # an older date is not that of a price in this statement
 
 
 def keep_latest_statement(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """A date is a lot's, a price's or a whole statement's. In statements, assets come again."""
+    """Drop each account's earlier rows if the dates are those of statements, not of lots."""
     dated = rows.dropna(subset="date").drop_duplicates(["asset", "account", "date"])
     if dated.empty:
         return rows
-    again = dated[dated.duplicated(["asset", "account"], keep=False)]
+    repeated = dated[dated.duplicated(["asset", "account"], keep=False)]
     latest = rows.groupby("account")["date"].transform("max")
-    old = rows[rows["date"] < latest - _STALE]
-    if rows["as_of"].any():
-        statements = len(again) or old["date"].duplicated().any()
-    else:
-        statements = not rows["costed"].any() and (again["date"].value_counts() > 1).sum() > 1
-    if statements:
+    if rows["has_as_of"].any():
+        old_dates = rows["date"][rows["date"] < latest - _MAX_PRICE_AGE]
+        are_statements = len(repeated) > 0 or old_dates.duplicated().any()
+    else:  # in statements, several assets come again on each of several dates
+        n_shared_dates = (repeated["date"].value_counts() > 1).sum()
+        are_statements = n_shared_dates > 1 and not rows["has_cost"].any()
+    if are_statements:
         warn(f"{path} has several dates. Only {format_label(latest.max())} was read.", DataWarning)
         return rows[~(rows["date"] < latest)]
-    if len(again):
+    if len(repeated):
         warn(
-            f"{path}: {format_list(again['asset'].unique())} is listed on several dates, which "
-            "were "
-            "added up as lots. If they are statements, keep only the latest.",
+            f"{path}: {format_list(repeated['asset'].unique())} is listed on several dates, which "
+            "were added up as lots. If they are statements, keep only the latest.",
             DataWarning,
         )
     return rows
 
 
 def drop_lots(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Lots stand next to their position and add up to it, but something more must mark them."""
-    held = rows["asset"] + "/" + rows["account"]
-    rows = rows[~(held.isin(held[rows["level"] == "summary"]) & (rows["level"] == "lot"))]
-    unnamed = rows["asset"].map(
-        lambda text: bool(split_date(text) or re.match(r"(?i)$|lot\b", text))
-    )
-    above = rows["asset"].astype("string").mask(unnamed.astype(bool)).ffill().fillna("")
-    owner, dropped = above.astype(object) + "/" + rows["account"].astype(object), []
-    for _, run in rows.groupby((owner != owner.shift()).cumsum()):
-        for way in (run, run[~unnamed[run.index]][::-1]):
-            lots, first = _lots_of_first(way), way.head(1)
-            dated = len(lots) > 0 and rows["dated"][lots].all() and not first["dated"].any()
-            if (
-                unnamed[lots].any()
-                or (first["level"] == "summary").any()
-                or (dated and len(lots) > 1)
-            ):
-                dropped += list(lots)
-            elif dated or len(lots) > 1:
-                warn(
-                    f"{path}: {first['asset'].item()} on line {first['line'].item()} equals the "
-                    "rows beside it, and all were added up. If it is their total, remove it.",
-                    DataWarning,
-                )
-            else:
-                continue
+    """Drop the lots that the row of their position already counts."""
+    position = rows["asset"] + "/" + rows["account"]
+    has_summary = position.isin(position[rows["level"] == "summary"])
+    rows = rows[~(has_summary & (rows["level"] == "lot"))]
+    is_unnamed = rows["asset"].map(_is_lot_label).astype(bool)
+    asset = rows["asset"].astype("string").mask(is_unnamed).ffill().fillna("")
+    position = asset.astype(object) + "/" + rows["account"].astype(object)
+    runs = rows.groupby((position != position.shift()).cumsum())
+    return rows.drop([lot for _, run in runs for lot in _find_lots(run, is_unnamed, path)])
+
+
+def _is_lot_label(label: str) -> bool:
+    """Tell whether a row is labelled with a date, with "Lot" or with nothing."""
+    return bool(split_date(label) or re.match(r"(?i)$|lot\b", label))
+
+
+def _find_lots(run: pd.DataFrame, is_unnamed: pd.Series, path: Path) -> list[int]:
+    """Return the lots among adjacent rows of one asset, whose first or last row is their total.
+
+    Adding up to that row is not enough: a label, a missing name or dates must mark them too.
+    """
+    for rows in (run, run[~is_unnamed[run.index]][::-1]):
+        lots = _find_summands_of_first(rows)
+        if lots.empty:
+            if (rows["level"][:1] == "summary").any():
+                break
+            continue
+        total = rows.iloc[0]
+        only_lots_dated = rows["has_date"][lots].all() and not total["has_date"]
+        is_labelled = is_unnamed[lots].any() or total["level"] == "summary"
+        if is_labelled or (only_lots_dated and len(lots) > 1):
+            return list(lots)
+        if only_lots_dated or len(lots) > 1:
+            warn(
+                f"{path}: {total['asset']} on line {total['line']} equals the rows beside it, and "
+                "all were added up. If it is their total, remove it.",
+                DataWarning,
+            )
             break
-    return rows.drop(dropped)
+    return []
 
 
-def _lots_of_first(run: pd.DataFrame) -> pd.Index:
-    figures = run["figure"].to_numpy()
-    adds_up = np.abs(figures[1:].cumsum() - figures[:1]) < _ADDS_UP**2 * np.abs(figures[:1]) + 0.05
-    return run.index[1 : adds_up.argmax() + 2 if adds_up.any() and figures[0] > 1 else 1]
+def _find_summands_of_first(rows: pd.DataFrame) -> pd.Index:
+    """Return the rows after the first whose amounts add up to the first's; none if they do not."""
+    amounts = rows["amount"].to_numpy()
+    total = amounts[:1]
+    adds_up = np.abs(amounts[1:].cumsum() - total) < _LOT_RTOL * np.abs(total) + _LOT_ATOL
+    if adds_up.any() and total[0] > 1:
+        return rows.index[1 : adds_up.argmax() + 2]
+    return rows.index[:0]
 
 
 def drop_totals(rows: pd.DataFrame, assets: set[str], path: Path) -> pd.DataFrame:
-    """A total is titled so or nameless, and adds up rows above. A Total Market fund does not."""
+    """Drop the rows that total those above. A fund with "Total" in its name stays."""
     kept: list[int] = []
     sums = [0.0]  # since the start, and since each total
     for row in rows.itertuples():
         words = list(filter(None, map(normalize_title, row.asset.split())))
-        fund = _FUND.search(row.asset) and words[-1] not in TOTALS
-        titled = bool(TOTALS & set(words)) and row.asset not in assets and not fund
-        own = [rows["figure"][rows["asset"].isin(row.asset.split()[:-1])].sum()] if titled else []
-        off = min(abs(row.figure - each) / abs(each) if each else np.inf for each in sums + own)
-        plainly = titled and (words[-1] in TOTALS or set(words) <= _ABOUT_A_TOTAL)
-        unpriced = titled and np.isnan(row.price) and np.isnan(row.shares)
-        footer = row.Index == rows.index[-1] and len(kept) > 1 and _stands_alone(rows, assets)
-        if (
-            plainly
-            or ((titled or footer or not words) and off <= _ADDS_UP)
-            or (unpriced and off <= _NEARLY)
-        ):
-            if off > _ADDS_UP and row.figure and np.isfinite(off):
+        is_fund = _FUND.search(row.asset) and words[-1] not in TOTALS
+        says_total = bool(TOTALS & set(words)) and row.asset not in assets and not is_fund
+        candidates = list(sums)
+        if says_total:  # "ALDR Total" is the sum of that asset's rows
+            candidates.append(rows["amount"][rows["asset"].isin(row.asset.split()[:-1])].sum())
+        gap = min((abs(row.amount / each - 1) for each in candidates if each), default=np.inf)
+        if says_total:
+            is_plain = words[-1] in TOTALS or set(words) <= _TOTAL_WORDS
+            is_unpriced = np.isnan(row.price) and np.isnan(row.shares)
+            is_total = is_plain or gap <= _TOTAL_RTOL or (is_unpriced and gap <= _LOOSE_TOTAL_RTOL)
+        else:
+            is_last = row.Index == rows.index[-1] and len(kept) > 1
+            is_total = gap <= _TOTAL_RTOL and (not words or (is_last and _has_footer(rows, assets)))
+        if is_total:
+            if _TOTAL_RTOL < gap < np.inf and row.amount:
+                nearest = min(sums, key=lambda each: abs(each - row.amount))
                 warn(
-                    f"{path}: {row.asset} on line {row.line} is {row.figure:,.2f}, but the rows "
-                    f"above add up to {min(sums, key=lambda each: abs(each - row.figure)):,.2f}. "
-                    "It was left out. Check that no position is missing.",
+                    f"{path}: {row.asset} on line {row.line} is {row.amount:,.2f}, but the rows "
+                    f"above add up to {nearest:,.2f}. It was left out. Check that no position is "
+                    "missing.",
                     DataWarning,
                 )
-            elif words and not titled:
+            elif words and not says_total:
                 warn(f"{path}: {row.asset} equals the rows above, so it was left out.", DataWarning)
             sums.append(0.0)
-        elif words or row.asset:
+        elif row.asset:
             kept.append(row.Index)
-            sums = [each + row.figure for each in sums]
-        elif row.figure:
+            sums = [each + row.amount for each in sums]
+        elif row.amount:
             raise InputError(f"Line {row.line} names no asset. Name it, or remove the line.")
     if not kept:
         raise InputError("The file has a header but no assets. Add a row for each.")
     return rows.loc[kept]
 
 
-def _stands_alone(rows: pd.DataFrame, assets: set[str]) -> bool:
-    """Whether the last row is neither cash nor, like those above, a quantity of something."""
+def _has_footer(rows: pd.DataFrame, assets: set[str]) -> bool:
+    """Tell whether the last row is no known asset or cash, and lacks the others' quantity."""
     last = rows.iloc[-1]
-    known = last["asset"] in assets or last["cash"] or is_cash(last["asset"])
-    return not known and np.isnan(last["shares"]) and rows["shares"].notna().any()
+    is_known = last["asset"] in assets or last["is_cash"] or is_cash(last["asset"])
+    return not is_known and np.isnan(last["shares"]) and rows["shares"].notna().any()

@@ -29,9 +29,7 @@ def read_row_labels(
     """The rows' dates, else their numbers; and the columns that only date or count them."""
     body, key, counters = layout.body, find_key_column(layout), _counters(layout, titles)
     if layout.date_column is not None:
-        dates = parse_dates(
-            factorize_column(body, key), dayfirst, lambda row: f"line {layout.lines[row]}"
-        )
+        dates = parse_dates(factorize_column(body, key), dayfirst, layout.lines)
         return dates.rename("Date"), [key, *counters, *_twin_date_columns(layout, titles)]
     values, parts = (
         _numbers(body[:, key]),

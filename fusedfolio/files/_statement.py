@@ -6,174 +6,160 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusedfolio._errors import InputError, format_list
+from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.data import SIGNS, is_cash
+from fusedfolio.data import is_cash
+from fusedfolio.files._brokers import UNKNOWN_BROKER, Sections, match_broker, match_sections
+from fusedfolio.files._columns import VALUE_TITLE, rank_name_columns
 from fusedfolio.files._layout import find_filled
-from fusedfolio.files._list_layout import FIGURES, UNIT, UNITS, AssetList, find_asset_list
+from fusedfolio.files._list_layout import (
+    UNIT_LABEL,
+    AssetList,
+    find_asset_list,
+    make_untitled_error,
+)
 from fusedfolio.files._numbers import is_missing, is_number
-from fusedfolio.files._words import TICKERS, TOTALS, clean_name, normalize_title
+from fusedfolio.files._words import AMOUNTS, TOTALS, clean_name, normalize_title
 
-_SYMBOL = re.compile(r"^(symbo|ticker)|(symbol|ticker)$")
-_NAME = re.compile(
-    r"^(?!account).*(name|descr|product|produkt|bezeichnung|libelle)|^(holding|investment)s?$"
-)
-_VALUE = re.compile(r"value|wert|waarde|valeur|valor")
-_NOT_VALUE = re.compile(
-    r"(?i)cost|gain|change|book|\bpar\b|face|nominal|%|date|kauf|einstand|wertpapier"
-)
-_TRADES = re.compile(
+_TRADE_TITLE = re.compile(
     r"(trade|settle|settlement|transaction|run|order)date|datetime|^action$|^side$|buysell|proceeds"
 )
-_IN_THOUSANDS = re.compile(r"(?i)in (thousands|millions)")
-_CASH_LINE = re.compile(r"(total|available|settled)?cash(balance|available|total)?|kontostand")
-_EITHER = ("side", "opendatetime", "holdingperioddatetime")  # titles that positions have too
-_LONGEST_TITLE = 60
+_MARKET_VALUES = {"marketvalue", "positionvalue", "currentvalue"}
+_NOT_TRADES_BESIDE_A_MARKET_VALUE = {"side", "opendatetime"}
+_SCALE_NOTE = re.compile(r"(?i)in (thousands|millions)")
+_CASH_LABEL = re.compile(r"(total|available|settled)?cash(balance|available|total)?|kontostand")
+_TICKER = re.compile(r"[A-Z0-9.^*/-]{1,8}")
+_MAX_TITLE_LENGTH = 60
+_MAX_TITLES = 200
 
 
 def find_positions(cells: Array) -> list[AssetList]:
-    """A list for each block of positions, with its totals still among the rows."""
+    """Return a list for each block of positions, with its totals still among the rows."""
     rows, columns = find_filled(cells)
-    kept = cells[np.ix_(rows, columns)]
-    if kept.shape[1] > 3 and {"header", "data"} <= set(map(normalize_title, kept[:, 1])):
-        kept, rows = _open_positions(kept, rows)
-    headers = [r for r, row in enumerate(kept) if _is_header(row)]
+    table = cells[np.ix_(rows, columns)]
+    lines = rows + 1
+    if table.shape[1] > 3 and (sections := match_sections(table[:, 1])):
+        table, lines = _extract_positions_section(table, lines, sections)
+    headers = [r for r, row in enumerate(table) if _is_header(row)]
+    if not headers:
+        return [find_asset_list(cells)]
     blocks = [
-        _block(kept[start:stop], rows[start:stop] + 1)
-        for start, stop in pairwise([*headers, len(kept)])
-        if _heads_positions([normalize_title(title) for title in kept[start]])
+        _read_block(table[start:stop], lines[start:stop])
+        for start, stop in pairwise([*headers, len(table)])
+        if _is_header_of_positions(table[start])
     ]
-    if (
-        headers
-        and not blocks
-        and any(_TRADES.search(normalize_title(cell)) for cell in kept[headers[0]])
-    ):
+    if not blocks and any(map(_TRADE_TITLE.search, map(normalize_title, table[headers[0]]))):
         raise InputError("The file lists trades, not positions. Export the positions.")
-    blocks = [block for block in blocks if block.assets]
-    if headers and (scale := _IN_THOUSANDS.search(" ".join(kept[: headers[0]].ravel()))):
+    preamble = table[: headers[0]]
+    if scale := _SCALE_NOTE.search(" ".join(preamble.ravel())):
         raise InputError(f'Move "{scale[0]}" into the title of the column that it is about.')
+    blocks = [block for block in blocks if block.assets]
     if blocks and not any(is_cash(asset) for block in blocks for asset in block.assets):
-        blocks += _cash_above(kept[: headers[0]], rows)
+        blocks += _find_cash_line(preamble, lines)
     return blocks or [find_asset_list(cells)]
 
 
-def _cash_above(cells: Array, rows: Array) -> list[AssetList]:
-    """A line such as "Cash balance, 5000" in the statement's head."""
-    for row, line in zip(cells, rows + 1):
-        given = [cell for cell in row if cell.strip()]
-        if (
-            len(given) == 2
-            and _CASH_LINE.fullmatch(normalize_title(given[0]))
-            and is_number(given[1])
-        ):
-            titles = ["Value", "Shares"]
-            return [AssetList(["Cash"], titles, np.array([given[1:] * 2], object), line[None])]
+def _extract_positions_section(cells: Array, lines: Array, labels: Sections) -> tuple[Array, Array]:
+    """Return a sectioned statement's positions, then a block for its cash; and their lines."""
+    section, row_type, kind = np.vectorize(normalize_title)(cells[:, :3]).T
+    names = [name for pattern in labels.positions for name in section if re.search(pattern, name)]
+    if not names:
+        raise InputError("The statement has no section of open positions. Export one that has.")
+    is_header = row_type == normalize_title(labels.header)
+    is_data = row_type == normalize_title(labels.data)
+    kept = (section == names[0]) & (is_header | is_data) & (kind != normalize_title(labels.lot))
+    positions = cells[kept, 2:]
+    cash_rows = np.flatnonzero(is_data & (kind == normalize_title(labels.cash)))
+    if not cash_rows.size:
+        return positions, lines[kept]
+    total = cash_rows[0]  # of all currencies; a row for each follows
+    cash = np.full((2, positions.shape[1]), "", object)
+    cash[:, :2] = [["Symbol", "Value"], ["Cash", next(filter(is_number, cells[total, 3:]), "")]]
+    return np.vstack((positions, cash)), np.append(lines[kept], lines[[total, total]])
+
+
+def _find_cash_line(preamble: Array, lines: Array) -> list[AssetList]:
+    """Return a block for the first line such as "Cash balance, 5000", if there is one."""
+    for row, line in zip(preamble, lines):
+        match [cell for cell in row if cell.strip()]:
+            case [label, cash] if _CASH_LABEL.fullmatch(normalize_title(label)) and is_number(cash):
+                cells = np.array([[cash, cash]], object)
+                return [AssetList(["Cash"], ["Value", "Shares"], cells, line[None])]
     return []
 
 
-def rank_name_columns(words: list[str]) -> list[int]:
-    """The columns that can name a position, best first."""
-    tests = (_SYMBOL.search, TICKERS.__contains__, _NAME.search)
-    return list(dict.fromkeys(c for test in tests for c, each in enumerate(words) if test(each)))
-
-
-def find_value_column(titles: list[str]) -> int | None:
-    """The market value; of two, the one in the account's own currency."""
-    words = [normalize_title(title) for title in titles]
-    like = [
-        c
-        for c, each in enumerate(words)
-        if _VALUE.search(each) and not _NOT_VALUE.search(titles[c])
-    ]
-    base = [c for c in like if re.search(rf"(?i)\bbase\b|\bin ({SIGNS})", titles[c])]
-    exact = [words.index(title) for title in UNITS["value"] if title in words]
-    foreign = [c for c in like if re.search("lo[ck]al", words[c])]
-    weak = [c for c in exact if words[c] == "amount"]
-    if not (base or set(exact) - set(weak)) and len(rivals := set(like) - set(foreign)) > 1:
-        raise InputError(
-            f"Several columns hold values: {format_list(titles[c] for c in sorted(rivals))}. Title "
-            "the "
-            'one that counts "value", or add them up in one.'
-        )
-    ranked = [c for c in (*base, *exact, *like) if c not in foreign + weak]
-    return next(iter(ranked + foreign + weak), None)
-
-
 def _is_header(row: Array) -> bool:
-    """Short texts alone, of which one titles the assets and another a figure."""
-    words = [normalize_title(cell) for cell in row[:200] if 0 < len(cell.strip()) < _LONGEST_TITLE]
-    if not (keys := rank_name_columns(words)) or any(map(is_number, row[:200])):
+    """Tell whether a row holds the titles of a table of positions or of trades."""
+    row = row[:_MAX_TITLES]
+    if any(map(is_number, row)):
         return False
-    others = [each for c, each in enumerate(words) if c != keys[0]]
-    return any(each in FIGURES or _VALUE.search(each) or _TRADES.search(each) for each in others)
+    if match_broker(row) is not UNKNOWN_BROKER:
+        return True
+    titles = [cell for cell in row if 0 < len(cell.strip()) < _MAX_TITLE_LENGTH]
+    name_columns = rank_name_columns(titles)
+    if not name_columns:
+        return False
+    del titles[name_columns[0]]
+    words = map(normalize_title, titles)
+    return any(_is_amount_title(word) or _TRADE_TITLE.search(word) for word in words)
 
 
-def _heads_positions(words: list[str]) -> bool:
-    figures = any(each in FIGURES or _VALUE.search(each) for each in words)
-    valued = {"marketvalue", "positionvalue", "currentvalue"} & set(words)
-    return figures and not any(
-        _TRADES.search(each) and not (valued and each in _EITHER) for each in words
-    )
+def _is_header_of_positions(header: Array) -> bool:
+    if match_broker(header) is not UNKNOWN_BROKER:
+        return True
+    words = set(map(normalize_title, header))
+    if words & _MARKET_VALUES:
+        words -= _NOT_TRADES_BESIDE_A_MARKET_VALUE
+    return any(map(_is_amount_title, words)) and not any(map(_TRADE_TITLE.search, words))
 
 
-def _open_positions(cells: Array, rows: Array) -> tuple[Array, Array]:
-    """Of a statement whose every row starts with its section, and with Header or Data."""
-    section, role, kind = np.array([list(map(normalize_title, row)) for row in cells[:, :3]]).T
-    found = [each for each in dict.fromkeys(section) if re.search("position|holding", each)]
-    if not found:
-        raise InputError("The statement has no section of open positions. Export one that has.")
-    own = section == min(found, key=lambda each: "open" not in each)
-    own &= np.isin(role, ("header", "data")) & (kind != "lot")
-    kept, lines = cells[own, 2:], rows[own]
-    for r in np.flatnonzero((kind == "endingcash") & (role == "data"))[:1]:  # in all currencies
-        block = np.full((2, kept.shape[1]), "", object)
-        block[:, :2] = [["Symbol", "Value"], ["Cash", next(filter(is_number, cells[r, 3:]), "")]]
-        kept, lines = np.vstack((kept, block)), np.append(lines, [rows[r]] * 2)
-    return kept, lines
+def _is_amount_title(word: str) -> bool:
+    return word in AMOUNTS or bool(VALUE_TITLE.search(word))
 
 
-def _block(cells: Array, lines: Array) -> AssetList:
+def _read_block(cells: Array, lines: Array) -> AssetList:
+    """Return the positions under the header that is the first row of `cells`."""
     titles = [clean_name(cell) for cell in cells[0]]
-    keys, body = rank_name_columns([normalize_title(title) for title in titles]), list(_rows(cells))
-    others = [c for c in range(len(titles)) if c != keys[0]]
-    last_title = max(c for c, title in enumerate(titles) if title)
-    for r in (r for r in body if any(map(is_number, cells[r, last_title + 1 :]))):
-        raise InputError(
-            f"Line {lines[r]} has a value under no title. Put quotes round any that contain the "
-            "separator."
-        )
-    assets = [_label(cells[r], keys) for r in body]
+    broker = match_broker(titles)
+    name_columns = rank_name_columns(titles, broker)
+    if not name_columns:
+        raise InputError(f'Line {lines[0]} titles no column of assets. Title one "symbol".')
+    key = name_columns[0]
+    body = list(_find_position_rows(cells, key))
+    last_titled = max(c for c, title in enumerate(titles) if title)
+    for r in body:
+        if any(map(is_number, cells[r, last_titled + 1 :])):
+            raise make_untitled_error(lines[r])
+    others = [c for c in range(len(titles)) if c != key]
     return AssetList(
-        assets,
-        [titles[c] for c in others],
-        cells[np.ix_(body, others)],
-        lines[body],
-        titles[keys[0]],
+        assets=[_name_position(cells[r], name_columns) for r in body],
+        titles=[titles[c] for c in others],
+        cells=cells[np.ix_(body, others)],
+        lines=lines[body],
+        key_title=titles[key],
+        broker=broker,
     )
 
 
-def _rows(cells: Array) -> Iterator[int]:
-    """Those with a number; and those of an asset that lacks its own, for that is an error."""
-    key = rank_name_columns([normalize_title(title) for title in cells[0]])[0]
-    numeric = [any(map(is_number, np.delete(row, key))) for row in cells]
-    narrow = sum(map(bool, cells[0])) == 2
+def _find_position_rows(cells: Array, key: int) -> Iterator[int]:
+    """Yield the rows with a number, and those of an asset with none, to be refused later."""
+    has_number = [any(map(is_number, np.delete(row, key))) for row in cells]
+    has_two_titles = sum(map(bool, cells[0])) == 2
     for r, row in enumerate(cells[1:], 1):
+        if row[0].lstrip().startswith("#"):
+            continue
         label = row[key].strip()
-        like_a_ticker = re.fullmatch(r"[A-Z0-9.^*/-]{1,8}", label) and not is_missing(label)
-        like_a_row = (
-            narrow
-            and normalize_title(label) not in TOTALS
-            and (any(numeric[r:]) or label.isalnum())
-        )
-        note = UNIT.fullmatch(label) or row[0].lstrip().startswith("#")
-        if (numeric[r] and not row[0].lstrip().startswith("#")) or (
-            (like_a_ticker or like_a_row) and not note and normalize_title(label) not in TOTALS
-        ):
+        is_ticker = _TICKER.fullmatch(label) and not is_missing(label)
+        is_listed = has_two_titles and (label.isalnum() or any(has_number[r:]))
+        is_note = UNIT_LABEL.fullmatch(label) or normalize_title(label) in TOTALS
+        if has_number[r] or ((is_ticker or is_listed) and not is_note):
             yield r
 
 
-def _label(row: Array, keys: list[int]) -> str:
-    """The symbol, else the description, else a word for a total anywhere in the row."""
-    given = [clean_name(row[c]) for c in keys if row[c].strip() == "NA" or not is_missing(row[c])]
-    totals = (clean_name(cell) for cell in row if TOTALS & set(map(normalize_title, cell.split())))
-    return next(iter(given), None) or next(totals, "")
+def _name_position(row: Array, name_columns: list[int]) -> str:
+    """Return a row's symbol, else its description, else any cell with a word for a total."""
+    for cell in row[name_columns]:
+        if cell.strip() == "NA" or not is_missing(cell):  # NA is also a ticker
+            return clean_name(cell)
+    totals = (cell for cell in row if TOTALS & set(map(normalize_title, cell.split())))
+    return clean_name(next(totals, ""))

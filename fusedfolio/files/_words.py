@@ -32,6 +32,20 @@ TOTALS = set(
     )
 )
 MONTHS = set(split_titles("jan feb mar apr may jun jul aug sep oct nov dec"))
+GROUPS = set(split_titles("group groups sector industry country region class assetclass category"))
+
+# The titles of a holding's amount in each unit, best first.
+UNIT_TITLES = {
+    "value": split_titles(
+        "marketvalue mktval value currentvalue totalvalue positionvalue money balance wert betrag "
+        "valeur amount"
+    ),
+    "shares": split_titles(
+        "shares quantity qty units numberofshares stuck anzahl quantite aantal cantidad quantita"
+    ),
+    "weight": split_titles("weight weights allocation percent pct gewicht anteil"),
+}
+AMOUNTS = {title for titles in UNIT_TITLES.values() for title in titles}
 
 # The fields of a download that can stand for an asset, best first; then those that cannot.
 ADJUSTED_FIELDS = split_titles(
