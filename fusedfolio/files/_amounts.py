@@ -11,7 +11,7 @@ from fusedfolio.data import find_currency, is_cash
 from fusedfolio.files._columns import find_column
 from fusedfolio.files._grid import as_text
 from fusedfolio.files._list_layout import AssetList
-from fusedfolio.files._lists import find_row_currencies, parse_figures
+from fusedfolio.files._lists import find_row_currencies, parse_amounts
 from fusedfolio.files._numbers import is_missing, is_number, parse_numbers
 from fusedfolio.files._words import TOTALS, UNIT_TITLES, normalize_title
 
@@ -49,7 +49,7 @@ def read_amounts(
             value = np.where(np.isnan(value), shares * price / 100, value)
         implied[np.isfinite(value)] = 0  # cash has a value, but no quantity
     filled = _fill_missing_amounts(block, column, implied)
-    amount, is_percent = parse_figures(filled, column, separator, decimal)
+    amount, is_percent = parse_amounts(filled, column, separator, decimal)
     title = block.titles[column]
     amount *= next((scale for pattern, scale in _SCALES.items() if re.search(pattern, title)), 1)
     # A value that is not quantity times price has been converted from the currency of its row.
@@ -67,7 +67,9 @@ def _infer_decimal(block: AssetList, separator: str | None) -> str | None:
     """Return the decimal mark by which more of all the numeric columns can be read, if any."""
     columns = [find_column(block, role) for role in (*UNIT_TITLES, "price")]
     cells = block.cells[:, [c for c in columns if c is not None]]
-    point_errors, comma_errors = (parse_numbers(cells, separator, mark).text.sum() for mark in ".,")
+    point_errors, comma_errors = (
+        parse_numbers(cells, separator, mark).is_text.sum() for mark in ".,"
+    )
     if point_errors == comma_errors:
         return None
     return "." if point_errors < comma_errors else ","

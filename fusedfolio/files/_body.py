@@ -41,7 +41,7 @@ def parse_columns(
         return parse_numbers(body[:, columns], separator, decimal, locate)
     if columns == list(body.positions):
         return body.numbers
-    numbers = Numbers.blank(len(body), len(columns))
+    numbers = Numbers.allocate(len(body), len(columns))
     is_text = np.array([c in body.texts for c in columns])
     stored = [body.positions[c] for c in columns if c in body.positions]
     for part, stored_part in zip(numbers, body.numbers):

@@ -1,4 +1,4 @@
-"""Dates as people spell them. A column is read one way throughout, and never by a guess."""
+"""Parsing dates in any usual form. A column is read one way throughout, never by a guess."""
 
 import datetime
 import re
@@ -35,183 +35,186 @@ _TIME = re.compile(
 _FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|[.日]$|^'"
 )
+_ISO = r"(1[89]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}(T00:00:00)?"
+_MONTH_OR_QUARTER = (
+    r"(?P<year>\d{4})[-/m年](?P<month>\d\d?)月?",
+    r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
+    r"(?P<year>\d{4})[- ]?q(?P<quarter>[1-4])",
+    r"q(?P<quarter>[1-4])[- /](?P<year>\d{4})",
+)
 
 
 class DateParts(NamedTuple):
-    """Three numbers, and the orders of y, m and d that they could be in. Day 0 is a month's end."""
+    """A date's three numbers, and the orders that they could be in. Day 0 is a month's end."""
 
     numbers: tuple[int, int, int]
-    orders: tuple[str, ...]
-    seconds: int = 0
+    orders: tuple[str, ...] = ("ymd",)
+    has_dots: bool = False  # as in 01.02.2024, where the day comes first
+    seconds: int = 0  # since midnight
 
 
 def split_date(cell: str) -> DateParts | None:
-    """Take a cell apart as a date. None if it has not the shape of one; bare numbers have not."""
+    """Return the parts of a cell that is shaped like a date, else None. A bare number is not."""
     if not 5 <= len(cell) <= 60 or cell.replace(".", "", 1).removeprefix("-").isdigit():
         return None
     text = unicodedata.normalize("NFKD", cell).strip().lower()
-    text, seconds = "".join(c for c in text if not unicodedata.combining(c)), 0
+    text = "".join(c for c in text if not unicodedata.combining(c))
+    seconds = 0
     if time := _TIME.search(text):
-        hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
-        text, seconds = text[: time.start()], 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)
+        hour = int(time[1])
+        if time[4]:
+            hour = hour % 12 + {"am": 0, "pm": 12}[time[4]]
+        seconds = 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)
+        text = text[: time.start()]
     text = _FILLER.sub("", text).strip()
-    date = _named_month(text) or _numeric(text)
-    return None if date is None else date._replace(seconds=seconds)
+    parts = _split_with_month_name(text) or _split_digits(text)
+    return None if parts is None else parts._replace(seconds=seconds)
 
 
 def mark_dates(cells: Array) -> Array:
-    """Marks the cells that `spell` one."""
-    marks = _are_iso(cells)
-    marks[~marks] = [split_date(cell) is not None for cell in cells[~marks]]
-    return marks
+    """Return a mask of the cells that are shaped like a date."""
+    mask = _mark_iso_dates(cells)
+    mask[~mask] = [split_date(cell) is not None for cell in cells[~mask]]
+    return mask
 
 
-def _are_iso(cells: Array) -> Array:
-    text = pd.Series(cells, dtype="string[pyarrow]")
-    return text.str.fullmatch(r"(1[89]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}(T00:00:00)?").to_numpy(
-        bool, copy=True
-    )
+def _mark_iso_dates(cells: Array) -> Array:
+    return pd.Series(cells, dtype="string[pyarrow]").str.fullmatch(_ISO).to_numpy(bool, copy=True)
 
 
-def _numeric(text: str) -> DateParts | None:
+def _split_digits(text: str) -> DateParts | None:
+    """Return the parts of a date such as 2024-01-31, 1/31/24, 2024-01 or 2024q1."""
     if found := re.fullmatch(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)", text):
-        return DateParts((int(found[1]), int(found[2]), int(found[3])), ("ymd",))
+        return DateParts((int(found[1]), int(found[2]), int(found[3])))
     if found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)", text):
-        orders = ("dmy", "mdy", "ymd")[: 2 if len(found[4]) == 4 else 3]
-        return DateParts(
-            (int(found[1]), int(found[3]), int(found[4])),
-            (*orders, "dots") if found[2] == "." else orders,
-        )
-    if found := re.fullmatch(r"(?P<y>\d{4})[-/m年](?P<m>\d\d?)月?", text) or re.fullmatch(
-        r"(?P<m>\d\d?)[-/](?P<y>\d{4})", text
-    ):
-        return DateParts((int(found["y"]), int(found["m"]), 0), ("ymd",))
-    if found := re.fullmatch(r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])", text) or re.fullmatch(
-        r"q(?P<q>[1-4])[- /](?P<y>\d{4})", text
-    ):
-        return DateParts((int(found["y"]), 3 * int(found["q"]), 0), ("ymd",))
+        orders = ("dmy", "mdy") if len(found[4]) == 4 else ("dmy", "mdy", "ymd")
+        return DateParts((int(found[1]), int(found[3]), int(found[4])), orders, found[2] == ".")
+    for pattern in _MONTH_OR_QUARTER:
+        if found := re.fullmatch(pattern, text):
+            month = int(found.groupdict().get("month") or 3 * int(found["quarter"]))
+            return DateParts((int(found["year"]), month, 0))
     return None
 
 
-def _named_month(text: str) -> DateParts | None:
-    words, digits = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
+def _split_with_month_name(text: str) -> DateParts | None:
+    """Return the parts of a date such as 31 jan 2024, jan 31, 24 or 2024 jan."""
+    words = re.findall(r"[^\W\d]+", text)
+    digits = re.findall(r"\d+", text)
     if len(words) != 1 or len(digits) not in (1, 2) or re.search(r"[^\w\s,./'-]|\d{5}", text):
         return None
     month = next((k for k, starts in enumerate(_MONTHS, 1) if re.match(starts, words[0])), 0)
-    year, day, *_ = [*(digits if len(digits[0]) == 4 else digits[::-1]), "0"]
+    if len(digits[0]) != 4:
+        digits.reverse()
+    year, day, *_ = [*digits, "0"]
     if not month or len(year) not in (2, 4) or len(day) > 2:
         return None
-    return DateParts((int(year), month, int(day)), ("ymd",))
+    return DateParts((int(year), month, int(day)))
 
 
 def parse_dates(
     cells: tuple[Array, Array], dayfirst: bool | None, lines: Array
 ) -> pd.DatetimeIndex:
-    """Factorized cells that all `spell` a date. Offsets are dropped, and times unless needed."""
+    """Parse a factorized column of dates. Time zones are dropped, and times unless intraday."""
     codes, distinct = cells
-    if _are_iso(distinct).all():
+    if _mark_iso_dates(distinct).all():
         dates = pd.to_datetime(distinct.astype("U10"), format="%Y-%m-%d", errors="coerce")
         if not dates.hasnans:
             return dates[codes]
-    spelled = [date for date in map(split_date, distinct) if date]
-    open_orders = [set(date.orders) for date in spelled if len(date.orders) > 1]
-    orders = (
-        [o for o in ("dmy", "mdy", "ymd") if all(o in each for each in open_orders)]
-        if open_orders
-        else ["ymd"]
-    )
-    if dayfirst is not None and open_orders:
+    parts = list(filter(None, map(split_date, distinct)))
+    ambiguous = [date for date in parts if len(date.orders) > 1]
+    if not ambiguous:
+        orders = ["ymd"]
+    elif dayfirst is None:
+        orders = [o for o in ambiguous[0].orders if all(o in date.orders for date in ambiguous)]
+    else:
         orders = ["dmy" if dayfirst else "mdy"]
-    readings = {order: _read(spelled, order) for order in orders}
+    readings = {order: _assemble_dates(parts, order) for order in orders}
     valid = {order: dates for order, dates in readings.items() if not dates.hasnans}
     if not valid:
-        row = int(
-            min(readings.values(), key=lambda dates: dates.isna().sum()).isna()[codes].argmax()
-        )
+        row = min((dates.isna() for dates in readings.values()), key=np.sum)[codes].argmax()
         raise InputError(
             f"{distinct[codes[row]]!r} (line {lines[row]}) is no date in the order of the others. "
             "Correct it."
         )
-    dates = _only_reading(valid, all("dots" in each for each in open_orders), distinct)
-    if 0 < len(open_orders) < len(spelled) and not _in_order(dates):
+    dates = _choose_reading(valid, all(date.has_dots for date in ambiguous), distinct)
+    if 0 < len(ambiguous) < len(parts) and not _is_sorted(dates):
         raise InputError(
             "The dates are written in two ways and are out of order, as when a spreadsheet has "
             "swapped day and month in some. Export them again, as YYYY-MM-DD."
         )
-    if dates.nunique() <= len(dates) / 2 and len({date.seconds for date in spelled}) > 2:
-        dates += pd.to_timedelta([date.seconds for date in spelled], "s")
+    seconds = [date.seconds for date in parts]
+    if dates.nunique() <= len(dates) / 2 and len(set(seconds)) > 2:
+        dates += pd.to_timedelta(seconds, "s")
     return dates[codes]
 
 
-def parse_numeric_dates(values: Array, later: int = 0) -> pd.DatetimeIndex | None:
+def parse_numeric_dates(values: Array, epoch_shift: int = 0) -> pd.DatetimeIndex | None:
     """Read numbers as years, YYYYMM, YYYY.MM, YYYYMMDD, serials or Unix times, if all fit one."""
     if not len(values):
         return None
-    if (values % 1).any() and 1700 < values.min() <= values.max() < 2200:
+    low = values.min()
+    high = values.max()
+    if (values % 1).any() and 1700 < low <= high < 2200:
         months = (100 * values).round(6)  # 2001.1 is October
-        return (
-            parse_numeric_dates(months) if not (months % 1).any() and (months % 100).all() else None
-        )
-    low, high, whole = values.min(), values.max(), values.astype(np.int64)
-    if low >= 1e4 and high < 8e4:
-        return _index(np.datetime64("1899-12-30") + (whole + later).astype("timedelta64[D]"))
-    for unit, least, most in (("s", 1e8, 5e9), ("ms", 1e11, 5e12)):
-        if least <= low and high < most:
-            return _index(whole.astype(f"datetime64[{unit}]"))
-    for padded, size in ((whole * 10_000 + 1200, 1), (whole * 100, 100), (whole, 10_000)):
-        if 1800 * size <= low and high < 2200 * size and (values == whole).all():
-            dates = _read(
-                [
-                    DateParts((n // 10_000, n // 100 % 100, n % 100), ("ymd",))
-                    for n in padded.tolist()
-                ],
-                "ymd",
-            )
+        are_months = not (months % 1).any() and (months % 100).all()
+        return parse_numeric_dates(months) if are_months else None
+    whole = values.astype(np.int64)
+    if 1e4 <= low <= high < 8e4:
+        days = (whole + epoch_shift).astype("timedelta64[D]")
+        return _days_to_index(np.datetime64("1899-12-30") + days)
+    for unit, min_time, max_time in (("s", 1e8, 5e9), ("ms", 1e11, 5e12)):
+        if min_time <= low <= high < max_time:
+            return _days_to_index(whole.astype(f"datetime64[{unit}]"))
+    for yyyymmdd, scale in ((whole * 10_000 + 1200, 1), (whole * 100, 100), (whole, 10_000)):
+        if 1800 * scale <= low <= high < 2200 * scale and (values == whole).all():
+            parts = [DateParts((n // 10_000, n // 100 % 100, n % 100)) for n in yyyymmdd.tolist()]
+            dates = _assemble_dates(parts, "ymd")
             return None if dates.hasnans else dates
     return None
 
 
-def _read(spelled: list[DateParts], order: str) -> pd.DatetimeIndex:
-    days, latest = [], datetime.date.today().year + 5
-    for date in spelled:
-        parts = dict(zip(order if len(date.orders) > 1 else "ymd", date.numbers))
-        year, month, day = parts["y"], parts["m"], parts["d"]
-        year += 0 if year > 99 else 2000 if 2000 + year <= latest else 1900
-        try:
-            first = datetime.date(year, month, day or 1)
-        except ValueError:
-            first, day = datetime.date.min, 1
-        last = first.replace(day=day or monthrange(first.year, first.month)[1])
-        days.append(last if 1700 < first.year < 2200 else None)
-    return _index(np.array(days, "datetime64[D]"))
+def _assemble_dates(parts: list[DateParts], order: str) -> pd.DatetimeIndex:
+    """Return the dates, with the ambiguous ones read in `order`; NaT for any that is invalid."""
+    max_year = datetime.date.today().year + 5  # that two digits can stand for
+    days: list[datetime.date | None] = []
+    for date in parts:
+        letters = order if len(date.orders) > 1 else "ymd"
+        year, month, day = (date.numbers[letters.index(letter)] for letter in "ymd")
+        if year < 100:
+            year += 2000 if 2000 + year <= max_year else 1900
+        if 1700 < year < 2200 and 1 <= month <= 12 and day <= monthrange(year, month)[1]:
+            days.append(datetime.date(year, month, day or monthrange(year, month)[1]))
+        else:
+            days.append(None)
+    return _days_to_index(np.array(days, "datetime64[D]"))
 
 
-def _index(days: Array) -> pd.DatetimeIndex:
-    """By way of text, so that the resolution is the one that pandas gives any date it reads."""
+def _days_to_index(days: Array) -> pd.DatetimeIndex:
+    """Return an index of days, by way of text so that it has pandas' usual resolution."""
     return pd.to_datetime(days.astype("datetime64[D]").astype(str), format="%Y-%m-%d")
 
 
-def _only_reading(valid: dict[str, pd.DatetimeIndex], dots: bool, cells: Array) -> pd.DatetimeIndex:
-    for test in (_in_order, _evenly_spaced):
-        valid = {order: dates for order, dates in valid.items() if test(dates)} or valid
-    first, *others = valid.values()
-    if not others or ("dmy" in valid and dots):
-        return first
-    if {"dmy", "mdy"} <= set(valid) and (differ := valid["dmy"] != valid["mdy"]).any():
-        raise InputError(
-            format_message(
+def _choose_reading(
+    readings: dict[str, pd.DatetimeIndex], has_dots: bool, cells: Array
+) -> pd.DatetimeIndex:
+    """Return the reading that is sorted, then evenly spaced. Refuse if that leaves two."""
+    for test in (_is_sorted, _is_evenly_spaced):
+        readings = {order: dates for order, dates in readings.items() if test(dates)} or readings
+    if {"dmy", "mdy"} <= set(readings) and not has_dots:
+        differ = readings["dmy"] != readings["mdy"]
+        if differ.any():
+            template = (
                 "In dates such as {!r} the day or the month could come first. "
-                "Set {dayfirst=True} or {dayfirst=False}.",
-                cells[differ.argmax()],
+                "Set {dayfirst=True} or {dayfirst=False}."
             )
-        )
-    return first
+            raise InputError(format_message(template, cells[differ.argmax()]))
+    return next(iter(readings.values()))
 
 
-def _in_order(dates: pd.DatetimeIndex) -> bool:
+def _is_sorted(dates: pd.DatetimeIndex) -> bool:
     return dates.is_monotonic_increasing or dates.is_monotonic_decreasing
 
 
-def _evenly_spaced(dates: pd.DatetimeIndex) -> bool:
+def _is_evenly_spaced(dates: pd.DatetimeIndex) -> bool:
     gaps = measure_gaps(dates.unique().sort_values())
     return len(gaps) < 2 or gaps.max() <= 12 * np.median(gaps)

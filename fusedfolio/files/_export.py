@@ -14,7 +14,7 @@ from fusedfolio._errors import InputError
 
 
 def check_writable(path: Path, inputs: Sequence[Path]) -> None:
-    """Fail before the work is done, not after."""
+    """Refuse a path that cannot be written or is an input, before any work is done for it."""
     with explain_write_errors(path):
         target = Path(os.path.realpath(path))
         if target.is_dir():
@@ -31,6 +31,7 @@ def check_writable(path: Path, inputs: Sequence[Path]) -> None:
 
 @contextmanager
 def explain_write_errors(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into an `InputError` that names the path."""
     try:
         yield
     except OSError as error:
@@ -40,7 +41,7 @@ def explain_write_errors(path: Path) -> Iterator[None]:
 
 
 def write_all(files: dict[Path, bytes], inputs: Sequence[Path]) -> None:
-    """None is written unless all can be. Only the first, which was named, may replace any file."""
+    """Write files only if all pass the checks. All but the first may replace only an export."""
     for k, (path, data) in enumerate(files.items()):
         check_writable(path, inputs)
         if k and os.path.lexists(path) and not _is_our_export(path, data):
@@ -50,11 +51,11 @@ def write_all(files: dict[Path, bytes], inputs: Sequence[Path]) -> None:
             )
     for path, data in files.items():
         with explain_write_errors(path):
-            _write_whole(Path(os.path.realpath(path)), data)
+            _write_atomically(Path(os.path.realpath(path)), data)
 
 
 def _is_our_export(path: Path, data: bytes) -> bool:
-    """Going by its header. A table by period is ours whatever its assets."""
+    """Tell by its header whether a file is an earlier export of the table in `data`."""
     if not path.is_file():
         return False
     with explain_write_errors(path), path.open("rb") as file:
@@ -62,13 +63,15 @@ def _is_our_export(path: Path, data: bytes) -> bool:
             line.rstrip().replace(b" (hindsight)", b"").split(b",")
             for line in (file.readline(1 << 20), data.split(b"\n")[0])
         )
-    shared = len(set(old[1:]) & set(new[1:]))
-    return old[0] == new[0] and (new[0].endswith(b"period") or 2 * shared >= max(len(old) - 1, 1))
+    is_by_period = new[0].endswith(b"period")  # and so ours, whatever its assets
+    n_shared = len(set(old[1:]) & set(new[1:]))
+    return old[0] == new[0] and (is_by_period or 2 * n_shared >= max(len(old) - 1, 1))
 
 
-def _write_whole(path: Path, data: bytes) -> None:
+def _write_atomically(path: Path, data: bytes) -> None:
     """Write beside the target and rename, so that a failure leaves any earlier file as it was."""
-    draft, old = path.with_name(f".{uuid.uuid4().hex}.part"), path.stat() if path.exists() else None
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    old = path.stat() if path.exists() else None
     try:
         draft.touch(0o666 if old is None else 0o600)
         draft.write_bytes(data)
@@ -85,30 +88,27 @@ def _write_whole(path: Path, data: bytes) -> None:
 
 
 def encode_csv_files(path: Path, tables: dict[str, pd.DataFrame]) -> dict[Path, bytes]:
-    """The first table, with the others beside it."""
+    """Return CSV files' bytes: the first table at `path`, and the others at path-name beside it."""
     beside = (path.with_stem(f"{path.stem}-{name}") for name in list(tables)[1:])
-    return dict(zip((path, *beside), map(_csv, tables.values())))
+    return dict(zip((path, *beside), map(_encode_csv, tables.values())))
 
 
 def blank_stale_export(path: Path, name: str, columns: list[str]) -> dict[Path, bytes]:
-    """An earlier export's table that this one lacks is cut to its header, lest it pass for new."""
-    beside, header = path.with_stem(f"{path.stem}-{name}"), ",".join(columns).encode("utf-8-sig")
+    """Return a bare header for an earlier export's table `name`, lest that table pass for new."""
+    beside = path.with_stem(f"{path.stem}-{name}")
+    header = ",".join(columns).encode("utf-8-sig")
     with suppress(OSError), beside.open("rb") as file:
         if file.readline(len(header) + 2).rstrip() == header:
             return {beside: header + b"\n"}
     return {}
 
 
-def _csv(table: pd.DataFrame) -> bytes:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+def _encode_csv(table: pd.DataFrame) -> bytes:
+    escaped = table.map(_escape_formula).rename(index=_escape_formula, columns=_escape_formula)
+    return escaped.to_csv().encode("utf-8-sig", "replace")
 
-    def inert(cell: Any) -> Any:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-            else cell
-        )
 
-    return (
-        table.map(inert).rename(index=inert, columns=inert).to_csv().encode("utf-8-sig", "replace")
-    )
+def _escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula else cell

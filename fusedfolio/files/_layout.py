@@ -1,8 +1,7 @@
 """Finding the table among a grid's titles, notes, blank rows and footers."""
 
-from collections import Counter
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,183 +12,177 @@ from fusedfolio.files._dates import mark_dates, split_date
 from fusedfolio.files._numbers import is_missing, is_number
 from fusedfolio.files._words import TICKERS, TOTALS, clean_name, is_date_title, normalize_title
 
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 300, 12
+_SAMPLE_ROWS = 300
+_SAMPLE_COLUMNS = 12
 
 
 class Layout(NamedTuple):
+    """Where a table lies in its grid."""
+
     above: list[list[str]]  # the rows before the data, blank ones aside
-    body: Array
+    body: Array  # the rows of data
     lines: Array  # each body row's line in the file
     date_column: int | None  # the column of dates written as text
     last_row: Array  # as it is written
-    second_table: int | None = None  # its line
-    turned: bool = False
-    strays: tuple[int, ...] = ()  # the lines of lone numbers with no date
+    second_table_line: int | None
+    is_transposed: bool  # whether the file has its dates along the top
+    stray_lines: list[int]  # those with a lone number and no date
 
 
 def find_table(cells: Array) -> Layout:
-    """The first table. One with its dates along the top is turned."""
+    """Return the layout of the first table. One with its dates along the top is transposed."""
     rows, columns = find_filled(cells)
     cells = cells[np.ix_(rows, columns)]
     if not cells.size:
         raise InputError("The file is empty. Export the table again.")
-    date_column = _date_column(cells)
-    if (top := None if date_column is not None else _row_of_dates(cells)) is not None:
-        cells, date_column = cells[top:].T, 0
-        rows = np.arange(len(cells))
-    is_data = _dated_rows(cells, date_column) if date_column is not None else _numeric_rows(cells)
-    first = _first_data_row(cells, is_data)
-    stray = (
-        np.zeros(len(cells), bool)
-        if date_column is None
-        else _strays(cells, is_data, first, date_column)
-    )
-    strays, cells, is_data, rows = rows[stray] + 1, cells[~stray], is_data[~stray], rows[~stray]
-    _refuse_lost_first_row(cells, first, rows, date_column or 0)
-    stop = _end_of_table(cells, is_data, first, rows, date_column or 0)
+    lines = rows + 1
+    date_column = _find_date_column(cells)
+    date_row = _find_date_row(cells) if date_column is None else None
+    if date_row is not None:
+        cells = cells[date_row:].T
+        date_column = 0
+        lines = np.arange(len(cells)) + 1
+    if date_column is None:
+        is_data = _mark_numeric_rows(cells)
+    else:
+        codes, distinct = pd.factorize(cells[:, date_column])
+        is_data = mark_dates(distinct)[codes]
+    first = _find_first_data_row(cells, is_data)
+    stray_lines = []
+    if date_column is not None:
+        is_stray = _mark_strays(cells, is_data, first, date_column)
+        stray_lines = lines[is_stray].tolist()
+        cells, is_data, lines = (array[~is_stray] for array in (cells, is_data, lines))
+    _refuse_broken_first_row(cells, first, lines, date_column or 0)
+    stop = _find_table_end(cells, is_data, first, lines, date_column or 0)
     body = first + np.flatnonzero(is_data[first:stop])
-    above = [
-        [clean_name(cell) for cell in row] for row in cells[max(0, first - _SAMPLE_ROWS) : first]
-    ]
-    second = int(rows[stop]) + 1 if stop < len(cells) else None
     return Layout(
-        above,
-        cells[body],
-        rows[body] + 1,
-        date_column,
-        cells[body[-1]],
-        second,
-        top is not None,
-        tuple(strays.tolist()),
+        above=[list(map(clean_name, row)) for row in cells[max(0, first - _SAMPLE_ROWS) : first]],
+        body=cells[body],
+        lines=lines[body],
+        date_column=date_column,
+        last_row=cells[body[-1]],
+        second_table_line=int(lines[stop]) if stop < len(cells) else None,
+        is_transposed=date_row is not None,
+        stray_lines=stray_lines,
     )
 
 
 def find_filled(cells: Array) -> tuple[Array, Array]:
-    """The rows and the columns that hold anything."""
-    used = cells != ""
-    rows = [r for r in np.flatnonzero(used.any(axis=1)) if any(map(str.strip, cells[r]))]
-    return np.array(rows, int), np.flatnonzero(used.any(axis=0))
+    """Return the positions of the rows, and of the columns, that hold anything."""
+    filled = cells != ""
+    rows = [r for r in np.flatnonzero(filled.any(axis=1)) if any(map(str.strip, cells[r]))]
+    return np.array(rows, int), np.flatnonzero(filled.any(axis=0))
 
 
-def _ends(row: Array) -> list[str]:
-    """Enough of a long row to tell what it is."""
+def _sample_row(row: Array) -> list[Any]:
+    """Return the first and last few cells of a row, which tell what kind of row it is."""
     return [*row[:_SAMPLE_COLUMNS], *row[max(_SAMPLE_COLUMNS, len(row) - 3) :]]
 
 
-def _date_column(cells: Array) -> int | None:
-    """The first column with dates beside most of the rows that have numbers."""
+def _find_date_column(cells: Array) -> int | None:
+    """Return the column with most dates beside numbers, if a third of such rows have one."""
     sample = [row for row in cells[:_SAMPLE_ROWS] if any(map(is_number, row[:2000]))]
-    width = cells.shape[1]
-    columns = [c for c in range(width) if c < _SAMPLE_COLUMNS or c >= width - 3]
-    dated = mark_dates(np.array([row[columns] for row in sample], object).ravel())
-    counts = Counter(dict(zip(columns, dated.reshape(-1, len(columns)).sum(axis=0).tolist())))
-    best, count = counts.most_common(1)[0]
-    return best if count and count >= len(sample) / 3 else None
+    columns = _sample_row(np.arange(cells.shape[1]))
+    is_date = mark_dates(np.array([row[columns] for row in sample], object).ravel())
+    counts = is_date.reshape(-1, len(columns)).sum(axis=0)
+    if counts.max() < max(len(sample) / 3, 1):
+        return None
+    return int(columns[counts.argmax()])
 
 
-def _row_of_dates(cells: Array) -> int | None:
-    for r, row in enumerate(cells[:20]):
-        dates = [split_date(cell) for cell in row[1:_SAMPLE_COLUMNS]]
-        if len(set(dates) - {None}) >= max(2, 0.7 * len(dates)) and not any(
-            map(is_number, row[1:_SAMPLE_COLUMNS])
-        ):
+def _find_date_row(cells: Array) -> int | None:
+    """Return the first row that is mostly distinct dates, and has no number."""
+    for r, row in enumerate(cells[:20, 1:_SAMPLE_COLUMNS]):
+        dates = set(map(split_date, row)) - {None}
+        if len(dates) >= max(2, 0.7 * len(row)) and not any(map(is_number, row)):
             return r
     return None
 
 
-def _dated_rows(cells: Array, column: int) -> Array:
-    codes, distinct = pd.factorize(cells[:, column])
-    return mark_dates(distinct)[codes]
-
-
-def _strays(cells: Array, is_data: Array, first: int, key: int) -> Array:
-    """Marks the undated rows with one number, which no row of a single asset's can have been."""
-    marks, data = np.zeros(len(cells), bool), np.flatnonzero(is_data)
-    used = (cells[data[:_SAMPLE_ROWS]] != "").any(axis=0)
+def _mark_strays(cells: Array, is_data: Array, first: int, key: int) -> Array:
+    """Return a mask of the undated rows with one number, unless they could be a lone asset's."""
+    is_stray = np.zeros(len(cells), bool)
+    data_rows = np.flatnonzero(is_data)
+    is_used = (cells[data_rows[:_SAMPLE_ROWS]] != "").any(axis=0)
     for r in first + np.flatnonzero(~is_data[first:] & (cells[first:, key] == "")):
-        (given,) = np.nonzero(cells[r] != "")
-        apart = used.sum() > 2 or r > data[-1] or not used[given[0]]
-        marks[r] = len(given) == 1 and is_number(cells[r, given[0]]) and apart
-    return marks
+        (filled,) = np.nonzero(cells[r] != "")
+        is_apart = is_used.sum() > 2 or r > data_rows[-1] or not is_used[filled[0]]
+        is_stray[r] = len(filled) == 1 and is_number(cells[r, filled[0]]) and is_apart
+    return is_stray
 
 
-def _numeric_rows(cells: Array) -> Array:
-    """Rows that start with a number; or, if few do, rows of numbers after a label."""
-    leading = np.array([is_number(cell) for cell in cells[:, 0]])
-    followed = np.array([any(map(is_number, _ends(row)[1:])) for row in cells])
-    if leading.sum() >= followed.sum() / 2:
-        gaps = np.array([is_missing(cell) for cell in cells[:, 0]]) & followed
-        gaps[0] = False  # a header of numbered assets
-        return leading | gaps
-    return followed & np.array(
-        [normalize_title(cell) not in TOTALS and not is_date_title(cell) for cell in cells[:, 0]]
-    )
+def _mark_numeric_rows(cells: Array) -> Array:
+    """Return a mask of the rows that start with a number; if few do, of those with later ones."""
+    labels = cells[:, 0]
+    starts_with_number = np.array([is_number(label) for label in labels])
+    has_later_number = np.array([any(map(is_number, _sample_row(row)[1:])) for row in cells])
+    if starts_with_number.sum() >= has_later_number.sum() / 2:
+        starts_with_gap = np.array([is_missing(label) for label in labels]) & has_later_number
+        starts_with_gap[0] = False  # a header of numbered assets
+        return starts_with_number | starts_with_gap
+    is_title = [normalize_title(label) in TOTALS or is_date_title(label) for label in labels]
+    return has_later_number & ~np.array(is_title)
 
 
-def _first_data_row(cells: Array, is_data: Array) -> int:
-    """Skip the short runs that export details make: start at the first run as wide as any."""
-    runs = []
-    for data, group in groupby(range(min(len(cells), 10 * _SAMPLE_ROWS)), lambda r: is_data[r]):
+def _find_first_data_row(cells: Array, is_data: Array) -> int:
+    """Return the start of the first run of data that is the widest, or follows a full header.
+
+    Narrower runs before it are details of the export, such as "From, 2024-01-05".
+    """
+    widths = {}  # by each run's first row
+    for is_run, group in groupby(range(min(len(cells), 10 * _SAMPLE_ROWS)), lambda r: is_data[r]):
         rows = list(group)
-        if data:
-            runs.append((rows[0], len(rows), int((cells[rows] != "").any(axis=0).sum())))
-    if not runs:
+        if is_run:
+            widths[rows[0]] = int((cells[rows] != "").any(axis=0).sum())
+    if not widths:
         raise InputError(
             "No rows of numbers were found. The table needs a header, then a row per date."
         )
-    widest = max(width for _, _, width in runs)
-    after_header = (
-        r
-        for r, _, width in runs
-        if width == widest or (r and (cells[r - 1] != "").sum() >= widest - 1 > 1)
-    )
-    return next(after_header)
+    widest = max(widths.values())
+    after_header = [r for r in widths if r and (cells[r - 1] != "").sum() >= widest - 1 > 1]
+    return min(after_header + [r for r in widths if widths[r] == widest])
 
 
-def _refuse_lost_first_row(cells: Array, first: int, rows: Array, key: int) -> None:
-    """Numbers between the header and the data are a row whose date is broken, not a title."""
-    if (
-        first < 2
-        or is_date_title(cells[first - 1, key])
-        or normalize_title(cells[first - 1, key]) in TICKERS
-    ):
+def _refuse_broken_first_row(cells: Array, first: int, lines: Array, key: int) -> None:
+    """Refuse numbers between the header and the data: a row with a broken date, not a title."""
+    label = cells[first - 1, key]
+    if first < 2 or is_date_title(label) or normalize_title(label) in TICKERS:
         return
-    above, values = (_ends(np.delete(cells[r], key)) for r in (first - 2, first - 1))
-    numbers = sum(map(is_number, values))
-    if (
-        numbers
-        and 2 * numbers >= len(values)
-        and all(above)
-        and (len(values) > 1 or is_date_title(cells[first - 2, key]))
-    ):
-        raise _unlabelled(rows[first - 1] + 1, cells[first - 1, key])
+    titles, values = (_sample_row(np.delete(cells[r], key)) for r in (first - 2, first - 1))
+    mostly_numbers = 2 * sum(map(is_number, values)) >= max(len(values), 1)
+    if mostly_numbers and all(titles) and (len(values) > 1 or is_date_title(cells[first - 2, key])):
+        raise _make_label_error(lines[first - 1], label)
 
 
-def _unlabelled(line: int, label: str) -> InputError:
+def _make_label_error(line: int, label: str) -> InputError:
     return InputError(
         f"Line {line} has numbers, but {label[:40]!r} where its date or first value belongs. "
         "Correct it, or remove the line."
     )
 
 
-def _end_of_table(cells: Array, is_data: Array, first: int, rows: Array, key: int) -> int:
-    """Pass over comments, totals and repeats of the header, up to another table or the end."""
+def _find_table_end(cells: Array, is_data: Array, first: int, lines: Array, key: int) -> int:
+    """Return the row where another table starts, else the number of rows.
+
+    Comments, totals and repeats of the header do not end a table.
+    """
     headers = {tuple(map(normalize_title, row)) for row in cells[max(0, first - 3) : first]}
+
+    def repeats_header(r: int) -> bool:
+        return tuple(map(normalize_title, cells[r])) in headers
+
     last = np.flatnonzero(is_data)[-1]
-    for r in first + np.flatnonzero(~is_data[first:]):
-        row, label = cells[r], cells[r, key].strip()
-        numbers = sum(map(is_number, _ends(np.delete(row, key))))
-        new_title = not is_data[r - 1] and tuple(map(normalize_title, cells[r - 1])) not in headers
-        if normalize_title(label) in TOTALS or (
-            tuple(map(normalize_title, row)) in headers and not new_title
-        ):
+    for r in (first + np.flatnonzero(~is_data[first:])).tolist():
+        label = cells[r, key].strip()
+        follows_new_title = not is_data[r - 1] and not repeats_header(r - 1)
+        if normalize_title(label) in TOTALS or (repeats_header(r) and not follows_new_title):
             continue
-        if numbers and (r < last or not label or any(map(str.isdigit, label))):
-            raise _unlabelled(rows[r] + 1, label)
-        if (
-            r < last
-            and is_data[r + 1]
-            and (row != "").sum() >= max(2, (cells[r + 1] != "").sum() - 1)
-        ):
-            return int(r)
+        has_number = any(map(is_number, _sample_row(np.delete(cells[r], key))))
+        if has_number and (r < last or not label or any(map(str.isdigit, label))):
+            raise _make_label_error(lines[r], label)
+        if r < last and is_data[r + 1]:
+            n_titles, n_values = (cells[r : r + 2] != "").sum(axis=1)
+            if n_titles >= max(2, n_values - 1):
+                return r
     return len(cells)

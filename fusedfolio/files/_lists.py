@@ -26,13 +26,13 @@ from fusedfolio.files._words import (
     normalize_title,
 )
 
-_LARGEST_LIST = 2_000_000  # bytes; a larger file is a table by date
+_MAX_LIST_BYTES = 2_000_000  # a larger file is a table by date
 
 
 def read_groups(
     path: str | Path, *, assets: Iterable[str] | None = None, **options: Any
 ) -> dict[str, list[str]]:
-    """Each asset's groups, as the estimator's `groups` takes them.
+    """Read each asset's groups, as the estimator's `groups` takes them.
 
     Parameters
     ----------
@@ -50,10 +50,10 @@ def read_groups(
         A list of groups for each asset.
     """
     with prefix_errors(path) as file:
-        _, found = find_in_sheets(file, ReadOptions(**options), find_asset_list)
+        _, table = find_in_sheets(file, ReadOptions(**options), find_asset_list)
         groups: dict[str, list[str]] = {}
         spellings: dict[str, str] = {}  # "tech" is Tech, if that came first
-        for asset, row, line in zip(match_spelling(found.assets, assets), found.cells, found.lines):
+        for asset, row, line in zip(match_spelling(table.assets, assets), table.cells, table.lines):
             levels = [spellings.setdefault(fold_name(cell), clean_name(cell)) for cell in row]
             if not all(levels):
                 raise InputError(
@@ -64,111 +64,100 @@ def read_groups(
                 raise InputError(
                     f"{asset} is in other groups on line {line} than above. Keep one row."
                 )
-    if ungrouped := format_list(
-        each for each in (() if assets is None else assets) if each not in groups
-    ):
+    known = () if assets is None else assets
+    if ungrouped := format_list(asset for asset in known if asset not in groups):
         warn(f"{path} does not list {ungrouped}, so no group limit counts that.", DataWarning)
     return groups
 
 
 def read_quotes(path: Path, options: ReadOptions) -> pd.DataFrame | None:
-    """A list of assets with a price each, as a table of one row. None if it is no such list."""
-    if (listed := _list_of_assets(path, options)) is None:
+    """Read a list of assets with a price each as a table of one row; None for any other file."""
+    found = _try_read_list(path, options)
+    if found is None:
         return None
-    separator, found = listed
-    words = [normalize_title(title) for title in found.titles]
-    if (field := next((each for each in PRICE_FIELDS if each in words), None)) is None:
+    separator, table = found
+    words = table.words
+    column = next((words.index(field) for field in PRICE_FIELDS if field in words), None)
+    if column is None:
         return None
-    values, _ = parse_figures(found, words.index(field), separator, options.decimal)
-    codes = np.array(find_row_currencies(found, words.index(field)), object)
-    if (pence := codes == PENCE).any():
-        values[pence], codes[pence] = values[pence] / 100, "GBP"
-        warn(
-            f"{path}: the pence of {format_list(np.array(found.assets)[pence])} were made pounds.",
-            DataWarning,
-        )
-    check_one_currency(found.assets, list(codes), "prices")
-    return pd.DataFrame([values], columns=found.assets)
+    prices, _ = parse_amounts(table, column, separator, options.decimal)
+    codes = np.array(find_row_currencies(table, column), object)
+    in_pence = codes == PENCE
+    if in_pence.any():
+        prices[in_pence] /= 100
+        codes[in_pence] = "GBP"
+        converted = format_list(np.array(table.assets)[in_pence])
+        warn(f"{path}: the pence of {converted} were made pounds.", DataWarning)
+    check_one_currency(table.assets, list(codes), "prices")
+    return pd.DataFrame([prices], columns=table.assets)
 
 
 def read_forecasts(
     path: Path, options: ReadOptions, assets: Iterable[str] | None
 ) -> pd.DataFrame | None:
-    """A list of assets with their returns, as a column each. None if it is no such list."""
-    if (listed := _list_of_assets(path, options)) is None:
+    """Read a list of assets with their returns as a column per asset; None for any other file."""
+    found = _try_read_list(path, options)
+    if found is None:
         return None
-    separator, found = listed
-    columns = [c for c in range(len(found.titles)) if any(map(is_number, found.cells[:, c]))]
-    titled = [c for c in columns if re.search(r"(?i)return|forecast|expect|^mu$", found.titles[c])]
-    known = assets is not None and set(match_spelling(found.assets, assets)) & set(assets)
-    if not (
-        known
-        or normalize_title(found.key_title) in TICKERS
-        or titled == columns[:1] == columns
-        or not any(found.titles)
-    ):
+    separator, table = found
+    numeric = [c for c, cells in enumerate(table.cells.T) if any(map(is_number, cells))]
+    titled = [c for c in numeric if re.search(r"(?i)return|forecast|expect|^mu$", table.titles[c])]
+    has_known = assets is not None and set(match_spelling(table.assets, assets)) & set(assets)
+    names_assets = has_known or normalize_title(table.key_title) in TICKERS
+    is_one_forecast = len(numeric) == len(titled) == 1
+    if not numeric or not (names_assets or is_one_forecast or not any(table.titles)):
         return None
-    rows = [parse_figures(found, c, separator, options.decimal)[0] for c in titled or columns]
-    return pd.DataFrame(rows, columns=found.assets) if rows else None
+    rows = [parse_amounts(table, c, separator, options.decimal)[0] for c in titled or numeric]
+    return pd.DataFrame(rows, columns=table.assets)
 
 
-def _list_of_assets(path: Path, options: ReadOptions) -> tuple[str | None, AssetList] | None:
-    """Numbers name assets only under such a title as Symbol. Dates never do."""
-    if os.path.isfile(path) and path.stat().st_size > _LARGEST_LIST:
+def _try_read_list(path: Path, options: ReadOptions) -> tuple[str | None, AssetList] | None:
+    """Return a file's separator and its list of assets; None if its rows are dates or counts."""
+    if os.path.isfile(path) and path.stat().st_size > _MAX_LIST_BYTES:
         return None
     try:
-        grid, found = find_in_sheets(path, options, find_asset_list)
+        grid, table = find_in_sheets(path, options, find_asset_list)
     except InputError:
         return None
-    first = found.assets[0]
-    counted = is_number(first) and normalize_title(found.key_title) not in TICKERS
-    return (
-        None
-        if split_date(first) or counted or len(set(found.assets)) < len(found.assets)
-        else (grid.separator, found)
-    )
+    first = table.assets[0]
+    counts_rows = is_number(first) and normalize_title(table.key_title) not in TICKERS
+    if split_date(first) or counts_rows or len(set(table.assets)) < len(table.assets):
+        return None
+    return grid.separator, table
 
 
-def find_row_currencies(found: AssetList, column: int) -> list[str | None]:
-    """Of each row's figure: by its own sign, else by its title, else by a column of currencies."""
-    titled = [c for c, title in enumerate(found.titles) if normalize_title(title) in CURRENCIES]
-    beside = [
-        c
-        for c in (column - 1, column + 1)
-        if 0 <= c < len(found.titles) and re.fullmatch(CODES, found.cells[0, c].strip())
-    ]
-    return [
-        next(
-            filter(
-                None,
-                map(
-                    find_currency, (row[column], found.titles[column], *row[(beside + titled)[:1]])
-                ),
-            ),
-            None,
-        )
-        for row in found.cells
-    ]
+def find_row_currencies(table: AssetList, column: int) -> list[str | None]:
+    """Return the currency of each cell of a column: by its sign, its title or another column."""
+    neighbours = [c for c in (column - 1, column + 1) if 0 <= c < len(table.titles)]
+    code_columns = [c for c in neighbours if re.fullmatch(CODES, table.cells[0, c].strip())]
+    code_columns += [c for c, word in enumerate(table.words) if word in CURRENCIES]
+    clues = ((row[column], table.titles[column], *row[code_columns[:1]]) for row in table.cells)
+    return [next(filter(None, map(find_currency, texts)), None) for texts in clues]
 
 
 def check_one_currency(assets: list[str], codes: list[str | None], what: str) -> None:
-    first = {code: asset for asset, code in reversed(list(zip(assets, codes))) if code}
-    if len(first) > 1:
-        found = format_list(f"{asset} in {code}" for code, asset in reversed(first.items()))
+    """Refuse assets in several currencies. `what` is the message's word for their numbers."""
+    examples: dict[str, str] = {}
+    for asset, code in zip(assets, codes):
+        if code:
+            examples.setdefault(code, asset)
+    if len(examples) > 1:
+        found = format_list(f"{asset} in {code}" for code, asset in examples.items())
         raise InputError(f"The {what} are in more than one currency: {found}. Convert them to one.")
 
 
-def parse_figures(
-    found: AssetList, column: int, separator: str | None, decimal: str | None
+def parse_amounts(
+    table: AssetList, column: int, separator: str | None, decimal: str | None
 ) -> tuple[Array, bool]:
-    """A column's numbers, and whether they have % signs."""
-    cells = found.cells[:, [column]]
-    numbers = parse_numbers(cells, separator, decimal, lambda row, _: f"line {found.lines[row]}")
-    values, signed = numbers.values[:, 0], numbers.percent[:, 0]
-    if (bad := ~np.isfinite(values) | (signed.any() & ~signed & (values != 0))).any():
-        row = bad.argmax()
+    """Return a column's numbers, and whether they have % signs. Refuse a gap, text or a mix."""
+    cells = table.cells[:, column]
+    numbers = parse_numbers(cells, separator, decimal, lambda row, _: f"line {table.lines[row]}")
+    values, is_percent, _ = numbers
+    faulty = ~np.isfinite(values) | (is_percent.any() & ~is_percent & (values != 0))
+    if faulty.any():
+        row = faulty.argmax()
         raise InputError(
-            f"The figure for {found.assets[row]} (line {found.lines[row]}) is "
-            f"{cells[row, 0][:40]!r}. Give a number like the others, or remove the line."
+            f"The figure for {table.assets[row]} (line {table.lines[row]}) is "
+            f"{cells[row][:40]!r}. Give a number like the others, or remove the line."
         )
-    return values, bool(signed.any())
+    return values, bool(is_percent.any())

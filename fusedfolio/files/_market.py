@@ -42,6 +42,8 @@ KINDS = ("auto", "prices", "returns", "percent")
 
 
 class Market(NamedTuple):
+    """Simple returns as read, with their prices if known, and what the data check found."""
+
     returns: pd.DataFrame
     prices: pd.DataFrame | None
     kind: str
@@ -50,100 +52,90 @@ class Market(NamedTuple):
 
 
 def read_market(paths: Paths, kind: str, options: ReadOptions) -> Market:
-    """With the findings on the returns, of which `warn_of_findings` tells."""
+    """Read and check returns. The caller decides whether to `warn_of_findings`."""
     if kind not in KINDS:
         raise invalid_parameter("kind", f"must be one of {format_list(KINDS)}, not {kind!r}.")
-    whole = read_download(paths, kind, options)
-    with prefix_errors(whole.path):
-        returns = prices_to_returns(whole.frame) if whole.kind == "prices" else whole.frame
+    download = read_download(paths, kind, options)
+    prices = download.prices
+    returns = download.frame
+    with prefix_errors(download.path):
+        if download.kind == "prices":
+            prices = download.frame
+            returns = prices_to_returns(prices)
         values = returns.to_numpy()
         if np.isnan(values).all():
             raise InputError("No asset has two prices, so there is no return. Add more dates.")
-        _refuse(returns, np.isinf(values), "return", "Correct the prices round it.")
-        _refuse(
-            returns,
-            values < -1,
-            "return",
-            format_message('None is below -100%: correct it, or set {kind="percent"}.'),
-        )
-    found = inspect_data(
-        History(values, returns.index, returns.columns, True), None, whole.currencies
-    )
-    prices = whole.frame if whole.kind == "prices" else whole.prices
-    return Market(returns, prices, whole.kind, whole.sources, tuple(found))
+        _refuse_first(returns, np.isinf(values), "return", "Correct the prices round it.")
+        remedy = format_message('None is below -100%: correct it, or set {kind="percent"}.')
+        _refuse_first(returns, values < -1, "return", remedy)
+    history = History(values, returns.index, returns.columns, True)
+    findings = inspect_data(history, None, download.currencies)
+    return Market(returns, prices, download.kind, download.sources, tuple(findings))
 
 
 def warn_of_findings(market: Market, before: str = "") -> None:
+    """Give a `DataWarning` for each finding of the data check, with `before` as its prefix."""
     for message in describe_findings(list(market.findings)):
         warn(format_message("{}{}", before, message), DataWarning, stacklevel=3)
 
 
-def read_download(
-    paths: Paths, kind: str, options: ReadOptions, for_prices: bool = False
-) -> Download:
-    """Prices, or returns as fractions."""
+def read_download(paths: Paths, kind: str, options: ReadOptions) -> Download:
+    """Read one file, or join several: as prices, or as returns in fractions."""
     files = list_files(paths)
     if is_one_file(paths):
-        return _one(files[0], kind, options, for_prices)
-    return join_downloads(
-        [name_after_file(_one(file, kind, options, for_prices)) for file in files]
-    )
+        return _read_file(files[0], kind, options)
+    return join_downloads([name_after_file(_read_file(file, kind, options)) for file in files])
 
 
-def _one(path: Path, kind: str, options: ReadOptions, for_prices: bool) -> Download:
+def _read_file(path: Path, kind: str, options: ReadOptions) -> Download:
     with prefix_errors(path) as file:
-        table = read_table(file, options, for_prices or kind == "prices")
-        if kind == "prices" and table.field in RETURN_FIELDS and table.frame.max(axis=None) < 1:
-            raise InputError(
-                format_message("The table has returns, and no prices. Check {column}.")
-            )
-        prices = _prices_beside(file, options) if table.has_prices else None
-        kind = infer_kind(table, prices) if kind == "auto" else kind
-        frame = _checked_prices(table, file) if kind == "prices" else table.frame
-        frame = frame / 100 if kind == "percent" and not table.percent_signs else frame
-        return Download(path, frame, kind, table.field, table.currencies, table.nameless, prices)
+        table = read_table(file, options, for_prices=kind == "prices")
+        frame = table.frame
+        if kind == "prices" and table.field in RETURN_FIELDS and frame.max(axis=None) < 1:
+            template = "The table has returns, and no prices. Check {column}."
+            raise InputError(format_message(template))
+        prices = _try_read_prices(file, options) if table.has_prices else None
+        if kind == "auto":
+            kind = infer_kind(table, prices)
+        if kind == "prices":
+            _check_prices(table, file)
+        elif kind == "percent" and not table.has_percent_signs:
+            frame = frame / 100
+        return Download(path, frame, kind, table.field, table.currencies, table.is_nameless, prices)
 
 
-def _prices_beside(file: Path, options: ReadOptions) -> pd.DataFrame | None:
-    """For orders. The returns do not depend on them, so neither does the reading."""
+def _try_read_prices(file: Path, options: ReadOptions) -> pd.DataFrame | None:
+    """Return the prices beside a long table's returns, for orders; None if they are faulty."""
     with suppress(InputError), suppress_warnings():
         return read_table(file, options, for_prices=True).frame.abs()
     return None
 
 
-def _checked_prices(table: Table, path: Path) -> pd.DataFrame:
-    prices, values = table.frame, table.frame.to_numpy()
-    if table.percent_signs:
-        raise InputError(
-            format_message('The numbers have % signs, so they are no prices. Set {kind="percent"}.')
-        )
+def _check_prices(table: Table, path: Path) -> None:
+    """Refuse % signs and prices of 0 or less; but only warn of a price that ends at 0."""
+    prices = table.frame
+    values = prices.to_numpy()
+    if table.has_percent_signs:
+        template = 'The numbers have % signs, so they are no prices. Set {kind="percent"}.'
+        raise InputError(format_message(template))
     if not (values <= 0).any():
-        return prices
-    _refuse(
-        prices,
-        values < 0,
-        "price",
-        format_message("Correct it, or if these are returns set {kind}."),
-    )
-    later = np.logical_or.accumulate(values[::-1] > 0)[::-1]
-    _refuse(
-        prices,
-        (values == 0) & (later | ~later[0]),
-        "price",
-        "If the price is missing, leave the cell empty.",
-    )
+        return
+    remedy = format_message("Correct it, or if these are returns set {kind}.")
+    _refuse_first(prices, values < 0, "price", remedy)
+    positive_later = np.logical_or.accumulate(values[::-1] > 0)[::-1]
+    is_gap = (values == 0) & (positive_later | ~positive_later[0])
+    _refuse_first(prices, is_gap, "price", "If the price is missing, leave the cell empty.")
     warn(
         f"{path}: the price of {format_list(prices.columns[(values == 0).any(axis=0)])} falls to "
-        "0, "
-        "which was read as a total loss. If it is only missing, leave the cells empty.",
+        "0, which was read as a total loss. If it is only missing, leave the cells empty.",
         DataWarning,
     )
-    return prices
 
 
-def _refuse(frame: pd.DataFrame, bad: Array, what: str, remedy: str) -> None:
-    if bad.any():
-        row, column = np.argwhere(bad)[0]
-        value, date = frame.iat[row, column], format_label(frame.index[row])
-        found = f"{frame.columns[column]} has a {what} of {value:g} on {date}."
-        raise InputError(join_messages((found, remedy)))
+def _refuse_first(frame: pd.DataFrame, faulty: Array, what: str, remedy: str) -> None:
+    """Raise an error that names the asset, value and date of the first faulty cell, if any."""
+    if faulty.any():
+        row, column = np.argwhere(faulty)[0]
+        date = format_label(frame.index[row])
+        fault = f"{frame.columns[column]} has a {what} of {frame.iat[row, column]:g} on {date}."
+        raise InputError(join_messages((fault, remedy)))

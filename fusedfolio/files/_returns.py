@@ -26,7 +26,7 @@ def read_returns(
     column: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Simple returns from a delimited text file, a workbook or a Parquet file.
+    """Read simple returns from a delimited text file, a workbook or a Parquet file.
 
     Only `path` is needed, unless the file is ambiguous. Then the `InputError` names what else is.
 
@@ -45,7 +45,7 @@ def read_returns(
     column : str, optional
         The field to take from a download or a long table; by default the adjusted close.
     encoding : str, optional
-        Of a text file.
+        A text file's encoding, if it is not UTF-8, UTF-16 or Windows-1252.
 
     Returns
     -------
@@ -63,7 +63,7 @@ def read_returns(
 def read_prices(
     path: Paths, *, assets: Iterable[str] | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Prices as `orders` takes them.
+    """Read prices, as `orders` takes them.
 
     Parameters
     ----------
@@ -80,7 +80,8 @@ def read_prices(
         A row per date, oldest first; one row for a list.
     """
     settings = ReadOptions(**options)
-    files, prices = list_files(path), None
+    files = list_files(path)
+    prices = None
     if len(files) == 1:
         with prefix_errors(files[0]) as file:
             prices = read_quotes(file, settings)
@@ -97,7 +98,7 @@ def read_index(
     prices: pd.DataFrame | None = None,
     **options: Any,
 ) -> pd.Series:
-    """An index's returns on the assets' dates, to pass as y.
+    """Read an index's returns on the assets' dates, to pass as y.
 
     Parameters
     ----------
@@ -129,7 +130,7 @@ def read_index(
 def read_expected_returns(
     path: str | Path, *, assets: Iterable[str] | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Your own forecast, as the estimator's `expected_returns` takes it.
+    """Read your own forecast, as the estimator's `expected_returns` takes it.
 
     Parameters
     ----------
@@ -147,7 +148,8 @@ def read_expected_returns(
     with prefix_errors(path) as file:
         settings = ReadOptions(**options)
         frame = read_forecasts(file, settings, assets)
-        frame = read_table(file, settings).frame if frame is None else frame
+        if frame is None:
+            frame = read_table(file, settings).frame
         if frame.abs().clip(upper=100).stack().median() > 1:
             raise InputError("The returns look like percent. Write 5% or 0.05, not 5.")
     return frame.set_axis(match_spelling(frame.columns, assets), axis=1)

@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 class ReadOptions(NamedTuple):
-    """What settles a file that is truly ambiguous."""
+    """The options that settle an ambiguous file; see `read_returns`."""
 
     decimal: str | None = None
     dayfirst: bool | None = None
@@ -24,7 +24,7 @@ class ReadOptions(NamedTuple):
 
 @contextmanager
 def prefix_errors(path: str | Path) -> Iterator[Path]:
-    """Put the file's name before any error about it."""
+    """Yield the path with ~ expanded, and put the path before any `InputError`'s message."""
     try:
         yield Path(path).expanduser()
     except InputError as error:
@@ -32,24 +32,22 @@ def prefix_errors(path: str | Path) -> Iterator[Path]:
 
 
 def find_in_sheets(path: Path, options: ReadOptions, find: Callable[[Array], T]) -> tuple[Grid, T]:
-    """The one grid in which `find` finds something."""
+    """Return the one grid of a file on whose cells `find` succeeds, and what `find` returns."""
     if options.decimal not in (None, ".", ","):
         raise invalid_parameter("decimal", f'must be "." or ",", not {options.decimal!r}.')
-    found, errors = (
-        {},
-        [InputError(format_message("The workbook has no visible sheet. Set {sheet}."))],
-    )
-    for title, grid in read_grids(path, options.encoding, options.sheet).items():
+    grids = read_grids(path, options.encoding, options.sheet)
+    if not grids:
+        raise InputError(format_message("The workbook has no visible sheet. Set {sheet}."))
+    found = {}
+    errors = []
+    for title, grid in grids.items():
         try:
             found[title] = grid, find(grid.cells)
         except InputError as error:
             errors.append(error)
-    if len(found) > 1:
-        raise InputError(
-            format_message(
-                "Several sheets hold a table. Set {sheet} to one of {}.", format_list(found)
-            )
-        )
     if not found:
-        raise errors[min(1, len(errors) - 1)]
+        raise errors[0]
+    if len(found) > 1:
+        template = "Several sheets hold a table. Set {sheet} to one of {}."
+        raise InputError(format_message(template, format_list(found)))
     return next(iter(found.values()))

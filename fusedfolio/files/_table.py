@@ -1,6 +1,6 @@
 """A file as a table of numbers: a row per date, oldest first, and a column per asset."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from fusedfolio.files._grid import Grid
 from fusedfolio.files._header import Header, are_tickers, choose_field, read_header
 from fusedfolio.files._layout import Layout, find_table
 from fusedfolio.files._long import find_asset_columns, label_assets, pivot_wide
-from fusedfolio.files._numbers import Numbers
+from fusedfolio.files._numbers import Locate, Numbers
 from fusedfolio.files._rows import find_key_column, merge_repeated_dates, read_row_labels
 from fusedfolio.files._source import ReadOptions, find_in_sheets
 from fusedfolio.files._typed import read_large_table
@@ -32,229 +32,249 @@ from fusedfolio.files._words import (
 )
 
 _SENTINELS = (-99.99, -999.0, -9999.0)  # missing values, in Kenneth French's library and others
-_CODES, _NUMBER_CODES = set("ABCDE"), (-55.0, -66.0, -77.0, -88.0, -99.0)
-_BIDS = ("prc", "dlyprc", "mthprc")  # in which a minus marks a price between bid and ask
+_CRSP_LETTER_CODES = set("ABCDE")  # for a missing return
+_CRSP_NUMBER_CODES = (-55.0, -66.0, -77.0, -88.0, -99.0)
+_CRSP_PRICES = ("prc", "dlyprc", "mthprc")  # in which a minus marks a price between bid and ask
 _RETURNS_FIRST = (*ADJUSTED_FIELDS, *RETURN_FIELDS, *PRICE_FIELDS)  # a bare price has splits in it
 
 
 class Table(NamedTuple):
+    """A file's numbers, and what the file says of them."""
+
     frame: pd.DataFrame
-    percent_signs: bool  # if so, the values are already fractions
+    has_percent_signs: bool  # if so, the values are already fractions
     field: str | None  # the title of the columns that were taken, where that says what they are
     notes: str
     currencies: dict[str, str]  # by asset, where the file tells
-    nameless: bool  # whether its one asset has only the file's name
+    is_nameless: bool  # whether its one asset has only the file's name
     has_prices: bool  # beside the returns that were taken
 
 
 def read_table(path: Path, options: ReadOptions, for_prices: bool = False) -> Table:
+    """Read a wide or a long table. A long one gives its returns first, unless `for_prices`."""
     grid, layout = read_large_table(path, options) or find_in_sheets(path, options, find_table)
-    warn_all((f"{path}: {note}", DataWarning) for note in _left_aside(grid, layout))
+    warn_all((f"{path}: {note}", DataWarning) for note in _describe_omissions(grid, layout))
     header = read_header(layout.above, layout.body.shape[1], find_key_column(layout))
-    rows, keys = read_row_labels(layout, header.titles, options.dayfirst, grid.later)
-    naming = find_asset_columns(layout.body, header, rows, keys)
-    order = _RETURNS_FIRST if naming and not for_prices else FIELDS
-    columns, field = _value_columns(header, keys + naming, options.column, bool(naming), order)
-    nameless = (
-        len(columns) == 1
-        and not naming
-        and not header.fields
-        and bool(field or not header.titles[columns[0]])
-    )
-    names = [path.stem] if nameless and field else [header.titles[c] for c in columns]
-    numbers = _parsed(grid, layout, columns, options.decimal, names)
-    if field in RETURN_FIELDS and naming:
-        _clear_codes(numbers, layout.body, columns[0])
-        for c in (c for c, title in enumerate(header.titles) if normalize_title(title) == "dlret"):
-            _add_delistings(numbers, _parsed(grid, layout, [c], options.decimal, ["DLRET"]))
-    if field in _BIDS:
+    rows, keys = read_row_labels(layout, header.titles, options.dayfirst, grid.epoch_shift)
+    asset_columns = find_asset_columns(layout.body, header, rows, keys)
+    is_long = bool(asset_columns)
+    order = _RETURNS_FIRST if is_long and not for_prices else FIELDS
+    columns, field = _choose_columns(header, keys + asset_columns, options.column, is_long, order)
+    names = [header.titles[c] for c in columns]
+    is_single = len(columns) == 1 and not is_long and not header.fields
+    is_nameless = is_single and bool(field or not names[0])
+    if is_nameless and field:
+        names = [path.stem]
+
+    def parse(columns: list[int], names: list[str]) -> Numbers:
+        locate = _make_locator(layout, names)
+        return parse_columns(layout.body, columns, grid.separator, options.decimal, locate)
+
+    numbers = parse(columns, names)
+    has_long_returns = is_long and field in RETURN_FIELDS
+    if has_long_returns:
+        _clear_crsp_codes(numbers, layout.body, columns[0])
+        for c, title in enumerate(header.titles):
+            if normalize_title(title) == "dlret":
+                _compound_delistings(numbers.values, parse([c], ["DLRET"]).values)
+    if field in _CRSP_PRICES:
         numbers.values[:] = np.abs(numbers.values)
-    kept = _numeric_columns(path, layout, columns, names, numbers, named=any(header.titles))
-    names, signs = (
-        [names[k] or f"column {columns[k] + 1}" for k in kept],
-        _percent_signs(numbers, kept, _placer(layout, names)),
-    )
+    kept = _select_numeric_columns(path, layout, columns, names, numbers, any(header.titles))
+    has_percent_signs = _check_percent_signs(numbers, kept, _make_locator(layout, names))
+    names = [names[k] or f"column {columns[k] + 1}" for k in kept]
     values = numbers.values if len(kept) == len(columns) else numbers.values[:, kept]
     values[np.isin(values, _SENTINELS)] = np.nan
-    if naming:
-        assets = label_assets(layout.body, naming, rows)
-        frame, currencies = pivot_wide(values[:, 0], rows, assets), _by_row(layout, header, assets)
+    if is_long:
+        assets = label_assets(layout.body, asset_columns, rows)
+        frame = pivot_wide(values[:, 0], rows, assets)
+        currencies = _find_long_currencies(layout, header, assets)
     else:
-        frame = _without_total(pd.DataFrame(values, rows, names, copy=False))
-        currencies = _by_column(layout, header, dict(zip(names, (columns[k] for k in kept))))
-    has_prices = field in RETURN_FIELDS and choose_field(header.titles, None) in PRICE_FIELDS
-    return Table(
-        _tidy(frame), signs, field, header.notes, currencies, nameless, has_prices and bool(naming)
-    )
+        frame = _drop_total_columns(pd.DataFrame(values, rows, names, copy=False))
+        currencies = _find_wide_currencies(layout, header, names, [columns[k] for k in kept])
+    frame = _drop_empty_dates(merge_repeated_dates(frame))
+    has_prices = has_long_returns and choose_field(header.titles, None) in PRICE_FIELDS
+    return Table(frame, has_percent_signs, field, header.notes, currencies, is_nameless, has_prices)
 
 
-def _left_aside(grid: Grid, layout: Layout) -> Iterator[str]:
-    if layout.second_table:
-        yield f"another table starts on line {layout.second_table}. Only the first was read."
-    if layout.strays:
-        yield f"a number with no date was left out, on line {format_list(layout.strays)}."
-    if grid.unsaved:
+def _describe_omissions(grid: Grid, layout: Layout) -> Iterator[str]:
+    """Yield a warning for each part of the file that was not read, or that it lacks."""
+    if layout.second_table_line:
+        yield f"another table starts on line {layout.second_table_line}. Only the first was read."
+    if layout.stray_lines:
+        yield f"a number with no date was left out, on line {format_list(layout.stray_lines)}."
+    if grid.unsaved_formula:
         yield (
-            f"formulas such as that in {grid.unsaved} have no stored value, and were read as gaps. "
-            "Open the workbook in a spreadsheet, and save it."
+            f"formulas such as that in {grid.unsaved_formula} have no stored value, and were read "
+            "as gaps. Open the workbook in a spreadsheet, and save it."
         )
     if layout.date_column is None and not layout.above:
         yield "the table has no header, so its assets are named by their columns."
 
 
-def _parsed(
-    grid: Grid, layout: Layout, columns: list[int], decimal: str | None, names: list[str]
-) -> Numbers:
-    return parse_columns(layout.body, columns, grid.separator, decimal, _placer(layout, names))
+def _clear_crsp_codes(returns: Numbers, body: Array, column: int) -> None:
+    """Turn CRSP's codes for a missing return, a letter or such a number as -66, into gaps."""
+    values = returns.values
+    is_in_percent = ((values < -1) & (values > -50)).any()
+    if not is_in_percent:
+        values[np.isin(values, _CRSP_NUMBER_CODES)] = np.nan
+    for row in np.flatnonzero(returns.is_text[:, 0]):
+        returns.is_text[row, 0] = body[row, column].strip() not in _CRSP_LETTER_CODES
 
 
-def _clear_codes(numbers: Numbers, body: Array, column: int) -> None:
-    """Research databases mark a missing return with a letter, or with such a number as -66."""
-    if not ((numbers.values < -1) & (numbers.values > -50)).any():  # which would be percent
-        numbers.values[np.isin(numbers.values, _NUMBER_CODES)] = np.nan
-    for row in np.flatnonzero(numbers.text[:, 0]):
-        numbers.text[row, 0] = body[row, column].strip() not in _CODES
+def _compound_delistings(returns: Array, delisting_returns: Array) -> None:
+    """Compound the return on delisting into `returns`, so that a failure shows as a loss."""
+    delisted = delisting_returns >= -1
+    growth = 1 + np.nan_to_num(returns[delisted])
+    returns[delisted] = growth * (1 + delisting_returns[delisted]) - 1
 
 
-def _add_delistings(returns: Numbers, last: Numbers) -> None:
-    """Without the return on delisting, a failure would cost nothing."""
-    given = last.values >= -1
-    returns.values[given] = (1 + np.nan_to_num(returns.values[given])) * (
-        1 + last.values[given]
-    ) - 1
-
-
-def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    """A date with no value, as that of a dividend, is no row."""
-    frame = merge_repeated_dates(frame)
+def _drop_empty_dates(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the dates with no value, such as that of a dividend."""
     empty = np.isnan(frame.to_numpy()).all(axis=1)
-    return frame[~empty] if empty.any() and isinstance(frame.index, pd.DatetimeIndex) else frame
+    if empty.any() and isinstance(frame.index, pd.DatetimeIndex):
+        return frame[~empty]
+    return frame
 
 
-def _by_row(layout: Layout, header: Header, assets: pd.Categorical) -> dict[str, str]:
-    """A long table's currencies."""
-    for c in (c for c, title in enumerate(header.titles) if normalize_title(title) in CURRENCIES):
-        _, rows = np.unique(assets.codes, return_index=True)
-        return {assets[r]: code for r in rows if (code := find_currency(layout.body[r, c]))}
+def _find_long_currencies(layout: Layout, header: Header, assets: pd.Categorical) -> dict[str, str]:
+    """Return each asset's currency, from its first row in a column of currencies."""
+    for c, title in enumerate(header.titles):
+        if normalize_title(title) in CURRENCIES:
+            _, first_rows = np.unique(assets.codes, return_index=True)
+            codes = {assets[r]: find_currency(layout.body[r, c]) for r in first_rows}
+            return {asset: code for asset, code in codes.items() if code}
     return {}
 
 
-def _by_column(layout: Layout, header: Header, columns: dict[str, int]) -> dict[str, str]:
-    """The currencies that a row of units names, or else the signs on the last prices."""
-    units = [row for row in layout.above[-3:] if row[1:] != header.titles[1:]]
-    last = layout.last_row
-    cells = {
-        name: (*(row[c] for row in units if len(row[c]) < 8), last[c])
-        for name, c in columns.items()
-    }
-    return {name: code for name, each in cells.items() if (code := find_currency(" ".join(each)))}
+def _find_wide_currencies(
+    layout: Layout, header: Header, names: list[str], columns: list[int]
+) -> dict[str, str]:
+    """Return each asset's currency, from a row of units or else the sign on its last price."""
+    unit_rows = [row for row in layout.above[-3:] if row[1:] != header.titles[1:]]
+    currencies = {}
+    for name, c in zip(names, columns):
+        units = [row[c] for row in unit_rows if len(row[c]) < 8]
+        if code := find_currency(" ".join((*units, layout.last_row[c]))):
+            currencies[name] = code
+    return currencies
 
 
-def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
-    """A column titled as a total or an average is no asset if it is just that."""
-    for title in [
-        title for title in frame if normalize_title(title) in TOTALS and frame.shape[1] > 2
-    ]:
+def _drop_total_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop any column that is titled as a total or an average, and equals that of the others."""
+    if frame.shape[1] <= 2:
+        return frame
+    for title in [title for title in frame if normalize_title(title) in TOTALS]:
         others = frame.drop(columns=title)
-        made = (others.sum(axis=1), others.mean(axis=1))
-        if any(np.allclose(frame[title], each, 1e-3, 1e-4, equal_nan=True) for each in made):
+        totals = (others.sum(axis=1), others.mean(axis=1))
+        if any(np.allclose(frame[title], total, 1e-3, 1e-4, equal_nan=True) for total in totals):
             frame = others
     return frame
 
 
-def _placer(layout: Layout, names: list[str]) -> Callable[[int, int], str]:
+def _make_locator(layout: Layout, names: list[str]) -> Locate:
+    """Return a function that words a cell's place, as "line 4, AAPL"."""
     return lambda row, column: f"line {layout.lines[row]}, {names[column]}".removesuffix(", ")
 
 
-def _value_columns(
-    header: Header, used: list[int], column: str | None, long: bool, order: tuple[str, ...]
+def _choose_columns(
+    header: Header, labels: list[int], wanted: str | None, is_long: bool, order: tuple[str, ...]
 ) -> tuple[list[int], str | None]:
-    columns = [c for c in range(len(header.titles)) if c not in used]
-    fields = header.fields or header.titles
-    words = [normalize_title(fields[c]) for c in columns]
+    """Return the columns of prices or returns among those not in `labels`, and any field taken."""
+    columns = [c for c in range(len(header.titles)) if c not in labels]
+    fields = [(header.fields or header.titles)[c] for c in columns]
+    words = [normalize_title(field) for field in fields]
     if not columns:
         raise InputError("The table has dates but no asset. Check the separator and the header.")
-    if len({w[:3] for w in words} & MONTHS) == 12 and len(words) < 16:
+    if {word[:3] for word in words} >= MONTHS and len(words) < 16:
         raise InputError(
             "The table has a column per month. Give a row per month, and a column per asset."
         )
     if set(words) <= {"dividend", "dividends", "stocksplits", "capitalgains"}:
         raise InputError("The table has dividends or splits, not prices. Keep it apart from those.")
-    one_asset = any(w in FIELDS for w in words) and (
-        len(words) == 1 or len(set(words) & OTHER_FIELDS) > 0 or set(words) <= set(FIELDS)
-    )
-    one_asset = one_asset and not are_tickers([fields[c] for c in columns])
-    if not (header.fields or long or one_asset or column):
-        return [c for c, w in zip(columns, words) if w != "volume"] or columns, None
-    field = choose_field([fields[c] for c in columns], column, order)
+    if not (header.fields or is_long or wanted or _are_fields_of_one_asset(fields, set(words))):
+        return [c for c, word in zip(columns, words) if word != "volume"] or columns, None
+    field = choose_field(fields, wanted, order)
     if field is None and len(columns) > 1:
+        template = "Set {column} to the one with the prices or returns: {}."
+        raise InputError(format_message(template, format_list(fields)))
+    chosen = [c for c, word in zip(columns, words) if field in (None, word)]
+    if header.fields:
+        if wanted is None:
+            chosen = _choose_price_per_asset(header.titles, header.fields, columns) or chosen
+        return chosen, field
+    if len(chosen) > 1:
         raise InputError(
-            format_message(
-                "Set {column} to the one with the prices or returns: {}.",
-                format_list(fields[c] for c in columns),
-            )
+            f"More than one column is named {header.titles[chosen[0]]}. Name each after its asset."
         )
-    chosen = [c for c, w in zip(columns, words) if field in (None, w)]
-    if header.fields and column is None:
-        chosen = _one_for_each(header, columns) or chosen
-    if len(chosen) > 1 and not header.fields:
-        raise InputError(
-            f"More than one column is named {fields[chosen[0]]}. Name each after its asset."
-        )
-    return chosen, field if field in FIELDS or header.fields else None
+    if field not in FIELDS:
+        field = None
+    return chosen, field
 
 
-def _one_for_each(header: Header, columns: list[int]) -> list[int]:
-    """Each asset's best price field, or else its column with no field."""
-    ranks, fields = {each: k for k, each in enumerate((*PRICE_FIELDS, ""))}, header.fields or []
-    best: dict[str, int] = {}
+def _are_fields_of_one_asset(titles: list[str], words: set[str]) -> bool:
+    """Tell whether titles are such as Open, Close and Volume. `words` are the titles normalised."""
+    all_are_fields = words <= set(FIELDS) or bool(words & OTHER_FIELDS)
+    return all_are_fields and not words.isdisjoint(FIELDS) and not are_tickers(titles)
+
+
+def _choose_price_per_asset(names: list[str], fields: list[str], columns: list[int]) -> list[int]:
+    """Return the column of each asset's best price field, or else its column with no field."""
+    ranks = {field: k for k, field in enumerate((*PRICE_FIELDS, ""))}
     priced = [c for c in columns if normalize_title(fields[c]) in ranks]
+    best: dict[str, int] = {}
     for c in sorted(priced, key=lambda c: ranks[normalize_title(fields[c])]):
-        best.setdefault(header.titles[c], c)
+        best.setdefault(names[c], c)
     return sorted(best.values()) if any(fields[c] for c in priced) else []
 
 
-def _numeric_columns(
-    path: Path, layout: Layout, columns: list[int], names: list[str], numbers: Numbers, named: bool
+def _select_numeric_columns(
+    path: Path, layout: Layout, columns: list[int], names: list[str], numbers: Numbers, titled: bool
 ) -> list[int]:
-    """Columns of text are left out. Text among numbers, and numbers under no name, are errors."""
-    counts, texts = np.isfinite(numbers.values).sum(axis=0), numbers.text.sum(axis=0)
-    for k in np.flatnonzero((texts > 0) & ((counts > 0) | (not counts.any()))).tolist():
-        row = int(numbers.text[:, k].argmax())
-        cell, place = layout.body[row, columns[k]][:40], _placer(layout, names)(row, int(k))
+    """Return which of `columns` hold numbers. Refuse text among numbers, and numbers unnamed."""
+    is_finite = np.isfinite(numbers.values)
+    has_number = is_finite.any(axis=0)
+    has_text = numbers.is_text.any(axis=0)
+    is_named = np.array([bool(name) for name in names])
+    faulty = has_text & has_number if has_number.any() else has_text
+    if faulty.any():
+        k = int(faulty.argmax())
+        row = int(numbers.is_text[:, k].argmax())
         raise InputError(
-            f"{cell!r} ({place}) is not a number. Correct it, or leave the cell empty."
+            f"{layout.body[row, columns[k]][:40]!r} ({_make_locator(layout, names)(row, k)}) is "
+            "not a number. Correct it, or leave the cell empty."
         )
-    for k in (k for k in range(len(names)) if named and counts[k] and not names[k]):
-        line = layout.lines[np.isfinite(numbers.values[:, k]).argmax()]
+    unnamed = has_number & ~is_named
+    if titled and unnamed.any():
         raise InputError(
-            f"Line {line} has a value under no name. Name every column, and put quotes round "
-            "numbers that contain the separator."
+            f"Line {layout.lines[is_finite[:, unnamed.argmax()].argmax()]} has a value under no "
+            "name. Name every column, and put quotes round numbers that contain the separator."
         )
-    if not counts.any():
+    if not has_number.any():
         raise InputError(
             "The table has no numbers. If they are formulas, save the workbook with their values."
         )
-    if texts.any():
-        ignored = format_list(names[k] or "one with no name" for k in np.flatnonzero(texts))
+    if has_text.any():
+        ignored = format_list(names[k] or "one with no name" for k in np.flatnonzero(has_text))
         warn(f"{path}: columns of text were left out: {ignored}.", DataWarning)
-    kept = [k for k in range(len(names)) if not texts[k] and (counts[k] or names[k])]
-    if named and (twice := pd.Index([names[k] for k in kept]).duplicated()).any():
-        raise InputError(
-            f"More than one column is named {names[kept[twice.argmax()]]}. Rename or remove one."
-        )
+    kept = np.flatnonzero(~has_text & (has_number | is_named)).tolist()
+    kept_names = pd.Index([names[k] for k in kept])
+    if titled and kept_names.has_duplicates:
+        repeated = kept_names[kept_names.duplicated()][0]
+        raise InputError(f"More than one column is named {repeated}. Rename or remove one.")
     return kept
 
 
-def _percent_signs(numbers: Numbers, kept: list[int], place: Callable[[int, int], str]) -> bool:
-    if not numbers.percent.any():
+def _check_percent_signs(numbers: Numbers, kept: list[int], locate: Locate) -> bool:
+    """Return whether the kept columns have % signs. Refuse a mix of numbers with and without."""
+    if not numbers.is_percent.any():
         return False
-    signed, values = numbers.percent[:, kept], numbers.values[:, kept]
-    bare = ~signed & np.isfinite(values) & (values != 0) & (values > -99)
-    if signed.any() and bare.any():
-        row, k = np.argwhere(bare)[0]
+    is_percent = numbers.is_percent[:, kept]
+    values = numbers.values[:, kept]
+    lacks_sign = ~is_percent & np.isfinite(values) & (values != 0) & (values > -99)
+    if is_percent.any() and lacks_sign.any():
+        row, k = np.argwhere(lacks_sign)[0]
         raise InputError(
-            f"Some numbers have a % sign, but not the one on {place(row, kept[k])}. Write all one "
-            "way."
+            f"Some numbers have a % sign, but not the one on {locate(row, kept[k])}. Write all "
+            "one way."
         )
-    return bool(signed.any())
+    return bool(is_percent.any())

@@ -67,7 +67,10 @@ def read_large_table(path: Path, options: ReadOptions) -> tuple[Grid, Layout] | 
             magic = file.read(4)
         if magic == b"PK\x03\x04":  # a workbook
             return None
-        grid, layout = _read_parquet(path) if magic == b"PAR1" else _read_csv(path, options)
+        if magic == b"PAR1":
+            grid, layout = _read_parquet(path)
+        else:
+            grid, layout = _read_csv(path, options)
         _check_row_labels(layout)
     except (_IrregularFile, InputError, OSError, csv.Error, pa.ArrowException):
         return None
@@ -78,13 +81,13 @@ def _find_sample_layout(grid: Grid) -> tuple[Layout, list[int]]:
     """Return the sample's layout, and the columns that must stay text: dates, names and ids."""
     layout = find_table(grid.cells)
     _, filled = find_filled(grid.cells)
-    if layout.second_table or layout.turned or filled[-1] != len(filled) - 1:
+    if layout.second_table_line or layout.is_transposed or filled[-1] != len(filled) - 1:
         raise _IrregularFile
     n_rows, width = layout.body.shape
     labels = {0, width - 1} if layout.date_column is None else {layout.date_column}
     for row in layout.above[-4:]:
         labels |= {c for c, title in enumerate(row) if normalize_title(title) in TICKERS | IDS}
-    has_text = parse_numbers(layout.body[[0, n_rows // 2, -1]], grid.separator, ".").text
+    has_text = parse_numbers(layout.body[[0, n_rows // 2, -1]], grid.separator, ".").is_text
     spread = layout.body[:: n_rows // 30 + 1]
     labels |= {c for c in has_text.nonzero()[1].tolist() if not any(map(is_number, spread[:, c]))}
     return layout, sorted(labels)
@@ -104,6 +107,7 @@ def _check_row_labels(layout: Layout) -> None:
 
 
 def _read_parquet(path: Path) -> tuple[Grid, Layout]:
+    """Return the grid of the first rows, and the layout of the whole Parquet file."""
     frame = read_parquet(path)
     n_rows, width = frame.shape
     n_sampled = np.clip(_SAMPLE_CELLS // width, _MIN_HEAD_LINES // 2, _MAX_HEAD_LINES)
@@ -112,7 +116,7 @@ def _read_parquet(path: Path) -> tuple[Grid, Layout]:
     if layout.body.shape != (len(grid.cells) - frame.columns.nlevels, width):
         raise _IrregularFile
     numeric = [c for c, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu" and c not in labels]
-    numbers = Numbers.blank(n_rows, len(numeric))
+    numbers = Numbers.allocate(n_rows, len(numeric))
     for k, c in enumerate(numeric):
         numbers.values[:, k] = frame.iloc[:, c].to_numpy(np.float64, na_value=np.nan)
     if np.isinf(numbers.values).any():
@@ -129,6 +133,7 @@ def _factorize_as_text(column: pd.Series) -> Factorized:
 
 
 def _read_csv(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
+    """Return the grid of the first and last lines, and the layout of the whole text file."""
     data = decode_lines(path.read_bytes(), path, options.encoding).encode(errors="replace")
     head, tail = _sample_lines(data)
     grid = parse_text(b"".join(head + tail).decode())
@@ -196,7 +201,7 @@ def _count_lines(block: Any) -> int:
 
 def _build_body(blocks: list[Any], n_lines: int, schema: _Schema) -> tuple[TypedBody, Array]:
     """Return the body without its empty lines, and the position of each row among the lines."""
-    numbers = Numbers.blank(n_lines, len(schema.numeric))
+    numbers = Numbers.allocate(n_lines, len(schema.numeric))
     chunks: dict[int, list[Any]] = {c: [] for c in schema.labels}
     is_row: list[Any] = []
     n_rows = 0
@@ -205,17 +210,20 @@ def _build_body(blocks: list[Any], n_lines: int, schema: _Schema) -> tuple[Typed
         filled = ~np.isnan(values).all(axis=1)
         for c in schema.labels:
             filled |= pc.binary_length(table[c]).to_numpy() > 0
-        kept = slice(None) if filled.all() else filled
-        rows = slice(n_rows, n_rows + int(filled.sum()))
-        numbers.values[rows] = values[kept]
+        if not filled.all():
+            table = table.filter(filled)
+            values = values[filled]
+        rows = slice(n_rows, n_rows + len(table))
+        numbers.values[rows] = values
         if percent.any():
-            numbers.percent[rows] = percent[kept]
+            numbers.is_percent[rows] = percent[filled]
         for c in schema.labels:
-            chunks[c] += (table[c] if filled.all() else table[c].filter(filled)).chunks
+            chunks[c] += table[c].chunks
         is_row.append(filled)
         n_rows = rows.stop
-    if sum(map(len, is_row)) != n_lines or np.isinf(numbers.values).any():
-        raise _IrregularFile  # a stray quotation mark joins lines
+    lost_lines = sum(map(len, is_row)) != n_lines  # to a stray quotation mark
+    if lost_lines or np.isinf(numbers.values).any():
+        raise _IrregularFile
     texts = {c: _factorize_chunks(chunks[c]) for c in schema.labels}
     body = TypedBody(texts, schema.numeric, Numbers(*(part[:n_rows] for part in numbers)))
     return body, np.flatnonzero(np.concatenate(is_row))
@@ -232,7 +240,7 @@ def _parse_block(block: Any, schema: _Schema) -> tuple[Any, Array, Array]:
     cells = pa.concat_arrays([table[c].chunk(0) for c in schema.numeric])
     numbers = _parse_strings(cells, schema.decimal)
     shape = len(schema.numeric), len(table)
-    return table, numbers.values.reshape(shape).T, numbers.percent.reshape(shape).T
+    return table, numbers.values.reshape(shape).T, numbers.is_percent.reshape(shape).T
 
 
 def _read_block(block: Any, schema: _Schema, numeric_type: Any) -> Any:
@@ -262,12 +270,12 @@ def _parse_strings(cells: Any, decimal: str) -> Numbers:
     if decimal == ",":  # a point then groups thousands, and must not be cast
         plain = pc.replace_substring(pc.replace_substring(cells, ".", "x"), ",", ".")
     is_plain = pc.match_substring_regex(plain, f"^({PLAIN})$")
-    numbers = Numbers.blank(len(cells))
+    numbers = Numbers.allocate(len(cells))
     numbers.values[:] = pc.if_else(is_plain, plain, None).cast(pa.float64()).to_numpy(False)
     others = ~is_plain.to_numpy(False) & (pc.binary_length(cells).to_numpy() > 0)
     parsed = parse_numbers(cells.filter(others).to_numpy(False), None, decimal)
-    if parsed.text.any():
+    if parsed.is_text.any():
         raise _IrregularFile
     numbers.values[others] = parsed.values
-    numbers.percent[others] = parsed.percent
+    numbers.is_percent[others] = parsed.is_percent
     return numbers

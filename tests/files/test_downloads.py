@@ -45,7 +45,7 @@ def test_prices_are_joined_before_returns_are_taken(tmp_path, given):
     prices = PRICES.copy()
     prices.iloc[5, 0] = prices.iloc[:20, 1] = None
     paths = given(save(tmp_path / "p", prices))
-    with pytest.warns(DataWarning, match="CEDR, ALDR, BRCH: the file has no adjusted close"):
+    with pytest.warns(DataWarning, match="CEDR, ALDR, BRCH.*adjusted"):
         X, read = read_returns(paths), read_prices(paths)
     pd.testing.assert_frame_equal(read[list(prices)], prices, check_freq=False)
     assert X["ALDR"].iloc[5] == pytest.approx(prices.iat[6, 0] / prices.iat[4, 0] - 1)
@@ -75,14 +75,12 @@ def test_months_are_joined_whichever_day_stands_for_them(tmp_path):
 def test_what_does_not_join_is_named(tmp_path):
     PRICES["ALDR"][:200].to_csv(tmp_path / "a.csv")
     PRICES["BRCH"].to_csv(tmp_path / "b.csv")
-    with pytest.warns(DataWarning, match="end for ALDR on 2015-10-08"):
+    with pytest.warns(DataWarning, match="ALDR.*2015-10-08"):
         read_returns(tmp_path)
     PRICES["ALDR"][150:].to_csv(tmp_path / "c.csv")
     assert read_returns(tmp_path).notna().all(axis=None)
     (PRICES["ALDR"] / 2).to_csv(tmp_path / "c.csv")
-    with pytest.raises(
-        InputError, match="a.csv and .*c.csv both have ALDR, and differ on 2015-01-02"
-    ):
+    with pytest.raises(InputError, match="a.csv.*c.csv.*ALDR.*2015-01-02"):
         read_returns(tmp_path)
     PRICES["CEDR"].pct_change().to_csv(tmp_path / "c.csv")
     with pytest.raises(InputError, match="c.csv has returns"):

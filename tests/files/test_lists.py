@@ -42,12 +42,10 @@ def test_holdings(saved, text, unit, values):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("A,100\nB,200\n", "set unit"),
         ("asset,value\nA,1\nB,lots\n", r"B \(line 3\)"),
         ("asset,value\nA,1\nB,\n", r"B \(line 3\)"),
         ("asset,value\nA,1,500\nB,2\n", "Line 2 has a value under no title"),
         ("asset,weight\nA,70%\nB,50%\n", "120.0%"),
-        ("Symbol,Amount,Price\nA,10,130\n", "money or shares"),
         ("asset,value\n", "no assets"),
     ],
 )
@@ -68,12 +66,20 @@ def test_groups(saved, text):
     assert read_groups(saved(text)) == {"A": ["Tech", "US"], "B": ["Oil", "EU"]}
 
 
+@pytest.mark.parametrize("text", ["A,10\nB,200\n", "Symbol,Amount,Price\nA,10,130\n"])
+def test_holdings_that_could_be_money_or_shares(saved, text):
+    with pytest.raises(InputError) as caught:
+        read_holdings(saved(text))
+    assert caught.value.parameter == "unit"
+    assert read_holdings(saved(text), "shares")["A"] == 10
+
+
 def test_groups_miss_no_member(saved):
     assert read_groups(saved("asset,sector\nA,Tech\nB,tech\n")) == {"A": ["Tech"], "B": ["Tech"]}
-    with pytest.raises(InputError, match=r"B \(line 3\) is empty"):
+    with pytest.raises(InputError, match=r"B \(line 3\)"):
         read_groups(saved("Sector,Ticker\nTech,A\n,B\nOil,C\n"))
 
 
 def test_an_asset_in_two_groups_of_one_level(saved):
-    with pytest.raises(InputError, match="A is in other groups on line 3"):
+    with pytest.raises(InputError, match=" A .*line 3"):
         read_groups(saved("asset,sector\nA,Tech\nA,Oil\n"))

@@ -1,4 +1,4 @@
-"""Tables that were once refused, or misread in silence."""
+"""Tables that are easy to misread, and large files."""
 
 import numpy as np
 import openpyxl
@@ -13,6 +13,8 @@ from fusedfolio import (
     read_prices,
     read_returns,
 )
+from fusedfolio.files import ReadOptions
+from fusedfolio.files._typed import read_large_table
 from tests.support import market, prices_of
 
 
@@ -48,8 +50,9 @@ def test_october(real):
 
 
 def test_bonds_in_percent_need_their_kind(real):
-    with pytest.raises(InputError, match="look like percent. Set kind"):
+    with pytest.raises(InputError, match="like percent") as caught:
         read_returns(real / "08_bond_percent.csv")
+    assert caught.value.parameter == "kind"
     assert read_returns(real / "08_bond_percent.csv", "percent").iat[1, 0] == pytest.approx(0.0052)
 
 
@@ -95,7 +98,7 @@ def test_returns_in_percent_beside_prices_still_give_orders(cli, saved, X):
 
 def test_a_stray_cell_and_a_code_for_missing(saved):
     text = "Date,A,B\n2024-01-05,10,20\n,,3.3\n2024-01-12,-999,21\n2024-01-19,11,22\n"
-    with pytest.warns(DataWarning, match="no date was left out, on line 3"):
+    with pytest.warns(DataWarning, match="line 3"):
         assert read_prices(saved(text)).fillna(0).to_numpy().tolist() == [
             [10, 20],
             [0, 21],
@@ -144,7 +147,7 @@ def test_workbooks(tmp_path):
     for (cell,) in sheet["B2:B5"]:
         cell.number_format = "0.00_%"
     book.save(path)
-    with pytest.warns(DataWarning, match="B3 have no stored value"):
+    with pytest.warns(DataWarning, match="formula.* B3 "):
         assert read_returns(path)["A"].to_dict() == pytest.approx(
             {
                 pd.Timestamp("2024-01-03"): 10.7 / 10.5 - 1,
@@ -204,7 +207,7 @@ def test_numbers_read_as_numbers_are_the_same(tmp_path, monkeypatch, name):
     as_text = read_returns(path)
     monkeypatch.setattr("fusedfolio.files._typed.SMALL", 0)
     monkeypatch.setattr("fusedfolio.files._typed._BLOCK_BYTES", 5_000)
-    monkeypatch.setattr("fusedfolio.files._table.find_in_sheets", None)
+    assert read_large_table(path, ReadOptions()) is not None
     pd.testing.assert_frame_equal(read_returns(path), as_text, check_exact=True)
 
 
@@ -239,8 +242,9 @@ def test_a_research_table_with_bids_codes_and_a_delisting(tmp_path):
     assert read_returns(path).to_numpy().ravel() == pytest.approx([0.1, 0.05, -0.55, -0.01])
     assert read_prices(path)["A"].tolist() == [10, 11, 9.9]
     pd.read_csv(path).drop(columns="PRC").to_csv(path, index=False)
-    with pytest.raises(InputError, match="has returns, and no prices"):
+    with pytest.raises(InputError, match="returns") as caught:
         read_prices(path)
+    assert caught.value.parameter == "column"
 
 
 def test_dividends_are_no_prices(tmp_path):
@@ -250,7 +254,7 @@ def test_dividends_are_no_prices(tmp_path):
     )
     assert read_returns(tmp_path)["ALDR"].tolist() == pytest.approx([0, 0.1])
     (tmp_path / "ALDR (1).csv").write_text("Date,Dividends\n2024-01-03,0.25\n2024-04-03,0.25\n")
-    with pytest.raises(InputError, match="has dividends or splits"):
+    with pytest.raises(InputError, match="ALDR .1..csv.*dividends"):
         read_returns(tmp_path)
 
 

@@ -174,8 +174,9 @@ def test_two_sheets_of_data_need_a_choice(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
         (PRICES**2).to_excel(book, sheet_name="Old")
         PRICES.to_excel(book, sheet_name="New")
-    with pytest.raises(InputError, match="Set sheet.*Old, New"):
+    with pytest.raises(InputError, match="Old, New") as caught:
         read_returns(path)
+    assert caught.value.parameter == "sheet"
     assert_expected(read_returns(path, sheet="New"))
 
 
@@ -206,16 +207,17 @@ def test_two_sheets_of_data_need_a_choice(tmp_path):
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(read, content, option, first):
-    with pytest.raises(InputError, match=next(iter(option))):
+    with pytest.raises(InputError) as caught:
         read(content)
+    assert [caught.value.parameter] == list(option)
     returns = read(content, **option)
     assert (str(returns.index[0].date()), returns.iat[0, 0]) == (first[0], pytest.approx(first[1]))
 
 
 def test_likely_slips_warn(read):
-    with pytest.warns(DataWarning, match="ALFA has a return of 97.* on 2024-01-19"):
+    with pytest.warns(DataWarning, match="ALFA.* 97.*2024-01-19"):
         read(CLEAN.replace("99.96", "9996"))
-    with pytest.warns(DataWarning, match="7 day.* 372 before 2025-02-01"):
+    with pytest.warns(DataWarning, match="7 day.* 372 .*2025-02-01"):
         read(CLEAN.replace("2024-02-02", "2025-02-01").replace("2024-02", "2025-02"))
 
 
@@ -257,7 +259,7 @@ def test_monthly_dates_settle_their_own_order(read):
         ("", "empty"),
         (
             "Date,A,,Date,B\n2024-01-02,10,,2024-01-03,5\n2024-01-03,11,,2024-01-04,6\n",
-            "dates differ on line 2",
+            "line 2.*2024-01-02.*2024-01-03",
         ),
         (
             "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n2020" + ",1%" * 12,
@@ -265,15 +267,15 @@ def test_monthly_dates_settle_their_own_order(read):
         ),
         ("Date,A\n", "No rows of numbers"),
         (CLEAN.replace("99.96", "about 100"), r"'about 100' \(line 4, ALFA\)"),
-        (CLEAN.replace("99.96", "0"), "ALFA has a price of 0 on 2024-01-19"),
-        (CLEAN.replace("99.96", "-99.96"), "ALFA has a price of -99.96"),
+        (CLEAN.replace("99.96", "0"), "ALFA.* 0 .*2024-01-19"),
+        (CLEAN.replace("99.96", "-99.96"), "ALFA.* -99.96"),
         (CLEAN.replace("99.96", '"99,96"'), "decimal point.*decimal comma"),
         (CLEAN.replace("1262.25", "1,262.25"), "Line 4 has a value under no name"),
         (CLEAN.replace("2024-01-19", "2024-13-19"), "line 4"),
         (CLEAN.replace("2024-01-19", ""), "Line 4 has numbers"),
         (CLEAN.replace("2024-01-05", "2O24-01-05"), "Line 2 has numbers"),
         (CLEAN.replace("2024-02-23", "23 Fbe 2024"), "Line 9 has numbers"),
-        (CLEAN.replace("BRAVO", "ALFA"), "More than one column is named ALFA"),
+        (CLEAN.replace("BRAVO", "ALFA"), "column.* ALFA"),
         (CLEAN.replace("99.96", '"99.96'), "quotation mark"),
         ((1 + EXPECTED).to_csv(), "gross returns"),
         (EXPECTED.assign(BRAVO=PRICES["BRAVO"]).to_csv(), "BRAVO look like prices|percent"),

@@ -61,7 +61,7 @@ def test_other_statements(tmp_path, text):
 
 
 def test_a_total_that_does_not_add_up(real):
-    with pytest.warns(DataWarning, match="Account Total on line 4 is 1,110.00, .* 1,100.00"):
+    with pytest.warns(DataWarning, match="Account Total.*line 4.*1,110.00.*1,100.00"):
         assert read_holdings(real / "16_total_not_adding_up.csv").sum() == 1100
 
 
@@ -233,10 +233,10 @@ def test_shorts_options_and_other_names(tmp_path):
     assets = ["ALDR", "BRK-B", "XX1", "LLOY.L"]
     held = read_holdings(path, assets=assets)
     assert held.to_dict() == {"ALDR": 500, "ALDR option": 7, "BRK-B": -100, "XX1": 30, "LLOY": 5}
-    with pytest.warns(DataWarning, match="If LLOY is LLOY.L, give both one name"):
+    with pytest.warns(DataWarning, match="LLOY .*LLOY.L"):
         value_holdings(held, assets)
     path.write_text("Symbol,IRA Value,Joint Value\nALDR,1,2")
-    with pytest.raises(InputError, match="Several columns hold values: IRA Value, Joint Value"):
+    with pytest.raises(InputError, match="IRA Value, Joint Value"):
         read_holdings(path)
 
 
