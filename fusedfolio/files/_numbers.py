@@ -41,6 +41,7 @@ _REWRITES = (
     (r"^([+-])\s+", r"\1"),
     (r"\s*%$", "%"),
 )
+_COMPILED_REWRITES = [(re.compile(pattern), replacement) for pattern, replacement in _REWRITES]
 
 
 class Numbers(NamedTuple):
@@ -63,8 +64,8 @@ def is_number(cell: str) -> bool:
     if re.fullmatch(PLAIN, cell):
         return True
     cell = unicodedata.normalize("NFKC", cell)
-    for pattern, replacement in _REWRITES:
-        cell = re.sub(pattern, replacement, cell)
+    for pattern, replacement in _COMPILED_REWRITES:
+        cell = pattern.sub(replacement, cell)
     return any(re.fullmatch(pattern, cell.removesuffix("%")) for pattern in _PATTERNS.values())
 
 

@@ -6,8 +6,9 @@ the fast path gives up, and the general reader either reads the file or names th
 
 import csv
 import io
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -41,21 +42,50 @@ _MAX_HEAD_LINES = 300
 _TAIL_LINES = 25
 _SAMPLE_CELLS = 6_000
 _BLOCK_BYTES = 1 << 20
-_BLOCK_BYTES_PER_COLUMN = 500  # pyarrow has a fixed cost for each column of each block
 
 
 class _IrregularFile(Exception):
     """The file needs the general reader."""
 
 
-class _Schema(NamedTuple):
-    """How to parse the rows of a CSV file, as its sample shows."""
+class _BlockParser:
+    """A parser for blocks of a CSV file's rows, set up for the columns that the sample shows."""
 
-    labels: list[int]  # the columns that stay text
-    numeric: list[int]
-    n_columns: int  # with the empty ones that trailing separators make
-    separator: str
-    decimal: str
+    def __init__(
+        self, labels: list[int], numeric: list[int], n_columns: int, separator: str, decimal: str
+    ) -> None:
+        self.labels = labels  # the columns that stay text
+        self.numeric = numeric
+        self.decimal = decimal
+        names = [str(c) for c in range(n_columns)]
+        self.reading = pyarrow.csv.ReadOptions(column_names=names, use_threads=False)
+        self.dialect = pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False)
+        types = dict.fromkeys(names, pa.null())  # any other column comes of trailing separators
+        types |= {names[c]: pa.string() for c in labels}
+        self.to_floats, self.to_strings = (
+            pyarrow.csv.ConvertOptions(
+                column_types=types | dict.fromkeys([names[c] for c in numeric], numeric_type),
+                null_values=[""],
+                decimal_point=decimal,
+            )
+            for numeric_type in (pa.float64(), pa.string())
+        )
+
+    def parse(self, block: Any) -> tuple[Any, Array, Array]:
+        """Return a block's labels as a pyarrow table, its numbers, and a mask of the % signs."""
+        self.reading.block_size = len(block) + 1  # so that each column is one chunk
+        read = partial(pyarrow.csv.read_csv, block, self.reading, self.dialect)
+        try:
+            table = read(convert_options=self.to_floats)
+            (batch,) = table.select(self.numeric).to_batches()
+            values = batch.to_tensor(null_to_nan=True).to_numpy()
+            return table.select(self.labels), values, np.zeros(0, bool)
+        except pa.ArrowInvalid:  # some numbers are not plain, as $1,200 or n/a
+            table = read(convert_options=self.to_strings)
+        cells = pa.concat_arrays([chunk for c in self.numeric for chunk in table[c].chunks])
+        numbers = _parse_strings(cells, self.decimal)
+        values, is_percent, _ = (part.reshape(len(self.numeric), -1).T for part in numbers)
+        return table.select(self.labels), values, is_percent
 
 
 def read_large_table(path: Path, options: ReadOptions) -> tuple[Grid, Layout] | None:
@@ -154,8 +184,8 @@ def _read_csv(path: Path, options: ReadOptions) -> tuple[Grid, Layout]:
     n_lines = sum(map(_count_lines, blocks))
     check_size(n_lines * width, MAX_CELLS, "cells")
     n_columns = len(next(csv.reader([head[len(titles)].decode()], delimiter=separator)))
-    schema = _Schema(labels, numeric, max(width, n_columns), separator, decimal)
-    body, lines = _build_body(blocks, n_lines, schema)
+    parser = _BlockParser(labels, numeric, max(width, n_columns), separator, decimal)
+    body, lines = _build_body(blocks, n_lines, parser)
     for c in labels:  # the two parsers differ on a space before a quotation mark
         if any(body[r, c].strip() != layout.body[r, c].strip() for r in (0, -1)):
             raise _IrregularFile
@@ -186,7 +216,8 @@ def _infer_decimal(cells: Array, separator: str) -> str:
 
 def _split_blocks(data: bytes, start: int, stop: int, width: int) -> list[Any]:
     """Return `data[start:stop]` as buffers of whole lines, without a copy."""
-    size = max(_BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN * width)
+    # pyarrow has a fixed cost for each column of each block, so a wide file gets large blocks.
+    size = max(_BLOCK_BYTES, min(2_000 * width, len(data) // 8))
     blocks = []
     while start < stop:
         end = data.find(b"\n", start + size, stop) + 1 or stop
@@ -199,17 +230,19 @@ def _count_lines(block: Any) -> int:
     return 1 + int(np.count_nonzero(np.frombuffer(block, np.uint8)[:-1] == ord("\n")))
 
 
-def _build_body(blocks: list[Any], n_lines: int, schema: _Schema) -> tuple[TypedBody, Array]:
+def _build_body(blocks: list[Any], n_lines: int, parser: _BlockParser) -> tuple[TypedBody, Array]:
     """Return the body without its empty lines, and the position of each row among the lines."""
-    numbers = Numbers.allocate(n_lines, len(schema.numeric))
-    chunks: dict[int, list[Any]] = {c: [] for c in schema.labels}
+    numbers = Numbers.allocate(n_lines, len(parser.numeric))
+    chunks: dict[int, list[Any]] = {c: [] for c in parser.labels}
     is_row: list[Any] = []
     n_rows = 0
     for block in blocks:
-        table, values, percent = _parse_block(block, schema)
+        table, values, percent = parser.parse(block)
+        if np.isinf(values).any():
+            raise _IrregularFile
         filled = ~np.isnan(values).all(axis=1)
-        for c in schema.labels:
-            filled |= pc.binary_length(table[c]).to_numpy() > 0
+        for column in table.columns:
+            filled |= pc.binary_length(column).to_numpy() > 0
         if not filled.all():
             table = table.filter(filled)
             values = values[filled]
@@ -217,46 +250,15 @@ def _build_body(blocks: list[Any], n_lines: int, schema: _Schema) -> tuple[Typed
         numbers.values[rows] = values
         if percent.any():
             numbers.is_percent[rows] = percent[filled]
-        for c in schema.labels:
-            chunks[c] += table[c].chunks
+        for c, column in zip(parser.labels, table.columns):
+            chunks[c] += column.chunks
         is_row.append(filled)
         n_rows = rows.stop
-    lost_lines = sum(map(len, is_row)) != n_lines  # to a stray quotation mark
-    if lost_lines or np.isinf(numbers.values).any():
+    if sum(map(len, is_row)) != n_lines:  # a stray quotation mark has joined lines
         raise _IrregularFile
-    texts = {c: _factorize_chunks(chunks[c]) for c in schema.labels}
-    body = TypedBody(texts, schema.numeric, Numbers(*(part[:n_rows] for part in numbers)))
+    texts = {c: _factorize_chunks(chunks[c]) for c in parser.labels}
+    body = TypedBody(texts, parser.numeric, Numbers(*(part[:n_rows] for part in numbers)))
     return body, np.flatnonzero(np.concatenate(is_row))
-
-
-def _parse_block(block: Any, schema: _Schema) -> tuple[Any, Array, Array]:
-    """Return a block's pyarrow table, its numeric columns' values, and a mask of the % signs."""
-    try:
-        table = _read_block(block, schema, pa.float64())
-        (batch,) = table.select(schema.numeric).to_batches()
-        return table, batch.to_tensor(null_to_nan=True).to_numpy(), np.zeros(0, bool)
-    except pa.ArrowInvalid:  # some numbers are not plain, as $1,200 or n/a
-        table = _read_block(block, schema, pa.string())
-    cells = pa.concat_arrays([table[c].chunk(0) for c in schema.numeric])
-    numbers = _parse_strings(cells, schema.decimal)
-    shape = len(schema.numeric), len(table)
-    return table, numbers.values.reshape(shape).T, numbers.is_percent.reshape(shape).T
-
-
-def _read_block(block: Any, schema: _Schema, numeric_type: Any) -> Any:
-    """Return a block as a pyarrow table, with the numeric columns of the given type."""
-    names = [str(c) for c in range(schema.n_columns)]
-    types = dict.fromkeys(names, pa.null())  # which fails on a value beyond the sample's columns
-    types |= {names[c]: pa.string() for c in schema.labels}
-    types |= {names[c]: numeric_type for c in schema.numeric}
-    return pyarrow.csv.read_csv(
-        pa.BufferReader(block),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=len(block) + 1, use_threads=False),
-        pyarrow.csv.ParseOptions(delimiter=schema.separator, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(
-            column_types=types, null_values=[""], decimal_point=schema.decimal
-        ),
-    ).combine_chunks()
 
 
 def _factorize_chunks(chunks: list[Any]) -> Factorized:

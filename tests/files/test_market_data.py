@@ -188,6 +188,11 @@ LARGE = {
     "serials": lambda p: p.to_csv(date_format="%Y%m%d"),
     "trailing commas": lambda p: p.to_csv().replace("\n", ",\n"),
     "text beside": lambda p: p.assign(Note="fine").to_csv(),
+    "European with a late thousands mark": lambda p: (
+        p.assign(D=p["D"].mask(p.index == "2016-05-02", 1234))
+        .to_csv(sep=";", decimal=",")
+        .replace(";1234,0\n", ";1.234\n")
+    ),
     "UTF-16": lambda p: p.to_csv(sep="\t").encode("utf-16"),
     "Windows-1252": lambda p: long(p.rename(columns={"B": "Nestlé"})).to_csv().encode("cp1252"),
     "quoted": lambda p: long(p).to_csv(quoting=1),
