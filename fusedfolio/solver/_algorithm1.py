@@ -52,29 +52,35 @@ class _Operators:
         self.h = np.vstack((problem.carry()[0], np.zeros((m - 1, n))))
 
     def A(self, w: Array) -> Array:
+        """Return each period's invested money, less the wealth that the last one leaves."""
         rows = w.sum(axis=1)
         rows[1:] -= (self.growth * w).sum(axis=1)[:-1]
         return rows
 
     def At(self, y: Array) -> Array:
+        """Return Aᵀy."""
         return y[:, None] - np.append(y[1:], 0)[:, None] * self.growth
 
     def G(self, w: Array) -> Array:
+        """Return the left sides of each period's floor and limits."""
         floors = np.append(w[1:].sum(axis=1), self.growth[-1] @ w[-1])
         return np.column_stack((floors, multiply_rows(w, self.limits.transpose(0, 2, 1))))
 
     def Gt(self, y: Array) -> Array:
+        """Return Gᵀy."""
         cells = multiply_rows(y[:, 1:], self.limits)
         cells[1:] += y[:-1, :1]
         cells[-1] += y[-1, 0] * self.growth[-1]
         return cells
 
     def L(self, w: Array) -> Array:
+        """Return the penalised trades, before the current holdings h are taken off."""
         trades = w * self.penalised
         trades[1:] -= self.carry * w[:-1]
         return trades
 
     def Lt(self, y: Array) -> Array:
+        """Return Lᵀy."""
         cells = y * self.penalised
         cells[:-1] -= self.carry * y[1:]
         return cells

@@ -129,7 +129,10 @@ class _Search:
         yield from (held - {k} for k in smallest if at_threshold[k])
 
     def _solve_set(self, assets: Assets, thresholds: bool = True) -> Outcome | None:
-        """Return the certified plan on these assets, or None. Without `thresholds`, relax both."""
+        """Return the certified plan on these assets, or None.
+
+        With `thresholds=False`, neither the thresholds nor the cap on holdings apply.
+        """
         key = (assets, thresholds and bool(self.threshold.any()))
         if key not in self._plans:
             self._plans[key] = None
@@ -209,4 +212,5 @@ def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[LinearCon
 
 
 def _collect_marked(marks: Array) -> Assets:
+    """Return the assets whose mark is True."""
     return frozenset(np.flatnonzero(marks).tolist())

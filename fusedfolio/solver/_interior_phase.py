@@ -111,6 +111,7 @@ class InteriorPhase:
         return floors, np.fmax(working_set.unpack(x)[1], np.maximum(floors, 0))
 
     def _record(self, result: InteriorPointResult) -> InteriorPointResult:
+        """Add the result's certificate to the history, if one is kept, and return the result."""
         if self.monitor.is_recording:
             reached = Iterate(result.path.working_set, result.x, result.duals)
             self.monitor.record("interior_point", reached.certify().certificate)

@@ -150,7 +150,7 @@ class CentralPath:
         return mu, scale
 
     def _extract_result(self, mu: float) -> InteriorPointResult:
-        """Return the point in the working set's order, with zeros where the barrier kept none."""
+        """Return the point in the working set's order, with what is below √μ made zero."""
         costs = self.working_set.costs
         blocks = self.working_set.constraints.blocks
         x = self.point.x[self.places]

@@ -1,4 +1,4 @@
-"""The solver's public face."""
+"""`SplitBregmanSolver`: checks its settings, runs an algorithm and builds the `Solution`."""
 
 import math
 import warnings

@@ -42,6 +42,7 @@ def find_start(
 
 
 def _start_at_optimum(problem: Problem, holdings: Array, wealth: Array, duals: Array) -> Start:
+    """Return the closed-form optimum as a start, with the duals of its binding floors."""
     budgets, growths = duals.T
     dates = np.append(budgets, 0) + np.append(0, growths)
     is_slack = wealth[1:] != problem.floors + np.append(problem.cash_flows[1:], 0)
@@ -52,6 +53,7 @@ def _start_at_optimum(problem: Problem, holdings: Array, wealth: Array, duals: A
 def _start_by_admm(
     problem: Problem, costs: Array, warm_start: WarmStart | None, max_steps: int
 ) -> Start:
+    """Run ADMM from cash or from a warm start, and return where it ends."""
     m, n = costs.shape
     covariances = problem.covariances
     risk = encode_risk(covariances)
