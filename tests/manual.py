@@ -36,6 +36,7 @@ EXAMPLE = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)")
+TABLE_RULE = "─"  # its length, like the spacing, depends on the version of rich
 RELATIVE_TOL = Decimal("0.001")
 LINE_WIDTH = 100
 OWN_WARNINGS = (DataWarning, FitFailedWarning, LeverageWarning, RiskWarning)
@@ -111,8 +112,8 @@ def wrap_lines(text: str) -> str:
 
 def is_same_output(shown: str, printed: str) -> bool:
     """Tell whether two outputs have the same words, and the same numbers but for rounding."""
-    shown_parts = NUMBER.split(shown)
-    printed_parts = NUMBER.split(printed)
+    shown_parts = NUMBER.split(shown.replace(TABLE_RULE, " "))
+    printed_parts = NUMBER.split(printed.replace(TABLE_RULE, " "))
     shown_words = [part.split() for part in shown_parts[::2]]
     printed_words = [part.split() for part in printed_parts[::2]]
     if shown_words != printed_words:

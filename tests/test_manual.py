@@ -49,6 +49,7 @@ def test_pages(page):
         ("0.25", "0.25 0.25", False),
         ("USD 1,240,828", "USD 1,240,901", True),
         ("USD 1,240,828", "USD 1,250,828", False),
+        ("File\n────\nfees", "File\n─────\nfees", True),
         ("3 assets", "4 assets", False),
         ("by 2049", "by 2050", False),
         ("{'tau2': 0.001}", "{'tau2': 0.0001}", False),
