@@ -1,13 +1,12 @@
 """Decoding a file's bytes as text."""
 
-import math
 import re
 
-import charset_normalizer
+import chardet
 
 from fusedfolio._errors import DataWarning, InputError, format_message, warn
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _NON_ASCII_LETTERS = re.compile(r"[^\W\x00-\x7f²³¹¼½¾][^\W\d]{0,20}")
 
 
@@ -28,27 +27,16 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def _detect_and_decode(data: bytes, name: str) -> str | None:
-    """Return the text in the likeliest encoding, or None if the bytes are valid in none."""
-    # The library scores prose, and takes rows of signs and separators for noise. So no score
-    # rules an encoding out, and only the first title or two are scored: the length that misread
-    # fewest tables. All bytes must still be valid in the encoding.
-    match = charset_normalizer.from_bytes(
-        data,
-        cp_isolation=_ENCODINGS,
-        threshold=math.inf,
-        steps=1,
-        chunk_size=14,
-        preemptive_behaviour=False,
-    ).best()
-    if match is None:
+    """Return the text in the likeliest encoding, or None if the bytes are not text."""
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+    if found is None:
         return None
-    text = str(match)
-    is_guess = match.encoding != "utf_8" and not match.bom
-    letters = _NON_ASCII_LETTERS.search(text) if is_guess else None
+    text = data.decode(found)
+    letters = _NON_ASCII_LETTERS.search(text) if found == "Windows-1252" else None
     if letters:
         template = (
-            "{} was read as {}, which gives letters such as {!r}. If those are wrong, save it as "
-            "UTF-8, or set {encoding}."
+            "{} was read as cp1252, which gives letters such as {!r}. If those are wrong, save it "
+            "as UTF-8, or set {encoding}."
         )
-        warn(format_message(template, name, match.encoding, letters[0]), DataWarning)
+        warn(format_message(template, name, letters[0]), DataWarning)
     return text

@@ -19,6 +19,7 @@ UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-32"]
         "",
         "A,1\n",
         "wealth = 5\n",
+        ",^GSPC,^DJI,^VIX\n2024-01-05,1,2,3\n",
         "Symbol,Price\nA,$5\nB,€6\n",
         "Symbol;Quantity;Price;Value\n" + "KO;--;€6;€6\n" * 200,
         "Дата;Берёза;Кедр\n31.01.2023;100,0;50,0\n",
