@@ -10,6 +10,7 @@ from fusedfolio._validation import check_choice, draw_seed, invalid_parameter
 from fusedfolio.confidence import VARIABLES
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._refitting import Refitter
+from fusedfolio.request import Flow
 
 
 def affordable(
@@ -54,8 +55,9 @@ def affordable(
     model = clone(estimator)
     if not isinstance(model.random_state, Integral):  # the copy must meet the same scenarios
         model.random_state = draw_seed(model.random_state)
+    given = model._read_parameters()
     if vary == "deposits" and model.cash_flows is None:  # so that there is something to invest
-        model.cash_flows = 1.0
+        model.cash_flows = Flow(1.0, indexed=True)
     history = model._add_cash(model._start_fit(X, y, params))
     request = model._resolve(history)
-    return Refitter(model, model._read_parameters(), request, history).afford(request, vary)
+    return Refitter(model, given, request, history).afford(request, vary)

@@ -93,7 +93,7 @@ _PRIVATE_RECORDS: dict[str, tuple[type, str]] = {
         "calendar position schedule goals floors capital_floor benchmark benchmark_role confidence "
         "seed min_tau2_fraction objective_terms constraints charges spending_rule forecast_config "
         "views groups cash_rate drift steady on_infeasible solver dated_parameters "
-        "before_concessions",
+        "before_concessions fixed_capital",
     ),
     "Schedule": (Schedule, "flows calendar periods_begun paid_until as_stored"),
     "TransactionCosts": (TransactionCosts, "rates"),

@@ -19,7 +19,7 @@ from fusedfolio._errors import (
 )
 from fusedfolio._validation import hash_parameters, invalid_parameter
 from fusedfolio.confidence import ChanceConstrainedProblem, Scaling, make_plan
-from fusedfolio.data import History
+from fusedfolio.data import History, drop_cash, fit_with_metadata
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import FALLBACK_ATTRIBUTES
 from fusedfolio.estimator._packing import is_built_in
@@ -27,10 +27,13 @@ from fusedfolio.planning import Formulation, Plan
 from fusedfolio.request import (
     OWN_PARTS,
     Benchmark,
+    Flow,
     Penalties,
     PerAsset,
     Request,
+    Schedule,
     are_flows,
+    read_flows,
     resolve_request,
     revise_request,
 )
@@ -52,7 +55,7 @@ def express_changes(request: Request, base: Request, given: Mapping[str, Any]) -
         changes["first_period"] = request.calendar.first_period
     if request.schedule is not base.schedule and request.schedule.flows:
         is_numeric = not are_flows(given["cash_flows"])
-        changes["cash_flows"] = request.by_period.totals if is_numeric else list(request.flows)
+        changes["cash_flows"] = request.by_period.totals if is_numeric else _state_flows(request)
     elif np.ndim(given["cash_flows"]) and request.calendar is not base.calendar:
         changes["cash_flows"] = None
     if request.goals != base.goals:
@@ -69,6 +72,14 @@ def express_changes(request: Request, base: Request, given: Mapping[str, Any]) -
     return changes
 
 
+def _state_flows(request: Request) -> list[Flow]:
+    """Return flows that come to a request's payments: a sum per period, if they keep no rhythm."""
+    totals = request.by_period.totals
+    if Schedule(request.flows, request.calendar).has_totals(request.calendar, totals):
+        return list(request.flows)
+    return list(read_flows(totals, len(totals)))
+
+
 @dataclass(frozen=True, eq=False)
 class Refitter:
     """Makes fitted copies of an estimator, whose parameters `given` resolved to `base`."""
@@ -83,9 +94,29 @@ class Refitter:
         model = clone(self.estimator)
         given = self.given | express_changes(request, self.base, self.given) | parameters
         vars(model).update(clone(given, safe=False) | dict.fromkeys(FALLBACK_ATTRIBUTES))
-        model._take_names(self.history)
-        model._fit_request(request, self.history)
+        if type(model).fit is FusedLassoMultiPeriod.fit:
+            model._take_names(self.history)
+            model._fit_request(request, self.history)
+        else:
+            self._call_own_fit(model, request)
         return model
+
+    def _call_own_fit(self, model: FusedLassoMultiPeriod, request: Request) -> None:
+        """Run a subclass's `fit`, and give its plan what of `request` no parameter holds."""
+        rows = drop_cash(self.history)
+        fallback = model.fallback
+        model.fallback = None  # which would give no plan
+        fit_with_metadata(model, rows.frame(), rows.y, rows.params)
+        model.fallback = fallback
+        fitted = model.request_
+        fitted = replace(
+            fitted,
+            calendar=replace(fitted.calendar, lag=request.calendar.lag),
+            schedule=replace(request.schedule, as_stored=(fitted.flows, fitted.payments)),
+            before_concessions=request.before_concessions,
+            fixed_capital=request.fixed_capital,
+        )
+        model._publish(replace(model._get_plan(), request=fitted))
 
     def afford(self, request: Request, vary: str) -> FusedLassoMultiPeriod:
         """Return a copy fitted to the request, with `vary` scaled as far as the odds allow."""
@@ -116,24 +147,32 @@ def prepare_review(
     _warn_of_ignored(model._read_parameters(), given, changes)
     base = plan.request
     if changes:
-        for name in changes:
-            if name not in given or name in _FIXED_AT_REVIEW:
-                complaint = f"cannot set {name}. For another horizon or Cash, make a new plan."
-                raise invalid_parameter("changes", complaint)
+        base = _make_changes(base, given, changes, history)
         given = given | dict(changes)
-        seed = changes.get("random_state", 0)
-        resolved = resolve_request(
-            {**given, "random_state": seed}, history, base.calendar.rows_per_year
-        )
-        if not changes.keys() & {"cash_flows", "inflation"}:
-            resolved = replace(resolved, schedule=base.schedule)
-        if base.confidence is not None and "random_state" not in changes:
-            resolved = replace(resolved, seed=base.seed)
-        base = replace(resolved, calendar=replace(resolved.calendar, lag=base.calendar.lag))
     asked = plan.request.before_concessions or {}
     asked = {name: value for name, value in asked.items() if name not in changes}
     request = revise_request(base, on_infeasible="raise", **asked)
     return plan, request, Refitter(model, given, base, history)
+
+
+def _make_changes(
+    request: Request, given: dict[str, Any], changes: Mapping[str, Any], history: History
+) -> Request:
+    """Return a plan's request with some parameters changed, and what no parameter holds kept."""
+    for name in changes:
+        if name not in given or name in _FIXED_AT_REVIEW:
+            complaint = f"cannot set {name}. For another horizon or Cash, make a new plan."
+            raise invalid_parameter("changes", complaint)
+    parameters = {**given, "random_state": 0, **changes}
+    changed = resolve_request(parameters, history, request.calendar.rows_per_year)
+    calendar = replace(changed.calendar, lag=request.calendar.lag)
+    if hash_parameters(parameters["cash_flows"]) == hash_parameters(given["cash_flows"]):
+        changed = replace(changed, schedule=request.schedule.reindex(calendar))
+    if request.confidence is not None and "random_state" not in changes:
+        changed = replace(changed, seed=request.seed)
+    if "capital_floor" not in changes:
+        changed = replace(changed, fixed_capital=request.fixed_capital)
+    return replace(changed, calendar=calendar)
 
 
 def _warn_of_ignored(

@@ -14,7 +14,7 @@ from fusedfolio.estimator._planner import make_empty_history
 from fusedfolio.forecast import OTHER_PRIOR_YEARS, Forecast
 from fusedfolio.planning import PAPER_SCALE, Plan
 from fusedfolio.problem import compute_withdrawals
-from fusedfolio.request import Benchmark, Payments, Request, Schedule, resolve_request
+from fusedfolio.request import Benchmark, Payments, Request, Schedule, read_flows, resolve_request
 
 # The fields of a plan of release da48516, which a saved plan of version 1 has too.
 OldFields = dict[str, Any]
@@ -125,25 +125,34 @@ def _restore_payments(request: Request, old: OldFields, carried: dict[str, Any] 
         times = np.arange(2 * len(at_end)) / 2
         amounts = np.column_stack((at_start - at_end, 2 * at_end)).ravel()
         payments = Payments(times[amounts != 0], amounts[amounts != 0])
-    schedule = request.schedule
+    calendar = request.calendar
+    totals = at_start + at_end
+    if not request.schedule.has_totals(calendar, totals):  # `cash_flows` was set after the fit
+        request = replace(request, schedule=Schedule(read_flows(totals, len(totals)), calendar))
+    as_stored = (request.flows, payments) if carried or not is_same else None
     if carried:
-        calendar = request.calendar
-        if carried["flows"] is not None:
-            first = replace(calendar, n_periods=carried["n_periods"], first_period=1.0, lag=0.0)
-            elapsed = first.n_periods - calendar.n_periods + carried["lag"]
-            schedule = Schedule(tuple(carried["flows"]), first).advance(first, elapsed)
-            stated = request.schedule.list_unpaid()
-            is_lump_due = (stated.is_lump_sum & (stated.times < 1)).any()
-            earlier = schedule.count_periods_before(calendar)
-            schedule = replace(schedule, periods_begun=earlier + int(not is_lump_due))
-        asked = carried["asked"]
-        floors = None if asked["floors"] is None else np.asarray(asked["floors"])
-        asked = asked | {"goals": tuple(asked["goals"] or ()), "floors": floors}
-        calendar = replace(calendar, lag=carried["lag"])
-        request = replace(request, calendar=calendar, before_concessions=asked)
-    if carried or not is_same:
-        schedule = replace(schedule, as_stored=(request.flows, payments))
-    return replace(request, schedule=schedule)
+        request = _restore_review(request, carried)
+    return replace(request, schedule=replace(request.schedule, as_stored=as_stored))
+
+
+def _restore_review(request: Request, carried: dict[str, Any]) -> Request:
+    """Return the request with what the review that made an old plan noted."""
+    calendar = replace(request.calendar, lag=carried["lag"])
+    schedule = request.schedule
+    if carried["flows"] is not None:
+        first = replace(calendar, n_periods=carried["n_periods"], first_period=1.0, lag=0.0)
+        elapsed = first.n_periods - calendar.n_periods + carried["lag"]
+        original = Schedule(tuple(carried["flows"]), first).advance(first, elapsed)
+        stated = schedule.list_unpaid()
+        is_lump_due = (stated.is_lump_sum & (stated.times < 1)).any()
+        periods_begun = original.count_periods_before(calendar) + int(not is_lump_due)
+        original = replace(original, periods_begun=periods_begun)
+        if original.has_totals(calendar, request.by_period.totals):  # else one was part paid
+            schedule = original
+    asked = carried["asked"]
+    floors = None if asked["floors"] is None else np.asarray(asked["floors"])
+    asked = asked | {"goals": tuple(asked["goals"] or ()), "floors": floors}
+    return replace(request, calendar=calendar, schedule=schedule, before_concessions=asked)
 
 
 def _read_first_plan(estimator: dict[str, Any]) -> OldFields:

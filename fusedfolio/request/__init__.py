@@ -16,7 +16,7 @@ from fusedfolio.request._constraints import (
     NoTrade,
     WeightBounds,
 )
-from fusedfolio.request._flows import Flow, Goal, are_flows
+from fusedfolio.request._flows import Flow, Goal, are_flows, read_flows
 from fusedfolio.request._payments import Payments, Schedule, net_payments
 from fusedfolio.request._per_asset import PerAsset, as_names
 from fusedfolio.request._request import Request, diagnose_request, find_part
@@ -71,6 +71,7 @@ __all__ = [
     "find_part",
     "net_payments",
     "read_charges",
+    "read_flows",
     "read_own_parts",
     "resolve_request",
     "resolve_trading_request",

@@ -12,6 +12,7 @@ from fusedfolio.request._calendar import Calendar
 from fusedfolio.request._flows import PAYMENTS_PER_YEAR, Flow
 
 MAX_PAYMENTS = 5_000_000
+_LEEWAY = 3.5 / 365.25  # in years: by how much the months' lengths move a payment's date
 _DIGITS = 9  # of a time, so that dates which differ by rounding are one
 
 
@@ -118,7 +119,7 @@ class Schedule:
     calendar: Calendar
     periods_begun: int = 0  # whose lump sums are paid
     paid_until: float = -np.inf  # the time before which all other payments are
-    # A plan of an earlier release keeps the flows and payments that it was solved for.
+    # The flows and payments that an earlier release, or a subclass's `fit`, solved the plan for.
     as_stored: tuple[tuple[Flow, ...], Payments] | None = None
 
     def __post_init__(self) -> None:
@@ -130,6 +131,8 @@ class Schedule:
         earlier = self.count_periods_before(calendar)
         later = calendar.advance(elapsed)
         today = self.count_periods_before(later) + later.start
+        if later.first_period != 1:  # at a period's start, all earlier payments are made
+            today -= _LEEWAY / calendar.years
         ordered = earlier + calendar.start + 10**-_DIGITS  # that plan's orders had its first day's
         return replace(
             self,
@@ -159,6 +162,19 @@ class Schedule:
             for flow in flows
         ]
         return replace(self, flows=(*self.flows, *shifted))
+
+    def reindex(self, calendar: Calendar) -> "Schedule":
+        """Return the schedule with the inflation of a later `calendar`, from its start on."""
+        earlier = self.count_periods_before(calendar)
+        ratio = self.calendar.compute_price_index(earlier) / calendar.compute_price_index(earlier)
+        flows = [replace(flow, amount=flow.amount * ratio**flow.indexed) for flow in self.flows]
+        first = replace(self.calendar, inflation=calendar.inflation)
+        return replace(self, flows=tuple(flows), calendar=first)
+
+    def has_totals(self, calendar: Calendar, totals: Array) -> bool:
+        """Tell whether the payments that are left come to these totals by period."""
+        by_period = self.date_payments(calendar).sum_by_period(calendar.n_periods)
+        return np.allclose(by_period.totals, totals, rtol=1e-9)
 
     def date_payments(self, calendar: Calendar) -> Payments:
         """Return the payments that are left, timed in periods from `calendar`'s start."""

@@ -65,6 +65,8 @@ class Request:
         Those that tie the periods to dates. Without any, a backtest rolls the horizon.
     before_concessions : dict or None
         The confidence, goals and floors that were asked for, if a review may have lowered them.
+    fixed_capital : array or None
+        The capital floor in money, as a review fixed it. It stands among `floors` or `goals`.
     """
 
     calendar: Calendar
@@ -92,6 +94,7 @@ class Request:
     solver: Solver
     dated_parameters: tuple[str, ...] = ()
     before_concessions: dict[str, Any] | None = None
+    fixed_capital: Array | None = None
 
     def __repr__(self) -> str:
         calendar = self.calendar
@@ -200,6 +203,7 @@ class Request:
             schedule=self.schedule.advance(self.calendar, elapsed),
             goals=tuple(goals),
             floors=None if self.floors is None else self.floors[done:],
+            fixed_capital=None if self.fixed_capital is None else self.fixed_capital[done:],
             benchmark=self.benchmark.advance(done),
             views=self.views and self.views.advance(done),
             objective_terms=tuple(each.advance(done) for each in self.objective_terms),

@@ -18,11 +18,19 @@ def fix_capital_floor(request: Request) -> Request:
     if request.floors is not None or not request.capital_floor:
         return request
     capital = np.maximum(request.floors_by_source["capital_floor"], 0)
+    return replace(request, capital_floor=0.0, fixed_capital=capital)
+
+
+def _impose_capital(request: Request) -> Request:
+    """Return the request with its fixed capital among its floors or goals."""
+    capital = request.fixed_capital
+    if capital is None or request.floors is not None:
+        return request
     if request.confidence or request.benchmark.kind == "none":
-        return revise_request(request, capital_floor=0.0, floors=capital)
+        return revise_request(request, floors=capital)
     # Floors would put the benchmark aside.
     goals = (Goal(amount, j) for j, amount in enumerate(capital.tolist(), 1) if amount)
-    return replace(request, capital_floor=0.0, goals=(*request.goals, *goals))
+    return replace(request, goals=(*request.goals, *goals))
 
 
 def replan(
@@ -30,7 +38,7 @@ def replan(
 ) -> tuple[FusedLassoMultiPeriod | None, InfeasibleError | None]:
     """Return the new plan, if there is one, and the error that kept it from the request, if any."""
     asked = {"confidence": request.confidence, "goals": request.goals, "floors": request.floors}
-    request = replace(request, before_concessions=asked)
+    request = _impose_capital(replace(request, before_concessions=asked))
     try:
         return refitter.fit(request), None
     except InfeasibleError as error:

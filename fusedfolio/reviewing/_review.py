@@ -178,8 +178,9 @@ def _tabulate_floors(
     """Return the floors that have fallen due, beside the wealth on their dates."""
     calendar = request.calendar
     floors = np.maximum(plan.stated_floors, request.floors_by_source["goals"])
-    if request.floors is not None:
-        floors = np.maximum(floors, request.floors)
+    for asked in (request.floors, request.fixed_capital):
+        if asked is not None:
+            floors = np.maximum(floors, asked)
     due = np.flatnonzero(floors[: calendar.count_periods_done(elapsed)])
     dates = due + 1 - calendar.lag  # in periods since the plan's date
     rows = np.clip(dates * calendar.period_length, 1, len(path)).round().astype(int) - 1
