@@ -1,11 +1,23 @@
-"""Made-up data, and the model written directly in cvxpy."""
+"""Made-up data, a check of errors, and the model written directly in cvxpy."""
+
+from contextlib import contextmanager
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+import pytest
 from skfolio.optimization import BaseOptimization
 
-from fusedfolio import Problem
+from fusedfolio import InputError, Problem
+
+
+@contextmanager
+def raises_about(parameter, fact="", error=InputError):
+    """Expect an error that blames `parameter` and quotes a fact: an asset, date or amount."""
+    with pytest.raises(error) as caught:
+        yield caught
+    assert caught.value.parameter == parameter
+    assert fact in str(caught.value)
 
 
 def market(rows=312, n=8, seed=0, freq="W-FRI"):

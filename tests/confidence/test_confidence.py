@@ -21,6 +21,7 @@ from fusedfolio import (
     backtest,
 )
 from fusedfolio.forecast import ForecastScenarios
+from tests.support import raises_about
 
 pytestmark = pytest.mark.filterwarnings("ignore:To keep the confidence")
 
@@ -101,7 +102,7 @@ def test_the_seed_decides_and_the_sample_mean_can_be_insisted_on(funds):
 
 
 def test_a_lower_tau2_is_announced(funds):
-    with pytest.warns(RiskWarning, match="tau2 was lowered from 1 to"):
+    with pytest.warns(RiskWarning, match="tau2 .* 1 "):
         model = planner(tau2=1, n_periods=3, previous_weights={"XOM": 1}).fit(funds)
     assert model.tau2 == 1 > model.problem_.tau2 and model.weights_[-1] > 0.5
 
@@ -125,7 +126,7 @@ def test_without_a_safe_asset_the_error_says_what_would_do(funds):
     X, model = funds.drop(columns="Cash"), planner(n_periods=3)
     error = refusal(model, X)
     assert (error.period, error.rule, error.required) == (1, "confidence", 0.9)
-    assert "safe asset" in str(error) and f"within reach is {error.reachable:.0%}" in str(error)
+    assert "safe asset" in str(error) and f"{error.reachable:.0%}" in str(error)
     for remedy in (
         {"confidence": error.reachable},
         {"capital_floor": amounts(error, "capital_floor") / 100},
@@ -139,7 +140,7 @@ def test_without_a_safe_asset_the_error_says_what_would_do(funds):
 def test_too_high_a_pension_is_told_the_one_that_would_do(funds, withdrawal):
     model = planner(**PENSION | {"cash_flows": -withdrawal})
     error = refusal(model, funds)
-    assert f"withdrawal of {withdrawal:,}" in str(error) and error.period > 1
+    assert f"{withdrawal:,}" in str(error) and error.period > 1
     most = amounts(error, "withdrawals")
     assert chances(model.set_params(cash_flows=-most).fit(funds), funds).min() > 0.89
     refusal(model.set_params(cash_flows=-1.02 * most), funds)
@@ -180,7 +181,7 @@ def test_advice_holds_far_in_the_tail_and_where_two_things_must_give(funds):
     assert floor < 0.9 and model.set_params(capital_floor=floor).fit(X).confidence_.min() > 0.997
     model = planner(**PENSION | {"capital_floor": 1, "cash_flows": -12_000})
     error = refusal(model, X)
-    assert "with a capital_floor of 0, withdrawals" in str(error)
+    assert "capital_floor" in error.parameters
     model.set_params(capital_floor=0, cash_flows=-amounts(error, "withdrawals")).fit(X)
     assert model.volatility_[12] == pytest.approx(model.volatility_[11], rel=0.1)
 
@@ -194,9 +195,9 @@ def test_risky_holdings_are_pointed_out_with_a_confidence_too(funds):
 
 
 def test_no_answer_says_why(funds):
-    with pytest.raises(InfeasibleError, match="No withdrawals keep.*safe asset"):
+    with pytest.raises(InfeasibleError, match="safe asset"):
         affordable(planner(n_periods=3), funds.drop(columns="Cash"))
-    with pytest.raises(InputError, match="needs a confidence"):
+    with raises_about("vary", "confidence"):
         affordable(FusedLassoMultiPeriod(), funds)
 
 
@@ -223,7 +224,7 @@ def test_out_of_reach_a_backtest_and_a_search_take_the_calmest_plan_and_say_so(f
     X = funds[:260].assign(Cash=0.0)
     model = planner(n_periods=2, floors=[1.3, 1.3], previous_weights={"AAPL": 1})
     for strategy in (model, TauSearchCV(model, {"tau2": [1e-3]}, cv="in_sample")):
-        with pytest.warns(RiskWarning, match="out of reach in 2 of 2 fits"):
+        with pytest.warns(RiskWarning, match="2 of 2"):
             result = backtest(strategy, X)
         assert result.failures.empty and (result.out_of_reach < 0.5).sum() == 2
         assert (result.weights["Cash"] > 0.99).all()

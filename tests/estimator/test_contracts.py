@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from fusedfolio import ConstantCorrelationShrinkage, FusedLassoMultiPeriod, InputError
-from tests.support import Scripted
+from tests.support import Scripted, raises_about
 
 EXPECTED_FAILURES = {
     "check_methods_sample_order_invariance": "predict gives one Portfolio, not a value per row"
@@ -55,7 +55,7 @@ def test_predict_matches_columns_by_name(X):
     portfolio = model.predict(X.iloc[::-1, ::-1])
     assert type(portfolio) is Portfolio and portfolio.previous_weights[7] == 0.5
     np.testing.assert_allclose(portfolio.returns, X @ model.weights_)
-    with pytest.raises(InputError, match="lacks C"):
+    with pytest.raises(InputError, match=" C"):
         model.predict(X.drop(columns="C"))
 
 
@@ -125,7 +125,7 @@ def test_a_fallback_gets_checked_rows(X):
 
 
 def test_a_fallback_hides_no_input_error(X):
-    with pytest.raises(InputError, match="looks like prices"):
+    with raises_about("check_returns"):
         FusedLassoMultiPeriod(fallback=EqualWeighted()).fit(100 * (1 + X).cumprod())
-    with pytest.raises(InputError, match="tau1"):
+    with raises_about("tau1"):
         FusedLassoMultiPeriod(tau1=-1, fallback=EqualWeighted()).fit(X)

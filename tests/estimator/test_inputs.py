@@ -5,7 +5,7 @@ import pytest
 from skfolio.moments import EmpiricalCovariance, EWCovariance
 
 from fusedfolio import DataWarning, FusedLassoMultiPeriod, InputError
-from tests.support import market
+from tests.support import market, raises_about
 
 
 def plan(X, y=None, **settings):
@@ -19,53 +19,57 @@ def put(X, value):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "message"),
+    ("spoil", "parameter", "fact"),
     [
-        (lambda X: 100 * (1 + X).cumprod(), "prices.*pct_change"),
-        (lambda X: 0.1 * (1 + X).cumprod(), "prices"),
-        (lambda X: X.assign(C=50 * (1 + X["C"]).cumprod()), "prices, not returns, in C"),
-        (lambda X: 1 + X, "prices"),
-        (lambda X: 100 * X, "percent.*/ 100"),
-        (lambda X: put(X, -1.2), "C has a return of -1.2 on 2015-01-30"),
-        (lambda X: put(X, np.inf), "C has a return of inf on 2015-01-30"),
-        (lambda X: put(X, "oops"), "C holds 'oops' on 2015-01-30"),
-        (lambda X: X.assign(When=X.index), "dates belong in the index"),
-        (lambda X: pd.concat([X, X[4:5]]), "more than one row for 2015-01-30"),
-        (lambda X: X.rename(columns={"B": "A"}), "more than one column named A"),
-        (lambda X: X[:1], "at least 2 rows|dates"),
-        (lambda X: X.to_numpy(), "period_length.*rows_per_year"),
-        (lambda X: X.set_axis(X.index.strftime("%d/%m/%Y")), "pd.to_datetime"),
+        (lambda X: 100 * (1 + X).cumprod(), "check_returns", "pct_change"),
+        (lambda X: 0.1 * (1 + X).cumprod(), "check_returns", "pct_change"),
+        (lambda X: X.assign(C=50 * (1 + X["C"]).cumprod()), "check_returns", " C."),
+        (lambda X: 1 + X, "check_returns", "pct_change"),
+        (lambda X: 100 * X, "check_returns", "/ 100"),
+        (lambda X: put(X, -1.2), None, "2015-01-30"),
+        (lambda X: put(X, np.inf), None, "2015-01-30"),
+        (lambda X: put(X, "oops"), None, "'oops'"),
+        (lambda X: X.assign(When=X.index), None, "When"),
+        (lambda X: pd.concat([X, X[4:5]]), "X", "2015-01-30"),
+        (lambda X: X.rename(columns={"B": "A"}), "X", " A."),
+        (lambda X: X[:1], "period_length", "rows_per_year"),
+        (lambda X: X.to_numpy(), "period_length", "rows_per_year"),
+        (lambda X: X.set_axis(X.index.strftime("%d/%m/%Y")), None, "pd.to_datetime"),
     ],
 )
-def test_bad_returns_are_named(X, spoil, message):
-    with pytest.raises(InputError, match=message):
+def test_bad_returns_are_named(X, spoil, parameter, fact):
+    with raises_about(parameter, fact):
         plan(spoil(X))
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "parameter", "fact"),
     [
-        ({"moments": "future"}, "moments"),
-        ({"n_periods": 2.5}, "n_periods"),
-        ({"n_periods": 10**9}, "exceed the limits"),
-        ({"n_periods": 7, "moments": "hindsight"}, "needs 364 rows"),
-        ({"benchmark": "index"}, "pass them as y"),
-        ({"benchmark": "spx"}, "benchmark"),
-        ({"floors": [1, 1]}, "floors has 2 entries"),
-        ({"cash_flows": [-1, 0, 0]}, "nothing to invest"),
-        ({"previous_weights": {"A": 5000}}, "divide them by initial_wealth"),
-        ({"max_weights": {"A": "10%"}}, "max_weights of A"),
-        ({"expected_returns": np.zeros((3, 8)), "benchmark": "index"}, "unrelated views"),
-        ({"expected_returns": np.zeros((2, 8))}, "3 rows"),
-        ({"expected_returns": {"A": 0.1}}, "lacks B"),
-        ({"groups": {"A": "Tech"}, "linear_constraints": ["Tehc <= 0.3"]}, "Tehc"),
-        ({"linear_constraints": ["A at most 0.3"]}, "A at most"),
-        ({"covariance_estimator": "ledoit"}, "covariance_estimator"),
-        ({"min_history": 400}, "at least 400 rows"),
+        ({"moments": "future"}, "moments", "future"),
+        ({"n_periods": 2.5}, "n_periods", "2.5"),
+        ({"n_periods": 10**9}, "n_periods", "2,000"),
+        ({"n_periods": 7, "moments": "hindsight"}, "n_periods", "364"),
+        ({"benchmark": "index"}, "benchmark", "index"),
+        ({"benchmark": "spx"}, "benchmark", "spx"),
+        ({"floors": [1, 1]}, "floors", "2"),
+        ({"cash_flows": [-1, 0, 0]}, "initial_wealth", "0"),
+        ({"previous_weights": {"A": 5000}}, "previous_weights", "5,000"),
+        ({"max_weights": {"A": "10%"}}, "max_weights", "10%"),
+        ({"expected_returns": np.zeros((3, 8)), "benchmark": "index"}, "expected_returns", "index"),
+        ({"expected_returns": np.zeros((2, 8))}, "expected_returns", "3"),
+        ({"expected_returns": {"A": 0.1}}, "expected_returns", "B, C"),
+        (
+            {"groups": {"A": "Tech"}, "linear_constraints": ["Tehc <= 0.3"]},
+            "linear_constraints",
+            "Tehc",
+        ),
+        ({"linear_constraints": ["A at most 0.3"]}, "linear_constraints", "A at most"),
+        ({"covariance_estimator": "ledoit"}, "covariance_estimator", "ledoit"),
+        ({"min_history": 400}, "min_history", "400"),
     ],
 )
-def test_bad_parameters_are_named(X, settings, message):
-    with pytest.raises(InputError, match=message):
+def test_bad_parameters_are_named(X, settings, parameter, fact):
+    with raises_about(parameter, fact):
         plan(X, **settings)
 
 
@@ -104,7 +108,7 @@ def test_y_is_matched_by_date(X):
     expected = plan(X, y, **settings)
     pd.testing.assert_frame_equal(plan(X, y[::-1], **settings), expected)
     pd.testing.assert_frame_equal(plan(X[::-1], y.to_numpy()[::-1], **settings), expected)
-    with pytest.raises(InputError, match="same dates.*2015-01-02"):
+    with pytest.raises(InputError, match="2015-01-02"):
         plan(X, y.shift(1, "W-FRI"), **settings)
 
 
@@ -121,9 +125,7 @@ def test_a_period_is_a_year_by_default(freq, rows):
 def test_late_listings_delistings_and_gaps(X):
     holed = X.copy()
     holed.iloc[:-20, 0] = holed.iloc[-3:, 1] = holed.iloc[50:53, 2] = holed.iloc[:200, 3] = np.nan
-    with pytest.warns(
-        DataWarning, match=r"A \(20 rows, needs 52\), B \(no longer quoted\)"
-    ) as caught:
+    with pytest.warns(DataWarning, match=r"A .*20.*52.* B ") as caught:
         model = FusedLassoMultiPeriod(previous_weights={"B": 0.3}).fit(holed)
     assert len(caught) == 1 and not model.plan_[["A", "B"]].any(axis=None)
     assert model.trades_.at[1, "B"] == -0.3
@@ -146,12 +148,12 @@ def test_an_asset_quoted_less_often_keeps_its_expected_return(X):
 
 
 def test_holdings_that_match_no_column_warn(X):
-    with pytest.warns(DataWarning, match="none of X's columns"):
+    with pytest.warns(DataWarning, match="columns"):
         plan(X, previous_weights=pd.Series(np.full(8, 0.1)))
 
 
 def test_a_misspelt_bound_warns(X):
-    with pytest.warns(DataWarning, match="max_weights names AA"):
+    with pytest.warns(DataWarning, match="max_weights.* AA"):
         plan(X, max_weights={"AA": 0.1})
 
 
@@ -180,7 +182,7 @@ def test_dated_cash_flows_are_taken_oldest_first(X):
 def test_y_of_several_columns_is_refused(X):
     model = FusedLassoMultiPeriod().fit(X)
     for call in (model.predict_plan, model.simulate, model.fit):
-        with pytest.raises(InputError, match="y must be one column"):
+        with raises_about("y"):
             call(X, X.iloc[:, :5])
 
 

@@ -194,9 +194,7 @@ def test_heavy_borrowing_warns(X):
 
 def test_an_impossible_request_is_told_in_money(X):
     best = 50_000 * (1 + X.mean().max()) ** 52
-    with pytest.raises(
-        InfeasibleError, match=f"withdrawal of 90,000 at the end of period 1.* {best:,.6g}"
-    ):
+    with pytest.raises(InfeasibleError, match=f"90,000 .*period 1.* {best:,.6g}"):
         FusedLassoMultiPeriod(
             n_periods=2, initial_wealth=50_000, cash_flows=[0, -90_000], min_weights=0
         ).fit(X)

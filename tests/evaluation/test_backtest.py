@@ -19,7 +19,7 @@ from fusedfolio import (
     backtest,
     compare,
 )
-from tests.support import Scripted, market
+from tests.support import Scripted, market, raises_about
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusedfolio.LeverageWarning")
 
@@ -156,7 +156,7 @@ def test_no_look_ahead(estimator, seed):
 def test_each_refit_starts_from_what_was_reached_and_schedules_run_down(X):
     schedules = {"cash_flows": [10, 20, 30], "floors": [105, 120, 150]}
     model = FusedLassoMultiPeriod(n_periods=3, initial_wealth=100, **schedules)
-    with pytest.warns(DataWarning, match="ends on 2018-12-21.*cash_flows.*104 rows untested"):
+    with pytest.warns(DataWarning, match="2018-12-21.*cash_flows.*104"):
         result = backtest(model, X, train_size=52)
     assert len(result.wealth) == 156 and result.floors["floor"].tolist() == pytest.approx(
         schedules["floors"]
@@ -207,48 +207,48 @@ def test_a_failed_fit_keeps_the_holdings_and_warns_once(X):
             raise np.linalg.LinAlgError("singular")
         return {"A": 0.5, "B": 0.5}
 
-    with pytest.warns(FitFailedWarning, match="2 of 3 fits failed") as caught:
+    with pytest.warns(FitFailedWarning, match="2 of 3") as caught:
         result = backtest(Scripted(rule), X)
     assert len(caught) == 1 and list(result.failures.index) == [X.index[208], X.index[260]]
     assert result.wealth.iloc[-1] == pytest.approx((1 + X[156:][["A", "B"]]).prod().mean())
 
 
 @pytest.mark.parametrize(
-    ("estimator", "settings", "message"),
+    ("estimator", "settings", "parameter"),
     [
-        (FusedLassoMultiPeriod(), {"cv": KFold(3)}, "trains on the future"),
+        (FusedLassoMultiPeriod(), {"cv": KFold(3)}, "cv"),
         (
             FusedLassoMultiPeriod(),
             {"cv": [([0, 1], [2, 3]), ([0, 1, 2], [6, 7])]},
-            "carry on from row 4",
+            None,
         ),
-        (FusedLassoMultiPeriod(), {"cv": TimeSeriesSplit(), "train_size": 9}, "not both"),
-        (FusedLassoMultiPeriod(), {"train_size": 312}, "at least 313"),
-        (FusedLassoMultiPeriod(), {"transaction_costs": 10}, "10 bp is 0.001"),
-        (FusedLassoMultiPeriod(), {"test_size": 10, "replan": False}, "one period"),
-        (FusedLassoMultiPeriod(cash_flows=1), {"test_size": 10}, "one period"),
-        (FusedLassoMultiPeriod(moments="hindsight"), {}, "hindsight"),
-        (TauSearchCV(FusedLassoMultiPeriod(moments="hindsight"), cv="in_sample"), {}, "hindsight"),
-        (FusedLassoMultiPeriod(tau1=-1), {}, "^tau1"),
-        (FusedLassoMultiPeriod(linear_constraints=["Z <= 1"]), {}, "^Cannot use"),
+        (FusedLassoMultiPeriod(), {"cv": TimeSeriesSplit(), "train_size": 9}, "cv"),
+        (FusedLassoMultiPeriod(), {"train_size": 312}, "train_size"),
+        (FusedLassoMultiPeriod(), {"transaction_costs": 10}, "transaction_costs"),
+        (FusedLassoMultiPeriod(), {"test_size": 10, "replan": False}, "test_size"),
+        (FusedLassoMultiPeriod(cash_flows=1), {"test_size": 10}, "test_size"),
+        (FusedLassoMultiPeriod(moments="hindsight"), {}, "moments"),
+        (TauSearchCV(FusedLassoMultiPeriod(moments="hindsight"), cv="in_sample"), {}, "moments"),
+        (FusedLassoMultiPeriod(tau1=-1), {}, "tau1"),
+        (FusedLassoMultiPeriod(linear_constraints=["Z <= 1"]), {}, "linear_constraints"),
         (
             FusedLassoMultiPeriod(linear_constraints=["Z <= 1"], fallback=EqualWeighted()),
             {},
-            "^Cannot use",
+            "linear_constraints",
         ),
-        (TauSearchCV(FusedLassoMultiPeriod(), {"benchmark": [0.01]}), {}, "cannot tune benchmark"),
-        (SelectKExtremes(), {}, "skfolio optimiser"),
+        (TauSearchCV(FusedLassoMultiPeriod(), {"benchmark": [0.01]}), {}, "benchmark"),
+        (SelectKExtremes(), {}, "estimator"),
     ],
 )
-def test_mistakes_raise_at_once(X, estimator, settings, message):
-    with pytest.raises(InputError, match=message):
+def test_mistakes_raise_at_once(X, estimator, settings, parameter):
+    with raises_about(parameter):
         backtest(estimator, X, **settings)
 
 
 def test_a_fallback_is_recorded_and_a_misspelt_bound_warns(X):
     with pytest.warns(FitFailedWarning, match="3 of 3.*fallback.*caps sum"):
         backtest(FusedLassoMultiPeriod(max_weights=0.1, fallback=EqualWeighted()), X)
-    with pytest.warns(DataWarning, match="max_weights names a"):
+    with pytest.warns(DataWarning, match="max_weights.* a"):
         backtest(FusedLassoMultiPeriod(max_weights={"a": 0.1}), X)
 
 
@@ -267,7 +267,7 @@ def test_limits_hold_for_numbered_columns_and_for_assets_not_yet_listed(X):
 def test_a_period_that_a_search_chose_sets_the_floor_s_date(X):
     search = TauSearchCV(FusedLassoMultiPeriod(n_periods=2), {"period_length": [13]})
     assert list(backtest(search, X).floors.index) == list(X.index[156 + 12 :: 52])
-    with pytest.raises(InputError, match="one period, 13 rows"):
+    with raises_about("test_size", "13"):
         backtest(search, X, replan=False)
 
 

@@ -24,7 +24,7 @@ from fusedfolio import (
     backtest,
     paper_rule,
 )
-from tests.support import Scripted
+from tests.support import Scripted, raises_about
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusedfolio.LeverageWarning")
 GRID = {"tau1": [1e-4, 1e-3, 1e-2], "tau2": [1e-4, 1e-3, 1e-2]}
@@ -184,7 +184,7 @@ def test_sitting_out_a_failed_fold_earns_no_score(X):
 
 
 def test_scorers_refuse_hindsight(X):
-    with pytest.raises(InputError, match="hindsight"):
+    with raises_about("moments"):
         SCORERS["risk_ratio"](FusedLassoMultiPeriod(n_periods=2, moments="hindsight").fit(X), X)
 
 
@@ -201,18 +201,18 @@ def test_a_failing_candidate_is_passed_over(X):
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "parameter"),
     [
-        ({"param_grid": {"tau3": [1]}}, "tau3"),
-        ({"param_grid": {"moments": ["hindsight"]}}, "hindsight"),
-        ({"scoring": "sharpe"}, "sharpe"),
+        ({"param_grid": {"tau3": [1]}}, "param_grid"),
+        ({"param_grid": {"moments": ["hindsight"]}}, "moments"),
+        ({"scoring": "sharpe"}, "scoring"),
         ({"refit": "sharpe"}, "refit"),
-        ({"cv": "loo"}, "cv must be"),
-        ({"cv": "in_sample", "scoring": len}, "in_sample"),
+        ({"cv": "loo"}, "cv"),
+        ({"cv": "in_sample", "scoring": len}, "cv"),
     ],
 )
-def test_mistakes_are_named(X, settings, message):
-    with pytest.raises(InputError, match=message):
+def test_mistakes_are_named(X, settings, parameter):
+    with raises_about(parameter):
         TauSearchCV(FusedLassoMultiPeriod(), **settings).fit(X)
 
 

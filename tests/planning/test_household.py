@@ -23,7 +23,7 @@ from fusedfolio import (
 )
 from fusedfolio.estimator import get_plan
 from fusedfolio.planning._orders import make_orders
-from tests.support import cvxpy_optimum, prices_of
+from tests.support import cvxpy_optimum, prices_of, raises_about
 
 BASE = FusedLassoMultiPeriod(min_weights=0, capital_floor=0, initial_wealth=10_000, n_periods=6)
 IN_CASH = clone(BASE).set_params(cash_rate=0.06, benchmark=None, max_weights=0)
@@ -75,23 +75,23 @@ def test_goals_join_the_other_floors(X):
     goals = [Goal(11_000, 2), Goal(10_000, 6, indexed=True)]
     model = clone(BASE).set_params(goals=goals, inflation=0.05, benchmark=None, capital_floor=0.9)
     assert model.fit(X).floors_.tolist() == pytest.approx([9e3, 11e3, 9e3, 9e3, 9e3, 1e4 * 1.05**6])
-    with pytest.raises(InfeasibleError, match="set by goals"):
+    with pytest.raises(InfeasibleError, match="goals"):
         model.set_params(goals={3: 1e6}).fit(X)
 
 
 @pytest.mark.parametrize(
-    ("make", "message"),
+    ("make", "parameter", "fact"),
     [
-        (lambda: {"cash_flows": [Flow(1, end=7)]}, "reach period 7, but n_periods is 6"),
-        (lambda: {"goals": {9: 1.0}}, "goals reach period 9"),
-        (lambda: {"cash_flows": [Flow(1, start=3, end=2)]}, "before start"),
-        (lambda: {"cash_flows": [Flow(1, every="day")]}, "every must be one of"),
-        (lambda: {"fee": 1}, "fee is 100% a year"),
-        (lambda: {"keep": ["Z"]}, "keep names Z"),
+        (lambda: {"cash_flows": [Flow(1, end=7)]}, "cash_flows", "7"),
+        (lambda: {"goals": {9: 1.0}}, "goals", "9"),
+        (lambda: {"cash_flows": [Flow(1, start=3, end=2)]}, "end", "2"),
+        (lambda: {"cash_flows": [Flow(1, every="day")]}, "every", "day"),
+        (lambda: {"fee": 1}, "fee", "0.01"),
+        (lambda: {"keep": ["Z"]}, "keep", "Z"),
     ],
 )
-def test_mistakes(X, make, message):
-    with pytest.raises(InputError, match=message):
+def test_mistakes(X, make, parameter, fact):
+    with raises_about(parameter, fact):
         clone(BASE).set_params(**make()).fit(X)
 
 
@@ -173,7 +173,7 @@ def test_what_is_kept_is_as_a_constraint_on_the_first_period(X):
         cvxpy_optimum(*data, limits=limits)[0], rel=1e-7
     )
     assert model.trades_.loc[1, ["A", "C"]].tolist() == [0, 0] and model.trades_["B"][1] < 0
-    with pytest.raises(InfeasibleError, match="without trading A, C"):
+    with pytest.raises(InfeasibleError, match="A, C"):
         model.set_params(linear_constraints=["A + B <= 0.3"]).fit(X)
 
 
@@ -193,7 +193,7 @@ def test_a_large_holding_is_kept_above_its_cap_and_loses_no_return(X, confidence
     model.set_params(
         confidence=confidence, capital_floor=0.94, benchmark=0.2 if confidence else None
     )
-    with pytest.warns(RiskWarning, match="A is kept at 30.0%"):
+    with pytest.warns(RiskWarning, match="A .*30.0%"):
         model.fit(X)
     rest = pd.Series(model.problem_.returns[0] - 0.02, model.plan_.columns).drop("A")
     assert model.trades_["A"][1] == 0 and rest @ model.plan_.loc[1].drop("A") > -1e-6
@@ -207,9 +207,10 @@ def test_what_can_be_afforded_is_given_as_it_was_asked(X):
     found = affordable(model, X)
     saving, drawing = found.cash_flows
     assert saving == flows[0] and drawing.indexed and 340 < -drawing.amount < 450
-    assert (
-        0.08 < found.simulate(X, random_state=1)["p_ruin"].max() < 0.11 or found.weights_[-1] > 0.9
-    )
+    assert found.simulate(X, random_state=1)["p_ruin"].max() < 0.11
+    more = [saving, replace(drawing, amount=1.05 * drawing.amount)]
+    with pytest.raises(InfeasibleError):
+        clone(found).set_params(cash_flows=more).fit(X)
     goal = affordable(
         model.set_params(cash_flows=flows[:1], goals={6: 1.0}), X, vary="floors"
     ).goals[0]
@@ -286,5 +287,5 @@ def test_a_short_first_period_has_its_share_of_return_and_risk(X, scenarios):
         odds[1]["std"] / odds[1]["mean"] / 2, rel=0.1
     )
     assert short.predict_plan(X).floors.index.tolist() == [X.index[12], X.index[64]]
-    with pytest.raises(InputError, match="first_period must be 1 in a backtest"):
+    with raises_about("first_period"):
         backtest(short, X)

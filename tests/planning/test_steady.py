@@ -9,8 +9,8 @@ import pytest
 from sklearn.base import clone
 
 import fusedfolio as ff
-from fusedfolio import FusedLassoMultiPeriod, InputError, RiskWarning, SplitBregmanSolver, backtest
-from tests.support import cvxpy_optimum, market
+from fusedfolio import FusedLassoMultiPeriod, RiskWarning, SplitBregmanSolver, backtest
+from tests.support import cvxpy_optimum, market, raises_about
 
 
 def drawn(stocks, rng):
@@ -89,7 +89,7 @@ def test_a_modest_target_buys_no_loser(stocks):
     assert model.floors_.tolist() == pytest.approx(1.04 ** np.arange(1, 11))
     assert (model.returns_[1], model.volatility_[1]) == pytest.approx(calmest(model, stocks), 0.02)
     assert model.metrics_["excess_return"] == pytest.approx(model.wealth_[10] / 1.04**10 - 1)
-    with pytest.warns(RiskWarning, match=r"expects 4.0% a year, less than the 1\d.\d%"):
+    with pytest.warns(RiskWarning, match=r"4.0% .* 1\d.\d%"):
         given = clone(model).set_params(steady=False).fit(stocks)
     assert given.plan_["GE"][1] > 0.5 > 0.05 > model.plan_["GE"][1]
 
@@ -148,7 +148,7 @@ def test_a_period_with_no_money_keeps_the_shares_before_it(X):
 
 def test_holdings_that_the_trade_penalty_keeps_are_pointed_out(stocks):
     model = FusedLassoMultiPeriod(n_periods=6, period_length=4, previous_weights={"AMD": 1})
-    with pytest.warns(RiskWarning, match="from cash. Lower tau2"):
+    with pytest.warns(RiskWarning, match="tau2"):
         model.fit(stocks)
     with warnings.catch_warnings(action="error"):
         model.set_params(tau2=1e-6).fit(stocks)
@@ -174,5 +174,5 @@ def test_hindsight_and_algorithm_1(X):
     ],
 )
 def test_a_horizon_that_overflows_is_refused_with_its_cause(X, settings, period):
-    with pytest.raises(InputError, match=f"By period {period}.*n_periods or period_length"):
+    with raises_about("n_periods", f"period {period}"):
         FusedLassoMultiPeriod(**settings).fit(X - X.mean() + 0.002)

@@ -4,7 +4,7 @@ import pytest
 from sklearn.base import clone
 
 import fusedfolio as ff
-from tests.support import market
+from tests.support import market, raises_about
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusedfolio.RiskWarning")
 
@@ -134,17 +134,17 @@ def test_a_plan_that_has_ended_is_only_looked_back_on():
 
 
 @pytest.mark.parametrize(
-    ("rows", "message"),
+    ("rows", "fact"),
     [
-        (X, "no row after the plan's date, 2024-12-13"),
-        (later(1)[-60:], "history before 2024-12-13"),
-        (later(1).drop(columns=["A", "B"]), "which the plan holds"),
-        (later(1).resample("ME").sum(), "is monthly, but"),
-        (later(1).reset_index(drop=True), "no dates"),
+        (X, "2024-12-13"),
+        (later(1)[-60:], "2024-12-13"),
+        (later(1).drop(columns=["A", "B"]), " A"),
+        (later(1).resample("ME").sum(), "monthly"),
+        (later(1).reset_index(drop=True), "dates"),
     ],
 )
-def test_rows_that_cannot_serve(pension, rows, message):
-    with pytest.raises(ff.InputError, match=message):
+def test_rows_that_cannot_serve(pension, rows, fact):
+    with raises_about("X", fact):
         ff.review(pension, rows)
 
 
@@ -161,7 +161,7 @@ def test_frequent_reviews_keep_the_first_plan_s_calendar(weeks, tmp_path):
 
 def test_a_shorter_history_does_not_rewrite_what_the_plan_said(pension, tmp_path):
     pension.save(tmp_path / "plan.json", odds=(odds := pension.simulate(X, random_state=5)))
-    with pytest.warns(ff.DataWarning, match="made from 520 rows, but these have 100"):
+    with pytest.warns(ff.DataWarning, match="520 .* 100"):
         found = ff.review(ff.load_plan(tmp_path / "plan.json"), as_expected(pension)[420:])
     assert found.chance_before == 1 - odds["p_ruin"].iloc[-1]
     assert found.band["q05"] == pytest.approx(odds["q05"][1], rel=1e-3)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fusedfolio import FusedLassoMultiPeriod, InputError
-from tests.support import market
+from fusedfolio import FusedLassoMultiPeriod
+from tests.support import market, raises_about
 
 
 def test_predict_plan_rebalances_each_period_and_then_holds(X):
@@ -116,7 +116,7 @@ class TestOrders:
             "B": 17,
         }  # for -28.6 and 16.7
         assert orders.cash_left == pytest.approx(1000 + 2100 + 2000 - 5100)
-        with pytest.raises(InputError, match="positive price for B, to"):
+        with raises_about("prices", " B"):
             model.orders({"A": 70.0, "B": np.nan})
         unpriced = model.orders({"B": 300.0, "A": 70.0}).table.loc["OLD"]
         assert (unpriced["action"], unpriced["value"]) == ("sell", -2000) and np.isnan(
@@ -124,7 +124,7 @@ class TestOrders:
         )
 
     def test_a_misspelt_lot_size_is_refused(self, X):
-        with pytest.raises(InputError, match="lot_size names AA"):
+        with raises_about("lot_size", "AA"):
             FusedLassoMultiPeriod(initial_wealth=1e5).fit(X).orders(np.ones(8), {"AA": 100})
 
     def test_columns_of_several_levels(self, X):
