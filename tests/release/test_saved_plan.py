@@ -1,9 +1,11 @@
 """A saved plan of every version opens whole. These files are never written again."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fusedfolio as ff
@@ -42,3 +44,24 @@ def test_version_1_gives_the_numbers_that_it_gave(tmp_path):
     assert model.goals == [ff.Goal(60_000, 2, True)] and model.mu_estimator.prior_years == 20
     assert "What you can draw" in repr(ff.plan_report(model))
     assert ff.review(model, X).model.n_periods == 3
+
+
+def review_without_returns(model, months):
+    """Review a plan of 31 December 2007, on monthly rows of the assets A to F."""
+    rows = market(96 + months, 6).set_axis(pd.date_range("2000-01", periods=96 + months, freq="ME"))
+    rows[96:] *= 1e-8
+    return ff.review(model, rows, n_paths=20)
+
+
+def test_a_payment_that_a_review_of_version_1_took_as_part_paid_is_not_lost():
+    """The plan had 1,000, and 100 a quarter for three years. It was reviewed after a month."""
+    found = review_without_returns(ff.load_plan(HERE / "plan-1-part-paid.json"), 2)
+    assert found.model.request_.paid_in[-1] == pytest.approx(2200)
+
+
+@pytest.mark.skipif(int(pd.__version__.split(".")[0]) < 3, reason="pickled under pandas 3")
+def test_a_plan_of_da48516_keeps_its_flows_though_they_were_unset_after_the_fit():
+    """The plan had 1,000, and withdrawals of 100, 200 and 300."""
+    stored = pickle.loads((HERE / "flows-unset.pickle").read_bytes())
+    assert stored.cash_flows is None
+    assert review_without_returns(stored, 15).position.wealth == pytest.approx(700)
