@@ -124,6 +124,8 @@ class InfeasibleError(_ParameterError):
         What the rule asks for, and the nearest that any plan comes: money for a floor or a
         withdrawal, a probability for the confidence, a weight for a limit.
 
+    Notes
+    -----
     Each but the message is also an attribute, as are `InputError`'s `parameter` and `parameters`.
     For a confidence, `remedies` is the part of the message that says what would be feasible.
     """

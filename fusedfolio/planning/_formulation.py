@@ -163,9 +163,10 @@ class Formulation:
             return _make_shortfall_error(j + 2, needed, error.reachable + payments.at_end[j])
         if error.rule == "withdrawal" or request.floors is not None:
             return error
-        floors = {
-            name: each[j] - payments.at_end[j] for name, each in request.floors_by_source.items()
-        }
+        stated = request.floors_by_source
+        if request.fixed_capital is not None:  # which a review has put among the goals
+            stated = {"capital_floor": request.fixed_capital, "goals": stated["goals"]}
+        floors = {name: each[j] - payments.at_end[j] for name, each in stated.items()}
         floors["cash_flows"] = -payments.at_end[j]
         sources = (name for name in floors if math.isclose(floors[name], error.required))
         source = next(sources, "benchmark")

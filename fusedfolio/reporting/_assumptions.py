@@ -156,7 +156,8 @@ def describe_floor_amounts(
     floors: Array, labels: PeriodLabels, money: Money, max_runs: int = 12
 ) -> str:
     """Return the parameter `floors` in words."""
-    return describe_by_period(floors if np.ptp(floors) else floors[0], labels, money, max_runs)
+    amounts = floors if np.ptp(floors) else floors[0]
+    return describe_by_period(amounts, labels, money, max_runs, each="at the end of each")
 
 
 def _describe_flows(request: Request, labels: PeriodLabels, money: Money) -> dict[str, str]:

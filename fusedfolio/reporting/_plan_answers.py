@@ -46,7 +46,7 @@ def answer_questions(view: PlanView) -> Iterator[tuple[str, str]]:
     if view.solved_for:
         yield _describe_affordable(view)
     yield "Wealth at the end", _describe_final_wealth(view)
-    yield "What to hold", _describe_holdings(view.first_period)
+    yield "What to hold", _describe_holdings(view)
     yield "What to trade now", _describe_trades(view)
     yield "What it assumes", _describe_outlook(view)
     if odds is not None and not (has_withdrawals or asks_for_floors or view.has_goal.any()):
@@ -129,7 +129,7 @@ def _describe_affordable(view: PlanView) -> tuple[str, str]:
         title = "What you can draw"
         found = describe_flows(request, -1, labels, money) or "nothing"
     elif request.floors is not None:
-        found = describe_floor_amounts(request.floors, labels, money, _MAX_GOALS)
+        found = f"wealth of {describe_floor_amounts(request.floors, labels, money, _MAX_GOALS)}"
     elif request.goals:
         goals = (describe_goal(goal, labels, money) for goal in request.goals)
         found = format_list(goals, _MAX_GOALS, "; ")
@@ -138,7 +138,8 @@ def _describe_affordable(view: PlanView) -> tuple[str, str]:
     return title, f"At a confidence of {format_rate(cast(float, request.confidence))}: {found}."
 
 
-def _describe_holdings(first_period: pd.DataFrame) -> str:
+def _describe_holdings(view: PlanView) -> str:
+    first_period = view.first_period
     weights = first_period["weight"]
     longs = weights[weights >= _MIN_WEIGHT]
     shorts = weights[first_period["hold"] < 0]
@@ -147,6 +148,8 @@ def _describe_holdings(first_period: pd.DataFrame) -> str:
     if len(shorts):
         worth = format_percent(-shorts.sum())
         answer += f" Sell short {format_count(len(shorts), 'asset')}, worth {worth} of wealth."
+    if view.request.by_period.pending[0] > view.min_shown:
+        answer += f" These shares count on deposits that come later in the {view.labels.period}."
     return answer
 
 

@@ -108,7 +108,9 @@ def _describe_outcome(review: Review, old: PlanView) -> str:
     if not review.assumed:
         answer += f" Following the plan would have left {money(review.path.iloc[-1])}."
     met = review.floors["met"]
-    if len(met):
+    if len(met) == 1:
+        answer += f" It {'met' if met.all() else 'missed'} the one floor due so far."
+    elif len(met):
         answer += f" It met {met.sum()} of the {format_count(len(met), 'floor')} due so far."
     return answer
 
@@ -132,6 +134,8 @@ def _describe_odds(review: Review, old: PlanView) -> str:
     )
     if review.model is None:
         return answer
+    if _drops_floors(review) and not get_plan(review.model).has_needs_after(0):
+        return f"{answer} The new plan no longer aims at any."
     less = "" if review.obstacle is None else ", which asks for less,"
     return f"{answer} With the new plan{less} it is {format_chance(review.chance_replanned)}."
 
@@ -159,10 +163,8 @@ def _describe_concession(review: Review) -> Iterator[str]:
     if review.model is None:
         yield "No plan meets what was asked, so there is none to save, and no orders."
         return
-    request = review.model.request_
     steps = []
-    had_floors = get_plan(review.saved).stated_floors[review.periods_done :].any()
-    if had_floors and not request.goals and request.floors is None:
+    if _drops_floors(review):
         steps.append("drops the goals and floors")
     if hasattr(review.model, "solved_for_"):
         steps.append(f"lowers the {review.model.solved_for_}")
@@ -171,6 +173,15 @@ def _describe_concession(review: Review) -> Iterator[str]:
         odds = f" with a chance of {format_rate(obstacle.required)}"
     how = " and ".join(steps) or f"aims for {format_rate(obstacle.reachable)}"
     yield f"What was asked can no longer be had{odds}, so the new plan {how}."
+
+
+def _drops_floors(review: Review) -> bool:
+    """Tell whether the new plan has had to give up all goals and floors."""
+    if review.model is None or review.obstacle is None:
+        return False
+    request = review.model.request_
+    had_floors = get_plan(review.saved).stated_floors[review.periods_done :].any()
+    return bool(had_floors) and not request.goals and request.floors is None
 
 
 def _describe_changes(review: Review, old: PlanView, new: Plan) -> str:

@@ -13,14 +13,16 @@ from fusedfolio.request import Flow, Goal
 Money = Callable[[float], str]
 
 
-def describe_by_period(amounts: Any, labels: PeriodLabels, money: Money, max_runs: int = 12) -> str:
+def describe_by_period(
+    amounts: Any, labels: PeriodLabels, money: Money, max_runs: int = 12, each: str = "a"
+) -> str:
     """Describe an amount per period, joining runs of equal amounts and leaving out zeros."""
     if np.ndim(amounts) == 0:
         return f"{money(amounts)} in every {labels.period}"
     runs = []
     for amount, run in groupby(enumerate(amounts, 1), lambda pair: pair[1]):
         periods = [j for j, _ in run]
-        frequency = f" a {labels.period}" if len(periods) > 1 else ""
+        frequency = f" {each} {labels.period}" if len(periods) > 1 else ""
         if amount:
             runs.append(f"{money(amount)}{frequency} {labels.format_span(periods[0], periods[-1])}")
     return format_list(runs, max_runs, "; ") or "nothing"

@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from fusedfolio._errors import format_list
 from fusedfolio._validation import Array
 from fusedfolio.accounting import Charge, Described, SpendingRule
 from fusedfolio.data import History, Position
@@ -98,6 +99,9 @@ class Request:
 
     def __repr__(self) -> str:
         calendar = self.calendar
+        benchmark: str = self.benchmark.kind
+        if benchmark == "fixed":
+            benchmark = format_list(f"{each:.2%}" for each in dict.fromkeys(self.benchmark.returns))
         facts = {
             "Periods": f"{calendar.n_periods} of {calendar.period_length} rows",
             "Wealth": f"{self.position.wealth:,.6g}",
@@ -105,8 +109,10 @@ class Request:
             "Goals": ", ".join(map(str, self.goals)),
             "Floors": "" if self.floors is None else self.floors,
             "Capital floor": f"{self.capital_floor:g}" if self.floors is None else "",
-            "Benchmark": f"{self.benchmark.kind} ({self.benchmark_role})",
+            "Benchmark": f"{benchmark} ({self.benchmark_role})",
             "Confidence": self.confidence or "",
+            "Inflation": calendar.inflation or "",
+            "Cash rate": "" if self.cash_rate is None else self.cash_rate,
             "Mean estimator": self.forecast_config.mu_estimator or "",
         }
         for part in self.parts:

@@ -100,3 +100,10 @@ def test_deposits_that_are_solved_for_rise_with_inflation():
     model = clone(SAVER).set_params(goals={3: 2000}, confidence=0.9, inflation=0.05)
     deposits = ff.affordable(model, HISTORY, vary="deposits").cash_flows
     assert deposits / deposits[0] == pytest.approx(1.05 ** np.arange(3))
+
+
+def test_a_capital_floor_out_of_reach_is_named_and_no_chance_is_claimed_for_it():
+    rows = pd.concat([HISTORY, -0.2 + market(100, 4, freq="ME")[96:]])
+    found = ff.review(fit(capital_floor=1, benchmark="naive"), rows, n_paths=20)
+    assert "capital_floor" in found.obstacle.parameters
+    assert ">99%" not in dict(ff.review_report(found).answers)["The odds now"]

@@ -130,7 +130,7 @@ def test_schedules_run_down():
 def test_a_plan_that_has_ended_is_only_looked_back_on():
     found = ff.review(clone(IN_CASH).set_params(n_periods=1, goals={1: 9e4}).fit(X), later(1, 160))
     assert found.position.wealth == pytest.approx(found.band["median"], rel=1e-3)
-    assert found.model is None and "It met 1 of the 1 floor" in repr(ff.review_report(found))
+    assert found.model is None and "met the one floor" in repr(ff.review_report(found))
 
 
 @pytest.mark.parametrize(
