@@ -71,7 +71,7 @@ class _Simulator:
         rule = self.rule.spending_rule
         planned = payments.planned_spending
         if rule is None or not planned:
-            self.state.spending = np.broadcast_to(planned, self.state.wealth.shape)
+            self.state.spending = np.full(len(self.state.wealth), planned)
             return payments.amounts
         chosen = rule.choose_spending(planned, self.state, period)
         self.state.spending = _check_amounts(chosen, self.state.wealth.shape, rule, signed=False)
@@ -87,10 +87,12 @@ class _Simulator:
         short = before < (pending - amount) * (1 - ROUNDING)
         state.ruined = state.ruined | short
         state.wealth = np.maximum(before + amount, 0)
+        paid = np.full(len(before), amount)
         if state.ruined.any():
+            paid[state.ruined] = -before[state.ruined]
             state.wealth[state.ruined] = 0
             state.holdings = state.holdings * ~state.ruined[:, None]
-        self.paid.append(np.where(state.ruined, -before, amount))
+        self.paid.append(paid)
 
     def _trade(self, target: Array, step: Step) -> Array | float:
         """Trade to `target` and return the cost, which comes out of all positions alike."""
@@ -150,14 +152,15 @@ class _Simulator:
             fees_left = self.retained ** (step.years * np.arange(1, len(unscaled))[:, None])
             trades = holdings * step.growth[:-1] * (changes * fees_left)[..., None]
             costs[1:] = _add_up(self.on_trades, "charge_trades", trades, step)
-        changes = changes - costs[1:] / unscaled[:-1]
+            changes -= costs[1:] / unscaled[:-1]
         factors = np.cumsum(np.concatenate((funded[None], changes)), axis=0)
         wealth = np.maximum(factors, 0) * unscaled
         short = wealth[:-1] < -amounts * (1 - ROUNDING)
-        ruined = np.logical_or.accumulate(rows.ruined | np.insert(short, 0, False, axis=0))
-        ruined |= self.state.ruined
+        ruined = rows.ruined | self.state.ruined
+        ruined[1:] |= short
+        ruined = np.logical_or.accumulate(ruined)
         paid = np.where(short, -wealth[:-1], amounts) * ~ruined[:-1]
-        self.paid += list(paid)
+        self.paid.extend(paid[amounts.any(axis=1)])
         self.state.holdings = self.state.holdings * np.maximum(factors[-1], 0)[:, None]
         opening = np.concatenate((rows.opening_wealth[:1], np.maximum(wealth[:-1] + paid, 0)))
         if rows.costs is not None:

@@ -157,25 +157,34 @@ class Plan:
         With drift, assets with no planned trade stay as they are. The traded ones absorb the
         difference in proportion to their size until one would change sign, and then all do.
         """
-        target = np.multiply.outer(self.weights[period, assets], wealth).T  # quick to sum by path
-        if not self.request.drift or not period:
-            return target
-        untraded = self.trades[period, assets] == 0
-        adjusted = np.where(untraded & (target != 0), held, target)
-        absorbing = np.where(untraded, 0, np.abs(target))
-        max_share = 1.0 if (target < 0).any() else np.inf
-        adjusted += absorbing * np.clip(
-            _share_difference(target, adjusted, absorbing), -1, max_share
-        )
-        absorbing = np.where(adjusted.any(axis=-1, keepdims=True), np.abs(adjusted), np.abs(target))
-        return adjusted + absorbing * _share_difference(target, adjusted, absorbing)
+        weights = self.weights[period, assets]
+        holdings = np.multiply.outer(weights, wealth)  # a row per asset: quick to sum by path
+        is_kept = (self.trades[period, assets] == 0) & (weights != 0)
+        if self.request.drift and period and is_kept.any():
+            _keep_untraded(holdings, held.T[is_kept] * (wealth != 0), is_kept, weights)
+        return holdings.T
 
 
-def _share_difference(target: Array, adjusted: Array, absorbing: Array) -> Array:
-    """Return the money that `adjusted` lacks on each path, per unit of `absorbing`."""
-    missing = (target - adjusted).sum(axis=-1, keepdims=True)
-    total = absorbing.sum(axis=-1, keepdims=True)
-    return np.divide(missing, total, out=np.zeros_like(total), where=total > 0)
+def _keep_untraded(holdings: Array, kept: Array, is_kept: Array, weights: Array) -> None:
+    """Put `kept` in its rows of `holdings`, in place, and leave each path's total as it was."""
+    missing = holdings[is_kept].sum(axis=0) - kept.sum(axis=0)
+    holdings[is_kept] = kept
+    absorbing = np.abs(holdings[~is_kept])
+    capacity = absorbing.sum(axis=0)
+    max_absorbed = capacity if weights.min() < 0 else np.inf  # beyond which a short turns long
+    absorbed = np.clip(missing, -capacity, max_absorbed) * (capacity > 0)
+    holdings[~is_kept] += absorbing * _divide(absorbed, capacity)
+    paths = np.flatnonzero(absorbed != missing)  # in which all assets must absorb the rest
+    if paths.size:
+        absorbing = np.abs(holdings[:, paths])
+        is_empty = ~absorbing.any(axis=0)
+        absorbing[:, is_empty] = np.abs(weights)[:, None]
+        rest = (missing - absorbed)[paths]
+        holdings[:, paths] += absorbing * _divide(rest, absorbing.sum(axis=0))
+
+
+def _divide(amounts: Array, totals: Array) -> Array:
+    return np.divide(amounts, totals, out=np.zeros(len(totals)), where=totals > 0)
 
 
 def label_hindsight(name: str, hindsight: bool) -> str:

@@ -83,8 +83,10 @@ class Payments(NamedTuple):
         """Return one period's payments, timed in rows, as a step of `n_rows` makes them."""
         if not len(self.times):
             return None
-        withdrawals = Payments(self.times, np.minimum(self.amounts, 0))
         amounts, pending = self._sum_at_boundaries(n_rows)
+        if self.amounts.min() >= 0:
+            return StepPayments(amounts, np.zeros(n_rows + 1), pending)
+        withdrawals = Payments(self.times, np.minimum(self.amounts, 0))
         scalable, _ = withdrawals._sum_at_boundaries(n_rows)
         return StepPayments(amounts, scalable, pending, -float(withdrawals.amounts.sum()))
 

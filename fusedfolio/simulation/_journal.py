@@ -187,7 +187,9 @@ class Journal:
         if step.payments is not None:
             amounts = step.payments.amounts
             self._paid_in += amounts.sum()
-            self._fixed_wealth += float(amounts @ fixed_growth ** np.linspace(1, 0, n_rows + 1))
+            self._fixed_wealth += float(
+                amounts @ fixed_growth ** (1 - np.arange(n_rows + 1) / n_rows)
+            )
         self.row += n_rows
 
     def _get_rival(self) -> Account | None:
@@ -198,16 +200,25 @@ class Journal:
     def _tabulate_floors(self) -> pd.DataFrame:
         """Return the floors that have fallen due, beside the wealth that came about."""
         due = [each for each in self._floors if each.due_row < self.row]
-        table = pd.DataFrame(due, columns=_PlannedFloor._fields)
-        due_rows = table.pop("due_row").to_numpy(int)
-        table.insert(0, "planned", self.history.rows[table.pop("planned_row").to_numpy(int)])
-        table.insert(3, "wealth", self.account.compute_wealth_path()[due_rows - self.first_row])
-        met = table["wealth"] >= table["floor"] * (1 - ROUNDING)
+        columns = np.reshape(due, (len(due), len(_PlannedFloor._fields))).T
+        due_rows, planned_rows = columns[:2].astype(int)
+        floors, expected, returns, volatility, confidence = columns[2:]
+        wealth = self.account.compute_wealth_path()[due_rows - self.first_row]
+        met = wealth >= floors * (1 - ROUNDING)
         if self.account.ruined_at is not None:
             met &= due_rows < self.first_row + self.account.ruined_at
-        table.insert(4, "met", met)
-        table.index = self.history.rows[due_rows].rename("date")
-        return table if table["confidence"].notna().any() else table.drop(columns="confidence")
+        table = {
+            "planned": self.history.rows[planned_rows],
+            "floor": floors,
+            "expected": expected,
+            "wealth": wealth,
+            "met": met,
+            "assumed_return": returns,
+            "assumed_volatility": volatility,
+        }
+        if not np.isnan(confidence).all():
+            table["confidence"] = confidence
+        return pd.DataFrame(table, self.history.rows[due_rows].rename("date"))
 
     def _summarise(self, account: Account, hindsight: bool, **details: Any) -> BacktestResult:
         rows = self.history.rows[self.first_row : self.row]
