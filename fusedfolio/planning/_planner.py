@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fusedfolio._validation import Array
 from fusedfolio.planning._formulation import Formulation
 from fusedfolio.planning._plan import Plan
 from fusedfolio.planning._steady import set_steady_floors
@@ -26,7 +27,9 @@ def plan_in_expectation(
     is_reshaped = not np.array_equal(problem.floors, asked.floors)
     rises = is_reshaped and volatility.max() > _UNEVEN * volatility[0]
     falls = volatility.max() > _UNEVEN * volatility[-1]
-    if not ((rises or falls) and _runs_ahead(plan)):
+    is_ahead = _mark_ahead(plan)
+    # If the riskiest period only just meets its target, that risk is needed.
+    if not ((rises and is_ahead.any()) or (falls and is_ahead[volatility.argmax()])):
         return plan
     levelled = level_risk(formulation, plan)
     is_calmer = levelled.outlook.volatility.max() < volatility.max()
@@ -37,14 +40,14 @@ def level_risk(formulation: Formulation, plan: Plan) -> Plan:
     """Penalise wealth until the plan no longer takes risks to get ahead of its targets."""
     problem = plan.problem
     for penalty in _WEALTH_PENALTIES:
-        if not _runs_ahead(plan):
+        if not _mark_ahead(plan).any():
             break
         on_wealth = penalty * max(problem.floors.max(), 1) * (1 + problem.returns)
         plan = formulation.solve(replace(problem, linear=problem.linear + on_wealth))
     return plan
 
 
-def _runs_ahead(plan: Plan) -> bool:
-    """Tell whether expected wealth is ever above its target."""
+def _mark_ahead(plan: Plan) -> Array:
+    """Mark the periods that end with expected wealth above its target."""
     margin = _AHEAD * np.maximum(plan.targets, plan.holdings[0].sum())
-    return bool((plan.expected_wealth > plan.targets + margin).any())
+    return plan.expected_wealth > plan.targets + margin

@@ -40,7 +40,7 @@ def as_released(monkeypatch):
     """Two wrong results have been corrected. `steady=False` and `scenarios="history"` undo that."""
     monkeypatch.setattr("fusedfolio.forecast._estimation.get_prior_years", lambda estimator: 0.0)
     monkeypatch.setattr("fusedfolio.planning._planner.set_steady_floors", lambda problem: problem)
-    monkeypatch.setattr("fusedfolio.planning._planner._runs_ahead", lambda plan: False)
+    monkeypatch.setattr("fusedfolio.planning._planner.level_risk", lambda formulation, plan: plan)
 
 
 def load(name):
