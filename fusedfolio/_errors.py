@@ -81,6 +81,8 @@ def _join_parts(parts: list[str]) -> Message:
 
 
 class _ParameterError(ValueError):
+    """An error that knows which parameters its message names."""
+
     @property
     def parameters(self) -> tuple[str, ...]:
         """The parameters that the message names, in its order, with the data `X` last."""

@@ -8,11 +8,11 @@ from typing import Any, Self, TypeVar
 
 _T = TypeVar("_T")
 
-_PATIENCE = 1.0  # seconds before a bar appears
+_DELAY = 1.0  # seconds before a bar appears
 _TERMINAL_LOCK = threading.Lock()
 
 
-class Bar:
+class ProgressBar:
     """A context in which `show` draws a bar, if the work lasts and no other bar is open."""
 
     def __init__(self, total: int | None = None) -> None:
@@ -34,9 +34,10 @@ class Bar:
     @property
     def is_due(self) -> bool:
         """Whether `show` would draw now."""
-        return self._owns_terminal and time.monotonic() - self._started > _PATIENCE
+        return self._owns_terminal and time.monotonic() - self._started > _DELAY
 
     def show(self, description: str, done: int = 0) -> None:
+        """Draw or update the bar, once the work has run for long enough."""
         if not self.is_due:
             return
         if self._progress is None:
@@ -52,7 +53,7 @@ class Bar:
 
 def track_progress(items: Iterable[_T], total: int, description: str) -> Iterator[_T]:
     """Yield the items, with a bar that counts them."""
-    with Bar(total) as bar:
+    with ProgressBar(total) as bar:
         for done, item in enumerate(items):
             bar.show(description, done)
             yield item

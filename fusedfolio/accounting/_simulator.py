@@ -36,6 +36,8 @@ class _Rows(NamedTuple):
 
 
 class _Simulator:
+    """Takes one account through steps, by one rule and under some charges."""
+
     def __init__(self, rule: Rule, charges: Sequence[Charge], state: State) -> None:
         self.rule = rule
         self.state = state
@@ -50,7 +52,7 @@ class _Simulator:
         """Pay, trade, hold, and pay again."""
         state = self.state
         self.paid = []
-        amounts = np.zeros(2)
+        amounts = np.zeros(2)  # at the step's start, between its rows, and at its end
         if step.payments is not None:
             amounts = self._choose_payments(step.payments, step.period)
             self._pay(amounts[0], step.payments.pending)
@@ -114,35 +116,49 @@ class _Simulator:
     def _hold(self, step: Step, invested: Array) -> _Rows:
         """Let the holdings drift through the step's rows, with interest and charges."""
         state = self.state
-        first = state.holdings
-        cash = (state.wealth - first.sum(axis=1))[None]
-        n_rows = len(step.growth)
-        state.holdings = first * step.growth[-1]
-        if n_rows == 1:
+        opening = state.holdings
+        cash, costs = self._carry_cash(step)
+        state.holdings = opening * step.growth[-1]
+        if len(step.growth) == 1:
             wealth = state.holdings.sum(axis=1)[None]
         else:
-            wealth = np.einsum("rpa,pa->rp", step.growth, first)
-        costs = None
-        if self.on_holdings or step.cash_growth != 1:
-            interest = step.cash_growth ** np.arange(1, n_rows + 1)[:, None]
-            if self.on_holdings:
-                at_starts = np.concatenate((first[None], first * step.growth[:-1]))
-                costs = _add_up(self.on_holdings, "charge_holdings", at_starts, step)
-                cash = cash - np.cumsum(costs / interest, axis=0)
-            cash = cash * interest
+            wealth = np.einsum("rpa,pa->rp", step.growth, opening)
         wealth += cash
         if self.retained != 1:
-            per_row = self.retained**step.years
-            left = per_row ** np.arange(1, n_rows + 1)[:, None]
-            wealth *= left
-            state.holdings *= left[-1]
-            fees = np.maximum(wealth, 0) * (1 / per_row - 1)
-            costs = fees if costs is None else fees + costs * left / per_row
+            costs = self._deduct_fees(step, wealth, costs)
         lost = (wealth <= _ALL_LOST * invested) & (invested > 0)
         return _Rows(np.concatenate((invested[None], wealth[:-1])), wealth, lost, costs)
 
+    def _carry_cash(self, step: Step) -> tuple[Array, Array | None]:
+        """Return the cash after each row's interest and holding costs, and those costs."""
+        holdings = self.state.holdings
+        cash = (self.state.wealth - holdings.sum(axis=1))[None]
+        if not self.on_holdings and step.cash_growth == 1:
+            return cash, None
+        interest = step.cash_growth ** np.arange(1, len(step.growth) + 1)[:, None]
+        if not self.on_holdings:
+            return cash * interest, None
+        at_starts = np.concatenate((holdings[None], holdings * step.growth[:-1]))
+        costs = _add_up(self.on_holdings, "charge_holdings", at_starts, step)
+        return (cash - np.cumsum(costs / interest, axis=0)) * interest, costs
+
+    def _deduct_fees(self, step: Step, wealth: Array, costs: Array | None) -> Array:
+        """Take the fees on wealth out of `wealth` and the holdings; return each row's costs."""
+        per_row = self.retained**step.years
+        left = per_row ** np.arange(1, len(wealth) + 1)[:, None]
+        wealth *= left
+        self.state.holdings *= left[-1]
+        fees = np.maximum(wealth, 0) * (1 / per_row - 1)
+        if costs is None:
+            return fees
+        return fees + costs * left / per_row  # earlier fees have shrunk the positions charged for
+
     def _pay_within(self, step: Step, amounts: Array, holdings: Array, rows: _Rows) -> _Rows:
-        """Make the payments between rows, each of which scales all positions by one factor."""
+        """Make the payments between rows, each of which scales all positions by one factor.
+
+        `rows` holds the wealth as if none were made. A payment adds its share of that wealth to the
+        factor, so the factors are a cumulative sum, and no loop over the rows is needed.
+        """
         amounts = amounts.reshape(len(amounts), -1)
         funded = rows.opening_wealth[0] > 0  # in other paths, a deposit stays in cash
         unscaled = np.where(rows.wealth > 0, rows.wealth, 1.0)

@@ -123,6 +123,7 @@ def _summarise(outcome: Outcome) -> dict[str, Any]:
 
 
 def _build_summary(rows: list[dict[str, Any]], n_written: int, folders: dict[str, Path]) -> Section:
+    """Return the table of a batch, with a row for each client file."""
     table = pd.DataFrame(rows).set_index("File").astype("string").fillna("–")
     table["Result"] = table.pop("Result")  # as the last column
     places = ", ".join(dict.fromkeys(map(str, folders.values())))

@@ -66,6 +66,7 @@ def word_as_keys(text: str, command: str, typed: Collection[str], has_flows: boo
 
 
 def _load_toml(path: Path) -> dict[str, Any]:
+    """Return a client file's keys, or say why it cannot be read."""
     try:
         text = _decode(path.expanduser().read_bytes())
     except OSError as error:

@@ -274,6 +274,7 @@ def _find_rows_per_year(settings: Settings, inputs: Inputs) -> int:
 
 
 def _build_walk_forward(settings: Settings, inputs: Inputs) -> WalkForward:
+    """Return the folds that --train and --test ask for."""
     rows_per_year = _find_rows_per_year(settings, inputs)
     train_size = TRAIN_YEARS * rows_per_year
     if settings.train is not None:

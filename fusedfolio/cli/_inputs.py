@@ -188,6 +188,7 @@ def read_account(
 
 
 def _read_holdings(settings: Settings, inputs: Inputs) -> pd.Series:
+    """Read the file that --holdings names."""
     keywords = {"unit": settings.holdings_unit, "assets": inputs.X}
     if settings.holdings_sheet:
         keywords["sheet"] = settings.holdings_sheet

@@ -51,6 +51,7 @@ def parse(argv: Sequence[str] | None) -> Arguments:
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands, built from the option table."""
     parser = _Parser(
         prog="fusedfolio",
         description=(

@@ -31,6 +31,8 @@ def print_problem(kind: str, text: str) -> None:
 
 
 class _Console(Console):
+    """A console that leaves a closed pipe to its caller."""
+
     def on_broken_pipe(self) -> None:
         raise BrokenPipeError  # rich would exit with 1
 
@@ -53,6 +55,7 @@ def show_document(document: Document) -> None:
 
 
 def _show_section(console: Console, section: Section) -> None:
+    """Print a section's title, text, table and facts."""
     console.print(Text(f"\n{section.title}", "bold"))
     if section.text:
         console.print(Text(make_printable(section.text), "dim"))

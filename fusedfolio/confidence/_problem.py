@@ -98,6 +98,7 @@ class ChanceConstrainedProblem:
             return None
 
     def _make_scenarios(self, n_paths: int, stream: int) -> Scenarios:
+        """Return scenarios around the forecast, from one stream of the request's seed."""
         calendar = self.request.calendar
         return ForecastScenarios(
             history=self.formulation.history,

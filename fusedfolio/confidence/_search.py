@@ -46,6 +46,8 @@ def is_within_reach(formulation: Formulation) -> bool:
 
 
 class _Trial(NamedTuple):
+    """A glide path that was tried, with its plan and that plan's chance."""
+
     risk_levels: Array
     fraction: float  # of the τ2 that was asked for
     plan: Plan

@@ -18,7 +18,7 @@ from fusedfolio.data._calendar import (
 )
 from fusedfolio.data._currencies import infer_currencies
 from fusedfolio.data._history import History
-from fusedfolio.data._quotes import find_frozen_runs, is_volatile, min_frozen_rows
+from fusedfolio.data._quotes import count_min_frozen_rows, find_frozen_runs, is_volatile
 
 _REMEDIES = {
     "split": "That looks like a split. If it is one, use prices that are adjusted for splits.",
@@ -101,7 +101,7 @@ def _find_jumps(history: History) -> Iterator[Finding]:
         (rows,) = (column > -1).nonzero()
         returns = column[rows]
         sizes = np.abs(np.log1p(returns))
-        typical = _median(sizes[sizes > 0])
+        typical = _compute_median(sizes[sizes > 0])
         for k in _is_large(returns).nonzero()[0].tolist():
             nearby = [*sizes[max(k - _NEIGHBOURS, 0) : k], *sizes[k + 1 : k + 1 + _NEIGHBOURS]]
             if fault := _classify_move(returns[k], sizes[k], nearby, typical):
@@ -115,7 +115,7 @@ def _is_large(returns: Array) -> Array:
     return (returns < -0.38) | (returns > 0.6)
 
 
-def _median(sizes: Array) -> float:
+def _compute_median(sizes: Array) -> float:
     """Return the median, or 0 of no values, in a fifth of the time that numpy's takes."""
     n = len(sizes)
     ordered = np.sort(sizes)
@@ -150,7 +150,7 @@ def _find_stale_prices(history: History, rows_per_year: int) -> Iterator[Finding
     values = history.values
     step = max(1, _MAX_CELLS // len(values))
     blocks = (values[:, k : k + step] for k in range(0, values.shape[1], step))
-    min_run = min_frozen_rows(rows_per_year)
+    min_run = count_min_frozen_rows(rows_per_year)
     activity, may_be_frozen = np.hstack([_measure_activity(block, min_run) for block in blocks])
     min_activity = _SPARSE_RATIO * activity.max()
     for i in np.flatnonzero(np.logical_or(may_be_frozen, activity < min_activity)).tolist():

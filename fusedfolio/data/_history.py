@@ -287,19 +287,19 @@ def _check_values(history: History, name: str, as_returns: bool) -> None:
     values = history.values
     lowest, highest = history._extremes
     if np.isinf(lowest).any() or np.isinf(highest).any():
-        raise _bad_cell_error(history, np.isinf(values), "An infinite return follows a price of 0")
+        raise _make_cell_error(history, np.isinf(values), "An infinite return follows a price of 0")
     if not as_returns:
         return
     price_columns = find_price_columns(values, lowest)
     if price_columns.size and not _are_others_percent(history, price_columns):
         looks = f"prices, not returns, in {format_list(history.assets[price_columns])}"
         conversion = f"{name}.pct_change().iloc[1:], or read the file with read_returns"
-        raise _not_returns_error(name, looks, conversion, "prices")
+        raise _make_not_returns_error(name, looks, conversion, "prices")
     if looks_like_percent(values, history.rows_per_year):
         looks = "percent numbers (2.5 for 2.5%), not fractions (0.025)"
-        raise _not_returns_error(name, looks, f"{name} / 100", "percent")
+        raise _make_not_returns_error(name, looks, f"{name} / 100", "percent")
     if (lowest < -1).any():
-        raise _bad_cell_error(history, values < -1, "No simple return is below -100%")
+        raise _make_cell_error(history, values < -1, "No simple return is below -100%")
 
 
 def _are_others_percent(history: History, columns: Array) -> bool:
@@ -308,7 +308,7 @@ def _are_others_percent(history: History, columns: Array) -> bool:
     return bool((others < 0).any()) and looks_like_percent(others, history.rows_per_year)
 
 
-def _not_returns_error(name: str, looks: str, conversion: str, kind: str) -> InputError:
+def _make_not_returns_error(name: str, looks: str, conversion: str, kind: str) -> InputError:
     """Return the error for an X or y that holds another `kind` of numbers than returns."""
     option = "index_kind" if name == "y" else "kind"
     setting = format_message("Set {}.", Parameter(f"{option}={kind}"))
@@ -317,7 +317,7 @@ def _not_returns_error(name: str, looks: str, conversion: str, kind: str) -> Inp
     return invalid_parameter(name, format_message(template, looks, remedy))
 
 
-def _bad_cell_error(history: History, bad: Array, reason: str) -> InputError:
+def _make_cell_error(history: History, bad: Array, reason: str) -> InputError:
     """Return the error that names the asset, value and date of the first marked cell."""
     row, column = np.argwhere(bad)[0]
     return InputError(

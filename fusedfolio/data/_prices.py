@@ -35,9 +35,9 @@ def align_index(
         by_month = y.groupby(y.index.to_period("M")).last()
         y = by_month.reindex(rows.to_period("M")).set_axis(rows)
     elif levels is not None and price_dates is not None:
-        y = _returns_between(levels, price_dates)
+        y = _compute_index_returns(levels, price_dates)
     elif rows_per_year > 52 and len(known) > 1:  # the index may have other holidays
-        later = _returns_between((1 + known).cumprod(), rows)
+        later = _compute_index_returns((1 + known).cumprod(), rows)
         if not known.loc[rows[0] : rows[-1]].index.equals(rows):
             y = pd.concat((y.loc[rows[:1].intersection(y.index)], later))
     y = y.loc[rows[0] : rows[-1]]
@@ -47,7 +47,7 @@ def align_index(
     return y
 
 
-def _returns_between(levels: pd.Series, dates: pd.Index) -> pd.Series:
+def _compute_index_returns(levels: pd.Series, dates: pd.Index) -> pd.Series:
     """Return an index's return from each date to the next, carrying its level over a holiday."""
     holiday = pd.Timedelta(days=HOLIDAY_DAYS)
     on_dates = levels.dropna().reindex(dates, method="ffill", tolerance=holiday)

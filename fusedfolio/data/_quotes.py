@@ -27,7 +27,7 @@ def mark_still_quoted(values: Array, rows: pd.Index) -> Array:
     return np.asarray(~np.isnan(values[first : last + 1]).all(axis=0))
 
 
-def min_frozen_rows(rows_per_year: int) -> int:
+def count_min_frozen_rows(rows_per_year: int) -> int:
     """Return the fewest rows for which a price must stay the same to count as frozen."""
     return max(_MIN_FROZEN_ROWS, round(_MIN_FROZEN_YEARS * rows_per_year))
 
@@ -43,7 +43,7 @@ def find_frozen_runs(returns: Array, rows_per_year: int) -> list[range]:
     for start, stop in edges[edges[:, 1] - edges[:, 0] >= _MIN_FROZEN_ROWS].tolist():
         year_before = is_zero[max(start - rows_per_year, 0) : start]
         year_after = is_zero[stop : stop + rows_per_year]
-        min_rows: float = min_frozen_rows(rows_per_year)
+        min_rows: float = count_min_frozen_rows(rows_per_year)
         if np.append(year_before, year_after).mean() > _THIN_ZERO_FRACTION:
             min_rows = _MIN_FROZEN_YEARS_IF_THIN * rows_per_year
         run = range(quoted[start], quoted[stop - 1] + 1)
@@ -54,7 +54,7 @@ def find_frozen_runs(returns: Array, rows_per_year: int) -> list[range]:
 
 def find_frozen_columns(values: Array, rows_per_year: int) -> list[int]:
     """Return the columns whose price is frozen up to their last quote."""
-    recent = values[-min_frozen_rows(rows_per_year) :]
+    recent = values[-count_min_frozen_rows(rows_per_year) :]
     unchanged = ~(np.abs(recent) > 0).any(axis=0) & (recent == 0).any(axis=0)
     columns = []
     for i in np.flatnonzero(unchanged).tolist():

@@ -70,6 +70,7 @@ def _upgrade_version_1(
 
 
 def _parse_json(path: Path) -> Any:
+    """Return a file's JSON, or say whether it is damaged or no saved plan."""
     try:
         data = path.read_bytes()
     except OSError as error:

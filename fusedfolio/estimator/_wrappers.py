@@ -63,6 +63,7 @@ def get_plan(estimator: Estimator) -> Plan:
 
 
 def check_optimiser(estimator: Estimator) -> None:
+    """Refuse an estimator whose last step is no skfolio optimiser."""
     if isinstance(estimator, BaseSearchCV):
         estimator = estimator.estimator
     if not isinstance(get_final_step(estimator), BaseOptimization):
@@ -97,6 +98,7 @@ def allow_best_effort(estimator: Any) -> None:
 
 
 def checks_returns(estimator: Estimator) -> bool:
+    """Tell whether the estimator refuses data that do not look like returns."""
     planner = find_own_estimator(estimator)
     return planner is None or planner._checks_returns()
 

@@ -179,6 +179,7 @@ def _prepare(
 def _make_folds(
     config: StrategyConfig, history: History, train_size: int | None, test_size: int | None, cv: Any
 ) -> list[Fold]:
+    """Return the folds of `cv`, or else of a walk forward with these sizes."""
     if cv is not None and (train_size is not None or test_size is not None):
         raise InputError(
             format_message("Give either {cv}, or {train_size} and {test_size}, not both.")

@@ -7,12 +7,9 @@ from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-import pandas as pd
-from scipy.stats import rankdata
 from sklearn.utils.parallel import delayed
 
 from fusedfolio._progress import track_progress
-from fusedfolio._validation import Array
 from fusedfolio.accounting import Charge
 from fusedfolio.data import History
 from fusedfolio.estimator import Estimator, make_variant
@@ -20,8 +17,7 @@ from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._parallel import run_in_parallel
 from fusedfolio.evaluation._policy import Adapter
-from fusedfolio.evaluation._scoring import SCORERS, Scorer
-from fusedfolio.evaluation._selection import mark_unbeaten, rank_scores
+from fusedfolio.evaluation._scoring import SCORERS
 from fusedfolio.evaluation._walk import Walk
 from fusedfolio.simulation import BacktestResult, slice_result
 
@@ -42,6 +38,8 @@ class Evaluation(NamedTuple):
 
 
 class CandidateResult(NamedTuple):
+    """A candidate's scores, as a whole and by split, and how its fits went."""
+
     scores: dict[str, float]  # empty if no fit succeeded
     failed_fits: int
     error: Exception | None
@@ -102,6 +100,7 @@ def _score_batch(
 
 
 def _score_in_sample(policy: Adapter, history: History) -> CandidateResult:
+    """Score a candidate by the measures of its own plan on all the rows."""
     outcome = policy.attempt(history, policy.config.position)
     if isinstance(outcome, Exception):
         return CandidateResult({}, 1, outcome)
@@ -133,38 +132,5 @@ def _score_walk(walk: Walk, evaluation: Evaluation) -> CandidateResult:
 
 
 def _score_metrics(metrics: dict[str, float]) -> dict[str, float]:
+    """Return the paper's measures as scores, each signed so that higher is better."""
     return {name: scorer.of(metrics) for name, scorer in SCORERS.items()}
-
-
-def tabulate_results(
-    candidates: list[dict[str, Any]], results: list[CandidateResult], scoring: dict[str, Any]
-) -> dict[str, Any]:
-    """Return the results in the layout of scikit-learn's `cv_results_`."""
-    table: dict[str, Any] = {"params": candidates}
-    table |= {f"param_{key}": column.to_numpy() for key, column in pd.DataFrame(candidates).items()}
-    # Sitting in cash through a failed fold looks like low risk, so it must not be scored.
-    fewest = min(result.failed_fits for result in results if result.scores)
-    scored = [result.scores if result.failed_fits == fewest else {} for result in results]
-    standard = {scorer: name for name, scorer in SCORERS.items()}
-    for name, score in (SCORERS | scoring).items():
-        source = standard[score] if isinstance(score, Scorer) else name
-        scores = np.array([each.get(source, np.nan) for each in scored])
-        table[f"mean_test_{name}"] = scores
-        table[f"rank_test_{name}"] = rankdata(rank_scores(scores), "min")
-        table |= _tabulate_splits(results, name, source)
-    table["failed_fits"] = np.array([result.failed_fits for result in results])
-    table["out_of_reach"] = np.array([result.out_of_reach for result in results])
-    return table | {"unbeaten": mark_unbeaten(table)}
-
-
-def _tabulate_splits(results: list[CandidateResult], name: str, source: str) -> dict[str, Array]:
-    """Return one score's columns for each split, and its standard deviation over them."""
-    n_splits = max(len(result.splits) for result in results)
-    if not n_splits:
-        return {}
-    scores = np.full((n_splits, len(results)), np.nan)
-    for k, result in enumerate(results):
-        scores[: len(result.splits), k] = [each.get(source, np.nan) for each in result.splits]
-    columns = {f"split{k}_test_{name}": row for k, row in enumerate(scores)}
-    with np.errstate(invalid="ignore"):
-        return columns | {f"std_test_{name}": scores.std(axis=0)}

@@ -67,6 +67,7 @@ class StrategyConfig(AccountConfig):
 
     @classmethod
     def from_request(cls, request: Request, history: History) -> "StrategyConfig":
+        """Return the configuration of a strategy that plans for this request."""
         return cls(
             position=request.position,
             rows_per_year=request.calendar.rows_per_year,

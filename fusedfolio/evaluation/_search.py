@@ -56,8 +56,8 @@ from fusedfolio.evaluation._candidates import (
     Evaluation,
     make_chains,
     score_chains,
-    tabulate_results,
 )
+from fusedfolio.evaluation._cv_results import tabulate_results
 from fusedfolio.evaluation._folds import Fold, make_rolling_folds, read_splitter
 from fusedfolio.evaluation._policy import StrategyConfig, summarise_total_failure
 from fusedfolio.evaluation._scoring import SCORERS, Scorer, name_scores
@@ -303,6 +303,7 @@ class TauSearchCV(Optimiser):
     def _make_evaluation(
         self, history: History, folds: Sequence[Fold] | None, scoring: dict[str, Any]
     ) -> Evaluation:
+        """Return how the candidates are to be scored, or refuse scores that need a backtest."""
         own = {name: score for name, score in scoring.items() if not isinstance(score, Scorer)}
         if folds is None and (own or find_planner(self.estimator) is None):
             complaint = "scores a FusedLassoMultiPeriod by names from SCORERS only."

@@ -109,6 +109,7 @@ class Walk:
         return account.ruined_at is None and invested > 0 and invested >= pending
 
     def _get_position(self) -> Position:
+        """Return the wealth and the weights from which the next decision starts."""
         account = self.journal.account
         if not account.holdings.any() or not account.wealth:
             weights = None if self._period else self.config.position.weights
@@ -201,6 +202,7 @@ def _has_views_within(config: StrategyConfig, folds: Sequence[Fold], history: Hi
 
 
 def _require_whole_periods(folds: Sequence[Fold], period_length: int) -> None:
+    """Refuse a fold that is not one period long. The last may be shorter."""
     for fold in folds:
         is_short_last = fold is folds[-1] and fold.rows <= period_length
         if not (fold.is_one_period(period_length) or is_short_last):

@@ -176,6 +176,7 @@ def _read_sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
 
 
 def _sheet_to_grid(page: Any) -> Grid:
+    """Return a worksheet's cells, unless there are too many."""
     page.reset_dimensions()  # which programs often record wrongly
     rows = []
     width = 1
@@ -235,6 +236,7 @@ def read_parquet(source: Path | io.BytesIO) -> pd.DataFrame:
 
 
 def frame_to_grid(frame: pd.DataFrame) -> Grid:
+    """Return a table as the cells that a file of it would hold."""
     header = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
     return Grid(np.frompyfunc(as_text, 1, 1)(np.vstack((*header, frame.to_numpy(object)))), None)
 

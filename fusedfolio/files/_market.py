@@ -88,6 +88,7 @@ def read_download(paths: Paths, kind: str, options: ReadOptions) -> Download:
 
 
 def _read_file(path: Path, kind: str, options: ReadOptions) -> Download:
+    """Read one downloaded file of prices or returns."""
     with prefix_errors(path) as file:
         table = read_table(file, options, for_prices=kind == "prices")
         frame = table.frame

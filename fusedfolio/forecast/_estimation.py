@@ -66,6 +66,7 @@ def get_prior_years(estimator: BaseEstimator | None) -> float:
 
 
 def _estimate(history: History, config: ForecastConfig) -> Forecast:
+    """Return the forecast for the assets that have enough history, without the cache."""
     rows = history
     index = history.index_returns() if config.with_index else None
     quoted = mark_quoted_rows(history.values)

@@ -19,10 +19,12 @@ SOURCE = (
 def find_sets(folder: Path) -> dict[str, Path]:
     """Return the path of each data set in the folder, or up to three levels below it."""
     files = [path for depth in range(4) for path in sorted(folder.glob("*/" * depth + "*.*"))]
+    # Of two files with one name, the one nearer the top wins. FF49 is published as FF49Industries.
     by_name = {path.name.lower().replace("industries", ""): path for path in reversed(files)}
     paths = {}
     for name in SETS:
-        if path := by_name.get(f"{name.lower()}.mat") or by_name.get(f"{name.lower()}.csv"):
+        path = by_name.get(f"{name.lower()}.mat") or by_name.get(f"{name.lower()}.csv")
+        if path:
             paths[name] = path
     if not paths:
         problem = f"{folder} holds none of the paper's sets, such as DowJones.mat."

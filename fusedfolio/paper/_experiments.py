@@ -99,15 +99,15 @@ def condition_numbers(sets: Sets) -> pd.DataFrame:
         blocks = X.to_numpy()[-520:].reshape(10, 52, -1)
         sample = math.inf
         if X.shape[1] < 52:
-            sample = _condition_number([np.cov(block.T) for block in blocks])
+            sample = _compute_condition_number([np.cov(block.T) for block in blocks])
         shrunk = [ConstantCorrelationShrinkage().fit(block).covariance_ for block in blocks]
         published_sample, published_shrunk = CONDITION_NUMBERS[name]
-        rows[name] = [published_sample, sample, published_shrunk, _condition_number(shrunk)]
+        rows[name] = [published_sample, sample, published_shrunk, _compute_condition_number(shrunk)]
     columns = ["sample, published", "sample, here", "shrunk, published", "shrunk, here"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("data")
 
 
-def _condition_number(blocks: list[Array]) -> float:
+def _compute_condition_number(blocks: list[Array]) -> float:
     """Return the 1-norm condition number of the block-diagonal matrix with these blocks."""
     norm = max(float(np.linalg.norm(block, 1)) for block in blocks)
     return norm * max(float(np.linalg.norm(np.linalg.inv(block), 1)) for block in blocks)

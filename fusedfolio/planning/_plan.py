@@ -89,6 +89,7 @@ class Plan:
 
     @cached_property
     def outlook(self) -> Outlook:
+        """Each period's expected return and volatility, as yearly rates."""
         calendar = self.request.calendar
         weights = self.weights[:, self.forecast.investable]
         periods_per_year = calendar.rows_per_year / calendar.period_length

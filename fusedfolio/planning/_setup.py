@@ -42,6 +42,7 @@ def make_forecast(request: Request, history: History) -> Forecast:
 
 
 def _estimate(history: History, config: ForecastConfig, views: Views | None) -> Forecast:
+    """Return the history's forecast, with the user's views in place of its returns."""
     with np.errstate(over="ignore"):
         forecast = estimate_forecast(history, config)
     if views is None:

@@ -69,6 +69,7 @@ def solve_first_period_from_cash(problem: Problem) -> Array:
 
 
 def _select_period(cost: Any, period: int) -> Any:
+    """Return one period's part of a cost that may vary by period."""
     return cost[period] if np.ndim(cost) == 2 else cost
 
 
@@ -128,8 +129,10 @@ class _Remainder(NamedTuple):
         return brentq(measure_slack, 0.0, enough, xtol=_ROUNDING**2, disp=False)
 
     def _compound(self, risk_level: float) -> Array:
+        """Return the expected wealth at each date, at one risk level."""
         growth = np.minimum(self.min_growth + risk_level * self.spread, self.max_growth)
         return compound_wealth(growth, self.wealth, self.cash_flows)
 
     def _measure_gaps(self, path: Array) -> Array:
+        """Return by how much a path is above each floor, relative to that floor."""
         return (path - self.floors) / np.maximum(self.floors, 1)

@@ -252,6 +252,7 @@ def compute_withdrawals(cash_flows: Array) -> Array:
 
 
 def _check_returns(value: Any) -> Array:
+    """Return expected returns by period and asset, none below -100%."""
     returns = freeze_array(value, "returns")
     if returns.ndim != 2 or not returns.size:
         raise InputError(f"returns must have shape (periods, assets), not {returns.shape}.")
@@ -265,6 +266,7 @@ def _check_returns(value: Any) -> Array:
 
 
 def _check_covariances(value: Any, m: int, n: int) -> Covariances:
+    """Return covariances of n assets: one for each of m periods, or one for all."""
     covariances = value if isinstance(value, Covariances) else DenseCovariance(value)
     periods, assets = covariances.variances.shape
     if assets != n or periods not in (1, m):

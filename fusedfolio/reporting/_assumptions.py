@@ -161,6 +161,7 @@ def describe_floor_amounts(
 
 
 def _describe_flows(request: Request, labels: PeriodLabels, money: Money) -> dict[str, str]:
+    """Return the deposits, the withdrawals and their timing, by title."""
     if not request.flows:
         return {}
     timing = f"A sum is paid at the start of its {labels.period}."
@@ -182,6 +183,7 @@ def _describe_floors(request: Request, labels: PeriodLabels, money: Money) -> st
 
 
 def _describe_forecast(request: Request) -> str:
+    """Say where the expected returns come from."""
     config = request.forecast_config
     if request.views is not None:
         return "your own; risk comes from the history"

@@ -202,6 +202,7 @@ def _answer_questions(
 
 
 def _format_summary(summary: pd.DataFrame, money: Money) -> pd.DataFrame:
+    """Return a backtest's summary as text, with titles for its rows."""
     forms: dict[str, tuple[str, Callable[[float], str]]] = {
         "final_wealth": ("Final wealth", money),
         "annual_return": ("Return a year", format_percent),

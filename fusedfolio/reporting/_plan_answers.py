@@ -139,6 +139,7 @@ def _describe_affordable(view: PlanView) -> tuple[str, str]:
 
 
 def _describe_holdings(view: PlanView) -> str:
+    """Name the first period's largest holdings, and sum its shorts."""
     first_period = view.first_period
     weights = first_period["weight"]
     longs = weights[weights >= _MIN_WEIGHT]
@@ -154,6 +155,7 @@ def _describe_holdings(view: PlanView) -> str:
 
 
 def _describe_trades(view: PlanView) -> str:
+    """Say how much is sold and bought today."""
     orders = view.orders
     trades = view.first_without_cash["trade"] if orders is None else orders.table["value"]
     parts = [

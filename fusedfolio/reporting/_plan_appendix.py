@@ -65,6 +65,7 @@ def build_appendix(view: PlanView, brief: bool) -> Iterator[Section]:
 
 
 def _build_holdings_by_period(view: PlanView) -> Section:
+    """Return the table of the money in each asset, by period."""
     plan = view.plan
     labels = view.labels
     starts = np.append(0, labels.select_listed_periods(len(plan.floors))[:-1])
@@ -83,6 +84,7 @@ def _build_holdings_by_period(view: PlanView) -> Section:
 
 
 def _build_return_and_risk(view: PlanView) -> Section:
+    """Return the table of expected wealth, return and risk, by period."""
     plan = view.plan
     odds = view.odds
     periods = view.labels.select_listed_periods(len(plan.floors))

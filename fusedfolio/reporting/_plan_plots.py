@@ -122,6 +122,7 @@ def draw_trades(plan: Plan, max_named: int = _MAX_NAMED) -> go.Figure:
 
 
 def _draw_wealth(plan: Plan, odds: pd.DataFrame | None) -> go.Figure:
+    """Draw expected wealth and the floors, with the simulated band if there are odds."""
     request = plan.request
     dates = list(range(len(plan.floors) + 1))
     figure = go.Figure()

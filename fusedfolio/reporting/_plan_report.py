@@ -65,6 +65,7 @@ def _add_search(search: TauSearchCV, plan: Document) -> Document:
 
 
 def _format_candidates(search: TauSearchCV) -> pd.DataFrame:
+    """Return a search's candidates and their measures as text."""
     table = search.results_table()
     shown = (
         pd.DataFrame(search.cv_results_["params"]).map(format_setting).rename(columns=_shorten_name)
@@ -77,6 +78,7 @@ def _format_candidates(search: TauSearchCV) -> pd.DataFrame:
 
 
 def _describe_choice(search: TauSearchCV) -> str:
+    """Say which candidate a search chose, and by what rule."""
     best = search.best_params_
     chosen = " and ".join(f"{_shorten_name(name)} = {format_setting(best[name])}" for name in best)
     how = (

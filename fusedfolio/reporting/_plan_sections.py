@@ -55,6 +55,7 @@ def build_client_sections(view: PlanView) -> Iterator[Section]:
 
 
 def _build_wealth(view: PlanView) -> Section:
+    """Return the table of wealth by date, against the goals and floors."""
     plan = view.plan
     labels = view.labels
     periods = labels.select_listed_periods(len(plan.floors))
@@ -134,6 +135,7 @@ def _build_holdings(view: PlanView) -> Section:
 
 
 def _list_order_columns(orders: Orders, assets: pd.Index) -> Columns:
+    """Return the columns that orders add to the table of holdings."""
     table = orders.table
     texts = {
         asset: f"{action} {_format_quantity(abs(shares), asset in orders.sold_out)}"
@@ -173,6 +175,7 @@ def _explain_holdings(view: PlanView) -> Iterator[str]:
 
 
 def _build_group_totals(view: PlanView, holdings: pd.DataFrame) -> Section:
+    """Return the table of today's holdings, summed by group."""
     groups = view.request.groups
     if not isinstance(groups, dict):
         groups = dict(zip(view.plan.names, np.asarray(groups).T.tolist()))
@@ -189,6 +192,7 @@ def _build_group_totals(view: PlanView, holdings: pd.DataFrame) -> Section:
 
 
 def _build_forecasts(view: PlanView) -> Section:
+    """Return the table of each asset's assumed return and volatility."""
     plan = view.plan
     forecast = plan.forecast
     years = view.request.calendar.years

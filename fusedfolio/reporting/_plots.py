@@ -135,6 +135,7 @@ def _select_tau_plane(search: TauSearchCV) -> pd.DataFrame:
 
 
 def _draw_heatmap(grid: pd.DataFrame, form: str, sign: int) -> go.Heatmap:
+    """Draw one measure over τ1 and τ2, darker where it is better."""
     return go.Heatmap(
         z=grid.replace(np.inf, np.nan).to_numpy().tolist(),
         x=[f"{tau:.3g}" for tau in grid.columns],

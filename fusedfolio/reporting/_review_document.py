@@ -76,6 +76,7 @@ def review_report(
 
 
 def _answer_questions(review: Review, old: PlanView) -> Iterator[tuple[str, str]]:
+    """Yield a review's headings, each with its answer in words."""
     yield "What happened", _describe_outcome(review, old)
     has_money = review.position.wealth > 0
     if review.periods_done == len(old.plan.floors) or not has_money:
@@ -203,6 +204,7 @@ def _describe_changes(review: Review, old: PlanView, new: Plan) -> str:
 
 
 def _build_sections(review: Review, old: PlanView) -> Iterator[Section]:
+    """Yield the chart of wealth since the plan's date, and the floors that fell due."""
     text = "The line is the wealth had the plan been followed, against what the plan foresaw."
     yield Section("Since the plan was made", text, None, lambda: draw_review(review), brief=False)
     floors = review.floors

@@ -24,6 +24,8 @@ _Part = TypeVar("_Part")
 
 
 class Solver(Protocol):
+    """Anything that solves a `Problem` as `SplitBregmanSolver` does."""
+
     def solve(self, problem: Problem, warm_start: Solution | None = None) -> Solution: ...
 
 

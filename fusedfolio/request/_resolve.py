@@ -240,6 +240,7 @@ def _read_spending_rule(rule: Any) -> SpendingRule | None:
 
 
 def _read_n_periods(given: Parameters, history: History) -> int:
+    """Check `n_periods`, and that the problem stays within the limits on size."""
     n_periods = check_count(given["n_periods"], "n_periods")
     n_assets = len(history.assets)
     if n_periods > MAX_PERIODS or n_periods * n_assets > MAX_HOLDINGS:
@@ -254,6 +255,7 @@ def _read_n_periods(given: Parameters, history: History) -> int:
 def _read_calendar(
     given: Parameters, history: History, n_periods: int, rows_per_year: int | None
 ) -> Calendar:
+    """Return the periods, with their length taken from the dates unless it is given."""
     first_period = check_number(given["first_period"], "first_period", positive=True)
     if first_period > 2 or (first_period != 1 and given["moments"] == "hindsight"):
         complaint = f"must be at most 2, and 1 with hindsight, not {first_period:g}."
@@ -272,6 +274,7 @@ def _read_calendar(
 
 
 def _read_confidence(given: Parameters) -> float | None:
+    """Check `confidence`, which hindsight rules out."""
     if given["confidence"] is None:
         return None
     confidence = check_number(given["confidence"], "confidence")
@@ -311,6 +314,7 @@ def _read_norm_limit(given: Parameters, name: str) -> float:
 
 
 def _read_forecast_config(given: Parameters, calendar: Calendar) -> ForecastConfig:
+    """Return the estimators of the moments, and refuse those that a prior would leave unused."""
     if given["prior_estimator"] is not None:
         for other in ("mu_estimator", "covariance_estimator"):
             if not isinstance(given[other], DatedMu | None):

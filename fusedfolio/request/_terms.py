@@ -70,6 +70,8 @@ class Fee(ObjectiveTerm, Charge):
 
 @dataclass(frozen=True, eq=False)
 class _CostByAsset(ObjectiveTerm, Charge):
+    """A cost with a rate for each asset, both in the objective and in the accounts."""
+
     rates: PerAsset
 
     def diagnose(self, history: History) -> list[str]:

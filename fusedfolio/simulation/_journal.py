@@ -31,6 +31,8 @@ class AccountConfig:
 
 
 class _PlannedFloor(NamedTuple):
+    """A floor that a plan set, and what the plan assumed for its period."""
+
     due_row: int
     planned_row: int
     floor: float
@@ -221,6 +223,7 @@ class Journal:
         return pd.DataFrame(table, self.history.rows[due_rows].rename("date"))
 
     def _summarise(self, account: Account, hindsight: bool, **details: Any) -> BacktestResult:
+        """Return one account's record as a result."""
         rows = self.history.rows[self.first_row : self.row]
         if hindsight:
             rows = rows.rename(label_hindsight(rows.name or "row", True))

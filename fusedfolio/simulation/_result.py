@@ -152,6 +152,7 @@ class BacktestResult:
         return portfolio
 
     def _compute_figures(self) -> dict[str, float]:
+        """Return this account's column of `summary`."""
         returns = self.returns.to_numpy()
         per_year = self.rows_per_year
         years = len(returns) / per_year

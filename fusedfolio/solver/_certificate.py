@@ -23,6 +23,8 @@ from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 
 class Duals(NamedTuple):
+    """The duals of the constraints, for m periods, n assets and q linear rules."""
+
     budgets: Array  # (m,)
     floors: Array  # (m,)
     rules: Array  # (m, q)
@@ -30,6 +32,8 @@ class Duals(NamedTuple):
 
 
 class Certificate(NamedTuple):
+    """How far a point is from being feasible and optimal."""
+
     objective: float
     violation: float
     kkt_residual: float

@@ -31,20 +31,22 @@ class InteriorPhase:
         self.n_solved = 0  # the size of the last working set whose result was taken
         self.refinable: CentralPath | None = None  # that result's path, until it is refined
 
-    def estimate_work(self, k: int) -> float:
-        """Return the modelled work of a solve on k assets."""
-        return estimate_interior_work(len(self.problem.floors), k, len(self.problem.limits.names))
+    def estimate_work(self, n_assets: int) -> float:
+        """Return the modelled work of a solve on so many assets."""
+        return estimate_interior_work(
+            len(self.problem.floors), n_assets, len(self.problem.limits.names)
+        )
 
-    def can_help(self, k: int) -> bool:
-        """Return whether there is anything left to try on a working set of k assets."""
-        is_new = k > self.n_solved or self.refinable is not None
-        return self.enabled and is_new and fits_in_memory(len(self.problem.floors), k)
+    def can_help(self, n_assets: int) -> bool:
+        """Return whether there is anything left to try on a working set of this size."""
+        is_new = n_assets > self.n_solved or self.refinable is not None
+        return self.enabled and is_new and fits_in_memory(len(self.problem.floors), n_assets)
 
-    def can_afford_all(self, k: int) -> bool:
-        """Return whether a solve on all assets would cost little more than one on k of them."""
-        m, n = self.problem.returns.shape
-        is_cheap = self.estimate_work(n) <= WORK.max_all_assets * self.estimate_work(k)
-        return self.enabled and is_cheap and fits_in_memory(m, n)
+    def can_afford_all(self, n_assets: int) -> bool:
+        """Return whether a solve on all assets would cost little more than one on so many."""
+        n_periods, n_all = self.problem.returns.shape
+        is_cheap = self.estimate_work(n_all) <= WORK.max_all_assets * self.estimate_work(n_assets)
+        return self.enabled and is_cheap and fits_in_memory(n_periods, n_all)
 
     def run(self, iterate: Iterate) -> PeriodScale | None:
         """Move the iterate and return its scale, or return None if no point is worth taking."""
@@ -66,11 +68,11 @@ class InteriorPhase:
         """Solve on a new working set. If that lacks assets, add some and return None."""
         self.refinable = None
         working_set = iterate.working_set
-        floors, wealth = self._read_wealth(working_set, iterate.x)
+        floors, wealth = self._compute_floors_and_wealth(working_set, iterate.x)
         guess = np.minimum(wealth, DRIVER.max_guess * np.maximum.accumulate(floors))
-        k = len(working_set.assets)
-        is_partial = k < self.problem.limits.n_assets
-        if is_partial and self.can_afford_all(k):
+        n_assets = len(working_set.assets)
+        is_partial = n_assets < self.problem.limits.n_assets
+        if is_partial and self.can_afford_all(n_assets):
             working_set = WorkingSet(self.problem, working_set.all_costs)
             is_partial = False
         may_lack_assets = is_partial and bool(self.problem.limits.names)
@@ -90,7 +92,7 @@ class InteriorPhase:
     def _retry(self, failed: InteriorPointResult) -> InteriorPointResult:
         """Solve again from the wealth that was reached, unless that has diverged."""
         working_set = failed.path.working_set
-        floors, wealth = self._read_wealth(working_set, failed.x)
+        floors, wealth = self._compute_floors_and_wealth(working_set, failed.x)
         if wealth.max() > DRIVER.max_guess * floors.max():
             return failed
         again = self._record(CentralPath(working_set, wealth, self.monitor).solve())
@@ -104,7 +106,7 @@ class InteriorPhase:
         ranked = outside[np.argsort(-gains[outside])]
         iterate.add_assets(ranked[: max(DRIVER.min_added, len(inside))], 0.0)
 
-    def _read_wealth(self, working_set: WorkingSet, x: Array) -> tuple[Array, Array]:
+    def _compute_floors_and_wealth(self, working_set: WorkingSet, x: Array) -> tuple[Array, Array]:
         """Return each date's floor after its cash flow, and x's wealth raised to that floor."""
         floors = np.concatenate(([1], self.problem.floors))
         floors[:-1] += self.problem.cash_flows

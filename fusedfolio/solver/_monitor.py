@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from fusedfolio._progress import Bar
+from fusedfolio._progress import ProgressBar
 from fusedfolio._validation import Array
 from fusedfolio.solver._certificate import Certificate
 from fusedfolio.solver.kernels._settings import WORK
@@ -18,7 +18,11 @@ class Monitor:
     """Counts what a solve has spent, and says whether it may go on."""
 
     def __init__(
-        self, max_iter: int, seconds: float = math.inf, bar: Bar | None = None, record: bool = False
+        self,
+        max_iter: int,
+        seconds: float = math.inf,
+        bar: ProgressBar | None = None,
+        record: bool = False,
     ) -> None:
         self.n_iter = 0
         self.is_recording = record

@@ -41,6 +41,8 @@ def solve_with_norm_limits(
 
 
 class _DualPoint(NamedTuple):
+    """The dual function of the norm limits, evaluated at some duals."""
+
     duals: Array  # of the finite limits, in units of the objective's slope
     excess: Array  # over each of them
     value: float  # of the dual function, in the same units

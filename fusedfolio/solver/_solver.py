@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from fusedfolio._errors import Parameter, format_message
-from fusedfolio._progress import Bar
+from fusedfolio._progress import ProgressBar
 from fusedfolio._validation import check_count, check_flag, check_number, invalid_parameter
 from fusedfolio.problem import Limits, Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
@@ -88,7 +88,7 @@ class SplitBregmanSolver(BaseEstimator):
             seconds = check_number(self.time_limit, "time_limit", positive=True)
             _compile()  # which is no part of the time
         # An overflow fails the certificate, which is what counts.
-        with np.errstate(all="ignore"), Bar() as bar:
+        with np.errstate(all="ignore"), ProgressBar() as bar:
             monitor = Monitor(max_iter, seconds, bar, check_flag(self.record, "record"))
             outcome, status, gap = self._run(problem, tol, monitor, warm_start)
         if status == "max_iter":

@@ -17,6 +17,8 @@ from fusedfolio.solver.kernels._wealth_block import DATE
 
 
 class Start(NamedTuple):
+    """A first guess at the holdings and the duals."""
+
     holdings: Array
     wealth: Array  # at each of the m + 1 dates
     budget_duals: Array

@@ -260,7 +260,7 @@ def test_dask_gives_the_serial_results(X):
 def test_a_progress_bar_shows_on_a_terminal(X, monkeypatch, capsys):
     terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
     monkeypatch.setattr(sys, "stderr", terminal)
-    monkeypatch.setattr(_progress, "_PATIENCE", 0)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
     monkeypatch.setenv("TERM", "xterm")
     backtest(TauSearchCV(FusedLassoMultiPeriod(n_periods=2)), X)
     assert "Backtest" in terminal.getvalue() and "Search" not in terminal.getvalue()

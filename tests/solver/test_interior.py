@@ -179,7 +179,7 @@ def test_a_time_limit_ends_the_solve_with_its_best_plan(accelerate, monkeypatch)
 
 
 def test_a_long_solve_shows_progress_on_a_terminal_only(monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "_PATIENCE", 0)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
     SplitBregmanSolver().solve(mandate(20))
     assert capsys.readouterr() == ("", "")
     monkeypatch.setenv("FORCE_COLOR", "1")
