@@ -131,6 +131,7 @@ def minimise(
 
 @spliced
 def _allocate(risk: Risk, costs: Array, constraints: Constraints) -> Scratch:
+    """Return the arrays that one minimisation works in."""
     m, k = costs.shape
     size = m * k + m + 1
     max_rows = len(constraints.targets) + 2 * size  # a cell has up to two kinks,

@@ -38,6 +38,8 @@ class Point(NamedTuple):
 
 
 class Scales(NamedTuple):
+    """The weights of the barrier, and the regularisation of the Newton system."""
+
     weights: Array  # by side: slack · dual = μ · weight on the central path
     dual_reg: Array  # by row: how far it yields per unit change of its dual
     primal_reg: Array  # by unknown: added to its curvature

@@ -177,6 +177,8 @@ class SearchSettings(NamedTuple):
 
 
 class Settings(NamedTuple):
+    """All the solver's constants, by phase."""
+
     certificate: CertificateSettings = CertificateSettings()
     admm: AdmmSettings = AdmmSettings()
     active_set: ActiveSetSettings = ActiveSetSettings()

@@ -23,7 +23,7 @@ _INDEX = ir.IntType(32)
 
 
 class _VectorType(numba.types.Type):
-    pass
+    """The numba type of a vector of `LANES` floats."""
 
 
 _vector = _VectorType("vector")
