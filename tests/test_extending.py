@@ -68,6 +68,7 @@ def test_the_limit_runs_down_in_a_backtest(wrap):
     assert weights[["A", "B"]].sum(axis=1).tolist() == pytest.approx(CAP.caps)
 
 
+@pytest.mark.slow
 def test_the_limit_holds_under_a_confidence_and_runs_down_in_a_review():
     model = clone(BASE).set_params(
         constraints=[CAP], confidence=0.9, capital_floor=0.95, benchmark=0.3, cash_rate=0.02

@@ -70,6 +70,7 @@ def foreign_members(layer_sources):
     return private - defined - of_numba - {"_replace", "_asdict", "_fields", "_make"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", FOLDERS)
 def test_no_folder_touches_another_s_private_members(layer):
     assert foreign_members(sources(layer)) == set()

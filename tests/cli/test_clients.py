@@ -23,6 +23,7 @@ def planned(cli, text, options=""):
     return ff.load_plan("plan.json"), json.loads(out)
 
 
+@pytest.mark.slow
 def test_init_writes_an_example_that_runs_and_replaces_nothing(cli):
     Path("new").mkdir()
     assert cli("init new/home")[0] == 0 and "exists" in cli("init new/home.toml")[2]
@@ -33,6 +34,7 @@ def test_init_writes_an_example_that_runs_and_replaces_nothing(cli):
     assert "What you can draw" in cli("plan new/all.toml --capital-floor 0 --no-drift")[1]
 
 
+@pytest.mark.slow
 def test_keys_are_options_with_a_household_s_defaults(cli):
     text = (
         f"{HOME}max-weight = {{ a = '10%', B = 0.2 }}\nlimit = ['C + D <= 50%']\nfee = '80bp'\n"
@@ -105,6 +107,7 @@ def test_a_client_file_that_is_no_text_is_refused(cli):
     assert code == 1 and "home.toml: " in err and "UTF-8" in err and "encoding" not in err
 
 
+@pytest.mark.slow
 def test_a_kept_holding_without_prices_stays_outside_the_plan_and_its_review(cli):
     Path("held.csv").write_text("asset,value\nA,30000\nB,30000\nFarm,500000\n")
     prices_of(market()[:260]).to_csv("old.csv")
@@ -122,6 +125,7 @@ def test_a_kept_holding_without_prices_stays_outside_the_plan_and_its_review(cli
     assert (code, err.count("\n")) == (1, 1) and "not a saved plan" in err
 
 
+@pytest.mark.slow
 def test_several_clients_share_their_prices_and_no_error_stops_the_rest(cli, monkeypatch):
     reads, read = [], _inputs.read_market
     monkeypatch.setattr(_inputs, "read_market", lambda *given: reads.append(1) or read(*given))
@@ -195,6 +199,7 @@ def month_by_month(model, X, monthly, yearly, n=40_000):
     return np.array(ends)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["saver", "pension", "fees"])
 def test_the_examples_hold_in_a_separate_simulation(cli, name):
     runpy.run_path(str(EXAMPLES / "sample_files.py"))

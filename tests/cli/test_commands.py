@@ -25,6 +25,7 @@ def as_json(cli, command):
     return json.loads(out, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 def test_demo(cli):
     code, out, _ = cli("demo --report demo.html")
     assert code == 0 and "daily prices of 20 assets" in out and "certified optimal" in out
@@ -100,6 +101,7 @@ def test_own_expected_returns_and_an_unknown_holding(cli, X):
     assert {"asset": "OLD", "shares": None, "value": -700}.items() <= found["orders"][0].items()
 
 
+@pytest.mark.slow
 def test_backtest_and_search_are_the_library_s(cli, X):
     found = as_json(
         cli,
@@ -124,6 +126,7 @@ def test_backtest_and_search_are_the_library_s(cli, X):
     assert (found["best_params"], len(found["candidates"])) == (search.best_params_, 6)
 
 
+@pytest.mark.slow
 def test_reproduce_reads_the_authors_files(cli, load):
     Path("Datasets/DowJones").mkdir(parents=True)
     savemat(
@@ -219,6 +222,7 @@ def test_names_stay_text_on_the_terminal_and_in_exports(cli):
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
 
 
+@pytest.mark.slow
 def test_json_keeps_the_caveats(cli):
     prices_of(market(30)).to_csv("short.csv")
     assert "under a year (30 rows)" in " ".join(as_json(cli, "plan short.csv")["warnings"])
@@ -234,6 +238,7 @@ def test_orders_at_old_prices_get_a_warning(cli, age, warns):
     assert (f"The prices end on {end.date()}" in said) == warns
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly_with_141(cli):
     command = [sys.executable, "-m", "fusedfolio", "plan", "prices.csv", "--paths", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -297,6 +302,7 @@ def test_reports_take_every_form_that_python_allows(X, tmp_path):
     assert f"drift = {search.best_params_['drift']}, by the paper's rule" in repr(reports[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", ["--cash-flows=-5000", "--floors 9e5,9e5", "--limit 'KO >= 9%'"]
 )

@@ -121,6 +121,7 @@ def test_the_json_names_the_preset(cli, command, preset):
     assert json.loads(cli(f"{command} --json")[1]).get("preset") == preset
 
 
+@pytest.mark.slow
 def test_on_infeasible_turns_a_refusal_into_a_warning(cli):
     code, _, err = cli(f"plan prices.csv {OUT_OF_REACH}")
     assert code == 1 and "90%" in err

@@ -61,6 +61,7 @@ REQUESTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REQUESTS)
 def test_the_floors_hold_in_other_scenarios_and_no_more_than_that(funds, name):
     model = planner(**REQUESTS[name]).fit(funds)
@@ -122,6 +123,7 @@ def amounts(error, pattern):
     return float(re.search(pattern + r" of ([\d,.]*\d)", str(error))[1].replace(",", ""))
 
 
+@pytest.mark.slow
 def test_without_a_safe_asset_the_error_says_what_would_do(funds):
     X, model = funds.drop(columns="Cash"), planner(n_periods=3)
     error = refusal(model, X)
@@ -136,6 +138,7 @@ def test_without_a_safe_asset_the_error_says_what_would_do(funds):
         refusal(clone(model).set_params(**{name: value + 0.02}), X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("withdrawal", [12_000, 40_000])
 def test_too_high_a_pension_is_told_the_one_that_would_do(funds, withdrawal):
     model = planner(**PENSION | {"cash_flows": -withdrawal})
@@ -146,6 +149,7 @@ def test_too_high_a_pension_is_told_the_one_that_would_do(funds, withdrawal):
     refusal(model.set_params(cash_flows=-1.02 * most), funds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("vary", "settings", "parameter"),
     [
@@ -175,6 +179,7 @@ def test_with_cash_alone_what_is_affordable_is_an_annuity(funds):
     assert not rich.cash_flows.any()
 
 
+@pytest.mark.slow
 def test_advice_holds_far_in_the_tail_and_where_two_things_must_give(funds):
     X, model = funds.drop(columns="Cash"), planner(n_periods=3, confidence=0.999, capital_floor=0.9)
     floor = amounts(refusal(model, X), "capital_floor") / 100
@@ -211,6 +216,7 @@ def test_a_wrong_confidence_is_named(funds, settings):
     assert caught.value.parameter == "confidence"
 
 
+@pytest.mark.slow
 def test_a_backtest_keeps_the_confidence_and_does_not_look_ahead(funds):
     model, X = planner(n_periods=2), funds[:312]
     result = backtest(model, X)
@@ -233,6 +239,7 @@ def test_out_of_reach_a_backtest_and_a_search_take_the_calmest_plan_and_say_so(f
     assert search.cv_results_["out_of_reach"].tolist() == [2, 2] and search.weights_[-1] > 0.99
 
 
+@pytest.mark.slow
 def test_the_command_line(cli, funds):
     funds.to_csv("funds.csv")
     request = "plan funds.csv --long-only --wealth 100000 --periods 12 --capital-floor 0"
@@ -249,6 +256,7 @@ def test_the_command_line(cli, funds):
     assert found["floors"][0]["confidence"] > 0.79
 
 
+@pytest.mark.slow
 def test_only_on_infeasible_decides_whether_a_fit_raises(funds):
     X = funds[:260].assign(Cash=0.0)
     model = planner(n_periods=2, floors=[1.3, 1.3])

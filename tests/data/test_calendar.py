@@ -80,6 +80,7 @@ def test_an_asset_is_investable_for_ten_days_or_one_row(freq, missing, investabl
         assert ("A" not in FusedLassoMultiPeriod(min_weights=0).fit(X).left_out_) == investable
 
 
+@pytest.mark.slow
 def test_stocks_are_held_through_weekends_without_looking_ahead():
     X = stocks_and_a_coin()
     model = FusedLassoMultiPeriod(n_periods=2, benchmark=None, capital_floor=0, min_weights=0)

@@ -83,6 +83,7 @@ def by_cvxpy(model, X):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("seed", range(80))
 def test_every_term_and_limit_agrees_with_cvxpy(seed):
@@ -143,6 +144,7 @@ def test_the_hidden_cash_is_in_no_output_and_no_limit(X):
     assert (model.weights_.sum(), np.abs(model.weights_).sum()) == pytest.approx((0, 2), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_it_is_renewed_every_period_from_the_holdings_reached(X):
     model = MultiPeriodMeanVariance(
         period_length=4, min_weights=0, turnover_limit=0.1, trading_costs=1e-3

@@ -32,6 +32,7 @@ def fit(load, data, benchmark, *taus, **settings):
     return model.fit(load(data), load(f"{data}_index") if benchmark == "index" else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ALGORITHM_1, ids=lambda row: f"{row[0]}-{row[1]}")
 def test_algorithm_1(load, row):
     model = fit(load, *row[:4], solver=SplitBregmanSolver(1e-6, accelerate=False))
@@ -67,6 +68,7 @@ def test_all_81_optima(load):
             assert metrics[name] == pytest.approx(getattr(row, name), abs=allowed), (row, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", ["DowJones", "NASDAQ100", "FTSE100", "FF49"])
 def test_every_extension_on_real_data(load, data):
     names = load(data).columns

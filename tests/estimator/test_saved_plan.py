@@ -69,6 +69,7 @@ def saved(rows=X, **parameters):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_loaded_plan_gives_the_same_numbers_and_plans_again(case):
     parameters, rows = CASES[case]
@@ -91,6 +92,7 @@ def test_a_loaded_plan_gives_the_same_numbers_and_plans_again(case):
     assert Path("again.json").read_bytes() == Path("plan.json").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_new_process_gets_the_same_numbers():
     model = saved(**HOUSEHOLD)
     X.to_pickle("X.pickle")

@@ -130,6 +130,7 @@ def test_equals_skfolio_with_drift(X, estimator):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "estimator",

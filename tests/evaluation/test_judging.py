@@ -46,6 +46,7 @@ def test_figures_against_the_index_and_the_composition(X):
     assert len(portfolio.plot_composition().data) == 8
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_true_difference_about_95_times_in_100():
     covered = []
     for seed in range(100):

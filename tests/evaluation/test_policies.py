@@ -197,6 +197,7 @@ def test_stacked_plans_get_the_holdings(X):
     assert backtest(stack, X).turnover.tolist() == pytest.approx([1, 0, 0], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_final_or_outer_plan_works_and_says_that_it_has_no_holdings(X):
     plan, members = (
         FusedLassoMultiPeriod(min_weights=0),

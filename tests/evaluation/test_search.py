@@ -62,6 +62,7 @@ def test_scorers_by_hand(X):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wrap", [lambda m: m, selecting, lambda m: selecting(m).set_output(transform="pandas")]
 )
@@ -148,6 +149,7 @@ def test_moments_are_estimated_once_per_window(X, monkeypatch):
     assert fitted == [156, 156, 156, 312]
 
 
+@pytest.mark.slow
 def test_any_parameter_of_a_pipeline_and_nesting_in_skfolio(X):
     search = TauSearchCV(
         selecting(FusedLassoMultiPeriod(n_periods=2)), {"select__k": [3, 6], "tau2": [0, 0.01]}
@@ -230,16 +232,19 @@ def assert_same(ours, serial):
         pd.testing.assert_frame_equal(a, b, check_exact=True)
 
 
+@pytest.mark.slow
 def test_joblib_gives_the_serial_results(X):
     assert_same(run_both(X, 2), run_both(X, None))
 
 
+@pytest.mark.slow
 def test_the_multiprocessing_backend_gives_the_serial_results(X):
     with joblib.parallel_config(backend="multiprocessing"):
         results = run_both(X, 2)
     assert_same(results, run_both(X, None))
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_results(X):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     local = {

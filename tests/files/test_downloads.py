@@ -38,6 +38,7 @@ def save(folder, prices=PRICES):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given", [str, lambda folder: sorted(folder.glob("*.csv")), lambda folder: folder / "*.csv"]
 )
@@ -52,6 +53,7 @@ def test_prices_are_joined_before_returns_are_taken(tmp_path, given):
     assert "brch_us_d.csv: BRCH, daily close, 2015-01-30 to 2016-02-25" in X.attrs["sources"]
 
 
+@pytest.mark.slow
 def test_on_the_command_line(cli):
     save(Path("p"))
     PRICES.to_csv("one.csv")

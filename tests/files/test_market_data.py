@@ -202,6 +202,7 @@ LARGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", LARGE)
 def test_numbers_read_as_numbers_are_the_same(tmp_path, monkeypatch, name):

@@ -240,6 +240,7 @@ def test_shorts_options_and_other_names(tmp_path):
         read_holdings(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "priced"), [(0.8, True), (0.01, True), (0.01, False)])
 def test_orders_for_a_price_in_another_currency_or_in_pence(cli, rate, priced):
     price = read_prices("prices.csv")["A"].iloc[-1]

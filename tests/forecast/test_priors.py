@@ -153,6 +153,7 @@ def decisions(how, model, X, params):
     return backtest(strategy, X, params=params).weights.to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "how", ["backtest", "cross_val_predict", "search", "pipeline", "scikit-learn's search"]
 )

@@ -200,6 +200,7 @@ def test_a_large_holding_is_kept_above_its_cap_and_loses_no_return(X, confidence
     assert not confidence or 0.89 < model.confidence_.min() < 0.92
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:To keep the confidence")
 def test_what_can_be_afforded_is_given_as_it_was_asked(X):
     flows = [Flow(100, every="month", end=3), Flow(-1, every="month", start=4, indexed=True)]

@@ -49,11 +49,13 @@ def load(name):
     return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", program.PARTS)
 def test_the_program_gives_the_released_numbers(part, as_released):
     assert_same(program.as_json(part()), NUMBERS[part.__name__])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", range(len(program.COMMANDS)))
 def test_the_commands_give_the_released_numbers(k, as_released):
     line = program.COMMANDS[k]
@@ -74,6 +76,7 @@ def test_the_program_uses_every_released_name_and_option():
     assert options - set(re.findall(r"--[\w-]+", text)) == {"-h", "--help"}
 
 
+@pytest.mark.slow
 def test_released_parameters_keep_their_names_places_and_defaults():
     assert_same_signatures(record.signatures(), INTERFACE["signatures"])
     for command, options in INTERFACE["options"].items():
@@ -88,6 +91,7 @@ def test_a_pickle_opens_whole_prints_and_can_be_stored_again(name):
         assert_same(program.as_json(record.describe(program, each)), NUMBERS["stored"][name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_stored_estimator_clones_and_refits_as_a_new_one(name):
     stored, new = load(name), record.stored_objects(program)[name]
@@ -107,6 +111,7 @@ def test_a_stored_plan_gains_the_newer_attributes():
         pd.testing.assert_series_equal(getattr(stored, name), getattr(new, name))
 
 
+@pytest.mark.slow
 def test_stored_objects_work_with_new_ones():
     for name in ("problem", "dense_problem"):
         assert ff.SplitBregmanSolver().solve(load(name)).status == "optimal"
@@ -119,6 +124,7 @@ def test_stored_objects_work_with_new_ones():
     assert ff.plot_tau_grid(load("search")).data and ff.plot_backtest(load("result")).data
 
 
+@pytest.mark.slow
 def test_a_pickle_opens_in_a_process_that_has_imported_nothing():
     load("result")
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).costs_paid)"

@@ -70,6 +70,7 @@ def load(name):
     return pickle.loads((release.HERE / f"{name}.pickle").read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NUMBERS["cases"])
 def test_the_program_gives_the_released_numbers(name):
     assert_as_released(release.CASES[name](), "cases", name)

@@ -30,6 +30,7 @@ def figures(model):
     }
 
 
+@pytest.mark.slow
 def test_version_1_gives_the_numbers_that_it_gave(tmp_path):
     model = ff.load_plan(HERE / "plan-1.json")
     model.save(tmp_path / "again.json")

@@ -51,6 +51,7 @@ def opened(browser, width):
     return page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "charts"),
     [
@@ -69,6 +70,7 @@ def test_charts_are_drawn_and_fit_a_phone(cli, browser, command, charts):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.slow
 def test_leads_with_the_answers_and_names_stay_text(cli, browser):
     prices_of(market(n=5).set_axis(HOSTILE_NAMES, axis=1)).to_csv("odd.csv")
     cli("plan odd.csv --min-weight 5% --report out.html")
@@ -108,6 +110,7 @@ def household(cli):
     assert cli("plan --client home.toml --report out.html --save plan.json")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("then", ["", "review plan.json odd.csv --paths 300 --report out.html"])
 def test_nothing_is_cut_off_and_a_long_plan_prints_on_a_few_pages(cli, browser, household, then):
     assert not then or cli(then)[0] == 0

@@ -18,6 +18,7 @@ def with_lump(amount, period=2):
     return [MONTHLY, ff.Flow(-amount, start=period, end=period)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("confidence", [None, 0.9])
 def test_a_lump_sum_is_not_paid_from_deposits_that_are_yet_to_come(X, confidence):
     """1,000, twelve deposits, and the thirteenth on the same day make 14,000."""
@@ -102,6 +103,7 @@ def test_a_backtest_pays_on_the_row_of_each_payment():
     np.testing.assert_allclose(result.wealth, path, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spellings",
     [

@@ -76,6 +76,7 @@ def read_everything(model, path):
     ]
 
 
+@pytest.mark.slow
 def test_parameters_that_are_set_after_the_fit_change_nothing(tmp_path):
     model = clone(HOUSEHOLD).fit(X)
     before = read_everything(model, tmp_path / "plan.json")
@@ -97,6 +98,7 @@ def test_a_review_says_what_it_ignores_and_takes_changes():
         assert caught.value.parameter == "changes"
 
 
+@pytest.mark.slow
 def test_a_best_effort_plan_is_reviewed_like_any_other():
     model = ff.FusedLassoMultiPeriod(
         n_periods=3, confidence=0.9, capital_floor=0.8, cash_rate=0.0, on_infeasible="best_effort"
@@ -120,6 +122,7 @@ def test_advancing_in_two_steps_is_advancing_in_one(seed):
         np.testing.assert_allclose(twice.by_period, once.by_period, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weeks", [10, 30, 52])
 def test_a_review_s_new_plan_has_parameters_that_ask_for_the_same_sums(weeks):
     new = ff.review(clone(HOUSEHOLD).fit(X), ROWS[: 312 + weeks], n_paths=9).model

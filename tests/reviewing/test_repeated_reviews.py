@@ -50,6 +50,7 @@ def test_a_new_inflation_counts_from_the_plan_under_review():
     assert second.request_.by_period.totals == pytest.approx([0, 110 * 1.2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("benchmark", [None, "naive"])
 @pytest.mark.parametrize(
     ("changes", "floors"),

@@ -44,6 +44,7 @@ def as_expected(model):
     return later((1 + model.problem_.returns[0, :5]) / (1 - model.fee))
 
 
+@pytest.mark.slow
 def test_a_year_as_expected_leaves_the_plan_nearly_as_it_was(pension):
     found = ff.review(pension, as_expected(pension))
     assert found.position.wealth == pytest.approx(
@@ -59,6 +60,7 @@ def test_a_year_as_expected_leaves_the_plan_nearly_as_it_was(pension):
     assert not found.top_up and "restore" not in repr(ff.review_report(found))
 
 
+@pytest.mark.slow
 def test_after_a_crash_the_odds_fall_and_the_remedies_restore_them(pension):
     rows = later(0.35)
     found = ff.review(pension, rows)
@@ -71,6 +73,7 @@ def test_after_a_crash_the_odds_fall_and_the_remedies_restore_them(pension):
     assert found.model.solved_for_ == "withdrawals" and found.chance_replanned > 0.89
 
 
+@pytest.mark.slow
 def test_a_lesser_fall_keeps_the_request_at_the_highest_confidence_within_reach(pension):
     found = ff.review(pension, later(1), position=ff.Position(82_000))
     assert found.model.cash_flows[0].amount == -612 and 0.8 <= found.model.confidence < 0.9
@@ -173,6 +176,7 @@ def test_a_floor_that_is_lost_is_dropped_aloud():
     assert "drops the goals and floors" in ff.review_report(found).warnings[0] and found.top_up
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weeks", [13, 22, 30, 52])
 def test_monthly_payments_add_up_however_often_the_plan_is_reviewed(weeks):
     flows = [

@@ -25,6 +25,7 @@ def holding(X, **settings):
     return FusedLassoMultiPeriod(benchmark=None, capital_floor=0, **settings).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "known"),
     [({}, 10), ({"mu_estimator": LongRunMu(10)}, 20), ({"expected_returns": [0.05]}, 40)],

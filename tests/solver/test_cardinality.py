@@ -38,6 +38,7 @@ def by_enumeration(problem):
     return min(objectives)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threshold", [0, 0.2])
 def test_the_search_is_near_enumeration_and_never_claims_more(threshold):
     gaps = []
@@ -88,6 +89,7 @@ def test_a_minimum_position_needs_no_shorts(X):
     assert caught.value.parameter == "threshold_long"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:To keep the confidence")
 def test_with_a_confidence_and_holdings(stocks):
     X = stocks.assign(Cash=4e-4)

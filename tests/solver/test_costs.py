@@ -51,6 +51,7 @@ def assert_algorithm_1_converges(problem):
     assert solution.violation < 1e-9 and solution.kkt_residual < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_algorithm_1_reads_the_same_costs(seed):
     assert_algorithm_1_converges(costly_problem(seed, 4, 8))

@@ -46,6 +46,7 @@ def solve_in_place(band, x):
     solve_upper(band, x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 30])
 def test_the_band_solve_is_lapack_s(width):
     rng, size = np.random.default_rng(width), 44
@@ -92,6 +93,7 @@ def steps_to_cvxpy_s_optimum(problem):
     return steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem", [*map(costly_problem, range(20)), *map(varying_problem, range(10)), mandate(30)]
 )
@@ -99,6 +101,7 @@ def test_the_interior_point_method_alone_reaches_cvxpy_s_optimum(problem):
     assert steps_to_cvxpy_s_optimum(problem) < 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_many_flat_directions_do_not_break_the_factor(seed):
     rng, m, n = np.random.default_rng(seed), 4, 120
@@ -108,6 +111,7 @@ def test_many_flat_directions_do_not_break_the_factor(seed):
     assert steps_to_cvxpy_s_optimum(problem) < 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_duals_far_beyond_the_objective_s_slopes_are_reached(seed):
     """A floor barely within reach, with caps, free shorts and a large τ1."""
@@ -238,6 +242,7 @@ def test_a_large_cost_does_not_hide_the_risk(stocks, taus):
     assert model.fit(stocks).solution_.status == "optimal" and model.solution_.n_iter < 150
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [np.inf, 0.06])
 def test_a_start_that_lacks_a_group_gets_it_in_few_steps(cap):
     """The start ignores rules, and so leaves out the riskiest assets, of which 20% must be held."""
@@ -252,6 +257,7 @@ def test_a_start_that_lacks_a_group_gets_it_in_few_steps(cap):
     assert solution.status == "optimal" and solution.n_iter < 120
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not has_data(), reason=MISSING)
 @pytest.mark.parametrize(
     "seed",

@@ -141,6 +141,7 @@ print(solution.status, solution.objective)
 """
 
 
+@pytest.mark.slow
 @compiled
 def test_uncompiled_kernels_agree_and_a_second_process_uses_the_cache():
     status, objective = python(SOLVE, NUMBA_DISABLE_JIT="1").split()
@@ -154,6 +155,7 @@ def test_uncompiled_kernels_agree_and_a_second_process_uses_the_cache():
     assert float(again[1]) == pytest.approx(float(objective), rel=1e-10)
 
 
+@pytest.mark.slow
 @compiled
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 def test_ctrl_c_is_raised_from_inside_a_kernel():
@@ -182,6 +184,7 @@ except KeyboardInterrupt:
     assert int(swept) < 2000 and status == "optimal"
 
 
+@pytest.mark.slow
 @compiled
 @pytest.mark.parametrize("damage", ["empty index", "cut data", "full disk"])
 def test_a_damaged_cache_or_a_full_disk_costs_only_a_compilation(damage, tmp_path):
@@ -206,6 +209,7 @@ IndexDataCacheFile._open_for_write = full
     assert [run(script).split() for _ in range(2)] == [["0.0", "1.0", hits] for hits in "01"]
 
 
+@pytest.mark.slow
 @compiled
 def test_a_numba_without_its_private_option_still_compiles(tmp_path):
     script = """
@@ -229,6 +233,7 @@ def test_compiled_indices_do_not_count_from_the_end():
     assert numba.njit(lambda row, i: read(row, i))(numbers[1:], -1) == 1
 
 
+@pytest.mark.slow
 @compiled
 def test_a_numba_without_the_internals_of_our_pass_still_compiles(tmp_path):
     script = """

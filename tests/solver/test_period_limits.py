@@ -70,12 +70,14 @@ def keeping_problem(seed, m=5, n=12, **picking):
     return replace(problem, floors=0.85 * problem.floors), held[:3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_limits_agree_with_cvxpy(seed):
     problem = varying_problem(seed)
     assert_optimal(problem, solve(replace(problem, limits=None)) if seed % 4 == 0 else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_algorithm_1_reads_the_same_limits(seed):
     problem = varying_problem(seed, 5, 7)
@@ -90,6 +92,7 @@ def test_a_holding_fixed_in_the_first_period_is_exact(seed):
     assert not problem.changes(holdings)[0, :3].any()
 
 
+@pytest.mark.slow
 def test_caps_that_tighten_over_many_periods():
     m, n = 60, 12
     caps = np.linspace(0.5, 0.09, m)[:, None].repeat(n, axis=1)
@@ -108,6 +111,7 @@ def test_equal_rows_give_the_plan_of_one_row():
     assert np.array_equal(*plans)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_cap_on_holdings_and_a_threshold_spare_what_is_fixed(seed):
     problem, kept = keeping_problem(seed, 3, 7, cardinality=4, threshold=0.1)

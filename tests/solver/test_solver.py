@@ -30,6 +30,7 @@ def assert_optimal(problem, warm_start=None):
     return solution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_agrees_with_cvxpy(seed):
     rng = np.random.default_rng(seed)
