@@ -147,3 +147,57 @@ def test_a_cost_that_would_count_twice_is_refused():
     with pytest.raises(ff.InputError) as caught:
         clone(BASE).set_params(objective_terms=[cost], charges=[cost]).fit(X)
     assert caught.value.parameter == "objective_terms"
+
+
+def test_objects_given_back_to_a_reviewed_plan_are_advanced_to_its_first_period(tmp_path):
+    reviewed = ff.review(clone(BASE).set_params(constraints=[CAP]).fit(X[:260]), X, n_paths=9).model
+    reviewed.save(tmp_path / "plan.json")
+    for cap in (CAP, CAP.advance(1)):
+        loaded = ff.load_plan(tmp_path / "plan.json").set_params(constraints=[cap])
+        for changes in ({}, {"tau1": 0.02}):
+            assert ff.review(loaded, ROWS, n_paths=9, changes=changes).model.constraints[
+                0
+            ].caps == [0]
+    loaded.set_params(constraints=[FallingCap(["A", "B"], [0.9, 0.9])])
+    with pytest.warns(ff.RiskWarning, match="FallingCap"):
+        ff.review(loaded, ROWS, n_paths=9)
+
+
+def test_a_misspelt_asset_gets_a_warning():
+    model = clone(BASE).set_params(constraints=[FallingCap(["AA"], CAP.caps)])
+    with pytest.warns(ff.DataWarning, match="AA"):
+        model.fit(X)
+    with pytest.warns(ff.DataWarning, match="AA"):
+        ff.backtest(BASE, X, charges=[ExpenseRatios({"AA": 0.01})])
+
+
+def test_a_limit_that_cannot_be_met_is_blamed_on_its_own_period():
+    with pytest.raises(ff.InfeasibleError) as caught:
+        clone(BASE).set_params(constraints=[CAP], min_weights={"A": 0.1, "B": 0}).fit(X)
+    assert (caught.value.period, caught.value.rule) == (3, "the falling cap")
+
+
+def test_keep_leaves_your_own_bounds_standing():
+    class CapA(ff.Constraint):
+        def add_to(self, problem):
+            problem.bound_weights(upper=[[1, 1, 1, 1], [0.1, 1, 1, 1], [0, 1, 1, 1]])
+
+    model = clone(BASE).set_params(
+        previous_weights={"A": 0.5}, keep=["A"], constraints=[CapA()], tau2=1
+    )
+    held = model.fit(X).plan_
+    assert (held["A"] / held.sum(axis=1)).tolist() == pytest.approx([0.5, 0.1, 0])
+
+
+@pytest.mark.parametrize(
+    "methods",
+    [
+        {"charge_trade": lambda self, trades, step: 0.01 * abs(trades).sum(axis=-1)},
+        {"charge_trades": lambda self, trades, step: 0.01 * abs(trades).sum()},
+        {"wealth_rate": lambda self, step: 0.01},
+    ],
+)
+def test_a_slip_in_a_charge_is_refused(methods):
+    model = clone(BASE).set_params(charges=[type("Slip", (ff.Charge,), methods)()])
+    with pytest.raises(ff.InputError, match="Slip"):
+        model.fit(X).simulate(X, n_paths=9)

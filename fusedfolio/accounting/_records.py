@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fusedfolio._errors import DataWarning, format_list, format_message, warn
 from fusedfolio._validation import Array
 
 
@@ -17,9 +18,12 @@ class Universe:
     ----------
     names : list of str
         The assets' names as text, in order.
+    known : list of str, optional
+        All the assets of the data, of which `names` may be only some.
     """
 
     names: list[str]
+    known: list[str] | None = None
     cache: dict[Any, Array] = field(default_factory=dict, init=False, repr=False)
 
     def align(self, values: Mapping[str, float], fill: float = 0.0) -> Array:
@@ -28,7 +32,7 @@ class Universe:
         Parameters
         ----------
         values : dict or Series
-            By asset.
+            By asset. A name that the data do not have gets a `DataWarning`.
         fill : float, default 0
             For the assets that it omits.
 
@@ -36,6 +40,11 @@ class Universe:
         -------
         array (assets,)
         """
+        unknown = set() if self.known is None else set(values.keys()).difference(self.known)
+        if unknown:
+            names = format_list(sorted(map(str, unknown)))
+            note = "A term, constraint or charge of yours names {}, which {X} does not have."
+            warn(format_message(note, names), DataWarning, stacklevel=3)
         return np.array([values.get(name, fill) for name in self.names], dtype=float)
 
 

@@ -209,7 +209,13 @@ def _add_up(charges: list[Charge], method: str, amounts: Array, step: Step) -> A
     """Return the sum of what one method of some charges asks for these amounts."""
     total = np.zeros(amounts.shape[:-1])
     for charge in charges:
-        total += _check_amounts(getattr(charge, method)(amounts, step), total.shape, charge)
+        costs = getattr(charge, method)(amounts, step)
+        if np.ndim(costs) == 0 and costs != 0:
+            raise InputError(
+                f"{type(charge).__name__}.{method} gave one number for all rows and paths. Give "
+                f"an array of shape {total.shape}: sum over the assets alone, with axis=-1."
+            )
+        total += _check_amounts(costs, total.shape, charge)
     return total
 
 

@@ -5,7 +5,7 @@ from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._loading import load_plan
 from fusedfolio.estimator._mean_variance import MultiPeriodMeanVariance
 from fusedfolio.estimator._optimiser import Optimiser
-from fusedfolio.estimator._packing import Named
+from fusedfolio.estimator._placeholder import Named
 from fusedfolio.estimator._planner import make_empty_history
 from fusedfolio.estimator._refitting import Refitter, express_changes, prepare_review
 from fusedfolio.estimator._wrappers import (

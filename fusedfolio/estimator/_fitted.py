@@ -14,7 +14,7 @@ from fusedfolio._errors import warn_all
 from fusedfolio._validation import check_optional_count
 from fusedfolio.confidence import make_plan
 from fusedfolio.data import History, add_cash, drop_cash, resolve_rows_per_year
-from fusedfolio.estimator._packing import Named
+from fusedfolio.estimator._placeholder import Named
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.estimator._stored import upgrade_pickled_plan
 from fusedfolio.planning import Formulation, Plan, diagnose_plan, label_hindsight
@@ -117,11 +117,20 @@ class PlanHolder(Planner):
     def _restore_parameters(self) -> dict[str, Any]:
         """Return the parameters of the fit, with whatever has since been set for a placeholder."""
         return self._given_ | {
-            name: getattr(self, name)
+            name: self._match_to_saved(getattr(self, name), self._given_[name])
             for name in (*_INNER_ESTIMATORS, *OWN_PARTS, "solver", "spending_rule")
             if any(isinstance(each, Named) for each in _as_list(self._given_[name]))
             and getattr(self, name) is not None
         }
+
+    def _match_to_saved(self, given: Any, saved: Any) -> Any:
+        """Return objects that were given back, moved on by the periods that reviews have passed."""
+        n_passed = self.request_.schedule.count_periods_before(self.request_.calendar)
+        parts = _as_list(given)
+        for i, each in enumerate(_as_list(saved)[: len(parts)]):
+            if isinstance(each, Named):
+                parts[i] = each.find_original(parts[i], n_passed)
+        return parts if isinstance(given, list | tuple) else parts[0]
 
     def _read(self, X: Any, y: Any = None) -> History:
         history = super()._read(X, y)

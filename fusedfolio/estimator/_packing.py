@@ -8,7 +8,7 @@ import inspect
 import math
 from collections.abc import Iterable, Mapping
 from enum import Enum
-from typing import Any, NoReturn, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,9 @@ from sklearn import covariance
 from sklearn.base import BaseEstimator
 
 from fusedfolio._errors import InputError
-from fusedfolio.accounting import Charge, Described, SpendingRule
+from fusedfolio.accounting import Described
 from fusedfolio.data import Position
+from fusedfolio.estimator._placeholder import Named, digest_attributes
 from fusedfolio.forecast import (
     ConstantCorrelationShrinkage,
     DatedMu,
@@ -35,13 +36,11 @@ from fusedfolio.request import (
     BorrowFees,
     Calendar,
     Cardinality,
-    Constraint,
     Fee,
     Flow,
     Goal,
     GroupLimits,
     NoTrade,
-    ObjectiveTerm,
     Payments,
     Penalties,
     PerAsset,
@@ -134,28 +133,6 @@ _ESTIMATORS = {
 }
 
 
-class Named(BaseEstimator, ObjectiveTerm, Constraint, Charge, SpendingRule):
-    """Stands for an object of which a saved plan has only the name and the description."""
-
-    def __init__(self, name: str = "", description: dict[str, str] | None = None) -> None:
-        self.name = name
-        self.description = description
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"description": None} | state)
-
-    def describe(self) -> dict[str, str]:
-        return self.description or {}
-
-    def fit(self, *_: Any, **__: Any) -> NoReturn:
-        raise InputError(
-            f"The saved plan has only the name of its {self.name}. To use it, give it one with "
-            "set_params in Python."
-        )
-
-    solve = add_to = charge_trades = choose_spending = fit
-
-
 def is_built_in(part: object) -> bool:
     """Tell whether a term, constraint or charge is one that a parameter of ours stands for."""
     return type(part) in _RECORD_NAMES
@@ -227,8 +204,10 @@ def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
 def _describe_object(value: Any) -> dict[str, Any]:
     """Return an object's name; and its parameters, if it is an estimator that can be rebuilt."""
     name = f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
+    if isinstance(value, Named):
+        return {"name": value.name, "text": value.describe(), "digest": value.digest}
     if isinstance(value, Described):
-        return {"name": value.name if isinstance(value, Named) else name, "text": value.describe()}
+        return {"name": name, "text": value.describe(), "digest": digest_attributes(value)}
     if _ESTIMATORS.get(name) is not type(value):
         return {"name": name, "text": {}}
     defaults = inspect.signature(type(value)).parameters
@@ -240,8 +219,8 @@ def _describe_object(value: Any) -> dict[str, Any]:
     return {"name": name, "parameters": own}
 
 
-def _build_object(name: str, parameters: Any = None, text: Any = None) -> Any:
-    return Named(name, text) if parameters is None else _ESTIMATORS[name](**parameters)
+def _build_object(name: str, parameters: Any = None, text: Any = None, digest: str = "") -> Any:
+    return Named(name, text, digest) if parameters is None else _ESTIMATORS[name](**parameters)
 
 
 def _build_plan(problem: Problem | dict[str, Any], **fields: Any) -> Plan:

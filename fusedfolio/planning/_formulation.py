@@ -122,8 +122,8 @@ class Formulation:
             except InfeasibleError:
                 raise error from None
             message = (
-                "No plan meets the floors, {benchmark} and the limits without trading {}. Loosen "
-                "them, or drop {keep}."
+                "No plan meets the floors, any {benchmark} and the limits without trading {}. "
+                "Loosen them, or drop {keep}."
             )
             names = format_list(self.no_trade.names)
             raise InfeasibleError(format_message(message, names), rule="keep") from None

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.planning._setup import check_growth
 from fusedfolio.problem import Problem
 from fusedfolio.request import compound_wealth
-from fusedfolio.solver import SplitBregmanSolver, compute_max_growth
+from fusedfolio.solver import SplitBregmanSolver, check_feasible, compute_max_growth
 
 _BINDS = 1e-10  # a path this near a floor, as a share of it or of the first wealth, is on it
 _ROUNDING = 1e-13
@@ -57,7 +58,12 @@ def compute_min_risk_weights(problem: Problem) -> Array:
 
 def set_steady_floors(problem: Problem) -> Problem:
     """Return the problem with the evenest path above its floors and the safest plan's growth."""
-    min_growth = 1 + np.vecdot(problem.returns, compute_min_risk_weights(problem))
+    try:
+        min_growth = 1 + np.vecdot(problem.returns, compute_min_risk_weights(problem))
+    except InfeasibleError:
+        if problem.limits.n_periods is not None:
+            check_feasible(replace(problem, floors=0 * problem.floors, cash_flows=None))
+        raise  # unless that check has named the period whose limits conflict
     path = list(chain(*_trace_path(problem, min_growth)))
     return replace(problem, floors=check_growth(np.array(path))) if path else problem
 

@@ -63,7 +63,7 @@ def _describe_ruin(view: PlanView, ruin: Array) -> str:
     median_period = int(np.argmax(ruin >= ruin[-1] / 2)) + 1
     if ruin[-1] >= _WORTH_DATING and median_period < len(ruin):
         answer += (
-            f" Where it does, that is by {view.labels.format_period(median_period)} half the time."
+            f" In half of those cases it is gone by {view.labels.format_period(median_period)}."
         )
     return answer + _describe_cuts(view)
 
@@ -149,8 +149,8 @@ def _describe_holdings(view: PlanView) -> str:
     if len(shorts):
         worth = format_percent(-shorts.sum())
         answer += f" Sell short {format_count(len(shorts), 'asset')}, worth {worth} of wealth."
-    if view.request.by_period.pending[0] > view.min_shown:
-        answer += f" These shares count on deposits that come later in the {view.labels.period}."
+    if len(longs) > 1 and view.request.by_period.pending[0] > view.min_shown:
+        answer += f" These weights include deposits that come later in the {view.labels.period}."
     return answer
 
 

@@ -145,6 +145,9 @@ def _list_remedies(review: Review, old: PlanView) -> Iterator[str | Exception]:
     """Yield what would bring the odds back."""
     obstacle = review.obstacle
     confidence = review.model and review.model.request_.confidence
+    if obstacle is None and review.top_up and confidence and review.chance_now >= confidence:
+        yield f"Nothing is needed: the old plan keeps the {format_rate(confidence)} asked for."
+        return
     if obstacle is not None:
         yield obstacle.remedies or join_messages(("Counting periods from today:", obstacle))
     elif review.top_up and review.chance_replanned >= review.chance_before - NOTICEABLE:

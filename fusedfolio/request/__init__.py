@@ -17,13 +17,12 @@ from fusedfolio.request._constraints import (
     WeightBounds,
 )
 from fusedfolio.request._flows import Flow, Goal, are_flows, read_flows
+from fusedfolio.request._own_parts import OWN_PARTS, read_own_parts
 from fusedfolio.request._payments import Payments, Schedule, net_payments
 from fusedfolio.request._per_asset import PerAsset, as_names
 from fusedfolio.request._request import Request, diagnose_request, find_part
 from fusedfolio.request._resolve import (
     MAX_INVESTED,
-    OWN_PARTS,
-    read_own_parts,
     resolve_request,
     resolve_trading_request,
     revise_request,

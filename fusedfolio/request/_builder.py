@@ -12,6 +12,8 @@ from fusedfolio.data import History
 from fusedfolio.problem import NORM_LIMITS, Limits
 from fusedfolio.request._calendar import Calendar
 
+_ADVANCE = "In a backtest or a review, the object's advance must drop the periods that have passed."
+
 
 class ProblemBuilder:
     """The optimisation problem while its terms and constraints add themselves to it.
@@ -51,7 +53,7 @@ class ProblemBuilder:
         self.calendar = calendar
         self.returns = returns
         self.previous_weights = previous_weights
-        self.universe = Universe([history.names[i] for i in investable.tolist()])
+        self.universe = Universe([history.names[i] for i in investable.tolist()], history.names)
         self.holding_costs: Any = 0.0
         self.trading_costs: Any = 0.0
         self.short_costs: Any = 0.0
@@ -129,6 +131,11 @@ class ProblemBuilder:
         """
         row = self._check(coefficients, f"The coefficients of {name}") + np.zeros(self._shape[1])
         shape = self._shape[:1] if np.ndim(bound) else ()
+        if np.shape(bound) != shape:
+            raise InputError(
+                f"The bound of {name} has shape {np.shape(bound)}, but there are {shape[0]} "
+                f"period(s). Give one for each. {_ADVANCE}"
+            )
         self.rules.append((row, freeze_array(bound, f"The bound of {name}", shape), equal, name))
 
     @property
@@ -149,7 +156,8 @@ class ProblemBuilder:
             raise InputError(
                 f"{name} has shape {array.shape}, but there are {n_periods} period(s) and "
                 f"{n_assets} investable asset(s): {format_list(self.universe.names)}. Give a "
-                f"number, or the shape {(n_assets,)}, {(n_periods, 1)} or {self._shape}."
+                f"number, or the shape {(n_assets,)}, {(n_periods, 1)} or {self._shape}. "
+                f"{_ADVANCE}"
             )
         return array if array.ndim else float(array)
 

@@ -88,7 +88,7 @@ class Cardinality(Constraint):
 class NoTrade(Constraint):
     """Holdings that are neither sold nor bought in the first period: the parameter `keep`.
 
-    It comes after the other constraints, and widens their bounds to take those holdings in.
+    It widens the parameters' bounds to take those holdings in, but not the user's own constraints.
     """
 
     names: tuple[str, ...]
@@ -103,7 +103,7 @@ class NoTrade(Constraint):
         for i in np.flatnonzero(is_kept & ((held < lower[0]) | (held > upper[0]))):
             problem.notes.append(
                 f"{problem.universe.names[i]} is kept at {held[i]:.1%} of wealth, which takes the "
-                "place of its bound."
+                "place of its bound in every period."
             )
         problem.lower = np.where(is_kept, np.minimum(lower, held), lower)
         problem.upper = np.where(is_kept, np.maximum(upper, held), upper)

@@ -25,7 +25,8 @@ class PerAsset:
         if not isinstance(self.value, dict):
             return self.value
         if self not in universe.cache:
-            universe.cache[self] = universe.align(self.value, self.fill)
+            values = [self.value.get(name, self.fill) for name in universe.names]
+            universe.cache[self] = np.array(values, dtype=float)
         return universe.cache[self]
 
     def describe_range(self) -> str:

@@ -20,12 +20,11 @@ from fusedfolio._validation import (
     draw_seed,
     invalid_parameter,
 )
-from fusedfolio.accounting import Charge, SpendingRule
 from fusedfolio.data import History, read_position, resolve_rows_per_year
 from fusedfolio.forecast import DatedMu, ForecastConfig, LongRunMu, read_views
 from fusedfolio.problem import NORM_LIMITS
 from fusedfolio.request._benchmark import Benchmark, read_benchmark
-from fusedfolio.request._builder import Constraint, ObjectiveTerm
+from fusedfolio.request._builder import Constraint
 from fusedfolio.request._calendar import Calendar
 from fusedfolio.request._constraints import (
     BookLimits,
@@ -36,6 +35,7 @@ from fusedfolio.request._constraints import (
 )
 from fusedfolio.request._flows import read_by_period, read_flows, read_goals
 from fusedfolio.request._linear_constraints import read_groups_parameter
+from fusedfolio.request._own_parts import OWN_PARTS, read_own_parts, read_spending_rule
 from fusedfolio.request._payments import Schedule
 from fusedfolio.request._per_asset import as_names, read_per_asset
 from fusedfolio.request._request import BenchmarkRole, Request, Solver
@@ -47,7 +47,6 @@ Parameters = Mapping[str, Any]
 MAX_PERIODS = 2_000
 MAX_HOLDINGS = 1_000_000  # assets × periods
 MAX_INVESTED = 10.0  # a book's weights that sum to more are money, not weights
-OWN_PARTS = {"objective_terms": ObjectiveTerm, "constraints": Constraint, "charges": Charge}
 _DEFAULT_TAUS = {"tau1": 1e-2, "tau2": 1e-3}
 _MAX_FEE = 0.1
 
@@ -76,9 +75,8 @@ def resolve_request(
     benchmark = _read_benchmark(given, n_periods, role)
     taus = [read_per_asset(given[name], name, history, tau) for name, tau in _DEFAULT_TAUS.items()]
     fee = check_rate(given["fee"], "fee", max_rate=_MAX_FEE)
-    shared = _read_shared(given, history, calendar)
+    shared = _read_shared(given, history, calendar, _read_keep(given, history))
     shared["objective_terms"] = (Penalties(*taus), *shared["objective_terms"])
-    shared["constraints"] += _read_keep(given, history)
     if fee:
         shared["charges"] = (Fee(fee), *shared["charges"])
     shared["forecast_config"] = replace(
@@ -98,7 +96,7 @@ def resolve_request(
         confidence=confidence,
         seed=0 if confidence is None else draw_seed(given["random_state"]),
         min_tau2_fraction=1.0 if confidence is None else 0.0,
-        spending_rule=_read_spending_rule(given["spending_rule"]),
+        spending_rule=read_spending_rule(given["spending_rule"]),
         cash_rate=given["cash_rate"],
         drift=check_flag(given["drift"], "drift"),
         steady=check_flag(given["steady"], "steady") and not hindsight,
@@ -188,7 +186,9 @@ def _list_dated_parameters(request: Request, benchmark: Any) -> tuple[str, ...]:
     return tuple(name for name in is_dated if is_dated[name])
 
 
-def _read_shared(given: Parameters, history: History, calendar: Calendar) -> dict[str, Any]:
+def _read_shared(
+    given: Parameters, history: History, calendar: Calendar, keep: tuple[NoTrade, ...] = ()
+) -> dict[str, Any]:
     """Return the fields of a request that both estimators fill from the same parameters."""
     fields: dict[str, Any] = {name: read_own_parts(given[name], name) for name in OWN_PARTS}
     if any(term is charge for term in fields["objective_terms"] for charge in fields["charges"]):
@@ -211,32 +211,12 @@ def _read_shared(given: Parameters, history: History, calendar: Calendar) -> dic
     views = given["expected_returns"]
     return fields | {
         "calendar": calendar,
-        "constraints": (*constraints, *fields["constraints"]),
+        "constraints": (*constraints, *keep, *fields["constraints"]),
         "forecast_config": _read_forecast_config(given, calendar),
         "views": None if views is None else read_views(views, calendar.n_periods),
         "groups": None if given["groups"] is None else groups,
         "solver": _read_solver(given["solver"]),
     }
-
-
-def read_own_parts(parts: Any, parameter: str) -> tuple[Any, ...]:
-    """Check a list of the user's own objective terms, constraints or charges."""
-    kind = OWN_PARTS[parameter]
-    if parts is None:
-        return ()
-    parts = tuple(parts) if isinstance(parts, list | tuple) else (parts,)
-    for part in parts:
-        if not isinstance(part, kind):
-            complaint = f"must be a list of instances of fusedfolio.{kind.__name__}, not {part!r}."
-            raise invalid_parameter(parameter, complaint)
-    return parts
-
-
-def _read_spending_rule(rule: Any) -> SpendingRule | None:
-    if rule is not None and not isinstance(rule, SpendingRule):
-        complaint = f"must be an instance of fusedfolio.SpendingRule, not {rule!r}."
-        raise invalid_parameter("spending_rule", complaint)
-    return rule
 
 
 def _read_n_periods(given: Parameters, history: History) -> int:

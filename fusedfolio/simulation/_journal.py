@@ -60,7 +60,7 @@ class Journal:
         self.failures: dict[Any, str] = {}
         self.out_of_reach: dict[Any, float] = {}
         self.parameters: dict[Any, dict[str, Any]] = {}
-        self._universe = Universe(history.names)
+        self._universe = Universe(history.names, history.names)
         self._paid_in = self._fixed_wealth = wealth  # the latter grows at a fixed benchmark's rate
         self._fixed_growths: list[float] = []
         self._n_investable: list[int] = []

@@ -42,7 +42,7 @@ def follow_paths(
     is_held = plan.holdings.any(axis=0)
     columns = np.flatnonzero(is_held)
     names = plan.names
-    universe = Universe([names[i] for i in columns])
+    universe = Universe([names[i] for i in columns], names)
     leaving = np.flatnonzero(~is_held & (plan.initial_holdings != 0))
     outside = {names[i]: plan.initial_holdings[i] for i in leaving} | plan.sold
     years = np.full(len(plan.floors), request.calendar.years)

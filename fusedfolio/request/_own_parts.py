@@ -1,0 +1,46 @@
+"""Checks of the user's own terms, constraints, charges and spending rule."""
+
+from numbers import Real
+from typing import Any
+
+from fusedfolio._validation import invalid_parameter
+from fusedfolio.accounting import Charge, SpendingRule
+from fusedfolio.request._builder import Constraint, ObjectiveTerm
+
+OWN_PARTS = {"objective_terms": ObjectiveTerm, "constraints": Constraint, "charges": Charge}
+
+
+def read_own_parts(parts: Any, parameter: str) -> tuple[Any, ...]:
+    """Check a list of the user's own objective terms, constraints or charges."""
+    kind = OWN_PARTS[parameter]
+    if parts is None:
+        return ()
+    parts = tuple(parts) if isinstance(parts, list | tuple) else (parts,)
+    for part in parts:
+        if not isinstance(part, kind):
+            complaint = f"must be a list of instances of fusedfolio.{kind.__name__}, not {part!r}."
+            raise invalid_parameter(parameter, complaint)
+        if kind is Charge and isinstance(part, Charge):
+            _check_charge(part)
+    return parts
+
+
+def _check_charge(charge: Charge) -> None:
+    """Refuse a charge that would cost nothing for a slip in the name or kind of a method."""
+    name = type(charge).__name__
+    if not isinstance(charge.wealth_rate, Real) or not 0 <= charge.wealth_rate < 1:
+        complaint = f"has a {name} whose wealth_rate must be a number or a property, from 0 to 1."
+        raise invalid_parameter("charges", complaint)
+    ways = ("charge_trades", "charge_holdings", "wealth_rate")
+    is_overridden = [getattr(type(charge), way) is not getattr(Charge, way) for way in ways]
+    if not any(is_overridden):
+        complaint = f"has a {name} that charges nothing. Give it one of {', '.join(ways)}."
+        raise invalid_parameter("charges", complaint)
+
+
+def read_spending_rule(rule: Any) -> SpendingRule | None:
+    """Check the parameter `spending_rule`."""
+    if rule is not None and not isinstance(rule, SpendingRule):
+        complaint = f"must be an instance of fusedfolio.SpendingRule, not {rule!r}."
+        raise invalid_parameter("spending_rule", complaint)
+    return rule
