@@ -17,7 +17,7 @@ from fusedfolio.confidence._problem import (
 )
 from fusedfolio.confidence._scaling import Scaling
 from fusedfolio.data import name_period
-from fusedfolio.planning import Formulation, Plan
+from fusedfolio.planning import NETTED, Formulation, Plan
 
 _RISKY = 0.02  # a year's volatility
 
@@ -36,6 +36,8 @@ def explain_shortfall(problem: ChanceConstrainedProblem, safest: Plan) -> Infeas
         f"{j + 1} at a confidence of {100 * asked:g}%: for the whole plan, the highest within "
         f"reach is {100 * highest:g}%."
     ]
+    if what == "withdrawal" and request.has_deposits:
+        sentences.append(NETTED)
     keeps_all = request.floors is None and request.capital_floor >= 1
     if keeps_all and safest.outlook.volatility[0] > _RISKY:
         sentences.append("Keeping all of the capital takes a safe asset, such as cash or bills.")

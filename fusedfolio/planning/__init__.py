@@ -2,7 +2,7 @@
 
 from fusedfolio.planning._client import Client
 from fusedfolio.planning._diagnostics import diagnose_plan, diagnose_trading_plan
-from fusedfolio.planning._formulation import PAPER_SCALE, Formulation, check_invested
+from fusedfolio.planning._formulation import NETTED, PAPER_SCALE, Formulation, check_invested
 from fusedfolio.planning._metrics import NEGLIGIBLE, compute_metrics
 from fusedfolio.planning._orders import Orders, make_orders
 from fusedfolio.planning._plan import MAX_LEVERAGE, Plan, label_hindsight
@@ -13,6 +13,7 @@ from fusedfolio.planning._trading import plan_trades
 __all__ = [
     "MAX_LEVERAGE",
     "NEGLIGIBLE",
+    "NETTED",
     "PAPER_SCALE",
     "Client",
     "Formulation",

@@ -7,7 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusedfolio._errors import InfeasibleError, Parameter, format_list, format_message, reword
+from fusedfolio._errors import (
+    InfeasibleError,
+    Parameter,
+    format_list,
+    format_message,
+    join_messages,
+    reword,
+)
 from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.accounting import ROUNDING
 from fusedfolio.data import History, as_dates, name_period
@@ -23,6 +30,7 @@ from fusedfolio.solver import check_feasible
 # and any frequency if the problem's risk is this share of the period's true one.
 PAPER_SCALE = 1 / 52
 _DECIMALS = 8  # of money
+NETTED = "That withdrawal is net of any deposit made at the same time."
 
 
 class Formulation:
@@ -161,6 +169,8 @@ class Formulation:
         if is_due and j + 1 < len(payments.pending) and payments.pending[j + 1] > 0:
             needed = error.required + payments.at_end[j]
             return _make_shortfall_error(j + 2, needed, error.reachable + payments.at_end[j])
+        if error.rule == "withdrawal" and request.has_deposits:
+            return reword(error, join_messages((error, NETTED)))
         if error.rule == "withdrawal" or request.floors is not None:
             return error
         stated = request.floors_by_source

@@ -148,6 +148,11 @@ class Request:
         return self.position.wealth + np.cumsum(self.by_period.totals)
 
     @property
+    def has_deposits(self) -> bool:
+        """Whether any flow pays money in."""
+        return any(flow.amount > 0 for flow in self.flows)
+
+    @property
     def hindsight(self) -> bool:
         """Whether the moments are those of the periods' own returns."""
         return bool(self.forecast_config.hindsight_periods)
