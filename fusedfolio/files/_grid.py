@@ -144,6 +144,7 @@ def _infer_separator(text: str) -> str:
         readers = (
             csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True)
             for line in lines
+            if separator in line
         )
         widths = Counter(len(next(reader, [])) for reader in readers)
         scores[separator] = weight * max((n for width, n in widths.items() if width > 1), default=0)
