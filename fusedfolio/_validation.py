@@ -108,3 +108,8 @@ def hash_parameters(parameters: object) -> Hashable:
         return joblib.hash(parameters)
     except (pickle.PicklingError, AttributeError, TypeError):
         return object()
+
+
+def as_list(value: Any) -> list[Any]:
+    """Return a list or a tuple as a new list, and anything else as a list of one."""
+    return list(value) if isinstance(value, list | tuple) else [value]

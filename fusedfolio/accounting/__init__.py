@@ -1,6 +1,6 @@
 """The simulator: holdings rolled forward through steps of returns, on many paths at once."""
 
-from fusedfolio.accounting._extensions import Charge, Described, Rule, SpendingRule
+from fusedfolio.accounting._extensions import Charge, Described, Rule, SpendingRule, is_overridden
 from fusedfolio.accounting._records import State, Step, StepPayments, StepResult, Universe
 from fusedfolio.accounting._simulator import ROUNDING, simulate
 
@@ -15,5 +15,6 @@ __all__ = [
     "StepPayments",
     "StepResult",
     "Universe",
+    "is_overridden",
     "simulate",
 ]

@@ -117,3 +117,8 @@ class Rule(ABC):
     @abstractmethod
     def choose_holdings(self, state: State, period: int) -> Array | None:
         """Return the money to hold in each asset, a row per path; or None to make no trade."""
+
+
+def is_overridden(charge: Charge, name: str) -> bool:
+    """Tell whether a charge defines its own `charge_trades`, `charge_holdings` or `wealth_rate`."""
+    return getattr(type(charge), name) is not getattr(Charge, name)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.accounting._extensions import Charge, Rule
+from fusedfolio.accounting._extensions import Charge, Rule, is_overridden
 from fusedfolio.accounting._records import State, Step, StepPayments, StepResult, Universe
 
 ROUNDING = 1e-9  # the share of an amount by which wealth may be below it, and still meet it
@@ -202,7 +202,7 @@ class _Simulator:
 
 def _find_overrides(charges: Sequence[Charge], method: str) -> list[Charge]:
     """Return the charges that define a method of their own, so that the others cost no time."""
-    return [each for each in charges if getattr(type(each), method) is not getattr(Charge, method)]
+    return [each for each in charges if is_overridden(each, method)]
 
 
 def _add_up(charges: list[Charge], method: str, amounts: Array, step: Step) -> Array:

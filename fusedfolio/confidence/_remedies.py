@@ -16,7 +16,6 @@ from fusedfolio.confidence._problem import (
     compute_standard_error,
 )
 from fusedfolio.confidence._scaling import Scaling
-from fusedfolio.data import name_period
 from fusedfolio.planning import NETTED, Formulation, Plan
 
 _RISKY = 0.02  # a year's volatility
@@ -108,7 +107,7 @@ def _describe_flows(scaling: Scaling, factor: float, largest: str) -> str:
     """Return the largest scaled flow in words, and what becomes of the others."""
     calendar = scaling.request.calendar
     flow = scaling.flows[scaling.amounts.argmax()]
-    every = flow.every or name_period(calendar.rows_per_year, calendar.period_length)
+    every = flow.every or calendar.period_name
     text = f"{scaling.vary} of {largest} a {every}"
     if flow.every is None and flow.start == (flow.end or calendar.n_periods):
         text = f"a {scaling.vary.removesuffix('s')} of {largest}"

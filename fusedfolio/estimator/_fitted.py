@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from fusedfolio._errors import warn_all
-from fusedfolio._validation import check_optional_count
+from fusedfolio._validation import as_list, check_optional_count
 from fusedfolio.confidence import make_plan
 from fusedfolio.data import History, add_cash, drop_cash, resolve_rows_per_year
 from fusedfolio.estimator._placeholder import Named
@@ -108,7 +108,7 @@ class PlanHolder(Planner):
         inner = {name: given[name] for name in restored.intersection(_INNER_ESTIMATORS)}
         changes = {name: given[name] for name in restored & {"solver", "spending_rule"}}
         for name in restored.intersection(OWN_PARTS):
-            own = iter(_as_list(given[name]))
+            own = iter(as_list(given[name]))
             parts = getattr(request, name)
             changes[name] = tuple(next(own, p) if isinstance(p, Named) else p for p in parts)
         config = replace(request.forecast_config, **inner)
@@ -119,15 +119,15 @@ class PlanHolder(Planner):
         return self._given_ | {
             name: self._match_to_saved(getattr(self, name), self._given_[name])
             for name in (*_INNER_ESTIMATORS, *OWN_PARTS, "solver", "spending_rule")
-            if any(isinstance(each, Named) for each in _as_list(self._given_[name]))
+            if any(isinstance(each, Named) for each in as_list(self._given_[name]))
             and getattr(self, name) is not None
         }
 
     def _match_to_saved(self, given: Any, saved: Any) -> Any:
         """Return objects that were given back, moved on by the periods that reviews have passed."""
         n_passed = self.request_.schedule.count_periods_before(self.request_.calendar)
-        parts = _as_list(given)
-        for i, each in enumerate(_as_list(saved)[: len(parts)]):
+        parts = as_list(given)
+        for i, each in enumerate(as_list(saved)[: len(parts)]):
             if isinstance(each, Named):
                 parts[i] = each.find_original(parts[i], n_passed)
         return parts if isinstance(given, list | tuple) else parts[0]
@@ -147,7 +147,3 @@ class PlanHolder(Planner):
         is_fitted = hasattr(self, "request_")
         fitted = self.request_.calendar.rows_per_year if is_fitted else self.period_length
         return self.rows_per_year or history.rows_per_year or fitted
-
-
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]

@@ -38,7 +38,7 @@ from fusedfolio.request import (
     revise_request,
 )
 
-_SLIVER = 0.005  # a year's volatility that earns next to nothing
+_NEGLIGIBLE_VOLATILITY = 0.005  # a year, which earns next to nothing
 # What a review takes from the saved plan and from today's position.
 _FIXED_AT_REVIEW = {"n_periods", "period_length", "first_period", "rows_per_year", "moments"}
 _FIXED_AT_REVIEW |= {"cash_rate", "initial_wealth", "previous_weights"}
@@ -73,7 +73,7 @@ def express_changes(request: Request, base: Request, given: Mapping[str, Any]) -
 
 
 def _state_flows(request: Request) -> list[Flow]:
-    """Return flows that come to a request's payments: a sum per period, if they keep no rhythm."""
+    """Return flows with a request's totals by period: its own, or else a lump sum per period."""
     totals = request.by_period.totals
     if Schedule(request.flows, request.calendar).has_totals(request.calendar, totals):
         return list(request.flows)
@@ -102,7 +102,7 @@ class Refitter:
         return model
 
     def _call_own_fit(self, model: FusedLassoMultiPeriod, request: Request) -> None:
-        """Run a subclass's `fit`, and give its plan what of `request` no parameter holds."""
+        """Run a subclass's `fit`, and copy to its plan the state that no parameter holds."""
         rows = drop_cash(self.history)
         fallback = model.fallback
         model.fallback = None  # which would give no plan
@@ -128,7 +128,7 @@ class Refitter:
         request = scaling.apply(factor)
         model = self.fit(request)
         at_stake = model.volatility_[model.floors_[::-1].cumsum()[::-1] > 0]
-        if 0 < at_stake.max() < _SLIVER:  # which would spend all the risk allowed, for nothing
+        if 0 < at_stake.max() < _NEGLIGIBLE_VOLATILITY:  # which would spend the risk for nothing
             with suppress(InfeasibleError):
                 model = self.fit(_drop_target(request), benchmark=None, tau2=0.0)
         model.solved_for_ = vary
@@ -158,7 +158,7 @@ def prepare_review(
 def _make_changes(
     request: Request, given: dict[str, Any], changes: Mapping[str, Any], history: History
 ) -> Request:
-    """Return a plan's request with some parameters changed, and what no parameter holds kept."""
+    """Return a plan's request with some parameters changed, and its payments' dates kept."""
     for name in changes:
         if name not in given or name in _FIXED_AT_REVIEW:
             complaint = f"cannot set {name}. For another horizon or Cash, make a new plan."

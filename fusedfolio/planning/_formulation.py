@@ -17,7 +17,7 @@ from fusedfolio._errors import (
 )
 from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.accounting import ROUNDING
-from fusedfolio.data import History, as_dates, name_period
+from fusedfolio.data import History, as_dates
 from fusedfolio.forecast import Forecast
 from fusedfolio.planning._metrics import measure_plan
 from fusedfolio.planning._plan import Plan
@@ -182,7 +182,7 @@ class Formulation:
         source = next(sources, "benchmark")
         rate = ""
         if source == "benchmark" and request.benchmark.kind == "fixed":
-            period = name_period(request.calendar.rows_per_year, request.calendar.period_length)
+            period = request.calendar.period_name
             rate = f", which asks for {request.benchmark.returns[j]:.2%} a {period}"
         return reword(
             error, format_message("{} It is set by {}{}.", error, Parameter(source), rate)

@@ -4,7 +4,6 @@ import numpy as np
 
 from fusedfolio._errors import format_list, format_message
 from fusedfolio._validation import Array
-from fusedfolio.data import name_period
 from fusedfolio.estimator import Named
 from fusedfolio.forecast import LongRunMu, get_prior_years
 from fusedfolio.problem import Solution
@@ -138,9 +137,7 @@ def describe_target(request: Request) -> str:
         return "the growth of the index"
     if benchmark.kind != "fixed":
         return "the growth of an even split of all the assets (1/n)"
-    labels = PeriodLabels(
-        name_period(request.calendar.rows_per_year, request.calendar.period_length)
-    )
+    labels = PeriodLabels(request.calendar.period_name)
     returns = benchmark.returns if np.ptp(benchmark.returns) else benchmark.returns[0]
     return f"a return of {describe_by_period(returns, labels, format_percent)}"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from fusedfolio._errors import format_list
-from fusedfolio.data import format_label, name_period
+from fusedfolio.data import format_label
 from fusedfolio.estimator import Estimator, find_planner, make_empty_history, resolve
 from fusedfolio.evaluation import TauSearchCV
 from fusedfolio.planning import Client
@@ -147,9 +147,7 @@ def _list_settings(request: Request | None, source: str, is_search: bool) -> dic
     """Return what was tested in words, by title."""
     if request is None:
         return {"Data": source} if source else {}
-    labels = PeriodLabels(
-        name_period(request.calendar.rows_per_year, request.calendar.period_length)
-    )
+    labels = PeriodLabels(request.calendar.period_name)
     money = make_money_formatter(request.position.wealth)
     facts = list_assumptions(request, source, labels, money, None) | list_penalties(request)
     if is_search:

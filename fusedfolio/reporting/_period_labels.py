@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
-from fusedfolio.data import name_period
 from fusedfolio.planning import Plan
 
 _MAX_LISTED_PERIODS = 16  # beyond this, periods shorter than a year are listed by year
@@ -67,7 +66,7 @@ class PeriodLabels(NamedTuple):
 def build_period_labels(plan: Plan) -> PeriodLabels:
     """Return the plan's calendar, undated with hindsight, whose periods lie in the past."""
     calendar = plan.request.calendar
-    period = name_period(calendar.rows_per_year, calendar.period_length)
+    period = calendar.period_name
     if plan.request.hindsight or plan.date is None:
         return PeriodLabels(period, calendar.years)
     if plan.date.year + calendar.years * calendar.n_periods > _LATEST:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fusedfolio._errors import format_message
 from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio.data import name_period
 
 GRACE = 1 / 6  # a date within this share of a period from a period's start counts as that start
 _NEGLIGIBLE_LAG = 1 / 25  # a first period that is shorter or longer by less counts as a whole one
@@ -28,6 +29,11 @@ class Calendar:
     def years(self) -> float:
         """The length of a whole period."""
         return self.period_length / self.rows_per_year
+
+    @property
+    def period_name(self) -> str:
+        """The noun for a period, such as "month"."""
+        return name_period(self.rows_per_year, self.period_length)
 
     @property
     def start(self) -> float:

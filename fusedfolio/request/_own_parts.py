@@ -3,8 +3,8 @@
 from numbers import Real
 from typing import Any
 
-from fusedfolio._validation import invalid_parameter
-from fusedfolio.accounting import Charge, SpendingRule
+from fusedfolio._validation import as_list, invalid_parameter
+from fusedfolio.accounting import Charge, SpendingRule, is_overridden
 from fusedfolio.request._builder import Constraint, ObjectiveTerm
 
 OWN_PARTS = {"objective_terms": ObjectiveTerm, "constraints": Constraint, "charges": Charge}
@@ -15,7 +15,7 @@ def read_own_parts(parts: Any, parameter: str) -> tuple[Any, ...]:
     kind = OWN_PARTS[parameter]
     if parts is None:
         return ()
-    parts = tuple(parts) if isinstance(parts, list | tuple) else (parts,)
+    parts = tuple(as_list(parts))
     for part in parts:
         if not isinstance(part, kind):
             complaint = f"must be a list of instances of fusedfolio.{kind.__name__}, not {part!r}."
@@ -32,8 +32,7 @@ def _check_charge(charge: Charge) -> None:
         complaint = f"has a {name} whose wealth_rate must be a number or a property, from 0 to 1."
         raise invalid_parameter("charges", complaint)
     ways = ("charge_trades", "charge_holdings", "wealth_rate")
-    is_overridden = [getattr(type(charge), way) is not getattr(Charge, way) for way in ways]
-    if not any(is_overridden):
+    if not any(is_overridden(charge, way) for way in ways):
         complaint = f"has a {name} that charges nothing. Give it one of {', '.join(ways)}."
         raise invalid_parameter("charges", complaint)
 

@@ -25,8 +25,8 @@ class PerAsset:
         if not isinstance(self.value, dict):
             return self.value
         if self not in universe.cache:
-            values = [self.value.get(name, self.fill) for name in universe.names]
-            universe.cache[self] = np.array(values, dtype=float)
+            unchecked = Universe(universe.names)  # since `diagnose` reports unknown names
+            universe.cache[self] = unchecked.align(self.value, self.fill)
         return universe.cache[self]
 
     def describe_range(self) -> str:
