@@ -149,7 +149,7 @@ def test_a_cost_that_would_count_twice_is_refused():
     assert caught.value.parameter == "objective_terms"
 
 
-def test_objects_given_back_to_a_reviewed_plan_are_advanced_to_its_first_period(tmp_path):
+def test_objects_given_back_to_a_reviewed_plan_are_advanced_to_its_first_period(tmp_path, recwarn):
     reviewed = ff.review(clone(BASE).set_params(constraints=[CAP]).fit(X[:260]), X, n_paths=9).model
     reviewed.save(tmp_path / "plan.json")
     for cap in (CAP, CAP.advance(1)):
@@ -158,6 +158,7 @@ def test_objects_given_back_to_a_reviewed_plan_are_advanced_to_its_first_period(
             assert ff.review(loaded, ROWS, n_paths=9, changes=changes).model.constraints[
                 0
             ].caps == [0]
+    assert not [each for each in recwarn if "constraints" in str(each.message)]
     loaded.set_params(constraints=[FallingCap(["A", "B"], [0.9, 0.9])])
     with pytest.warns(ff.RiskWarning, match="FallingCap"):
         ff.review(loaded, ROWS, n_paths=9)

@@ -144,7 +144,8 @@ def prepare_review(
     """
     plan = model._restore_plan()
     given = model._restore_parameters()
-    _warn_of_ignored(model._read_parameters(), given, changes)
+    given_back = {name for name in given if given[name] is not model._given_[name]}
+    _warn_of_ignored(model._read_parameters(), given, given_back.union(changes))
     base = plan.request
     if changes:
         base = _make_changes(base, given, changes, history)
@@ -175,11 +176,9 @@ def _make_changes(
     return replace(changed, calendar=calendar)
 
 
-def _warn_of_ignored(
-    current: dict[str, Any], fitted: dict[str, Any], changes: Mapping[str, Any]
-) -> None:
-    """Warn of a parameter that was set after the fit, since a review does not read it."""
-    for name in current.keys() - changes.keys():
+def _warn_of_ignored(current: dict[str, Any], fitted: dict[str, Any], used: set[str]) -> None:
+    """Warn of a parameter that was set after the fit, unless the review has `used` it."""
+    for name in current.keys() - used:
         if current[name] is fitted[name]:
             continue
         then = hash_parameters(fitted[name])
