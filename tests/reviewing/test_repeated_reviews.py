@@ -108,3 +108,9 @@ def test_a_capital_floor_out_of_reach_is_named_and_no_chance_is_claimed_for_it()
     found = ff.review(fit(capital_floor=1, benchmark="naive"), rows, n_paths=20)
     assert "capital_floor" in found.obstacle.parameters
     assert ">99%" not in dict(ff.review_report(found).answers)["The odds now"]
+
+
+def test_deposits_that_are_solved_for_are_not_called_indexed_without_inflation():
+    model = clone(SAVER).set_params(goals={3: 2000}, confidence=0.9)
+    (flow,) = ff.affordable(model, HISTORY, vary="deposits").request_.flows
+    assert not flow.indexed
