@@ -14,7 +14,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import LinearConstraint, minimize
+import scipy
 
 from fusedfolio._validation import Array
 from fusedfolio.accounting import State
@@ -179,7 +179,7 @@ class GlidePaths:
         n_knots = self.basis.shape[1]
         if len(self._rises):
             rises = np.pad(self._rises, ((0, 0), (0, len(start) - n_knots)))
-            constraints.append(LinearConstraint(rises, ub=self._max_rises))
+            constraints.append(scipy.optimize.LinearConstraint(rises, ub=self._max_rises))
         bounds = [(0, 1)] * n_knots + [(None, None)] * (len(start) - n_knots)
         options = {"constraints": constraints, "tol": _TOLERANCE, "callback": record}
         # It warns of the steps that it clips.
@@ -187,7 +187,9 @@ class GlidePaths:
             warnings.catch_warnings(action="ignore", category=RuntimeWarning),
             suppress(StopIteration),
         ):
-            found = minimize(cost, start, method="SLSQP", jac=True, bounds=bounds, **options)
+            found = scipy.optimize.minimize(
+                cost, start, method="SLSQP", jac=True, bounds=bounds, **options
+            )
             iterates.append(found.x)
         return iterates[-1] if np.isfinite(iterates[-1]).all() else start
 

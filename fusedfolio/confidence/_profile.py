@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from fusedfolio._errors import InfeasibleError, format_message
 from fusedfolio._validation import Array
@@ -87,7 +87,7 @@ def _find_volatility(
         )
         message = format_message(template, max_drawdown, reachable, _advise(formulation))
         raise InfeasibleError(message, 1, "max_drawdown", max_drawdown, reachable)
-    return brentq(measure_excess, lowest, highest, rtol=2e-3)
+    return scipy.optimize.brentq(measure_excess, lowest, highest, rtol=2e-3)
 
 
 def _measure_fall(frontier: Frontier, formulation: Formulation, volatility: float) -> float:

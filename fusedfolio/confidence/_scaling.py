@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
@@ -135,7 +135,7 @@ class Scaling:
             if measure_slack(factor) >= 0:
                 if failed is None:
                     return factor
-                return brentq(measure_slack, factor, failed, rtol=_STEP / 100)
+                return scipy.optimize.brentq(measure_slack, factor, failed, rtol=_STEP / 100)
             failed = factor
         return None
 

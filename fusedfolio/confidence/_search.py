@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
@@ -213,7 +213,7 @@ class _Search:
     def _score(self, chance: float) -> float:
         """Return the standard normal quantile of a chance."""
         one_path = 1 / self.problem.n_paths
-        return float(ndtri(np.clip(chance, one_path, 1 - one_path)))
+        return float(scipy.special.ndtri(np.clip(chance, one_path, 1 - one_path)))
 
     def _try(self, risk_levels: Array, fraction: float) -> _Trial:
         """Solve for a glide path and judge its plan, unless that has been done."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.io import loadmat
+import scipy
 
 from fusedfolio._errors import InputError, suppress_warnings
 from fusedfolio.files import read_returns
@@ -42,7 +42,7 @@ def read_set(path: Path) -> tuple[pd.DataFrame, np.ndarray | None]:
                 y = read_returns(index, "returns").to_numpy().ravel()
             return read_returns(path, "returns"), y
     try:
-        variables = loadmat(path)
+        variables = scipy.io.loadmat(path)
         returns = np.asarray(variables["Assets_Returns"], float)
     except Exception as error:  # whatever a damaged file runs into
         problem = f"{path} is no MATLAB file with Assets_Returns ({error!r})."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy
 
 from fusedfolio._validation import Array, make_generator
 from fusedfolio.accounting import ROUNDING
@@ -139,7 +139,7 @@ def _find_top_up(measure_chance: Callable[[float], float], wanted: float, scale:
         return 0.0
     for enough in scale * 2.0 ** np.arange(_DOUBLINGS):
         if measure_chance(enough) >= wanted:
-            return brentq(
+            return scipy.optimize.brentq(
                 lambda each: measure_chance(each) - wanted + ROUNDING, 0, enough, rtol=1e-3
             )
     return 0.0
