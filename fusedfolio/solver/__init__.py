@@ -11,4 +11,5 @@ from fusedfolio.solver._feasibility import (
 )
 from fusedfolio.solver._repair import Breach, list_breaches, relax_limits
 from fusedfolio.solver._sensitivity import Sensitivity
+from fusedfolio.solver._solve import PlainSolver
 from fusedfolio.solver._solver import SplitBregmanSolver

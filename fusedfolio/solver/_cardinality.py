@@ -5,8 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+import scipy
 
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
@@ -166,21 +165,23 @@ class _Search:
         labels = self.limits.label_periods(m)
         periods = np.unique(labels, return_index=True)[1].tolist()
         size = (len(periods) + 1) * n
-        picks = sparse.eye_array(n, size, k=size - n, format="csr")
+        picks = scipy.sparse.eye_array(n, size, k=size - n, format="csr")
         returns = self.problem.returns + SEARCH.tie_break * _average_weights(self.current)
-        rows = [LinearConstraint(self.counted @ picks, 0, self.max_held)]
+        rows = [scipy.optimize.LinearConstraint(self.counted @ picks, 0, self.max_held)]
         gains, lower, upper = np.zeros((3, len(periods) + 1, n))
         lower[-1] = ~self.counted
         upper[-1] = 1
         for label, j in enumerate(periods):
-            weights = sparse.eye_array(n, size, k=label * n, format="csr")
+            weights = scipy.sparse.eye_array(n, size, k=label * n, format="csr")
             rows += _build_pick_rows(self.if_held.in_period(j), weights, picks)
             own = self.limits.in_period(j)
             lower[label] = own.lower
             upper[label] = own.upper
             gains[label] = returns[labels == label].sum(axis=0) / m
-        bounds = Bounds(lower.ravel(), upper.ravel())
-        x = milp(-gains.ravel(), constraints=rows, integrality=picks.sum(axis=0), bounds=bounds).x
+        bounds = scipy.optimize.Bounds(lower.ravel(), upper.ravel())
+        x = scipy.optimize.milp(
+            -gains.ravel(), constraints=rows, integrality=picks.sum(axis=0), bounds=bounds
+        ).x
         if x is None:
             return self.required
         return _collect_marked(self.counted & (x[-n:] > 1 / 2))
@@ -195,21 +196,29 @@ def _average_weights(outcome: Outcome) -> Array:
     return np.abs(outcome.holdings).sum(axis=0) / outcome.holdings.sum()
 
 
-def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[LinearConstraint]:
+def _build_pick_rows(limits: Limits, weights: Any, picks: Any) -> list[Any]:
     """Return a period's budget, its rules, and the bounds that hold if an asset is picked.
 
     `weights` and `picks` are the sparse matrices that select those unknowns.
     """
     lower, upper = np.clip((limits.lower, limits.upper), -SEARCH.max_weight, SEARCH.max_weight)
     rows = [
-        LinearConstraint(weights.sum(axis=0), 1, 1),
-        LinearConstraint(weights - sparse.diags_array(lower) @ picks, 0, np.inf),
-        LinearConstraint(weights - sparse.diags_array(upper) @ picks, -np.inf, 0),
+        scipy.optimize.LinearConstraint(weights.sum(axis=0), 1, 1),
+        scipy.optimize.LinearConstraint(
+            weights - scipy.sparse.diags_array(lower) @ picks, 0, np.inf
+        ),
+        scipy.optimize.LinearConstraint(
+            weights - scipy.sparse.diags_array(upper) @ picks, -np.inf, 0
+        ),
     ]
     if limits.names:
         rules, bounds = scale_rules(limits)
         min_sides = np.where(limits.equal, bounds, -np.inf)
-        rows.append(LinearConstraint(sparse.csr_array(rules) @ weights, min_sides, bounds))
+        rows.append(
+            scipy.optimize.LinearConstraint(
+                scipy.sparse.csr_array(rules) @ weights, min_sides, bounds
+            )
+        )
     return rows
 
 

@@ -5,7 +5,7 @@ left is a small least-squares problem in the wealth, bounded below by the floors
 """
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import Covariances, FactorCovariance, Problem
@@ -55,5 +55,5 @@ def _find_wealth(problem: Problem, whiten: Array) -> Array:
     matrix[periods, :, periods] = whiten[..., 0]
     matrix[periods, :, periods + 1] = whiten[..., 1]
     at_floors = whiten @ np.column_stack((min_wealth[:-1], problem.floors))[..., None]
-    surplus, _ = nnls(matrix.reshape(2 * m, -1)[:, 1:], -at_floors.ravel())
+    surplus, _ = scipy.optimize.nnls(matrix.reshape(2 * m, -1)[:, 1:], -at_floors.ravel())
     return min_wealth + np.append(0, surplus)

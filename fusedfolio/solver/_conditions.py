@@ -9,7 +9,7 @@ within that limit's dual.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import NORM_LIMITS, TRACKING_ERROR, Problem
@@ -71,7 +71,7 @@ class Conditions:
         rows, columns, coefficients = np.hstack(self._entries)
         places = (rows.astype(int), columns.astype(int))
         shape = (len(self.row_assets), self._n_columns)
-        self.matrix = sparse.csr_array((coefficients, places), shape)
+        self.matrix = scipy.sparse.csr_array((coefficients, places), shape)
 
     def get_columns(self, name: str, sign: int = 1) -> Array:
         return next(each.columns for each in self.blocks if (each.name, each.sign) == (name, sign))

@@ -3,7 +3,7 @@
 from decimal import ROUND_FLOOR, Context
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
@@ -180,7 +180,7 @@ def _maximise(gains: Array, limits: Limits, n_rules: int | None = None) -> float
     costs = np.zeros(len(gains))
     if size > CERTIFICATE.return_tol:
         costs = (gains.mean() - gains) / size
-    result = optimize.linprog(
+    result = scipy.optimize.linprog(
         costs,
         A_ub=rules[~equal],
         b_ub=bounds[~equal],

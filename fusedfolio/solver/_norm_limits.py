@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import NORM_LIMITS, TRACKING_ERROR, NormLimits, Problem
@@ -98,7 +98,9 @@ class _DualFunction:
         budget = SEARCH.max_solves
         options = {"gtol": tol, "ftol": 0.0, "maxfun": budget, "maxls": budget // 3}
         bounds = [(0, SEARCH.max_dual)] * len(start.duals)
-        result = minimize(compute_loss, start.duals, jac=True, bounds=bounds, options=options)
+        result = scipy.optimize.minimize(
+            compute_loss, start.duals, jac=True, bounds=bounds, options=options
+        )
         return evaluate(tuple(result.x))
 
     def polish(self, point: _DualPoint) -> _DualPoint:
