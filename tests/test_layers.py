@@ -32,6 +32,7 @@ DRAWING = ("reporting", "paper")
 
 def sources(layer):
     paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]
+    paths += PACKAGE.glob(f"{layer}/**/*.pyi")
     return [path.read_text("utf-8") for path in paths]
 
 

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import check_array
 
 from fusedfolio._errors import InputError, Parameter, advise, format_list, format_message
 from fusedfolio._validation import Array, invalid_parameter
@@ -202,6 +201,8 @@ def read_history(
             reason = f"has more than one column named {repeated}. Rename or drop them."
             raise invalid_parameter("X", reason)
     else:
+        from sklearn.utils import check_array
+
         values = check_array(X, dtype=np.float64, order="C", ensure_all_finite=False)
         rows, assets = map(pd.RangeIndex, values.shape)
         history = History(values, rows, assets, named=False)

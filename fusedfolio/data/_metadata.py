@@ -1,20 +1,16 @@
-"""Metadata for inner estimators, such as factors: aligned with X, and routed by request."""
+"""Metadata for inner estimators, such as factors: aligned with X, and cut as X is."""
 
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from skfolio.containers import AssetPanel, AssetPanelView
-from sklearn import config_context
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from fusedfolio._errors import format_list, format_message
-from fusedfolio._validation import Array, as_list, invalid_parameter
+from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data._calendar import as_dates, as_periods, format_label
 
 Params = dict[str, Any]
 
-_Panel = AssetPanel | AssetPanelView
 _NOT_BY_ASSET = ("factors", "currency_excess_returns")  # of skfolio's factor models
 
 
@@ -61,15 +57,24 @@ def _sum_between(
     return inside.groupby(labels).sum().mask(inside.isna().groupby(labels).any())
 
 
+def _is_panel(value: Any) -> bool:
+    """Tell whether a value is one of skfolio's panels, without loading skfolio for a table."""
+    if isinstance(value, pd.Series | pd.DataFrame | np.ndarray):
+        return False
+    from skfolio.containers import AssetPanel, AssetPanelView
+
+    return isinstance(value, AssetPanel | AssetPanelView)
+
+
 def _get_dates(value: Any) -> pd.DatetimeIndex | None:
-    if isinstance(value, _Panel):
+    if _is_panel(value):
         return as_dates(pd.Index(value.observations))
     return as_dates(value.index) if isinstance(value, pd.Series | pd.DataFrame) else None
 
 
 def take_rows(table: Any, rows: Array | slice) -> Any:
     """Return a copy of some rows of a Series, a DataFrame, a panel or an array, by position."""
-    if isinstance(table, _Panel):
+    if _is_panel(table):
         return table[rows].to_panel()  # a view would keep the other rows within reach
     by_position = table.iloc if hasattr(table, "iloc") else np.asarray(table)
     return by_position[rows].copy()
@@ -97,7 +102,7 @@ def cut_to_assets(
     n_assets = is_in_data.sum()
     cut = dict(params)
     for name, value in params.items():
-        if name in _NOT_BY_ASSET or isinstance(value, _Panel):
+        if name in _NOT_BY_ASSET or _is_panel(value):
             continue
         is_labelled = isinstance(value, pd.Series | pd.DataFrame)
         labels = [str(label) for label in value.axes[-1]] if is_labelled else []
@@ -107,40 +112,3 @@ def cut_to_assets(
         elif shape == (n_rows, n_assets) or shape == (n_assets,) != (n_rows,):
             cut[name] = np.take(value, kept, axis=len(shape) - 1)
     return cut
-
-
-def make_router(owner: object, **estimators: Any) -> MetadataRouter:
-    """Return a router from the owner's fits to the `fit` of each estimator, alone or in a list."""
-    given = {
-        f"{name}_{k}" if k else name: each
-        for name, value in estimators.items()
-        for k, each in enumerate(as_list(value))
-        if not isinstance(each, str | None)
-    }
-    mapping = MethodMapping().add(caller="fit", callee="fit")
-    if hasattr(owner, "partial_fit"):
-        mapping.add(caller="partial_fit", callee="fit")
-    return MetadataRouter(owner=type(owner).__name__).add(method_mapping=mapping, **given)
-
-
-def check_requested(estimator: object, params: Params) -> None:
-    """Refuse metadata that neither the estimator nor any part of it asks for."""
-    if not params:
-        return
-    if unused := params.keys() - make_router(None, part=estimator).consumes("fit", params):
-        raise invalid_parameter(
-            min(unused),
-            "is passed, but no estimator asks for it. Check the name, or call set_fit_request on "
-            "the one that needs it.",
-        )
-
-
-def fit_with_metadata(estimator: Any, X: Any, y: Any, params: Params, method: str = "fit") -> Any:
-    """Call the estimator's `method` with the metadata that its `fit` asks for."""
-    fit = getattr(estimator, method)
-    if not params:
-        return fit(X, y)
-    router = make_router(None, part=estimator)
-    requested = {name: params[name] for name in router.consumes("fit", params)}
-    with config_context(enable_metadata_routing=True):
-        return fit(X, y, **router.route_params(caller="fit", params=requested).part.fit)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from fusedfolio._validation import Array
 from fusedfolio.data import CASH, LINKED
@@ -40,7 +40,7 @@ class Forecast:
     active_covariances: Covariances | None = None  # of X − y, if a plan minimises those instead
     no_signal: tuple[str, ...] = ()  # the assets that expect 0, for want of a dated forecast
     factors: Factors | None = None  # if the prior has a factor model
-    prior: BaseEstimator | None = None  # as it was fitted; a saved plan does not have it
+    prior: Any = None  # as it was fitted; a saved plan does not have it
 
     @property
     def is_assumed(self) -> bool:

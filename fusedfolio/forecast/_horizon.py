@@ -1,7 +1,6 @@
 """Making inner estimators give the moments of one row, which a plan then compounds."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,8 +11,7 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.metadata_routing import MetadataRouter
 
-from fusedfolio._errors import DataWarning, Parameter, format_message
-from fusedfolio._validation import Array, invalid_parameter
+from fusedfolio._validation import invalid_parameter
 from fusedfolio.data import History, fit_with_metadata, make_router
 from fusedfolio.forecast._frozen import FrozenMoments
 from fusedfolio.forecast._long_run import LongRunMu
@@ -22,9 +20,6 @@ from fusedfolio.forecast._nesting import replace_parts
 _HORIZON = "investment_horizon"
 _DAILY = 252  # the rows in a year, unless ImpliedCovariance is told otherwise
 _OTHER_FREQUENCY = 0.15  # the logarithm of a ratio of rows in a year
-_MIN_WINDOW = 10  # rows, of the shortest stretch that an estimate is held against
-_MAX_MEAN_RATIO = 3
-_MAX_VARIANCE_RATIO = 4
 
 
 class PriorPerRow(BasePrior):
@@ -108,39 +103,3 @@ def _set_year(estimator: Any, history: History, rows_per_year: int) -> None:
         counted = history.rows_per_year or _DAILY
         if abs(math.log(counted / _DAILY)) > _OTHER_FREQUENCY:
             estimator.annualization_factor = counted
-
-
-def check_means(means: Array, returns: Array, parameter: str, rows_per_year: int) -> None:
-    """Warn if most means double wealth in a year, and are far above any recent average."""
-    if np.nanmedian(means) * rows_per_year > math.log(2):
-        recent = _find_highest_average(returns)
-        if np.nanmedian(means - _MAX_MEAN_RATIO * recent) > 0:
-            _warn_of_horizon(parameter, "means of over 100% a year,")
-
-
-def check_variances(variances: Array, returns: Array, parameter: str) -> None:
-    """Warn if most variances are far above those of any recent stretch of rows."""
-    overall = np.einsum("ri,ri->i", returns, returns) / len(returns)
-    if (variances <= _MAX_VARIANCE_RATIO * overall).all():
-        return
-    recent = _find_highest_average(returns**2)
-    if np.nanmedian(variances - _MAX_VARIANCE_RATIO * recent) > 0 and np.median(recent) > 0:
-        _warn_of_horizon(parameter, "variances")
-
-
-def _find_highest_average(values: Array) -> Array:
-    """Return each column's highest average over its last k rows, for any k that is not small.
-
-    No estimate that merely weighs recent rows more can be much higher.
-    """
-    averages = np.nancumsum(values[::-1], axis=0) / np.arange(1, len(values) + 1)[:, None]
-    return averages[min(_MIN_WINDOW, len(values)) - 1 :].max(axis=0)
-
-
-def _warn_of_horizon(parameter: str, what: str) -> None:
-    """Warn even within a backtest. The text has no figure, so that it is shown once."""
-    template = (
-        "{} gives {} far above those of the rows. They are taken to be per row of {X}. If they "
-        "are per year or per period, divide them by the rows in one."
-    )
-    warnings.warn(format_message(template, Parameter(parameter), what), DataWarning, stacklevel=2)

@@ -9,8 +9,8 @@ from sklearn.frozen import FrozenEstimator
 
 from fusedfolio._errors import DataWarning, InputError, format_message
 from fusedfolio.data import as_dates, format_label
+from fusedfolio.forecast._config import ForecastConfig
 from fusedfolio.forecast._dated import DatedMu, look_up_forecasts
-from fusedfolio.forecast._estimation import ForecastConfig
 
 
 def diagnose_look_ahead(

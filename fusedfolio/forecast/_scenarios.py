@@ -3,12 +3,11 @@
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 
 from fusedfolio._validation import Array
 from fusedfolio.data import History
@@ -281,7 +280,15 @@ def _fit_convexity(periods: BlockBootstrap, mean_scale: float) -> Callable[[Arra
         / s**2
         for s in _compute_scale(_NORMAL_GRID, mean_scale)
     ]
-    return make_interp_spline(_NORMAL_GRID, np.array(on_grid), k=1)
+    return partial(_interpolate, np.array(on_grid))
+
+
+def _interpolate(on_grid: Array, z: Array) -> Array:
+    """Return a row for each z: on the line between the two nearest rows of the normal grid."""
+    below = _NORMAL_GRID[1:-1].searchsorted(z, side="right")
+    start, end = _NORMAL_GRID[below, None], _NORMAL_GRID[below + 1, None]
+    z = z[:, None]
+    return ((end - z) * on_grid[below] + (z - start) * on_grid[below + 1]) / (end - start)
 
 
 def _draw_growth(

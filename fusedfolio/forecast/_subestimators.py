@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from fusedfolio._errors import InputError, Parameter, ShortHistoryError, format_list, format_message
+from fusedfolio._errors import InputError, Parameter, ShortHistoryError, format_message
 from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data import History, prepare_frame
 from fusedfolio.forecast._horizon import express_per_row
@@ -30,31 +30,6 @@ def fit_and_check(estimator: Any, history: History, parameter: str, attribute: s
         reason = f"must set {attribute} when fitted; {estimator!r} does not."
         raise invalid_parameter(parameter, reason)
     return estimator
-
-
-def find_unknown_assets(values: Array, history: History, parameter: str) -> dict[int, str]:
-    """Return the columns for which means or a covariance have no number, each with the reason.
-
-    As in skfolio, these are not investable. Raise if that leaves no asset, or a hole.
-    """
-    n_assets = len(history.assets)
-    if set(values.shape) != {n_assets}:
-        complaint = f"gives an estimate of shape {values.shape}, for {n_assets} assets."
-        raise invalid_parameter(parameter, f"{complaint} Make it estimate those that it is given.")
-    if np.isfinite(values).all():
-        return {}
-    is_known = np.isfinite(np.diag(values) if values.ndim == 2 else values)
-    if not is_known.any():
-        assets = format_list(history.assets)
-    elif not np.isfinite(values[np.ix_(*[is_known] * values.ndim)]).all():
-        assets = "some pairs of assets"
-    else:
-        return dict.fromkeys(
-            np.flatnonzero(~is_known).tolist(), "the forecast has no number for it"
-        )
-    template = "{} gives no number for {} from {} rows. Give more rows, or raise {min_history}."
-    message = format_message(template, Parameter(parameter), assets, len(history.values))
-    raise ShortHistoryError(message)
 
 
 def read_scenarios(

@@ -20,7 +20,7 @@ from fusedfolio._errors import (
 from fusedfolio._validation import Array
 from fusedfolio.accounting import ROUNDING
 from fusedfolio.data import CASH, History, format_label
-from fusedfolio.forecast import Forecast, ImpliedMu
+from fusedfolio.forecast import Forecast, ImpliedMeans
 from fusedfolio.planning._formulation import Formulation
 from fusedfolio.planning._plan import MAX_LEVERAGE, Plan
 from fusedfolio.planning._refusals import describe_left_out
@@ -304,7 +304,7 @@ def _report_retained_risk(plan: Plan, formulation: Formulation) -> Iterator[str]
 
 def _report_lucky_years(plan: Plan, history: History) -> Iterator[str]:
     """Yield a note on each young holding whose mean comes from good years for its peer."""
-    is_implied = isinstance(plan.request.forecast_config.mu_estimator, ImpliedMu)
+    is_implied = isinstance(plan.request.forecast_config.mu_estimator, ImpliedMeans)
     if is_implied or not np.isnan(history.values[0]).any():
         return
     rows_per_year = plan.request.calendar.rows_per_year

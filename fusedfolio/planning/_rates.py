@@ -8,13 +8,13 @@ import numpy as np
 
 from fusedfolio.data import History
 from fusedfolio.forecast import (
-    DatedMu,
     Economy,
     Forecast,
-    ImpliedMu,
-    LongRunMu,
+    ImpliedMeans,
+    LongRunMeans,
     RateForecast,
     find_bills,
+    is_dated,
     is_deposit,
     measure_recent_rate,
 )
@@ -99,8 +99,8 @@ def _has_fixed_needs(request: Request) -> bool:
 
 def _are_all_stated(request: Request, forecast: Forecast) -> bool:
     """Tell whether every expected return is the user's own, and none is estimated from the rows."""
-    is_dated = isinstance(request.forecast_config.mu_estimator, DatedMu)
-    return forecast.is_assumed or is_dated or request.views is not None
+    means = request.forecast_config.mu_estimator
+    return forecast.is_assumed or is_dated(means) or request.views is not None
 
 
 def _has_views(request: Request, forecast: Forecast) -> bool:
@@ -137,15 +137,15 @@ def _find_reference(
     """
     means = request.forecast_config.mu_estimator
     rows_per_year = request.calendar.rows_per_year
-    if not isinstance(means, ImpliedMu):
+    if not isinstance(means, ImpliedMeans):
         n_quoted = np.isfinite(history.values[:, forecast.investable]).sum(axis=0)
         for i in bills:
             spans_history = n_quoted[i] >= _WHOLE_HISTORY * n_quoted.max()
             if spans_history and not is_deposit(forecast, history, i, rows_per_year):
                 return _Reference(i, 1.0)
-    if not (isinstance(means, LongRunMu) and means.risk_free is None):
+    if not (isinstance(means, LongRunMeans) and means.risk_free is None):
         return None
-    years = 0 if isinstance(means, ImpliedMu) else forecast.rows / rows_per_year
+    years = 0 if isinstance(means, ImpliedMeans) else forecast.rows / rows_per_year
     share = means.prior_years / (years + means.prior_years)
     if forecast.has_cash:
         return _Reference(len(forecast.investable) - 1, share)

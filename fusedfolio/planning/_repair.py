@@ -14,7 +14,6 @@ from fusedfolio.solver import (
     Breach,
     check_feasible,
     relax_limits,
-    solve_with_least_breach,
 )
 
 
@@ -42,6 +41,8 @@ def solve_repair(problem: Problem, solver: Solver) -> tuple[Problem, Solution, l
     except InfeasibleError as error:
         if error.rule != "add_constraints" or problem.own_terms is None:
             raise
+    from fusedfolio.solver import solve_with_least_breach  # which loads scikit-learn
+
     return solve_with_least_breach(problem, problem.own_terms, solver.solve)
 
 

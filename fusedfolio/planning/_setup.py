@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from sklearn.base import clone
 
 from fusedfolio._errors import InputError, format_message
 from fusedfolio._validation import Array
@@ -13,8 +12,9 @@ from fusedfolio.forecast import (
     OTHER_PRIOR_YEARS,
     Forecast,
     ForecastConfig,
-    LongRunMu,
+    LongRunMeans,
     Views,
+    change_means,
     estimate_forecast,
 )
 from fusedfolio.planning._rates import add_economy, add_inflation_risk
@@ -37,8 +37,12 @@ def make_forecast(request: Request, history: History) -> Forecast:
     config = request.forecast_config
     calendar = request.calendar
     means = config.mu_estimator
-    if request.cash_rate is not None and isinstance(means, LongRunMu) and means.risk_free is None:
-        means = clone(means).set_params(risk_free=math.log1p(request.cash_rate))
+    if (
+        request.cash_rate is not None
+        and isinstance(means, LongRunMeans)
+        and means.risk_free is None
+    ):
+        means = change_means(means, risk_free=math.log1p(request.cash_rate))
         config = replace(config, mu_estimator=means)
     rows = drop_safe_assets(history)
     forecast = _estimate(rows, config, request.views)

@@ -10,14 +10,14 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.planning._setup import check_growth
 from fusedfolio.problem import Problem
 from fusedfolio.request import compound_wealth
-from fusedfolio.solver import SplitBregmanSolver, check_limits, compute_max_growth
+from fusedfolio.solver import PlainSolver, check_limits, compute_max_growth
 
 _BINDS = 1e-10  # a path this near a floor, as a share of it or of the first wealth, is on it
 _ROUNDING = 1e-13
@@ -34,7 +34,7 @@ def solve_one_period(problem: Problem, period: int, growth: float, **changes: An
         "tau2": 0.0,
         "limits": problem.limits.in_period(period),
     }
-    return SplitBregmanSolver().solve(Problem(problem.covariances, **fields | changes)).holdings[0]
+    return PlainSolver().solve(Problem(problem.covariances, **fields | changes)).holdings[0]
 
 
 def compute_min_risk_weights(problem: Problem) -> Array:
@@ -147,7 +147,7 @@ class _Remainder(NamedTuple):
             enough *= 2
             if enough > _MAX_RISK_LEVEL:
                 return None
-        return brentq(measure_slack, 0.0, enough, xtol=_ROUNDING**2, disp=False)
+        return scipy.optimize.brentq(measure_slack, 0.0, enough, xtol=_ROUNDING**2, disp=False)
 
     def _compound(self, risk_level: float) -> Array:
         """Return the expected wealth at each date, at one risk level."""

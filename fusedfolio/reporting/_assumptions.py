@@ -9,7 +9,7 @@ from fusedfolio._errors import format_list, format_message
 from fusedfolio._validation import Array
 from fusedfolio.accounting import GainsTax
 from fusedfolio.estimator import Named
-from fusedfolio.forecast import ImpliedMu, LongRunMu, get_prior_years
+from fusedfolio.forecast import ImpliedMeans, LongRunMeans, get_prior_years
 from fusedfolio.problem import Solution
 from fusedfolio.reporting._format import format_count, format_percent, format_rate
 from fusedfolio.reporting._period_labels import PeriodLabels
@@ -70,9 +70,9 @@ def uses_past_means(request: Request) -> bool:
     """Tell whether the forecast is the history's averages, plain or blended with the long run."""
     estimator = request.forecast_config.mu_estimator or request.forecast_config.prior_estimator
     is_stated = request.views is not None or request.forecast_config.assumptions is not None
-    if request.hindsight or is_stated or isinstance(estimator, ImpliedMu):
+    if request.hindsight or is_stated or isinstance(estimator, ImpliedMeans):
         return False
-    return isinstance(estimator, LongRunMu) or not get_prior_years(estimator)
+    return isinstance(estimator, LongRunMeans) or not get_prior_years(estimator)
 
 
 def uses_sample_mean(request: Request) -> bool:
@@ -263,12 +263,12 @@ def _describe_forecast(request: Request) -> str:
         return f"assumed, as {kind}; the volatilities and correlations are assumed too"
     if request.hindsight:
         return "each period's own, with hindsight"
-    if isinstance(config.mu_estimator, ImpliedMu):
+    if isinstance(config.mu_estimator, ImpliedMeans):
         return (
             "the rate on cash, plus a premium for each asset's share in the risk of a mix with a "
             f"Sharpe ratio of {config.mu_estimator.sharpe:g}; past winners get no more"
         )
-    if isinstance(config.mu_estimator, LongRunMu):
+    if isinstance(config.mu_estimator, LongRunMeans):
         return "the history's averages, blended with what such risks have paid in the long run"
     estimator = config.mu_estimator or config.prior_estimator
     if get_prior_years(estimator):

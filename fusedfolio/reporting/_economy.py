@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fusedfolio._errors import format_list
-from fusedfolio.forecast import LongRunMu, RateForecast
+from fusedfolio.forecast import LongRunMeans, RateForecast
 from fusedfolio.reporting._format import format_percent, format_rate
 from fusedfolio.reporting._view import PlanView
 from fusedfolio.request import Request
@@ -147,7 +147,7 @@ def _has_stated_returns(view: PlanView) -> bool:
 def _has_premiums_over_cash(view: PlanView) -> bool:
     """Tell whether the other assets' expected returns are built on the rate on Cash."""
     means = view.request.forecast_config.mu_estimator
-    rests_on_cash = isinstance(means, LongRunMu) and means.risk_free is None
+    rests_on_cash = isinstance(means, LongRunMeans) and means.risk_free is None
     return rests_on_cash and not _has_stated_returns(view)
 
 

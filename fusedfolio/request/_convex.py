@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from skfolio import RiskMeasure
 
 from fusedfolio._errors import format_message
 from fusedfolio._validation import check_number, invalid_parameter
@@ -84,11 +83,15 @@ def read_convex_terms(given: Mapping[str, Any], history: History) -> tuple[Objec
 def needs_cvxpy(given: Mapping[str, Any]) -> bool:
     """Tell whether an estimator's parameters ask for a term that only cvxpy solves."""
     has_functions = any(given[name] is not None for name in OWN_FUNCTIONS)
-    return has_functions or _read_measure(given.get("risk_measure", "variance")) != "variance"
+    if has_functions or "risk_measure" not in given:
+        return has_functions
+    return _read_measure(given["risk_measure"]) != "variance"
 
 
 def _read_measure(value: Any) -> str:
     """Return the name of a `RiskMeasure`, which may be given as text too."""
+    from skfolio import RiskMeasure
+
     name = value.name if isinstance(value, RiskMeasure) else str(value)
     name = name.lower().replace("-", "_").replace(" ", "_")
     if name not in RISK_MEASURES:

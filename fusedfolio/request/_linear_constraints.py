@@ -4,8 +4,6 @@ import re
 from collections import defaultdict
 
 import numpy as np
-from skfolio.exceptions import SkfolioError
-from skfolio.utils.equations import equations_to_matrix
 
 from fusedfolio._errors import DataWarning, InputError, format_list, format_message, warn
 from fusedfolio._validation import Array, invalid_parameter
@@ -86,6 +84,9 @@ def _parse_constraint(
     text: str, members: Members, factors: dict[str, Array], n_columns: int
 ) -> tuple[Array, float, bool]:
     """Parse one constraint. skfolio gets a column per label, so a label may span levels."""
+    from skfolio.exceptions import SkfolioError
+    from skfolio.utils.equations import equations_to_matrix
+
     labels = [name for name in members if name and name in text]
     known = format_list(members)
     remedy = f'Write it like "Tech <= 0.3", with weights as fractions and names among {known}.'

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from fusedfolio._errors import format_list, format_message
 from fusedfolio._validation import (
@@ -14,7 +13,7 @@ from fusedfolio._validation import (
     invalid_parameter,
 )
 from fusedfolio.data import Assumptions, History
-from fusedfolio.forecast import DatedMu, ForecastConfig
+from fusedfolio.forecast import ForecastConfig, LongRunMeans, is_dated, is_estimator
 from fusedfolio.request._calendar import Calendar
 from fusedfolio.request._constraints import NoTrade
 from fusedfolio.request._flows import check_confidence
@@ -103,7 +102,7 @@ def read_forecast_config(given: Parameters, calendar: Calendar) -> ForecastConfi
     """Return the estimators of the moments, and refuse those that a prior would leave unused."""
     if given["prior_estimator"] is not None:
         for other in ("mu_estimator", "covariance_estimator"):
-            if not isinstance(given[other], DatedMu | None):
+            if given[other] is not None and not is_dated(given[other]):
                 complaint = format_message(
                     "has no use beside {prior_estimator}. Put it inside that."
                 )
@@ -132,7 +131,7 @@ def check_forecast(given: Parameters, config: ForecastConfig) -> None:
         name for name in ("expected_returns", "prior_estimator") if given[name] is not None
     ]
     unrelated += assumed
-    if isinstance(given["mu_estimator"], DatedMu):
+    if is_dated(given["mu_estimator"]):
         unrelated.append("mu_estimator")
     if config.with_index and unrelated and not config.hindsight_periods:
         complaint = (
@@ -142,12 +141,13 @@ def check_forecast(given: Parameters, config: ForecastConfig) -> None:
         raise invalid_parameter(unrelated[0], format_message(complaint))
 
 
-def read_estimator(given: Parameters, parameter: str) -> BaseEstimator | None:
+def read_estimator(given: Parameters, parameter: str) -> Any:
     """Return a copy of an inner estimator, which a later `set_params` cannot reach."""
     estimator = given[parameter]
     if estimator is None:
         return None
-    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
+    is_known = is_estimator(estimator) or isinstance(estimator, LongRunMeans)
+    if isinstance(estimator, type) or not is_known:
         complaint = f"must be a scikit-learn or skfolio estimator, not {estimator!r}."
         raise invalid_parameter(parameter, complaint)
     return copy.copy(estimator)

@@ -26,7 +26,6 @@ from fusedfolio.request._payments import Payments, PeriodPayments, Schedule
 from fusedfolio.request._people import Timeline
 from fusedfolio.request._profile import RiskProfile
 from fusedfolio.request._spending import build_flow_rules
-from fusedfolio.solver import CvxpySolver
 
 BenchmarkRole = Literal["floor", "target", "unused"]
 EconomyRole = Literal["plan", "odds"]
@@ -238,7 +237,7 @@ class Request:
     @property
     def uses_cvxpy(self) -> bool:
         """Whether the plans are solved through cvxpy, and so are not certified."""
-        return isinstance(self.solver, CvxpySolver)
+        return bool(getattr(self.solver, "uses_cvxpy", False))
 
     @property
     def yardstick(self) -> Benchmark:

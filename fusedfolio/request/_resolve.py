@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from fusedfolio._errors import InputError, format_message
 from fusedfolio._sizes import check_horizon, check_periods, check_simulated_rows
@@ -20,7 +19,7 @@ from fusedfolio._validation import (
     invalid_parameter,
 )
 from fusedfolio.data import History, read_position, resolve_rows_per_year
-from fusedfolio.forecast import Economy, LongRunMu, needs_year, read_views
+from fusedfolio.forecast import Economy, LongRunMeans, needs_year, read_views
 from fusedfolio.problem import NORM_LIMITS
 from fusedfolio.request._benchmark import Benchmark, read_benchmark
 from fusedfolio.request._builder import Constraint
@@ -72,7 +71,6 @@ from fusedfolio.request._terms import BorrowFees, Fee, Penalties, TransactionCos
 from fusedfolio.request._timetable import Timed, Timetable, list_parameters_by_period
 from fusedfolio.request._timetable_reader import read_for_all_periods, read_varying
 from fusedfolio.request._tracking import read_tracking
-from fusedfolio.solver import CvxpySolver, SplitBregmanSolver
 
 MAX_INVESTED = 10.0  # a book's weights that sum to more are money, not weights
 _DEFAULT_TAUS = {"tau1": 1e-2, "tau2": 1e-3}
@@ -80,11 +78,15 @@ _MAX_FEE = 0.1
 
 
 def resolve_request(
-    given: Parameters, history: History, rows_per_year: int | None = None
+    given: Parameters,
+    history: History,
+    rows_per_year: int | None = None,
+    long_run: type[LongRunMeans] | None = None,
 ) -> Request:
     """Check the parameters of a `FusedLassoMultiPeriod`, and return what they ask for.
 
     `history` supplies the assets and the dates; `rows_per_year` serves if no parameter gives it.
+    `long_run` takes the place of `LongRunMu` as the default under a confidence.
     """
     if not isinstance(given["n_periods"], str):
         check_periods(given["n_periods"], len(history.assets))
@@ -126,7 +128,7 @@ def resolve_request(
         shared["forecast_config"],
         hindsight_periods=n_periods if hindsight else 0,
         with_index=benchmark.kind == "index" and role != "unused",
-        mu_estimator=None if assumptions else _choose_mu_estimator(given),
+        mu_estimator=None if assumptions else _choose_mu_estimator(given, long_run),
         assumptions=assumptions,
     )
     request = Request(
@@ -248,15 +250,19 @@ def _choose_economy_role(given: Parameters) -> EconomyRole:
     return "plan" if is_planned_for else "odds"
 
 
-def _choose_mu_estimator(given: Parameters) -> BaseEstimator | None:
+def _choose_mu_estimator(given: Parameters, long_run: type[LongRunMeans] | None) -> Any:
     """Return the mean estimator: by default `LongRunMu` under a confidence.
 
     The sample mean would overstate the odds.
     """
     forecasts = (given[name] for name in ("mu_estimator", "prior_estimator", "expected_returns"))
-    if given["confidence"] is not None and all(each is None for each in forecasts):
-        return LongRunMu()
-    return read_estimator(given, "mu_estimator")
+    if given["confidence"] is None or any(each is not None for each in forecasts):
+        return read_estimator(given, "mu_estimator")
+    if long_run is not None:
+        return long_run()
+    from fusedfolio.forecast import LongRunMu
+
+    return LongRunMu()
 
 
 def _list_dated_parameters(request: Request, benchmark: Any) -> tuple[str, ...]:
@@ -379,6 +385,8 @@ def _read_solver(given: Parameters) -> Solver:
     """Return the solver: by default the native one, unless a term needs cvxpy."""
     solver = given["solver"]
     if solver is None:
+        from fusedfolio.solver import CvxpySolver, SplitBregmanSolver
+
         return CvxpySolver() if needs_cvxpy(given) else SplitBregmanSolver()
     if isinstance(solver, type) or not hasattr(solver, "solve"):
         complaint = f"must be a SplitBregmanSolver() or a CvxpySolver(), not {solver!r}."

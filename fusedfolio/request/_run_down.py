@@ -1,7 +1,7 @@
 """The run-down: the wealth that just makes all later payments, at a steady return."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from fusedfolio._validation import Array
 from fusedfolio.request._benchmark import compound_wealth
@@ -40,6 +40,6 @@ def trace_leanest_path(
 
     extra = 0.0 if measure_lack(0.0) <= 0 else _MAX_RETURN
     if extra and measure_lack(extra) < 0:
-        extra = brentq(measure_lack, 0.0, extra)
+        extra = scipy.optimize.brentq(measure_lack, 0.0, extra)
     growth = min_growth * (1 + extra) ** years
     return compound_wealth(growth, wealth, payments.cash_flows) / growth

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.request._flow_rules import FlowRule, Guardrail, Priority, ShareOfWealth
@@ -108,7 +108,7 @@ def _find_run_down_scale(request: "Request") -> float:
 
     if measure_lack(cap) <= 0:
         return cap
-    return 0.0 if measure_lack(0.0) >= 0 else brentq(measure_lack, 0.0, cap)
+    return 0.0 if measure_lack(0.0) >= 0 else scipy.optimize.brentq(measure_lack, 0.0, cap)
 
 
 def expect_shares(request: "Request", growth: Array) -> "Request":

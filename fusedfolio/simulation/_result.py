@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from skfolio import Portfolio, measures
 
+from fusedfolio import simulation
 from fusedfolio._errors import InputError
 from fusedfolio._validation import Array
-from fusedfolio.data import format_label
 from fusedfolio.planning import label_hindsight
 from fusedfolio.simulation._attribution import attribute_returns
 from fusedfolio.simulation._relative import (
@@ -20,25 +19,6 @@ from fusedfolio.simulation._relative import (
     compare_with_index,
     compute_sharpe_ratio,
 )
-
-
-class _Held(Portfolio):
-    """A portfolio whose one asset is the strategy, so its measures are net of drift and costs."""
-
-    __slots__ = ("held",)  # skfolio copies slots
-    held: pd.DataFrame
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        slots = {"held": self.held} if hasattr(self, "held") else {}
-        return *super().__reduce__(), (None, slots)
-
-    @property
-    def composition(self) -> pd.DataFrame:
-        if not hasattr(self, "held"):  # a multiple or a sum of portfolios
-            return super().composition
-        held = self.held.loc[:, self.held.any()].T
-        held = held.set_axis(held.index.to_flat_index().rename("asset"))
-        return held.rename(columns=format_label)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,7 +120,9 @@ class BacktestResult:
     @property
     def drawdown(self) -> pd.Series:
         """The fall of compounded returns from their peak so far, the start included."""
-        drawdowns = measures.get_drawdowns(self.returns.to_numpy(), compounded=True)
+        from skfolio.measures import get_drawdowns
+
+        drawdowns = get_drawdowns(self.returns.to_numpy(), compounded=True)
         return pd.Series(drawdowns, self.returns.index, name="drawdown")
 
     @property
@@ -186,7 +168,7 @@ class BacktestResult:
         rows = self.returns.index
         return attribute_returns(self._excess_returns, rows, factors, self.rows_per_year)
 
-    def to_portfolio(self) -> Portfolio:
+    def to_portfolio(self) -> "simulation.Portfolio":
         """Return the net returns as a skfolio `Portfolio`, with each rebalancing's weights.
 
         Returns
@@ -195,7 +177,7 @@ class BacktestResult:
         """
         name = label_hindsight("strategy", self.hindsight)
         X = self.returns.to_frame(name)
-        portfolio = _Held(
+        portfolio = simulation.Held(
             X,
             [1.0],
             name=name,
@@ -323,3 +305,10 @@ def slice_result(result: BacktestResult, steps: slice, metrics: dict[str, float]
             name: slice_result(each, steps, {}) for name, each in result.benchmarks.items()
         },
     )
+
+
+def __getattr__(name: str) -> Any:
+    """Find the class of `to_portfolio` under the name that released pickles give it."""
+    if name != "_Held":
+        raise AttributeError(name)
+    return simulation.Held

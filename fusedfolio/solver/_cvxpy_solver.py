@@ -34,6 +34,8 @@ class CvxpySolver(BaseEstimator):
         Passed to cvxpy's `solve`.
     """
 
+    uses_cvxpy = True  # which a request reads, for its plans are then not certified
+
     def __init__(
         self,
         *,

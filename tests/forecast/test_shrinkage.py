@@ -41,7 +41,7 @@ def test_cash_gets_a_zero_row_and_changes_nothing_else(X):
 
 @pytest.mark.parametrize("batch", [1, 1000, 10_000])
 def test_periods_that_are_shrunk_at_once_do_not_mix(batch, monkeypatch):
-    monkeypatch.setattr("fusedfolio.forecast._estimation._BATCH", batch)
+    monkeypatch.setattr("fusedfolio.forecast._moments._BATCH", batch)
     X = market(5 * 52, 8)
     X.iloc[52:104, -1] = 0.001  # cash for one period
     model = FusedLassoMultiPeriod(n_periods=5, period_length=52, moments="hindsight").fit(X)
