@@ -14,7 +14,7 @@ import fusedfolio
 PACKAGE = Path(fusedfolio.__file__).parent
 MODULES = ["_compat", "_errors", "_progress", "_validation", "_sizes", "_quantiles"]
 FOLDERS = ["problem", "solver", "data", "files", "forecast", "accounting", "request"]
-FOLDERS += ["planning", "simulation", "confidence"]
+FOLDERS += ["planning", "simulation", "confidence", "fitting"]
 FOLDERS += ["estimator", "evaluation", "reviewing", "reporting", "paper", "cli"]
 LAYERS = MODULES + FOLDERS
 STRANGERS = {

@@ -17,9 +17,9 @@ from fusedfolio.cli._model import (
 )
 from fusedfolio.cli._options import to_name
 from fusedfolio.cli._settings import Settings
-from fusedfolio.estimator import MultiPeriodMeanVariance
+from fusedfolio.estimator import MultiPeriodMeanVariance, as_estimators
 from fusedfolio.forecast import DatedMu
-from fusedfolio.solver import CvxpySolver, SplitBregmanSolver
+from fusedfolio.solver import CvxpySolver, PlainSolver
 
 _FORECASTS = ("--signal", "--expected-returns", "--mean")
 
@@ -27,14 +27,14 @@ _FORECASTS = ("--signal", "--expected-returns", "--mean")
 def build_book(settings: Settings, inputs: Inputs, account: Account) -> MultiPeriodMeanVariance:
     """Build the unfitted estimator from the options, the market data and the holdings."""
     parameters = get_direct_parameters(settings) | build_limit_parameters(settings, inputs)
-    parameters |= _build_forecast(settings, inputs)
+    parameters |= _build_forecast(settings, inputs) | {"solver": _choose_solver(settings)}
     views = parameters["expected_returns"]
     if settings.periods is not None:
         parameters["n_periods"] = settings.periods
     elif np.ndim(views) and len(views) > 1:
         parameters["n_periods"] = len(views)
     return MultiPeriodMeanVariance(
-        **parameters,
+        **as_estimators(parameters),
         budget=None if settings.budget == "free" else settings.budget,
         trading_costs=settings.costs,
         short_fees=settings.short_fees,
@@ -43,11 +43,10 @@ def build_book(settings: Settings, inputs: Inputs, account: Account) -> MultiPer
         previous_weights=account.weights,
         wealth=account.wealth,
         risk_measure=settings.risk_measure,
-        solver=_choose_solver(settings),
     )
 
 
-def _choose_solver(settings: Settings) -> SplitBregmanSolver | CvxpySolver:
+def _choose_solver(settings: Settings) -> PlainSolver | CvxpySolver:
     """Return our own solver for the variance, and else cvxpy's, with the typed settings."""
     if settings.risk_measure == "variance":
         return build_solver(settings)

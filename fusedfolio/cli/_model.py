@@ -1,15 +1,14 @@
-"""The estimator that the options describe."""
+"""The parameters of the plan that the options describe."""
 
 import ast
 import re
 from collections.abc import Sequence
 from itertools import chain
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from skfolio.moments import EmpiricalMu, ShrunkMu
-from sklearn.covariance import OAS, EmpiricalCovariance, LedoitWolf
 
 from fusedfolio._errors import InputError, format_list
 from fusedfolio.cli._doubts import settle_doubts
@@ -22,23 +21,31 @@ from fusedfolio.cli._side_files import read_side_file
 from fusedfolio.cli._wording import word_problems
 from fusedfolio.confidence import VARIABLES
 from fusedfolio.data import CASH, LINKED
-from fusedfolio.estimator import FusedLassoMultiPeriod
 from fusedfolio.files import match_spelling, read_expected_returns, read_groups
-from fusedfolio.forecast import Economy, ImpliedMu, LongRunMu
-from fusedfolio.solver import SplitBregmanSolver
+from fusedfolio.fitting import DEFAULTS
+from fusedfolio.forecast import Economy
+from fusedfolio.solver import PlainSolver
 
-# A choice that is not listed is the estimator's default.
-_COVARIANCES = {"ledoit-wolf": LedoitWolf(), "oas": OAS(), "sample": EmpiricalCovariance()}
-_MEANS = {"long-run": LongRunMu(), "implied": ImpliedMu(), "shrunk": ShrunkMu()}
+# The class of each choice, which is imported if it is chosen. Any other choice is the default.
+_COVARIANCES = {
+    "ledoit-wolf": "sklearn.covariance:LedoitWolf",
+    "oas": "sklearn.covariance:OAS",
+    "sample": "sklearn.covariance:EmpiricalCovariance",
+}
+_MEANS = {
+    "long-run": "fusedfolio.forecast:LongRunMeans",
+    "implied": "fusedfolio.forecast:ImpliedMeans",
+    "shrunk": "skfolio.moments:ShrunkMu",
+}
 _SAFE_ASSET_FLAGS = {LINKED: "--real-rate", CASH: "--cash-rate"}
 
 
-def build_model(settings: Settings, inputs: Inputs, account: Account) -> FusedLassoMultiPeriod:
-    """Build the unfitted estimator from the options, the market data and the holdings."""
+def build_parameters(settings: Settings, inputs: Inputs, account: Account) -> dict[str, Any]:
+    """Return those of `FusedLassoMultiPeriod`, from the options, the data and the holdings."""
     settings = settle_doubts(settings, account.wealth)
     forecast = build_forecast_parameters(settings, inputs)
     fixed_weights = build_fixed_weights(settings, [*_SAFE_ASSET_FLAGS, *inputs.X])
-    return FusedLassoMultiPeriod(
+    return DEFAULTS | dict(
         n_periods=count_periods(settings, inputs, forecast["expected_returns"], fixed_weights),
         people=settings.people or None,
         **get_direct_parameters(settings),
@@ -149,20 +156,27 @@ def build_forecast_parameters(settings: Settings, inputs: Inputs) -> dict[str, A
         keywords = {"assets": inputs.X, "column": settings.expected_returns_column}
         with word_problems(column="--expected-returns-column"):
             expected_returns = read_side_file(read_expected_returns, path, settings, **keywords)
-    mean = _MEANS.get(settings.mean)
+    mean = _build_part(_MEANS.get(settings.mean))
     if settings.confidence and settings.mean == "sample":
-        mean = EmpiricalMu()  # under a confidence, the estimator's default is the long-run mean
+        mean = _build_part("skfolio.moments:EmpiricalMu")  # for the default is then the long run
     if settings.reference:
         if settings.mean != "implied":
             raise InputError("--reference belongs to --mean implied. Add that, or drop it.")
+        from fusedfolio.forecast import ImpliedMu  # which drops the assets that are left out
+
         mean = ImpliedMu(resolve_by_asset(settings.reference, inputs, 0.0, "--reference"))
     return {
         "rows_per_year": settings.rows_per_year if inputs.is_dated else inputs.rows_per_year,
         "expected_returns": expected_returns,
         "assumptions": inputs.assumptions,
         "mu_estimator": mean,
-        "covariance_estimator": _COVARIANCES.get(settings.covariance),
+        "covariance_estimator": _build_part(_COVARIANCES.get(settings.covariance)),
     }
+
+
+def _build_part(name: str | None) -> Any:
+    """Return a new object of the class with this name, or None for none."""
+    return None if name is None else resolve_name(name)()
 
 
 def _build_economy(settings: Settings, inputs: Inputs) -> Economy | str | None:
@@ -179,11 +193,11 @@ def _build_economy(settings: Settings, inputs: Inputs) -> Economy | str | None:
         return Economy(**constants)
 
 
-def build_solver(settings: Settings) -> SplitBregmanSolver:
+def build_solver(settings: Settings) -> PlainSolver:
     tol = settings.tol
     if tol is None:
         tol = 1e-6 if settings.algorithm1 else 1e-9
-    return SplitBregmanSolver(
+    return PlainSolver(
         tol, settings.max_iter, accelerate=not settings.algorithm1, time_limit=settings.time_limit
     )
 

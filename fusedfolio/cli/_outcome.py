@@ -4,9 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import NamedTuple
-
-from sklearn.exceptions import ConvergenceWarning
 
 from fusedfolio._errors import (
     DataWarning,
@@ -18,7 +17,6 @@ from fusedfolio._errors import (
     RiskWarning,
 )
 from fusedfolio.cli._client_file import word_as_keys
-from fusedfolio.cli._commands import RUNNERS
 from fusedfolio.cli._inputs import Context, pass_on_column
 from fusedfolio.cli._options import MODEL, OUTPUT_SUFFIXES, get_options
 from fusedfolio.cli._parser import Arguments
@@ -31,7 +29,7 @@ from fusedfolio.reporting import Document
 EXIT_FAILED = 1
 EXIT_UNCERTIFIED = 3
 
-_SHOWN_WARNINGS = (DataWarning, FitFailedWarning, LeverageWarning, RiskWarning, ConvergenceWarning)
+_SHOWN_WARNINGS = (DataWarning, FitFailedWarning, LeverageWarning, RiskWarning)
 
 
 class Outcome(NamedTuple):
@@ -63,7 +61,9 @@ def _run_and_write(arguments: Arguments, context: Context, client_file: Path | N
         settings = resolve_settings(arguments, client_file)
         with _reword_errors(settings):
             _check_before_running(settings)
-            document = RUNNERS[settings.command](pass_on_column(settings, context), context)
+            # Each command has its own module, and loads only the libraries that it needs.
+            run = resolve_name(f"fusedfolio.cli._{settings.command}:run_{settings.command}")
+            document = run(pass_on_column(settings, context), context)
     document = document._replace(
         warnings=[_reword(warning, settings) for warning in document.warnings],
         answers=[(question, _reword(answer, settings)) for question, answer in document.answers],
@@ -89,7 +89,8 @@ def _is_shown(warning: warnings.WarningMessage, document: Document) -> bool:
     """Return whether to print a warning; a client's report has method warnings in its appendix."""
     if document.client and warning.category is MethodWarning:
         return False
-    return issubclass(warning.category, _SHOWN_WARNINGS)
+    is_of_convergence = warning.category.__name__ == "ConvergenceWarning"  # scikit-learn's
+    return is_of_convergence or issubclass(warning.category, _SHOWN_WARNINGS)
 
 
 def _reword(message: str | Exception, settings: Settings) -> str:

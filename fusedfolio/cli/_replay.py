@@ -9,8 +9,7 @@ from fusedfolio.cli._inputs import Context, Inputs, read_replay_file
 from fusedfolio.cli._settings import Settings
 from fusedfolio.cli._side_files import read_economic_series
 from fusedfolio.cli._wording import word_as_options
-from fusedfolio.estimator import FusedLassoMultiPeriod
-from fusedfolio.evaluation import replay
+from fusedfolio.fitting import Fit, replay_fit
 
 
 class ReplayInputs(NamedTuple):
@@ -38,13 +37,11 @@ def read_replay_inputs(settings: Settings, inputs: Inputs, context: Context) -> 
     return ReplayInputs(X, read_economic_series(settings))
 
 
-def replay_if_possible(
-    model: FusedLassoMultiPeriod, history: ReplayInputs, settings: Settings
-) -> pd.DataFrame | None:
+def replay_if_possible(fit: Fit, history: ReplayInputs, settings: Settings) -> pd.DataFrame | None:
     """Return the table of `replay`, or None if the history is too short and that is no error."""
     flags = _list_replay_flags(settings)
     try:
-        return replay(model, history.X, **history.series)
+        return replay_fit(fit, history.X, **history.series)
     except InputError as error:
         if not flags:
             return None

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from fusedfolio._errors import InputError
 from fusedfolio.cli._batch import run_batch
-from fusedfolio.cli._init import write_example
 from fusedfolio.cli._inputs import Context
 from fusedfolio.cli._options import CLIENT
 from fusedfolio.cli._outcome import EXIT_FAILED, Outcome, run_command
@@ -24,6 +23,8 @@ def run(arguments: Arguments) -> int:
 
     try:
         if arguments.command == "init":
+            from fusedfolio.cli._init import write_example  # which loads skfolio
+
             write_example(resolve_settings(arguments).path, say)
             return 0
         outcome = _run_for_clients(arguments, Context(say, markets={}))

@@ -15,6 +15,7 @@ from fusedfolio.cli._walk import (
     list_walk_keywords,
     read_opening_account,
 )
+from fusedfolio.estimator import get_any_plan
 from fusedfolio.evaluation import backtest
 from fusedfolio.reporting import Document, backtest_report, plan_report
 
@@ -34,7 +35,7 @@ def run_trade(settings: Settings, context: Context) -> Document:
         return _run_backtest(settings, inputs, context, params)
     account = read_account(settings, inputs, context)
     model = build_book(settings, inputs, account).fit(inputs.X, inputs.y, **params)
-    orders = build_orders(settings, inputs, model, account)
+    orders = build_orders(settings, inputs, get_any_plan(model), account)
     if settings.save:
         model.save(settings.save)
     return plan_report(model, orders=orders, source=inputs.description)

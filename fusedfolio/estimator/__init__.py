@@ -5,7 +5,6 @@ from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._loading import load_plan
 from fusedfolio.estimator._mean_variance import MultiPeriodMeanVariance
 from fusedfolio.estimator._optimiser import Optimiser, list_generators
-from fusedfolio.estimator._placeholder import Named
 from fusedfolio.estimator._planner import make_empty_history
 from fusedfolio.estimator._refitting import (
     Refitter,
@@ -13,10 +12,12 @@ from fusedfolio.estimator._refitting import (
     express_periods_left,
     prepare_review,
 )
+from fusedfolio.estimator._unpacking import as_estimators
 from fusedfolio.estimator._wrappers import (
     Estimator,
     add_safe_assets_of,
     allow_best_effort,
+    as_fit,
     check_optimiser,
     checks_returns,
     clone_as_fitted,

@@ -12,7 +12,7 @@ from fusedfolio.accounting import Charge, SpendingRule
 from fusedfolio.data import Assumptions, ByAsset, wrap_assumptions
 from fusedfolio.estimator._fitted import PlanHolder
 from fusedfolio.estimator._optimiser import get_defaults
-from fusedfolio.estimator._plan_file import Saved, write_plan
+from fusedfolio.fitting import Sampling, draw_scenarios, save_fit, simulate_odds
 from fusedfolio.forecast import Economy
 from fusedfolio.planning import Client, Orders, make_orders
 from fusedfolio.request import (
@@ -27,10 +27,8 @@ from fusedfolio.request import (
 from fusedfolio.simulation import (
     BacktestResult,
     Paths,
-    describe_scenarios,
     follow_paths,
     follow_plan,
-    tabulate_odds,
     tabulate_paths,
 )
 from fusedfolio.solver import CvxpySolver, SplitBregmanSolver
@@ -447,14 +445,8 @@ class FusedLassoMultiPeriod(PlanHolder):
         DataFrame
             A row per period, with the quantiles of wealth and the chances of missing the floor.
         """
-        plan, history = self._read_beside_plan(wrap_assumptions(X, y), y)
-        costs = read_charges(TransactionCosts, transaction_costs, "transaction_costs", history)
-        plan, drawn = self._draw_scenarios(
-            plan, history, scenarios, n_paths, block_size, random_state
-        )
-        odds = tabulate_odds(plan, follow_paths(plan, drawn, costs, history.has_index))
-        odds.attrs.update(describe_scenarios(drawn))
-        return odds
+        sampling = Sampling(n_paths, random_state, block_size, scenarios)
+        return simulate_odds(self._as_fit(), X, y, sampling, transaction_costs)
 
     def simulate_paths(
         self,
@@ -482,9 +474,8 @@ class FusedLassoMultiPeriod(PlanHolder):
         """
         plan, history = self._read_beside_plan(wrap_assumptions(X), None)
         costs = read_charges(TransactionCosts, transaction_costs, "transaction_costs", history)
-        plan, drawn = self._draw_scenarios(
-            plan, history, scenarios, n_paths, block_size, random_state
-        )
+        sampling = Sampling(n_paths, random_state, block_size, scenarios)
+        plan, drawn = draw_scenarios(plan, history, sampling)
         return tabulate_paths(plan, follow_paths(plan, drawn, costs, with_details=True))
 
     def orders(self, prices: Any, lot_size: Any = 1, quantities: ByAsset | None = None) -> Orders:
@@ -519,11 +510,8 @@ class FusedLassoMultiPeriod(PlanHolder):
         odds : DataFrame, optional
             From `simulate`. A review then holds the plan to these, and need not draw them again.
         """
-        plan = self._get_plan()
-        odds = getattr(self, "odds_", None) if odds is None else odds.select_dtypes("number")
-        client = client or getattr(self, "client_", None)
-        solved_for = getattr(self, "solved_for_", None)
-        write_plan(Path(path).expanduser(), Saved(client, self._given_, solved_for, odds, plan))
+        odds = getattr(self, "odds_", None) if odds is None else odds
+        save_fit(self._as_fit(), Path(path), client or getattr(self, "client_", None), odds)
 
     def _get_defaults(self) -> dict[str, Any]:
         return get_defaults(FusedLassoMultiPeriod)

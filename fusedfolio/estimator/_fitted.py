@@ -1,36 +1,33 @@
 """How `FusedLassoMultiPeriod` makes a plan, shows it as attributes, and unpickles it."""
 
 from collections import ChainMap
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
+from sklearn.base import clone
 
 from fusedfolio._errors import warn_all
-from fusedfolio._validation import as_list, check_count, check_optional_count, make_generator
+from fusedfolio._validation import as_list
 from fusedfolio.confidence import make_plan
 from fusedfolio.data import (
     Clock,
     History,
     SafeRates,
     add_safe_assets,
-    drop_safe_assets,
-    resolve_rows_per_year,
     wrap_assumptions,
 )
 from fusedfolio.estimator._placeholder import Named
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.estimator._stored import upgrade_pickled_plan
-from fusedfolio.forecast import Scenarios
+from fusedfolio.fitting import Fit, diagnose_fit, get_safe_rates, offer_safe_assets, place_beside
 from fusedfolio.planning import (
     Formulation,
     Plan,
-    diagnose_plan,
     label_hindsight,
-    make_forecast,
     match_first_rows,
-    match_frequency,
     tabulate_needs,
 )
 from fusedfolio.problem import Solution
@@ -42,7 +39,6 @@ from fusedfolio.request import (
     compute_guardrail,
     resolve_request,
 )
-from fusedfolio.simulation import make_scenarios
 
 _INNER_ESTIMATORS = ("mu_estimator", "covariance_estimator", "prior_estimator")
 
@@ -68,16 +64,10 @@ class PlanHolder(Planner[Plan]):
         return super()._start_fit(wrap_assumptions(X, y), y, params)
 
     def _get_safe_rates(self) -> SafeRates:
-        given = self._read_parameters()
-        return SafeRates(*(given[name] for name in SafeRates._fields))
+        return get_safe_rates(self._read_parameters())
 
     def _add_safe_assets(self, history: History) -> History:
-        rates = self._get_safe_rates()
-        if rates.cash_rate is None and rates.real_rate is None:
-            return history
-        given = check_optional_count(self.rows_per_year, "rows_per_year")
-        rows_per_year = resolve_rows_per_year(history, given, self.period_length)
-        return add_safe_assets(history, rates, rows_per_year)
+        return offer_safe_assets(history, self._read_parameters())
 
     def _fit_request(
         self, request: Request, history: History, warm_start: Solution | None = None
@@ -89,10 +79,7 @@ class PlanHolder(Planner[Plan]):
 
     def _warn_of_plan(self, formulation: Formulation) -> None:
         """Warn of what looks wrong in the rows, and of what the user must know about the plan."""
-        history = formulation.history
-        if history.assumptions is None:
-            self._check_data(drop_safe_assets(history), stacklevel=5)
-        warn_all(diagnose_plan(self._plan_, formulation), stacklevel=5)
+        warn_all(diagnose_fit(self._plan_, formulation, self._given_), stacklevel=5)
 
     def _publish(self, plan: Plan) -> None:
         """Set the fitted attributes from a plan."""
@@ -116,6 +103,16 @@ class PlanHolder(Planner[Plan]):
             self.chances_ = tabulate_needs(plan.needs)
         if any(flow.flexible for flow in plan.request.schedule.flows):
             self.guardrail_ = by_period(compute_guardrail(plan.request), name="guardrail")
+
+    def _as_fit(self) -> Fit:
+        solved_for = getattr(self, "solved_for_", None)
+        return _EstimatorFit(self._get_plan(), self._given_, solved_for, model=self)
+
+    def _clone_as_fitted(self) -> Self:
+        """Return an unfitted copy with the parameters of the fit, whatever has been set since."""
+        unfitted = clone(self)
+        vars(unfitted).update(clone(self._restore_parameters(), safe=False))
+        return unfitted
 
     def _restore_plan(self) -> Plan:
         """Return the plan with the objects that have been set for a saved plan's placeholders."""
@@ -168,11 +165,7 @@ class PlanHolder(Planner[Plan]):
     def _read_beside_plan(self, X: Any, y: Any) -> tuple[Plan, History]:
         """Return the plan, and the rows to draw its scenarios from with its safe assets added."""
         history = super()._read(X, y)
-        plan = self._restore_plan()
-        if plan.forecast.is_assumed and history.assumptions is None:  # it may have seen no row
-            plan = match_frequency(plan, history)
-        request = plan.request
-        return plan, add_safe_assets(history, request.safe_rates, request.calendar.rows_per_year)
+        return place_beside(self._restore_plan(), history)
 
     def _read_to_follow(self, X: Any, y: Any) -> tuple[Plan, History, Clock]:
         """Return the plan at some rows' frequency, those with its safe assets, and their clock."""
@@ -185,28 +178,6 @@ class PlanHolder(Planner[Plan]):
         history = add_safe_assets(history, plan.request.safe_rates, rows_per_year)
         return plan, history, Clock.read(history, rows_per_year, is_stated)
 
-    def _draw_scenarios(
-        self,
-        plan: Plan,
-        history: History,
-        kind: str,
-        n_paths: int,
-        block_size: int | None,
-        random_state: Any,
-    ) -> tuple[Plan, Scenarios]:
-        """Check the arguments of a simulation, and return the aligned plan and its scenarios."""
-        n_paths = check_count(n_paths, "n_paths")
-        block_size = check_optional_count(block_size, "block_size")
-        rng = make_generator(random_state)
-        history.check_index()
-        plan = plan.align(history)
-        drawn_for = plan
-        if history.assumptions not in (None, plan.request.forecast_config.assumptions):
-            config = replace(plan.request.forecast_config, assumptions=history.assumptions)
-            request = replace(plan.request, forecast_config=config, views=None)
-            drawn_for = replace(plan, forecast=make_forecast(request, history))
-        return plan, make_scenarios(drawn_for, history, kind, n_paths, block_size, rng)
-
     def _name_portfolio(self) -> str:
         is_fitted = hasattr(self, "request_")
         hindsight = self.request_.hindsight if is_fitted else self.moments == "hindsight"
@@ -216,3 +187,22 @@ class PlanHolder(Planner[Plan]):
         is_fitted = hasattr(self, "request_")
         fitted = self.request_.calendar.rows_per_year if is_fitted else self.period_length
         return self.rows_per_year or history.rows_per_year or fitted
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _EstimatorFit(Fit):
+    """An estimator's fit, which minds the objects that were given back to it, and a subclass."""
+
+    model: PlanHolder
+
+    def checks_returns(self) -> bool:
+        return self.model._checks_returns()
+
+    def restore_plan(self) -> Plan:
+        return self.model._restore_plan()
+
+    def refit(self, changes: Mapping[str, Any], X: Any, y: Any = None) -> Fit:
+        changed = self.model._clone_as_fitted()
+        vars(changed).update(changes)
+        changed.fit(X, y)
+        return changed._as_fit()

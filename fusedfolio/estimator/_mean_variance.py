@@ -15,8 +15,8 @@ from fusedfolio._errors import InputError, warn_all
 from fusedfolio.accounting import Charge
 from fusedfolio.data import ByAsset, History, check_volumes_are_money
 from fusedfolio.estimator._optimiser import get_defaults
-from fusedfolio.estimator._plan_file import Saved, write_plan
 from fusedfolio.estimator._planner import Planner, make_empty_history
+from fusedfolio.fitting import Saved, write_plan
 from fusedfolio.planning import (
     Orders,
     TradingPlan,

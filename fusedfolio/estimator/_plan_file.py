@@ -1,40 +1,16 @@
-"""The saved plan: one JSON file with a version and a checksum."""
+"""Reading a saved plan of any version, or refusing a damaged or foreign file."""
 
-import hashlib
 import json
 from collections import ChainMap
-from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import pandas as pd
-
-from fusedfolio import __version__
 from fusedfolio._errors import InputError
-from fusedfolio.estimator._packing import VERSION, pack, unpack
 from fusedfolio.estimator._stored import upgrade_plan
-from fusedfolio.files import write_all
-from fusedfolio.planning import PAPER_SCALE, Client, Plan, TradingPlan
-from fusedfolio.problem import Covariances, DenseCovariance, FactorCovariance, Problem
-
-FORMAT = "fusedfolio plan"
-
-
-class Saved(NamedTuple):
-    """The content of a saved plan."""
-
-    client: Client | None
-    parameters: dict[str, Any]  # of the fit
-    solved_for: str | list[str] | None
-    odds: pd.DataFrame | None  # as they were reported
-    plan: Plan | TradingPlan
-
-
-def write_plan(path: Path, saved: Saved) -> None:
-    content = pack(saved._replace(plan=_prepare_plan(saved.plan))._asdict())
-    head = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-    whole = head | {"checksum": _compute_checksum(content), "content": content}
-    write_all({path: json.dumps(whole, allow_nan=False).encode() + b"\n"}, [])
+from fusedfolio.estimator._unpacking import unpack
+from fusedfolio.fitting import FORMAT, VERSION, Saved, compute_checksum
+from fusedfolio.planning import PAPER_SCALE
+from fusedfolio.problem import Problem
 
 
 def read_plan(path: Path, defaults: dict[str, Any]) -> Saved:
@@ -48,7 +24,7 @@ def read_plan(path: Path, defaults: dict[str, Any]) -> Saved:
             f"{path} is a saved plan of version {version}, and this fusedfolio reads up to version "
             f"{VERSION}. Upgrade fusedfolio."
         )
-    is_intact = whole.get("checksum") == _compute_checksum(whole.get("content"))
+    is_intact = whole.get("checksum") == compute_checksum(whole.get("content"))
     if version not in (1, VERSION) or not is_intact:
         raise _make_damage_error(path, "its content has changed since it was written")
     try:
@@ -79,27 +55,6 @@ def _parse_json(path: Path) -> Any:
         if FORMAT.encode() in data[:100] or not data.strip():
             raise _make_damage_error(path, "it is cut short, or no longer JSON") from None
         raise _make_foreign_error(path) from None
-
-
-def _prepare_plan(plan: Plan | TradingPlan) -> Plan | TradingPlan:
-    """Return a plan with compact covariances. A trading plan keeps every field of its problem."""
-    forecast = replace(plan.forecast, covariances=_compact_covariances(plan.forecast.covariances))
-    if isinstance(plan, Plan):
-        return replace(plan, forecast=forecast)
-    problem: Any = {each.name: getattr(plan.problem, each.name) for each in fields(Problem)}
-    problem["covariances"] = _compact_covariances(plan.problem.covariances)
-    return plan._replace(forecast=forecast, problem=problem)
-
-
-def _compact_covariances(risk: Covariances) -> Covariances:
-    """Return dense covariances, if those are smaller than the factor form."""
-    if isinstance(risk, FactorCovariance) and risk.loadings.shape[2] > risk.loadings.shape[1]:
-        return DenseCovariance(risk.matrices)
-    return risk
-
-
-def _compute_checksum(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def _make_foreign_error(path: Path) -> InputError:

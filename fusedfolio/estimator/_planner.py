@@ -15,7 +15,8 @@ from fusedfolio._validation import check_flag
 from fusedfolio.data import History, diagnose_data, make_router
 from fusedfolio.estimator._online import Rows, append_rows, copy_rows
 from fusedfolio.estimator._optimiser import Optimiser
-from fusedfolio.estimator._packing import pack, unpack
+from fusedfolio.estimator._unpacking import unpack
+from fusedfolio.fitting import pack
 from fusedfolio.forecast import ConstantCorrelationShrinkage, EarlierFits, diagnose_look_ahead
 from fusedfolio.planning import BINDING_TOLS, Explanation, Plan, TradingPlan
 from fusedfolio.problem import Solution

@@ -30,7 +30,7 @@ from fusedfolio.confidence import (
 from fusedfolio.data import History, drop_safe_assets, fit_with_metadata
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import FALLBACK_ATTRIBUTES
-from fusedfolio.estimator._packing import is_built_in
+from fusedfolio.fitting import is_built_in
 from fusedfolio.planning import Formulation, Plan
 from fusedfolio.request import (
     OWN_PARTS,

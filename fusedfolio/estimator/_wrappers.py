@@ -14,6 +14,7 @@ from fusedfolio.data import Clock, History, add_safe_assets, resolve_rows_per_ye
 from fusedfolio.estimator._estimator import FusedLassoMultiPeriod
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._planner import Planner
+from fusedfolio.fitting import Fit
 from fusedfolio.planning import Plan, TradingPlan
 from fusedfolio.request import Request
 
@@ -61,6 +62,11 @@ def get_fitted_planner(estimator: Estimator) -> FusedLassoMultiPeriod:
 def get_plan(estimator: Estimator) -> Plan:
     """Return the plan that a fitted estimator, pipeline or search arrived at."""
     return get_fitted_planner(estimator)._get_plan()
+
+
+def as_fit(estimator: Estimator) -> Fit:
+    """Return the fit that an estimator, a pipeline or a search arrived at."""
+    return get_fitted_planner(estimator)._as_fit()
 
 
 def list_missing_signals(estimator: Estimator) -> tuple[str, ...]:
@@ -178,6 +184,4 @@ def get_fitted_parameters(model: Planner) -> dict[str, Any]:
 
 def clone_as_fitted(model: FusedLassoMultiPeriod) -> FusedLassoMultiPeriod:
     """Return an unfitted copy with the parameters of the fit, whatever has been set since."""
-    unfitted = clone(model)
-    vars(unfitted).update(clone(model._restore_parameters(), safe=False))
-    return unfitted
+    return model._clone_as_fitted()

@@ -145,6 +145,10 @@ class Plan:
         unfunded = np.where(gross > 0, np.inf, np.nan)
         return np.divide(gross, net, out=unfunded, where=net > _NO_WEALTH * gross)
 
+    def tabulate(self, amounts: Array) -> pd.DataFrame:
+        """Return a copy of the holdings or the trades, as a table by period and asset."""
+        return pd.DataFrame(amounts, self.periods, self.assets, copy=True)
+
     def has_needs_after(self, periods: int) -> bool:
         """Tell whether a goal, a floor or a withdrawal is left after some periods."""
         at_end = self.request.by_period.at_end

@@ -8,7 +8,7 @@ import numpy as np
 from fusedfolio._errors import format_list, format_message
 from fusedfolio._validation import Array
 from fusedfolio.accounting import GainsTax
-from fusedfolio.estimator import Named
+from fusedfolio.fitting import Placeholder
 from fusedfolio.forecast import ImpliedMeans, LongRunMeans, get_prior_years
 from fusedfolio.problem import Solution
 from fusedfolio.reporting._format import format_count, format_percent, format_rate
@@ -249,7 +249,7 @@ def _describe_left_out(left_out: dict[object, str]) -> str:
 
 
 def _name_estimator(estimator: object) -> str:
-    return estimator.name if isinstance(estimator, Named) else type(estimator).__name__
+    return estimator.name if isinstance(estimator, Placeholder) else type(estimator).__name__
 
 
 def _describe_forecast(request: Request) -> str:

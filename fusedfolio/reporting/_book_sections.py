@@ -20,9 +20,9 @@ from fusedfolio.reporting._columns import (
     make_money_column,
 )
 from fusedfolio.reporting._format import format_fixed, format_percent
-from fusedfolio.reporting._plan_plots import draw_holdings, draw_trades
 from fusedfolio.reporting._plan_sections import list_order_columns
 from fusedfolio.reporting._section import Section
+from fusedfolio.reporting.charts import draw_holdings, draw_trades
 
 _FINE_PERCENT = ColumnFormat(partial(format_percent, digits=2), "0.00%")
 _EXPOSURE = ColumnFormat(partial(format_fixed, digits=3), "0.000")

@@ -1,16 +1,15 @@
 """Income by source and spending, year by year and in today's money."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
+from fusedfolio.reporting import charts
 from fusedfolio.reporting._columns import build_table_section
 from fusedfolio.reporting._format import format_chance, format_percent
-from fusedfolio.reporting._household_plots import draw_cash_flows
 from fusedfolio.reporting._section import Section
 from fusedfolio.reporting._view import PlanView
 from fusedfolio.request import Flow
@@ -51,10 +50,13 @@ def build_cash_flows(view: PlanView) -> Iterator[Section]:
     if view.guardrail is not None:
         columns["Guardrail"] = view.guardrail[starts], view.money_column
     yield from _build_cuts(view)
-    figure = partial(draw_cash_flows, view, sources, lines, periods)
+
+    def draw() -> Any:
+        return charts.draw_cash_flows(view, sources, lines, periods)
+
     text = " ".join(_explain(view, _BAD_CASE in lines, not (withdrawals.empty or deposits.empty)))
     index = view.labels.make_index(periods)
-    yield build_table_section(_TITLE, text, index, columns, figure=figure, brief=False)
+    yield build_table_section(_TITLE, text, index, columns, figure=draw, brief=False)
 
 
 def _tabulate_flows(view: PlanView, sign: int) -> pd.DataFrame:

@@ -19,7 +19,6 @@ from fusedfolio.files import (
     write_all,
 )
 from fusedfolio.planning import Client
-from fusedfolio.reporting._html import render_html
 from fusedfolio.reporting._section import Section
 from fusedfolio.reporting._sheets import build_sheets
 
@@ -128,6 +127,8 @@ class Document(NamedTuple):
         path = Path(path).expanduser()
         suffix = path.suffix.lower()
         if suffix in (".html", ".htm"):
+            from fusedfolio.reporting._html import render_html  # which loads plotly
+
             shown = self._replace(
                 sections=[each for each in self.sections if appendix or not each.appendix]
             )

@@ -8,11 +8,11 @@ import pandas as pd
 
 from fusedfolio._errors import format_list
 from fusedfolio.planning import Need
+from fusedfolio.reporting import charts
 from fusedfolio.reporting._assumptions import VERDICTS
 from fusedfolio.reporting._columns import ColumnFormat, Columns, build_table_section
 from fusedfolio.reporting._comparison import build_now_and_proposed, build_remedies
 from fusedfolio.reporting._format import format_chance, format_count, format_percent, format_rate
-from fusedfolio.reporting._household_plots import draw_fan
 from fusedfolio.reporting._needs import name_need
 from fusedfolio.reporting._plan_answers import describe_solved_amounts
 from fusedfolio.reporting._section import Section
@@ -78,7 +78,7 @@ def build_first_sections(view: PlanView) -> Iterator[Section]:
             "bad case. The best of them may run off the chart."
         )
     title = f"Your wealth{view.money_basis}"
-    sections = [Section(title, text, None, partial(draw_fan, view), brief=False)]
+    sections = [Section(title, text, None, lambda: charts.draw_fan(view), brief=False)]
     if view.shortfall is not None:
         sections += build_remedies(view)
     else:

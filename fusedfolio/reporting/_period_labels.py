@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusedfolio._validation import Array
-from fusedfolio.estimator import FusedLassoMultiPeriod, get_fitted_parameters, get_plan
+from fusedfolio.fitting import Fit
 from fusedfolio.request import Person
 
 _MAX_LISTED_PERIODS = 16  # beyond this, periods shorter than a year are listed by year
@@ -96,25 +96,25 @@ class PeriodLabels(NamedTuple):
         return self.start - _YEAR_END_SLACK + pd.DateOffset(months=j * round(12 * self.years))
 
 
-def build_period_labels(model: FusedLassoMultiPeriod) -> PeriodLabels:
+def build_period_labels(fit: Fit) -> PeriodLabels:
     """Return a fitted plan's calendar, undated with hindsight, whose periods lie in the past."""
-    request = get_plan(model).request
+    request = fit.plan.request
     calendar = request.calendar
     labels = PeriodLabels(calendar.period_name, calendar.years)
     if request.hindsight:
         return labels
     labels = labels._replace(people=request.timeline.people, lag=calendar.lag)
-    date = _find_date(model)
+    date = _find_date(fit)
     if date is None or date.year + calendar.years * calendar.n_periods > _LATEST:
         return labels
     days_before = round(calendar.start * calendar.years * 365.25)  # had the first period been whole
     return labels._replace(start=date - pd.Timedelta(days=days_before))
 
 
-def _find_date(model: FusedLassoMultiPeriod) -> pd.Timestamp | None:
+def _find_date(fit: Fit) -> pd.Timestamp | None:
     """Return the day on which a plan starts: by `start_year`, or else that of its last row."""
-    plan = get_plan(model)
+    plan = fit.plan
     year = plan.request.timeline.year
-    if year is None or get_fitted_parameters(model).get("start_year") is None:
+    if year is None or fit.parameters.get("start_year") is None:
         return None if plan.date is None else plan.date.tz_localize(None)
     return pd.Timestamp(math.floor(year), 1, 1) + pd.Timedelta(days=round(year % 1 * 365))

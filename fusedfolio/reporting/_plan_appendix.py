@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fusedfolio.reporting import charts
 from fusedfolio.reporting._assumptions import build_certificate, list_penalties
 from fusedfolio.reporting._columns import (
     CHANCE,
@@ -18,7 +19,6 @@ from fusedfolio.reporting._columns import (
 )
 from fusedfolio.reporting._document import MEASURE_NAMES, MEASURES_EXPLAINED
 from fusedfolio.reporting._format import format_count, format_measure
-from fusedfolio.reporting._plan_plots import draw_trades
 from fusedfolio.reporting._section import Section
 from fusedfolio.reporting._view import PlanView
 from fusedfolio.simulation import tabulate_plan
@@ -55,7 +55,9 @@ def build_appendix(view: PlanView, brief: bool) -> Iterator[Section]:
     facts += [(MEASURE_NAMES[name], format_measure(name, value)) for name, value in metrics.items()]
     sections = [
         _build_holdings_by_period(view)._replace(brief=brief),
-        Section("Trades", on_trades, None, lambda: draw_trades(plan, view.labels), brief=False),
+        Section(
+            "Trades", on_trades, None, lambda: charts.draw_trades(plan, view.labels), brief=False
+        ),
         _build_return_and_risk(view),
         Section("Settings and measures", MEASURES_EXPLAINED, facts=facts, brief=brief),
     ]

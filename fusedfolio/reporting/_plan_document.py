@@ -8,7 +8,7 @@ import pandas as pd
 
 from fusedfolio._errors import format_message
 from fusedfolio.data import format_label
-from fusedfolio.estimator import FusedLassoMultiPeriod, get_fitted_parameters
+from fusedfolio.fitting import Fit
 from fusedfolio.planning import Client, Plan, label_hindsight
 from fusedfolio.reporting._assumptions import (
     UNLIKELY_RETURN,
@@ -81,9 +81,9 @@ def build_plan_document(view: PlanView, source: str, client: Client | None) -> D
     )
 
 
-def describe_solved(model: FusedLassoMultiPeriod) -> str:
-    """Return what `affordable` found for a model, in words; nothing if it was fitted as it is."""
-    view = PlanView(model, None, None, Client())
+def describe_solved(fit: Fit) -> str:
+    """Return what `affordable` found, in words; nothing for a plan that was fitted as it is."""
+    view = PlanView(fit, None, None, Client())
     if not view.solved_for:
         return ""
     _, amounts = describe_solved_amounts(view)
@@ -139,8 +139,8 @@ def _tabulate_assumptions(plan: Plan) -> pd.DataFrame | None:
 def _collect_tables(view: PlanView) -> dict[str, pd.DataFrame]:
     """Return the tables of the report's exports."""
     tables = {
-        "plan": view.model.plan_,
-        "trades": view.model.trades_,
+        "plan": view.plan.tabulate(view.plan.holdings),
+        "trades": view.plan.tabulate(view.plan.trades),
         "wealth": tabulate_plan(view.plan) if view.odds is None else view.odds,
         "orders": None if view.orders is None else view.orders.table,
         "replay": view.replay,
@@ -154,8 +154,7 @@ def _collect_data(view: PlanView) -> dict[str, Any]:
     plan = view.plan
     request = view.request
     orders = view.orders
-    model = view.model
-    given = get_fitted_parameters(model)
+    given = view.fit.parameters
     return {
         "status": "infeasible" if view.shortfall else plan.solution.status,
         "shortfall": view.shortfall and view.shortfall.args[0],
@@ -167,8 +166,8 @@ def _collect_data(view: PlanView) -> dict[str, Any]:
         "tau1": given["tau1"],
         "tau2": given["tau2"],
         "metrics": plan.metrics,
-        "plan": model.plan_.to_dict("records"),
-        "trades": model.trades_.to_dict("records"),
+        "plan": plan.tabulate(plan.holdings).to_dict("records"),
+        "trades": plan.tabulate(plan.trades).to_dict("records"),
         "weights": dict(zip(plan.assets, plan.weights[0])),
         "expected_wealth": plan.expected_wealth.tolist(),
         "floors": plan.floors.tolist(),

@@ -1,15 +1,14 @@
 """What a plan's report says of its replay through history."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import pandas as pd
 
 from fusedfolio._validation import invalid_parameter
 from fusedfolio.data import format_label
+from fusedfolio.reporting import charts
 from fusedfolio.reporting._document import REPLAY_COLUMNS
 from fusedfolio.reporting._format import format_count, format_percent, format_rate
-from fusedfolio.reporting._plots import draw_replay
 from fusedfolio.reporting._section import Section
 from fusedfolio.reporting._view import PlanView
 
@@ -37,7 +36,7 @@ def describe_replay(view: PlanView, starts: pd.DataFrame) -> tuple[str, str]:
 
 def build_replay_section(starts: pd.DataFrame) -> Section:
     """Return the chart of real wealth by start."""
-    return Section(_TITLE, _EXPLAINED, None, partial(draw_replay, starts), brief=False)
+    return Section(_TITLE, _EXPLAINED, None, lambda: charts.draw_replay(starts), brief=False)
 
 
 def _describe_record(view: PlanView, starts: pd.DataFrame) -> str:

@@ -1,7 +1,6 @@
 """A fitted estimator's report, with a search's grid ahead of the plan that it chose."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -12,23 +11,20 @@ from fusedfolio._validation import draw_seed, invalid_parameter
 from fusedfolio.estimator import (
     Estimator,
     MultiPeriodMeanVariance,
+    as_fit,
     find_own_estimator,
     get_fitted_planner,
 )
 from fusedfolio.evaluation import TauSearchCV
+from fusedfolio.fitting import Fit, Sampling
 from fusedfolio.planning import Client, Orders
 from fusedfolio.reporting._book_document import build_book_document
 from fusedfolio.reporting._document import Document
 from fusedfolio.reporting._plan_document import build_plan_document
 from fusedfolio.reporting._plan_replay import check_replay
 from fusedfolio.reporting._search_report import add_search
-from fusedfolio.reporting._simulating import (
-    Sampling,
-    compare_with_others,
-    fit_remedies,
-    simulate_once,
-)
-from fusedfolio.reporting._view import NOW, PROPOSED, PlanView, is_for_household
+from fusedfolio.reporting._simulating import add_simulations, make_alternatives_error
+from fusedfolio.reporting._view import PlanView
 from fusedfolio.simulation import Paths
 
 
@@ -102,39 +98,35 @@ def plan_report(
         planner = get_fitted_planner(model)
         client = client or getattr(planner, "client_", None)
         view = PlanView(
-            planner, odds, orders, client or Client(), replay, paths, comparison, shortfall
+            as_fit(planner), odds, orders, client or Client(), replay, paths, comparison, shortfall
         )
         if X is not None:
             seed = random_state if isinstance(random_state, Integral) else draw_seed(random_state)
             sampling = Sampling(n_paths, int(seed), block_size, scenarios)
-            view = _simulate(view, X, y, alternatives or {}, sampling, client)
+            _check_not_drawn(view)
+            view = add_simulations(
+                view, X, y, _read_alternatives(alternatives, X), sampling, client
+            )
         elif alternatives:
             raise invalid_parameter("alternatives", format_message("need {X}, to be simulated."))
         document = build_plan_document(view, source, client)
     return add_search(model, document) if isinstance(model, TauSearchCV) else document
 
 
-def _simulate(
-    view: PlanView,
-    X: Any,
-    y: Any,
-    alternatives: Mapping[str, Any],
-    sampling: Sampling,
-    client: Client | None,
-) -> PlanView:
-    """Return a view with its odds; and for a household, with its paths and its comparison."""
-    model = view.model
+def _check_not_drawn(view: PlanView) -> None:
+    """Refuse figures that were given, where the report is to simulate its own."""
     for name in ("odds", "paths", "comparison"):
         if getattr(view, name) is not None:
-            raise invalid_parameter(
-                name, format_message("would be drawn again from {X}. Drop one.")
-            )
-    if not isinstance(alternatives, Mapping) or alternatives.keys() & {NOW, PROPOSED}:
-        complaint = f'must be fitted plans by other titles than "{NOW}" and "{PROPOSED}".'
-        raise invalid_parameter("alternatives", complaint)
-    if not (alternatives or is_for_household(view.request, client)):
-        return replace(view, odds=model.simulate(X, y, **sampling._asdict()))
-    odds, paths = simulate_once(model, X, y, sampling)
-    remedies = dict(fit_remedies(model, view.shortfall, X, y)) if view.shortfall else {}
-    comparison = compare_with_others(model, paths, X, y, {**remedies, **alternatives}, sampling)
-    return replace(view, odds=odds, paths=paths, comparison=comparison)
+            complaint = format_message("would be drawn again from {X}. Drop one.")
+            raise invalid_parameter(name, complaint)
+
+
+def _read_alternatives(alternatives: Any, X: Any) -> dict[str, tuple[Fit, Any]]:
+    """Return each alternative's fit with its data, which by default are X."""
+    if alternatives and not isinstance(alternatives, Mapping):
+        raise make_alternatives_error()
+    read = {}
+    for title, given in (alternatives or {}).items():
+        other, data = given if isinstance(given, tuple) else (given, X)
+        read[title] = as_fit(other), data
+    return read

@@ -1,7 +1,7 @@
 """The part of a plan's report that is for the person whose money it is."""
 
 from collections.abc import Iterator
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from fusedfolio._errors import format_list
 from fusedfolio._validation import Array
 from fusedfolio.data import CASH, LINKED
 from fusedfolio.planning import Orders
+from fusedfolio.reporting import charts
 from fusedfolio.reporting._cash_flows import build_cash_flows
 from fusedfolio.reporting._columns import (
     CHANCE,
@@ -24,7 +25,6 @@ from fusedfolio.reporting._comparison import build_now_and_proposed, build_what_
 from fusedfolio.reporting._first_page import build_first_sections
 from fusedfolio.reporting._format import format_fixed, format_rate
 from fusedfolio.reporting._needs import build_needs
-from fusedfolio.reporting._plan_plots import draw_holdings, draw_visible_wealth
 from fusedfolio.reporting._plan_replay import build_replay_section
 from fusedfolio.reporting._section import Section
 from fusedfolio.reporting._view import PlanView
@@ -76,8 +76,11 @@ def build_plain_sections(view: PlanView) -> Iterator[Section]:
         text = "The scale is set for the bad case, so the good one may run off it."
     if view.shows_real:
         text = f"Wealth is in the money of each date, before inflation. {text}".strip()
-    chart = partial(draw_visible_wealth, plan, view.odds, view.labels)
-    yield Section("What the money may do", text, None, chart, brief=False)
+
+    def draw() -> Any:
+        return charts.draw_visible_wealth(plan, view.odds, view.labels)
+
+    yield Section("What the money may do", text, None, draw, brief=False)
     yield _build_wealth(view)
     if view.replay is not None:
         yield build_replay_section(view.replay)
@@ -96,8 +99,11 @@ def _build_holdings_and_groups(view: PlanView) -> Iterator[Section]:
 
 
 def _build_holdings_chart(view: PlanView) -> Section:
-    chart = partial(draw_holdings, view.plan, view.labels)
-    return Section("Holdings over time", _LATER, None, chart, brief=False)
+
+    def draw() -> Any:
+        return charts.draw_holdings(view.plan, view.labels)
+
+    return Section("Holdings over time", _LATER, None, draw, brief=False)
 
 
 def _select_dates(view: PlanView) -> Array:

@@ -10,6 +10,7 @@ from plotly.subplots import make_subplots
 from fusedfolio.evaluation import TauSearchCV, get_parameter_values
 from fusedfolio.reporting._format import format_count
 from fusedfolio.reporting._style import AMBER, BLUE, PALETTE, RED, apply_style, format_chart_label
+from fusedfolio.reporting.charts import as_timestamps
 from fusedfolio.simulation import BacktestResult
 
 _GRID_PANELS = (
@@ -85,11 +86,11 @@ def plot_backtest(
             "line": line,
         }
         for row, series in enumerate((each.wealth, each.drawdown), 1):
-            points = {"x": _as_timestamps(series.index), "y": series.to_numpy()}
+            points = {"x": as_timestamps(series.index), "y": series.to_numpy()}
             figure.add_scatter(row=row, col=1, showlegend=row == 1, **points, **style)
     real = result.real_wealth
     if real is not None:
-        points = {"x": _as_timestamps(real.index), "y": real.to_numpy()}
+        points = {"x": as_timestamps(real.index), "y": real.to_numpy()}
         figure.add_scatter(
             name="plan, after inflation", line={"color": BLUE, "dash": "dot"}, **points
         )
@@ -97,7 +98,7 @@ def plot_backtest(
     if (floors > 0).any():
         floors = floors[floors > 0]
         marker = {"color": RED, "symbol": "triangle-up", "size": 7}
-        points = {"x": _as_timestamps(floors.index), "y": floors}
+        points = {"x": as_timestamps(floors.index), "y": floors}
         figure.add_scatter(name="Floor as planned", mode="markers", marker=marker, **points)
     figure.update_yaxes(title="Wealth", row=1)
     figure.update_yaxes(title="Drawdown", tickformat=".0%", row=2)
@@ -129,18 +130,6 @@ def plot_frontier(table: pd.DataFrame) -> go.Figure:
     return apply_style(figure, "The frontier", "hindsight" in str(table.index.name))
 
 
-def draw_replay(starts: pd.DataFrame) -> go.Figure:
-    """Draw the real wealth that each start of a replay left, and mark those that ran out."""
-    dates = _as_timestamps(starts.index)
-    figure = go.Figure(go.Bar(x=dates, y=starts["real_wealth"].tolist(), name="Left at the end"))
-    ruined = dates[starts["ran_out"].to_numpy()]
-    if len(ruined):
-        style = {"mode": "markers", "marker": {"color": RED, "symbol": "x"}, "cliponaxis": False}
-        figure.add_scatter(x=ruined, y=[0] * len(ruined), name="Ran out", **style)
-    figure.update_yaxes(hoverformat=",.6~r").update_traces(marker_line_width=0)
-    return apply_style(figure, "Real wealth by start", hindsight=True, height=280)
-
-
 def _select_tau_plane(search: TauSearchCV) -> pd.DataFrame:
     """Return the candidates that differ from the chosen one in τ alone."""
     table = search.results_table()
@@ -165,11 +154,3 @@ def _draw_heatmap(grid: pd.DataFrame, form: str, sign: int) -> go.Heatmap:
         colorscale=["#eef3fa", BLUE][::sign],
         showscale=False,
     )
-
-
-def _as_timestamps(index: pd.Index) -> pd.Index:
-    """Return rows' labels as plotly draws them: dates, numbers, or else text."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    is_drawn = index.dtype.kind in "Miuf" or index.inferred_type in ("date", "datetime")
-    return index if is_drawn else index.map(str)

@@ -5,7 +5,8 @@ from typing import Any
 
 from fusedfolio._errors import join_messages
 from fusedfolio.data import format_label
-from fusedfolio.estimator import get_plan
+from fusedfolio.estimator import as_fit, get_plan
+from fusedfolio.fitting import Sampling
 from fusedfolio.planning import Client, Orders, Plan
 from fusedfolio.reporting._columns import TEXT, Columns, build_table_section
 from fusedfolio.reporting._document import Document, Section
@@ -22,7 +23,7 @@ from fusedfolio.reporting._review_summary import (
     list_review_figures,
     summarise_review,
 )
-from fusedfolio.reporting._simulating import Sampling, simulate_once
+from fusedfolio.reporting._simulating import simulate_once
 from fusedfolio.reporting._view import PlanView, is_for_household
 from fusedfolio.reviewing import NOTICEABLE, Review
 
@@ -79,7 +80,7 @@ def review_report(
     Document
     """
     client = client or getattr(review.saved, "client_", None)
-    old = PlanView(review.saved, review.saved_odds, None, client or Client())
+    old = PlanView(as_fit(review.saved), review.saved_odds, None, client or Client())
     new = _report_new_plan(review, orders, source, client, X, Sampling(n_paths, random_state))
     figures: dict[str, Any] = {name: getattr(review, name) for name in _FIGURES}
     figures["wealth"] = review.position.wealth
@@ -123,10 +124,11 @@ def _report_new_plan(
     if review.model is None:
         heading = build_heading(details, review.path.index[-1])
         return Document("", [], [], {}, {}, (), heading, client)
+    fit = as_fit(review.model)
     paths = None
     if X is not None and is_for_household(review.model.request_, client):
-        _, paths = simulate_once(review.model, X, None, sampling)
-    view = PlanView(review.model, review.odds, orders, details, paths=paths)
+        _, paths = simulate_once(fit, X, None, sampling)
+    view = PlanView(fit, review.odds, orders, details, paths=paths)
     return build_plan_document(view, source, client)
 
 

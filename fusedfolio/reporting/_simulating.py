@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,71 +16,84 @@ from fusedfolio._errors import (
     suppress_warnings,
 )
 from fusedfolio._validation import (
-    check_count,
-    check_optional_count,
     invalid_parameter,
-    make_generator,
 )
-from fusedfolio.data import read_history, wrap_assumptions
-from fusedfolio.estimator import (
-    FusedLassoMultiPeriod,
-    clone_as_fitted,
-    get_fitted_planner,
-    get_plan,
-    read_beside_plan,
+from fusedfolio.fitting import (
+    Fit,
+    Sampling,
+    draw_scenarios,
+    express_present_mix,
+    place_beside,
+    simulate_odds,
 )
-from fusedfolio.evaluation import keep_mix
-from fusedfolio.planning import Plan, find_tightest_need, sum_trades_today
-from fusedfolio.reporting._view import NOW, PROPOSED, get_fall_level, list_needs, measure_falls
+from fusedfolio.planning import Client, Plan, find_tightest_need, sum_trades_today
+from fusedfolio.reporting._view import (
+    NOW,
+    PROPOSED,
+    PlanView,
+    get_fall_level,
+    is_for_household,
+    list_needs,
+    measure_falls,
+)
 from fusedfolio.simulation import (
     Paths,
     describe_scenarios,
     follow_paths,
-    make_scenarios,
     tabulate_odds,
     tabulate_paths,
 )
 
 
-class Sampling(NamedTuple):
-    """The arguments of `simulate` that all the plans of one report share."""
+def add_simulations(
+    view: PlanView,
+    X: Any,
+    y: Any,
+    alternatives: Mapping[str, tuple[Fit, Any]],
+    sampling: Sampling,
+    client: Client | None,
+) -> PlanView:
+    """Return a view with its odds; and for a household, with its paths and its comparison.
 
-    n_paths: int
-    random_state: Any
-    block_size: int | None = None
-    scenarios: str = "auto"
+    Each of the `alternatives` is a fit with the data to follow it through.
+    """
+    fit = view.fit
+    if alternatives.keys() & {NOW, PROPOSED}:
+        raise make_alternatives_error()
+    if not (alternatives or is_for_household(view.request, client)):
+        return replace(view, odds=simulate_odds(fit, X, y, sampling))
+    odds, paths = simulate_once(fit, X, y, sampling)
+    remedies = _fit_remedies(fit, view.shortfall, X, y) if view.shortfall else ()
+    others = {title: (remedy, X) for title, remedy in remedies} | dict(alternatives)
+    comparison = _compare_with_others(fit, paths, X, y, others, sampling)
+    return replace(view, odds=odds, paths=paths, comparison=comparison)
 
 
-def simulate_once(
-    model: FusedLassoMultiPeriod, X: Any, y: Any, sampling: Sampling
-) -> tuple[pd.DataFrame, Paths]:
+def make_alternatives_error() -> InputError:
+    complaint = f'must be fitted plans by other titles than "{NOW}" and "{PROPOSED}".'
+    return invalid_parameter("alternatives", complaint)
+
+
+def simulate_once(fit: Fit, X: Any, y: Any, sampling: Sampling) -> tuple[pd.DataFrame, Paths]:
     """Return what `simulate` and `simulate_paths` give, from one set of paths."""
-    rows = read_history(wrap_assumptions(X, y), y, model.check_returns)
-    plan, history = read_beside_plan(model, rows)
+    rows = fit.read_rows(X, y)
+    plan, history = place_beside(fit.restore_plan(), rows)
     if history.assumptions not in (None, plan.request.forecast_config.assumptions):
         complaint = "has other assumptions than the plan, whose own the report states. Give those."
         raise invalid_parameter("X", complaint)
-    history.check_index()
-    scenarios = make_scenarios(
-        plan,
-        history,
-        sampling.scenarios,
-        check_count(sampling.n_paths, "n_paths"),
-        check_optional_count(sampling.block_size, "block_size"),
-        make_generator(sampling.random_state),
-    )
+    plan, scenarios = draw_scenarios(plan, history, sampling)
     outcomes = follow_paths(plan, scenarios, with_index=history.has_index, with_details=True)
     odds = tabulate_odds(plan, outcomes)
     odds.attrs.update(describe_scenarios(scenarios))
     return odds, tabulate_paths(plan, outcomes)
 
 
-def compare_with_others(
-    model: FusedLassoMultiPeriod,
+def _compare_with_others(
+    fit: Fit,
     paths: Paths,
     X: Any,
     y: Any,
-    alternatives: Mapping[str, Any],
+    alternatives: Mapping[str, tuple[Fit, Any]],
     sampling: Sampling,
 ) -> pd.DataFrame:
     """Return the table of `compare_plans` for the present mix, a plan with its paths, and others.
@@ -87,35 +101,34 @@ def compare_with_others(
     Each is followed round its own forecast, with the same random numbers. The table's `attrs` have
     the `chances` of each plan's needs, by its title and their names.
     """
-    level = get_fall_level(model.request_)
+    level = get_fall_level(fit.plan.request)
     rows = {}
     chances = {}
 
-    def add_row(title: str, plan: FusedLassoMultiPeriod, data: Any) -> None:
-        own = paths if plan is model and data is X else simulate_once(plan, data, None, sampling)[1]
-        rows[title] = _summarise(get_plan(plan), own, level)
+    def add_row(title: str, other: Fit, data: Any) -> None:
+        own = paths if other is fit and data is X else simulate_once(other, data, None, sampling)[1]
+        rows[title] = _summarise(other.plan, own, level)
         chances[title] = own.chances["chance"].groupby(level=0).min().to_dict()
 
     with suppress_warnings():
         with suppress(InputError):  # there is no present mix, or it cannot be followed
-            add_row(NOW, model if get_plan(model).keeps_present else keep_mix(model, X, y), X)
-        add_row(PROPOSED, model, X)
-        for title, given in alternatives.items():
-            other, data = given if isinstance(given, tuple) else (given, X)
-            add_row(title, get_fitted_planner(other), data)
+            is_kept = fit.plan.keeps_present
+            add_row(NOW, fit if is_kept else fit.refit(express_present_mix(fit.plan), X, y), X)
+        add_row(PROPOSED, fit, X)
+        for title, (other, data) in alternatives.items():
+            add_row(title, other, data)
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="plan"))
     table.attrs["chances"] = chances
     return table
 
 
-def fit_remedies(
-    model: FusedLassoMultiPeriod, shortfall: InfeasibleError, X: Any, y: Any
-) -> Iterator[tuple[str, FusedLassoMultiPeriod]]:
+def _fit_remedies(
+    fit: Fit, shortfall: InfeasibleError, X: Any, y: Any
+) -> Iterator[tuple[str, Fit]]:
     """Yield a title and a plan for each change that would mend a shortfall."""
     for remedy, changes in shortfall.changes.items():
-        changed = clone_as_fitted(model).set_params(**changes | {"on_infeasible": "best_effort"})
         with suppress_warnings():
-            changed.fit(X, y)
+            changed = fit.refit(changes | {"on_infeasible": "best_effort"}, X, y)
         yield _make_title(remedy), changed
 
 

@@ -2,12 +2,13 @@
 
 import hashlib
 import html
-from typing import Any
-
-import plotly.graph_objects as go
+from typing import TYPE_CHECKING, Any
 
 from fusedfolio.data import CASH, LINKED
 from fusedfolio.planning import label_hindsight
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 BLUE = "#1f5fa8"
 RED = "#b8402e"
@@ -54,8 +55,8 @@ def shorten_name(name: Any, width: int) -> str:
 
 
 def apply_style(
-    figure: go.Figure, title: str, hindsight: bool = False, height: int = 420
-) -> go.Figure:
+    figure: "go.Figure", title: str, hindsight: bool = False, height: int = 420
+) -> "go.Figure":
     """Give the figure its title and the shared layout, in place, and return it."""
     return figure.update_layout(
         template="plotly_white",

@@ -10,7 +10,7 @@ import pandas as pd
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.data import CASH
-from fusedfolio.estimator import FusedLassoMultiPeriod, get_plan
+from fusedfolio.fitting import Fit
 from fusedfolio.planning import NEGLIGIBLE, Client, Need, Orders, Plan, find_tightest_need
 from fusedfolio.reporting._columns import TEXT, ColumnFormat, Columns, make_money_column
 from fusedfolio.reporting._format import choose_money_digits, round_estimate
@@ -39,7 +39,7 @@ _SAMPLING_ERRORS = 3  # by which a chance that was kept may come out lower in ot
 class PlanView:
     """A plan with its odds, orders and client, and the figures that several sections share."""
 
-    model: FusedLassoMultiPeriod
+    fit: Fit
     odds: pd.DataFrame | None
     orders: Orders | None
     client: Client
@@ -48,14 +48,14 @@ class PlanView:
     comparison: pd.DataFrame | None = None
     shortfall: InfeasibleError | None = None
 
-    @cached_property
+    @property
     def plan(self) -> Plan:
-        return get_plan(self.model)
+        return self.fit.plan
 
     @property
     def solved_for(self) -> str | list[str] | None:
         """What `affordable` varied, if the plan is its answer."""
-        return getattr(self.model, "solved_for_", None)
+        return self.fit.solved_for
 
     @property
     def request(self) -> Request:
@@ -84,7 +84,7 @@ class PlanView:
 
     @cached_property
     def labels(self) -> PeriodLabels:
-        return build_period_labels(self.model)
+        return build_period_labels(self.fit)
 
     @cached_property
     def money_column(self) -> ColumnFormat:

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.covariance import LedoitWolf
 
 import fusedfolio as ff
-from fusedfolio.estimator import _plan_file
+from fusedfolio.fitting import compute_checksum
 from tests.support import HOSTILE_NAMES, market, prices_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -115,7 +115,7 @@ def test_other_estimators_are_only_named(own):
 
 def resealed(text):
     whole = json.loads(text)
-    return json.dumps(whole | {"checksum": _plan_file._compute_checksum(whole["content"])})
+    return json.dumps(whole | {"checksum": compute_checksum(whole["content"])})
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from fusedfolio._validation import Array
-from fusedfolio.reporting._plan_plots import make_period_axis
 from fusedfolio.reporting._style import (
     AMBER,
     BLUE,
@@ -18,6 +17,7 @@ from fusedfolio.reporting._style import (
     format_chart_label,
 )
 from fusedfolio.reporting._view import PlanView
+from fusedfolio.reporting.charts._plan import make_period_axis
 
 _BANDS = (("q05", "q95", "9 in 10 scenarios", 0.1), ("q25", "q75", "Half of them", 0.2))
 _HEADROOM = 1.8  # times the highest middle case, above which good cases run off the chart

@@ -1,4 +1,4 @@
-"""Values as plain data and back, for saved plans and pickles.
+"""Values as plain data, for saved plans and pickles.
 
 Only the classes that are listed here are ever built. Their names and fields in the tables are the
 stored format, so they do not follow a class that is renamed or moved.
@@ -9,33 +9,28 @@ import inspect
 import math
 from collections.abc import Iterable, Mapping
 from enum import Enum
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from skfolio import RiskMeasure, moments
-from sklearn import covariance
-from sklearn.base import BaseEstimator
 
-from fusedfolio._errors import InputError
 from fusedfolio.accounting import Described, GainsTax
 from fusedfolio.data import Assumptions, Position
-from fusedfolio.estimator._placeholder import Named, digest_attributes
+from fusedfolio.fitting._placeholder import Placeholder, digest_attributes
 from fusedfolio.forecast import (
     AssumedShocks,
-    ConstantCorrelationShrinkage,
-    DatedMu,
     Economy,
     Factors,
     Forecast,
     ForecastConfig,
-    ImpliedMu,
-    LongRunMu,
+    ImpliedMeans,
+    LongRunMeans,
     PriorShocks,
     RateForecast,
     Views,
+    is_estimator,
 )
-from fusedfolio.planning import PAPER_SCALE, Client, Need, Outlook, Plan, TradingPlan
+from fusedfolio.planning import Client, Need, Outlook, Plan, TradingPlan
 from fusedfolio.problem import (
     DenseCovariance,
     Duals,
@@ -80,12 +75,12 @@ from fusedfolio.request import (
     Utility,
     WeightBounds,
 )
-from fusedfolio.solver import CvxpySolver, SplitBregmanSolver
+from fusedfolio.solver import PlainSolver
 
 TAG = "$type"
 VERSION = 2
 
-_CELLS = {"b": np.bool_, "i": np.int64, "f": np.float64, "O": np.object_}
+CELLS = {"b": np.bool_, "i": np.int64, "f": np.float64, "O": np.object_}
 _PRIVATE_RECORDS: dict[str, tuple[type, str]] = {
     "AssumedShocks": (AssumedShocks, "covariance"),
     "Benchmark": (Benchmark, "kind returns"),
@@ -192,20 +187,27 @@ _PUBLIC_RECORDS: dict[str, tuple[type, str]] = {
         "duals",
     ),
 }
-_RECORDS = _PRIVATE_RECORDS | _PUBLIC_RECORDS
-_RECORD_NAMES = {kind: name for name, (kind, _) in _RECORDS.items()}
-_ESTIMATORS = {
-    "fusedfolio.ConstantCorrelationShrinkage": ConstantCorrelationShrinkage,
-    "fusedfolio.CvxpySolver": CvxpySolver,
-    "fusedfolio.DatedMu": DatedMu,
-    "fusedfolio.ImpliedMu": ImpliedMu,
-    "fusedfolio.LongRunMu": LongRunMu,
-    "fusedfolio.SplitBregmanSolver": SplitBregmanSolver,
-    "skfolio.EmpiricalMu": moments.EmpiricalMu,
-    "skfolio.ShrunkMu": moments.ShrunkMu,
-    "sklearn.EmpiricalCovariance": covariance.EmpiricalCovariance,
-    "sklearn.LedoitWolf": covariance.LedoitWolf,
-    "sklearn.OAS": covariance.OAS,
+RECORDS = _PRIVATE_RECORDS | _PUBLIC_RECORDS
+_RECORD_NAMES = {kind: name for name, (kind, _) in RECORDS.items()}
+# The estimators that are stored with their parameters, and where each is imported from.
+ESTIMATORS = {
+    "fusedfolio.ConstantCorrelationShrinkage": "fusedfolio:ConstantCorrelationShrinkage",
+    "fusedfolio.CvxpySolver": "fusedfolio:CvxpySolver",
+    "fusedfolio.DatedMu": "fusedfolio:DatedMu",
+    "fusedfolio.ImpliedMu": "fusedfolio:ImpliedMu",
+    "fusedfolio.LongRunMu": "fusedfolio:LongRunMu",
+    "fusedfolio.SplitBregmanSolver": "fusedfolio:SplitBregmanSolver",
+    "skfolio.EmpiricalMu": "skfolio.moments:EmpiricalMu",
+    "skfolio.ShrunkMu": "skfolio.moments:ShrunkMu",
+    "sklearn.EmpiricalCovariance": "sklearn.covariance:EmpiricalCovariance",
+    "sklearn.LedoitWolf": "sklearn.covariance:LedoitWolf",
+    "sklearn.OAS": "sklearn.covariance:OAS",
+}
+# The plain classes, each with the estimator that it stands for and is stored as.
+PLAIN_PARTS = {
+    ImpliedMeans: "fusedfolio.ImpliedMu",
+    LongRunMeans: "fusedfolio.LongRunMu",
+    PlainSolver: "fusedfolio.SplitBregmanSolver",
 }
 
 
@@ -235,22 +237,6 @@ def pack(value: Any, as_json: bool = True) -> Any:
     return packed | {"version": VERSION} if kind in ("Plan", "Request", "TradingPlan") else packed
 
 
-def unpack(value: Any, builders: Mapping[str, Any] | None = None) -> Any:
-    """Return the value that `pack` was given. `builders` replace the usual ones, by name."""
-    if isinstance(value, list):
-        return [unpack(item, builders) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if value.get(TAG) == "as it is":
-        return value["value"]
-    fields = {key: unpack(item, builders) for key, item in value.items() if key != TAG}
-    if TAG not in value:
-        return fields
-    if fields.pop("version", VERSION) > VERSION:
-        raise InputError("This was stored by a later fusedfolio. Upgrade fusedfolio.")
-    return (builders or {}).get(value[TAG], _BUILDERS[value[TAG]])(**fields)
-
-
 def _is_private(value: Any) -> bool:
     """Tell whether a value is a private record, or a dict that holds one."""
     items = value.values() if type(value) is dict else [value]
@@ -261,7 +247,7 @@ def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
     """Return the name of a value's builder, and the builder's arguments."""
     if type(value) in _RECORD_NAMES:
         name = _RECORD_NAMES[type(value)]
-        return name, {field: getattr(value, field) for field in _RECORDS[name][1].split()}
+        return name, {field: getattr(value, field) for field in RECORDS[name][1].split()}
     if hasattr(type(value), "to_pandas"):  # of polars or pyarrow, where one column has no labels
         value = value.to_pandas()
         value = value if value.ndim == 2 else value.to_numpy()
@@ -272,7 +258,7 @@ def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
     if isinstance(value, pd.Index):
         return "index", {"items": value.tolist(), "name": value.name}
     if isinstance(value, np.ndarray):
-        cells = value.dtype.kind if value.dtype.kind in _CELLS else "O"
+        cells = value.dtype.kind if value.dtype.kind in CELLS else "O"
         items = list(value.flat) if value.dtype.kind in "mM" else value.ravel().tolist()
         return "array", {"kind": cells, "shape": [*value.shape], "items": items}
     if isinstance(value, datetime.date | np.datetime64):
@@ -281,29 +267,40 @@ def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
         return "duration", {"text": pd.Timedelta(value).isoformat()}
     if isinstance(value, pd.Period):
         return "period", {"text": str(value), "frequency": value.freqstr}
-    if isinstance(value, RiskMeasure):
+    if _name_class(value) == "skfolio.RiskMeasure":
         return "risk measure", {"name": value.name}
     if isinstance(value, Mapping):
         return "mapping", {"items": [list(pair) for pair in value.items()]}
-    if isinstance(value, Iterable) and not isinstance(value, str | BaseEstimator):
+    if isinstance(value, Iterable) and not (isinstance(value, str) or is_estimator(value)):
         return "tuple", {"items": list(value)}
     return "object", _describe_object(value)
 
 
+def _name_class(value: Any) -> str:
+    """Return the name under which an object is stored: its library's, and its class's."""
+    kind = type(value)
+    return PLAIN_PARTS.get(kind, f"{kind.__module__.partition('.')[0]}.{kind.__name__}")
+
+
+def list_own_parameters(part: Any) -> dict[str, Any]:
+    """Return the parameters of an estimator, or of a plain part, that are not its defaults."""
+    parameters = sorted(inspect.signature(type(part)).parameters.items())
+    given = ((name, getattr(part, name), each.default) for name, each in parameters)
+    return {name: value for name, value, default in given if value is not default}
+
+
 def _describe_object(value: Any) -> dict[str, Any]:
     """Return an object's name; and its parameters, if it is an estimator that can be rebuilt."""
-    name = f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
-    if isinstance(value, Named):
+    name = _name_class(value)
+    if isinstance(value, Placeholder):
         return {"name": value.name, "text": value.describe(), "digest": value.digest}
     if inspect.isfunction(value):
         return {"name": f"function {value.__name__}", "text": {}}
     if isinstance(value, Described):
         return {"name": name, "text": value.describe(), "digest": digest_attributes(value)}
-    if _ESTIMATORS.get(name) is not type(value):
+    if name not in ESTIMATORS:
         return {"name": name, "text": {}}
-    defaults = inspect.signature(type(value)).parameters
-    given = cast(BaseEstimator, value).get_params(deep=False)
-    own = {key: item for key, item in given.items() if item is not defaults[key].default}
+    own = list_own_parameters(value)
     if not all(map(_is_plain, own.values())):
         return {"name": name, "text": {}}
     return {"name": name, "parameters": own}
@@ -314,47 +311,3 @@ def _is_plain(value: Any) -> bool:
     kinds = (pd.DataFrame, pd.Series, np.ndarray, Mapping, list, tuple, datetime.timedelta)
     is_data = np.isscalar(value) or isinstance(value, kinds) or hasattr(type(value), "to_pandas")
     return is_data and not isinstance(value, Enum)
-
-
-def _build_object(name: str, parameters: Any = None, text: Any = None, digest: str = "") -> Any:
-    return Named(name, text, digest) if parameters is None else _ESTIMATORS[name](**parameters)
-
-
-def _build_table(data: Any, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
-    """Return a table with each column's own type, and with no index if it had none."""
-    table = pd.DataFrame(data, index, columns).infer_objects()
-    is_numbered = index.name is None and index.equals(pd.RangeIndex(len(index)))
-    return table.reset_index(drop=True) if is_numbered else table
-
-
-def _build_plan(problem: Problem | dict[str, Any], **fields: Any) -> Plan:
-    if isinstance(problem, dict):
-        problem = Problem(fields["forecast"].planning_covariances.scaled(PAPER_SCALE), **problem)
-    return Plan(problem=problem, **fields)
-
-
-def _build_trading_plan(problem: Problem | dict[str, Any], **fields: Any) -> TradingPlan:
-    return TradingPlan(
-        problem=Problem(**problem) if isinstance(problem, dict) else problem, **fields
-    )
-
-
-_BUILDERS: dict[str, Any] = {
-    **{name: kind for name, (kind, _) in _RECORDS.items()},
-    "Limits": lambda **fields: Limits(np.shape(fields["lower"])[-1], **fields),
-    "Plan": _build_plan,
-    "Problem": dict,
-    "TradingPlan": _build_trading_plan,
-    "float": lambda text: float(text),
-    "table": _build_table,
-    "series": lambda data, index, name: pd.Series(data, index, name=name),
-    "index": lambda items, name: pd.Index(items, name=name, tupleize_cols=False),
-    "array": lambda kind, shape, items: np.array(items, _CELLS[kind]).reshape(shape),
-    "date": lambda text: pd.Timestamp(text),
-    "duration": lambda text: pd.Timedelta(text),
-    "period": lambda text, frequency: pd.Period(text, frequency),
-    "risk measure": lambda name: RiskMeasure[name],
-    "mapping": lambda items: dict(items),
-    "tuple": lambda items: tuple(items),
-    "object": _build_object,
-}

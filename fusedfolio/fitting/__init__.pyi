@@ -1,0 +1,29 @@
+# What the folder offers to the others. Each name is imported on first use.
+
+from ._defaults import DEFAULTS as DEFAULTS
+from ._fit import Fit as Fit
+from ._fit import diagnose_fit as diagnose_fit
+from ._fit import fit_parameters as fit_parameters
+from ._fit import get_safe_rates as get_safe_rates
+from ._fit import offer_safe_assets as offer_safe_assets
+from ._odds import Sampling as Sampling
+from ._odds import draw_scenarios as draw_scenarios
+from ._odds import place_beside as place_beside
+from ._odds import simulate_odds as simulate_odds
+from ._packing import CELLS as CELLS
+from ._packing import ESTIMATORS as ESTIMATORS
+from ._packing import PLAIN_PARTS as PLAIN_PARTS
+from ._packing import RECORDS as RECORDS
+from ._packing import TAG as TAG
+from ._packing import VERSION as VERSION
+from ._packing import is_built_in as is_built_in
+from ._packing import list_own_parameters as list_own_parameters
+from ._packing import pack as pack
+from ._placeholder import Placeholder as Placeholder
+from ._present import express_present_mix as express_present_mix
+from ._replay import replay_fit as replay_fit
+from ._saving import FORMAT as FORMAT
+from ._saving import Saved as Saved
+from ._saving import compute_checksum as compute_checksum
+from ._saving import save_fit as save_fit
+from ._saving import write_plan as write_plan

@@ -1,0 +1,34 @@
+# What the folder offers to the others. Each name is imported on first use.
+
+from ._backtest_document import backtest_report as backtest_report
+from ._book_plots import plot_attribution as plot_attribution
+from ._data_report import build_data_document as build_data_document
+from ._data_report import data_report as data_report
+from ._document import HINDSIGHT as HINDSIGHT
+from ._document import MEASURE_NAMES as MEASURE_NAMES
+from ._document import Document as Document
+from ._document import Section as Section
+from ._format import format_chance as format_chance
+from ._format import format_count as format_count
+from ._format import format_fixed as format_fixed
+from ._format import format_measure as format_measure
+from ._format import format_percent as format_percent
+from ._plan_document import build_plan_document as build_plan_document
+from ._plan_document import describe_solved as describe_solved
+from ._plan_plots import plot_holdings as plot_holdings
+from ._plan_plots import plot_trades as plot_trades
+from ._plan_plots import plot_wealth as plot_wealth
+from ._plan_report import plan_report as plan_report
+from ._plots import plot_backtest as plot_backtest
+from ._plots import plot_frontier as plot_frontier
+from ._plots import plot_tau_grid as plot_tau_grid
+from ._review_document import review_report as review_report
+from ._search_report import add_search as add_search
+from ._simulating import add_simulations as add_simulations
+from ._style import AMBER as AMBER
+from ._style import BLUE as BLUE
+from ._style import RED as RED
+from ._style import apply_style as apply_style
+from ._view import NOW as NOW
+from ._view import PROPOSED as PROPOSED
+from ._view import PlanView as PlanView
