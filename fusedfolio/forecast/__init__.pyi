@@ -23,6 +23,7 @@ from ._long_run_means import LongRunMeans as LongRunMeans
 from ._long_run_means import change_means as change_means
 from ._long_run_means import is_estimator as is_estimator
 from ._look_ahead import diagnose_look_ahead as diagnose_look_ahead
+from ._months import MonthlyShocks as MonthlyShocks
 from ._narrowing import narrow_to_assets as narrow_to_assets
 from ._period_scenarios import make_period_scenarios as make_period_scenarios
 from ._resampling import BlockBootstrap as BlockBootstrap
