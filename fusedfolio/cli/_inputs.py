@@ -1,4 +1,7 @@
-"""The files that the options name, read and matched to one another."""
+"""The files that the options name, read and matched to one another.
+
+The readers of statements and price lists are slow to load, so each is imported where it is used.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -34,10 +37,7 @@ from fusedfolio.files import (
     has_title,
     match_spelling,
     prefix_errors,
-    read_holdings,
-    read_index,
     read_market,
-    read_prices,
     warn_of_findings,
 )
 from fusedfolio.reporting import format_count, format_fixed
@@ -241,6 +241,8 @@ def list_assets(settings: Settings, X: pd.DataFrame) -> list[str]:
 
 
 def _read_prices(settings: Settings, X: pd.DataFrame) -> pd.DataFrame:
+    from fusedfolio.files import read_prices
+
     paths = _unwrap_single(settings.prices)
     keywords = {"assets": list_assets(settings, X), "column": settings.prices_column}
     with word_problems(column="--prices-column"):
@@ -248,6 +250,8 @@ def _read_prices(settings: Settings, X: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read_index_returns(settings: Settings, market: Market) -> pd.Series:
+    from fusedfolio.files import read_index
+
     keywords = {"X": market.returns, "kind": settings.index_kind, "prices": market.prices}
     try:
         return read_side_file(read_index, settings.index, settings, **keywords)
@@ -312,6 +316,8 @@ def read_account(
 
 def _read_holdings(settings: Settings, inputs: Inputs) -> pd.Series:
     """Read the file that --holdings names."""
+    from fusedfolio.files import read_holdings
+
     keywords = {"unit": settings.holdings_unit, "assets": list_assets(settings, inputs.X)}
     keywords["column"] = settings.holdings_column
     if settings.holdings_sheet:

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import NamedTuple
 
 from fusedfolio._errors import (
@@ -18,6 +17,7 @@ from fusedfolio._errors import (
 )
 from fusedfolio.cli._client_file import word_as_keys
 from fusedfolio.cli._inputs import Context, pass_on_column
+from fusedfolio.cli._loading import load_function
 from fusedfolio.cli._options import MODEL, OUTPUT_SUFFIXES, get_options
 from fusedfolio.cli._parser import Arguments
 from fusedfolio.cli._settings import Settings, resolve_settings
@@ -62,7 +62,7 @@ def _run_and_write(arguments: Arguments, context: Context, client_file: Path | N
         with _reword_errors(settings):
             _check_before_running(settings)
             # Each command has its own module, and loads only the libraries that it needs.
-            run = resolve_name(f"fusedfolio.cli._{settings.command}:run_{settings.command}")
+            run = load_function(f"_{settings.command}", f"run_{settings.command}")
             document = run(pass_on_column(settings, context), context)
     document = document._replace(
         warnings=[_reword(warning, settings) for warning in document.warnings],

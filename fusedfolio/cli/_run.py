@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from fusedfolio._errors import InputError
-from fusedfolio.cli._batch import run_batch
 from fusedfolio.cli._inputs import Context
+from fusedfolio.cli._loading import load_function
 from fusedfolio.cli._options import CLIENT
 from fusedfolio.cli._outcome import EXIT_FAILED, Outcome, run_command
 from fusedfolio.cli._parser import Arguments
@@ -23,9 +23,7 @@ def run(arguments: Arguments) -> int:
 
     try:
         if arguments.command == "init":
-            from fusedfolio.cli._init import write_example  # which loads skfolio
-
-            write_example(resolve_settings(arguments).path, say)
+            load_function("_init", "write_example")(resolve_settings(arguments).path, say)
             return 0
         outcome = _run_for_clients(arguments, Context(say, markets={}))
     except InputError as error:
@@ -51,7 +49,7 @@ def _run_for_clients(arguments: Arguments, context: Context) -> Outcome:
     report = arguments.typed.get("report")
     names_report_folder = report is not None and not report.suffix
     if len(client_files) > 1 or names_client_folder or names_report_folder:
-        return run_batch(arguments, client_files)
+        return load_function("_batch", "run_batch")(arguments, client_files)
     return run_command(arguments, context, client_files[0])
 
 

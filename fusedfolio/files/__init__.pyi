@@ -1,0 +1,29 @@
+# What the folder offers to the others. Each name is imported on first use.
+
+from ._assumptions import read_assumptions as read_assumptions
+from ._downloads import list_files as list_files
+from ._economic_series import read_cash_rates as read_cash_rates
+from ._economic_series import read_price_index as read_price_index
+from ._export import blank_stale_export as blank_stale_export
+from ._export import check_writable as check_writable
+from ._export import encode_csv_files as encode_csv_files
+from ._export import explain_write_errors as explain_write_errors
+from ._export import write_all as write_all
+from ._export import write_together as write_together
+from ._forecasts import read_expected_returns as read_expected_returns
+from ._forecasts import read_weights as read_weights
+from ._holdings import read_holdings as read_holdings
+from ._lists import read_groups as read_groups
+from ._market import Market as Market
+from ._market import read_market as read_market
+from ._market import warn_of_findings as warn_of_findings
+from ._panels import read_panel as read_panel
+from ._returns import read_index as read_index
+from ._returns import read_prices as read_prices
+from ._returns import read_returns as read_returns
+from ._source import ReadOptions as ReadOptions
+from ._source import has_title as has_title
+from ._source import prefix_errors as prefix_errors
+from ._text import decode_text as decode_text
+from ._words import match_spelling as match_spelling
+from ._workbook import build_workbook as build_workbook
