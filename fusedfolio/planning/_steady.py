@@ -142,12 +142,21 @@ class _Remainder(NamedTuple):
 
         if measure_slack(0.0) >= 0:
             return 0.0
+        needed = self._find_first_risk_level()
+        if 0 < needed <= _MAX_RISK_LEVEL and measure_slack(needed) >= 0:  # as for a steady target
+            return needed
         enough = 1.0
         while measure_slack(enough) < 0:
             enough *= 2
             if enough > _MAX_RISK_LEVEL:
                 return None
         return scipy.optimize.brentq(measure_slack, 0.0, enough, xtol=_ROUNDING**2, disp=False)
+
+    def _find_first_risk_level(self) -> float:
+        """Return the risk level that just meets the first floor, or 0 if risk does not help."""
+        invested = self.wealth + self.cash_flows[0]
+        gain = float(invested * self.spread[0])
+        return float(self.floors[0] - invested * self.min_growth[0]) / gain if gain > 0 else 0.0
 
     def _compound(self, risk_level: float) -> Array:
         """Return the expected wealth at each date, at one risk level."""
