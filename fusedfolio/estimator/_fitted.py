@@ -3,7 +3,6 @@
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import pandas as pd
@@ -22,7 +21,15 @@ from fusedfolio.data import (
 from fusedfolio.estimator._placeholder import Named
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.estimator._stored import upgrade_pickled_plan
-from fusedfolio.fitting import Fit, diagnose_fit, get_safe_rates, offer_safe_assets, place_beside
+from fusedfolio.estimator._tables import PlanTable
+from fusedfolio.fitting import (
+    DEFAULTS,
+    Fit,
+    diagnose_fit,
+    get_safe_rates,
+    offer_safe_assets,
+    place_beside,
+)
 from fusedfolio.planning import (
     Formulation,
     Plan,
@@ -48,6 +55,19 @@ class PlanHolder(Planner[Plan]):
 
     moments: str
     period_length: int | None
+    metrics_: dict[str, float]
+    sold_: dict[str, float]
+    keeps_present_: bool
+
+    plan_ = PlanTable(lambda plan: plan.holdings)
+    trades_ = PlanTable(lambda plan: plan.trades)
+    wealth_ = PlanTable(lambda plan: plan.expected_wealth, "expected wealth")
+    floors_ = PlanTable(lambda plan: plan.floors, "floor")
+    targets_ = PlanTable(lambda plan: plan.targets, "target")
+    returns_ = PlanTable(lambda plan: plan.outlook.returns, "return")
+    volatility_ = PlanTable(lambda plan: plan.outlook.volatility, "volatility")
+    leverage_ = PlanTable(lambda plan: plan.leverage, "leverage")
+    floor_prices_ = PlanTable(lambda plan: plan.solution.floor_prices, "floor price")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -67,7 +87,10 @@ class PlanHolder(Planner[Plan]):
         return get_safe_rates(self._read_parameters())
 
     def _add_safe_assets(self, history: History) -> History:
-        return offer_safe_assets(history, self._read_parameters())
+        names = (*SafeRates._fields, "rows_per_year", "period_length")
+        return offer_safe_assets(
+            history, {name: getattr(self, name, DEFAULTS[name]) for name in names}
+        )
 
     def _fit_request(
         self, request: Request, history: History, warm_start: Solution | None = None
@@ -84,25 +107,16 @@ class PlanHolder(Planner[Plan]):
     def _publish(self, plan: Plan) -> None:
         """Set the fitted attributes from a plan."""
         self._keep_plan(plan)
-        self.metrics_ = dict(plan.metrics)
-        self.sold_ = dict(plan.sold)
-        self.keeps_present_ = plan.keeps_present
-        periods = plan.periods
-        self.plan_ = pd.DataFrame(plan.holdings, periods, plan.assets, copy=True)
-        self.trades_ = pd.DataFrame(plan.trades, periods, plan.assets, copy=True)
-        by_period = partial(pd.Series, index=periods, copy=True)
-        self.wealth_ = by_period(plan.expected_wealth, name="expected wealth")
-        self.floors_ = by_period(plan.floors, name="floor")
-        self.targets_ = by_period(plan.targets, name="target")
-        self.returns_ = by_period(plan.outlook.returns, name="return")
-        self.volatility_ = by_period(plan.outlook.volatility, name="volatility")
-        self.leverage_ = by_period(plan.leverage, name="leverage")
-        self.floor_prices_ = by_period(plan.solution.floor_prices, name="floor price")
+        vars(self).update(
+            metrics_=dict(plan.metrics), sold_=dict(plan.sold), keeps_present_=plan.keeps_present
+        )
         if plan.chances is not None:
-            self.confidence_ = by_period(plan.chances, name="confidence")
+            self.confidence_ = pd.Series(plan.chances, plan.periods, name="confidence", copy=True)
             self.chances_ = tabulate_needs(plan.needs)
         if any(flow.flexible for flow in plan.request.schedule.flows):
-            self.guardrail_ = by_period(compute_guardrail(plan.request), name="guardrail")
+            self.guardrail_ = pd.Series(
+                compute_guardrail(plan.request), plan.periods, name="guardrail"
+            )
 
     def _as_fit(self) -> Fit:
         solved_for = getattr(self, "solved_for_", None)

@@ -16,6 +16,7 @@ from fusedfolio.accounting import Charge
 from fusedfolio.data import ByAsset, History, check_volumes_are_money
 from fusedfolio.estimator._optimiser import get_defaults
 from fusedfolio.estimator._planner import Planner, make_empty_history
+from fusedfolio.estimator._tables import PlanTable
 from fusedfolio.fitting import Saved, write_plan
 from fusedfolio.planning import (
     Orders,
@@ -159,6 +160,11 @@ class MultiPeriodMeanVariance(Planner[TradingPlan]):
     _max_invested = MAX_INVESTED
     __metadata_request__fit: ClassVar = {"volumes": True}
     __metadata_request__partial_fit: ClassVar = {"volumes": True}
+
+    plan_ = PlanTable(lambda plan: plan.weights)
+    trades_ = PlanTable(lambda plan: plan.trades)
+    returns_ = PlanTable(lambda plan: plan.outlook.returns, "return")
+    volatility_ = PlanTable(lambda plan: plan.outlook.volatility, "volatility")
 
     def __init__(
         self,
@@ -326,12 +332,7 @@ class MultiPeriodMeanVariance(Planner[TradingPlan]):
     def _publish(self, plan: TradingPlan) -> None:
         """Set the fitted attributes from a plan alone, which may be a saved one."""
         self._keep_plan(plan)
-        periods = plan.periods
         self.utility_ = plan.utility
-        self.plan_ = pd.DataFrame(plan.weights, periods, plan.assets, copy=True)
-        self.trades_ = pd.DataFrame(plan.trades, periods, plan.assets, copy=True)
-        self.returns_ = pd.Series(plan.outlook.returns, periods, name="return")
-        self.volatility_ = pd.Series(plan.outlook.volatility, periods, name="volatility")
 
     @property
     def impact_costs_(self) -> pd.Series:

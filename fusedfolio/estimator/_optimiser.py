@@ -40,6 +40,7 @@ from fusedfolio.estimator._ensembles import check_not_combined, check_not_stacke
 from fusedfolio.forecast import narrow_to_assets
 
 FALLBACK_ATTRIBUTES = ("error_", "fallback_", "fallback_chain_")  # which skfolio sets
+_GENERATORS = (Iterator, KeysView, ValuesView)
 _MAX_ITEMS = 1_000_000  # that are taken from a generator, which may have no end
 
 
@@ -52,7 +53,7 @@ def get_defaults(kind: type) -> dict[str, Any]:
 
 def list_generators(value: Any) -> Any:
     """Return nested dicts and lists with a list for each generator; the same object if none."""
-    if isinstance(value, Iterator | KeysView | ValuesView):
+    if isinstance(value, _GENERATORS):
         value = list(islice(value, _MAX_ITEMS))
     if not isinstance(value, dict | list | tuple):
         return value
@@ -94,7 +95,7 @@ class Optimiser(BaseOptimization):
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Store a generator's items, for it could be neither cloned nor read by a second fit."""
-        if isinstance(value, Iterator | KeysView | ValuesView):
+        if value is not None and isinstance(value, _GENERATORS):
             value = list(islice(value, _MAX_ITEMS))
         super().__setattr__(name, value)
 
@@ -230,9 +231,10 @@ class Optimiser(BaseOptimization):
 
     def _start_fit(self, X: Any, y: Any, params: dict[str, Any]) -> History:
         """Forget the last fit, which a fallback would leave standing, and check the data."""
-        for name in list(vars(self)):
-            if name.endswith("_") and name not in FALLBACK_ATTRIBUTES:
-                delattr(self, name)
+        attributes = vars(self)
+        for name in [name for name in attributes if name[-1] == "_"]:
+            if name not in FALLBACK_ATTRIBUTES:
+                del attributes[name]
         check_requested(self, params)
         history = drop_empty_rows(read_history(X, y, self._checks_returns(), params))
         self._take_names(history)

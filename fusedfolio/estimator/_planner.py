@@ -15,17 +15,19 @@ from fusedfolio._validation import check_flag
 from fusedfolio.data import History, diagnose_data, make_router
 from fusedfolio.estimator._online import Rows, append_rows, copy_rows
 from fusedfolio.estimator._optimiser import Optimiser
+from fusedfolio.estimator._tables import list_tables
 from fusedfolio.estimator._unpacking import unpack
 from fusedfolio.fitting import pack
 from fusedfolio.forecast import ConstantCorrelationShrinkage, EarlierFits, diagnose_look_ahead
 from fusedfolio.planning import BINDING_TOLS, Explanation, Plan, TradingPlan
-from fusedfolio.problem import Solution
+from fusedfolio.problem import Problem, Solution
 from fusedfolio.request import Request, needs_cvxpy
 from fusedfolio.solver import CvxpySolver, SplitBregmanSolver
 
 _AnyPlan = TypeVar("_AnyPlan", bound=Plan | TradingPlan)
 
 _PACKED = ("_plan_", "request_")
+_CHANGEABLE = (BaseEstimator, dict, list)
 _DEFAULT_PARTS = {
     "solver": SplitBregmanSolver,
     "covariance_estimator": ConstantCorrelationShrinkage,
@@ -45,7 +47,12 @@ class Planner(Optimiser, Generic[_AnyPlan]):
     """An estimator that resolves its parameters into a request, and plans for that."""
 
     _plan_: _AnyPlan
+    _given_: dict[str, Any]
     request_: Request
+    problem_: Problem
+    solution_: Solution
+    left_out_: dict[Any, str]
+    prior_estimator_: Any
     _rows: tuple[Any, ...] | None = None  # of the last fit, as `Rows`
     _earlier_fits: EarlierFits | None = None  # None unless `partial_fit` made the last fit
     check_returns: bool
@@ -177,6 +184,7 @@ class Planner(Optimiser, Generic[_AnyPlan]):
             state.pop("_rows", None)
         if "_plan_" in state:  # which holds the request
             del state["request_"]
+            state |= {name: getattr(self, name) for name in list_tables(type(self))}
         return state | {name: pack(state[name], False) for name in _PACKED if name in state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -189,17 +197,23 @@ class Planner(Optimiser, Generic[_AnyPlan]):
 
     def _keep_plan(self, plan: _AnyPlan) -> None:
         """Set the attributes that every plan has, and note the parameters that it came from."""
-        self._plan_ = plan
-        self._given_: dict[str, Any] = {  # with copies of what can be changed in place
-            name: copy.copy(value) if isinstance(value, BaseEstimator | dict | list) else value
+        attributes = vars(self)
+        for name in list_tables(type(self)):  # of an earlier plan
+            attributes.pop(name, None)
+        given = {  # with copies of what can be changed in place
+            name: copy.copy(value) if isinstance(value, _CHANGEABLE) else value
             for name, value in self._read_parameters().items()
         }
-        self.request_ = plan.request
-        self.problem_ = plan.problem
-        self.solution_ = plan.solution
-        self.left_out_ = plan.left_out
-        self.weights_ = plan.weights[0].copy()
-        self.prior_estimator_ = plan.forecast.prior
+        attributes.update(
+            _plan_=plan,
+            _given_=given,
+            request_=plan.request,
+            problem_=plan.problem,
+            solution_=plan.solution,
+            left_out_=plan.left_out,
+            weights_=plan.weights[0].copy(),
+            prior_estimator_=plan.forecast.prior,
+        )
 
     def _get_plan(self) -> _AnyPlan:
         if hasattr(self, "_plan_"):
