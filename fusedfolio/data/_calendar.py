@@ -1,6 +1,7 @@
 """Recognising dates, formatting them, and inferring their frequency."""
 
 import datetime
+import math
 import re
 from typing import Any
 
@@ -24,6 +25,7 @@ FREQUENCIES = {
 SPANS = {"per year": 1, "per half-year": 2, "per quarter": 4, "per month": 12, "per week": 52}
 SPANS |= {"per day": 252}
 HOLIDAY_DAYS = 10  # the longest that a market is closed, rather than an asset halted or gone
+_DAY = np.timedelta64(1, "D")
 _MIN_TRADING_DAYS = 200  # in a year
 _MONTH = r"\d{4}-(0[1-9]|1[0-2])"
 _UTC_OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:\d\d|[+-]\d{4})$"
@@ -76,9 +78,11 @@ def format_label(row: Any) -> str:
 
 def measure_gaps(dates: pd.DatetimeIndex) -> Array:
     """Return the days from each date to the next, by the local calendar."""
-    return np.diff(
-        (dates if dates.tz is None else dates.tz_localize(None)).to_numpy()
-    ) / np.timedelta64(1, "D")
+    local = dates if dates.tz is None else dates.tz_localize(None)
+    if local.hasnans:
+        return np.diff(local.to_numpy()) / _DAY
+    ticks = local.asi8  # which are several times as quick as dates
+    return (ticks[1:] - ticks[:-1]) / (_DAY / np.timedelta64(1, local.unit))
 
 
 def infer_rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
@@ -102,7 +106,7 @@ def infer_rows_per_year(dates: pd.DatetimeIndex | None) -> int | None:
     if gaps.max() <= 3 and np.array_equal(gaps, np.where(dates.day_of_week[:-1] == 4, 3, 1)):
         return 261  # every weekday, whichever of them the rows start and end on
     counted = 365.25 / gaps.mean()
-    nearest = min(FREQUENCIES, key=lambda count: abs(np.log(count / counted)))
+    nearest = min(FREQUENCIES, key=lambda count: abs(math.log(count / counted)))
     if nearest > 52:
         is_near = is_near_count(len(gaps), gaps.sum() / 365.25, nearest)
     else:

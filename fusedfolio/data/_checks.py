@@ -3,7 +3,6 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from fusedfolio.data._calendar import (
     measure_gaps,
     parse_frequency_title,
 )
+from fusedfolio.data._columns import reduce_columns
 from fusedfolio.data._currencies import infer_currencies
 from fusedfolio.data._history import History
 from fusedfolio.data._plausibility import is_named_like_yield
@@ -115,7 +115,7 @@ def diagnose_data(
 def _find_jumps(history: History) -> Iterator[Finding]:
     """Yield the returns that look like unadjusted splits or mistyped prices."""
     lowest, highest = history._extremes
-    for i in np.flatnonzero(_is_large(lowest) | _is_large(highest)).tolist():
+    for i in (_is_large(lowest) | _is_large(highest)).nonzero()[0].tolist():
         name = history.names[i]
         column = history.values[:, i].copy()  # contiguous, for speed
         (rows,) = (column > -1).nonzero()
@@ -164,9 +164,11 @@ def _find_stale_prices(history: History, rows_per_year: int) -> Iterator[Finding
     step = max(1, _MAX_CELLS // len(values))
     blocks = (values[:, k : k + step] for k in range(0, values.shape[1], step))
     min_run = count_min_frozen_rows(rows_per_year)
-    activity, may_be_frozen = np.hstack([_measure_activity(block, min_run) for block in blocks])
+    activity, may_be_frozen = np.concatenate(
+        [_measure_activity(block, min_run) for block in blocks], axis=1
+    )
     min_activity = _SPARSE_RATIO * activity.max()
-    for i in np.flatnonzero(np.logical_or(may_be_frozen, activity < min_activity)).tolist():
+    for i in np.logical_or(may_be_frozen, activity < min_activity).nonzero()[0].tolist():
         name = history.names[i]
         returns = values[:, i]
         quoted = np.flatnonzero(~np.isnan(returns))
@@ -186,28 +188,27 @@ def _find_stale_prices(history: History, rows_per_year: int) -> Iterator[Finding
             yield Finding("frozen", name, f"{name}'s price stands still from {first} to {last}")
 
 
-def _measure_activity(values: Array, min_run: int) -> Array:
-    """Return by asset the fraction of rows with a price change, and 1 if the price may be frozen.
-
-    Any run of `min_run` zeros covers a whole window of half that length, which is quick to find.
-    """
-    quoted = ~np.isnan(values)
-    moved = quoted & (values != 0)
-    if moved.all():
-        return np.outer((1, 0), np.ones(values.shape[1]))
-    window = max(min_run // 2, 1)
-    is_still = ~_mark_any_in_windows(moved, window)
+def _measure_activity(values: Array, min_run: int) -> tuple[Array, Array]:
+    """Return by asset the fraction of rows with a price change, and whether it may be frozen."""
+    missing = np.isnan(values)
+    still = missing | (values == 0)
+    n_moves = len(values) - reduce_columns(np.add, still, dtype=np.int32)
+    may_be_frozen = _mark_runs(still, min_run)
     span = len(values)
-    if not quoted.all():
-        is_still &= _mark_any_in_windows(quoted, window)
-        span -= quoted.argmax(axis=0) + quoted[::-1].argmax(axis=0)
-    return np.stack((moved.sum(axis=0) / span, is_still.any(axis=0)))
+    if missing.any():
+        may_be_frozen &= ~_mark_runs(missing, min_run)
+        span -= missing.argmin(axis=0) + missing[::-1].argmin(axis=0)
+    return n_moves / span, reduce_columns(np.logical_or, may_be_frozen)
 
 
-def _mark_any_in_windows(marks: Array, window: int) -> Array:
-    """Mark each whole window of rows in which a column has any mark."""
-    n_rows = len(marks) // window * window
-    return reduce(np.logical_or, (marks[first:n_rows:window] for first in range(window)))
+def _mark_runs(marks: Array, length: int) -> Array:
+    """Mark the rows from which a column has so many marks on end, for each that has room."""
+    reached = 1
+    while reached < length:
+        step = min(reached, length - reached)
+        marks = marks[step:] & marks[:-step]
+        reached += step
+    return marks
 
 
 def _find_index_columns(names: list[str]) -> Iterator[Finding]:

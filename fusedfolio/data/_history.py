@@ -12,6 +12,7 @@ from fusedfolio._errors import InputError, Parameter, advise, format_list, forma
 from fusedfolio._validation import Array, invalid_parameter
 from fusedfolio.data._assumptions import Assumptions
 from fusedfolio.data._calendar import as_dates, format_label, infer_rows_per_year
+from fusedfolio.data._columns import reduce_columns
 from fusedfolio.data._metadata import align_to_rows, cut_to_assets, cut_to_rows, take_rows
 from fusedfolio.data._plausibility import find_price_columns, looks_like_percent
 
@@ -75,7 +76,7 @@ class History:
     @cached_property
     def names(self) -> list[str]:
         """The assets' names as text, by which everything is matched."""
-        return [str(asset) for asset in self.assets.tolist()]
+        return list(map(str, self.assets.tolist()))
 
     @property
     def all_names(self) -> list[str]:
@@ -85,7 +86,7 @@ class History:
     @cached_property
     def _extremes(self) -> tuple[Array, Array]:
         """Each asset's lowest and highest return."""
-        return np.fmin.reduce(self.values, axis=0), np.fmax.reduce(self.values, axis=0)
+        return reduce_columns(np.fmin, self.values), reduce_columns(np.fmax, self.values)
 
     @property
     def has_index(self) -> bool:
@@ -321,7 +322,7 @@ def _check_values(history: History, name: str, as_returns: bool) -> None:
     """Refuse infinite values, and with `as_returns` also prices, percent and losses over 100%."""
     values = history.values
     lowest, highest = history._extremes
-    if np.isinf(lowest).any() or np.isinf(highest).any():
+    if np.count_nonzero(np.isinf((lowest, highest))):
         raise _make_cell_error(history, np.isinf(values), "An infinite return follows a price of 0")
     if not as_returns:
         return
@@ -333,7 +334,7 @@ def _check_values(history: History, name: str, as_returns: bool) -> None:
     if looks_like_percent(values, history.rows_per_year):
         looks = "percent numbers (2.5 for 2.5%), not fractions (0.025)"
         raise _make_not_returns_error(name, looks, f"{name} / 100", "percent")
-    if (lowest < -1).any():
+    if np.count_nonzero(lowest < -1):
         raise _make_cell_error(history, values < -1, "No simple return is below -100%")
 
 

@@ -29,9 +29,10 @@ def find_exclusions(
         template = "{X} has {} sample(s), but at least {} rows are needed.{}"
         raise ShortHistoryError(format_message(template, n_rows, needed, remedy))
     frozen = dict.fromkeys(find_frozen_columns(values, rows_per_year), FROZEN)
-    quoted = ~np.isnan(values)
-    if quoted.all():
+    missing = np.isnan(values)
+    if not missing.any():
         return frozen
+    quoted = ~missing
     counts = quoted.sum(axis=0)
     too_short = counts < needed
     if min_history is None:

@@ -9,6 +9,8 @@ from fusedfolio._validation import Array
 
 def mark_quoted_rows(values: Array) -> Array:
     """Mark the rows from the first quote to the last; the first row of `pct_change` has none."""
+    if len(values) and not (np.isnan(values[0]).all() or np.isnan(values[-1]).all()):
+        return np.ones(len(values), bool)
     quoted = np.asarray(~np.isnan(values).all(axis=1))
     return np.logical_or.accumulate(quoted) & np.logical_or.accumulate(quoted[::-1])[::-1]
 

@@ -1,6 +1,8 @@
 """What a table of numbers looks like: prices, returns, or returns in percent."""
 
+import math
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from fusedfolio._quantiles import compute_median
 from fusedfolio._validation import Array
 
 _MAX_SAMPLE = 20_000  # values; more would tell nothing new
+_RARE = 50  # one move in so many may be below -1 by mistake
 _NOT_LETTERS = re.compile("[^a-z]+")
 _YIELD_WORDS = {"yield", "yields", "yld", "ytm", "ytw", "rate", "rates", "spread", "taux", "zins"}
 _YIELD_WORDS |= {"zinsen", "zinssatz", "libor", "euribor", "sofr", "sonia", "estr", "eonia"}
@@ -26,6 +29,7 @@ _YIELD_CODE = re.compile(
 )
 
 
+@lru_cache(maxsize=10_000)  # as every fit asks it of every asset
 def is_named_like_yield(name: str) -> bool:
     """Return whether a name is that of a yield or a rate, and not a fund's such as High Yield."""
     name = name[:200].strip()
@@ -46,7 +50,7 @@ def find_price_columns(values: Array, lowest: Array | None = None) -> Array:
     """
     if lowest is None:
         lowest = np.fmin.reduce(values, axis=0)
-    positive = np.flatnonzero(lowest >= 0)
+    positive = (lowest >= 0).nonzero()[0]
     if not positive.size:
         return positive
     candidates = values[:, positive]
@@ -66,10 +70,13 @@ def looks_like_percent(values: Array, rows_per_year: float | None) -> bool:
     step = max(1, int(np.sqrt(values.size / _MAX_SAMPLE)))
     row_step, column_step = (min(step, length // 10 + 1) for length in values.shape)
     sample = values[::row_step, ::column_step]
+    limit = min(0.6, 2 / math.sqrt(rows_per_year or 1))
+    n_large = np.count_nonzero(sample > limit) + np.count_nonzero(sample < -limit)
+    if not n_large or n_large * (_RARE + 1) <= np.count_nonzero(sample > 0):
+        return False  # as for most returns, since the gains alone outnumber those by far
     moves = np.abs(sample[np.isfinite(sample) & (sample != 0)])
     if moves.size < 3:
         return False
-    limit = min(0.6, 2 / np.sqrt(rows_per_year or 1))
     # Counting first mostly spares the median.
     is_large = 2 * np.count_nonzero(moves > limit) >= moves.size and np.median(moves) > limit
-    return bool(is_large or np.count_nonzero(sample < -1) > max(1, moves.size / 50))
+    return bool(is_large or np.count_nonzero(sample < -1) > max(1, moves.size / _RARE))

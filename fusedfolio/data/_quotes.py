@@ -55,9 +55,9 @@ def find_frozen_runs(returns: Array, rows_per_year: int) -> list[range]:
 def find_frozen_columns(values: Array, rows_per_year: int) -> list[int]:
     """Return the columns whose price is frozen up to their last quote."""
     recent = values[-count_min_frozen_rows(rows_per_year) :]
-    unchanged = ~(np.abs(recent) > 0).any(axis=0) & (recent == 0).any(axis=0)
+    unchanged = np.fmax.reduce(np.abs(recent), axis=0, initial=np.nan) == 0
     columns = []
-    for i in np.flatnonzero(unchanged).tolist():
+    for i in unchanged.nonzero()[0].tolist():
         runs = find_frozen_runs(values[:, i], rows_per_year)
         if runs and np.isnan(values[runs[-1].stop :, i]).all():
             columns.append(i)

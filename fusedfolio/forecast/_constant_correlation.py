@@ -38,8 +38,7 @@ def shrink_covariances(blocks: Array) -> Shrunk:
     """
     m, t, n = blocks.shape
     centred = blocks - blocks.mean(axis=1, keepdims=True)
-    block, constant = (blocks == blocks[:, :1]).all(axis=1).nonzero()
-    centred[block, :, constant] = 0  # a constant column's mean is off by rounding
+    _clear_constant_columns(centred, blocks)
     squares = centred * centred
     variances = squares.sum(axis=1) / t
     deviations = np.sqrt(variances)
@@ -53,6 +52,15 @@ def shrink_covariances(blocks: Array) -> Shrunk:
     weights[:, t] = intensity * correlation
     diagonal = (intensity * np.maximum(1 - correlation, 0))[:, None] * variances
     return Shrunk(diagonal, loadings, weights, intensity, correlation)
+
+
+def _clear_constant_columns(centred: Array, blocks: Array) -> None:
+    """Set each constant column's centred returns to 0, since its mean is off by rounding."""
+    block, column = (blocks[:, 0] == blocks[:, -1]).nonzero()
+    if block.size:
+        suspects = blocks[block, :, column]
+        is_constant = (suspects == suspects[:, :1]).all(axis=1)
+        centred[block[is_constant], :, column[is_constant]] = 0
 
 
 def _estimate_intensity(

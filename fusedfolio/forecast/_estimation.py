@@ -112,8 +112,11 @@ def _find_left_out(rows: History, config: ForecastConfig) -> dict[int, str]:
     if not config.hindsight_periods:
         return left_out
     max_missing = min(config.period_length / 2, config.period_length - 2)
-    sparse = (np.isnan(split_blocks(rows.values, config)).sum(axis=1) > max_missing).any(axis=0)
+    missing = np.isnan(split_blocks(rows.values, config))
     left_out = {i: why for i, why in left_out.items() if why != FROZEN}  # it was held before that
+    if not missing.any():
+        return left_out
+    sparse = (missing.sum(axis=1) > max_missing).any(axis=0)
     return dict.fromkeys(np.flatnonzero(sparse).tolist(), "misses a period") | left_out
 
 

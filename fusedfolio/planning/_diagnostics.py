@@ -60,7 +60,7 @@ def diagnose_plan(plan: Plan, formulation: Formulation) -> Diagnostics:
     notes += _report_replaced_assumptions(plan)
     if notes:
         yield join_messages(notes), DataWarning
-    leverage = np.nan_to_num(plan.leverage, posinf=np.inf)
+    leverage = np.fmax(plan.leverage, 0)  # which is NaN where nothing is held
     if leverage.max() > MAX_LEVERAGE:
         note = (
             "The plan holds {:.1f} times its wealth in period {}, by selling short. Set "
