@@ -48,6 +48,8 @@ def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     """Return the index as dates, or None if it holds other labels. A period is its last day."""
     if isinstance(index, pd.DatetimeIndex):
         return index
+    if isinstance(index, pd.RangeIndex):
+        return None
     if (periods := as_periods(index)) is not None:
         starts, last_days = periods.to_timestamp(), periods.to_timestamp(how="end").normalize()
         return last_days.where(last_days > starts, starts)  # an hour keeps its time

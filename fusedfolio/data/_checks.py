@@ -56,6 +56,8 @@ _FIELD_NAME = re.compile(
     r"(?i)(?:(?P<asset>.+?)[ ._:(-]+)?(?:(?P<payout>dividends?|distributions?)|volume|bid|ask"
     r"|adj(?:usted)?(?:[ ._]+(?:close|price|nav))?|(?<=\()(?:p|ri))\)?"
 )
+_FIELD_ENDINGS: tuple[str, ...] = ("end", "ends", "ion", "ions", "ume", "bid", "ask", "adj")
+_FIELD_ENDINGS += ("ted", "ose", "ice", "nav", ")")
 _MAX_CELLS = 2_000_000  # examined at a time
 _SPLIT_FACTORS = np.log(np.arange(2, 21))
 _NEIGHBOURS = 3  # rows on each side of a move
@@ -123,7 +125,8 @@ def _find_jumps(history: History) -> Iterator[Finding]:
         sizes = np.abs(np.log1p(returns))
         typical = compute_median(sizes[sizes > 0])
         for k in _is_large(returns).nonzero()[0].tolist():
-            nearby = [*sizes[max(k - _NEIGHBOURS, 0) : k], *sizes[k + 1 : k + 1 + _NEIGHBOURS]]
+            nearby = sizes[max(k - _NEIGHBOURS, 0) : k].tolist()
+            nearby += sizes[k + 1 : k + 1 + _NEIGHBOURS].tolist()
             if fault := _classify_move(returns[k], sizes[k], nearby, typical):
                 kind, template = fault
                 date = format_label(history.rows[rows[k]])
@@ -239,8 +242,7 @@ def _find_field_columns(history: History) -> Iterator[Finding]:
 
 def _may_be_field(name: str) -> bool:
     """Rule out most names by their ending, for speed."""
-    endings = ("end", "ends", "ion", "ions", "ume", "bid", "ask", "adj", "ted", "ose", "ice", "nav")
-    return len(name) < 200 and name.lower().endswith((*endings, ")"))
+    return len(name) < 200 and name.lower().endswith(_FIELD_ENDINGS)
 
 
 def _find_yields(history: History, rows_per_year: int) -> Iterator[Finding]:

@@ -250,9 +250,9 @@ def index_by_date_column(table: Any) -> Any:
 
 def _to_floats(X: pd.DataFrame) -> Array:
     """Return the table's values as floats, or raise for the first cell that is not a number."""
-    if not X.size:
-        raise invalid_parameter("X", f"is empty, with shape {X.shape}. At least 2 rows are needed.")
     values = X.to_numpy()
+    if not values.size:
+        raise invalid_parameter("X", f"is empty, with shape {X.shape}. At least 2 rows are needed.")
     if values.dtype.kind in "fiu":
         return np.ascontiguousarray(values, dtype=np.float64)
     columns = []

@@ -26,19 +26,25 @@ class Rows(NamedTuple):
     params: dict[str, Any]
 
 
-def copy_rows(history: History) -> Rows:
-    """Return a history as the arguments of `fit`, which no later change to the user's reaches."""
-    has_more = history.y is not None or history.params
-    own = history.take(slice(None)) if has_more else history
-    values = own.values if has_more else own.values.copy()
-    X = pd.DataFrame(values, own.rows, own.assets, copy=False) if own.named else values
-    return Rows(X, own.y, own.params)
+def copy_history(history: History) -> History:
+    """Return a copy of a history, which no later change to the user's data reaches."""
+    if history.y is not None or history.params:
+        return history.take(slice(None))
+    return History(history.values.copy(), history.rows, history.assets, history.named)
+
+
+def as_rows(seen: History | tuple[Any, ...]) -> Rows:
+    """Return a history, or the tuple that a pickle keeps of one, as the arguments of `fit`."""
+    if not isinstance(seen, History):
+        return Rows(*seen)
+    X = pd.DataFrame(seen.values, seen.rows, seen.assets, copy=False) if seen.named else seen.values
+    return Rows(X, seen.y, seen.params)
 
 
 def append_rows(seen: Rows, batch: Rows, owner: str) -> Rows:
     """Return the rows that were seen with a batch after them, or refuse one that does not fit."""
     history = read_history(batch.X, batch.y, False, batch.params)
-    new = copy_rows(history)
+    new = as_rows(copy_history(history))
     X = _align_columns(seen.X, new.X, owner)
     if isinstance(X, pd.DataFrame):
         _check_later(seen.X.index, X.index)

@@ -95,7 +95,7 @@ class Optimiser(BaseOptimization):
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Store a generator's items, for it could be neither cloned nor read by a second fit."""
-        if value is not None and isinstance(value, _GENERATORS):
+        if name[-1] != "_" and isinstance(value, _GENERATORS):
             value = list(islice(value, _MAX_ITEMS))
         super().__setattr__(name, value)
 

@@ -13,7 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from fusedfolio._errors import InputError, ShortHistoryError, warn_all
 from fusedfolio._validation import check_flag
 from fusedfolio.data import History, diagnose_data, make_router
-from fusedfolio.estimator._online import Rows, append_rows, copy_rows
+from fusedfolio.estimator._online import Rows, append_rows, as_rows, copy_history
 from fusedfolio.estimator._optimiser import Optimiser
 from fusedfolio.estimator._tables import list_tables
 from fusedfolio.estimator._unpacking import unpack
@@ -53,7 +53,7 @@ class Planner(Optimiser, Generic[_AnyPlan]):
     solution_: Solution
     left_out_: dict[Any, str]
     prior_estimator_: Any
-    _rows: tuple[Any, ...] | None = None  # of the last fit, as `Rows`
+    _rows: History | tuple[Any, ...] | None = None  # of the last fit
     _earlier_fits: EarlierFits | None = None  # None unless `partial_fit` made the last fit
     check_returns: bool
     warm_start: bool
@@ -107,7 +107,7 @@ class Planner(Optimiser, Generic[_AnyPlan]):
             )
         rows = Rows(X, y, params)
         if seen is not None:
-            rows = append_rows(Rows(*seen), rows, type(self).__name__)
+            rows = append_rows(as_rows(seen), rows, type(self).__name__)
         earlier_fits = self._earlier_fits or EarlierFits()
         before = dict(vars(self))
         try:
@@ -161,7 +161,7 @@ class Planner(Optimiser, Generic[_AnyPlan]):
         self._rows = self._earlier_fits = None
         history = super()._start_fit(X, y, params)
         if history.assumptions is None:
-            self._rows = tuple(copy_rows(history))
+            self._rows = copy_history(history)
         return history
 
     def _get_warm_start(self) -> Solution | None:
@@ -182,6 +182,8 @@ class Planner(Optimiser, Generic[_AnyPlan]):
         state = dict(super().__getstate__())
         if state.pop("_earlier_fits", None) is None:  # a plain fit, whose rows are left out
             state.pop("_rows", None)
+        elif self._rows is not None:
+            state["_rows"] = tuple(as_rows(self._rows))
         if "_plan_" in state:  # which holds the request
             del state["request_"]
             state |= {name: getattr(self, name) for name in list_tables(type(self))}

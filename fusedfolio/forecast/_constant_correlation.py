@@ -104,6 +104,8 @@ def _sum_squares(blocks: Array) -> Array:
 def _sum_gram_squares(centred: Array) -> Array:
     """Return each block's ‖YᵀY‖², which is ‖YYᵀ‖², from strips of the smaller product."""
     wide = centred if centred.shape[1] <= centred.shape[2] else centred.transpose(0, 2, 1)
+    if wide.shape[1] <= _STRIP:
+        return _sum_squares(wide @ wide.transpose(0, 2, 1))
     total = np.zeros(len(centred))
     for start in range(0, wide.shape[1], _STRIP):
         products = wide[:, start : start + _STRIP] @ wide[:, start:].transpose(0, 2, 1)

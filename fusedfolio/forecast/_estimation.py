@@ -60,7 +60,7 @@ def _estimate(history: History, config: ForecastConfig) -> Forecast:
         rows = rows.among(investable)
     if config.hindsight_periods:
         moments = _estimate_covariances(rows, config, {})
-        returns = np.nanprod(1 + split_blocks(rows.values, config), axis=1) - 1
+        returns = _compound(split_blocks(rows.values, config))
         returns = returns[:, list_investable(rows, moments.unknown)]
         growth = None if index is None else np.prod(1 + split_blocks(index, config), axis=1)
     else:
@@ -82,6 +82,13 @@ def _estimate(history: History, config: ForecastConfig) -> Forecast:
         prior=moments.prior,
         no_signal=moments.no_signal,
     )
+
+
+def _compound(blocks: Array) -> Array:
+    """Return each block's return, in which a gap counts as no change."""
+    growth = 1 + blocks
+    product = growth.prod(axis=1)
+    return (np.nanprod(growth, axis=1) if np.isnan(product).any() else product) - 1
 
 
 def _assume(history: History, config: ForecastConfig) -> Forecast:

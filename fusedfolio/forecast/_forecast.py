@@ -56,7 +56,7 @@ class Forecast:
         """How many of the investable assets are the data's. They come first."""
         return len(self.investable) - self.n_safe
 
-    @property
+    @cached_property
     def equal_weights(self) -> Array:
         """The weights of 1/n."""
         return (np.arange(len(self.investable)) < self.n_risky) / self.n_risky

@@ -72,6 +72,8 @@ def _shrink_blocks(blocks: Array) -> FactorCovariance:
     if np.isnan(blocks).any():
         blocks = np.array([impute_missing(block) for block in blocks])
     step = max(_BATCH // blocks[0].size, 1)
+    if step >= len(blocks):
+        return FactorCovariance(*shrink_covariances(blocks)[:3])
     batches = (
         shrink_covariances(blocks[first : first + step]) for first in range(0, len(blocks), step)
     )

@@ -70,7 +70,7 @@ class Formulation:
             builder.trading_costs,
             previous_weights=None if position.weights is None else previous_weights,
             drift=request.drift,
-            cash_flows=np.append(0.0, cash_flows[1:] / self.unit),
+            cash_flows=np.concatenate(((0.0,), cash_flows[1:] / self.unit)),
             limits=build_limits(builder),
             short_costs=builder.short_costs,
             linear=builder.linear_costs,
@@ -105,7 +105,7 @@ class Formulation:
             initial_holdings=self._initial_holdings,
             sold=self._sold,
             holdings=holdings,
-            trades=holdings - np.vstack((self._initial_holdings, grown[:-1])),
+            trades=holdings - np.concatenate((self._initial_holdings[None], grown[:-1])),
             expected_wealth=grown.sum(axis=1) + at_end,
             floors=self._add_end_payments(self.problem.floors * self.unit),
             own_floors=self._add_end_payments(self._own_floors),
@@ -117,7 +117,7 @@ class Formulation:
             metrics=measure_plan(
                 problem, solution.holdings, equal_weights, self._naive_risks, last_floor
             ),
-            tau2_lowered=bool(np.any(problem.tau2 < self.problem.tau2)),
+            tau2_lowered=bool(np.count_nonzero(problem.tau2 < self.problem.tau2)),
         )
 
     def explain(self, error: InfeasibleError) -> InfeasibleError:
@@ -199,5 +199,5 @@ def check_invested(request: Request) -> float:
 def _convert_to_paper_scale(forecast: Forecast) -> tuple[Covariances, Array]:
     """Return the problem's covariances, and the risk of 1/n under each."""
     covariances = forecast.planning_covariances.scaled(PAPER_SCALE)
-    equal_weights = np.tile(forecast.equal_weights, (len(covariances.variances), 1))
+    equal_weights = forecast.equal_weights[None].repeat(len(covariances.variances), axis=0)
     return covariances, covariances.risks(equal_weights)

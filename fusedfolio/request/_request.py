@@ -212,7 +212,7 @@ class Request:
     @property
     def paid_in(self) -> Array:
         """The money put in, less that taken out, by the end of each period."""
-        return self.position.wealth + np.cumsum(self.by_period.totals)
+        return self.position.wealth + self.by_period.totals.cumsum()
 
     @property
     def has_deposits(self) -> bool:
@@ -244,7 +244,7 @@ class Request:
         """What results are measured against: the benchmark, or 1/n if that is unused."""
         return Benchmark() if self.benchmark_role == "unused" else self.benchmark
 
-    @property
+    @cached_property
     def parts(self) -> tuple[Described, ...]:
         """The terms, charges, constraints, spending rule and risk profile."""
         others: Iterable[Described | None] = (self.spending_rule, self.profile)

@@ -159,7 +159,7 @@ def resolve_request(
     check_forecast(given, request.forecast_config)
     check_flow_settings(request)
     dated = _list_dated_parameters(request, given["benchmark"])
-    return settle_flows(replace(request, dated_parameters=dated))
+    return settle_flows(replace(request, dated_parameters=dated) if dated else request)
 
 
 def resolve_trading_request(
