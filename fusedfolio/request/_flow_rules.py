@@ -37,7 +37,8 @@ class Guardrail(FlowRule):
     def choose_spending(self, planned: Array | float, state: State, period: int) -> Array | float:
         if not self.lines[period]:
             return planned
-        return np.clip(state.wealth / self.lines[period], (1 - self.flexible) * planned, planned)
+        least = (1 - self.flexible) * planned
+        return np.minimum(np.maximum(state.wealth / self.lines[period], least), planned)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ class ShareOfWealth(FlowRule):
         return np.ones(len(self.shares))
 
     def choose_spending(self, planned: Array | float, state: State, period: int) -> Array:
-        wealth = np.mean(state.opening_wealth[-self.smoothing :], axis=0)
+        recent = state.opening_wealth[-self.smoothing :]
+        wealth = sum(recent[1:], recent[0]) / len(recent)
         return self.shares[period] * np.maximum(wealth, 0)
 
 
@@ -78,7 +80,7 @@ class Priority(FlowRule):
         if not np.isfinite(self.needed_now[period]):
             return np.broadcast_to(wanted, state.wealth.shape)
         kept = self.needed_now[period] + self.held_back * self.needed_later[period]
-        return np.clip(state.wealth - kept * planned, 0, wanted)
+        return np.minimum(np.maximum(state.wealth - kept * planned, 0), wanted)
 
     def hold_back_most(
         self, opening_wealth: Array, planned: Array, chance: float, cap: float = MAX_HELD_BACK
