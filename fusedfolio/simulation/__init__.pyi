@@ -8,6 +8,7 @@ from ._held import Held as Held
 from ._held import Portfolio as Portfolio
 from ._journal import AccountConfig as AccountConfig
 from ._journal import Journal as Journal
+from ._kept import KeptScenarios as KeptScenarios
 from ._needs import measure_needs as measure_needs
 from ._odds import QUANTILES as QUANTILES
 from ._odds import Paths as Paths
