@@ -13,11 +13,13 @@ from fusedfolio._validation import Array, make_generator
 from fusedfolio.accounting import ROUNDING
 from fusedfolio.data import History, Position
 from fusedfolio.estimator import FusedLassoMultiPeriod, get_plan
+from fusedfolio.forecast import ForecastScenarios, Scenarios
 from fusedfolio.planning import Plan, find_tightest_need
 from fusedfolio.request import Indexation
 from fusedfolio.reviewing._replanning import fix_capital_floor, restart
 from fusedfolio.reviewing._since import Since, bring_up_to_date
 from fusedfolio.simulation import (
+    KeptScenarios,
     Outcomes,
     find_tightest_chance,
     follow_paths,
@@ -109,17 +111,33 @@ class Chances:
 
     def _follow_with_deposit(self, deposit: float) -> Outcomes:
         """Return the outcomes of keeping to the plan from today, with more money."""
+        plan = self._resume(deposit)
+        return follow_paths(plan, self._scenarios or self._make_scenarios(plan, self.history))
+
+    @cached_property
+    def _scenarios(self) -> KeptScenarios | None:
+        """The futures from today, drawn once for all deposits; None for a bootstrap of history."""
+        plan = self._resume(0)
+        scenarios = self._make_scenarios(plan, self.history)
+        if not isinstance(scenarios, ForecastScenarios):
+            return None
+        return KeptScenarios(scenarios, len(plan.floors))
+
+    def _resume(self, deposit: float) -> Plan:
+        """Return what is left of the plan, from today's position and a deposit."""
         wealth = self.position.wealth
         held = self.position.weights or {}
         weights = {name: weight * wealth / (wealth + deposit) for name, weight in held.items()}
         topped_up = replace(self.position, wealth=wealth + deposit, weights=weights)
         request = fix_capital_floor(self.plan.request)
         request = bring_up_to_date(request, self.since, restart(topped_up, request))
-        return self._follow(self.plan.resume(request), self.history)
+        return self.plan.resume(request)
 
     def _follow(self, plan: Plan, history: History) -> Outcomes:
-        rng = make_generator(self.seed)
-        return follow_paths(plan, make_scenarios(plan, history, "auto", self.n_paths, None, rng))
+        return follow_paths(plan, self._make_scenarios(plan, history))
+
+    def _make_scenarios(self, plan: Plan, history: History) -> Scenarios:
+        return make_scenarios(plan, history, "auto", self.n_paths, None, make_generator(self.seed))
 
     def _find_chance(self, outcomes: Outcomes) -> float:
         """Return the chance of the tightest need that is left."""
