@@ -35,6 +35,18 @@ def find_max_growth(problem: Problem) -> Array:
     return (max_growth / levels)[first_periods][kinds] * levels
 
 
+def find_top_growth(formulation: Formulation, target_growth: Array) -> Array:
+    """Return the growth up to which each period's frontier is wanted."""
+    first_periods, kinds = _group_forecasts(formulation)
+    by_kind = [target_growth[kinds == k].max() for k in range(len(first_periods))]
+    return np.maximum(1 + formulation.problem.returns.max(axis=1), np.array(by_kind)[kinds])
+
+
+def _group_forecasts(formulation: Formulation) -> tuple[Array, Array]:
+    """Group the periods that are near enough to share their frontier's portfolios."""
+    return _group_periods(formulation.problem, _SIMILAR if formulation.forecast.rates else _SAME)
+
+
 def _group_periods(problem: Problem, tolerance: float) -> tuple[Array, Array]:
     """Group the periods with the same frontier: each group's first period, and each one's group.
 
@@ -72,14 +84,12 @@ class Frontier:
         Its levels are evenly spaced in return.
         """
         problem = replace(formulation.problem, previous_weights=None)
-        tolerance = _SIMILAR if formulation.forecast.rates else _SAME
-        first_periods, kinds = _group_periods(problem, tolerance)
+        first_periods, kinds = _group_forecasts(formulation)
         safest = compute_min_risk_weights(problem)
         min_growth = 1 + (problem.returns * safest).sum(axis=1)
         # Where the safest portfolio also earns most, its rounding must not put it beyond reach.
         min_growth = np.minimum(min_growth, compute_max_growth(problem.returns, problem.limits))
-        by_kind = [target_growth[kinds == k].max() for k in range(len(first_periods))]
-        wanted = np.maximum(1 + problem.returns.max(axis=1), np.array(by_kind)[kinds])
+        wanted = find_top_growth(formulation, target_growth)
         max_growth = find_max_growth(problem)
         spread = np.maximum(np.minimum(max_growth, wanted) - min_growth, 0)
         growth = min_growth[:, None] + spread[:, None] * _RISK_LEVELS
@@ -169,15 +179,20 @@ def _find_levels(values: Array, table: Array) -> Array:
     return np.where(table[:, -1] > table[:, 0], levels, 0)
 
 
-def simulate_returns(weights: Array, investable: Array, scenarios: Scenarios) -> Array:
-    """Return every portfolio's return, by period, risk level and path.
+def simulate_returns(
+    weights: Array, investable: Array, scenarios: Scenarios, n_paths: int
+) -> Array:
+    """Return every portfolio's return on the first paths, by period, risk level and path.
 
     `weights` has the same first two axes. What fees take is left out of them.
     """
     held = np.flatnonzero(weights.any(axis=(0, 1)))
     weights = weights[..., held]
-    returns = np.empty((*weights.shape[:2], scenarios.n_paths), np.float32)
+    returns = np.empty((*weights.shape[:2], n_paths), np.float32)
     for paths, growths in scenarios.draw_batches(investable[held]):
         for j, growth in enumerate(growths):
-            returns[j, :, paths] = weights[j] @ growth[:, :-1].T - 1
+            grown = weights[j] @ growth[: n_paths - paths.start, :-1].T
+            np.subtract(grown, 1, out=returns[j, :, paths])
+        if paths.stop >= n_paths:
+            break
     return returns

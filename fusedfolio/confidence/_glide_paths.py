@@ -23,15 +23,29 @@ from fusedfolio.request import FlowRule, Priority
 
 _N_KNOTS = 6
 _N_CONSTANT_PATHS = 7
-_NEIGHBOURS = 0.1  # on each side of a quantile, as a share of the paths below it
-_MAX_EVALUATIONS = 30
-_TOLERANCE = 1e-5
+_MIN_SKETCH_PATHS = 2_500
+_MIN_SKETCH_MISSES = 250  # the paths below a quantile
 _NUDGE = 1e-4  # of the first wealth, for the slope of a flow's rule
+_DOUBT = 3.0  # standard errors
+HOPELESS_MARGIN = -0.01
 MIN_MARGIN = -1e-6  # a margin that is short only by rounding
 GLIDE_ERRORS = 1.7  # standard errors above the confidence, at which glide paths aim
 
 # The margin of each constraint at a point, and its gradient.
 Margins = Callable[[Array], tuple[Array, Array]]
+
+
+class _Effort(NamedTuple):
+    """How finely a search works."""
+
+    neighbours: float  # on each side of a quantile, as a share of the paths below it
+    evaluations: int  # after which no further step is begun
+    max_evaluations: float  # at which even a line search is given up
+    tolerance: float
+
+
+_THOROUGH = _Effort(0.1, 30, math.inf, 1e-5)
+_SKETCHY = _Effort(0.5, 6, 9, 3e-4)
 
 
 class _Floor(NamedTuple):
@@ -40,7 +54,7 @@ class _Floor(NamedTuple):
     rank: int  # its budget's place
     period: int
     wealth: Array
-    gradient: Array  # of the wealth, in the knots and then along a change of the budgets
+    gradient: Array  # of the wealth, in the knots
 
 
 class GlidePaths:
@@ -53,15 +67,20 @@ class GlidePaths:
         target: Array,
         has_floor: Array,
         steady_from: int | None = None,
+        sketch_of: int | None = None,
     ) -> None:
         """`returns` are by period, risk level and path, and `has_floor` by budget and period.
 
         From the period `steady_from` on, the risk level rises no more than the target's does.
+        A sketch is a quick and rough search on a few paths, which stand for `sketch_of` paths.
         """
         self.returns = returns
         self.budgets = budgets
         self.target = target
         self.has_floor = has_floor
+        self.n_paths = sketch_of or returns.shape[2]
+        self._errors = GLIDE_ERRORS
+        self._effort = _SKETCHY if sketch_of else _THOROUGH
         n_periods = np.flatnonzero(has_floor.any(axis=0))[-1] + 1
         knots = np.linspace(0, n_periods - 1, min(_N_KNOTS, n_periods))
         hats = [np.interp(range(n_periods), knots, row) for row in np.eye(len(knots))]
@@ -78,6 +97,19 @@ class GlidePaths:
         other = copy.copy(self)
         other.budgets = [each._replace(confidence=confidence) for each in self.budgets]
         return other
+
+    def copy_for(self, budgets: Sequence[Budget], units: Array) -> "GlidePaths":
+        """Return the same search for other budgets, with each floor's margin in its own unit."""
+        other = copy.copy(self)
+        other.budgets = budgets
+        other.scale = self.scale * units
+        return other
+
+    def is_promising(self, knots: Array) -> bool:
+        """Tell whether a glide path could meet its floors, but for these paths' sampling error."""
+        other = copy.copy(self)
+        other._errors = -_DOUBT * math.sqrt(self.n_paths / self.returns.shape[2])
+        return other.measure_margin(knots) > HOPELESS_MARGIN
 
     def interpolate(self, knots: Array) -> Array:
         """Return the risk level of every period. Past the last floor, the target holds."""
@@ -100,47 +132,40 @@ class GlidePaths:
         """Return the lowest chance, over the dates, of meeting the floor."""
         return min(
             float(np.mean(wealth >= self.budgets[k].floors[j] * (1 + MIN_MARGIN)))
-            for k, j, wealth, _ in self._visit_floors(knots, self.budgets, None)
+            for k, j, wealth, _ in self._visit_floors(knots, self.budgets)
         )
 
-    def measure_margin(self, knots: Array, budgets: Sequence[Budget] = ()) -> float:
-        """Return the least quantile of wealth less its floor, relative to the money paid in."""
-        budgets = budgets or self.budgets
+    def measure_margin(self, knots: Array) -> float:
+        """Return the least of the floors' margins."""
+        return float(self.measure_margins(knots, self.budgets).min())
+
+    def measure_margins(self, knots: Array, budgets: Sequence[Budget]) -> Array:
+        """Return each date's quantile of wealth less its floor, relative to the money paid in."""
         quantiles = []
-        for k, j, wealth, _ in self._visit_floors(knots, budgets, None):
+        for k, j, wealth, _ in self._visit_floors(knots, budgets):
             low, high = self._find_ranks(budgets[k].confidence)
             surplus = wealth - budgets[k].floors[j]
             surplus.partition(high)
             quantiles.append(np.partition(surplus[:high], low)[low:].mean())
-        return float((quantiles / self.scale).min())
+        return quantiles / self.scale
 
-    def differentiate_margins(
-        self, knots: Array, budgets: Sequence[Budget], changes: Sequence[Budget]
-    ) -> tuple[Array, Array]:
-        """Return each floor's margin, and its slopes in the knots and then along `changes`."""
-        quantiles = []
-        slopes = []
-        for k, j, wealth, gradient in self._visit_floors(knots, budgets, changes[0].flows):
-            low, high = self._find_ranks(budgets[k].confidence)
-            surplus = wealth - budgets[k].floors[j]
-            lowest = np.argpartition(surplus, high)[:high]
-            near = lowest[np.argpartition(surplus[lowest], low)[low:]]
-            quantiles.append(surplus[near].mean())
-            slope = gradient[:, near].mean(axis=1).astype(float)
-            slope[-1] -= np.broadcast_to(changes[k].floors[j], wealth.shape)[near].mean()
-            slopes.append(slope)
-        return quantiles / self.scale, np.array(slopes) / self.scale[:, None]
+    def find_safest(self, start: Array | None = None) -> Array:
+        """Return the knots whose worst quantile falls least short, which invites no gamble.
 
-    def find_safest(self) -> Array:
-        """Return the knots whose worst quantile falls least short, which invites no gamble."""
-        start = max(self.list_constant_paths(), key=self.measure_margin)
+        The search begins at `start`, or else at the best path with one risk level.
+        """
+        starts = self.list_constant_paths() if start is None else [start]
+        least = [self.measure_margin(each) for each in starts]
+        best = int(np.argmax(least))
+        slope = np.append(np.zeros(self.basis.shape[1]), -1)
 
         def measure_excess(point: Array) -> tuple[Array, Array]:
-            margins, slopes = self._differentiate_in_knots(point[:-1])
+            margins, slopes = self._differentiate_margins(point[:-1])
             return margins - point[-1], np.column_stack((slopes, -np.ones(len(margins))))
 
-        point = self.optimise_last(np.append(start, self.measure_margin(start)), measure_excess, 1)
-        return max((start, point[:-1]), key=self.measure_margin)
+        first = np.append(starts[best], least[best])
+        knots = self._minimise(lambda point: (slope @ point, slope), first, measure_excess)[:-1]
+        return knots if self.measure_margin(knots) > least[best] else starts[best]
 
     def find_nearest(self, safe: Array) -> Array:
         """Return the knots nearest to the target that meet every floor, from some that do."""
@@ -150,23 +175,23 @@ class GlidePaths:
             gaps = self.basis @ knots - target
             return float(gaps @ gaps) / len(gaps), 2 * gaps @ self.basis / len(gaps)
 
-        return self._minimise(measure_distance, safe, self._differentiate_in_knots)
-
-    def optimise_last(self, start: Array, margins: Margins, sign: int) -> Array:
-        """Maximise (+1) or minimise (−1) a number after the knots, as far as the margins allow."""
-        slope = np.append(np.zeros(len(start) - 1), -sign)
-        return self._minimise(lambda point: (slope @ point, slope), start, margins)
+        return self._minimise(measure_distance, safe, self._differentiate_margins)
 
     def _minimise(
         self, cost: Callable[[Array], tuple[float, Array]], start: Array, margins: Margins
     ) -> Array:
         """Minimise by SLSQP, which may stall on rough quantiles. Callers check the result."""
-        evaluate = cache(lambda point: margins(np.array(point)))
         iterates = [start]
+
+        @cache
+        def evaluate(point: tuple[float, ...]) -> tuple[Array, Array]:
+            if evaluate.cache_info().misses > self._effort.max_evaluations:
+                raise StopIteration
+            return margins(np.array(point))
 
         def record(point: Array) -> None:
             iterates.append(point)
-            if evaluate.cache_info().misses > _MAX_EVALUATIONS:
+            if evaluate.cache_info().misses > self._effort.evaluations:
                 raise StopIteration
 
         constraints: list[Any] = [
@@ -181,7 +206,7 @@ class GlidePaths:
             rises = np.pad(self._rises, ((0, 0), (0, len(start) - n_knots)))
             constraints.append(scipy.optimize.LinearConstraint(rises, ub=self._max_rises))
         bounds = [(0, 1)] * n_knots + [(None, None)] * (len(start) - n_knots)
-        options = {"constraints": constraints, "tol": _TOLERANCE, "callback": record}
+        options = {"constraints": constraints, "tol": self._effort.tolerance, "callback": record}
         # It warns of the steps that it clips.
         with (
             warnings.catch_warnings(action="ignore", category=RuntimeWarning),
@@ -193,23 +218,31 @@ class GlidePaths:
             iterates.append(found.x)
         return iterates[-1] if np.isfinite(iterates[-1]).all() else start
 
-    def _differentiate_in_knots(self, knots: Array) -> tuple[Array, Array]:
-        zeros = np.zeros((len(self.returns), 1))
-        changes = [each._replace(flows=zeros, floors=zeros) for each in self.budgets]
-        margins, slopes = self.differentiate_margins(knots, self.budgets, changes)
-        return margins, slopes[:, :-1]
+    def _differentiate_margins(self, knots: Array) -> tuple[Array, Array]:
+        """Return each floor's margin, and its slopes in the knots."""
+        quantiles = []
+        slopes = []
+        for k, j, wealth, gradient in self._visit_floors(knots, self.budgets, with_slopes=True):
+            low, high = self._find_ranks(self.budgets[k].confidence)
+            surplus = wealth - self.budgets[k].floors[j]
+            lowest = np.argpartition(surplus, high)[:high]
+            near = lowest[np.argpartition(surplus[lowest], low)[low:]]
+            quantiles.append(surplus[near].mean())
+            slopes.append(gradient[:, near].mean(axis=1))
+        return quantiles / self.scale, np.array(slopes) / self.scale[:, None]
 
     def _pad(self, confidence: float) -> float:
-        return confidence + GLIDE_ERRORS * compute_standard_error(confidence, self.returns.shape[2])
+        return confidence + self._errors * compute_standard_error(confidence, self.n_paths)
 
     def _find_ranks(self, confidence: float) -> tuple[int, int]:
         """Return the range of order statistics whose mean stands for the quantile."""
         n_paths = self.returns.shape[2]
         below = max(1 - self._pad(confidence), 0) * n_paths
-        return int(below * (1 - _NEIGHBOURS)), min(int(below * (1 + _NEIGHBOURS)) + 1, n_paths - 1)
+        neighbours = self._effort.neighbours
+        return int(below * (1 - neighbours)), min(int(below * (1 + neighbours)) + 1, n_paths - 1)
 
     def _visit_floors(
-        self, knots: Array, budgets: Sequence[Budget], flow_change: Array | None
+        self, knots: Array, budgets: Sequence[Budget], with_slopes: bool = False
     ) -> Iterator[_Floor]:
         """Yield the paths at each floor. A flow of a lower confidence gives way all that it can."""
         closings: dict[float, list[Array]] = {}
@@ -217,7 +250,7 @@ class GlidePaths:
             rules = [(self._hold_back(*each, closings), each[1]) for each in budget.rules]
             budget = budget._replace(rules=tuple(rules))
             closing = closings[budget.confidence] = []
-            for j, wealth, gradient in self._roll_forward(knots, budget, flow_change):
+            for j, wealth, gradient in self._roll_forward(knots, budget, with_slopes):
                 if self.has_floor[k, j]:
                     yield _Floor(k, j, wealth, gradient)
                 if k < len(budgets) - 1:
@@ -234,13 +267,13 @@ class GlidePaths:
         return rule.hold_back_most(opening, planned, self._pad(rule.confidence))
 
     def _roll_forward(
-        self, knots: Array, budget: Budget, flow_change: Array | None
+        self, knots: Array, budget: Budget, with_slopes: bool
     ) -> Iterator[tuple[int, Array, Array]]:
-        """Yield each period, the paths' wealth at its end and, given `flow_change`, its slopes."""
+        """Yield each period, the paths' wealth at its end and, if asked for, its slopes."""
         _, n_levels, n_paths = self.returns.shape
         places = self.interpolate(knots) * (n_levels - 1)
         wealth = np.full(n_paths, budget.wealth)
-        gradient = np.zeros((0 if flow_change is None else len(knots) + 1, n_paths), np.float32)
+        gradient = np.zeros((len(knots) * with_slopes, n_paths), np.float32)
         state = State.start(budget.wealth, np.empty(0), {}, n_paths)
         for j, hats in enumerate(self.basis):
             k = min(int(places[j]), n_levels - 2)
@@ -252,18 +285,23 @@ class GlidePaths:
                 state.opening_wealth.append(state.wealth)
                 cuts = _sum_cuts(budget, state, j)
                 invested += cuts
-                if flow_change is not None:
-                    gradient *= 1 + (_sum_cuts(budget, _nudge(state), j) - cuts) / _NUDGE
+                if with_slopes and np.ndim(cuts):
+                    slope = 1 + (_sum_cuts(budget, _nudge(state), j) - cuts) / _NUDGE
+                    gradient *= np.asarray(slope, np.float32)
             wealth = returns.astype(float)
             wealth += 1
             wealth *= invested
-            if flow_change is not None:
-                gradient[-1] += flow_change[j].astype(np.float32)
+            if with_slopes:
                 gradient *= 1 + returns
                 step *= invested.astype(np.float32)
-                for i in np.flatnonzero(hats):
+                for i in hats.nonzero()[0]:
                     gradient[i] += float(hats[i] * (n_levels - 1)) * step
             yield j, wealth, gradient
+
+
+def count_sketch_paths(confidence: float) -> int:
+    """Return how many paths a sketch needs to see enough misses."""
+    return max(round(_MIN_SKETCH_MISSES / (1 - confidence)), _MIN_SKETCH_PATHS)
 
 
 def compute_standard_error(chance: float, n_paths: int) -> float:
@@ -274,7 +312,7 @@ def _sum_cuts(budget: Budget, state: State, period: int) -> Array | float:
     """Return how much less than planned the flows' rules pay in a period, by path."""
     cuts: Array | float = 0.0
     for rule, planned in budget.rules:
-        if planned[period].any():
+        if planned[period, 0]:  # which is 0 on all paths or on none
             cuts = cuts + planned[period] - rule.choose_spending(planned[period], state, period)
     return cuts
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fusedfolio._errors import InfeasibleError, format_message
 from fusedfolio.confidence._glide_solver import make_glide_solver
-from fusedfolio.confidence._present import choose_present_or
+from fusedfolio.confidence._present import choose_present_or, may_keep_present
 from fusedfolio.confidence._problem import ChanceConstrainedProblem
 from fusedfolio.confidence._remedies import explain_shortfall
 from fusedfolio.confidence._search import plan_at_confidence
@@ -61,18 +61,20 @@ def _plan_once(
             plan = plan_in_expectation(formulation, formulation.problem, warm_start)
             return drop_small_trades(formulation, plan, None)
         problem = ChanceConstrainedProblem(formulation)
-        plan = _plan_and_check(problem)
+        plan = plan_at_confidence(problem)
+        may_fall_short = may_fall_short or request.on_infeasible == "best_effort"
+        if plan.within_reach or may_fall_short or may_keep_present(plan, problem):
+            plan = _check(plan, problem)
     except InfeasibleError as error:
         raise formulation.explain(error) from None
-    if plan.within_reach or may_fall_short or request.on_infeasible == "best_effort":
+    if plan.within_reach or may_fall_short:
         return plan
     raise explain_shortfall(problem, plan)
 
 
-def _plan_and_check(problem: ChanceConstrainedProblem) -> Plan:
-    """Return the plan at a confidence, with its chances in fresh scenarios."""
+def _check(plan: Plan, problem: ChanceConstrainedProblem) -> Plan:
+    """Return the plan to propose, with its chances in fresh scenarios."""
     request = problem.request
-    plan = plan_at_confidence(problem)
     if request.fixed_weights is not None:
         return problem.check(plan)[0]
     caps = problem.solver.caps if request.profile else None

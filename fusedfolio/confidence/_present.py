@@ -20,6 +20,15 @@ from fusedfolio.simulation import Outcomes
 _SAME_MEDIAN = 0.005  # the share by which two medians may differ, and count as equal
 
 
+def may_keep_present(plan: Plan, problem: ChanceConstrainedProblem) -> bool:
+    """Tell whether the present mix is within the limits, and so may take a plan's place."""
+    request = problem.request
+    if not request.prefer_present or request.fixed_weights is not None:
+        return False
+    caps = problem.solver.caps if request.profile else None
+    return _plan_present_mix(plan, problem.formulation, caps) is not None
+
+
 def choose_present_or(
     plan: Plan, outcomes: Outcomes, problem: ChanceConstrainedProblem, caps: Array | None
 ) -> Plan:

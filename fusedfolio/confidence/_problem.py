@@ -2,15 +2,24 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
 from fusedfolio.confidence._budget import Budget, make_budgets, mark_floors
-from fusedfolio.confidence._frontier import Frontier, find_max_growth, simulate_returns
-from fusedfolio.confidence._glide_paths import GlidePaths, compute_standard_error
+from fusedfolio.confidence._frontier import (
+    Frontier,
+    find_max_growth,
+    find_top_growth,
+    simulate_returns,
+)
+from fusedfolio.confidence._glide_paths import (
+    GlidePaths,
+    compute_standard_error,
+    count_sketch_paths,
+)
 from fusedfolio.confidence._glide_solver import GlideSolver, make_glide_solver
 from fusedfolio.forecast import ForecastScenarios, Scenarios
 from fusedfolio.planning import (
@@ -23,7 +32,7 @@ from fusedfolio.planning import (
     plan_in_expectation,
 )
 from fusedfolio.request import MAX_HELD_BACK, Priority, Request, compound_wealth
-from fusedfolio.simulation import Outcomes, follow_paths, measure_needs
+from fusedfolio.simulation import KeptScenarios, Outcomes, follow_paths, measure_needs
 from fusedfolio.solver import check_limits
 
 _N_PATHS = 20_000
@@ -48,6 +57,16 @@ class ChanceConstrainedProblem:
         self.n_paths = min(_N_PATHS, _MAX_CELLS // request.calendar.n_periods)
         self._floors_by_stream: dict[int, Array] = {}
         self._with_target = with_target
+        self._origin: ChanceConstrainedProblem | None = None
+
+    def vary(self, formulation: Formulation) -> "ChanceConstrainedProblem":
+        """Return the problem with other amounts, limits or confidence, but the same forecast.
+
+        It gives the same answers as a new one, but shares the draws and, if it can, the frontier.
+        """
+        other = ChanceConstrainedProblem(formulation)
+        other._origin = self
+        return other
 
     def judge(self, plan: Plan) -> tuple[Plan, float]:
         """Return a plan, with its withdrawals giving way if they must, and its tightest chance.
@@ -84,6 +103,11 @@ class ChanceConstrainedProblem:
         chances, outcomes = self._measure_floors(plan, _CHECKING)
         return replace(plan, chances=chances, needs=measure_needs(outcomes)), outcomes
 
+    def recheck(self, plan: Plan) -> Plan:
+        """Return a plan with its chances in the scenarios that chose it."""
+        chances, outcomes = self.vary(self.formulation)._measure_floors(plan, _CHOOSING)
+        return replace(plan, chances=chances, needs=measure_needs(outcomes))
+
     def pad_confidence(self, errors: float) -> float:
         """Return the confidence plus some standard errors, so that it holds out of sample too."""
         return self.confidence + errors * compute_standard_error(self.confidence, self.n_paths)
@@ -92,15 +116,35 @@ class ChanceConstrainedProblem:
         self, has_floor: Array | None = None, may_rise: bool = False
     ) -> GlidePaths:
         """Return a search of glide paths, for the request's floors or those that are marked."""
-        if has_floor is None:
-            has_floor = mark_floors(make_budgets(self.request, self.formulation.unit))
-        if not has_floor.any():
-            has_floor = ~has_floor
+        has_floor = self._mark_floors(has_floor)
         budgets = self.make_budgets(self.request)
         steady_from = None if may_rise else self._find_steady_start()
         return GlidePaths(
             self.frontier_returns, budgets, self.target_glide_path, has_floor, steady_from
         )
+
+    def make_sketch(self, has_floor: Array | None = None) -> GlidePaths:
+        """Return a quick and rough search of glide paths, on the first of their scenarios."""
+        n_paths = self._glide_scenarios.n_paths
+        own = (each.confidence or 0 for each in self.request.flows + self.request.goals)
+        n_first = min(count_sketch_paths(max([self.confidence, *own])), n_paths)
+        return GlidePaths(
+            self._simulate_returns(n_first),
+            self.make_budgets(self.request, n_first),
+            self.target_glide_path,
+            self._mark_floors(has_floor),
+            self._find_steady_start(),
+            sketch_of=n_paths,
+        )
+
+    def _mark_floors(self, given: Array | None) -> Array:
+        """Return the floors that are marked, or else the request's; with none, every date."""
+        has_floor = self._has_floor if given is None else given
+        return has_floor if has_floor.any() else ~has_floor
+
+    @cached_property
+    def _has_floor(self) -> Array:
+        return mark_floors(make_budgets(self.request, self.formulation.unit))
 
     def _find_steady_start(self) -> int | None:
         """Return the period from which risk is not to rise: a profile's first, or a pension's."""
@@ -109,9 +153,12 @@ class ChanceConstrainedProblem:
         is_drawn_on = self.request.by_period.totals < 0
         return int(np.flatnonzero(np.append(True, ~is_drawn_on))[-1]) if is_drawn_on[-1] else None
 
-    def make_budgets(self, request: Request) -> list[Budget]:
-        """Return the budgets of this request, or of one with other amounts, on the glide paths."""
-        return make_budgets(request, self.formulation.unit, self._glide_scenarios.price_surprises)
+    def make_budgets(self, request: Request, n_paths: int | None = None) -> list[Budget]:
+        """Return this request's budgets, or another's, on the glide paths or the first of them."""
+        surprises = self._glide_scenarios.price_surprises
+        if surprises is not None:
+            surprises = surprises[:, :n_paths]
+        return make_budgets(request, self.formulation.unit, surprises)
 
     def _follow(self, plan: Plan, stream: int) -> Outcomes:
         return follow_paths(plan, self._make_scenarios(self.n_paths, stream))
@@ -131,7 +178,23 @@ class ChanceConstrainedProblem:
     @cached_property
     def solver(self) -> GlideSolver:
         """What turns glide paths into plans, on the frontier within any risk profile."""
+        origin = self._origin
+        if origin and all(map(np.array_equal, self._frontier_inputs, origin._frontier_inputs)):
+            return GlideSolver(self.formulation, origin.frontier, origin.solver.caps)
         return make_glide_solver(self.formulation, self._target_growth)
+
+    @cached_property
+    def _frontier_inputs(self) -> tuple[Any, ...]:
+        """All that `vary` may change of what the frontier and its caps are made from."""
+        formulation = self.formulation
+        limits = formulation.problem.limits
+        has_drawdown = self.request.profile and self.request.profile.max_drawdown is not None
+        return (
+            *(limits.lower, limits.upper, limits.rules, limits.bounds, limits.exempt),
+            formulation.forecast.inflation_exposures,
+            find_top_growth(formulation, self._target_growth),
+            has_drawdown and self.confidence,
+        )
 
     @property
     def frontier(self) -> Frontier:
@@ -161,7 +224,21 @@ class ChanceConstrainedProblem:
 
     @cached_property
     def frontier_returns(self) -> Array:
-        """The frontier's returns in the choosing scenarios, by period, risk level and path.
+        """The frontier's returns in the choosing scenarios, by period, risk level and path."""
+        return self._simulate_returns(self._glide_scenarios.n_paths)
+
+    def _simulate_returns(self, n_paths: int) -> Array:
+        """Return the frontier's returns on the first paths, from those at hand if they serve."""
+        for each in filter(None, (self, self._origin)):
+            is_at_hand = "frontier_returns" in vars(each)
+            if is_at_hand and np.array_equal(self._net_weights, each._net_weights):
+                return each.frontier_returns[:, :, :n_paths]
+        investable = self.formulation.forecast.investable
+        return simulate_returns(self._net_weights, investable, self._glide_scenarios, n_paths)
+
+    @cached_property
+    def _net_weights(self) -> Array:
+        """The frontier's weights, less what fees and tax take, by period, risk level and asset.
 
         Fixed weights are the whole frontier: the same portfolio at its lowest and highest level.
         """
@@ -172,8 +249,7 @@ class ChanceConstrainedProblem:
             mix = plan_fixed_weights(formulation).weights[:, formulation.forecast.investable]
             weights = np.stack((mix, mix), axis=1)
         after_fees = weights * formulation.share_after_fees[:, None]
-        after_fees *= self._estimate_share_after_tax()[:, None, None]
-        return simulate_returns(after_fees, formulation.forecast.investable, self._glide_scenarios)
+        return after_fees * self._estimate_share_after_tax()[:, None, None]
 
     def _estimate_share_after_tax(self) -> Array:
         """Return the share of wealth that each period's tax on gains leaves, on a typical plan."""
@@ -222,8 +298,16 @@ class ChanceConstrainedProblem:
                 raise
             return None
 
+    @cached_property
+    def _kept_scenarios(self) -> Scenarios:
+        """The choosing scenarios, for all the problems that are varied from this one."""
+        scenarios = self._make_scenarios(self.n_paths, _CHOOSING)
+        return KeptScenarios(scenarios, self.request.calendar.n_periods)
+
     def _make_scenarios(self, n_paths: int, stream: int) -> Scenarios:
         """Return scenarios around the forecast, from one stream of the request's seed."""
+        if self._origin and (n_paths, stream) == (self.n_paths, _CHOOSING):
+            return self._origin._kept_scenarios
         calendar = self.request.calendar
         return ForecastScenarios(
             history=self.formulation.history,

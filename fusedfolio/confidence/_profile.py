@@ -1,7 +1,9 @@
 """A risk profile as a cap on each period's volatility, and the frontier up to that cap."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, lru_cache, partial
 from typing import cast
 
 import numpy as np
@@ -11,10 +13,10 @@ from fusedfolio._errors import InfeasibleError, format_message
 from fusedfolio._validation import Array
 from fusedfolio.confidence._frontier import Frontier, simulate_returns
 from fusedfolio.confidence._glide_paths import compute_standard_error
-from fusedfolio.forecast import ForecastScenarios
+from fusedfolio.forecast import ForecastScenarios, Scenarios
 from fusedfolio.planning import Formulation
 from fusedfolio.request import RiskProfile
-from fusedfolio.simulation import measure_drawdowns
+from fusedfolio.simulation import KeptScenarios, measure_drawdowns
 
 ROOM = 0.005  # of a cap: how far the frontier stays below it, so that a plan can spare some trades
 _N_PATHS = 20_000
@@ -74,8 +76,11 @@ def _find_volatility(
     lowest = float(frontier.volatilities[:, 0].max())
     highest = min(highest, float(frontier.volatilities[:, -1].max()))
 
+    make_year = lru_cache(1)(partial(_make_year, formulation))
+
+    @cache
     def measure_excess(volatility: float) -> float:
-        return _measure_fall(frontier, formulation, volatility) - max_drawdown
+        return _measure_fall(frontier, formulation, volatility, make_year) - max_drawdown
 
     if measure_excess(highest) <= 0:
         return np.inf
@@ -90,7 +95,34 @@ def _find_volatility(
     return scipy.optimize.brentq(measure_excess, lowest, highest, rtol=2e-3)
 
 
-def _measure_fall(frontier: Frontier, formulation: Formulation, volatility: float) -> float:
+def _make_year(formulation: Formulation, period: int) -> Scenarios:
+    """Return the scenarios of a year with one period's expected returns."""
+    request = formulation.request
+    calendar = request.calendar
+    n_periods = _count_periods_in_year(formulation)
+    whole = formulation.forecast.resize_first_period(1.0, calendar.n_periods)
+    scenarios = ForecastScenarios(
+        history=formulation.history,
+        forecast=replace(whole, returns=whole.returns[[period]], index_growth=None),
+        n_periods=n_periods,
+        period_length=calendar.period_length,
+        rows_per_year=calendar.rows_per_year,
+        n_paths=_N_PATHS,
+        seed=(request.seed, _STREAM),
+    )
+    return KeptScenarios(scenarios, n_periods)
+
+
+def _count_periods_in_year(formulation: Formulation) -> int:
+    return max(round(1 / formulation.request.calendar.years), 1)
+
+
+def _measure_fall(
+    frontier: Frontier,
+    formulation: Formulation,
+    volatility: float,
+    make_year: Callable[[int], Scenarios],
+) -> float:
     """Return a year's fall at the confidence, in the period that does worst at a volatility."""
     request = formulation.request
     calendar = request.calendar
@@ -98,21 +130,13 @@ def _measure_fall(frontier: Frontier, formulation: Formulation, volatility: floa
     reached = capped.volatilities[:, -1]
     returns = capped.growth[:, -1] ** (1 / calendar.lengths)
     j = int(np.argmin(np.where(reached >= (1 - ROOM) * reached.max(), returns, np.inf)))
-    n_periods = max(round(1 / calendar.years), 1)
-    whole = formulation.forecast.resize_first_period(1.0, calendar.n_periods)
-    scenarios = ForecastScenarios(
-        history=formulation.history,
-        forecast=replace(whole, returns=whole.returns[[j]], index_growth=None),
-        n_periods=n_periods,
-        period_length=calendar.period_length,
-        rows_per_year=calendar.rows_per_year,
-        n_paths=_N_PATHS,
-        seed=(request.seed, _STREAM),
-    )
+    n_periods = _count_periods_in_year(formulation)
+    investable = formulation.forecast.investable
+    scenarios = make_year(j)
     portfolios = _select_distinct(capped.weights[:, -1], j)
     after_fees = portfolios * formulation.share_after_fees[j] ** (1 / calendar.lengths[j])
     after_fees = np.tile(after_fees, (n_periods, 1, 1))
-    growth = 1 + simulate_returns(after_fees, whole.investable, scenarios)
+    growth = 1 + simulate_returns(after_fees, investable, scenarios, _N_PATHS)
     confidence = cast(float, request.confidence)
     padded = min(confidence + _ERRORS * compute_standard_error(confidence, _N_PATHS), 1)
     years = np.full(n_periods, calendar.years)
@@ -120,7 +144,7 @@ def _measure_fall(frontier: Frontier, formulation: Formulation, volatility: floa
     def measure_portfolio(k: int) -> float:
         held = np.flatnonzero(portfolios[k])
         weights = np.tile(portfolios[k, held], (n_periods, 1))
-        falls = measure_drawdowns(growth[:, k], weights, whole.investable[held], years, scenarios)
+        falls = measure_drawdowns(growth[:, k], weights, investable[held], years, scenarios)
         return float(np.quantile(falls.max(axis=0), padded))
 
     # Portfolios of equal volatility differ in their tails, so the worst of those is measured too.

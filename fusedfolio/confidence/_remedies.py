@@ -25,6 +25,7 @@ _RISKY = 0.02  # a year's volatility
 def explain_shortfall(problem: ChanceConstrainedProblem, safest: Plan) -> InfeasibleError:
     """Return the error that names the first floor that fails, and what would be within reach."""
     request = problem.request
+    safest = problem.recheck(safest)
     find_failure = _find_failed_need if request.is_ranked else _find_failed_floor
     sentences, period, asked, highest = find_failure(problem, safest)
     keeps_all = request.floors is None and request.capital_floor >= 1
@@ -33,7 +34,7 @@ def explain_shortfall(problem: ChanceConstrainedProblem, safest: Plan) -> Infeas
     elif _rests_on_short_rate(safest):
         sentences.append("Not even cash is certain, because its rate moves, as inflation does.")
     changes = _find_remedies(problem)
-    if _is_keep_in_the_way(problem.formulation):
+    if _is_keep_in_the_way(problem):
         changes[format_message("dropping {keep}")] = {"keep": None}
     leads = chain([f"At {100 * asked:g}%,"], repeat("Or else"))
     remedies = [format_message("{} {} would do.", *pair) for pair in zip(leads, changes)]
@@ -93,10 +94,12 @@ def _find_failed_need(problem: ChanceConstrainedProblem, safest: Plan) -> _Failu
     return _Failure([sentence], need.period, asked, reached)
 
 
-def _is_keep_in_the_way(formulation: Formulation) -> bool:
+def _is_keep_in_the_way(problem: ChanceConstrainedProblem) -> bool:
     """Tell whether the confidence could be kept if the kept assets could be traded."""
+    if problem.formulation.no_trade is None:
+        return False
     try:
-        return formulation.no_trade is not None and is_within_reach(formulation.drop_keep())
+        return is_within_reach(problem.vary(problem.formulation.drop_keep()), thorough=True)
     except InfeasibleError:
         return False
 
@@ -109,35 +112,38 @@ def _rests_on_short_rate(plan: Plan) -> bool:
 def _find_highest_confidence(problem: ChanceConstrainedProblem) -> float:
     """Return the highest confidence, in whole percent, that a plan was found to keep."""
     glide_paths = problem.make_glide_paths()
-    best = max(map(glide_paths.measure_chance, glide_paths.list_constant_paths()))
-    safest = glide_paths.copy_at(min(max(best, 0.5), problem.confidence)).find_safest()
+    sketch = problem.make_sketch()
+    start = max(sketch.list_constant_paths(), key=sketch.measure_chance)
+    best = glide_paths.measure_chance(start)
+    safest = sketch.copy_at(min(max(best, 0.5), problem.confidence)).find_safest()
     best = max(best, glide_paths.measure_chance(safest))
-    best -= GLIDE_ERRORS * compute_standard_error(best, glide_paths.returns.shape[2])
+    best -= GLIDE_ERRORS * compute_standard_error(best, glide_paths.n_paths)
     percent = max(min(math.floor(100 * best), math.ceil(100 * problem.confidence) - 1), 0)
-    return _find_highest_percent(problem.formulation, percent) / 100
+    return _find_highest_percent(problem, percent) / 100
 
 
-def _find_highest_percent(formulation: Formulation, percent: int) -> int:
+def _find_highest_percent(problem: ChanceConstrainedProblem, percent: int) -> int:
     """Step down from a confidence, ever faster, to one that is kept; then bisect the last step."""
     failed = percent + 1
     step = 1
-    while percent >= _MIN_PERCENT and not _is_kept(formulation, percent / 100):
+    while percent >= _MIN_PERCENT and not _is_kept(problem, percent / 100):
         failed = percent
         percent -= step
         step *= 2
     while percent >= _MIN_PERCENT and failed - percent > 1:
         middle = (percent + failed) // 2
-        if _is_kept(formulation, middle / 100):
+        if _is_kept(problem, middle / 100):
             percent = middle
         else:
             failed = middle
     return percent
 
 
-def _is_kept(formulation: Formulation, confidence: float) -> bool:
+def _is_kept(problem: ChanceConstrainedProblem, confidence: float) -> bool:
     """Tell whether a real plan keeps another confidence."""
-    request = replace(formulation.request, confidence=confidence)
-    return is_within_reach(Formulation(request, formulation.history))
+    request = replace(problem.request, confidence=confidence)
+    other = problem.vary(Formulation(request, problem.formulation.history))
+    return is_within_reach(other, thorough=False) or is_within_reach(other, thorough=True)
 
 
 def _find_remedies(problem: ChanceConstrainedProblem) -> dict[str, dict[str, Any]]:
@@ -156,7 +162,7 @@ def _find_remedies(problem: ChanceConstrainedProblem) -> dict[str, dict[str, Any
     unfloored: dict[str, Any] = {"floors": None, "capital_floor": 0.0}
     formulation = Formulation(replace(request, **unfloored), problem.formulation.history)
     scaling = Scaling(formulation, withdrawals)
-    if factor := scaling.find_best_factor(problem):
+    if factor := scaling.find_best_factor(problem, thorough=False):
         none = format_message("a {capital_floor} of 0" if request.floors is None else "no {floors}")
         text = format_message("with {}, {}", none, scaling.variable.describe(factor))
         remedies[text] = unfloored | scaling.variable.express(factor)
@@ -166,7 +172,7 @@ def _find_remedies(problem: ChanceConstrainedProblem) -> dict[str, dict[str, Any
 def _solve_for(problem: ChanceConstrainedProblem, vary: Vary) -> dict[str, dict[str, Any]]:
     """Return the remedy that scales some amounts, if there is one."""
     scaling = Scaling(problem.formulation, vary)
-    factor = scaling.find_best_factor(problem)
+    factor = scaling.find_best_factor(problem, thorough=False)
     return {scaling.variable.describe(factor): scaling.variable.express(factor)} if factor else {}
 
 

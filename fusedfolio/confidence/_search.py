@@ -11,9 +11,9 @@ import scipy
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio._validation import Array
-from fusedfolio.confidence._glide_paths import MIN_MARGIN, GlidePaths
+from fusedfolio.confidence._glide_paths import HOPELESS_MARGIN, MIN_MARGIN, GlidePaths
 from fusedfolio.confidence._problem import ChanceConstrainedProblem
-from fusedfolio.planning import Formulation, Plan, solve_among
+from fusedfolio.planning import Plan, solve_among
 
 # The search ends at a chance that is between so many standard errors above the confidence.
 _MIN_ERRORS = 1.0
@@ -22,7 +22,6 @@ _TAU2_FRACTIONS = (1.0, 0.1, 0.01)  # that are tried before the lowest allowed
 _NEAR_MISS = 1.15  # times the misses allowed, up to which the target gives way before τ2 does
 _OFF_FRONTIER = 1.25**2  # times the frontier's variance
 _SLIGHT_RISK = 0.02  # of the glide path's highest variance
-_HOPELESS_MARGIN = -0.01
 _MAX_TRIALS = 8
 
 
@@ -34,18 +33,20 @@ def plan_at_confidence(problem: ChanceConstrainedProblem) -> Plan:
     return replace(plan, within_reach=within_reach, confidence_binds=binds)
 
 
-def is_within_reach(formulation: Formulation) -> bool:
-    """Tell whether the safest glide path keeps the confidence, or else a risk profile's own."""
-    problem = ChanceConstrainedProblem(formulation)
+def is_within_reach(problem: ChanceConstrainedProblem, thorough: bool) -> bool:
+    """Tell whether the safest glide path keeps the confidence, or else a risk profile's own.
+
+    That path is found by a thorough search, or by a sketch. `plan_at_confidence` tries the very
+    same plans before it gives up, so what is within reach here is never refused there.
+    """
     search = _Search(problem)
-    if formulation.request.fixed_weights is not None:
+    if problem.request.fixed_weights is not None:
         return search.run()[1]
-    glide_paths = problem.make_glide_paths()
-    safest = glide_paths.interpolate(glide_paths.find_safest())
-    if search.try_last_resorts(glide_paths, safest).chance >= search.min_chance:
+    trial = search.try_safest() if thorough else search.try_sketch()
+    if trial is not None and trial.chance >= search.min_chance:
         return True
     # Glide paths do not know a cap on gains, under which the boldest plan can be the safest.
-    boldest = None if formulation.request.profile is None else problem.unconstrained_plan
+    boldest = None if problem.request.profile is None else problem.unconstrained_plan
     return boldest is not None and problem.judge(boldest)[1] >= search.min_chance
 
 
@@ -82,7 +83,7 @@ class _Search:
         glide_paths = problem.make_glide_paths()
         knots = glide_paths.find_safest()
         margin = glide_paths.measure_margin(knots)
-        if _HOPELESS_MARGIN < margin < MIN_MARGIN and self._needs_rising_risk(glide_paths, knots):
+        if HOPELESS_MARGIN < margin < MIN_MARGIN and self._needs_rising_risk(glide_paths, knots):
             glide_paths = problem.make_glide_paths(may_rise=True)
             knots = glide_paths.find_safest()
             margin = glide_paths.measure_margin(knots)
@@ -90,7 +91,7 @@ class _Search:
         if margin > 0:
             nearest = glide_paths.interpolate(glide_paths.find_nearest(knots))
         fractions = []
-        if margin > _HOPELESS_MARGIN and np.any(self.formulation.problem.tau2):
+        if margin > HOPELESS_MARGIN and np.any(self.formulation.problem.tau2):
             fractions = [
                 each
                 for each in _TAU2_FRACTIONS
@@ -101,6 +102,9 @@ class _Search:
             if trial is not None:
                 return trial.plan, True
         last = self.try_last_resorts(glide_paths, safest)
+        sketched = self.try_sketch() if last.chance < self.min_chance else None
+        if sketched is not None and sketched.chance >= self.min_chance:
+            last = sketched
         if last.chance < self.min_chance:
             best = self._fall_least_short(glide_paths, last, unconstrained)
             return best.plan, best.chance >= self.min_chance
@@ -108,6 +112,20 @@ class _Search:
         if bolder.chance >= self.min_chance:
             return bolder.plan, True
         return self._search_between(last, bolder).plan, True
+
+    def try_safest(self) -> _Trial:
+        """Try the safest glide path that a thorough search finds."""
+        glide_paths = self.problem.make_glide_paths()
+        knots = glide_paths.find_safest()
+        return self.try_last_resorts(glide_paths, glide_paths.interpolate(knots))
+
+    def try_sketch(self) -> _Trial | None:
+        """Try the safest glide path that a sketch finds; None if that is hopeless."""
+        sketch = self.problem.make_sketch()
+        knots = sketch.find_safest()
+        if not sketch.is_promising(knots):
+            return None
+        return self.try_last_resorts(sketch, sketch.interpolate(knots))
 
     def _needs_rising_risk(self, glide_paths: GlidePaths, safest: Array) -> bool:
         """Tell whether a pension's risk may rise, as it would be refused with one that does not."""

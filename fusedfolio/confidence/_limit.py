@@ -1,0 +1,159 @@
+"""The best factor on some amounts, going by glide paths.
+
+This is Dinkelbach's method for a max-min fractional program. Each floor's margin is divided by its
+slope in the factor, so that it says how far the factor could move. The safest glide path in those
+units is the one that lets it move furthest. The factor then takes that step, and so on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fusedfolio._validation import Array
+from fusedfolio.confidence._budget import Budget
+from fusedfolio.confidence._glide_paths import MIN_MARGIN, GlidePaths
+from fusedfolio.confidence._problem import ChanceConstrainedProblem
+from fusedfolio.confidence._variable import Variable
+
+_MAX_FACTOR = 256.0  # times the typical factor
+_SMALL_FACTOR = 1 / 64  # likewise: below it, steps are measured against it and not the factor
+_STRIDE = 4.0  # by which the factor moves while it tightens no floor
+_MAX_ROUNDS = 8
+_SETTLED = 0.02  # of the factor: a step after which the glide path stays
+_EXACT = 0.005  # of the factor: a step whose own error is negligible
+_LEAST_SLOPE = 1e-3  # of the steepest: a floor with less is one that the factor cannot help
+_LEAST_UNIT = 0.01  # of the largest
+_NEAR = 0.005  # a margin that a sketch cannot tell from none
+_SHORT = -1e-4  # a margin that is lacking by more than a search's tolerance
+_AT_HAND = 1e-6  # of the first wealth: what the first withdrawal must leave
+
+
+class Limit(NamedTuple):
+    """The best factor, and whether it took a thorough search of the glide paths."""
+
+    factor: float
+    is_thorough: bool
+
+
+class _Point(NamedTuple):
+    """A factor, and what it leaves of the money."""
+
+    factor: float
+    budgets: list[Budget]
+    at_hand: float  # after the first withdrawal
+
+
+class _Line(NamedTuple):
+    """A glide path's margins near a factor. The last is that of the first withdrawal."""
+
+    knots: Array
+    factor: float
+    margins: Array
+    slopes: Array  # by how much each falls as the factor moves one unit in the investor's favour
+
+    @property
+    def is_tightened(self) -> Array:
+        """Marks the margins that run out as the factor moves in the investor's favour."""
+        floors = self.slopes[:-1]
+        return np.append(floors > _LEAST_SLOPE * floors.max(initial=0), self.slopes[-1] > 0)
+
+    @property
+    def fixed_margin(self) -> float:
+        """The least margin of the floors that giving way does not help."""
+        return float(self.margins[~self.is_tightened].min(initial=np.inf))
+
+
+class LimitSearch:
+    """Looks for the glide path and the factor together."""
+
+    def __init__(
+        self, problem: ChanceConstrainedProblem, variable: Variable, typical_factor: float
+    ) -> None:
+        self.problem = problem
+        self.variable = variable
+        self.typical_factor = typical_factor
+
+    def run(self, has_floor: Array, thorough: bool) -> Limit | None:
+        """Return the best factor at which some glide path meets the marked floors, or None."""
+        sketch = self.problem.make_sketch(has_floor)
+        glide_paths = self.problem.make_glide_paths(has_floor)
+        line = self._alternate(sketch, sketch.list_constant_paths()[2], self.typical_factor)
+        line = self._close_in(glide_paths, line)
+        thorough = thorough or line.fixed_margin < _NEAR
+        if thorough:
+            line = self._alternate(glide_paths, line.knots, self._step(line))
+            line = self._close_in(glide_paths, line)
+        factor = self._step(line)
+        moved = self.variable.sign * (factor - line.factor)
+        is_met = (line.margins - moved * line.slopes).min() >= _SHORT
+        return Limit(factor, thorough) if is_met else None
+
+    def _alternate(self, glide_paths: GlidePaths, knots: Array, factor: float) -> _Line:
+        """Move the factor and the glide path in turns, until the factor settles."""
+        point = self._make_point(glide_paths, factor)
+        earlier = self._make_point(glide_paths, factor + 0.1 * self._measure_size(factor))
+        line = self._draw_line(glide_paths, knots, point, earlier)
+        for turn in range(_MAX_ROUNDS):
+            if not self._is_near(line, _EXACT):
+                earlier, point = point, self._make_point(glide_paths, self._step(line))
+            slopes = line.slopes[:-1] * self._measure_size(point.factor)
+            units = (
+                slopes.clip(_LEAST_UNIT * slopes.max())
+                if slopes.max() > 0
+                else np.ones(len(slopes))
+            )
+            search = glide_paths.copy_for(point.budgets, units)
+            knots = search.find_safest(knots if turn else None)
+            line = self._draw_line(glide_paths, knots, point, earlier)
+            if self._is_near(line, _SETTLED) and (turn or line.fixed_margin >= _SHORT):
+                break
+        return line
+
+    def _close_in(self, glide_paths: GlidePaths, line: _Line) -> _Line:
+        """Move the factor alone, by the secant method from the slopes that are known."""
+        for turn in range(_MAX_ROUNDS):
+            point = self._make_point(glide_paths, self._step(line))
+            margins = self._measure_margins(glide_paths, line.knots, point)
+            slopes = line.slopes
+            if turn:
+                slopes = (
+                    self.variable.sign * (line.margins - margins) / (point.factor - line.factor)
+                )
+            line = _Line(line.knots, point.factor, margins, slopes)
+            if self._is_near(line, _EXACT):
+                break
+        return line
+
+    def _step(self, line: _Line) -> float:
+        """Return the factor at which the first margin runs out, were they all linear."""
+        is_tightened = line.is_tightened
+        step = (_STRIDE - 1) * self._measure_size(line.factor)
+        if is_tightened.any():
+            step = ((line.margins - MIN_MARGIN)[is_tightened] / line.slopes[is_tightened]).min()
+        factor = line.factor + self.variable.sign * step
+        return float(np.clip(factor, 0, _MAX_FACTOR * self.typical_factor))
+
+    def _is_near(self, line: _Line, tolerance: float) -> bool:
+        return abs(self._step(line) - line.factor) <= tolerance * self._measure_size(line.factor)
+
+    def _measure_size(self, factor: float) -> float:
+        return max(factor, _SMALL_FACTOR * self.typical_factor)
+
+    def _draw_line(
+        self, glide_paths: GlidePaths, knots: Array, point: _Point, other: _Point
+    ) -> _Line:
+        """Return a glide path's margins at one factor, with their slopes toward another."""
+        margins = self._measure_margins(glide_paths, knots, point)
+        rises = self._measure_margins(glide_paths, knots, other) - margins
+        slopes = self.variable.sign * rises / (point.factor - other.factor)
+        return _Line(knots, point.factor, margins, slopes)
+
+    def _make_point(self, glide_paths: GlidePaths, factor: float) -> _Point:
+        request = self.variable.apply(factor)
+        budgets = self.problem.make_budgets(request, glide_paths.returns.shape[2])
+        at_hand = request.invested - request.by_period.pending[0]
+        return _Point(factor, budgets, at_hand / self.problem.formulation.unit)
+
+    def _measure_margins(self, glide_paths: GlidePaths, knots: Array, point: _Point) -> Array:
+        margins = glide_paths.measure_margins(knots, point.budgets)
+        return np.append(margins, point.at_hand - _AT_HAND + MIN_MARGIN)
