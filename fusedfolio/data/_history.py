@@ -65,7 +65,7 @@ class History:
     def cached(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Return the result of `make`, computed once per key for all who share this history."""
         if key not in self.cache:
-            self.cache[key] = make()
+            self.cache.setdefault(key, make())  # so that threads which both make it get the same
         return self.cache[key]
 
     @cached_property

@@ -171,10 +171,11 @@ class ForecastScenarios:
         latest: dict[Hashable, Surprises] = self.history.cached(
             (Surprises, self.seed[-1], self.n_paths), dict
         )
-        if key not in latest:
+        surprises = latest.get(key)  # once, as another thread may clear them
+        if surprises is None:
             latest.clear()  # or a search with many seeds would keep them all
-            latest[key] = rates.draw_surprises(edges, self.n_paths, rng)
-        return latest[key]
+            surprises = latest[key] = rates.draw_surprises(edges, self.n_paths, rng)
+        return surprises
 
     def _find_bills(self, assets: Array) -> Array:
         """Return the places of the bills among some columns of the history."""
