@@ -207,11 +207,9 @@ class GlidePaths:
             constraints.append(scipy.optimize.LinearConstraint(rises, ub=self._max_rises))
         bounds = [(0, 1)] * n_knots + [(None, None)] * (len(start) - n_knots)
         options = {"constraints": constraints, "tol": self._effort.tolerance, "callback": record}
-        # It warns of the steps that it clips.
-        with (
-            warnings.catch_warnings(action="ignore", category=RuntimeWarning),
-            suppress(StopIteration),
-        ):
+        with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(StopIteration):
+            # Other threads share the filters, so this one is narrow. SLSQP clips such steps.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
             found = scipy.optimize.minimize(
                 cost, start, method="SLSQP", jac=True, bounds=bounds, **options
             )

@@ -1,7 +1,5 @@
 """The volumes that came about in a step of a backtest, for the charge of market impact."""
 
-import warnings
-
 import numpy as np
 
 from fusedfolio.accounting import Step
@@ -21,6 +19,6 @@ def add_liquidity(step: Step, history: History, first_row: int, past: History) -
         quoted = np.flatnonzero(~np.isnan(history.values[:first_row, i]))[-RECENT_ROWS:]
         rows = slice(quoted[0], first_row) if quoted.size else None
         per_row[i] = np.inf if rows is None else average_volumes(history, rows, np.array([i]))[0]
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of an empty column
-        volatilities = np.nan_to_num(np.nanstd(past.values, axis=0, ddof=1))
+    has_spread = (~np.isnan(past.values)).sum(axis=0) > 1
+    volatilities = np.nanstd(np.where(has_spread, past.values, 0), axis=0, ddof=1)
     return step._replace(volumes=n_rows * per_row, volatilities=volatilities)
