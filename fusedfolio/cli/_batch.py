@@ -1,17 +1,23 @@
 """Several clients in one call: their files in folders, and one summary."""
 
+import sys
 import zipfile
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import chdir, redirect_stderr, suppress
+from functools import lru_cache, partial
+from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from uuid import UUID, uuid4
 
 import pandas as pd
 
 from fusedfolio._errors import InputError
+from fusedfolio._progress import track_progress
 from fusedfolio.cli._inputs import Context
 from fusedfolio.cli._options import OUTPUT_SUFFIXES
-from fusedfolio.cli._outcome import EXIT_FAILED, Outcome, run_command
+from fusedfolio.cli._outcome import EXIT_FAILED, Outcome, check_jobs, run_command
 from fusedfolio.cli._parser import Arguments
 from fusedfolio.cli._terminal import print_problem
 from fusedfolio.files import explain_write_errors
@@ -29,39 +35,92 @@ from fusedfolio.simulation import find_tightest_chance
 _SIGNATURES = {".html": b'"generator" content="fusedfolio"', ".json": b'"fusedfolio plan"'}
 
 
+class _Client(NamedTuple):
+    """What a batch keeps of one client's run."""
+
+    row: dict[str, Any]  # of the summary
+    record: dict[str, Any]  # for JSON
+    n_written: int = 0
+    exit_code: int = EXIT_FAILED
+
+
+_Task = Callable[[Context], _Client]
+
+
 def run_batch(arguments: Arguments, client_files: list[Path]) -> Outcome:
     """Run a command for each client file, going on after an error, and sum up in one table."""
     if arguments.command == "backtest":
         raise InputError("backtest takes one client file at a time.")
+    n_jobs = arguments.typed.get("jobs", 1)
+    check_jobs(n_jobs)
+    is_shared = n_jobs != 1 and len(client_files) > 1
+    if is_shared:
+        arguments = arguments._replace(typed=arguments.typed | {"jobs": 1})
     folders = _make_folders(arguments)
-    context = Context(say=lambda line: None, markets={})
-    records: list[dict[str, Any]] = []
-    rows = []
-    outcomes = []
-    for file, stem in zip(client_files, _choose_stems(client_files)):
-        try:
-            typed = arguments.typed | _name_outputs(folders, stem)
-            outcome = run_command(arguments._replace(typed=typed), context, file)
-        except InputError as error:
-            print_problem("error", str(error))
-            rows.append({"File": stem, "Result": "error"})
-            records.append({"file": str(file), "error": str(error)})
-            continue
-        for warning in outcome.document.warnings:
-            print_problem("warning", f"{file}: {warning}")
-        rows.append({"File": stem} | _summarise(outcome))
-        document = outcome.full_document
-        record = {"file": str(file), "warnings": document.warnings} | document.data
-        if outcome.exit_code == EXIT_FAILED:
-            record["error"] = f"{file}: {document.data['shortfall']}"
-        records.append(record)
-        outcomes.append(outcome)
-    summary = _build_summary(rows, sum(len(outcome.written) for outcome in outcomes), folders)
+    tasks: list[_Task] = [
+        partial(_run_client, arguments, folders, file, stem)
+        for file, stem in zip(client_files, _choose_stems(client_files))
+    ]
+    results = _run_side_by_side(tasks, n_jobs) if is_shared else _run_in_turn(tasks)
+    clients = list(track_progress(results, len(tasks), "Clients"))
+    n_written = sum(each.n_written for each in clients)
+    summary = _build_summary([each.row for each in clients], n_written, folders)
     title = format_count(len(client_files), "client")
-    document = Document(title, [], [summary], {"clients": records}, {})
-    if any("error" in record for record in records):
-        return Outcome(document, [], [], EXIT_FAILED)
-    return Outcome(document, [], [], max(outcome.exit_code for outcome in outcomes))
+    document = Document(title, [], [summary], {"clients": [each.record for each in clients]}, {})
+    exit_codes = [each.exit_code for each in clients]
+    return Outcome(document, [], [], EXIT_FAILED if EXIT_FAILED in exit_codes else max(exit_codes))
+
+
+def _run_client(
+    arguments: Arguments, folders: dict[str, Path], file: Path, stem: str, context: Context
+) -> _Client:
+    """Run the command for one client, and print its warnings or its error."""
+    try:
+        typed = arguments.typed | _name_outputs(folders, stem)
+        outcome = run_command(arguments._replace(typed=typed), context, file)
+    except InputError as error:
+        print_problem("error", str(error))
+        return _Client({"File": stem, "Result": "error"}, {"file": str(file), "error": str(error)})
+    for warning in outcome.document.warnings:
+        print_problem("warning", f"{file}: {warning}")
+    document = outcome.full_document
+    record = {"file": str(file), "warnings": document.warnings} | document.data
+    if outcome.exit_code == EXIT_FAILED:
+        record["error"] = f"{file}: {document.data['shortfall']}"
+    row = {"File": stem} | _summarise(outcome)
+    return _Client(row, record, len(outcome.written), outcome.exit_code)
+
+
+def _run_in_turn(tasks: list[_Task]) -> Iterator[_Client]:
+    context = Context(say=lambda line: None, markets={})
+    return (task(context) for task in tasks)
+
+
+def _run_side_by_side(tasks: list[_Task], n_jobs: int) -> Iterator[_Client]:
+    """Yield the clients in order, and print what each of them has to say.
+
+    The workers are processes. Threads would take turns at the Python, which is most of the work,
+    and would record one another's warnings.
+    """
+    import joblib  # which a batch with one job need not load
+
+    n_jobs = min(n_jobs, len(tasks), joblib.cpu_count())
+    parallel = joblib.Parallel(n_jobs, backend="loky", return_as="generator", batch_size=1)
+    run_aside = partial(joblib.delayed(_run_aside), batch=uuid4(), folder=Path.cwd())
+    for client, problems in parallel(map(run_aside, tasks)):
+        sys.stderr.write(problems)
+        yield client
+
+
+def _run_aside(task: _Task, batch: UUID, folder: Path) -> tuple[_Client, str]:
+    """Run a client in a worker, which may have served other batches, and keep what it prints."""
+    with chdir(folder), redirect_stderr(StringIO()) as problems:
+        return task(_get_context(batch)), problems.getvalue()
+
+
+@lru_cache(1)
+def _get_context(batch: UUID) -> Context:
+    return Context(say=lambda line: None, markets={})
 
 
 def _make_folders(arguments: Arguments) -> dict[str, Path]:

@@ -401,8 +401,8 @@ OPTIONS_BY_GROUP = {
                help="the longest that one solve may take"),
         Option("--max-iter", HOLDINGS, int, "N", default="100000",
                help="the solver's maximum number of iterations; a review keeps the saved plan's"),
-        Option("--jobs", (*WALK_FORWARD, "reproduce"), int, "N", stands_for=("n_jobs",),
-               help="the number of processes; -1 for all cores"),
+        Option("--jobs", (*CLIENT, "reproduce"), int, "N", stands_for=("n_jobs",),
+               help="the workers among which to share fits or clients; -1 for all cores"),
     ],
     "reading files (needed only when a message asks)": [
         Option("--kind", FILES, str, choices=_KINDS, default="auto",

@@ -116,10 +116,14 @@ def _reword_errors(settings: Settings) -> Iterator[None]:
         raise InputError(_prefix_client_file(_reword(error, settings), settings)) from None
 
 
+def check_jobs(n_jobs: int | None) -> None:
+    if n_jobs == 0:
+        raise InputError("--jobs must be at least 1, or -1 for all cores.")
+
+
 def _check_before_running(settings: Settings) -> None:
     """Refuse --jobs 0, and output files that cannot be written, before any work is done."""
-    if settings.jobs == 0:
-        raise InputError("--jobs must be at least 1, or -1 for all cores.")
+    check_jobs(settings.jobs)
     for name, path in _get_output_paths(settings).items():
         if path.suffix.lower() not in OUTPUT_SUFFIXES[name]:
             suffixes = " or ".join(sorted(set(OUTPUT_SUFFIXES[name]) - {".htm"}))

@@ -133,6 +133,17 @@ def test_a_kept_holding_without_prices_stays_outside_the_plan_and_its_review(cli
 
 
 @pytest.mark.slow
+def test_clients_side_by_side_get_what_they_get_in_turn(cli):
+    for name, more in {"a": "periods = 2", "bad": "fees = 1", "c": "keep = ['Z']"}.items():
+        Path(f"{name}.toml").write_text(HOME + more)
+    in_turn = cli("plan --client . --json --paths 500")
+    Path("reports/a.html").unlink()
+    assert cli("plan --client . --json --paths 500 --jobs 2") == in_turn
+    assert in_turn[0] == 1 and "bad.toml" in in_turn[2] and Path("reports/a.html").exists()
+    assert cli("plan --client . --jobs 0")[2].count("--jobs") == 1
+
+
+@pytest.mark.slow
 def test_several_clients_share_their_prices_and_no_error_stops_the_rest(cli, monkeypatch):
     reads, read = [], _inputs.read_market
     monkeypatch.setattr(_inputs, "read_market", lambda *given: reads.append(1) or read(*given))
