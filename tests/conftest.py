@@ -8,8 +8,17 @@ import pytest
 from skfolio.datasets import load_sp500_dataset
 
 from benchmarks import markets
+from fusedfolio import _progress
 from fusedfolio.cli._main import main
 from tests.support import market, prices_of
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_lines_of_progress():
+    """A busy machine must not add lines to what a command prints."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_progress, "_INTERVAL", 3600)
+        yield
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from fusedfolio._errors import InputError
+from fusedfolio._progress import report_progress
 from fusedfolio.cli._inputs import Context
 from fusedfolio.cli._loading import load_function
 from fusedfolio.cli._options import CLIENT
@@ -25,7 +26,8 @@ def run(arguments: Arguments) -> int:
         if arguments.command == "init":
             load_function("_init", "write_example")(resolve_settings(arguments).path, say)
             return 0
-        outcome = _run_for_clients(arguments, Context(say, markets={}))
+        with report_progress():
+            outcome = _run_for_clients(arguments, Context(say, markets={}))
     except InputError as error:
         print_problem("error", str(error))
         return EXIT_FAILED
