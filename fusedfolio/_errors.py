@@ -191,6 +191,11 @@ def warn_all(diagnostics: Iterable[tuple[str, type[Warning]]], stacklevel: int =
             warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
+def is_quiet() -> bool:
+    """Tell whether this thread is under `suppress_warnings`."""
+    return _QUIET.get()
+
+
 @contextmanager
 def suppress_warnings() -> Iterator[None]:
     """Silence `warn` in this thread, for fits whose caller reports on them all together."""

@@ -1,12 +1,13 @@
 """Walk-forward backtests."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 from skfolio.optimization import BaseOptimization
 from sklearn.base import clone
-from sklearn.utils.parallel import delayed
 
 from fusedfolio._errors import (
     DataWarning,
@@ -174,9 +175,9 @@ def backtest(
     walk = Walk(
         policy, history, folds, all_charges, cash_rate, check_flag(replan, "replan"), economy
     )
-    steps = zip(_decide_ahead(policy, history, folds, n_jobs), folds)
-    for ready, fold in track_progress(steps, len(folds), "Backtest"):
-        walk.step(history.take(fold.train), ready)
+    with _decide_ahead(policy, history, folds, n_jobs) as decisions:
+        for ready, fold in track_progress(zip(decisions, folds), len(folds), "Backtest"):
+            walk.step(history.take(fold.train), ready)
     if history.y is not None and not history.has_index:
         note = "{y} is not one column, so it is passed to the strategy but is no index."
         notes.append(format_message(note))
@@ -246,11 +247,11 @@ def _read_cv(
 
 def _decide_ahead(
     policy: Adapter, history: History, folds: Sequence[Fold], n_jobs: int | None
-) -> Iterable[Decision | Exception | None]:
+) -> AbstractContextManager[Iterable[Decision | Exception | None]]:
     """Decide in parallel where no decision depends on what the earlier ones left."""
     if n_jobs in (None, 1) or policy.config.needs_position:
-        return [None] * len(folds)
-    tasks = (delayed(policy.attempt)(history.take(fold.train), Position()) for fold in folds)
+        return nullcontext([None] * len(folds))
+    tasks = (partial(policy.attempt, history.take(fold.train), Position()) for fold in folds)
     return run_in_parallel(tasks, n_jobs)
 
 

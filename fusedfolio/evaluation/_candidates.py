@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-from sklearn.utils.parallel import delayed
 
 from fusedfolio._progress import track_progress
 from fusedfolio._validation import Array
@@ -27,6 +26,8 @@ from fusedfolio.simulation import BacktestResult, slice_result
 Chain = list[Adapter]
 
 _MAX_SPLITS = 12  # more folds are scored in so many runs
+_MAX_THREADED_FITS = 2_000  # whose Python takes about as long as processes take to start
+_HEAVY_FIT = 50  # plain fits: the Python in one at a confidence, or by another optimiser
 
 
 class Evaluation(NamedTuple):
@@ -74,18 +75,27 @@ def score_chains(
     ]
     if n_workers == 1:
         return _score_batch(batches[0], evaluation)
-    tasks = (delayed(_score_batch)(batch, evaluation, False) for batch in batches)
-    done = track_progress(run_in_parallel(tasks, n_jobs), n_workers, "Search")
-    return [result for results in done for result in results]
+    tasks = (partial(_score_batch, batch, evaluation) for batch in batches)
+    with run_in_parallel(tasks, n_jobs, _choose_workers(chains, evaluation)) as done:
+        return [each for results in track_progress(done, n_workers, "Search") for each in results]
 
 
-def _score_batch(
-    policies: list[Adapter], evaluation: Evaluation, show_progress: bool = True
-) -> list[CandidateResult]:
+def _choose_workers(chains: list[Chain], evaluation: Evaluation) -> str | None:
+    """Return joblib's hint: threads, unless processes would make up for their start.
+
+    Threads share out the solves, but take turns at the Python round them, of which each fit has
+    about the same.
+    """
+    requests = (policy.config.request for chain in chains for policy in chain)
+    n_fits = sum(1 if each and not each.confidence else _HEAVY_FIT for each in requests)
+    return "threads" if n_fits * len(evaluation.folds or [0]) <= _MAX_THREADED_FITS else None
+
+
+def _score_batch(policies: list[Adapter], evaluation: Evaluation) -> list[CandidateResult]:
     """Score some candidates fold by fold, so that they share each fold's forecast."""
 
     def track(items: Sequence[Any]) -> Iterable[Any]:
-        return track_progress(items, len(items), "Search") if show_progress else items
+        return track_progress(items, len(items), "Search")
 
     history, folds, charges, _ = evaluation
     if folds is None:

@@ -4,11 +4,11 @@ All use the last 520 weeks as ten periods, with hindsight.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.parallel import delayed
 
 from fusedfolio._errors import suppress_warnings
 from fusedfolio._progress import track_progress
@@ -88,8 +88,9 @@ def run_cases(sets: Sets, n_jobs: int | None = None) -> Runs:
     published = dict.fromkeys(case for exhibit in EXHIBITS.values() for case in exhibit)
     cases = [case for case in published if case.data in sets]
     cases = [case for case in cases if case.benchmark == "naive" or sets[case.data][1] is not None]
-    runs = run_in_parallel((delayed(_run_case)(case, *sets[case.data]) for case in cases), n_jobs)
-    return dict(zip(cases, list(track_progress(runs, len(cases), "Reproducing"))))
+    tasks = (partial(_run_case, case, *sets[case.data]) for case in cases)
+    with run_in_parallel(tasks, n_jobs) as runs:
+        return dict(zip(cases, list(track_progress(runs, len(cases), "Reproducing"))))
 
 
 def condition_numbers(sets: Sets) -> pd.DataFrame:
