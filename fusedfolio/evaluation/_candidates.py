@@ -76,19 +76,19 @@ def score_chains(
     if n_workers == 1:
         return _score_batch(batches[0], evaluation)
     tasks = (partial(_score_batch, batch, evaluation) for batch in batches)
-    with run_in_parallel(tasks, n_jobs, _choose_workers(chains, evaluation)) as done:
+    with run_in_parallel(tasks, n_workers, _suits_threads(chains, evaluation)) as done:
         return [each for results in track_progress(done, n_workers, "Search") for each in results]
 
 
-def _choose_workers(chains: list[Chain], evaluation: Evaluation) -> str | None:
-    """Return joblib's hint: threads, unless processes would make up for their start.
+def _suits_threads(chains: list[Chain], evaluation: Evaluation) -> bool:
+    """Tell whether a search is too short for processes to make up for their start.
 
     Threads share out the solves, but take turns at the Python round them, of which each fit has
     about the same.
     """
     requests = (policy.config.request for chain in chains for policy in chain)
     n_fits = sum(1 if each and not each.confidence else _HEAVY_FIT for each in requests)
-    return "threads" if n_fits * len(evaluation.folds or [0]) <= _MAX_THREADED_FITS else None
+    return n_fits * len(evaluation.folds or [0]) <= _MAX_THREADED_FITS
 
 
 def _score_batch(policies: list[Adapter], evaluation: Evaluation) -> list[CandidateResult]:

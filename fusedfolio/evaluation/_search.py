@@ -106,7 +106,8 @@ class TauSearchCV(Optimiser):
     cv_costs : float, dict or array
         Transaction costs in the folds.
     n_jobs : int, optional
-        Workers among which the candidates are shared; -1 for all cores.
+        Workers among which the candidates are shared; -1 for all cores. They are threads in a
+        short search and processes in a long one, unless `joblib.parallel_config` names a backend.
     previous_weights : dict, Series or array, optional
         Current holdings, for the final fit. The folds lie in the past and do not start from them.
     portfolio_params : dict, optional

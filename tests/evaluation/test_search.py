@@ -233,13 +233,9 @@ def assert_same(ours, serial):
 
 
 @pytest.mark.slow
-def test_joblib_gives_the_serial_results(X):
-    assert_same(run_both(X, 2), run_both(X, None))
-
-
-@pytest.mark.slow
-def test_the_multiprocessing_backend_gives_the_serial_results(X):
-    with joblib.parallel_config(backend="multiprocessing"):
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_processes_give_the_serial_results(X, backend):
+    with joblib.parallel_config(backend=backend):
         results = run_both(X, 2)
     assert_same(results, run_both(X, None))
 

@@ -56,20 +56,22 @@ def test_threads_give_the_serial_results_and_leave_the_filters_alone(X, run):
     assert warnings.filters == filters
 
 
-def test_a_small_search_starts_no_process(X):
+@pytest.mark.parametrize(("n_jobs", "configured"), [(2, 1), (None, 2)])
+def test_a_small_search_starts_no_process(X, n_jobs, configured):
     scored_by = set()
 
     def score(result):
         scored_by.add(threading.current_thread())
         return 0.0
 
-    TauSearchCV(FusedLassoMultiPeriod(n_periods=2), GRID, scoring=score, n_jobs=2).fit(X)
+    with joblib.parallel_config(n_jobs=configured):
+        TauSearchCV(FusedLassoMultiPeriod(n_periods=2), GRID, scoring=score, n_jobs=n_jobs).fit(X)
     assert scored_by - {threading.main_thread()}
 
 
 def test_threads_warn_unless_their_caller_is_silenced():
     def run():
-        with run_in_parallel([partial(warn, "A gap.", DataWarning)], 2, "threads") as results:
+        with run_in_parallel([partial(warn, "A gap.", DataWarning)], 2, True) as results:
             list(results)
 
     with pytest.warns(DataWarning):
@@ -97,7 +99,7 @@ def test_an_interrupt_stops_the_threads_at_their_next_solve(X):
     with (
         pytest.raises(KeyboardInterrupt),
         warnings.catch_warnings(action="ignore"),  # joblib's, of the task that is cancelled
-        run_in_parallel(tasks, 2, "threads") as results,
+        run_in_parallel(tasks, 2, True) as results,
     ):
         next(results)
         raise KeyboardInterrupt
