@@ -248,7 +248,8 @@ def test_a_closed_pipe_ends_quietly_with_141(cli):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdout.readline().startswith(b"Read prices.csv")
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 141)
+        said = re.sub(rb"fusedfolio: .* \(\d+ s\)\s+", b"", process.stderr.read())  # if it lasts
+        assert (said, process.wait()) == (b"", 141)
 
 
 def find_templates(path):
