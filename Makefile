@@ -33,6 +33,7 @@ benchmark: $(VENV)/.installed-test
 stress: $(VENV)/.installed-test
 	$(BIN)/python -m benchmarks.stress
 	$(BIN)/python -m benchmarks.stress --cases 300 --max-cells 10000
+	$(BIN)/python -m benchmarks.stress --books --cases 3000
 	$(BIN)/python -m benchmarks.fuzz
 
 # The tests again, with every dependency at the lowest version that pyproject.toml allows.

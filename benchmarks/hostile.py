@@ -1,6 +1,7 @@
 """Seeded problems meant to break the solver, each with the truth about its feasibility."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import clarabel
@@ -8,14 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from fusedfolio import FactorCovariance, Limits, Problem
+from fusedfolio import FactorCovariance, Limits, NormLimits, Problem
+from fusedfolio.problem import LEVERAGE
 
 DrawTrait = Callable[[float, str], bool]  # (probability, name) to whether the case has that trait
 
 
 class Case(NamedTuple):
     problem: Problem
-    feasible: bool | None  # None: too close to call
+    feasible: bool | None  # None: too close to call, or left to Clarabel
     traits: list[str]
 
 
@@ -49,6 +51,35 @@ def draw_hostile_case(seed: int, max_cells: int = 1200) -> Case:
     extensions = {"previous_weights": holdings, "cash_flows": flows, "limits": limits}
     problem = Problem(covariances, returns, floors, tau1, tau2, drift=drift, **extensions)
     return Case(problem, feasible, traits)
+
+
+def draw_hostile_book(seed: int, max_cells: int = 1200) -> Case:
+    """Draw a book with a hostile case's risk, costs and limits, and with limits on its norms."""
+    plan, _, traits = draw_hostile_case(seed, max_cells)
+    rng = np.random.default_rng((seed, 1))
+    m, n = plan.returns.shape
+    volatility = np.sqrt(plan.covariances.mean_variance.mean()) or 1.0
+    turnover = rng.choice([0, 1, 1, 1, 1]) * 10 ** rng.uniform(-2, 0.5)
+    leverage = rng.choice([1, 1.01, 1.5, 3, 100])
+    max_norms = np.outer([turnover, leverage, volatility * 10 ** rng.uniform(-2, 0)], np.ones(m))
+    if rng.random() < 0.3:
+        max_norms *= rng.choice([1, 2], (3, m))
+        max_norms[rng.random((3, m)) < 0.3] = np.inf
+    max_norms[rng.random(3) < 0.5] = np.inf
+    is_bounded = np.isfinite(plan.limits.lower).all() or np.isfinite(max_norms[LEVERAGE]).all()
+    held = plan.previous_weights
+    if held is not None and held.sum() > 0.1 and rng.random() < 0.8:
+        held = held / held.sum()
+    book = replace(
+        plan,
+        returns=np.zeros((m, n)),
+        floors=np.zeros(m),
+        cash_flows=None,
+        previous_weights=held,
+        linear=-plan.returns * is_bounded * volatility**2 * 10 ** rng.uniform(-1, 3),
+        allowances=NormLimits(max_norms, np.zeros(m), np.full(n, 1 / n), 1.0),
+    )
+    return Case(book, None, traits)
 
 
 def compute_min_growth(problem: Problem) -> float:

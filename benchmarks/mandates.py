@@ -10,25 +10,25 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from benchmarks.baseline import Check, Figure, Kind
+from benchmarks.book_requests import draw_neutral_book, random_book
+from benchmarks.peers import CONIC_PEERS, PEERS, Prepare
 from benchmarks.requests import build_crowded_mandates, build_mandate, random_request
 from benchmarks.runner import Part, Results, run_parts
 from benchmarks.stress import MIN_CERTIFIED, measure_violation
 from benchmarks.timing import (
-    has_agreeing_peer,
     measure_peak_memory,
     measure_time_ratio,
-    time_once,
+    time_in_turns,
     time_peers,
     time_side_by_side,
 )
 from fusedfolio import Problem, SplitBregmanSolver
 
-MAX_SPEEDUP = 12  # slower peers are stopped, which keeps the run to about an hour
-FIRST_SEED = 6000  # the solver was tuned below 3300 and from 10000 on
+FIRST_SEED = 100_000  # the solver was tuned on lower ones
 
 
 class Comparison(NamedTuple):
-    speedup: float  # 0 for a plan that is not certified
+    speedup: float  # 0 for a plan that is not certified; NaN if no peer solves it
     our_ms: float
     peer_ms: float
     certified: bool
@@ -36,28 +36,30 @@ class Comparison(NamedTuple):
     request: str
 
 
-def compare_with_peers(problem: Problem, request: str, max_speedup: float) -> Comparison:
+def compare_with_peers(
+    problem: Problem, request: str, peers: dict[str, Prepare] = PEERS
+) -> Comparison:
     """Time `solve` against the fastest peer. A plan wrongly called optimal ends the run."""
     with threadpool_limits(1):  # again, for the processes of --jobs
         solve = partial(SplitBregmanSolver().solve, problem)
         solution = solve()
-        ours = time_once(solve)
         certified = solution.status == "optimal"
         if certified and measure_violation(problem, solution.holdings) > 1e-9:
             raise SystemExit(f"A certified plan breaks a constraint: {request}")
-        peers = time_peers(problem, solution.objective, False, max_speedup * ours)
-        if peers.fastest_call is None:
-            theirs = np.inf
-            agreed = has_agreeing_peer(problem, solution.objective)
-        else:
-            ours, theirs = time_side_by_side(solve, peers, 0.03)
-            agreed = True
-    speedup = min(theirs / ours, max_speedup) if certified else 0.0
+        times = time_peers(problem, solution.holdings, False, peers)
+        agreed = times.fastest_call is not None
+        ours, theirs = time_side_by_side(solve, times, 0.03) if agreed else (np.nan, np.nan)
+    speedup = theirs / ours if certified else 0.0
     return Comparison(speedup, ours * 1e3, theirs * 1e3, certified, agreed, request)
 
 
+def draw_problem(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
+    """Draw a plan for an even seed and a book for an odd one, with a line that describes it."""
+    return (random_book if seed % 2 else random_request)(seed, max_cells)
+
+
 def _compare_random_request(seed: int, max_cells: float) -> Comparison:
-    return compare_with_peers(*random_request(seed, max_cells), MAX_SPEEDUP)
+    return compare_with_peers(*draw_problem(seed, max_cells))
 
 
 def measure_requests(
@@ -77,13 +79,35 @@ def measure_requests(
         f"{cases} requests, {certified:.1%} certified, {(speedups >= 1).mean():.1%} as fast as "
         f"any peer. A peer agrees on {table['agreed'].sum()}, and none solves the rest."
     )
+    by_kind = speedups.groupby(table["request"].str.split(",").str[0])
+    print(by_kind.agg(["count", "median", "min", "max"]).round(1))
     print(table.nsmallest(10, "speedup").to_string(float_format="{:,.2f}".format))
+
+
+def measure_norm_limits(cases: int = 30, seed: int = FIRST_SEED) -> Results:
+    """Time neutral books with limits on leverage and turnover, cold and from their own solution."""
+    solve = SplitBregmanSolver().solve
+    for n_assets in (30, 82):
+        title = f"{n_assets} assets"
+        rngs = (np.random.default_rng(seed + k) for k in range(cases))
+        problems = [draw_neutral_book(rng, n_assets) for rng in rngs]
+        table = pd.DataFrame(compare_with_peers(each, title, CONIC_PEERS) for each in problems)
+        yield Check(f"{title}: certified", table["certified"].all())
+        yield Check(f"{title}: Clarabel agrees", table["agreed"].all())
+        medians = table.median(numeric_only=True)
+        detail = f"{medians['our_ms']:.2f} ms against {medians['peer_ms']:.1f}"
+        yield Figure(f"{title}, median", medians["speedup"], Kind.SPEEDUP, detail)
+        yield Figure(f"{title}, worst", table["speedup"].min(), Kind.SPEEDUP, noisy=True)
+        calls = ([partial(solve, each, solve(each)), partial(solve, each)] for each in problems)
+        shares = [np.divide(*time_in_turns(pair, 3, 0.01)) for pair in calls]
+        yield Figure(f"{title}, warm over cold, median", np.median(shares), Kind.COST_RATIO)
+        yield Figure(f"{title}, warm over cold, worst", max(shares), Kind.COST_RATIO, noisy=True)
 
 
 def measure_crowded() -> Results:
     """Time the mandates in which many limits bind at once."""
     for name, problem in build_crowded_mandates().items():
-        result = compare_with_peers(problem, name, max_speedup=100)
+        result = compare_with_peers(problem, name)
         yield Check(f"{name}: certified", result.certified)
         detail = f"{result.our_ms:,.0f} ms against {result.peer_ms:,.0f}"
         yield Figure(name, result.speedup, Kind.SPEEDUP, detail)
@@ -102,9 +126,10 @@ def measure_periods() -> Results:
 
 PARTS = [
     Part("mandates.crowded", measure_crowded, 2, ("bruni2016",)),
+    Part("mandates.norm_limits", measure_norm_limits, 1, ("bruni2016", "daily")),
     Part("mandates.periods", measure_periods, 0.4, ("bruni2016",)),
-    Part("mandates.small", partial(measure_requests, max_cells=250), 3, ("bruni2016",)),
-    Part("mandates.requests", measure_requests, 45, ("bruni2016",)),
+    Part("mandates.small", partial(measure_requests, max_cells=250), 3, ("bruni2016", "daily")),
+    Part("mandates.requests", measure_requests, 45, ("bruni2016", "daily")),
 ]
 
 if __name__ == "__main__":

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from skfolio.datasets import load_sp500_dataset
+from sklearn.base import BaseEstimator
 from sklearn.covariance import LedoitWolf
 
-from benchmarks.markets import SETS, add_cash, load
+from benchmarks.markets import SETS, add_cash, load, load_daily
 from fusedfolio import (
     FusedLassoMultiPeriod,
     InfeasibleError,
@@ -25,6 +26,7 @@ Parameters = dict[str, Any]  # of `FusedLassoMultiPeriod`
 
 MAX_WORK = 1e9  # periods × assets³, beyond which a peer takes minutes
 MAX_YEARS = 40
+DAILY_SETS = ("20 stocks", "DowJones")  # whose stocks, or the like, have daily data too
 
 
 class _Intercepted(Exception):
@@ -37,11 +39,16 @@ class _InterceptingSolver(SplitBregmanSolver):
 
 
 def build_problem(X: pd.DataFrame, **parameters: Any) -> Problem:
-    """Return the problem that the estimator hands to its solver, without solving it."""
-    model = FusedLassoMultiPeriod(rows_per_year=52, solver=_InterceptingSolver(), **parameters)
+    """Return the problem that `FusedLassoMultiPeriod` hands to its solver, without solving it."""
+    return intercept_problem(FusedLassoMultiPeriod(**{"rows_per_year": 52} | parameters), X)
+
+
+def intercept_problem(model: BaseEstimator, X: pd.DataFrame, **metadata: Any) -> Problem:
+    """Return the first problem of a model's fit, without solving it."""
+    model.set_params(solver=_InterceptingSolver())
     try:
         with warnings.catch_warnings(action="ignore"):
-            model.fit(X)
+            model.fit(X, **metadata)
     except _Intercepted as intercepted:
         return intercepted.args[0]
     raise AssertionError("nothing was solved")
@@ -65,26 +72,36 @@ def make_group_rules(assets: pd.Index, n_groups: int) -> Parameters:
 
 
 def random_request(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
-    """Draw a feasible problem on real data, and return it with a line that describes it."""
+    """Draw a feasible problem of `FusedLassoMultiPeriod`, and a line that describes it."""
     for attempt in itertools.count():
         rng = np.random.default_rng((seed, attempt))
-        name, X = _draw_market(rng)
+        name, X = draw_market(rng)
         parameters = _draw_horizon(rng, X.shape[1]) | _draw_penalties(rng) | _draw_limits(rng, X)
         if parameters["n_periods"] * X.shape[1] > max_cells:
             continue
         years = parameters["period_length"] / 52
         parameters |= _draw_circumstances(rng, X.shape[1], parameters["n_periods"], years)
+        if name in DAILY_SETS and rng.random() < 0.4:
+            name, X = draw_daily_market(rng, name, X.shape[1])
+            parameters |= {"rows_per_year": 260, "period_length": 5 * parameters["period_length"]}
+        if parameters["max_weights"] is not None and rng.random() < 0.2:
+            parameters["max_weights"] = tighten(parameters["max_weights"], parameters["n_periods"])
         try:
             problem = build_problem(X, **parameters)
             with warnings.catch_warnings(action="ignore"):
                 SplitBregmanSolver(max_iter=1).solve(problem)  # which still checks feasibility
         except InfeasibleError:
             continue
-        return problem, _describe_request(name, problem, parameters)
+        return problem, describe_problem(name, problem)
 
 
-def _draw_market(rng: Generator) -> tuple[str, pd.DataFrame]:
-    """Draw a data set's name, and a window of its returns."""
+def tighten(limit: float, n_periods: int) -> pd.Series:
+    """Return a limit by period, which starts half as high again and falls to this one."""
+    return pd.Series(limit * np.linspace(1.5, 1, n_periods), range(1, n_periods + 1))
+
+
+def draw_market(rng: Generator) -> tuple[str, pd.DataFrame]:
+    """Draw a data set's name, and a window of its weekly returns."""
     name = rng.choice(["20 stocks", *SETS])
     X = load_weekly(name)
     n_rows = rng.choice([156, 260, 520])
@@ -96,6 +113,20 @@ def _draw_market(rng: Generator) -> tuple[str, pd.DataFrame]:
     if rng.random() < 0.25:
         X = add_cash(X, cash_rate)
     return name, X
+
+
+def draw_daily_market(rng: Generator, name: str, n_assets: int) -> tuple[str, pd.DataFrame]:
+    """Draw daily returns of so many stocks like those of a weekly set; a last one may be cash."""
+    X = _load_daily_stocks() if name == "20 stocks" else load_daily()[0]
+    n_rows = rng.choice([520, 1300])
+    start = rng.integers(len(X) - n_rows)
+    X = X.iloc[start : start + n_rows, :n_assets]
+    return f"{name}, daily", X if X.shape[1] == n_assets else X.assign(Cash=0.02 / 260)
+
+
+@cache
+def _load_daily_stocks() -> pd.DataFrame:
+    return load_sp500_dataset().loc["2005":].pct_change().iloc[1:]
 
 
 def _draw_horizon(rng: Generator, n_assets: int) -> Parameters:
@@ -149,22 +180,26 @@ def _draw_circumstances(rng: Generator, n_assets: int, n_periods: int, years: fl
     return parameters
 
 
-def _describe_request(name: str, problem: Problem, parameters: Parameters) -> str:
+def describe_problem(name: str, problem: Problem) -> str:
+    """Return a line with a problem's data, size, costs and limits."""
     m, n = problem.returns.shape
-    bounds = [
-        f"{word} {parameters[key]:.2g}"
-        for word, key in (("min", "min_weights"), ("cap", "max_weights"))
-        if parameters[key] is not None
-    ]
+    limits = problem.limits
+    max_norms = problem.allowances.max_norms if problem.allowances else np.full(3, np.inf)
+    bounds = {"min": limits.lower[..., 0].max(), "cap": limits.upper[..., 0].min()}
+    bounds |= zip(("turnover", "leverage", "tracking"), map(np.min, max_norms))
     traits = {
-        f"{len(problem.limits.rules)} rules": len(problem.limits.rules),
+        f"{len(limits.names)} rules": limits.names,
+        "by period": limits.n_periods,
         "holdings": problem.previous_weights is not None,
         "drift": problem.drift,
         "deposits": problem.cash_flows.max() > 0,
         "withdrawals": problem.cash_flows.min() < 0,
+        "impact": problem.has_market_terms,
     }
-    size = f"{name} {n} x {m}, tau {problem.tau1:.1g} {problem.tau2:.1g}"
-    return ", ".join([size, *bounds, *filter(traits.get, traits)])
+    kind = "book" if problem.is_book else "plan"
+    size = f"{kind}, {name}, {n} x {m}, tau {np.max(problem.tau1):.1g} {np.max(problem.tau2):.1g}"
+    finite = [f"{word} {bound:.2g}" for word, bound in bounds.items() if np.isfinite(bound)]
+    return ", ".join([size, *finite, *filter(traits.get, traits)])
 
 
 def draw_investor(rng: Generator, X: pd.DataFrame, n_periods: int) -> Parameters:

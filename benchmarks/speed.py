@@ -62,7 +62,7 @@ def compare_with_peers(
     """Time `solve`, and optionally the whole `fit`, against the fastest peer's set-up and solve."""
     model.fit(X)
     yield Check(f"{title}: certified", model.solution_.status == "optimal")
-    peers = time_peers(model.problem_, model.solution_.objective, thorough)
+    peers = time_peers(model.problem_, model.solution_.holdings, thorough)
     yield Check(f"{title}: a peer reaches our objective", peers.fastest_call is not None)
     if peers.fastest_call is None:
         return
@@ -130,7 +130,7 @@ def measure_search() -> Results:
         model = FusedLassoMultiPeriod(*taus, period_length=52)
         model.fit(X.iloc[52 * (year - 1) :][:156])
         model.set_params(previous_weights=model.weights_).fit(X.iloc[52 * year :][:156])
-        sample.append(time_peers(model.problem_, model.solution_.objective).best)
+        sample.append(time_peers(model.problem_, model.solution_.holdings).best)
     theirs = 72 * np.mean(sample)
     detail = f"{ours:.2f} s against {theirs:.0f}"
     yield Figure("SP500, 3 x 3 search, 8 windows", theirs / ours, Kind.SPEEDUP, detail)

@@ -5,13 +5,15 @@ import sys
 import time
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
-from benchmarks.hostile import compute_min_growth, draw_hostile_case
-from benchmarks.peers import build_qp, list_formulations, prepare_clarabel
+from benchmarks.hostile import compute_min_growth, draw_hostile_book, draw_hostile_case
+from benchmarks.peers import prepare_clarabel
+from benchmarks.programs import build_program, list_formulations
 from fusedfolio import InfeasibleError, Problem, Solution, SplitBregmanSolver
 
 CERTIFIED = ("certified, and Clarabel agrees", "certified, and Clarabel does worse or fails")
@@ -23,9 +25,9 @@ TIME_LIMIT = 60  # seconds, after which a solve counts as uncertified
 MIN_CERTIFIED = 0.999  # of the feasible cases whose wealth does not run away
 
 
-def judge(seed: int, max_cells: int = 1200) -> tuple[str, float]:
+def judge(seed: int, max_cells: int = 1200, books: bool = False) -> tuple[str, float]:
     """Return the outcome of one seeded case, and the seconds that our solve took."""
-    problem, feasible, _ = draw_hostile_case(seed, max_cells)
+    problem, feasible, _ = (draw_hostile_book if books else draw_hostile_case)(seed, max_cells)
     return judge_problem(problem, feasible)
 
 
@@ -36,8 +38,10 @@ def judge_problem(problem: Problem, feasible: bool | None = True) -> tuple[str, 
         with warnings.catch_warnings(record=True, action="always") as caught:
             solution = SplitBregmanSolver(time_limit=TIME_LIMIT).solve(problem)
     except InfeasibleError:
-        outcome = "WRONG VERDICT" if feasible else INFEASIBLE
-        return outcome, time.perf_counter() - started
+        seconds = time.perf_counter() - started
+        if feasible is None and problem.is_book:
+            feasible = any(violation < 1e-12 for _, violation in _ask_clarabel(problem))
+        return "WRONG VERDICT" if feasible else INFEASIBLE, seconds
     except Exception:
         return "CRASH", 0.0
     seconds = time.perf_counter() - started
@@ -61,43 +65,60 @@ def measure_violation(problem: Problem, holdings: np.ndarray) -> float:
     budget = np.append(1, end_wealth[:-1]) + problem.cash_flows
     scale = np.maximum(abs(budget), 1e-3 * np.maximum.accumulate(abs(budget)))
     end_scale = np.maximum(np.maximum(abs(end_wealth), np.append(scale[1:], 0)), 1e-3 * scale.max())
-    rules = w @ limits.rules.T - invested[:, None] * limits.bounds
-    has_lower = np.isfinite(limits.lower)
-    has_upper = np.isfinite(limits.upper)
+    rules = (limits.rules @ w[..., None])[..., 0] - invested[:, None] * limits.bounds
+    lower, upper = (np.where(np.isfinite(b), b, np.nan) for b in (limits.lower, limits.upper))
     excess = np.column_stack(
         (
             abs(invested - budget),
             np.where(limits.equal, abs(rules), rules),
-            invested[:, None] * limits.lower[has_lower] - w[:, has_lower],
-            w[:, has_upper] - invested[:, None] * limits.upper[has_upper],
+            np.fmax(invested[:, None] * lower - w, 0),
+            np.fmax(w - invested[:, None] * upper, 0),
+            abs(problem.changes(w)) - problem.tabulate_trading()[1],
+            _measure_norm_excess(problem, w),
         )
     )
     shortfall = problem.floors - end_wealth
     return float(max((excess / scale[:, None]).max(), (shortfall / end_scale).max()))
 
 
-def _compute_objective(problem: Problem, holdings: np.ndarray) -> float:
-    return problem.risk(holdings) / 2 + problem.penalty(holdings)
+def _measure_norm_excess(problem: Problem, w: np.ndarray) -> np.ndarray:
+    """Return each period's excess over its limits on turnover, leverage and tracking error."""
+    limits = problem.allowances
+    if limits is None:
+        return np.zeros(len(w))
+    is_counted = ~problem.limits.exempt
+    turnover = limits.sold + abs(problem.changes(w)) @ is_counted
+    variances = limits.risk_scale * problem.covariances.risks((w - limits.target).astype(float))
+    norms = np.array([turnover, abs(w) @ is_counted, np.sqrt(np.maximum(variances, 0))])
+    return (norms - limits.max_norms).T
+
+
+def _ask_clarabel(problem: Problem) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield Clarabel's holdings in each formulation, with their violation."""
+    for formulation in list_formulations(problem):
+        qp = build_program(problem, formulation)
+        answer = prepare_clarabel(qp, 1e-11)()
+        holdings = (qp.readout @ answer.x).reshape(problem.returns.shape)
+        yield holdings, measure_violation(problem, holdings)
 
 
 def _judge_certified(problem: Problem, solution: Solution) -> str:
     """Return the outcome of checking a certified plan's constraints, and Clarabel's objective."""
-    objective = _compute_objective(problem, solution.holdings)
-    tol = 1e-7 * objective + 1e-10
+    objective = problem.objective(solution.holdings)
+    linear = np.vdot(problem.costs.linear, solution.holdings)
+    tol = 1e-7 * (objective - linear + abs(linear)) + 1e-10
     if measure_violation(problem, solution.holdings) > 1e-9:
         return "WRONG OPTIMUM"
     if abs(objective - solution.objective) > tol:
         return "WRONG OPTIMUM"
-    for formulation in list_formulations(problem):
-        qp = build_qp(problem, formulation)
-        answer = prepare_clarabel(qp, 1e-11)()
-        peer_holdings = (qp.readout @ answer.x).reshape(problem.returns.shape)
-        violation = measure_violation(problem, peer_holdings)
+    for peer_holdings, violation in _ask_clarabel(problem):
         if not violation < 1e-7:
             continue
-        gap = objective - _compute_objective(problem, peer_holdings)
+        gap = objective - problem.objective(peer_holdings)
         # A slightly broken constraint gains the peer its dual times the violation.
         duals = np.abs(solution.budget_prices) + solution.floor_prices
+        if problem.is_book:
+            duals += solution.duals.norms.sum(axis=0) + solution.duals.bounds.sum(axis=(0, 2))
         if gap > tol + 10 * violation * (duals @ np.abs(solution.holdings).sum(axis=1)):
             return "WRONG OPTIMUM"
         if gap > -10 * tol:
@@ -119,10 +140,11 @@ def main() -> int:
     add("--cases", type=int, default=10_000)
     add("--first-seed", type=int, default=0)
     add("--max-cells", "--most-cells", type=int, default=1200, help="assets times periods")
+    add("--books", action="store_true", help="books, with limits on their norms, and not plans")
     add("--jobs", type=int, default=-1)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.cases)
-    results = Parallel(args.jobs)(delayed(judge)(seed, args.max_cells) for seed in seeds)
+    results = Parallel(args.jobs)(delayed(judge)(s, args.max_cells, args.books) for s in seeds)
 
     seeds_by_outcome = defaultdict(list)
     for seed, (outcome, _) in zip(seeds, results):

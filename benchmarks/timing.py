@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.peers import PEERS, PeerCall, QuadraticProgram, build_qp, list_formulations
+from benchmarks.peers import CONIC_PEERS, PEERS, PeerCall, Prepare
+from benchmarks.programs import Program, build_program, list_formulations
 from benchmarks.stress import measure_violation
 from fusedfolio import FactorCovariance, Problem
 
@@ -71,22 +72,25 @@ def time_side_by_side(
 
 
 def time_peers(
-    problem: Problem, objective: float, thorough: bool = True, max_seconds: float = _MAX_SECONDS
+    problem: Problem, holdings: np.ndarray, thorough: bool = True, peers: dict[str, Prepare] = PEERS
 ) -> PeerTimes:
     """Time every peer in every formulation, and stop each once it is clearly behind.
 
-    If not `thorough`, factors are tried only where they are fewer than the assets, and once the
-    first peer is done, the others get only the formulation in which it did best.
+    A peer must reach the objective of our holdings. If not `thorough`, factors are tried only where
+    they are fewer than the assets, and once a peer is done, the others get only the formulation in
+    which it did best.
     """
-    seconds = dict.fromkeys(PEERS)
     qps = _build_qps(problem, thorough)
-    best = max_seconds
+    if qps[0].cones.sizes:
+        peers = CONIC_PEERS
+    seconds = dict.fromkeys(peers)
+    best = _MAX_SECONDS
     fastest_call = None
-    fastest_qp = qps[0]
-    for name, prepare in PEERS.items():
+    fastest_qp = None
+    for name, prepare in peers.items():
         for qp in qps:
             call = prepare(qp)
-            taken = _time_peer(call, qp, problem, objective, 1.15 * best + _CHILD_SECONDS)
+            taken = _time_peer(call, qp, problem, holdings, 1.15 * best + _CHILD_SECONDS)
             if taken is None:
                 continue
             seconds[name] = min(taken, seconds[name] or taken)
@@ -94,21 +98,12 @@ def time_peers(
                 best = taken
                 fastest_call = call
                 fastest_qp = qp
-        if not thorough:
+        if fastest_qp is not None and not thorough:
             qps = [fastest_qp]
     return PeerTimes(seconds, fastest_call)
 
 
-def has_agreeing_peer(problem: Problem, objective: float) -> bool:
-    """Return whether any peer reaches our objective, however slowly."""
-    return any(
-        _time_peer(prepare(qp), qp, problem, objective, _MAX_SECONDS / 8)
-        for qp in _build_qps(problem, thorough=False)
-        for prepare in PEERS.values()
-    )
-
-
-def _build_qps(problem: Problem, thorough: bool) -> list[QuadraticProgram]:
+def _build_qps(problem: Problem, thorough: bool) -> list[Program]:
     """Return the problem in each formulation to try, with the likely fastest first."""
     low_rank = False
     if isinstance(problem.covariances, FactorCovariance):
@@ -118,20 +113,23 @@ def _build_qps(problem: Problem, thorough: bool) -> list[QuadraticProgram]:
     if not (thorough or low_rank):
         formulations = [each for each in formulations if not each.factor]
     formulations.sort(key=lambda each: (each.factor != low_rank, each.split == low_rank))
-    return [build_qp(problem, each) for each in formulations]
+    return [build_program(problem, each) for each in formulations]
 
 
 def _time_peer(
-    call: PeerCall, qp: QuadraticProgram, problem: Problem, objective: float, timeout: float
+    call: PeerCall, qp: Program, problem: Problem, ours: np.ndarray, timeout: float
 ) -> float | None:
     """Return the peer's seconds if it reaches our objective. A better plan ends the run."""
     outcome = _solve_in_child(call, timeout)
     if outcome is None:
         return None
     seconds, x = outcome
-    holdings = (qp.readout @ x).reshape(problem.returns.shape)
+    holdings = (qp.readout @ x).reshape(ours.shape)
+    objective = problem.objective(ours)
     gap = problem.objective(holdings) - objective
-    if abs(gap) <= _OBJECTIVE_RTOL * objective + _OBJECTIVE_ATOL:
+    linear = np.vdot(problem.costs.linear, ours)
+    size = objective - linear + abs(linear)  # of the terms, which may cancel
+    if abs(gap) <= _OBJECTIVE_RTOL * size + _OBJECTIVE_ATOL:
         return seconds
     if gap < 0 and measure_violation(problem, holdings) < 1e-7:
         raise SystemExit(f"A peer reached {objective + gap:.10g}, and we {objective:.10g}")
