@@ -16,13 +16,22 @@ from fusedfolio.problem import (
 )
 from fusedfolio.solver._book_programme import BookProgramme
 from fusedfolio.solver._monitor import Monitor
+from fusedfolio.solver.kernels._book_rows import BUDGET
 from fusedfolio.solver.kernels._book_steps import Book, run_book_steps
 from fusedfolio.solver.kernels._book_system import System
 from fusedfolio.solver.kernels._segments import LINK
-from fusedfolio.solver.kernels._settings import BOOK, CERTIFICATE
+from fusedfolio.solver.kernels._settings import BOOK, CERTIFICATE, WORK
 
 
-def estimate_step_flops(covariances: Covariances, m: int, n_rows: int) -> tuple[float, float]:
+def estimate_path_work(problem: Problem) -> float:
+    """Return the work of following a book's central path to its end."""
+    m, n = problem.returns.shape
+    flops = _estimate_step_flops(problem.covariances, m, BUDGET + 1 + len(problem.limits.names))
+    step = WORK.book_flop * min(flops) + WORK.book_cell * m * n
+    return WORK.book_fixed + WORK.interior_steps * step
+
+
+def _estimate_step_flops(covariances: Covariances, m: int, n_rows: int) -> tuple[float, float]:
     """Return the arithmetic of a step over m periods with dense matrices, and with the factors."""
     n = covariances.variances.shape[1]
     dense = 3 * m * n**3 + (m * n_rows) ** 3 / 3
@@ -42,7 +51,7 @@ class BookPath:
         self.holdings = np.full((m, n), 1 / n)
         self.mu = self.infeasibility = np.inf
         self._regularisation = BOOK.dual_regularisation
-        dense, factored = estimate_step_flops(problem.covariances, m, programme.n_rows)
+        dense, factored = _estimate_step_flops(problem.covariances, m, programme.n_rows)
         self._step_flops = min(dense, factored)
         self._system = _build_system(programme, factored < dense)
         limits = programme.norm_limits
@@ -65,10 +74,14 @@ class BookPath:
             holdings=self.holdings,
         )
 
-    @property
-    def duals(self) -> tuple[Array, Array, Array]:
-        """The duals of the holdings, the trades and the rows, in the objective's own units."""
-        return self.programme.split(self.programme.slope * self._book.links["dual"])
+    def copy_duals(self, rows: Array) -> None:
+        """Put the rows' duals in an `EncodedBook`'s rows, in the objective's own units."""
+        programme = self.programme
+        *_, duals = programme.split(programme.slope * self._book.links["dual"])
+        rows["dual"][:, BUDGET:] = duals[:, : programme.first_norm]
+        for kind, row in programme.norm_rows.items():
+            rows["dual"][:, kind] = duals[:, row]
+        rows["dual"] = np.maximum(rows["dual"], rows["min_dual"]) * (rows["bound"] < np.inf)
 
     @property
     def has_diverged(self) -> bool:
@@ -145,19 +158,3 @@ def _place_first_point(programme: BookProgramme) -> Array:
     segments["lower_dual"] = mu / sizes + np.maximum(costs, 0)
     segments["upper_dual"] = is_finite * (mu / rooms - np.minimum(costs, 0))
     return segments
-
-
-def snap(problem: Problem, holdings: Array) -> Array:
-    """Return the holdings with those at zero or at a bound, and those not traded, made exact."""
-    limits = problem.limits
-    snapped = holdings.copy()
-    is_pinned = np.zeros(holdings.shape, bool)
-    for level in (limits.lower, limits.upper, 0.0):
-        is_near = np.abs(holdings - level) <= BOOK.snap_tol
-        snapped = np.where(is_near, level, snapped)
-        is_pinned |= is_near
-    before = problem.carry()[0]
-    for j, row in enumerate(snapped):
-        np.copyto(row, before, where=~is_pinned[j] & (np.abs(row - before) <= BOOK.snap_tol))
-        before = row
-    return snapped

@@ -10,6 +10,8 @@ import scipy
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem
+from fusedfolio.solver._book_certificate import certify_book
+from fusedfolio.solver._book_encoding import encode_book
 from fusedfolio.solver._certificate import Method, Outcome, WarmStart, certify
 from fusedfolio.solver._encoding import encode_bounds, scale_rules
 from fusedfolio.solver._monitor import Monitor
@@ -118,7 +120,7 @@ class _Search:
         held = self._find_held(outcome)
         weights = _average_weights(outcome)
         opened = self.problem.changed(limits=self._build_limits(held, True, allow_others=True))
-        gains = certify(opened, outcome.holdings, outcome.duals).gains
+        gains = _compute_gains(opened, outcome)
         is_gaining = (gains > SEARCH.weight_tol) & self.allowed
         outside = [i for i in np.argsort(-gains).tolist() if is_gaining[i] and i not in held]
         smallest = sorted(held - self.required, key=lambda i: weights[i])[: SEARCH.n_swaps]
@@ -189,6 +191,14 @@ class _Search:
     def _find_held(self, outcome: Outcome) -> Assets:
         """Return the assets that a plan ever holds and that count toward the cap."""
         return _collect_marked(self.counted & outcome.holdings.any(axis=0))
+
+
+def _compute_gains(problem: Problem, outcome: Outcome) -> Array:
+    """Return what each asset would gain in a problem, at the plan and the duals of another."""
+    if problem.is_book:
+        book = encode_book(problem, outcome.duals)
+        return certify_book(problem, book, outcome.holdings).certificate.gains
+    return certify(problem, outcome.holdings, outcome.duals).gains
 
 
 def _average_weights(outcome: Outcome) -> Array:

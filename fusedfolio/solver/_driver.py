@@ -26,7 +26,7 @@ from fusedfolio.solver.kernels._settings import DRIVER, WORK
 def solve_accelerated(
     problem: Problem, tol: float, monitor: Monitor, warm_start: WarmStart | None
 ) -> Outcome:
-    """Solve a problem that has no cap on holdings and no `NormLimits`.
+    """Solve a problem whose wealth varies, and which has no cap on holdings.
 
     Where many plans are optimal, the interior-point method leads to the middle of them, which can
     be too large for rounding. A second run, with the active set alone, then does better.

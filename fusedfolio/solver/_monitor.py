@@ -52,6 +52,11 @@ class Monitor:
     def history(self) -> Array | None:
         return np.array(self._rows, _HISTORY) if self.is_recording else None
 
+    def limit_admm_steps(self, max_steps: int, n_cells: int) -> int:
+        """Return how many ADMM steps on so many holdings the iterations and the time allow."""
+        steps_in_time = max(self.seconds_left / (WORK.admm_cell_seconds * n_cells), 1)
+        return int(min(max_steps, self.iterations_left, steps_in_time))
+
     def renew(self) -> None:
         """Allow `max_iter` more iterations, for the next of a search's solves."""
         self._last_iter = self.n_iter + self._max_iter

@@ -9,9 +9,11 @@ from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import NORM_LIMITS, TRACKING_ERROR, TURNOVER, Limits, Problem
 from fusedfolio.solver._book_certificate import compute_norms
-from fusedfolio.solver._book_path import follow_path, snap
+from fusedfolio.solver._book_encoding import encode_book
+from fusedfolio.solver._book_path import follow_path
 from fusedfolio.solver._book_programme import BookProgramme, Soft, get_norm_limits
 from fusedfolio.solver._monitor import Monitor
+from fusedfolio.solver.kernels._book_face import snap_to_kinks
 from fusedfolio.solver.kernels._settings import BOOK, CERTIFICATE
 
 
@@ -111,10 +113,10 @@ def check_reachable(problem: Problem) -> None:
             raise _blame_participation(breach)
     if problem.allowances is not None and (breaches := _find_breaches(problem, "norms")):
         others = [each.limit for each in breaches if each.limit != breaches[0].limit]
-        raise describe_norm_conflict(breaches[0], others)
+        raise _describe_norm_conflict(breaches[0], others)
 
 
-def describe_norm_conflict(breach: Breach, others: list[str]) -> InfeasibleError:
+def _describe_norm_conflict(breach: Breach, others: list[str]) -> InfeasibleError:
     """Return the error for a limit on turnover, leverage or tracking error that cannot be met."""
     name, _, period, required, reachable = breach
     template = (
@@ -162,7 +164,8 @@ def _break_least(problem: Problem, soft: Soft) -> Array | None:
         for path in follow_path(BookProgramme(problem, soft), Monitor(BOOK.max_steps)):
             if path.infeasibility < BOOK.min_length:
                 break
-    return snap(problem, path.holdings) if path.infeasibility < CERTIFICATE.tol else None
+    snap_to_kinks(encode_book(problem), path.holdings, BOOK.snap_tol)
+    return path.holdings if path.infeasibility < CERTIFICATE.tol else None
 
 
 def _widen(bounds: Array, values: Array, room: float) -> Array:

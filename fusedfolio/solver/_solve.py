@@ -12,15 +12,13 @@ from fusedfolio._progress import ProgressBar
 from fusedfolio._validation import check_count, check_flag, check_number, invalid_parameter
 from fusedfolio.problem import Limits, Problem, Solution, Status
 from fusedfolio.solver._algorithm1 import run_algorithm1
-from fusedfolio.solver._book import solve_book, suits_interior
-from fusedfolio.solver._book_certificate import compute_norms
+from fusedfolio.solver._book import solve_book
 from fusedfolio.solver._cardinality import solve_with_cardinality
 from fusedfolio.solver._certificate import Certificate, Outcome, WarmStart, certify
 from fusedfolio.solver._driver import solve_accelerated
 from fusedfolio.solver._encoding import take_submatrices
 from fusedfolio.solver._feasibility import check_feasible
 from fusedfolio.solver._monitor import Monitor
-from fusedfolio.solver._norm_limits import solve_with_norm_limits
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 
@@ -67,6 +65,9 @@ class PlainSolver:
                 "no {risk_measure} but the variance. Leave it unset, or give a CvxpySolver()."
             )
             raise invalid_parameter("solver", format_message(reason))
+        if problem.allowances is not None and not problem.is_book:
+            reason = "need a wealth that stays 1. Set returns and cash_flows to 0."
+            raise invalid_parameter("allowances", reason)
         tol = check_number(self.tol, "tol", positive=True)
         max_iter = check_count(self.max_iter, "max_iter", maximum=None)
         if warm_start is not None and warm_start.holdings.shape != problem.returns.shape:
@@ -75,9 +76,8 @@ class PlainSolver:
         seconds = math.inf
         if self.time_limit is not None:
             seconds = check_number(self.time_limit, "time_limit", positive=True)
-            _compile()  # which is no part of the time
-            if problem.has_market_terms or problem.allowances is not None:
-                _compile_for_books()
+            compile_kernels = _compile_for_books if problem.is_book else _compile
+            compile_kernels()  # which is no part of the time
         # An overflow fails the certificate, which is what counts.
         with np.errstate(all="ignore"), ProgressBar() as bar:
             monitor = Monitor(max_iter, seconds, bar, check_flag(self.record, "record"))
@@ -132,21 +132,12 @@ class PlainSolver:
 def _run_accelerated(
     problem: Problem, tol: float, monitor: Monitor, warm_start: Solution | None
 ) -> tuple[Outcome, Status, float]:
-    """Nest the search over sets of assets, that over the norm limits' duals, and plain solves."""
-
-    def solve_plain(problem: Problem, warm_start: WarmStart | None) -> Outcome:
-        monitor.renew()
-        return solve_accelerated(problem, tol, monitor, warm_start)
+    """Solve a convex problem, or search over sets of assets with many such solves."""
 
     def solve_convex(problem: Problem, warm_start: WarmStart | None) -> Outcome:
-        if not problem.has_market_terms:
-            if problem.allowances is None or not suits_interior(problem):
-                return solve_with_norm_limits(solve_plain, monitor, problem, warm_start)
-            plain = solve_plain(problem, warm_start)
-            if (compute_norms(problem, plain.holdings) <= problem.allowances.max_norms).all():
-                return plain
         monitor.renew()
-        return solve_book(problem, tol, monitor)
+        solve = solve_book if problem.is_book else solve_accelerated
+        return solve(problem, tol, monitor, warm_start)
 
     outcome, gap = solve_with_cardinality(solve_convex, monitor, problem, warm_start)
     status: Status = "optimal" if gap is None else "local"
@@ -155,7 +146,7 @@ def _run_accelerated(
 
 @cache
 def _compile() -> None:
-    """Compile every kernel, or load it. A problem with a rule needs all but one."""
+    """Compile every kernel for plans, or load it. A problem with a rule needs all but one."""
     limits = Limits(2, rules=[[1, 0]], bounds=[0.4])
     problem = Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
     PlainSolver().solve(problem)
@@ -164,9 +155,11 @@ def _compile() -> None:
 
 @cache
 def _compile_for_books() -> None:
-    """Compile the kernel of the interior-point method for books, or load it."""
-    book = Problem(np.eye(2), np.zeros((1, 2)), np.zeros(1), 0.0, 0.0, impact=1.0)
-    PlainSolver().solve(book)
+    """Compile every kernel for books, or load it."""
+    book = Problem(np.eye(2), np.zeros((1, 2)), np.zeros(1), 0.0, 0.0)
+    solve = PlainSolver().solve
+    solve(book, solve(book))
+    solve(book.changed(impact=1.0))
 
 
 def _load_warning_class() -> type[Warning]:

@@ -12,7 +12,7 @@ from fusedfolio.solver._encoding import encode_bounds, encode_risk, view_read_on
 from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver.kernels._admm import run_admm
 from fusedfolio.solver.kernels._prox import CELL, PROX
-from fusedfolio.solver.kernels._settings import ADMM, WORK
+from fusedfolio.solver.kernels._settings import ADMM
 from fusedfolio.solver.kernels._wealth_block import DATE
 
 
@@ -38,8 +38,7 @@ def find_start(
         optimum = solve_closed_form(problem)
         if optimum is not None:
             return _start_at_optimum(problem, *optimum)
-    steps_in_time = max(monitor.seconds_left / (WORK.admm_cell_seconds * costs.size), 1)
-    max_steps = int(min(ADMM.max_steps, monitor.iterations_left, steps_in_time))
+    max_steps = monitor.limit_admm_steps(ADMM.max_steps, costs.size)
     return _start_by_admm(problem, costs, warm_start, max_steps)
 
 

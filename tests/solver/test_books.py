@@ -1,4 +1,4 @@
-"""Problems with market impact and limits on trades, against cvxpy."""
+"""Books: limits on turnover, leverage, tracking error and trades, and market impact."""
 
 from dataclasses import replace
 
@@ -17,9 +17,7 @@ from fusedfolio import (
     SplitBregmanSolver,
 )
 from fusedfolio.solver._book_certificate import certify_book
-from fusedfolio.solver._book_path import follow_path
-from fusedfolio.solver._book_programme import BookProgramme
-from fusedfolio.solver._monitor import Monitor
+from fusedfolio.solver._book_encoding import encode_book
 
 solve = SplitBregmanSolver().solve
 
@@ -70,13 +68,21 @@ def solve_by_cvxpy(problem):
     return cp.Problem(cp.Minimize(100 * cost), rules).solve("CLARABEL") / 100, weights.value
 
 
+def drop_market_terms(problem):
+    n = problem.limits.n_assets
+    return replace(problem, impact=np.zeros(n), max_trades=np.full(n, np.inf))
+
+
 @pytest.mark.slow
+@pytest.mark.parametrize("last_phase", ["active_set", "interior_point"])
 @pytest.mark.parametrize("seed", range(12))
-def test_a_random_book_agrees_with_cvxpy(seed):
+def test_a_random_book_agrees_with_cvxpy(seed, last_phase):
     problem = draw_book(seed)
-    solution = solve(problem)
+    if last_phase == "active_set":
+        problem = drop_market_terms(problem)
+    solution = SplitBregmanSolver(record=True).solve(problem)
     objective, weights = solve_by_cvxpy(problem)
-    assert solution.status == "optimal"
+    assert (solution.status, solution.history["phase"][-1]) == ("optimal", last_phase)
     assert solution.objective == pytest.approx(objective, rel=1e-6, abs=1e-9)
     assert solution.holdings == pytest.approx(weights, abs=1e-4)
     for values in (solution.holdings, problem.changes(solution.holdings)):
@@ -98,27 +104,110 @@ def test_impact_alone_sets_the_trade_where_its_slope_meets_the_gain():
     assert solve(problem).holdings[0] == pytest.approx([0.54, 0.46], abs=1e-9)
 
 
+def make_tight_book():
+    """Return a book in which the limits on turnover, leverage and tracking error all bind."""
+    rng = np.random.default_rng(3)
+    equal = np.full(12, 1 / 12)
+    norms = NormLimits(np.outer([0.5, 1.3, 0.06], np.ones(4)), np.zeros(4), equal, 10.0)
+    return Problem(
+        FactorCovariance(rng.uniform(1e-3, 4e-3, 12), rng.normal(0, 0.01, (12, 2))),
+        np.zeros((4, 12)),
+        np.zeros(4),
+        0.0,
+        1e-4,
+        previous_weights=equal,
+        limits=Limits(12, -0.2, 0.22, [np.arange(12) < 6], [0.45]),
+        linear=rng.normal(0, 5e-3, 12),
+        allowances=norms,
+    )
+
+
+def certify_again(problem, solution):
+    book = encode_book(problem, solution.duals)
+    return certify_book(problem, book, solution.holdings.copy()).certificate
+
+
+def scale_norm(problem, kind, factor):
+    max_norms = problem.allowances.max_norms.copy()
+    max_norms[kind] *= factor
+    return replace(problem, allowances=problem.allowances._replace(max_norms=max_norms))
+
+
 def test_the_certificate_fails_for_the_plan_of_another_impact():
     problem = draw_book(1)
-    *_, path = follow_path(BookProgramme(problem), Monitor(25))
-    other = BookProgramme(replace(problem, impact=1.001 * problem.impact))
-    assert certify_book(path.programme, path.holdings, path.duals).certificate.holds(1e-9)
-    assert not certify_book(other, path.holdings, path.duals).certificate.holds(1e-7)
+    solution = solve(problem)
+    assert certify_again(problem, solution).holds(1e-9)
+    assert not certify_again(replace(problem, impact=1.001 * problem.impact), solution).holds(1e-7)
 
 
-def test_a_slight_impact_gives_the_plain_solver_s_plan_and_price_of_money():
+def test_the_certificate_fails_for_the_plan_of_any_other_book():
+    problem = make_tight_book()
+    solution = solve(problem)
+    rules = problem.limits.rules
+    others = [
+        *(scale_norm(problem, kind, factor) for kind in range(3) for factor in (0.9999, 1.0001)),
+        *(replace(problem, limits=Limits(12, -0.2, cap, rules, [0.45])) for cap in (0.2199, 0.23)),
+        *(replace(problem, limits=Limits(12, -0.2, 0.22, rules, [b])) for b in (0.4499, 0.4501)),
+        replace(problem, tau2=1.1e-4),
+        replace(problem, short_costs=1e-6),
+        replace(problem, linear=1.0001 * problem.linear),
+        replace(problem, covariances=problem.covariances.scaled(1.0001)),
+    ]
+    assert certify_again(problem, solution).holds(1e-9)
+    assert not any(certify_again(other, solution).holds(1e-7) for other in others)
+
+
+@pytest.mark.parametrize("kind", range(3))
+def test_a_norm_s_duals_are_what_a_looser_limit_gains(kind):
+    problem = make_tight_book()
+    gain = solve(scale_norm(problem, kind, 1 - 1e-5)).objective
+    gain -= solve(scale_norm(problem, kind, 1 + 1e-5)).objective
+    predicted = 2e-5 * solve(problem).duals.norms[kind] @ problem.allowances.max_norms[kind]
+    assert predicted > 0
+    assert gain == pytest.approx(predicted, rel=1e-3)
+
+
+def test_a_warm_start_saves_steps_and_gives_the_same_plan():
+    problem = make_tight_book()
+    solution = solve(problem)
+    again = solve(problem, solution)
+    assert (again.status, again.n_iter) == ("optimal", 0)
+    assert (again.holdings == solution.holdings).all()
+    nearby = replace(problem, linear=1.02 * problem.linear)
+    cold, warm = solve(nearby), solve(nearby, solution)
+    assert warm.n_iter < cold.n_iter
+    assert warm.holdings == pytest.approx(cold.holdings, abs=1e-8)
+
+
+def test_a_warm_start_may_come_from_a_book_with_other_limits():
+    tight = make_tight_book()
+    free = replace(tight, limits=Limits(12, -1, 1), allowances=None)
+    for problem, other in ((tight, free), (free, tight)):
+        warm = solve(problem, solve(other))
+        assert warm.status == "optimal"
+        assert warm.holdings == pytest.approx(solve(problem).holdings, abs=1e-8)
+
+
+def test_limits_on_norms_need_a_book():
+    with pytest.raises(InputError, match="allowances need a wealth that stays 1"):
+        solve(replace(make_tight_book(), returns=np.full((4, 12), 0.01)))
+
+
+@pytest.mark.parametrize("impact", [0.0, 1e-12])
+def test_a_book_has_the_plan_and_the_price_of_money_of_one_whose_wealth_hardly_moves(impact):
     problem = replace(draw_book(2), allowances=None, max_trades=np.inf, tau2=0.0)
-    plain = solve(replace(problem, impact=0.0))
-    slight = solve(replace(problem, impact=1e-12))
+    plain = solve(replace(problem, impact=0.0, returns=problem.returns + 1e-13))
+    slight = solve(replace(problem, impact=impact))
     assert slight.budget_prices == pytest.approx(plain.budget_prices, abs=1e-8)
     assert slight.holdings == pytest.approx(plain.holdings, abs=1e-7)
 
 
-def test_a_book_that_runs_out_of_time_or_steps_says_so():
+@pytest.mark.parametrize("problem", [draw_book(1), make_tight_book()], ids=["impact", "norms"])
+def test_a_book_that_runs_out_of_time_or_steps_says_so(problem):
     for settings in ({"time_limit": 1e-9}, {"max_iter": 3}):
         with pytest.warns(ConvergenceWarning, match=next(iter(settings))):
-            assert SplitBregmanSolver(**settings).solve(draw_book(1)).status == "max_iter"
-    assert SplitBregmanSolver(time_limit=600).solve(draw_book(1)).status == "optimal"
+            assert SplitBregmanSolver(**settings).solve(problem).status == "max_iter"
+    assert SplitBregmanSolver(time_limit=600).solve(problem).status == "optimal"
 
 
 def test_trades_too_small_to_reach_a_bound_are_named():

@@ -18,6 +18,9 @@ from fusedfolio.solver.kernels import (
     _admm,
     _augmented_lagrangian,
     _barrier,
+    _book_active_set,
+    _book_admm,
+    _book_kkt,
     _constraints,
     _face,
     _gathering,
@@ -106,8 +109,10 @@ def test_no_argument_type_compiles_a_kernel_again():
         {"limits": Limits(6, 0, 0.5, [[1, 1, 0, 0, 0, 0]], [0.3], True)},
     ):
         problem = replace(base, **change)
-        solve(problem, solve(problem))
-        solve(pickle.loads(pickle.dumps(problem, protocol=4)))
+        book = replace(problem, returns=0 * base.returns, floors=0, cash_flows=None, linear=-0.1)
+        for each in (problem, book):
+            solve(each, solve(each))
+            solve(pickle.loads(pickle.dumps(each, protocol=4)))
     solve(Problem([[1]], [[0]], [1], 1, 1))
     wide = Problem(np.eye(90) / 1e3, np.eye(4, 90), [1.5, 2, 3, 4], 0.1, 0.1)  # few are held
     solve(wide)
@@ -123,6 +128,10 @@ def test_no_argument_type_compiles_a_kernel_again():
         _kkt.add_dense_gradient,
         _gathering.fill_costs,
         _gathering.fill_submatrices,
+        _book_admm.run_book_admm,
+        _book_active_set.minimise_book,
+        _book_kkt.measure_book,
+        _book_kkt.recover_budget_duals,
     )
     assert {
         len(k.signatures) for k in (*kernels, _kkt.compute_gains, _kkt.measure_wealth_rows)

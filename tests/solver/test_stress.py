@@ -32,3 +32,9 @@ def test_a_quick_slice(first):
     assert {
         seed: o for seed, o in outcomes.items() if o not in (*CERTIFIED, INFEASIBLE, RUNAWAY)
     } == {}
+
+
+@pytest.mark.slow
+def test_a_quick_slice_of_books():
+    outcomes = {seed: judge(seed, 300, books=True)[0] for seed in range(100)}
+    assert {seed: o for seed, o in outcomes.items() if o not in (*CERTIFIED, INFEASIBLE)} == {}

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import add_multiple, dot, get_bound
+from fusedfolio.solver.kernels._algebra import get_bound
 from fusedfolio.solver.kernels._jit import inlined, inner, ints, kernel
 from fusedfolio.solver.kernels._prox import apply_fused_prox, is_prox_zero, set_costs
 from fusedfolio.solver.kernels._records import Risk, define_record
+from fusedfolio.solver.kernels._risk import add_to_sums, read_from_sums
 from fusedfolio.solver.kernels._settings import ADMM, WORK
 from fusedfolio.solver.kernels._signals import check_signals
 from fusedfolio.solver.kernels._wealth_block import finish_wealth, start_wealth, update_wealth
@@ -64,10 +65,7 @@ def run_admm(
         ends_batch = step % ADMM.batch == ADMM.batch - 1
         n_clipped = 0
         for position in range(n):
-            # A fixed order converges slowly on assets that all move with the market.
-            seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF  # the C library's random numbers
-            other = position + (seed * (n - position) >> 31)
-            order[position], order[other] = order[other], order[position]
+            seed = shuffle_next(order, position, seed)
             i = position if ends_batch else order[position]  # in order, memory streams
             asset = assets[i]
             if step == 0 or ends_batch or last_held[i] >= step - ADMM.recent_steps:
@@ -107,6 +105,18 @@ def run_admm(
 
 
 @inlined
+def shuffle_next(order: Array, position: int, seed: int) -> int:
+    """Move a random one of the remaining assets to this position, and return the next seed.
+
+    A fixed order converges slowly on assets that all move with the market.
+    """
+    seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF  # the C library's random numbers
+    other = position + (seed * (len(order) - position) >> 31)
+    order[position], order[other] = order[other], order[position]
+    return seed
+
+
+@inlined
 def _fill_path(
     risk: Risk, variances: Array, returns: Array, dates: Array, z: Array, i: int, path: Array
 ) -> None:
@@ -124,16 +134,10 @@ def _fill_path(
 @inlined
 def _set_targets(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> bool:
     """Put the smooth part's linear term for asset i in `prox`. Return True if i is not held."""
-    n_matrices, n = risk.diagonal.shape
-    rank = risk.weights.shape[1]
-    stride = n * rank if n_matrices > 1 else 0
     exposure = 0.0
     for j in range(len(path)):
         cell = path[j]
-        if rank:
-            slope = dot(risk.entries, i * rank + j * stride, sums, j * rank, rank)
-        else:
-            slope = sums[j * n + i]
+        slope = read_from_sums(risk, sums, j, i)
         duals = dates[j].budget_estimate + dates[j].excess_estimate * cell.excess
         prox[j].target = cell.self_weight * cell.holding - slope + duals
         exposure += abs(cell.holding)
@@ -168,9 +172,6 @@ def _clip_to_bounds(lower: Array, upper: Array, i: int, dates: Array, prox: Arra
 @inlined
 def _update_asset(risk: Risk, dates: Array, sums: Array, i: int, path: Array, prox: Array) -> int:
     """Give asset i the proximal map's holdings, and return how many kinks it reaches or leaves."""
-    n_matrices, n = risk.diagonal.shape
-    rank = risk.weights.shape[1]
-    width = rank if rank else n
     n_flips = 0
     old_before = new_before = 1.0
     for j in range(len(path)):
@@ -183,15 +184,10 @@ def _update_asset(risk: Risk, dates: Array, sums: Array, i: int, path: Array, pr
         new_before = new
         change = new - old
         if change != 0:
-            p = min(j, n_matrices - 1)
-            row = (p * n + i) * width
             cell.holding = new
             dates[j].budget_estimate -= dates[j].budget_rho * change
             dates[j].excess_estimate -= dates[j].excess_rho * change * cell.excess
-            if not rank:
-                add_multiple(sums, j * n, change, risk.entries, row, n)
-            for f in range(rank):
-                sums[j * rank + f] += change * risk.entries[row + f] * risk.weights[p, f]
+            add_to_sums(risk, sums, j, i, change)
     return n_flips
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import add_row, clear, factorise, multiply_row
+from fusedfolio.solver.kernels._algebra import ZERO, add_row, clear, factorise, multiply_row
 from fusedfolio.solver.kernels._face import (
     add_kinks,
     build_face,
@@ -36,8 +36,9 @@ from fusedfolio.solver.kernels._records import (
     define_record,
 )
 from fusedfolio.solver.kernels._risk import add_risk_gradient, add_smooth_hessian
-from fusedfolio.solver.kernels._settings import ACTIVE_SET, CERTIFICATE, WORK
+from fusedfolio.solver.kernels._settings import ACTIVE_SET, CERTIFICATE
 from fusedfolio.solver.kernels._signals import check_signals
+from fusedfolio.solver.kernels._work import estimate_blocked_work, estimate_pass_work
 
 # A period's penalty, and what its errors are measured against.
 PERIOD = define_record(
@@ -179,9 +180,8 @@ def _run_newton_pass(
     add_smooth_hessian(risk, constraints.growth, periods, face, hessian, spare_floats, spare_ints)
     factorise(hessian)
 
-    work = WORK.pass_cell * (len(x) + len(duals)) + WORK.pass_pair * len(x) * costs.shape[1]
-    work += WORK.pass_fixed + n_entries * (WORK.pass_entry + WORK.pass_factor * n_entries / size)
-    block_work = WORK.solve_entry * n_entries + WORK.solve_row * (n_blocking + size)
+    work = estimate_pass_work(len(x), len(duals), costs.shape[1], size, n_entries)
+    block_work = estimate_blocked_work(ZERO, n_blocking, size, n_entries)
     # After so many blocked steps, a new factor is cheaper.
     worthwhile = 2 * n_opened + ACTIVE_SET.min_blocks + n_entries // (2 * size)
     affordable = max((max_work - work) / block_work, 1 + worthwhile // 16)
@@ -193,7 +193,7 @@ def _run_newton_pass(
     n_blocks = find_newton_step(hessian, slopes, blocking, n_blocking, step, spare_floats, normals)
     take_step(constraints, periods, face, blocking, n_blocking, step, x, duals, signs)
     impose_signs(costs, signs, periods, x)
-    work += (1 + n_blocks) * (block_work + WORK.pass_factor * n_blocks * size)
+    work += estimate_blocked_work(n_blocks, n_blocking, size, n_entries)
     return n_blocks < max_blocks, work
 
 

@@ -2,7 +2,7 @@
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import ZERO, add_multiple, clear, dot
-from fusedfolio.solver.kernels._jit import inner
+from fusedfolio.solver.kernels._jit import inlined, inner
 from fusedfolio.solver.kernels._records import Face, Risk, Skyline
 from fusedfolio.solver.kernels._settings import WORK
 from fusedfolio.solver.kernels._signals import check_signals
@@ -28,6 +28,28 @@ def add_risk_gradient(risk: Risk, m: int, x: Array, gradient: Array, exposure: A
             for i in range(k):
                 common = dot(risk.entries, (p * k + i) * rank, exposure, ZERO, rank)
                 gradient[j * k + i] += common + risk.diagonal[p, i] * x[j * k + i]
+
+
+@inlined
+def add_to_sums(risk: Risk, sums: Array, j: int, i: int, change: float) -> None:
+    """Update ADMM's sums, C_j w_j or the weighted factor exposures, for a change in one holding."""
+    n_matrices, n = risk.diagonal.shape
+    rank = risk.weights.shape[1]
+    p = min(j, n_matrices - 1)
+    if not rank:
+        add_multiple(sums, j * n, change, risk.entries, (p * n + i) * n, n)
+    for f in range(rank):
+        sums[j * rank + f] += change * risk.entries[(p * n + i) * rank + f] * risk.weights[p, f]
+
+
+@inlined
+def read_from_sums(risk: Risk, sums: Array, j: int, i: int) -> float:
+    """Return the risk's slope in one holding from those sums, but for the `diagonal`'s part."""
+    n_matrices, n = risk.diagonal.shape
+    rank = risk.weights.shape[1]
+    if not rank:
+        return sums[j * n + i]
+    return dot(risk.entries, (min(j, n_matrices - 1) * n + i) * rank, sums, j * rank, rank)
 
 
 @inner

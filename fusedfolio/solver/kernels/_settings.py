@@ -149,6 +149,10 @@ class WorkSettings(NamedTuple):
     step_cell: int = 90
     step_rule: int = 2  # per cell and rule
     step_factor: float = 1 / 40  # per period and cubed number of assets
+    # That for books.
+    book_fixed: float = 1e6
+    book_cell: int = 200  # in a step
+    book_flop: float = 0.1
     # Only these bear on the clock: for `time_limit`, the progress bar and Ctrl-C.
     per_second: float = 1e9
     slice_seconds: float = 0.5  # after which a kernel returns to Python
@@ -159,18 +163,8 @@ class WorkSettings(NamedTuple):
 
 
 class SearchSettings(NamedTuple):
-    """The searches that solve many plain problems."""
+    """The search over sets of assets, under a cap on holdings or a threshold."""
 
-    # Over the duals of the limits on turnover, leverage and tracking error.
-    excess_tol: float = 1e-10  # by which such a limit may be missed
-    ascent_tol: float = 1e-4  # the same for L-BFGS-B in the first round, and finer in later ones
-    max_dual: float = 1e5  # times the objective's slope; a limit still broken cannot be met
-    max_rounds: int = 4  # of L-BFGS-B followed by Newton's method
-    max_solves: int = 150  # of L-BFGS-B, per round
-    max_newton_steps: int = 10  # per round
-    difference_step: float = 1e-6  # of the finite differences, relative to the dual
-    step_lengths: tuple[float, ...] = (1.0, 0.3, 0.05)  # tried in turn
-    # Over sets of assets, under a cap on holdings or a threshold.
     n_swaps: int = 4  # outside assets, and held ones, in each round of swaps
     min_improvement: float = 1e-10  # of the objective, for a swap to be taken
     weight_tol: float = 1e-9  # by which a threshold may be missed; also the minimum gain
@@ -179,8 +173,28 @@ class SearchSettings(NamedTuple):
 
 
 class BookSettings(NamedTuple):
-    """The interior-point method for books, in units of the objective's slope."""
+    """The methods for books. The weights in ρ are tuned on random books."""
 
+    snap_tol: float = 1e-11  # a nearer holding ends at zero, at its bound, or where it was
+    tol_ratio: float = 2.0  # by which a certificate must beat its tolerance to end a solve early
+    # ADMM. Each ρ is relative to the variance plus √n times the costs' slope.
+    budget_rho: float = 0.25
+    rule_rho: float = 0.125
+    norm_rho: float = 0.375  # of turnover and leverage
+    tracking_rho: float = 2.0  # relative to the risk
+    dual_step: float = 1.2  # times ρ
+    max_admm_steps: int = 100
+    settled_flips: int = 3  # kinks that a batch of steps may reach or leave, and be the last
+    settled_fraction: float = 0.03  # of the cells, likewise
+    # The active set. Its ρ is relative to ADMM's.
+    first_rho: float = 150.0
+    fast_growth: float = 1e3  # of ρ, on a face where no interval gains
+    high_rho: float = 4e6  # the ceiling, until the rows stop improving
+    max_rho: float = 1e11  # the ceiling after that
+    max_passes: int = 200
+    slope_ratio: int = 10  # the certificate's tolerance over that of a slope, per period
+    rounding: float = 1e-13  # like `snap_tol`, after each pass
+    # The interior-point method, in units of the objective's slope.
     max_steps: int = 100
     first_size: float = 2.0  # of a segment, in equal weights
     first_mu: float = 2.0  # likewise
@@ -188,8 +202,6 @@ class BookSettings(NamedTuple):
     last_mu: float = 1e-17  # below which the plan is certified after every step
     short_step: float = 0.1  # of the predictor, below which its correction is scaled down
     min_mu: float = 1e-24  # that a step aims at
-    tol_ratio: float = 2.0  # by which the certificate must beat its tolerance
-    snap_tol: float = 1e-11  # a nearer holding is put at zero, at its bound, or where it was
     min_length: float = 1e-13  # of a segment
     primal_regularisation: float = 1e-9
     dual_regularisation: float = 1e-10
@@ -200,7 +212,6 @@ class BookSettings(NamedTuple):
     breach_cost: float = 1e4  # per unit by which a soft limit is broken
     budget_weight: float = 10.0  # on that cost, for the budget
     room: float = 1e-6  # by which a broken limit is widened further, under a tracking limit
-    max_step_work: float = 1e9  # flops, beyond which the norms' duals are searched for instead
 
 
 class Settings(NamedTuple):
