@@ -55,13 +55,14 @@ def run_book_admm(book: EncodedBook, holdings: Array, max_steps: int) -> int:
             if ends_batch or last_moved[i] >= step - 1:
                 _fill_path(book, holdings, sums, i, path, prox, on_tracking)
                 apply_fused_prox(path, prox)
-                has_moved, flips = _update_asset(book, holdings, sums, i, prox, on_tracking)
+                has_moved, flips = _update_asset(book, holdings, sums, i, path, prox, on_tracking)
                 n_flips += flips
                 last_moved[i] = step if has_moved else last_moved[i]
         _update_duals(book)
+        is_settled = n_flips <= BOOK.settled_flips + BOOK.settled_fraction * m * n
+        if (ends_batch and is_settled) or (step == 1 and n_flips == 0):  # the latter if warm
+            return step + 1
         if ends_batch:
-            if n_flips <= BOOK.settled_flips + BOOK.settled_fraction * m * n:
-                return step + 1
             n_flips = 0
     return max_steps
 
@@ -140,7 +141,13 @@ def _fill_path(
 
 @inlined
 def _update_asset(
-    book: EncodedBook, holdings: Array, sums: Array, i: int, prox: Array, on_tracking: Array
+    book: EncodedBook,
+    holdings: Array,
+    sums: Array,
+    i: int,
+    path: Array,
+    prox: Array,
+    on_tracking: Array,
 ) -> tuple[bool, int]:
     """Give asset i the proximal map's holdings, clipped to their bounds.
 
@@ -156,7 +163,7 @@ def _update_asset(
         new = holdings[j, i] = min(max(prox[j].holding, cell.lower), cell.upper)
         traded = abs(new - new_before) - abs(old - old_before)
         rows[TURNOVER].estimate += rows[TURNOVER].rho * cell.is_counted * traded
-        n_flips += int((new == new_before) != (old == old_before))
+        n_flips += int((path[j].trade > 0) & ((new == new_before) != (old == old_before)))
         old_before = old
         new_before = new
         change = new - old
