@@ -8,7 +8,8 @@ import scipy
 from fusedfolio._errors import InfeasibleError, Parameter, format_message
 from fusedfolio._validation import Array
 from fusedfolio.problem import Limits, Problem, compute_withdrawals
-from fusedfolio.solver._encoding import scale_rules
+from fusedfolio.solver._encoding import encode_bounds, scale_rules, view_read_only
+from fusedfolio.solver.kernels._best_return import maximise_returns
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 _LP_INFEASIBLE = 2  # a status of `linprog`
@@ -38,15 +39,13 @@ def check_limits(limits: Limits) -> None:
 
 def compute_max_growth(returns: Array, limits: Limits) -> Array:
     """Return the highest expected growth that the limits allow in each period, perhaps infinite."""
+    if not limits.names:
+        returns = view_read_only(np.ascontiguousarray(returns, float))
+        return 1 + maximise_returns(returns, *encode_bounds(limits))
     labels = limits.label_periods(len(returns)).tolist()
     keys = [(label, row.tobytes()) for label, row in zip(labels, returns)]
     period_of = {key: j for j, key in enumerate(keys)}
-    periods = list(period_of.values())
-    if limits.names:
-        max_returns = [_maximise(returns[j], limits.in_period(j)) for j in periods]
-    else:
-        max_returns = _maximise_within_bounds(returns, limits, periods).tolist()
-    best = dict(zip(period_of, max_returns))
+    best = {key: _maximise(returns[j], limits.in_period(j)) for key, j in period_of.items()}
     return np.array([1 + best[key] for key in keys])
 
 
@@ -113,15 +112,15 @@ def _check_floors(problem: Problem, n_periods: int, unit: float) -> None:
     """Raise `InfeasibleError` if a floor of the first periods is above the reachable wealth."""
     wealth = 1.0
     max_growth = compute_max_growth(problem.returns, problem.limits)[:n_periods]
-    for j, growth in enumerate(max_growth.tolist()):
-        invested = wealth + float(problem.cash_flows[j])
+    by_period = zip(max_growth.tolist(), problem.cash_flows.tolist(), problem.floors.tolist())
+    for j, (growth, flow, floor) in enumerate(by_period):
+        invested = wealth + flow
         if growth == np.inf or growth == 0:
             wealth = growth
-        elif growth < 0 and j and problem.floors[j - 1] + problem.cash_flows[j] <= 0:
+        elif growth < 0 and j and problem.floors[j - 1] + flow <= 0:
             wealth = 0.0  # every allowed portfolio loses it all, but there may be nothing to lose
         else:
             wealth = invested * growth
-        floor = float(problem.floors[j])
         if floor > wealth + CERTIFICATE.reach_tol * max(abs(floor), CERTIFICATE.min_floor):
             withdrawal = compute_withdrawals(problem.cash_flows)[j]
             rule = "withdrawal" if 0 < withdrawal >= floor else "floor"
@@ -144,33 +143,6 @@ def describe_shortfall(
         f"Lower the {rule}{other_remedy}."
     )
     return InfeasibleError(message, period, rule, float(required), float(reachable))
-
-
-def _maximise_within_bounds(returns: Array, limits: Limits, periods: list[int]) -> Array:
-    """Return these periods' best returns under bounds alone.
-
-    Assets above a marginal return t are at their upper bounds, and the others at their lower. By
-    duality, the best return is the minimum over t of  t + Σ (r − t) · (upper if r > t else lower).
-    """
-    rows = np.array(periods)
-    order = (-returns.take(rows, axis=0)).argsort(kind="stable")
-    cells = order + limits.n_assets * rows[:, None]
-    returns = returns.take(cells)
-    places = {1: order, 2: cells}  # by the bounds' number of dimensions
-    lower = limits.lower.take(places[limits.lower.ndim])
-    upper = limits.upper.take(places[limits.upper.ndim])
-    free_long = upper == np.inf
-    free_short = lower == -np.inf
-    min_t = returns.max(1, where=free_long, initial=-np.inf)
-    max_t = returns.min(1, where=free_short, initial=np.inf)
-    lower[free_short] = upper[free_long] = 0
-    widths = upper - lower
-    unspent = 1 - lower.sum(1, keepdims=True) - widths.cumsum(1)
-    values = (widths * returns).cumsum(1) + returns * unspent
-    allowed = (returns >= np.minimum(min_t, max_t)[:, None]) & (returns <= max_t[:, None])
-    best = values.min(1, where=allowed, initial=np.inf) + (lower * returns).sum(1)
-    best[min_t > max_t + CERTIFICATE.return_tol] = np.inf
-    return best
 
 
 def _maximise(gains: Array, limits: Limits, n_rules: int | None = None) -> float:

@@ -6,6 +6,7 @@ from itertools import combinations
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from fusedfolio import InfeasibleError, Limits, Problem, SplitBregmanSolver
 from fusedfolio.problem import NormLimits
@@ -189,3 +190,17 @@ def test_the_first_period_that_fails_is_named(limits, period, rule, reachable, a
         assert (caught.value.period, caught.value.rule) == (period, rule)
         assert caught.value.reachable == pytest.approx(reachable)
     assert oracle(problem)[0] is None
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_best_growth_within_bounds_is_that_of_a_linear_programme(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(1, 12)
+    returns = rng.normal(0.05, 0.1, (3, n)).round(rng.choice([1, 6]))  # with ties, or none
+    lower = rng.choice([-np.inf, -0.3, 0, 0.5 / n], (3, n), p=[0.1, 0.3, 0.4, 0.2])
+    upper = rng.choice([np.inf, 1, 1.2 / n], (3, n), p=[0.1, 0.3, 0.6])
+    growth = compute_max_growth(returns, Limits(n, lower, upper))
+    for j, best in enumerate(growth):
+        bounds = np.column_stack((lower[j], upper[j]))
+        result = linprog(-returns[j], A_eq=np.ones((1, n)), b_eq=[1], bounds=bounds)
+        assert best == (pytest.approx(1 - result.fun) if result.success else np.inf)

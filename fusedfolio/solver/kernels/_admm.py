@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._validation import Array
-from fusedfolio.solver.kernels._algebra import get_bound
+from fusedfolio.solver.kernels._algebra import get_bound, shuffle_next
 from fusedfolio.solver.kernels._jit import inlined, inner, ints, kernel
 from fusedfolio.solver.kernels._prox import apply_fused_prox, is_prox_zero, set_costs
 from fusedfolio.solver.kernels._records import Risk, define_record
@@ -65,6 +65,7 @@ def run_admm(
         ends_batch = step % ADMM.batch == ADMM.batch - 1
         n_clipped = 0
         for position in range(n):
+            # A fixed order converges slowly on assets that all move with the market.
             seed = shuffle_next(order, position, seed)
             i = position if ends_batch else order[position]  # in order, memory streams
             asset = assets[i]
@@ -102,18 +103,6 @@ def run_admm(
             order[k] = i
             k += 1
     return order[:k], step + 1, settled, n_clipped
-
-
-@inlined
-def shuffle_next(order: Array, position: int, seed: int) -> int:
-    """Move a random one of the remaining assets to this position, and return the next seed.
-
-    A fixed order converges slowly on assets that all move with the market.
-    """
-    seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF  # the C library's random numbers
-    other = position + (seed * (len(order) - position) >> 31)
-    order[position], order[other] = order[other], order[position]
-    return seed
 
 
 @inlined

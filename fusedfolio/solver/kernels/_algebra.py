@@ -29,6 +29,15 @@ def get_holding_slope(cost: Any) -> float:
     return -cost.short if cost.short < np.inf else 0.0
 
 
+@inlined
+def shuffle_next(order: Array, position: int, seed: int) -> int:
+    """Move a random one of the remaining entries to this position, and return the next seed."""
+    seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF  # the C library's random numbers
+    other = position + (seed * (len(order) - position) >> 31)
+    order[position], order[other] = order[other], order[position]
+    return seed
+
+
 @vectorised
 def dot(a: Array, i: int, b: Array, j: int, length: int) -> float:
     """Return `a[i:i + length] @ b[j:j + length]`."""

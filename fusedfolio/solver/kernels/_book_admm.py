@@ -11,8 +11,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.problem import LEVERAGE, TRACKING_ERROR, TURNOVER
-from fusedfolio.solver.kernels._admm import shuffle_next
-from fusedfolio.solver.kernels._algebra import clear
+from fusedfolio.solver.kernels._algebra import clear, shuffle_next
 from fusedfolio.solver.kernels._book_rows import (
     BUDGET,
     EncodedBook,
