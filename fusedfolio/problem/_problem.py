@@ -169,7 +169,7 @@ class Problem:
     @property
     def is_book(self) -> bool:
         """Whether wealth stays 1, so that the holdings are weights."""
-        return not (self.returns.any() or self.cash_flows.any())
+        return not (np.count_nonzero(self.returns) or np.count_nonzero(self.cash_flows))
 
     @property
     def has_market_terms(self) -> bool:

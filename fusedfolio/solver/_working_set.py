@@ -23,7 +23,7 @@ from fusedfolio.solver._encoding import (
     take_assets,
     view_read_only,
 )
-from fusedfolio.solver.kernels._constraints import BOUND, build_rows, snap_to_zero
+from fusedfolio.solver.kernels._constraints import BOUND, build_rows, fill_bounds, snap_to_zero
 from fusedfolio.solver.kernels._records import CSR, Constraints, RowBlocks
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
@@ -101,12 +101,9 @@ class WorkingSet:
             inequalities = positive[blocks.rules : blocks.bounds]
             rules[:, self._rule_order] = np.concatenate((equalities, inequalities)).reshape(-1, m).T
             rules /= limits.norms
-        bounds = np.zeros((2, m, n))
-        if self._bounds.size:
-            is_upper = (self._bounds["sign"] < 0).astype(int)
-            assets = self.assets[self._bounds["position"]]
-            bounds[is_upper, self._bounds["period"], assets] = positive[blocks.bounds :]
-        return Duals(budgets, floors, rules, bounds)
+        bounds = np.zeros(2 * m * n)
+        bounds[self._bounds["place"]] = positive[blocks.bounds :]
+        return Duals(budgets, floors, rules, bounds.reshape(2, m, n))
 
     def _snap_fixed(self, first: Array) -> None:
         """Make the first period's fixed holdings exact, where rounding alone keeps them off."""
@@ -157,18 +154,5 @@ def _list_bounds(limits: Limits, assets: Array, m: int) -> Array:
     """Return a `BOUND` for each nonzero bound that can bind, asset by asset."""
     if not limits.restrictive:
         return _NO_BOUNDS
-    weights = np.empty((m, 2, len(assets)))
-    weights[:, 0] = limits.lower.take(assets, axis=-1)
-    weights[:, 1] = limits.upper.take(assets, axis=-1)
-    binds = np.isfinite(weights) & (weights != 0)
-    if not np.count_nonzero(binds):
-        return _NO_BOUNDS
-    if limits.lower.min() >= 0:
-        binds[:, 1] &= weights[:, 1] < 1
-    position, is_upper, period = binds.T.nonzero()
-    bounds = np.empty(len(position), BOUND)
-    bounds["position"] = position
-    bounds["period"] = period
-    bounds["sign"] = 1 - 2 * is_upper
-    bounds["weight"] = weights.T[binds.T]
-    return bounds
+    bounds = np.empty(2 * m * len(assets), BOUND)
+    return bounds[: fill_bounds(*encode_bounds(limits), assets, m, bounds)].copy()

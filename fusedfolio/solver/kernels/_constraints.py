@@ -3,13 +3,44 @@
 import numpy as np
 
 from fusedfolio._validation import Array
+from fusedfolio.solver.kernels._algebra import get_bound
 from fusedfolio.solver.kernels._jit import floats, ints, kernel
 from fusedfolio.solver.kernels._records import RowBlocks
 
 # The row `sign · (w − weight · W) ≥ 0`, for one period and one position in the working set.
+# `place` is that of its dual in the flattened `Duals.bounds`.
 BOUND = np.dtype(
-    (np.record, [("position", np.int32), ("period", np.int32), ("sign", float), ("weight", float)])
+    (
+        np.record,
+        [(name, np.int32) for name in ("position", "period", "place", "sign")]
+        + [("weight", float)],
+    )
 )
+
+
+@kernel
+def fill_bounds(lower: Array, upper: Array, assets: Array, m: int, bounds: Array) -> int:
+    """List these assets' nonzero bounds that can bind, asset by asset. Return their number."""
+    n = lower.shape[1]
+    max_cap = 1.0  # which binds only beside a short
+    for j in range(len(lower)):
+        for i in range(n):
+            max_cap = np.inf if lower[j, i] < 0 else max_cap
+    count = 0
+    for position in range(len(assets)):
+        i = assets[position]
+        for side in range(2):
+            for j in range(m):
+                weight = get_bound(upper, j, i) if side else get_bound(lower, j, i)
+                if weight != 0 and (weight < max_cap if side else weight > -np.inf):
+                    bound = bounds[count]
+                    bound.position = position
+                    bound.period = j
+                    bound.place = (side * m + j) * n + i
+                    bound.sign = 1 - 2 * side
+                    bound.weight = weight
+                    count += 1
+    return count
 
 
 @kernel
