@@ -1,6 +1,7 @@
 """The accelerated solver's phases, and when each hands over to the next.
 
-1. ADMM gives a start, and a first working set of assets.
+1. ADMM gives a start, and a first working set of assets. Under many limits on few assets, the
+   solve begins with 3 instead.
 2. The active-set method solves the problem exactly, unless its allowance of work runs out first.
 3. The interior-point method then brings the plan next to the optimum.
 4. The active-set method cleans up. If it adds assets or is still slow, 3 and 4 repeat.
@@ -14,11 +15,11 @@ from fusedfolio._validation import Array
 from fusedfolio.problem import Problem
 from fusedfolio.solver._active_set import ActiveSetPhase
 from fusedfolio.solver._certificate import Outcome, WarmStart
-from fusedfolio.solver._encoding import encode_costs
+from fusedfolio.solver._encoding import encode_bounds, encode_costs
 from fusedfolio.solver._feasibility import check_feasible, find_bound_conflict
 from fusedfolio.solver._interior_phase import InteriorPhase
 from fusedfolio.solver._monitor import Monitor
-from fusedfolio.solver._start import Start, find_start
+from fusedfolio.solver._start import Start, find_start, start_from_cash
 from fusedfolio.solver._working_set import Iterate, WorkingSet
 from fusedfolio.solver.kernels._settings import DRIVER, WORK
 
@@ -67,7 +68,11 @@ class _Driver:
     def _run_admm(self, warm_start: WarmStart | None) -> Iterate:
         """Return the first iterate. If it is poor, give the active set no allowance of work."""
         costs = encode_costs(self.problem)
-        start = find_start(self.problem, costs, warm_start, self.monitor)
+        skip_admm = self._is_crowded(warm_start)
+        if skip_admm:
+            start = start_from_cash(self.problem)
+        else:
+            start = find_start(self.problem, costs, warm_start, self.monitor)
         self.monitor.count(start.n_steps)
         m, n = costs.shape
         skip_to_interior = self._is_poor(start) and self.interior.can_afford_all(len(start.assets))
@@ -79,7 +84,7 @@ class _Driver:
         x = working_set.pack(start.holdings, start.wealth)
         duals = working_set.pack_duals(start.budget_duals, start.growth_duals, start.date_duals)
         iterate = Iterate(working_set, x, duals)
-        if self.monitor.is_recording:
+        if self.monitor.is_recording and not skip_admm:
             phase = "admm" if start.n_steps else "closed_form"
             self.monitor.record(phase, iterate.certify().certificate)
         return iterate
@@ -116,6 +121,17 @@ class _Driver:
             self.active_set.forfeit_allowance()
         else:
             self.active_set.start_clean_up(scale)
+
+    def _is_crowded(self, warm_start: WarmStart | None) -> bool:
+        """Return whether so many limits will bind on so few assets that ADMM would not pay."""
+        limits = self.problem.limits
+        n = limits.n_assets
+        if n > DRIVER.few_assets or not limits.restrictive or not self.interior.can_help(n):
+            return False
+        if limits.names or warm_start is not None:
+            return bool(limits.names)
+        lower, upper = encode_bounds(limits)
+        return upper[-1].sum() < DRIVER.tight_caps or lower[-1].min() > 0
 
     def _is_poor(self, start: Start) -> bool:
         """Return whether the active set would be slow from this start, which ignores the rules."""

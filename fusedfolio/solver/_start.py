@@ -42,6 +42,19 @@ def find_start(
     return _start_by_admm(problem, costs, warm_start, max_steps)
 
 
+def start_from_cash(problem: Problem) -> Start:
+    """Return a start with no holdings, for the interior-point method. It needs only the wealth."""
+    m, n = problem.returns.shape
+    wealth = np.ones(m + 1)
+    wealth[:m] += problem.cash_flows.cumsum()
+    wealth[m] = wealth[m - 1]
+    duals = np.zeros(m + 1)
+    most_paid_in = np.maximum.accumulate(wealth)
+    return Start(
+        np.zeros((m, n)), most_paid_in, duals[1:], duals[1:], duals, np.arange(n), 0, False
+    )
+
+
 def _start_at_optimum(problem: Problem, holdings: Array, wealth: Array, duals: Array) -> Start:
     """Return the closed-form optimum as a start, with the duals of its binding floors."""
     budgets, growths = duals.T

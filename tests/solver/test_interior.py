@@ -31,6 +31,7 @@ from fusedfolio.solver._interior_point import CentralPath
 from fusedfolio.solver._monitor import Monitor
 from fusedfolio.solver._working_set import WorkingSet
 from fusedfolio.solver.kernels._band import PADDING, factorise_band, solve_lower, solve_upper
+from fusedfolio.solver.kernels._barrier import run_interior_steps
 from tests.solver.cases import load as load_case
 from tests.solver.test_costs import costly_problem
 from tests.solver.test_period_limits import varying_problem
@@ -139,11 +140,17 @@ def test_a_long_mandate_is_certified_in_few_steps_with_exact_zeros():
 
 
 def test_a_mandate_goes_through_the_phases_in_order():
-    solution, phases = solve_recording(mandate(30))
+    limits = Limits(70, 0, 0.03, [np.arange(70) < 20], [0.2])
+    problem = replace(random_problem(0, 12, 70, limits=limits), floors=np.full(12, 0.5))
+    solution, phases = solve_recording(problem)
     assert phases == ["admm", "interior_point", "active_set"]
     admm, interior, _ = solution.history
     assert admm["violation"] > 1e-3 > 1e-7 > interior["violation"]
     assert 0 < admm["iteration"] < interior["iteration"] <= solution.n_iter
+
+
+def test_a_mandate_of_few_assets_skips_admm():
+    assert solve_recording(mandate(30))[1] == ["interior_point", "active_set"]
 
 
 def test_a_problem_without_costs_or_limits_starts_at_its_optimum():
@@ -212,11 +219,17 @@ def test_one_retry_of_the_clean_up_takes_no_linear_programme(monkeypatch):
     assert problem.limits.names and linprog.called == (len(clean_ups) > 2)
 
 
-def test_an_interior_point_run_that_stalls_starts_again_from_its_wealth():
-    solution, phases = solve_recording(load_case("certified/a_poor_guess_of_the_wealth"))
-    assert phases == ["admm", "interior_point", "interior_point", "active_set"]
+def test_an_interior_point_run_that_stalls_starts_again_from_its_wealth(monkeypatch):
+    """Whether a poor guess of the wealth stalls it depends on rounding, so this forces a stall."""
+    calls = iter([lambda *arguments: (run_interior_steps(*arguments)[0], np.nan)])
+    monkeypatch.setattr(
+        "fusedfolio.solver._interior_point.run_interior_steps",
+        lambda *arguments: next(calls, run_interior_steps)(*arguments[:-1], min(arguments[-1], 4)),
+    )
+    solution, phases = solve_recording(mandate(30))
+    assert phases == ["interior_point", "interior_point", "active_set"]
     assert solution.status == "optimal"
-    assert solution.history["kkt_residual"][2] < solution.history["kkt_residual"][1]
+    assert solution.history["kkt_residual"][1] < solution.history["kkt_residual"][0]
 
 
 def test_an_interior_point_run_that_diverges_is_not_repeated():
@@ -227,12 +240,14 @@ def test_an_interior_point_run_that_diverges_is_not_repeated():
 
 
 @pytest.mark.parametrize(("cap", "warm", "at_once"), [(0.5, 0, 0), (0.06, 0, 1), (0.06, 1, 0)])
-def test_a_cold_start_with_many_holdings_at_a_cap_skips_the_active_set(cap, warm, at_once):
+def test_a_cold_start_with_many_holdings_at_a_cap_begins_with_the_interior_point(
+    cap, warm, at_once
+):
     problem = random_problem(0, 8, 20, 1e-2, 1e-4, limits=Limits(20, 0, cap))
     problem = replace(problem, floors=np.full(8, 0.5))
     start = SplitBregmanSolver().solve(problem) if warm else None
     solution, phases = solve_recording(problem, start)
-    assert (phases[1] == "interior_point") == at_once
+    assert (phases[0] == "interior_point") == at_once
     assert solution.objective == pytest.approx(oracle(problem)[0], rel=1e-6)
 
 

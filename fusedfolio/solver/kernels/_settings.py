@@ -84,6 +84,8 @@ class DriverSettings(NamedTuple):
     max_stalls: int = 36
     max_pauses: int = 20  # times that the passes may run out before that counts as a stall
     max_clean_ups: int = 10  # stalls and pauses in all, once the interior point has run
+    few_assets: int = 60  # up to so many, ADMM is skipped where many limits will bind,
+    tight_caps: float = 6.0  # as they will if the caps add up to less than this
     few_cells: int = 170  # outside the working set: cheaper to include than to add later
     min_added: int = 24  # assets that may join the working set at a time
     max_guess: float = 1e3  # times the floors: a guess of the wealth beyond that has diverged
@@ -124,7 +126,7 @@ class WorkSettings(NamedTuple):
 
     # When to switch, as multiples of the interior-point method's work.
     max_admm: float = 0.25
-    max_active_set: float = 0.4
+    max_active_set: float = 0.6
     max_all_assets: float = 2.5  # up to this, all assets take the working set's place
     # ADMM weighs its sweeps against the Newton work that they save, both in multiplications.
     multiplication: float = 0.14
@@ -143,7 +145,7 @@ class WorkSettings(NamedTuple):
     solve_row: float = 5.0  # per row, likewise
     clipped_cell: float = 4e4  # all passes, per holding that ADMM leaves at a bound
     # The interior-point method.
-    interior_fixed: float = 5e5
+    interior_fixed: float = 2.5e5
     interior_steps: int = 22  # their usual number
     step_period: int = 250
     step_cell: int = 90
