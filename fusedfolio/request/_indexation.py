@@ -69,7 +69,7 @@ class Indexation:
             return self.request.own_floors[:, None]
         floors = self.move_floors(np.zeros(self.request.calendar.n_periods))
         floors -= self.at_end
-        return np.maximum(floors, 0, out=floors)
+        return floors.clip(0, np.inf, out=floors)  # three times as quick as with one bound
 
     def move_floors(self, floors: Array) -> Array:
         """Return a plan's floors on wealth by path. Those above the request's own do not move.
@@ -85,7 +85,7 @@ class Indexation:
             fixed = np.maximum(fixed, request.floors)
         moved = np.zeros(self._moving[1:].shape)
         moved[:-1] = self._index(lambda each: each.pending - each.at_start, is_cut=True)[1:]
-        np.maximum(moved, fixed[:, None], out=moved)
+        moved.clip(fixed[:, None], np.inf, out=moved)
         if request.floors is None and request.capital_floor:
             np.maximum(moved, request.capital_floor * self.paid_in, out=moved)
         return self._raise_to_goals(moved, self._moving)
