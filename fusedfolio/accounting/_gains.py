@@ -11,6 +11,7 @@ from fusedfolio.accounting._records import State, Step
 
 _MAX_ROUNDS = 20
 _SLACK = 0.015  # years: by which a rebalancing may come before the year that it starts
+_TINY = np.finfo(float).tiny
 _SETTLED = 1e-10  # of the wealth
 
 
@@ -57,7 +58,8 @@ class GainsLedger:
         taxable = np.array([tax.taxable.get(name, tax.taxable_purchases) for name in names])
         gains = np.array([tax.gains.get(name, 0.0) for name in names])
         # Both are per unit of a holding's value: the part in taxable accounts, and its cost.
-        self.taxable = np.tile(taxable * self._is_taxed, (n_paths, 1))
+        # Each asset's paths lie together, as in the holdings, which makes sums by path quick.
+        self.taxable = np.repeat((taxable * self._is_taxed)[:, None], n_paths, axis=1).T
         self.basis = self.taxable - gains * self._is_taxed
         self._untaxed = np.zeros(n_paths)  # gains since the last trade, less losses carried forward
         self._this_year = np.zeros(n_paths)  # the gains that count toward the cap
@@ -82,7 +84,7 @@ class GainsLedger:
             wanted = target - sources * _find_share(tax, available)[:, None]
             wanted = _raise_money(wanted, tax - available, True)
             holdings = self._limit_sales(held, wanted, unit_gains, certain.clip(0))
-            return holdings, np.vecdot(_measure_sales(held, holdings), unit_gains)
+            return holdings, _sum_products(_measure_sales(held, holdings), unit_gains)
 
         # The sales that pay the tax are taxed too. The secant method finds the tax that is due.
         tax = slope = np.zeros(len(held))
@@ -106,9 +108,9 @@ class GainsLedger:
     def hold(self, opening: Array, closing: Array, step: Step) -> None:
         """Let prices move. What fees and payments sold or bought counts at the closing prices."""
         growth = step.growth[-1]
-        self.basis = np.divide(self.basis, growth, out=self.taxable.copy(), where=growth > 0)
+        self.basis = np.divide(self.basis, growth, out=self.taxable.copy("K"), where=growth > 0)
         grown = opening * growth
-        self._untaxed += np.vecdot(_measure_sales(grown, closing), self.taxable - self.basis)
+        self._untaxed += _sum_products(_measure_sales(grown, closing), self.taxable - self.basis)
         self._buy(grown, closing)
         lengths = len(step.growth) if step.lengths is None else step.lengths.sum(axis=0).mean()
         self._years += step.years * float(lengths)
@@ -122,8 +124,8 @@ class GainsLedger:
         if not self.tax.is_capped:
             return target
         sales = _measure_sales(held, target)
-        gains = np.vecdot(sales, unit_gains.clip(0))
-        losses = gains - np.vecdot(sales, unit_gains)
+        gains = _sum_products(sales, _drop_negative(unit_gains))
+        losses = gains - _sum_products(sales, unit_gains)
         room = self.tax.max_gains - self._this_year - certain + losses
         unsold = sales * (unit_gains > 0) * (1 - _find_share(room, gains))[:, None]
         lack = unsold.sum(axis=1)
@@ -134,8 +136,8 @@ class GainsLedger:
 
     def _buy(self, held: Array, holdings: Array) -> None:
         """Average the cost of any purchases into the basis."""
-        bought = holdings.clip(0) - held.clip(0)
-        new = np.divide(bought, holdings, out=np.zeros(bought.shape), where=bought > 0)
+        new = _measure_sales(holdings, held)
+        new /= holdings.clip(_TINY, np.inf)
         purchases = self.tax.taxable_purchases * self._is_taxed
         self.taxable = self.taxable + new * (purchases - self.taxable)
         self.basis = self.basis + new * (purchases - self.basis)
@@ -147,12 +149,20 @@ def _choose_sources(target: Array, is_traded: Array) -> Array:
     Where every position is traded, the short ones shrink too, so that the weights stay as aimed.
     """
     keeps_weights = (is_traded | (target == 0)).all(axis=1, keepdims=True)
-    return np.where(keeps_weights, target, target.clip(0) * is_traded)
+    return np.where(keeps_weights, target, _drop_negative(target) * is_traded)
 
 
 def _measure_sales(held: Array, holdings: Array) -> Array:
     """Return the money that is sold of each long position."""
-    return (held.clip(0) - holdings.clip(0)).clip(0)
+    return _drop_negative(held - _drop_negative(holdings))
+
+
+def _drop_negative(amounts: Array) -> Array:
+    return amounts.clip(0, np.inf)  # three times as quick as with one bound
+
+
+def _sum_products(amounts: Array, rates: Array) -> Array:
+    return np.einsum("pa,pa->p", amounts, rates)
 
 
 def _raise_money(holdings: Array, amount: Array, *sources: Array | bool) -> Array:
@@ -160,7 +170,7 @@ def _raise_money(holdings: Array, amount: Array, *sources: Array | bool) -> Arra
     for is_source in sources:
         if not (amount > 0).any():
             break
-        available = holdings.clip(0) * is_source
+        available = _drop_negative(holdings) * is_source
         total = available.sum(axis=1)
         holdings = holdings - available * _find_share(amount, total)[:, None]
         amount = amount - total
