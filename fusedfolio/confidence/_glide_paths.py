@@ -105,11 +105,16 @@ class GlidePaths:
         other.scale = self.scale * units
         return other
 
+    def copy_with_errors(self, errors: float) -> "GlidePaths":
+        """Return the same search, aiming at so many standard errors above each confidence."""
+        other = copy.copy(self)
+        other._errors = errors
+        return other
+
     def is_promising(self, knots: Array) -> bool:
         """Tell whether a glide path could meet its floors, but for these paths' sampling error."""
-        other = copy.copy(self)
-        other._errors = -_DOUBT * math.sqrt(self.n_paths / self.returns.shape[2])
-        return other.measure_margin(knots) > HOPELESS_MARGIN
+        errors = -_DOUBT * math.sqrt(self.n_paths / self.returns.shape[2])
+        return self.copy_with_errors(errors).measure_margin(knots) > HOPELESS_MARGIN
 
     def interpolate(self, knots: Array) -> Array:
         """Return the risk level of every period. Past the last floor, the target holds."""
@@ -230,12 +235,12 @@ class GlidePaths:
         return quantiles / self.scale, np.array(slopes) / self.scale[:, None]
 
     def _pad(self, confidence: float) -> float:
-        return confidence + self._errors * compute_standard_error(confidence, self.n_paths)
+        return min(confidence + self._errors * compute_standard_error(confidence, self.n_paths), 1)
 
     def _find_ranks(self, confidence: float) -> tuple[int, int]:
         """Return the range of order statistics whose mean stands for the quantile."""
         n_paths = self.returns.shape[2]
-        below = max(1 - self._pad(confidence), 0) * n_paths
+        below = (1 - self._pad(confidence)) * n_paths
         neighbours = self._effort.neighbours
         return int(below * (1 - neighbours)), min(int(below * (1 + neighbours)) + 1, n_paths - 1)
 

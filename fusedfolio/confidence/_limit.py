@@ -11,7 +11,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.confidence._budget import Budget
-from fusedfolio.confidence._glide_paths import MIN_MARGIN, GlidePaths
+from fusedfolio.confidence._glide_paths import GLIDE_ERRORS, MIN_MARGIN, GlidePaths
 from fusedfolio.confidence._problem import ChanceConstrainedProblem
 from fusedfolio.confidence._variable import Variable
 
@@ -26,13 +26,6 @@ _LEAST_UNIT = 0.01  # of the largest
 _NEAR = 0.005  # a margin that a sketch cannot tell from none
 _SHORT = -1e-4  # a margin that is lacking by more than a search's tolerance
 _AT_HAND = 1e-6  # of the first wealth: what the first withdrawal must leave
-
-
-class Limit(NamedTuple):
-    """The best factor, and whether it took a thorough search of the glide paths."""
-
-    factor: float
-    is_thorough: bool
 
 
 class _Point(NamedTuple):
@@ -67,26 +60,39 @@ class LimitSearch:
     """Looks for the glide path and the factor together."""
 
     def __init__(
-        self, problem: ChanceConstrainedProblem, variable: Variable, typical_factor: float
+        self,
+        problem: ChanceConstrainedProblem,
+        variable: Variable,
+        typical_factor: float,
+        has_floor: Array,
+        thorough: bool,
     ) -> None:
+        """Search. It is `thorough` in any case where a sketch is too rough to tell."""
         self.problem = problem
         self.variable = variable
         self.typical_factor = typical_factor
-
-    def run(self, has_floor: Array, thorough: bool) -> Limit | None:
-        """Return the best factor at which some glide path meets the marked floors, or None."""
-        sketch = self.problem.make_sketch(has_floor)
-        glide_paths = self.problem.make_glide_paths(has_floor)
-        line = self._alternate(sketch, sketch.list_constant_paths()[2], self.typical_factor)
+        self._glide_paths = glide_paths = problem.make_glide_paths(has_floor)
+        sketch = problem.make_sketch(has_floor)
+        line = self._alternate(sketch, sketch.list_constant_paths()[2], typical_factor)
         line = self._close_in(glide_paths, line)
-        thorough = thorough or line.fixed_margin < _NEAR
-        if thorough:
+        self.is_thorough = thorough or line.fixed_margin < _NEAR
+        if self.is_thorough:
             line = self._alternate(glide_paths, line.knots, self._step(line))
             line = self._close_in(glide_paths, line)
+        self._line = line
+
+    @property
+    def factor(self) -> float | None:
+        """The best factor at which some glide path meets the floors, or None."""
+        line = self._line
         factor = self._step(line)
         moved = self.variable.sign * (factor - line.factor)
-        is_met = (line.margins - moved * line.slopes).min() >= _SHORT
-        return Limit(factor, thorough) if is_met else None
+        return factor if (line.margins - moved * line.slopes).min() >= _SHORT else None
+
+    def find_safer_factor(self, errors: float) -> float:
+        """Return the best factor for the same glide path, at more standard errors to spare."""
+        glide_paths = self._glide_paths.copy_with_errors(GLIDE_ERRORS + errors)
+        return self._step(self._close_in(glide_paths, self._line))
 
     def _alternate(self, glide_paths: GlidePaths, knots: Array, factor: float) -> _Line:
         """Move the factor and the glide path in turns, until the factor settles."""

@@ -13,7 +13,7 @@ from fusedfolio.accounting import ROUNDING
 from fusedfolio.confidence._glide_paths import GLIDE_ERRORS, compute_standard_error
 from fusedfolio.confidence._problem import ChanceConstrainedProblem, count_errors
 from fusedfolio.confidence._scaling import Scaling
-from fusedfolio.confidence._search import is_within_reach
+from fusedfolio.confidence._search import MIN_ERRORS, measure_reach
 from fusedfolio.confidence._variable import Vary, format_money, is_kind
 from fusedfolio.planning import NETTED, Formulation, Plan
 from fusedfolio.request import Flow, Request, get_confidence
@@ -99,7 +99,8 @@ def _is_keep_in_the_way(problem: ChanceConstrainedProblem) -> bool:
     if problem.formulation.no_trade is None:
         return False
     try:
-        return is_within_reach(problem.vary(problem.formulation.drop_keep()), thorough=True)
+        freed = problem.vary(problem.formulation.drop_keep())
+        return measure_reach(freed, thorough=True) >= problem.pad_confidence(MIN_ERRORS)
     except InfeasibleError:
         return False
 
@@ -123,27 +124,33 @@ def _find_highest_confidence(problem: ChanceConstrainedProblem) -> float:
 
 
 def _find_highest_percent(problem: ChanceConstrainedProblem, percent: int) -> int:
-    """Step down from a confidence, ever faster, to one that is kept; then bisect the last step."""
+    """Step down from a confidence, ever faster, to one that is kept; then bisect the last step.
+
+    A plan that fails shows what it would keep, so the next step goes there if that is plausible.
+    """
     failed = percent + 1
     step = 1
-    while percent >= _MIN_PERCENT and not _is_kept(problem, percent / 100):
-        failed = percent
-        percent -= step
+    while percent >= _MIN_PERCENT and (kept := _find_kept_percent(problem, percent)) < percent:
+        failed = kept + 1 if kept >= _MIN_PERCENT else percent
+        percent = min(percent - step, failed - 1)
         step *= 2
     while percent >= _MIN_PERCENT and failed - percent > 1:
         middle = (percent + failed) // 2
-        if _is_kept(problem, middle / 100):
+        if _find_kept_percent(problem, middle) >= middle:
             percent = middle
         else:
             failed = middle
     return percent
 
 
-def _is_kept(problem: ChanceConstrainedProblem, confidence: float) -> bool:
-    """Tell whether a real plan keeps another confidence."""
-    request = replace(problem.request, confidence=confidence)
+def _find_kept_percent(problem: ChanceConstrainedProblem, percent: int) -> int:
+    """Return the confidence, in whole percent, that a real plan keeps if it is made for another."""
+    request = replace(problem.request, confidence=percent / 100)
     other = problem.vary(Formulation(request, problem.formulation.history))
-    return is_within_reach(other, thorough=False) or is_within_reach(other, thorough=True)
+    chance = measure_reach(other, thorough=False)
+    if 100 * chance < _MIN_PERCENT:  # where a sketch may have missed the glide path altogether
+        chance = measure_reach(other, thorough=True)
+    return percent + math.floor(100 * (chance - other.pad_confidence(MIN_ERRORS)))
 
 
 def _find_remedies(problem: ChanceConstrainedProblem) -> dict[str, dict[str, Any]]:

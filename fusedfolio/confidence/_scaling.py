@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from fusedfolio._errors import InfeasibleError
 from fusedfolio.confidence._budget import Budget, make_budgets, mark_floors
-from fusedfolio.confidence._limit import Limit, LimitSearch
+from fusedfolio.confidence._glide_paths import GLIDE_ERRORS, compute_standard_error
+from fusedfolio.confidence._limit import LimitSearch
 from fusedfolio.confidence._problem import ChanceConstrainedProblem
-from fusedfolio.confidence._search import is_within_reach
+from fusedfolio.confidence._search import MAX_ERRORS, MIN_ERRORS, measure_reach
 from fusedfolio.confidence._variable import Variable, Vary
 from fusedfolio.planning import Formulation
 
-_CONCESSIONS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.4)  # of the factor, should its plan just fall short
+_CONCESSIONS = (0.003, 0.01, 0.03, 0.1, 0.4)  # of the factor, at least, while its plan falls short
 _CLOSE = 0.025  # a gap between two factors that is not worth another plan
+_JUMP = 40.0  # standard errors between two chances, beyond which they are not interpolated
 _DIGITS = 4  # of the largest amount
 _MIN_CAPITAL_STEP = 1e-3
 
@@ -37,25 +39,36 @@ class Scaling:
         If not `thorough`, glide paths are only sketched where that will do. The factor is then a
         few thousandths more cautious.
         """
-        limit = self._find_limit(problem, thorough)
-        if limit is None or not (limit.factor or self.sign < 0):
+        search = self._search_limit(problem, thorough)
+        proposed = None if search is None else search.factor
+        if search is None or proposed is None or not (proposed or self.sign < 0):
             return None
-        keeps_confidence = partial(self._keeps_confidence, problem, limit.is_thorough)
-        factors = (self._round(limit.factor * (1 - self.sign * each)) for each in _CONCESSIONS)
+        measure = cache(partial(self._measure_errors, problem, search.is_thorough))
+        factor = self._round(proposed)
         failed = None
-        for factor in dict.fromkeys(factors):
-            if keeps_confidence(factor):
-                return factor if failed is None else self._bisect(keeps_confidence, factor, failed)
+        lacking = 0.0  # the standard errors by which glide paths have proved too hopeful
+        for concession in _CONCESSIONS:
+            if measure(factor) >= MIN_ERRORS:
+                break
             failed = factor
-        return None
+            lacking += GLIDE_ERRORS - measure(factor)
+            factors = [proposed * (1 - self.sign * concession)]
+            if problem.pad_confidence(GLIDE_ERRORS + lacking) < 1:
+                factors.append(search.find_safer_factor(lacking) or factors[0])
+            factor = self._round(self.sign * min(self.sign * each for each in factors))
+        if measure(factor) < MIN_ERRORS:
+            return None
+        return factor if failed is None else self._bisect(measure, factor, failed)
 
-    def _bisect(self, is_kept: Callable[[float], bool], holds: float, fails: float) -> float:
+    def _bisect(self, measure: Callable[[float], float], holds: float, fails: float) -> float:
         """Return a factor that holds, near the boundary between it and one that fails."""
-        while abs(holds - fails) > _CLOSE * max(holds, fails):
-            middle = self._round((holds + fails) / 2)
+        while measure(holds) > MAX_ERRORS and abs(holds - fails) > _CLOSE * max(holds, fails):
+            gap = measure(holds) - measure(fails)
+            share = (measure(holds) - GLIDE_ERRORS) / gap if gap < _JUMP else 0.5
+            middle = self._round(holds + share * (fails - holds))
             if middle in (holds, fails):
                 break
-            holds, fails = (middle, fails) if is_kept(middle) else (holds, middle)
+            holds, fails = (middle, fails) if measure(middle) >= MIN_ERRORS else (holds, middle)
         return holds
 
     @cached_property
@@ -84,25 +97,28 @@ class Scaling:
             step = max(step, _MIN_CAPITAL_STEP)
         return self.sign * math.floor(self.sign * largest / step) * step / given
 
-    def _keeps_confidence(
+    def _measure_errors(
         self, problem: ChanceConstrainedProblem, thorough: bool, factor: float
-    ) -> bool:
+    ) -> float:
+        """Return by how many standard errors a real plan's chance is above the confidence."""
         try:
             formulation = Formulation(self.apply(factor), self.formulation.history)
         except InfeasibleError:  # the first withdrawal cannot be paid
-            return False
-        return is_within_reach(problem.vary(formulation), thorough)
+            return -math.inf
+        excess = measure_reach(problem.vary(formulation), thorough) - problem.confidence
+        return excess / compute_standard_error(problem.confidence, problem.n_paths)
 
-    def _find_limit(self, problem: ChanceConstrainedProblem, thorough: bool) -> Limit | None:
-        """Return the best factor going by glide paths, or None."""
+    def _search_limit(
+        self, problem: ChanceConstrainedProblem, thorough: bool
+    ) -> LimitSearch | None:
+        """Return the search for the best factor by glide paths; None if no floor depends on it."""
         if not self.variable.amounts.any():
             return None
         has_floor = mark_floors(self._make_budgets(0))
         has_floor |= mark_floors(self._make_budgets(self._typical_factor))
         if not has_floor.any():
             return None
-        search = LimitSearch(problem, self.variable, self._typical_factor)
-        return search.run(has_floor, thorough)
+        return LimitSearch(problem, self.variable, self._typical_factor, has_floor, thorough)
 
     def _make_budgets(self, factor: float) -> list[Budget]:
         """Return the budgets with the amounts times a factor, at the stated inflation."""

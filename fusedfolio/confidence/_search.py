@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy
@@ -16,8 +16,8 @@ from fusedfolio.confidence._problem import ChanceConstrainedProblem
 from fusedfolio.planning import Plan, solve_among
 
 # The search ends at a chance that is between so many standard errors above the confidence.
-_MIN_ERRORS = 1.0
-_MAX_ERRORS = 3.0
+MIN_ERRORS = 1.0
+MAX_ERRORS = 3.0
 _TAU2_FRACTIONS = (1.0, 0.1, 0.01)  # that are tried before the lowest allowed
 _NEAR_MISS = 1.15  # times the misses allowed, up to which the target gives way before τ2 does
 _OFF_FRONTIER = 1.25**2  # times the frontier's variance
@@ -33,21 +33,25 @@ def plan_at_confidence(problem: ChanceConstrainedProblem) -> Plan:
     return replace(plan, within_reach=within_reach, confidence_binds=binds)
 
 
-def is_within_reach(problem: ChanceConstrainedProblem, thorough: bool) -> bool:
-    """Tell whether the safest glide path keeps the confidence, or else a risk profile's own.
+def measure_reach(problem: ChanceConstrainedProblem, thorough: bool) -> float:
+    """Return the chance of the safest glide path's plan, or else of a risk profile's own.
 
-    That path is found by a thorough search, or by a sketch. `plan_at_confidence` tries the very
-    same plans before it gives up, so what is within reach here is never refused there.
+    That path is found by a thorough search, or by a sketch, which gives 0 if it is hopeless.
+    `plan_at_confidence` tries the very same plans before it gives up, so a chance that is
+    `MIN_ERRORS` above the confidence here is never refused there.
     """
+    request = problem.request
+    if request.fixed_weights is not None:
+        return problem.judge(cast(Plan, problem.unconstrained_plan))[1]
     search = _Search(problem)
-    if problem.request.fixed_weights is not None:
-        return search.run()[1]
     trial = search.try_safest() if thorough else search.try_sketch()
-    if trial is not None and trial.chance >= search.min_chance:
-        return True
+    chance = 0.0 if trial is None else trial.chance
     # Glide paths do not know a cap on gains, under which the boldest plan can be the safest.
-    boldest = None if problem.request.profile is None else problem.unconstrained_plan
-    return boldest is not None and problem.judge(boldest)[1] >= search.min_chance
+    is_capped = request.gains_tax is not None and request.gains_tax.is_capped
+    if chance >= search.min_chance or request.profile is None or not (thorough or is_capped):
+        return chance
+    boldest = problem.unconstrained_plan
+    return chance if boldest is None else max(chance, problem.judge(boldest)[1])
 
 
 class _Trial(NamedTuple):
@@ -65,8 +69,8 @@ class _Search:
     def __init__(self, problem: ChanceConstrainedProblem) -> None:
         self.problem = problem
         self.formulation = problem.formulation
-        self.min_chance = problem.pad_confidence(_MIN_ERRORS)
-        self.max_chance = problem.pad_confidence(_MAX_ERRORS)
+        self.min_chance = problem.pad_confidence(MIN_ERRORS)
+        self.max_chance = problem.pad_confidence(MAX_ERRORS)
         self.min_fraction = problem.request.min_tau2_fraction
         self._trials: dict[tuple[bytes, float, float], _Trial] = {}
 
