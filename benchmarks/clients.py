@@ -1,17 +1,24 @@
-"""Thirty clients in one call, beside thirty calls: `python -m benchmarks.clients`."""
+"""Many clients in one call, and work on two cores: `python -m benchmarks.clients`."""
 
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import joblib
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from skfolio.datasets import load_sp500_dataset
+from skfolio.optimization import MeanRisk
 
+import fusedfolio as ff
 from benchmarks.baseline import Figure, Kind
+from benchmarks.markets import load
 from benchmarks.runner import Part, Results, run_parts
-from benchmarks.timing import time_once
+from benchmarks.timing import Call, time_once
 
 
 def draw_client(rng: np.random.Generator) -> str:
@@ -68,7 +75,65 @@ def measure_batch(cases: int = 30, seed: int = 0) -> Results:
     yield Figure("one call over a call each", together / apart, Kind.COST_RATIO, detail)
 
 
+def time_by_clock(call: Call) -> float:
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
+def measure_jobs(cases: int = 30, seed: int = 0) -> Results:
+    """Time a batch with `--jobs 2` over one job, as whole commands. It needs two idle cores."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        names = write_clients(folder, cases, seed)
+        time_plan_command(folder, names[:2])  # which compiles, if need be
+        for title, clients in (("3 clients", names[:3]), ("all clients", names)):
+            one, two = (
+                time_by_clock(partial(time_plan_command, folder, [*clients, "--jobs", n_jobs]))
+                for n_jobs in "12"
+            )
+            detail = f"{two:.1f} s against {one:.1f}"
+            yield Figure(f"{title}, two jobs over one", two / one, Kind.COST_RATIO, detail, True)
+
+
+def search(name: str, grid: dict[str, list[float]], n_jobs: int, **parameters: Any) -> None:
+    model = ff.FusedLassoMultiPeriod(rows_per_year=52, **parameters)
+    ff.TauSearchCV(model, grid, n_jobs=n_jobs).fit(load(name))
+
+
+def backtest_skfolio(n_jobs: int) -> None:
+    X = load("SP500").iloc[:, :200]
+    ff.backtest(MeanRisk(), X, train_size=260, test_size=13, rows_per_year=52, n_jobs=n_jobs)
+
+
+def measure_workers() -> Results:
+    """Time two threads and two new processes over one job. It needs two idle cores."""
+    usual = {"tau1": [1e-4, 1e-3, 1e-2, 3e-2], "tau2": [1e-4, 1e-3, 1e-2]}
+    tiny = {"tau1": [1e-6, 1e-5], "tau2": [1e-6, 1e-5]}
+    workloads = {
+        "a search on 28 assets": partial(search, "DowJones", usual),
+        "the same, every four weeks": partial(search, "DowJones", usual, period_length=4),
+        "a search on 442 assets": partial(search, "SP500", usual),
+        "the same, with τ near 0": partial(search, "SP500", tiny),
+        "a backtest of skfolio's MeanRisk": backtest_skfolio,
+    }
+    search("SP500", tiny, 1)  # loads the kernels
+    for title, run in workloads.items():
+        one = time_by_clock(partial(run, 1))
+        for workers, backend in (("threads", "threading"), ("processes", "loky")):
+            with joblib.parallel_config(backend=backend):
+                two = time_by_clock(partial(run, 2))
+            detail = f"{two:.2f} s against {one:.2f}"
+            yield Figure(f"{title}, {workers}", two / one, Kind.COST_RATIO, detail, True)
+        get_reusable_executor().shutdown()
+
+
 PARTS = [Part("clients.batch", measure_batch, 3)]
+# These go by the clock, and so by what else the machine is doing. They have no baseline.
+ON_TWO_CORES = [
+    Part("clients.jobs", measure_jobs, 0.6),
+    Part("clients.workers", measure_workers, 0.8, ("bruni2016",)),
+]
 
 if __name__ == "__main__":
-    sys.exit(run_parts(PARTS, __doc__))
+    sys.exit(run_parts(PARTS + ON_TWO_CORES, __doc__))

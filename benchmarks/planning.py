@@ -1,17 +1,20 @@
 """The steady path and a confidence, on random requests: `python -m benchmarks.planning`."""
 
 import sys
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from benchmarks.baseline import Check, Figure, Kind
+from benchmarks.households import draw_household, load_markets
 from benchmarks.markets import SETS, add_cash, load, load_long
 from benchmarks.requests import draw_confidence_model, draw_investor
 from benchmarks.runner import Part, Results, run_parts
-from benchmarks.timing import read_processor_time, time_in_turns
+from benchmarks.timing import read_processor_time, time_in_turns, time_once
 from fusedfolio import FusedLassoMultiPeriod, InfeasibleError
 from fusedfolio.estimator import get_plan
 
@@ -104,10 +107,81 @@ def report_trials(title: str, trials: list[Trial]) -> Results:
     yield Check(f"{title}: no changed plan is needlessly safe", not too_safe.any())
 
 
+def draw_demanding_household(rng: np.random.Generator, X: pd.DataFrame) -> FusedLassoMultiPeriod:
+    """Draw a household, with or without a risk profile and the economy, and raise its needs."""
+    model = draw_household(rng, X)
+    if rng.random() < 0.5:
+        model.set_params(target_volatility=None, max_drawdown=None)
+    if rng.random() < 0.3:
+        model.set_params(economy=None)
+    return raise_needs(model, rng.uniform(1.1, 1.6))
+
+
+def raise_needs(model: FusedLassoMultiPeriod, factor: float) -> FusedLassoMultiPeriod:
+    """Multiply a household's withdrawals and goals by a factor."""
+    flows = [
+        replace(flow, amount=factor * flow.amount) if flow.amount < 0 else flow
+        for flow in model.cash_flows
+    ]
+    goals = [replace(goal, amount=factor * goal.amount) for goal in model.goals or ()]
+    return model.set_params(cash_flows=flows, goals=goals or None)
+
+
+def time_refusal(model: FusedLassoMultiPeriod, X: pd.DataFrame) -> tuple[float, InfeasibleError]:
+    """Raise a household's needs until they are refused; return that fit's time, and the error."""
+    while True:
+        started = read_processor_time()
+        try:
+            model.fit(X)
+        except InfeasibleError as error:
+            return read_processor_time() - started, error
+        raise_needs(model, 1.3)
+
+
+def time_remedy(model: FusedLassoMultiPeriod, X: pd.DataFrame, changes: dict[str, Any]) -> Trial:
+    """Time the fit of a household that has followed a remedy."""
+    model = clone(model).set_params(**changes)
+    try:
+        seconds = time_once(partial(model.fit, X))
+    except InfeasibleError:
+        return Trial("refused", np.nan)
+    return Trial("changed" if get_plan(model).confidence_binds else "unchanged", seconds)
+
+
+def measure_refusals(cases: int = 60, seed: int = 0) -> Results:
+    """Time a refusal with its remedies, over the same household once it has followed them.
+
+    Only the remedies under which the search has to change the plan count, with their mean time.
+    """
+    markets = load_markets()
+    FusedLassoMultiPeriod(confidence=0.6, capital_floor=0.9).fit(markets[0])  # loads what it needs
+    refusals = []
+    ratios = []
+    trials = []
+    for k in range(cases):
+        rng = np.random.default_rng((seed, k))
+        X = markets[rng.random() < 0.3]
+        model = draw_demanding_household(rng, X)
+        seconds, error = time_refusal(model, X)
+        followed = [time_remedy(model, X, changes) for changes in error.changes.values()]
+        met = [trial.seconds for trial in followed if trial.outcome == "changed"]
+        refusals.append(seconds)
+        trials += followed
+        if met:
+            ratios.append(seconds / np.mean(met))
+    detail = f"{len(ratios)} households, of which {np.greater(ratios, 2).sum()} are over 2"
+    yield Figure("refused over met, median", np.median(ratios), Kind.COST_RATIO, detail)
+    yield Figure("refused over met, worst", max(ratios), Kind.COST_RATIO, noisy=True)
+    yield Figure("refused, median", np.median(refusals), Kind.SECONDS, f"{cases} households")
+    yield Figure("refused, worst", max(refusals), Kind.SECONDS)
+    yield Check("every remedy gives a plan", all(each.outcome != "refused" for each in trials))
+
+
 PARTS = [
     Part("planning.steady", measure_steady, 0.2, ("bruni2016",)),
     Part("planning.confidence", measure_confidence, 3, ("bruni2016", "long")),
 ]
+REFUSALS = Part("planning.refusals", measure_refusals, 2.5, ("long",))
 
 if __name__ == "__main__":
-    sys.exit(run_parts(PARTS, __doc__))
+    sys.exit(run_parts([*PARTS, REFUSALS], __doc__))
