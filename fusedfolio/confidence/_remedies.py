@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache, partial
 from itertools import chain, repeat
 from typing import Any, NamedTuple, cast
 
@@ -126,17 +127,19 @@ def _find_highest_confidence(problem: ChanceConstrainedProblem) -> float:
 def _find_highest_percent(problem: ChanceConstrainedProblem, percent: int) -> int:
     """Step down from a confidence, ever faster, to one that is kept; then bisect the last step.
 
-    A plan that fails shows what it would keep, so the next step goes there if that is plausible.
+    Each plan shows what it keeps. The next step goes there, and the search ends where that is no
+    more than was asked of it.
     """
+    measure = cache(partial(_find_kept_percent, problem))
     failed = percent + 1
     step = 1
-    while percent >= _MIN_PERCENT and (kept := _find_kept_percent(problem, percent)) < percent:
-        failed = kept + 1 if kept >= _MIN_PERCENT else percent
-        percent = min(percent - step, failed - 1)
+    while percent >= _MIN_PERCENT and (kept := measure(percent)) < percent:
+        failed = percent
+        percent = min(percent - step, kept if kept >= _MIN_PERCENT else percent)
         step *= 2
-    while percent >= _MIN_PERCENT and failed - percent > 1:
+    while percent >= _MIN_PERCENT and failed - percent > 1 and measure(percent) > percent:
         middle = (percent + failed) // 2
-        if _find_kept_percent(problem, middle) >= middle:
+        if measure(middle) >= middle:
             percent = middle
         else:
             failed = middle

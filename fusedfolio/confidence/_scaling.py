@@ -36,8 +36,8 @@ class Scaling:
     ) -> float | None:
         """Return the factor that suits the investor best, tried on a real plan; or None.
 
-        If not `thorough`, glide paths are only sketched where that will do. The factor is then a
-        few thousandths more cautious.
+        If not `thorough`, glide paths are only sketched where that will do. The factor is then
+        usually a few thousandths more cautious.
         """
         search = self._search_limit(problem, thorough)
         proposed = None if search is None else search.factor
