@@ -110,14 +110,18 @@ def measure_workers() -> Results:
     """Time two threads and two new processes over one job. It needs two idle cores."""
     usual = {"tau1": [1e-4, 1e-3, 1e-2, 3e-2], "tau2": [1e-4, 1e-3, 1e-2]}
     tiny = {"tau1": [1e-6, 1e-5], "tau2": [1e-6, 1e-5]}
+    few = {"tau1": [1e-3, 1e-2], "tau2": [1e-4, 1e-3]}
+    household = {"confidence": 0.9, "capital_floor": 0.85, "min_weights": 0, "n_periods": 5}
     workloads = {
         "a search on 28 assets": partial(search, "DowJones", usual),
         "the same, every four weeks": partial(search, "DowJones", usual, period_length=4),
         "a search on 442 assets": partial(search, "SP500", usual),
         "the same, with τ near 0": partial(search, "SP500", tiny),
+        "a search at a confidence": partial(search, "DowJones", few, **household),
         "a backtest of skfolio's MeanRisk": backtest_skfolio,
     }
     search("SP500", tiny, 1)  # loads the kernels
+    backtest_skfolio(1)  # and cvxpy
     for title, run in workloads.items():
         one = time_by_clock(partial(run, 1))
         for workers, backend in (("threads", "threading"), ("processes", "loky")):
@@ -132,7 +136,7 @@ PARTS = [Part("clients.batch", measure_batch, 3)]
 # These go by the clock, and so by what else the machine is doing. They have no baseline.
 ON_TWO_CORES = [
     Part("clients.jobs", measure_jobs, 0.6),
-    Part("clients.workers", measure_workers, 0.8, ("bruni2016",)),
+    Part("clients.workers", measure_workers, 1.1, ("bruni2016",)),
 ]
 
 if __name__ == "__main__":

@@ -27,7 +27,6 @@ Chain = list[Adapter]
 
 _MAX_SPLITS = 12  # more folds are scored in so many runs
 _MAX_THREADED_FITS = 2_000  # whose Python takes about as long as processes take to start
-_HEAVY_FIT = 50  # plain fits: the Python in one at a confidence, or by another optimiser
 
 
 class Evaluation(NamedTuple):
@@ -84,11 +83,11 @@ def _suits_threads(chains: list[Chain], evaluation: Evaluation) -> bool:
     """Tell whether a search is too short for processes to make up for their start.
 
     Threads share out the solves, but take turns at the Python round them, of which each fit has
-    about the same.
+    about the same. They lose at a confidence, and cvxpy does not promise to be safe in them.
     """
-    requests = (policy.config.request for chain in chains for policy in chain)
-    n_fits = sum(1 if each and not each.confidence else _HEAVY_FIT for each in requests)
-    return n_fits * len(evaluation.folds or [0]) <= _MAX_THREADED_FITS
+    requests = [policy.config.request for chain in chains for policy in chain]
+    is_plain = all(each and not (each.confidence or each.uses_cvxpy) for each in requests)
+    return is_plain and len(requests) * len(evaluation.folds or [0]) <= _MAX_THREADED_FITS
 
 
 def _score_batch(policies: list[Adapter], evaluation: Evaluation) -> list[CandidateResult]:
