@@ -126,7 +126,7 @@ def build_program(problem: Problem, formulation: Formulation) -> Program:
         return builder.build(1.0)
     _add_book_rows(builder, problem)
     # The objective of a week or a day is too small for the peers' absolute tolerances.
-    return builder.build(problem.covariances.mean_variance.mean() + problem.penalty_slope)
+    return builder.build(problem.covariances.mean_variance.mean() + problem.penalty_slope or 1.0)
 
 
 def _tabulate_bounds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
