@@ -40,7 +40,7 @@ def solve_book(
         check_feasible(problem)
     if not (outcomes and monitor.is_exhausted):
         outcomes += _solve_by_interior_point(problem, book, tol, monitor)
-    best = min(outcomes, key=lambda outcome: outcome.certificate.error)
+    best = min(reversed(outcomes), key=lambda outcome: outcome.certificate.error)
     if not best.certificate.holds(tol) and not monitor.is_exhausted:
         check_feasible(problem)
         check_reachable(problem)

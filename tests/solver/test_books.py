@@ -229,3 +229,9 @@ def test_trades_too_small_to_reach_a_bound_are_named():
 def test_terms_that_mean_nothing_are_refused(terms):
     with pytest.raises(InputError, match=next(iter(terms))):
         Problem(np.eye(2), np.zeros((2, 2)), 0, 0, 0, **terms)
+
+
+def test_a_book_that_no_method_certifies_still_has_finite_holdings():
+    with pytest.warns(ConvergenceWarning):
+        solution = solve(scale_norm(make_tight_book(), 2, 0.0))
+    assert np.isfinite(solution.holdings).all()
