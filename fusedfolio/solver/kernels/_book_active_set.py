@@ -11,17 +11,13 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import factorise
-from fusedfolio.solver.kernels._book_face import (
-    RUN,
+from fusedfolio.solver.kernels._book_face import RUN, list_runs, move_runs, read_face, snap_to_kinks
+from fusedfolio.solver.kernels._book_newton import (
     add_book_kinks,
     compute_run_slopes,
     fill_hessian,
-    list_runs,
-    move_runs,
-    read_face,
     restrict_book_rows,
     shape_hessian,
-    snap_to_kinks,
 )
 from fusedfolio.solver.kernels._book_rows import (
     EncodedBook,
