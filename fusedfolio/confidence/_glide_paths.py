@@ -154,12 +154,12 @@ class GlidePaths:
             quantiles.append(np.partition(surplus[:high], low)[low:].mean())
         return quantiles / self.scale
 
-    def find_safest(self, start: Array | None = None) -> Array:
+    def find_safest(self, *others: Array) -> Array:
         """Return the knots whose worst quantile falls least short, which invites no gamble.
 
-        The search begins at `start`, or else at the best path with one risk level.
+        The search begins at the best of the paths with one risk level, and of any `others`.
         """
-        starts = self.list_constant_paths() if start is None else [start]
+        starts = [*self.list_constant_paths(), *others]
         least = [self.measure_margin(each) for each in starts]
         best = int(np.argmax(least))
         slope = np.append(np.zeros(self.basis.shape[1]), -1)

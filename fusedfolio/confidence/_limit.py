@@ -15,12 +15,15 @@ from fusedfolio.confidence._glide_paths import GLIDE_ERRORS, MIN_MARGIN, GlidePa
 from fusedfolio.confidence._problem import ChanceConstrainedProblem
 from fusedfolio.confidence._variable import Variable
 
+_ERRORS = GLIDE_ERRORS + 0.02  # about a path more than a fit aims at, whose search may stop short
 _MAX_FACTOR = 256.0  # times the typical factor
 _SMALL_FACTOR = 1 / 64  # likewise: below it, steps are measured against it and not the factor
 _STRIDE = 4.0  # by which the factor moves while it tightens no floor
-_MAX_ROUNDS = 8
-_SETTLED = 0.02  # of the factor: a step after which the glide path stays
-_EXACT = 0.005  # of the factor: a step whose own error is negligible
+_MAX_ROUNDS = 12
+_SETTLED = 0.02  # of the factor: a step after which a sketch's glide path stays
+_ROUGH = 0.005  # likewise, a step whose own error is negligible in a remedy
+_EXACT = 0.001  # and in a thorough search
+_NUDGE = 0.02  # of the factor, over which a slope is measured
 _LEAST_SLOPE = 1e-3  # of the steepest: a floor with less is one that the factor cannot help
 _LEAST_UNIT = 0.01  # of the largest
 _NEAR = 0.005  # a margin that a sketch cannot tell from none
@@ -56,6 +59,25 @@ class _Line(NamedTuple):
         return float(self.margins[~self.is_tightened].min(initial=np.inf))
 
 
+class _Bracket:
+    """Keeps steps between the factors that have proved too low and too high.
+
+    At a kink, as where a safe asset just pays a pension, they would jump to and fro.
+    """
+
+    def __init__(self) -> None:
+        self.low = -np.inf
+        self.high = np.inf
+
+    def confine(self, factor: float, wanted: float) -> float:
+        """Return where to go from a factor: where its slopes point, or else to the middle."""
+        if wanted > factor:
+            self.low = factor
+        else:
+            self.high = factor
+        return wanted if self.low < wanted <= self.high else (self.low + self.high) / 2
+
+
 class LimitSearch:
     """Looks for the glide path and the factor together."""
 
@@ -71,14 +93,15 @@ class LimitSearch:
         self.problem = problem
         self.variable = variable
         self.typical_factor = typical_factor
-        self._glide_paths = glide_paths = problem.make_glide_paths(has_floor)
+        glide_paths = problem.make_glide_paths(has_floor).copy_with_errors(_ERRORS)
+        self._glide_paths = glide_paths
         sketch = problem.make_sketch(has_floor)
-        line = self._alternate(sketch, sketch.list_constant_paths()[2], typical_factor)
-        line = self._close_in(glide_paths, line)
+        line = self._alternate(sketch, sketch.list_constant_paths()[2], typical_factor, _SETTLED)
+        line = self._close_in(glide_paths, line, _ROUGH)
         self.is_thorough = thorough or line.fixed_margin < _NEAR
         if self.is_thorough:
-            line = self._alternate(glide_paths, line.knots, self._step(line))
-            line = self._close_in(glide_paths, line)
+            line = self._alternate(glide_paths, line.knots, self._step(line), _EXACT)
+            line = self._close_in(glide_paths, line, _EXACT)
         self._line = line
 
     @property
@@ -91,42 +114,43 @@ class LimitSearch:
 
     def find_safer_factor(self, errors: float) -> float:
         """Return the best factor for the same glide path, at more standard errors to spare."""
-        glide_paths = self._glide_paths.copy_with_errors(GLIDE_ERRORS + errors)
-        return self._step(self._close_in(glide_paths, self._line))
+        glide_paths = self._glide_paths.copy_with_errors(_ERRORS + errors)
+        return self._step(self._close_in(glide_paths, self._line, _ROUGH))
 
-    def _alternate(self, glide_paths: GlidePaths, knots: Array, factor: float) -> _Line:
+    def _alternate(
+        self, glide_paths: GlidePaths, knots: Array, factor: float, tolerance: float
+    ) -> _Line:
         """Move the factor and the glide path in turns, until the factor settles."""
-        point = self._make_point(glide_paths, factor)
-        earlier = self._make_point(glide_paths, factor + 0.1 * self._measure_size(factor))
-        line = self._draw_line(glide_paths, knots, point, earlier)
+        points = self._make_pair(glide_paths, factor)
+        line = self._draw_line(glide_paths, knots, *points)
+        factor = self._step(line)
+        bracket = _Bracket()
         for turn in range(_MAX_ROUNDS):
-            if not self._is_near(line, _EXACT):
-                earlier, point = point, self._make_point(glide_paths, self._step(line))
-            slopes = line.slopes[:-1] * self._measure_size(point.factor)
-            units = (
-                slopes.clip(_LEAST_UNIT * slopes.max())
-                if slopes.max() > 0
-                else np.ones(len(slopes))
-            )
-            search = glide_paths.copy_for(point.budgets, units)
-            knots = search.find_safest(knots if turn else None)
-            line = self._draw_line(glide_paths, knots, point, earlier)
-            if self._is_near(line, _SETTLED) and (turn or line.fixed_margin >= _SHORT):
+            if turn or not self._is_near(line, factor, _EXACT):
+                points = self._make_pair(glide_paths, factor)
+            slopes = line.slopes[:-1].clip(np.finfo(float).tiny)
+            units = (slopes / slopes.max()).clip(_LEAST_UNIT)
+            search = glide_paths.copy_for(points[0].budgets, units)
+            knots = search.find_safest(knots)
+            line = self._draw_line(glide_paths, knots, *points)
+            factor = bracket.confine(line.factor, self._step(line))
+            if self._is_near(line, factor, tolerance) and (turn or line.fixed_margin >= _SHORT):
                 break
         return line
 
-    def _close_in(self, glide_paths: GlidePaths, line: _Line) -> _Line:
+    def _close_in(self, glide_paths: GlidePaths, line: _Line, tolerance: float) -> _Line:
         """Move the factor alone, by the secant method from the slopes that are known."""
+        factor = self._step(line)
+        bracket = _Bracket()
         for turn in range(_MAX_ROUNDS):
-            point = self._make_point(glide_paths, self._step(line))
+            point = self._make_point(glide_paths, factor)
             margins = self._measure_margins(glide_paths, line.knots, point)
             slopes = line.slopes
             if turn:
-                slopes = (
-                    self.variable.sign * (line.margins - margins) / (point.factor - line.factor)
-                )
-            line = _Line(line.knots, point.factor, margins, slopes)
-            if self._is_near(line, _EXACT):
+                slopes = self.variable.sign * (line.margins - margins) / (factor - line.factor)
+            line = _Line(line.knots, factor, margins, slopes)
+            factor = bracket.confine(factor, self._step(line))
+            if self._is_near(line, factor, tolerance):
                 break
         return line
 
@@ -139,8 +163,8 @@ class LimitSearch:
         factor = line.factor + self.variable.sign * step
         return float(np.clip(factor, 0, _MAX_FACTOR * self.typical_factor))
 
-    def _is_near(self, line: _Line, tolerance: float) -> bool:
-        return abs(self._step(line) - line.factor) <= tolerance * self._measure_size(line.factor)
+    def _is_near(self, line: _Line, factor: float, tolerance: float) -> bool:
+        return abs(factor - line.factor) <= tolerance * self._measure_size(line.factor)
 
     def _measure_size(self, factor: float) -> float:
         return max(factor, _SMALL_FACTOR * self.typical_factor)
@@ -153,6 +177,15 @@ class LimitSearch:
         rises = self._measure_margins(glide_paths, knots, other) - margins
         slopes = self.variable.sign * rises / (point.factor - other.factor)
         return _Line(knots, point.factor, margins, slopes)
+
+    def _make_pair(self, glide_paths: GlidePaths, factor: float) -> tuple[_Point, _Point]:
+        """Return the points at a factor and just beside it, on the cautious side if there is one.
+
+        Beyond the limit, debts can make the margins fall much faster.
+        """
+        nudge = _NUDGE * self._measure_size(factor)
+        beside = factor - self.variable.sign * nudge if factor > nudge else factor + nudge
+        return self._make_point(glide_paths, factor), self._make_point(glide_paths, beside)
 
     def _make_point(self, glide_paths: GlidePaths, factor: float) -> _Point:
         request = self.variable.apply(factor)
