@@ -97,12 +97,11 @@ class LimitSearch:
         self._glide_paths = glide_paths
         sketch = problem.make_sketch(has_floor)
         line = self._alternate(sketch, sketch.list_constant_paths()[2], typical_factor, _SETTLED)
-        line = self._close_in(glide_paths, line, _ROUGH)
+        self._line = line = self._close_in(glide_paths, line, _ROUGH)
         self.is_thorough = thorough or line.fixed_margin < _NEAR
-        if self.is_thorough:
+        if self.is_thorough and not self._is_hopeless(sketch):
             line = self._alternate(glide_paths, line.knots, self._step(line), _EXACT)
-            line = self._close_in(glide_paths, line, _EXACT)
-        self._line = line
+            self._line = self._close_in(glide_paths, line, _EXACT)
 
     @property
     def factor(self) -> float | None:
@@ -116,6 +115,14 @@ class LimitSearch:
         """Return the best factor for the same glide path, at more standard errors to spare."""
         glide_paths = self._glide_paths.copy_with_errors(_ERRORS + errors)
         return self._step(self._close_in(glide_paths, self._line, _ROUGH))
+
+    def _is_hopeless(self, sketch: GlidePaths) -> bool:
+        """Tell whether no factor was found, and the last one leaves every glide path far short."""
+        if self.factor is not None:
+            return False
+        budgets = self._make_point(sketch, self._step(self._line)).budgets
+        search = sketch.copy_for(budgets, np.ones(1))
+        return not search.is_promising(search.find_safest(self._line.knots))
 
     def _alternate(
         self, glide_paths: GlidePaths, knots: Array, factor: float, tolerance: float
