@@ -34,6 +34,5 @@ from fusedfolio.estimator._wrappers import (
     read_beside_plan,
     read_clock,
     resolve,
-    restore_plan,
     unpack_pipeline,
 )

@@ -92,11 +92,6 @@ def read_beside_plan(planner: FusedLassoMultiPeriod, X: Any) -> tuple[Plan, Hist
     return plan.align(history), history
 
 
-def restore_plan(estimator: Estimator) -> Plan:
-    """Return a fitted plan, with the objects that have been set for a saved one's placeholders."""
-    return get_fitted_planner(estimator)._restore_plan()
-
-
 def check_optimiser(estimator: Estimator) -> None:
     """Refuse an estimator whose last step is no skfolio optimiser."""
     if isinstance(estimator, BaseSearchCV):

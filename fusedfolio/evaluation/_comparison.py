@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import InputError, format_list, format_message, suppress_warnings
+from fusedfolio._errors import format_message, suppress_warnings
 from fusedfolio._validation import check_count, draw_seed, invalid_parameter, make_generator
 from fusedfolio.data import History
 from fusedfolio.estimator import (
@@ -19,9 +19,9 @@ from fusedfolio.estimator import (
     get_plan,
     read_beside_plan,
 )
+from fusedfolio.fitting import express_present_mix
 from fusedfolio.planning import (
     Plan,
-    find_present_mix,
     find_tightest_need,
     make_forecast,
     sum_trades_today,
@@ -30,12 +30,6 @@ from fusedfolio.request import Request
 from fusedfolio.simulation import Outcomes, follow_paths, make_scenarios, measure_needs
 
 _USUAL_CONFIDENCE = 0.9  # of the drawdown, if no plan has a confidence
-# What the present mix is not held to.
-_LIMITS = (
-    *("min_weights", "max_weights", "terminal_weights", "linear_constraints", "keep"),
-    *("left_inequality", "right_inequality", "cardinality", "threshold_long", "constraints"),
-    *("add_constraints", "target_volatility", "max_drawdown", "cash_reserve", "fallback"),
-)
 _FORECAST = ("mu_estimator", "covariance_estimator", "prior_estimator", "assumptions")
 
 
@@ -104,20 +98,9 @@ def keep_mix(model: Estimator, X: Any, y: Any = None, **params: Any) -> FusedLas
         A fitted copy, with the mix as its `fixed_weights`. It is not refused if it falls short.
     """
     planner = get_fitted_planner(model)
-    plan = get_plan(planner)
-    mix = find_present_mix(plan)
-    if mix is None:
-        lacking = [*plan.sold, *plan.assets[~plan.investable & (plan.initial_holdings != 0)]]
-        if not lacking:
-            raise invalid_parameter("previous_weights", "are empty, so there is no mix to keep.")
-        template = "The present mix holds {}, for which {X} has too few returns. Add them."
-        raise InputError(format_message(template, format_list(lacking)))
+    changes = express_present_mix(get_plan(planner))
     kept = clone_as_fitted(planner)
-    changes = {
-        "fixed_weights": mix.table.iloc[0].set_axis(plan.assets),
-        "on_infeasible": "best_effort",
-    }
-    vars(kept).update(dict.fromkeys(_LIMITS) | changes)
+    vars(kept).update(changes)
     with suppress_warnings():
         return kept.fit(X, y, **params)
 

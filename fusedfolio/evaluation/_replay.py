@@ -2,22 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from fusedfolio._errors import warn_all
 from fusedfolio.data import (
     ByAsset,
-    RealisedEconomy,
-    add_safe_assets,
-    diagnose_data,
-    drop_empty_rows,
-    read_history,
 )
-from fusedfolio.estimator import Estimator, checks_returns, restore_plan
-from fusedfolio.planning import match_first_rows, select_columns
-from fusedfolio.request import TransactionCosts, read_charges
-from fusedfolio.simulation import replay_plan
+from fusedfolio.estimator import Estimator, as_fit
+from fusedfolio.fitting import replay_fit
 
 
 def replay(
@@ -56,19 +47,4 @@ def replay(
         the money of the start. `max_drawdown` is the investments' deepest fall from a peak, with
         payments left aside. `attrs` says which of the two series were given.
     """
-    plan = restore_plan(model)
-    economy = RealisedEconomy.read(price_index, cash_rates)
-    history = drop_empty_rows(read_history(X, None, checks_returns(model)))
-    plan = match_first_rows(plan, history)
-    history = select_columns(plan, history)
-    request = plan.request
-    held = np.flatnonzero(plan.weights[:, : len(history.assets)].any(axis=0))
-    if checks_returns(model) and held.size:
-        warn_all(diagnose_data(history.among(held), request.calendar.rows_per_year), stacklevel=2)
-    history = add_safe_assets(history, request.safe_rates, request.calendar.rows_per_year)
-    costs = read_charges(TransactionCosts, transaction_costs, "transaction_costs", history)
-    table = replay_plan(plan, history, economy, costs)
-    table.attrs.update(
-        hindsight=True, price_index=price_index is not None, cash_rates=cash_rates is not None
-    )
-    return table
+    return replay_fit(as_fit(model), X, price_index, cash_rates, transaction_costs)
