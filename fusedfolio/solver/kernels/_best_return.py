@@ -8,11 +8,11 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import get_bound, shuffle_next
-from fusedfolio.solver.kernels._jit import floats, inlined, ints, kernel
+from fusedfolio.solver.kernels._jit import brief_kernel, floats, inlined, ints
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 
-@kernel
+@brief_kernel
 def maximise_returns(returns: Array, lower: Array, upper: Array) -> Array:
     """Return each period's best return, by bisection over the assets' returns in random order."""
     m, n = returns.shape

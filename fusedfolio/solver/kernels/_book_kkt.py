@@ -22,7 +22,7 @@ from fusedfolio.solver.kernels._book_rows import (
     get_trade,
     measure_rows,
 )
-from fusedfolio.solver.kernels._jit import floats, inlined, inner, kernel
+from fusedfolio.solver.kernels._jit import brief_kernel, floats, inlined, inner, kernel
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
 
@@ -70,7 +70,7 @@ def measure_book(
     return convex + linear, max(violation, breach), max(residual, max(max_gain, gap))
 
 
-@kernel
+@brief_kernel
 def recover_budget_duals(book: EncodedBook, on_bounds: Array, prices: Array) -> None:
     """Set the budgets' duals from the `prices` of money and the other duals, for a warm start."""
     later = 0.0

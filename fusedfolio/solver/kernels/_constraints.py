@@ -4,7 +4,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import get_bound
-from fusedfolio.solver.kernels._jit import floats, ints, kernel
+from fusedfolio.solver.kernels._jit import brief_kernel, floats, ints
 from fusedfolio.solver.kernels._records import RowBlocks
 
 # The row `sign · (w − weight · W) ≥ 0`, for one period and one position in the working set.
@@ -18,7 +18,7 @@ BOUND = np.dtype(
 )
 
 
-@kernel
+@brief_kernel
 def fill_bounds(lower: Array, upper: Array, assets: Array, m: int, bounds: Array) -> int:
     """List these assets' nonzero bounds that can bind, asset by asset. Return their number."""
     n = lower.shape[1]
@@ -43,7 +43,7 @@ def fill_bounds(lower: Array, upper: Array, assets: Array, m: int, bounds: Array
     return count
 
 
-@kernel
+@brief_kernel
 def build_rows(
     growth: Array, floors: Array, flows: Array, rules: Array, bounds: Array, blocks: RowBlocks
 ) -> tuple[Array, Array, Array, Array, Array]:
@@ -104,7 +104,7 @@ def build_rows(
     return indptr, indices, data, targets, periods
 
 
-@kernel
+@brief_kernel
 def snap_to_zero(costs: Array, cells: Array, zero_tols: Array) -> None:
     """Make exactly zero the holdings and the trades that are within their period's tolerance."""
     m, k = cells.shape

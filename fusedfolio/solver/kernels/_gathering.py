@@ -4,10 +4,10 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import get_bound
-from fusedfolio.solver.kernels._jit import kernel
+from fusedfolio.solver.kernels._jit import brief_kernel
 
 
-@kernel
+@brief_kernel
 def fill_costs(
     terms: tuple[Array, ...], carry: Array, lower: Array, upper: Array, costs: Array
 ) -> None:
@@ -31,7 +31,7 @@ def fill_costs(
                 cost.short = unlinked + short[j, i] - linear[j, i]
 
 
-@kernel
+@brief_kernel
 def fill_submatrices(matrices: Array, assets: Array, parts: Array) -> None:
     """Copy these assets' rows and columns of each matrix into `parts`."""
     for p in range(len(matrices)):

@@ -62,8 +62,17 @@ def kernel(function: F) -> F:
 
     It releases the interpreter's lock, so threads can solve side by side.
     """
+    return _compile_cached(function, nogil=True)
+
+
+def brief_kernel(function: F) -> F:
+    """Compile like `kernel`, but keep the lock, which would take longer to get back than to run."""
+    return _compile_cached(function, nogil=False)
+
+
+def _compile_cached(function: F, nogil: bool) -> F:
     function.__qualname__ += f"_{_SOURCE_HASH:08x}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         compiled.compile = _pause_gc()(compiled.compile)
         with suppress(RuntimeError):  # no folder is writable: compile in every process

@@ -4,7 +4,7 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import get_bound
-from fusedfolio.solver.kernels._jit import floats, inlined, inner, kernel
+from fusedfolio.solver.kernels._jit import brief_kernel, floats, inlined, inner, kernel
 from fusedfolio.solver.kernels._records import define_record
 from fusedfolio.solver.kernels._settings import CERTIFICATE
 
@@ -43,7 +43,7 @@ def add_dense_gradient(matrices: Array, holdings: Array, gradient: Array) -> Non
                     gradient[j, other] += held * matrices[p, i, other]
 
 
-@kernel
+@brief_kernel
 def measure_wealth_rows(
     holdings: Array,
     returns: Array,
@@ -92,7 +92,7 @@ def measure_wealth_rows(
     return risk / 2, linear_term, violation, mismatch, gap
 
 
-@kernel
+@brief_kernel
 def measure_limit_rows(
     holdings: Array,
     bounds: tuple[Array, Array],

@@ -7,11 +7,11 @@ import numpy as np
 
 from fusedfolio._validation import Array
 from fusedfolio.solver.kernels._algebra import ZERO, get_bound, get_holding_slope
-from fusedfolio.solver.kernels._jit import inner, kernel
+from fusedfolio.solver.kernels._jit import brief_kernel, inner
 from fusedfolio.solver.kernels._records import CSR
 
 
-@kernel
+@brief_kernel
 def fill_windows(
     rows: CSR,
     places: Array,
