@@ -20,5 +20,7 @@ def add_liquidity(step: Step, history: History, first_row: int, past: History) -
         rows = slice(quoted[0], first_row) if quoted.size else None
         per_row[i] = np.inf if rows is None else average_volumes(history, rows, np.array([i]))[0]
     has_spread = (~np.isnan(past.values)).sum(axis=0) > 1
-    volatilities = np.nanstd(np.where(has_spread, past.values, 0), axis=0, ddof=1)
+    volatilities = np.zeros(len(has_spread))
+    if has_spread.any():
+        volatilities[has_spread] = np.nanstd(past.values[:, has_spread], axis=0, ddof=1)
     return step._replace(volumes=n_rows * per_row, volatilities=volatilities)

@@ -100,6 +100,16 @@ def test_a_backtest_charges_any_strategy_at_the_volumes_that_came_about(X, volum
     assert result.costs_paid == pytest.approx(by_hand)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore::fusedfolio.FitFailedWarning")
+def test_a_backtest_with_impact_may_begin_with_one_training_row(X, volumes):
+    strategy = Scripted(lambda past: {"A": 0.75, "B": 0.25})
+    cv = WalkForward(60, 1, expand_train=True)
+    settings = {"cv": cv, "initial_wealth": WEALTH, "market_impact": 0.5}
+    result = backtest(strategy, X[:121], params={"volumes": volumes}, **settings)
+    assert 0 < result.costs_paid < WEALTH
+
+
 @pytest.mark.parametrize("fallback", [None, EqualWeighted()])
 def test_a_backtest_plans_at_the_wealth_reached_from_past_volumes(X, volumes, fallback):
     model = book(wealth=None, fallback=fallback)
