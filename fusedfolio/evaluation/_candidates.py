@@ -13,7 +13,7 @@ from fusedfolio._validation import Array
 from fusedfolio.accounting import Charge
 from fusedfolio.data import Clock, History
 from fusedfolio.estimator import Estimator, make_variant
-from fusedfolio.evaluation._adapters import adapt
+from fusedfolio.evaluation._adapters import PlanPolicy, TradingPolicy, adapt
 from fusedfolio.evaluation._folds import Fold
 from fusedfolio.evaluation._parallel import run_in_parallel
 from fusedfolio.evaluation._policy import Adapter
@@ -83,11 +83,22 @@ def _suits_threads(chains: list[Chain], evaluation: Evaluation) -> bool:
     """Tell whether a search is too short for processes to make up for their start.
 
     Threads share out the solves, but take turns at the Python round them, of which each fit has
-    about the same. They lose at a confidence, and cvxpy does not promise to be safe in them.
+    about the same.
     """
-    requests = [policy.config.request for chain in chains for policy in chain]
-    is_plain = all(each and not (each.confidence or each.uses_cvxpy) for each in requests)
-    return is_plain and len(requests) * len(evaluation.folds or [0]) <= _MAX_THREADED_FITS
+    policies = [policy for chain in chains for policy in chain]
+    n_fits = len(policies) * len(evaluation.folds or [0])
+    return n_fits <= _MAX_THREADED_FITS and all(map(_may_use_threads, policies))
+
+
+def _may_use_threads(policy: Adapter) -> bool:
+    """Tell whether a candidate is one of our estimators alone, on our solver, with no confidence.
+
+    Threads lose at a confidence. cvxpy does not promise to be safe in them, and a fallback or a
+    subclass may run it.
+    """
+    if not isinstance(policy, PlanPolicy | TradingPolicy):
+        return False
+    return not (policy.request.confidence or policy.request.uses_cvxpy)
 
 
 def _score_batch(policies: list[Adapter], evaluation: Evaluation) -> list[CandidateResult]:

@@ -1,5 +1,6 @@
 """Searches and backtests on threads."""
 
+import os
 import threading
 import time
 import warnings
@@ -8,7 +9,7 @@ from functools import partial
 import joblib
 import pandas as pd
 import pytest
-from skfolio.optimization import InverseVolatility
+from skfolio.optimization import InverseVolatility, MeanRisk
 from skfolio.pre_selection import SelectKExtremes
 from sklearn.pipeline import Pipeline
 
@@ -67,6 +68,13 @@ def test_a_small_search_starts_no_process(X, n_jobs, configured):
     with joblib.parallel_config(n_jobs=configured):
         TauSearchCV(FusedLassoMultiPeriod(n_periods=2), GRID, scoring=score, n_jobs=n_jobs).fit(X)
     assert scored_by - {threading.main_thread()}
+
+
+@pytest.mark.slow
+def test_a_fallback_that_may_run_cvxpy_is_searched_in_processes(X):
+    model = FusedLassoMultiPeriod(n_periods=2, fallback=MeanRisk())
+    search = TauSearchCV(model, GRID, scoring=lambda result: os.getpid(), n_jobs=2).fit(X)
+    assert search.best_score_ != os.getpid()
 
 
 def test_threads_warn_unless_their_caller_is_silenced():
