@@ -3,10 +3,7 @@
 from skfolio.optimization import MeanRisk
 
 from fusedfolio._errors import InputError
-from fusedfolio.cli._inputs import (
-    Context,
-    read_inputs,
-)
+from fusedfolio.cli._inputs import Context, read_inputs
 from fusedfolio.cli._model import build_parameters
 from fusedfolio.cli._plan import build_client
 from fusedfolio.cli._settings import Settings
@@ -16,15 +13,9 @@ from fusedfolio.cli._walk import (
     list_walk_keywords,
     read_opening_account,
 )
-from fusedfolio.estimator import (
-    FusedLassoMultiPeriod,
-    as_estimators,
-)
+from fusedfolio.estimator import FusedLassoMultiPeriod, as_estimators
 from fusedfolio.evaluation import TauSearchCV, backtest
-from fusedfolio.reporting import (
-    Document,
-    backtest_report,
-)
+from fusedfolio.reporting import Document, backtest_report
 
 
 def run_backtest(settings: Settings, context: Context) -> Document:

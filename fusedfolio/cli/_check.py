@@ -1,19 +1,9 @@
 """`fusedfolio check`: what looks wrong in the data."""
 
-from fusedfolio.cli._inputs import (
-    Context,
-    announce_market,
-    read_main_file,
-)
+from fusedfolio.cli._inputs import Context, announce_market, read_main_file
 from fusedfolio.cli._settings import Settings
-from fusedfolio.data import (
-    inspect_data,
-    read_history,
-)
-from fusedfolio.reporting import (
-    Document,
-    build_data_document,
-)
+from fusedfolio.data import inspect_data, read_history
+from fusedfolio.reporting import Document, build_data_document
 
 
 def run_check(settings: Settings, context: Context) -> Document:

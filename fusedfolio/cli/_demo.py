@@ -2,19 +2,12 @@
 
 from skfolio.datasets import load_sp500_dataset
 
-from fusedfolio.cli._inputs import (
-    Context,
-    build_inputs,
-)
+from fusedfolio.cli._inputs import Context, build_inputs
 from fusedfolio.cli._plan import fit_and_report
 from fusedfolio.cli._settings import Settings
-from fusedfolio.data import (
-    prices_to_returns,
-)
+from fusedfolio.data import prices_to_returns
 from fusedfolio.files import Market
-from fusedfolio.reporting import (
-    Document,
-)
+from fusedfolio.reporting import Document
 
 _DEMO_CAVEAT = "These 20 stocks all survived a good decade, so any forecast from them is rosy."
 

@@ -1,11 +1,7 @@
 """The order list that the options ask for."""
 
 from fusedfolio._errors import InputError
-from fusedfolio.cli._inputs import (
-    Account,
-    Inputs,
-    list_assets,
-)
+from fusedfolio.cli._inputs import Account, Inputs, list_assets
 from fusedfolio.cli._model import list_safe_assets, resolve_by_asset
 from fusedfolio.cli._settings import Settings
 from fusedfolio.planning import Orders, Plan, TradingPlan, make_book_orders, make_orders

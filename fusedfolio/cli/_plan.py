@@ -6,25 +6,14 @@ from fusedfolio._errors import InfeasibleError, suppress_warnings
 from fusedfolio._sizes import check_paths, check_periods
 from fusedfolio._validation import check_optional_count
 from fusedfolio.cli._alternatives import fit_alternatives, fit_or_solve
-from fusedfolio.cli._inputs import (
-    Account,
-    Context,
-    Inputs,
-    read_account,
-    read_inputs,
-)
+from fusedfolio.cli._inputs import Account, Context, Inputs, read_account, read_inputs
 from fusedfolio.cli._model import build_parameters
 from fusedfolio.cli._orders import build_orders
 from fusedfolio.cli._replay import ReplayInputs, read_replay_inputs, replay_if_possible
 from fusedfolio.cli._settings import Settings
 from fusedfolio.fitting import Fit, Sampling, fit_parameters, save_fit
 from fusedfolio.planning import Client
-from fusedfolio.reporting import (
-    Document,
-    PlanView,
-    add_simulations,
-    build_plan_document,
-)
+from fusedfolio.reporting import Document, PlanView, add_simulations, build_plan_document
 
 
 def run_plan(settings: Settings, context: Context) -> Document:

@@ -18,18 +18,9 @@ from fusedfolio.cli._inputs import (
 from fusedfolio.cli._orders import build_orders
 from fusedfolio.cli._settings import Settings
 from fusedfolio.cli._side_files import read_economic_series
-from fusedfolio.data import (
-    Position,
-)
-from fusedfolio.estimator import (
-    FusedLassoMultiPeriod,
-    get_plan,
-    load_plan,
-)
-from fusedfolio.reporting import (
-    Document,
-    review_report,
-)
+from fusedfolio.data import Position
+from fusedfolio.estimator import FusedLassoMultiPeriod, get_plan, load_plan
+from fusedfolio.reporting import Document, review_report
 from fusedfolio.request import as_names
 from fusedfolio.reviewing import review
 

@@ -2,27 +2,14 @@
 
 from skfolio.model_selection import WalkForward
 
-from fusedfolio.cli._inputs import (
-    Context,
-    read_account,
-    read_inputs,
-)
+from fusedfolio.cli._inputs import Context, read_account, read_inputs
 from fusedfolio.cli._model import build_parameters
 from fusedfolio.cli._plan import check_paths_option, report_fit
 from fusedfolio.cli._settings import Settings
-from fusedfolio.cli._walk import (
-    build_walk_forward,
-)
-from fusedfolio.estimator import (
-    FusedLassoMultiPeriod,
-    as_estimators,
-    as_fit,
-)
+from fusedfolio.cli._walk import build_walk_forward
+from fusedfolio.estimator import FusedLassoMultiPeriod, as_estimators, as_fit
 from fusedfolio.evaluation import TauSearchCV, paper_rule
-from fusedfolio.reporting import (
-    Document,
-    add_search,
-)
+from fusedfolio.reporting import Document, add_search
 
 
 def run_search(settings: Settings, context: Context) -> Document:

@@ -24,13 +24,7 @@ from fusedfolio.request import (
     TransactionCosts,
     read_charges,
 )
-from fusedfolio.simulation import (
-    BacktestResult,
-    Paths,
-    follow_paths,
-    follow_plan,
-    tabulate_paths,
-)
+from fusedfolio.simulation import BacktestResult, Paths, follow_paths, follow_plan, tabulate_paths
 from fusedfolio.solver import CvxpySolver, SplitBregmanSolver
 
 

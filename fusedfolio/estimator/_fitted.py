@@ -11,13 +11,7 @@ from sklearn.base import clone
 from fusedfolio._errors import warn_all
 from fusedfolio._validation import as_list
 from fusedfolio.confidence import make_plan
-from fusedfolio.data import (
-    Clock,
-    History,
-    SafeRates,
-    add_safe_assets,
-    wrap_assumptions,
-)
+from fusedfolio.data import Clock, History, SafeRates, add_safe_assets, wrap_assumptions
 from fusedfolio.estimator._placeholder import Named
 from fusedfolio.estimator._planner import Planner
 from fusedfolio.estimator._stored import upgrade_pickled_plan
@@ -30,13 +24,7 @@ from fusedfolio.fitting import (
     offer_safe_assets,
     place_beside,
 )
-from fusedfolio.planning import (
-    Formulation,
-    Plan,
-    label_hindsight,
-    match_first_rows,
-    tabulate_needs,
-)
+from fusedfolio.planning import Formulation, Plan, label_hindsight, match_first_rows, tabulate_needs
 from fusedfolio.problem import Solution
 from fusedfolio.request import (
     OWN_FUNCTIONS,

@@ -20,10 +20,7 @@ from fusedfolio.fitting import (
     list_own_parameters,
 )
 from fusedfolio.planning import PAPER_SCALE, Plan, TradingPlan
-from fusedfolio.problem import (
-    Limits,
-    Problem,
-)
+from fusedfolio.problem import Limits, Problem
 
 
 def unpack(value: Any, builders: Mapping[str, Any] | None = None) -> Any:

@@ -55,12 +55,7 @@ from fusedfolio.evaluation._adapters import adapt
 from fusedfolio.evaluation._charges import check_volumes, lacks_wealth, read_walk_charges
 from fusedfolio.evaluation._folds import Fold, make_rolling_folds, read_splitter, select_first_fit
 from fusedfolio.evaluation._parallel import run_in_parallel
-from fusedfolio.evaluation._policy import (
-    Adapter,
-    Decision,
-    Policy,
-    summarise_total_failure,
-)
+from fusedfolio.evaluation._policy import Adapter, Decision, Policy, summarise_total_failure
 from fusedfolio.evaluation._walk import Walk, trim_folds
 from fusedfolio.planning import advise_on_leverage
 from fusedfolio.simulation import BacktestResult

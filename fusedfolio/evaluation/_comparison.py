@@ -20,12 +20,7 @@ from fusedfolio.estimator import (
     read_beside_plan,
 )
 from fusedfolio.fitting import express_present_mix
-from fusedfolio.planning import (
-    Plan,
-    find_tightest_need,
-    make_forecast,
-    sum_trades_today,
-)
+from fusedfolio.planning import Plan, find_tightest_need, make_forecast, sum_trades_today
 from fusedfolio.request import Request
 from fusedfolio.simulation import Outcomes, follow_paths, make_scenarios, measure_needs
 

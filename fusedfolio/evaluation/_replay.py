@@ -4,9 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from fusedfolio.data import (
-    ByAsset,
-)
+from fusedfolio.data import ByAsset
 from fusedfolio.estimator import Estimator, as_fit
 from fusedfolio.fitting import replay_fit
 

@@ -6,28 +6,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fusedfolio._validation import check_count, check_optional_count, make_generator
-from fusedfolio.data import (
-    ByAsset,
-    History,
-    add_safe_assets,
-)
+from fusedfolio.data import ByAsset, History, add_safe_assets
 from fusedfolio.fitting._fit import Fit
 from fusedfolio.forecast import Scenarios
-from fusedfolio.planning import (
-    Plan,
-    make_forecast,
-    match_frequency,
-)
-from fusedfolio.request import (
-    TransactionCosts,
-    read_charges,
-)
-from fusedfolio.simulation import (
-    describe_scenarios,
-    follow_paths,
-    make_scenarios,
-    tabulate_odds,
-)
+from fusedfolio.planning import Plan, make_forecast, match_frequency
+from fusedfolio.request import TransactionCosts, read_charges
+from fusedfolio.simulation import describe_scenarios, follow_paths, make_scenarios, tabulate_odds
 
 
 class Sampling(NamedTuple):

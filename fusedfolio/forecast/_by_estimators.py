@@ -9,9 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
 from fusedfolio._validation import Array
-from fusedfolio.data import (
-    History,
-)
+from fusedfolio.data import History
 from fusedfolio.forecast._active import subtract_index
 from fusedfolio.forecast._config import ForecastConfig
 from fusedfolio.forecast._estimate_checks import check_means, check_variances, find_unknown_assets

@@ -5,9 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from fusedfolio._validation import hash_parameters
-from fusedfolio.data import (
-    Assumptions,
-)
+from fusedfolio.data import Assumptions
 from fusedfolio.forecast._long_run_means import is_estimator
 
 

@@ -6,10 +6,7 @@ import numpy as np
 
 from fusedfolio._errors import InputError, ShortHistoryError, format_list, format_message
 from fusedfolio._validation import Array
-from fusedfolio.data import (
-    History,
-    impute_missing,
-)
+from fusedfolio.data import History, impute_missing
 from fusedfolio.forecast._config import ForecastConfig
 from fusedfolio.forecast._constant_correlation import shrink_covariances
 from fusedfolio.forecast._factors import Factors

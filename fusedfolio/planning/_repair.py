@@ -10,11 +10,7 @@ import pandas as pd
 from fusedfolio._errors import InfeasibleError, format_message
 from fusedfolio.problem import TURNOVER, Limits, Problem, Solution
 from fusedfolio.request import Solver
-from fusedfolio.solver import (
-    Breach,
-    check_feasible,
-    relax_limits,
-)
+from fusedfolio.solver import Breach, check_feasible, relax_limits
 
 
 def make_repair(problem: Problem, solver: Solver) -> Problem:

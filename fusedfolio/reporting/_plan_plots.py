@@ -7,9 +7,7 @@ import plotly.graph_objects as go
 from fusedfolio.estimator import Estimator, as_fit, get_any_plan, get_plan
 from fusedfolio.planning import Plan
 from fusedfolio.reporting._period_labels import PeriodLabels, build_period_labels
-from fusedfolio.reporting._style import (
-    PALETTE,
-)
+from fusedfolio.reporting._style import PALETTE
 from fusedfolio.reporting.charts import (
     draw_holdings,
     draw_trades,

@@ -15,9 +15,7 @@ from fusedfolio._errors import (
     split_message,
     suppress_warnings,
 )
-from fusedfolio._validation import (
-    invalid_parameter,
-)
+from fusedfolio._validation import invalid_parameter
 from fusedfolio.fitting import (
     Fit,
     Sampling,

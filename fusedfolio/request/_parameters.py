@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 
 from fusedfolio._errors import format_list, format_message
-from fusedfolio._validation import (
-    check_number,
-    check_optional_count,
-    invalid_parameter,
-)
+from fusedfolio._validation import check_number, check_optional_count, invalid_parameter
 from fusedfolio.data import Assumptions, History
 from fusedfolio.forecast import ForecastConfig, LongRunMeans, is_dated, is_estimator
 from fusedfolio.request._calendar import Calendar

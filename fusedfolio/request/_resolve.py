@@ -34,13 +34,7 @@ from fusedfolio.request._constraints import (
 )
 from fusedfolio.request._convex import needs_cvxpy, read_convex_terms
 from fusedfolio.request._fixed_weights import FixedMix, read_fixed_weights
-from fusedfolio.request._flows import (
-    date_flow,
-    date_goal,
-    read_by_period,
-    read_flows,
-    read_goals,
-)
+from fusedfolio.request._flows import date_flow, date_goal, read_by_period, read_flows, read_goals
 from fusedfolio.request._gains import read_gains_tax
 from fusedfolio.request._linear_constraints import read_groups_parameter
 from fusedfolio.request._market import read_market_impact, read_participation_limit
