@@ -17,11 +17,11 @@ from ._forecast import Forecast as Forecast
 from ._implied import ImpliedMu as ImpliedMu
 from ._implied_means import ImpliedMeans as ImpliedMeans
 from ._kinds import is_dated as is_dated
+from ._kinds import is_estimator as is_estimator
 from ._kinds import needs_year as needs_year
 from ._long_run import LongRunMu as LongRunMu
 from ._long_run_means import LongRunMeans as LongRunMeans
 from ._long_run_means import change_means as change_means
-from ._long_run_means import is_estimator as is_estimator
 from ._look_ahead import diagnose_look_ahead as diagnose_look_ahead
 from ._months import MonthlyShocks as MonthlyShocks
 from ._narrowing import narrow_to_assets as narrow_to_assets

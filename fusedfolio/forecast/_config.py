@@ -6,7 +6,7 @@ from typing import Any
 
 from fusedfolio._validation import hash_parameters
 from fusedfolio.data import Assumptions
-from fusedfolio.forecast._long_run_means import is_estimator
+from fusedfolio.forecast._kinds import is_estimator
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,8 @@ from fusedfolio.forecast._assumed import convert_assumptions
 from fusedfolio.forecast._config import ForecastConfig
 from fusedfolio.forecast._estimate_checks import check_means, find_unknown_assets
 from fusedfolio.forecast._forecast import OTHER_PRIOR_YEARS, Forecast
-from fusedfolio.forecast._long_run_means import LongRunMeans, change_means, is_estimator
+from fusedfolio.forecast._kinds import is_estimator
+from fusedfolio.forecast._long_run_means import LongRunMeans, change_means
 from fusedfolio.forecast._moments import Moments, list_investable, shrink_rows, split_blocks
 
 

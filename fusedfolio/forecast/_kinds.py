@@ -2,7 +2,12 @@
 
 from typing import Any
 
-from fusedfolio.forecast._long_run_means import LongRunMeans, is_estimator
+from fusedfolio.forecast._long_run_means import LongRunMeans
+
+
+def is_estimator(value: object) -> bool:
+    """Tell a scikit-learn estimator from plain means or any other value."""
+    return hasattr(value, "get_params")
 
 
 def is_dated(means: Any) -> bool:

@@ -96,11 +96,6 @@ class LongRunMeans:
         return other
 
 
-def is_estimator(means: object) -> bool:
-    """Tell whether a forecast is made by a scikit-learn estimator, and not by plain means."""
-    return hasattr(means, "get_params")
-
-
 def change_means(means: LongRunMeans, **parameters: Any) -> LongRunMeans:
     """Return a copy of some means, plain or an estimator, with other parameters."""
     return means._copy_with(**parameters)
