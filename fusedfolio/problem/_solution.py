@@ -71,7 +71,7 @@ class Solution:
     history : structured array or None
         With `record=True`: `iteration`, `objective`, `violation`, `kkt_residual` and `phase`.
         Algorithm 1 has a row for every iteration ("algorithm1"). The accelerated mode has one for
-        its start ("admm", "closed_form" or "warm_start") and for every run of "active_set" or
+        any start ("admm", "closed_form" or "warm_start") and for every run of "active_set" or
         "interior_point".
     duals : Duals or None
         Of all the constraints, as the solver found them. An estimator's `duals_` has them by name.
