@@ -5,6 +5,7 @@ import sys
 from benchmarks import (
     books,
     clients,
+    commands,
     economy,
     households,
     mandates,
@@ -17,7 +18,7 @@ from benchmarks import (
 )
 from benchmarks.runner import run_parts
 
-BENCHMARKS = (speed, mandates, planning, trading, books, picking, reading, clients, means)
+BENCHMARKS = (speed, mandates, planning, trading, books, picking, reading, clients, commands, means)
 PARTS = [part for benchmark in BENCHMARKS for part in benchmark.PARTS]
 PARTS += [economy.SPEED, households.TIME]  # their other parts are checks, and have no baseline
 

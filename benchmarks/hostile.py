@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
 
-from fusedfolio import FactorCovariance, Limits, NormLimits, Problem
-from fusedfolio.problem import LEVERAGE
+import fusedfolio
+from benchmarks.programs import LEVERAGE
+from fusedfolio import FactorCovariance, Limits, Problem
 
 DrawTrait = Callable[[float, str], bool]  # (probability, name) to whether the case has that trait
 
@@ -77,7 +78,7 @@ def draw_hostile_book(seed: int, max_cells: int = 1200) -> Case:
         cash_flows=None,
         previous_weights=held,
         linear=-plan.returns * is_bounded * volatility**2 * 10 ** rng.uniform(-1, 3),
-        allowances=NormLimits(max_norms, np.zeros(m), np.full(n, 1 / n), 1.0),
+        allowances=fusedfolio.NormLimits(max_norms, np.zeros(m), np.full(n, 1 / n), 1.0),
     )
     return Case(book, None, traits)
 

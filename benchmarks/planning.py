@@ -180,8 +180,8 @@ def measure_refusals(cases: int = 60, seed: int = 0) -> Results:
 PARTS = [
     Part("planning.steady", measure_steady, 0.2, ("bruni2016",)),
     Part("planning.confidence", measure_confidence, 3, ("bruni2016", "long")),
+    Part("planning.refusals", measure_refusals, 2.5, ("long",)),
 ]
-REFUSALS = Part("planning.refusals", measure_refusals, 2.5, ("long",))
 
 if __name__ == "__main__":
-    sys.exit(run_parts([*PARTS, REFUSALS], __doc__))
+    sys.exit(run_parts(PARTS, __doc__))

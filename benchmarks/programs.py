@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fusedfolio import FactorCovariance, Problem
-from fusedfolio.problem import LEVERAGE, TRACKING_ERROR, TURNOVER
+
+TURNOVER, LEVERAGE, TRACKING_ERROR = range(3)  # the rows of `NormLimits.max_norms`
 
 Blocks = dict[str, sp.spmatrix]  # a linear expression: a matrix for each variable in it
 Constraint = tuple[Blocks, np.ndarray]  # with its right side

@@ -197,7 +197,9 @@ def measure_threads() -> Results:
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two:
         for name, model in models.items():
             problem = model.fit(load("SP500")).problem_
-            turns = [[time_solves(problem, threads) for threads in (one, two)] for _ in range(20)]
+            turns = []
+            while np.sum(turns) < 4:  # seconds. The system is slow to give each thread a core.
+                turns.append([time_solves(problem, threads) for threads in (one, two)])
             alone, together = np.min(turns, axis=0)
             detail = f"{together * 1e3:.1f} ms against {alone * 1e3:.1f}"
             yield Figure(name, alone / together, Kind.SPEEDUP, detail)
