@@ -235,3 +235,13 @@ def test_a_book_that_no_method_certifies_still_has_finite_holdings():
     with pytest.warns(ConvergenceWarning):
         solution = solve(scale_norm(make_tight_book(), 2, 0.0))
     assert np.isfinite(solution.holdings).all()
+
+
+@pytest.mark.parametrize("dual", [1e6, 1e12, 1e15, 1e18])
+def test_huge_duals_that_cancel_certify_no_wrong_plan(dual):
+    limits = Limits(3, rules=[[1, 1, 1], [-1, -1, -1]], bounds=[1, -1])
+    problem = Problem(np.diag([0.01, 0.02, 0.03]), np.zeros((1, 3)), [0], 0, 0, limits=limits)
+    right = solve(problem)
+    duals = right.duals._replace(rules=np.full((1, 2), dual), budgets=np.zeros(1))
+    solution = solve(problem, replace(right, holdings=np.eye(3)[2:], duals=duals))
+    assert solution.holdings[0] == pytest.approx(np.array([6, 3, 2]) / 11)

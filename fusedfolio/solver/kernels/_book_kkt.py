@@ -52,7 +52,7 @@ def measure_book(
             violation = max(violation, excess + CERTIFICATE.sum_rounding * exposure)
             if not is_equality:
                 residual = max(residual, abs(min(row.dual / scales[j], max(-excess, 0.0))))
-            gap += abs(row.dual * row.excess)
+            gap += abs(row.dual) * (abs(row.excess) + CERTIFICATE.sum_rounding * exposure)
     max_gain = 0.0
     ranges = floats(2 * m + 2)
     for i in range(n):
