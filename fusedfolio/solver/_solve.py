@@ -65,9 +65,10 @@ class PlainSolver:
                 "no {risk_measure} but the variance. Leave it unset, or give a CvxpySolver()."
             )
             raise invalid_parameter("solver", format_message(reason))
-        if problem.allowances is not None and not problem.is_book:
-            reason = "need a wealth that stays 1. Set returns and cash_flows to 0."
-            raise invalid_parameter("allowances", reason)
+        if problem.allowances is not None and not problem.is_book:  # which no estimator poses
+            from fusedfolio.solver._cvxpy_solver import CvxpySolver
+
+            return CvxpySolver(time_limit=self.time_limit).solve(problem)
         tol = check_number(self.tol, "tol", positive=True)
         max_iter = check_count(self.max_iter, "max_iter", maximum=None)
         if warm_start is not None and warm_start.holdings.shape != problem.returns.shape:

@@ -188,9 +188,11 @@ def test_a_warm_start_may_come_from_a_book_with_other_limits():
         assert warm.holdings == pytest.approx(solve(problem).holdings, abs=1e-8)
 
 
-def test_limits_on_norms_need_a_book():
-    with pytest.raises(InputError, match="allowances need a wealth that stays 1"):
-        solve(replace(make_tight_book(), returns=np.full((4, 12), 0.01)))
+def test_limits_on_the_norms_of_a_growing_wealth_go_to_cvxpy():
+    problem = replace(make_tight_book(), returns=np.full((4, 12), 0.01))
+    solution = solve(problem)
+    assert solution.status == "solved"
+    assert np.abs(solution.holdings).sum(axis=1).max() == pytest.approx(1.3)
 
 
 @pytest.mark.parametrize("impact", [0.0, 1e-12])
