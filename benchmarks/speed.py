@@ -38,6 +38,15 @@ started = time.process_time()
 SplitBregmanSolver(time_limit=600).solve(problem)
 print(time.process_time() - started)
 """
+FIRST_FIT_SCRIPT = """
+import time
+from skfolio.datasets import load_sp500_dataset
+from fusedfolio import FusedLassoMultiPeriod
+X = load_sp500_dataset().loc["2013":].pct_change().iloc[1:]
+started = time.process_time()
+FusedLassoMultiPeriod(n_periods=3).fit(X)
+print(time.process_time() - started)
+"""
 
 
 def make_paper_model(taus: tuple[float, float], **parameters: Any) -> FusedLassoMultiPeriod:
@@ -207,11 +216,17 @@ def measure_threads() -> Results:
 
 def measure_start() -> Results:
     """Time the kernels' compilation, their loading, and the command's start."""
-    with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        for name in ("compiling the kernels", "loading them in a later process"):
-            printed = subprocess.check_output([sys.executable, "-c", COMPILE_SCRIPT], env=env)
-            yield Figure(name, float(printed), Kind.SECONDS)
+    scripts = {
+        "a first fit": FIRST_FIT_SCRIPT,
+        "compiling the kernels": COMPILE_SCRIPT,
+        "compiling those for books": COMPILE_SCRIPT.replace("[[0.0, 0.1]]", "[[0.0, 0.0]]"),
+    }
+    for name, script in scripts.items():
+        with tempfile.TemporaryDirectory() as cache:
+            env = os.environ | {"NUMBA_CACHE_DIR": cache}
+            for title in (name, f"{name}, in a later process"):
+                printed = subprocess.check_output([sys.executable, "-c", script], env=env)
+                yield Figure(title, float(printed), Kind.SECONDS)
     show_help = partial(subprocess.check_output, [sys.executable, "-m", "fusedfolio", "--help"])
     yield Figure("fusedfolio --help", time_best_of(show_help), Kind.SECONDS)
 
@@ -224,7 +239,7 @@ PARTS = [
     Part("speed.warm_grid", measure_warm_grid, 0.3, ("bruni2016",)),
     Part("speed.scale", measure_scale, 0.3),
     Part("speed.threads", measure_threads, 0.4, ("bruni2016",)),
-    Part("speed.start", measure_start, 0.5),
+    Part("speed.start", measure_start, 1),
     Part("speed.grid", measure_grid, 4, ("bruni2016",)),
 ]
 

@@ -46,7 +46,8 @@ def compute_min_risk_weights(problem: Problem) -> Array:
     n_periods, n_assets = problem.returns.shape
     labels = problem.limits.label_periods(n_periods)
     changes = {
-        "returns": np.zeros((1, n_assets)),
+        # Any common return will do. 0 would make it a book, whose kernels take time to compile.
+        "returns": np.ones((1, n_assets)),
         "tau2": _select_period(problem.tau2, 0) / n_periods,
         "previous_weights": problem.previous_weights,
     }

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from fusedfolio import (
     FactorCovariance,
+    FusedLassoMultiPeriod,
     InfeasibleError,
     InputError,
     Limits,
@@ -247,3 +248,8 @@ def test_huge_duals_that_cancel_certify_no_wrong_plan(dual):
     duals = right.duals._replace(rules=np.full((1, 2), dual), budgets=np.zeros(1))
     solution = solve(problem, replace(right, holdings=np.eye(3)[2:], duals=duals))
     assert solution.holdings[0] == pytest.approx(np.array([6, 3, 2]) / 11)
+
+
+def test_a_plan_on_the_steady_path_needs_no_kernel_for_books(monkeypatch, stocks):
+    monkeypatch.setattr("fusedfolio.solver._solve.solve_book", None)
+    assert FusedLassoMultiPeriod(steady=True).fit(stocks).solution_.status == "optimal"
