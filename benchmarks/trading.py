@@ -113,7 +113,8 @@ def prepare_backtest(market: Market, charged: bool) -> Backtest:
 
     def run() -> Record:
         result = backtest(model, X, **settings)
-        return Record(result.weights.to_numpy(), result.costs_paid)
+        unit = 1.0 if market.impact else WEALTH  # without impact, the book starts from 1
+        return Record(result.weights.to_numpy(), unit * result.costs_paid)
 
     return run
 
