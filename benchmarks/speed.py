@@ -133,6 +133,7 @@ def measure_search() -> Results:
     """Time a τ search of 72 solves, against 72 times the peer's mean on three of them."""
     X = load("SP500").iloc[-11 * 52 :]
     search = TauSearchCV(FusedLassoMultiPeriod(period_length=52), cv=WalkForward(52, 156))
+    search.fit(X)  # which compiles what it needs
     ours = time_best_of(partial(search.fit, X), 3)
     sample = []
     for year, taus in ((1, (1e-2, 1e-3)), (4, (1e-3, 1e-4)), (7, (1e-4, 1e-2))):
