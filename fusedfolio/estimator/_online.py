@@ -30,7 +30,9 @@ def copy_history(history: History) -> History:
     """Return a copy of a history, which no later change to the user's data reaches."""
     if history.y is not None or history.params:
         return history.take(slice(None))
-    return History(history.values.copy(), history.rows, history.assets, history.named)
+    is_copy = history.named and history.values.flags.owndata  # a DataFrame gives only views
+    values = history.values if is_copy else history.values.copy()
+    return History(values, history.rows, history.assets, history.named)
 
 
 def as_rows(seen: History | tuple[Any, ...]) -> Rows:

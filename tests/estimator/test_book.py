@@ -228,3 +228,16 @@ def test_a_search_gives_the_orders_of_its_best_book(X):
     search = TauSearchCV(book, {"risk_aversion": [1, 10]}).fit(X)
     expected = book.set_params(**search.best_params_).fit(X).orders(PRICES).table
     pd.testing.assert_frame_equal(search.orders(PRICES).table, expected)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("is_named", [True, False])
+def test_a_later_change_to_the_user_s_rows_does_not_reach_a_partial_fit(order, is_named):
+    X = market(n=6)
+    values = X.to_numpy()[:-5].copy(order)
+    first, rest = values, X.to_numpy()[-5:]
+    if is_named:
+        first, rest = pd.DataFrame(values, X.index[:-5], X.columns, copy=False), X[-5:]
+    model = ESTIMATORS[0](rows_per_year=52, min_weights=0).fit(first)
+    values[:] = 0
+    np.testing.assert_allclose(model.partial_fit(rest).plan_, clone(model).fit(X).plan_, atol=1e-9)
