@@ -13,7 +13,6 @@ from benchmarks.requests import (
     DAILY_SETS,
     MAX_WORK,
     Parameters,
-    describe_problem,
     draw_daily_market,
     draw_market,
     intercept_problem,
@@ -27,7 +26,7 @@ MAX_PERIODS = 20
 
 
 def random_book(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
-    """Draw a feasible problem of `MultiPeriodMeanVariance`, and a line that describes it."""
+    """Draw a feasible problem of `MultiPeriodMeanVariance`, and return it with its data's name."""
     for attempt in itertools.count():
         rng = np.random.default_rng((seed, attempt))
         name, X = draw_market(rng)
@@ -52,7 +51,7 @@ def random_book(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
                 SplitBregmanSolver().solve(problem)
         except InfeasibleError:
             continue
-        return problem, describe_problem(name, problem)
+        return problem, name
 
 
 def _draw_forecast(rng: Generator, X: pd.DataFrame) -> Parameters:

@@ -12,7 +12,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.baseline import Check, Figure, Kind
 from benchmarks.book_requests import draw_neutral_book, random_book
 from benchmarks.peers import CONIC_PEERS, PEERS, Prepare
-from benchmarks.requests import build_crowded_mandates, build_mandate, random_request
+from benchmarks.requests import (
+    build_crowded_mandates,
+    build_mandate,
+    describe_problem,
+    random_request,
+)
 from benchmarks.runner import Part, Results, run_parts
 from benchmarks.stress import MIN_CERTIFIED, measure_violation
 from benchmarks.timing import (
@@ -55,7 +60,8 @@ def compare_with_peers(
 
 def draw_problem(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
     """Draw a plan for an even seed and a book for an odd one, with a line that describes it."""
-    return (random_book if seed % 2 else random_request)(seed, max_cells)
+    problem, name = (random_book if seed % 2 else random_request)(seed, max_cells)
+    return problem, describe_problem(problem, name)
 
 
 def _compare_random_request(seed: int, max_cells: float) -> Comparison:
@@ -129,7 +135,7 @@ PARTS = [
     Part("mandates.norm_limits", measure_norm_limits, 1, ("bruni2016", "daily")),
     Part("mandates.periods", measure_periods, 0.4, ("bruni2016",)),
     Part("mandates.small", partial(measure_requests, max_cells=250), 3, ("bruni2016", "daily")),
-    Part("mandates.requests", measure_requests, 45, ("bruni2016", "daily")),
+    Part("mandates.requests", measure_requests, 20, ("bruni2016", "daily")),
 ]
 
 if __name__ == "__main__":

@@ -49,10 +49,12 @@ def prepare_clarabel(qp: Program, tol: float = 1e-8, seconds: float = 30) -> Pee
     settings.max_threads = 1
     settings.time_limit = seconds
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
+    # On cones it often stops just short of its tolerance. The caller checks the objective.
+    good_enough = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 
     def solve() -> Answer:
         result = clarabel.DefaultSolver(qp.P, qp.q, rows, rhs, cones, settings).solve()
-        return Answer(np.array(result.x), result.status == clarabel.SolverStatus.Solved)
+        return Answer(np.array(result.x), result.status in good_enough)
 
     return solve
 

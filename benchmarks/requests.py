@@ -71,8 +71,13 @@ def make_group_rules(assets: pd.Index, n_groups: int) -> Parameters:
     return {"groups": groups, "linear_constraints": rules}
 
 
-def random_request(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
-    """Draw a feasible problem of `FusedLassoMultiPeriod`, and a line that describes it."""
+def random_request(
+    seed: int, max_cells: float = np.inf, by_period: bool = True
+) -> tuple[Problem, str]:
+    """Draw a feasible problem of `FusedLassoMultiPeriod`, and return it with its data's name.
+
+    With `by_period`, its caps may vary by period.
+    """
     for attempt in itertools.count():
         rng = np.random.default_rng((seed, attempt))
         name, X = draw_market(rng)
@@ -84,7 +89,7 @@ def random_request(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
         if name in DAILY_SETS and rng.random() < 0.4:
             name, X = draw_daily_market(rng, name, X.shape[1])
             parameters |= {"rows_per_year": 260, "period_length": 5 * parameters["period_length"]}
-        if parameters["max_weights"] is not None and rng.random() < 0.2:
+        if by_period and parameters["max_weights"] is not None and rng.random() < 0.2:
             parameters["max_weights"] = tighten(parameters["max_weights"], parameters["n_periods"])
         try:
             problem = build_problem(X, **parameters)
@@ -92,7 +97,7 @@ def random_request(seed: int, max_cells: float = np.inf) -> tuple[Problem, str]:
                 SplitBregmanSolver(max_iter=1).solve(problem)  # which still checks feasibility
         except InfeasibleError:
             continue
-        return problem, describe_problem(name, problem)
+        return problem, name
 
 
 def tighten(limit: float, n_periods: int) -> pd.Series:
@@ -180,7 +185,7 @@ def _draw_circumstances(rng: Generator, n_assets: int, n_periods: int, years: fl
     return parameters
 
 
-def describe_problem(name: str, problem: Problem) -> str:
+def describe_problem(problem: Problem, name: str) -> str:
     """Return a line with a problem's data, size, costs and limits."""
     m, n = problem.returns.shape
     limits = problem.limits

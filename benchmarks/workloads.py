@@ -89,7 +89,9 @@ def prepare_investor_solve(name: str) -> Call:
 
 def prepare_random_mandates(n_requests: int, max_cells: int) -> Call:
     seeds = range(6000, 6000 + n_requests)
-    return prepare_solves([requests.random_request(seed, max_cells)[0] for seed in seeds])
+    return prepare_solves(
+        [requests.random_request(seed, max_cells, by_period=False)[0] for seed in seeds]
+    )
 
 
 def prepare_crowded_mandate() -> Call:
