@@ -147,10 +147,10 @@ def _run_accelerated(
 
 @cache
 def _compile() -> None:
-    """Compile every kernel for plans, or load it. A problem with a rule needs all but one."""
-    limits = Limits(2, rules=[[1, 0]], bounds=[0.4])
-    problem = Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
-    PlainSolver().solve(problem)
+    """Compile every kernel for plans, or load it. A rule takes the interior-point method."""
+    for limits in (Limits(2, lower=0), Limits(2, rules=[[1, 0]], bounds=[0.4])):
+        problem = Problem(np.eye(2), np.array([[0, 0.1]]), np.ones(1), 0.1, 0.1, limits=limits)
+        PlainSolver().solve(problem)
     take_submatrices(problem.covariances, np.arange(1))
 
 

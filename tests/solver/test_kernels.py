@@ -293,3 +293,23 @@ for seed in range(150):
     settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
     words = python(script, **settings).split()
     assert words.count("optimal") > 400 and words.count("interior_point") > 50
+
+
+LIST_COMPILED = """
+from fusedfolio.solver._solve import _compile, _compile_for_books
+import sys
+_compile()
+_compile_for_books()
+modules = [each for name, each in sys.modules.items() if "solver.kernels." in name]
+kernels = {f for each in modules for f in vars(each).values() if hasattr(f, "py_func")}
+called = [f for f in kernels if "nogil" in f.targetoptions]
+print(len(called), *(f.py_func.__name__ for f in called if not f.signatures))
+"""
+
+
+@compiled
+@pytest.mark.slow
+def test_a_time_limit_compiles_every_kernel_before_its_clock_starts():
+    printed = subprocess.check_output([sys.executable, "-c", LIST_COMPILED], text=True)
+    n_kernels, *left_out = printed.split()
+    assert int(n_kernels) > 15 and left_out == []
