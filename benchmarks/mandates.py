@@ -135,7 +135,7 @@ PARTS = [
     Part("mandates.norm_limits", measure_norm_limits, 1, ("bruni2016", "daily")),
     Part("mandates.periods", measure_periods, 0.4, ("bruni2016",)),
     Part("mandates.small", partial(measure_requests, max_cells=250), 3, ("bruni2016", "daily")),
-    Part("mandates.requests", measure_requests, 20, ("bruni2016", "daily")),
+    Part("mandates.requests", measure_requests, 18, ("bruni2016", "daily")),
 ]
 
 if __name__ == "__main__":
