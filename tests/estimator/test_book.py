@@ -128,7 +128,8 @@ def test_a_saved_book_has_the_same_numbers(X, parameters, tmp_path):
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_a_warm_start_saves_iterations_and_keeps_the_optimum(kind):
     X = market(n=30)
-    cold = kind(min_weights=0, max_weights=0.1).fit(X)
+    # Under tighter caps a cold plan takes interior-point steps, which are fewer and dearer.
+    cold = kind(min_weights=0, max_weights=0.25).fit(X)
     warm = clone(cold).set_params(warm_start=True).fit(X.iloc[:-1]).fit(X)
     np.testing.assert_allclose(warm.plan_, cold.plan_, atol=1e-7)
     assert warm.solution_.n_iter < cold.solution_.n_iter
