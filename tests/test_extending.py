@@ -128,7 +128,11 @@ def test_a_saved_plan_describes_them_and_asks_for_them_back(tmp_path):
     with pytest.raises(ff.InputError, match="only the name"):
         loaded.simulate(X)
     for each in (loaded.set_params(**parts), pickle.loads(pickle.dumps(model))):
-        assert each.simulate(X, None, 99, 0).equals(model.simulate(X, None, 99, 0))
+        odds, expected = (m.simulate(X, None, 99, 0) for m in (each, model))
+        # A saved plan has its covariance dense, which rounds otherwise than the factors do.
+        volatility = odds.pop("assumed_volatility")
+        np.testing.assert_array_max_ulp(volatility, expected.pop("assumed_volatility"), 2)
+        assert odds.equals(expected)
         assert repr(ff.review(each, ROWS, n_paths=99)) == repr(ff.review(model, ROWS, n_paths=99))
 
 
