@@ -3,10 +3,11 @@
 import re
 import sys
 
+import chardet
+
 from fusedfolio._errors import DataWarning, InputError, format_message, warn
 
 _ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-_PLAIN = b"\t\n\r" + bytes(range(0x20, 0x7F))
 _NON_ASCII_LETTERS = re.compile(r"[^\W\x00-\x7f²³¹¼½¾][^\W\d]{0,20}")
 
 
@@ -29,10 +30,6 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
 def detect_encoding(data: bytes, name: str) -> str:
     """Return the likeliest encoding of all the bytes, or raise `UnicodeError` if there is none."""
     data = data.rstrip(b"\x1a")  # DOS's end-of-file mark, with which a short file seems binary
-    if not data.translate(None, _PLAIN):  # as most files are, and chardet is slow to start
-        return "ascii"
-    import chardet
-
     # With any smaller `max_bytes`, chardet's compiled code copies the data twice.
     found = chardet.detect(data, max_bytes=sys.maxsize, include_encodings=_ENCODINGS)["encoding"]
     if found is None:
