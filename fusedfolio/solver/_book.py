@@ -32,17 +32,20 @@ def solve_book(
     book = encode_book(problem, None if warm_start is None else warm_start.duals)
     outcomes = []
     if not problem.has_market_terms:
-        outcome = _solve_by_active_set(problem, book, tol, monitor, warm_start)
-        if outcome.certificate.holds(tol):
-            return outcome
-        outcomes.append(outcome)
-    if outcomes or find_bound_conflict(problem.limits):
+        first = _solve_by_active_set(problem, book, tol, monitor, warm_start)
+        if first.certificate.holds(tol):
+            return first
         check_feasible(problem)
-    if not (outcomes and monitor.is_exhausted):
-        outcomes += _solve_by_interior_point(problem, book, tol, monitor)
-    best = min(reversed(outcomes), key=lambda outcome: outcome.certificate.error)
+        if monitor.is_exhausted:
+            return first
+        outcomes.append(first)
+    elif find_bound_conflict(problem.limits):
+        check_feasible(problem)
+    outcomes += _solve_by_interior_point(problem, book, tol, monitor)
+    best = min(reversed(outcomes), key=lambda outcome: outcome.certificate.error)  # ties: the last
     if not best.certificate.holds(tol) and not monitor.is_exhausted:
-        check_feasible(problem)
+        if problem.has_market_terms:  # or else that has been checked
+            check_feasible(problem)
         check_reachable(problem)
     return best
 
