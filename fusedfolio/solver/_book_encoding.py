@@ -10,7 +10,7 @@ from fusedfolio.solver.kernels._book_rows import BOOK_CELL, BUDGET, ROW, Encoded
 
 
 def encode_book(problem: Problem, duals: Duals | None = None) -> EncodedBook:
-    """Return a book with the duals of a similar one, or else with duals of 0."""
+    """Return a book as the kernels take it. Its duals are a similar book's, or else 0."""
     held = problem.previous_weights
     coefficients = _tabulate_coefficients(problem)
     book = EncodedBook(

@@ -1,7 +1,7 @@
 """The accelerated solver's phases, and when each hands over to the next.
 
 1. ADMM gives a start, and a first working set of assets. Under many limits on few assets, the
-   solve begins with 3 instead.
+   solve begins with the interior-point method instead.
 2. The active-set method solves the problem exactly, unless its allowance of work runs out first.
 3. The interior-point method then brings the plan next to the optimum.
 4. The active-set method cleans up. If it adds assets or is still slow, 3 and 4 repeat.
@@ -57,7 +57,7 @@ class _Driver:
         # Under rules the check takes linear programmes, so it waits until the solve is in doubt.
         if not self.problem.limits.names or find_bound_conflict(self.problem.limits):
             self.check_feasible()
-        iterate = self._run_admm(warm_start)
+        iterate = self._find_first_iterate(warm_start)
         while not self._run_active_set(iterate):
             self._run_interior_point(iterate)
         assert self.best is not None
@@ -65,7 +65,7 @@ class _Driver:
             self.check_feasible()
         return self.best
 
-    def _run_admm(self, warm_start: WarmStart | None) -> Iterate:
+    def _find_first_iterate(self, warm_start: WarmStart | None) -> Iterate:
         """Return the first iterate. If it is poor, give the active set no allowance of work."""
         costs = encode_costs(self.problem)
         skip_admm = self._is_crowded(warm_start)
@@ -128,8 +128,10 @@ class _Driver:
         n = limits.n_assets
         if n > DRIVER.few_assets or not limits.restrictive or not self.interior.can_help(n):
             return False
-        if limits.names or warm_start is not None:
-            return bool(limits.names)
+        if limits.names:
+            return True
+        if warm_start is not None:
+            return False
         lower, upper = encode_bounds(limits)
         return upper[-1].sum() < DRIVER.tight_caps or lower[-1].min() > 0
 
